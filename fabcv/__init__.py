@@ -1,0 +1,29 @@
+"""Bi-cross-validation for factor analysis: how many factors to keep, and what the signal is."""
+
+import importlib as _importlib
+from types import ModuleType as _ModuleType
+
+from fabcv.errors import FitWarning, InputError
+from fabcv.io.examples import example
+from fabcv.io.read import read
+from fabcv.io.store import load, save
+from fabcv.labelled.apply import reconstruct, transform
+from fabcv.labelled.compare import compare
+from fabcv.labelled.fit import bcv, fit
+from fabcv.labelled.rotate import rotate
+from fabcv.labelled.summary import summary
+from fabcv.stamp import VERSION as _VERSION
+from fabcv.study.scenarios import simulate
+
+__version__ = _VERSION
+__all__ = [
+    "FitWarning", "InputError", "bcv", "compare", "example", "fit", "load", "read",
+    "reconstruct", "rotate", "save", "simulate", "summary", "transform",
+]  # fmt: skip
+
+
+def __getattr__(name: str) -> _ModuleType:
+    """These load matplotlib, ipywidgets or scikit-learn, so they wait until they are used."""
+    if name in ("plot", "widgets", "sklearn"):
+        return _importlib.import_module(f"fabcv.{name}")
+    raise AttributeError(f"module 'fabcv' has no attribute {name!r}")

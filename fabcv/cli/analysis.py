@@ -1,0 +1,112 @@
+"""The commands that analyse one file."""
+
+import inspect
+import json
+import math
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+import typer
+import xarray as xr
+
+import fabcv
+from fabcv import options, report
+from fabcv.cli import flags
+from fabcv.errors import InputError
+from fabcv.io.arrays import choose_names
+from fabcv.labelled.summary import Summary
+from fabcv.numerics.rotation import ROTATIONS
+
+_LISTS = ("columns", "drop", "missing", "covariates", "selectors")
+
+
+def _taken_by(function: Callable[..., Any], given: dict[str, Any]) -> dict[str, Any]:
+    names = [name for name in inspect.signature(function).parameters if name in given]
+    return {name: flags.split(given[name]) if name in _LISTS else given[name] for name in names}
+
+
+def _data(given: dict[str, Any]) -> xr.DataArray:
+    reading = _taken_by(fabcv.read, given)
+    if (given["file"] is None) == (given["example"] is None):
+        raise InputError("Give either a FILE or --example rock.")
+    if given["file"] is not None:
+        return fabcv.read(given["file"], **reading)
+    data = fabcv.example(given["example"])
+    columns, drop = reading.pop("columns"), reading.pop("drop")
+    if unused := [name for name, value in reading.items() if value is not None]:
+        raise InputError(f"--{unused[0]} is for reading a FILE, not an example.")
+    return data.sel(variable=choose_names(data["variable"].values.tolist(), columns, drop or []))
+
+
+def _as_json(result: xr.Dataset, described: Summary, files: list[str]) -> str:
+    content: dict[str, Any]
+    if "selector" in result.dims:
+        ranks = result["n_factors"].to_series().items()
+        content = {"n_factors": {name: None if math.isnan(k) else int(k) for name, k in ranks}}
+    else:
+        content = {"n_factors": int(result["n_factors"]), "plausible_ranks": described.plausible_ranks}
+    sizes = json.loads(result.attrs["layout"])["sizes"]
+    content |= {
+        "n_variables": sizes.pop("variable"),
+        "n_observations": math.prod(sizes.values()),
+        "notes": described.notes,
+        "warnings": described.warnings,
+        "files": files,
+    }
+    return json.dumps(content, indent=2)
+
+
+def _run(method: Callable[..., xr.Dataset], given: dict[str, Any], names: tuple[str, ...]) -> None:
+    folder = None if given["out"] is None else Path(given["out"])
+    if folder is not None:
+        report.check_free(folder, names, overwrite=given["overwrite"])
+        if given["file"] and Path(given["file"]).resolve() in {(folder / n).resolve() for n in names}:
+            raise InputError(f"The results would replace the input {given['file']}. Use another --out.")
+    if rotation := given.get("rotate"):
+        options.one_of("rotate", rotation, ROTATIONS)
+    result = method(_data(given), **_taken_by(method, given))
+    result = fabcv.rotate(result, rotation) if rotation else result
+    described = fabcv.summary(result)
+    if folder is not None:
+        title = Path(given["file"]).absolute().name if given["file"] else f"Example: {given['example']}"
+        report.write_files(result, described, title, folder, names)
+    files = [] if folder is None else [str(folder / name) for name in names]
+    if given["as_json"]:
+        print(_as_json(result, described, files))
+    else:
+        print(described, *[f"Wrote {', '.join(names)} to {folder}"] * bool(files), sep="\n\n")
+
+
+def fit(
+    context: typer.Context, file: flags.File = None, example: flags.Example = None,
+    out: flags.Out = None, overwrite: flags.Overwrite = False, as_json: flags.Json = False,
+    k: flags.Rank = None, selector: flags.Selector = "bcv", estimator: flags.Estimator = "esa",
+    rotate: Annotated[str | None, flags.option(f"Rotate the factors: {', '.join(ROTATIONS)}.")] = None,
+    steps: flags.Steps = 3, k_max: flags.KMax = None, reps: flags.Reps = None, mix: flags.Mix = True,
+    variables: flags.Variables = None, center: flags.Center = True, scale: flags.Scale = False,
+    covariates: flags.Covariates = None, seed: flags.Seed = 0, n_jobs: flags.Jobs = None,
+    progress: flags.Progress = None, columns: flags.Columns = None, drop: flags.Drop = None,
+    labels: flags.Labels = None, missing: flags.Missing = None, header: flags.Header = None,
+    delimiter: flags.Delimiter = None, decimal: flags.Decimal = None,
+    encoding: flags.Encoding = None, sheet: flags.Sheet = None, key: flags.Key = None,
+) -> None:  # fmt: skip
+    """Choose the number of factors, fit them, and write tables and a report."""
+    _run(fabcv.fit, context.params, report.FIT_FILES)
+
+
+def compare(
+    context: typer.Context, file: flags.File = None, example: flags.Example = None,
+    out: flags.Out = None, overwrite: flags.Overwrite = False, as_json: flags.Json = False,
+    selectors: Annotated[list[str] | None, flags.option("Rules (a,b,c), or all.")] = None,
+    estimator: flags.Estimator = "esa",
+    steps: flags.Steps = 3, k_max: flags.KMax = None, reps: flags.Reps = None, mix: flags.Mix = True,
+    variables: flags.Variables = None, center: flags.Center = True, scale: flags.Scale = False,
+    covariates: flags.Covariates = None, seed: flags.Seed = 0, n_jobs: flags.Jobs = None,
+    progress: flags.Progress = None, columns: flags.Columns = None, drop: flags.Drop = None,
+    labels: flags.Labels = None, missing: flags.Missing = None, header: flags.Header = None,
+    delimiter: flags.Delimiter = None, decimal: flags.Decimal = None,
+    encoding: flags.Encoding = None, sheet: flags.Sheet = None, key: flags.Key = None,
+) -> None:  # fmt: skip
+    """Set the ranks that several rules choose side by side."""
+    _run(fabcv.compare, context.params, report.COMPARISON_FILES)

@@ -1,0 +1,22 @@
+"""Imports of optional packages."""
+
+import importlib
+from types import ModuleType
+
+
+class MissingExtra(ImportError):
+    """An optional package is needed. The message gives the line that installs it."""
+
+
+def missing(package: str, extra: str) -> MissingExtra:
+    return MissingExtra(
+        f"This needs the package {package}. "
+        f'Install it from the fabcv source folder with: pip install ".[{extra}]"'
+    )
+
+
+def require(module: str, extra: str) -> ModuleType:
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise missing(module.partition(".")[0], extra) from error

@@ -1,0 +1,1 @@
+"""Reading data, saving results, and the example data."""

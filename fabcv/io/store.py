@@ -1,0 +1,110 @@
+"""`save` and `load`: results as versioned netCDF that plain xarray opens.
+
+What netCDF has no form for (stacked labels, time zones, periods, odd names) is stored in a plain
+form, with a note in the attribute `fabcv_restore` by which `load` puts it back.
+"""
+
+import json
+import os
+import re
+from pathlib import Path
+from typing import Any
+from urllib.parse import quote
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fabcv.errors import InputError
+from fabcv.io.atomic import replacing
+from fabcv.io.limits import check_array_bytes
+from fabcv.stamp import FORMAT_VERSION
+
+_RESTORE = "fabcv_restore"
+
+
+def _storable(result: xr.Dataset) -> xr.Dataset:
+    stacked = {
+        str(dim): list(index.names)
+        for dim in result.dims
+        if isinstance(index := result.indexes.get(dim), pd.MultiIndex)
+    }
+    result = result.reset_index(list(stacked)).drop_encoding()
+    times = {}
+    for name, coordinate in list(result.coords.items()):
+        index = pd.Index(coordinate.variable.to_index()) if coordinate.ndim == 1 else None
+        if isinstance(index, pd.PeriodIndex):
+            times[name], plain = {"period": index.freqstr}, index.to_timestamp()
+        elif isinstance(index, pd.DatetimeIndex) and index.tz is not None:
+            times[name], plain = {"zone": str(index.tz)}, index.tz_convert(None)
+        else:
+            continue
+        result = result.assign_coords({name: (coordinate.dims, plain.to_numpy(), coordinate.attrs)})
+    for name, array in list(result.data_vars.items()):
+        if array.dtype == np.float16:
+            result[name] = array.astype(np.float32)
+    odd = {str(n) for n in (*result.variables, *result.dims) if not re.fullmatch(r"\w[\w.-]*", str(n))}
+    names = {name: f"_{quote(name, safe='')}" for name in sorted(odd)}
+    result = result.rename(names)
+    if stacked or times or names:
+        notes = {"stacked": stacked, "times": times, "names": names}
+        result = result.assign_attrs({_RESTORE: json.dumps(notes)})
+    return result
+
+
+def _restored(stored: xr.Dataset) -> xr.Dataset:
+    notes = json.loads(stored.attrs.pop(_RESTORE, "{}"))
+    result = stored.rename({plain: name for name, plain in notes.get("names", {}).items()})
+    for name, kind in notes.get("times", {}).items():
+        times = pd.DatetimeIndex(result[name].values)
+        index: Any = (
+            times.to_period(kind["period"])
+            if "period" in kind
+            else times.tz_localize("UTC").tz_convert(kind["zone"])
+        )
+        result = result.assign_coords({name: (result[name].dims, index, result[name].attrs)})
+    for dim, levels in notes.get("stacked", {}).items():
+        result = result.set_index({dim: levels})
+    return result.assign_attrs(format_version=int(result.attrs["format_version"]))
+
+
+def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
+    """Write any result of fabcv to netCDF. An existing file is replaced only on success."""
+    if not isinstance(result, xr.Dataset) or "format_version" not in result.attrs:
+        raise InputError("save takes a result of fabcv, such as a fit. For data, use .to_netcdf.")
+    target = Path(path).expanduser()
+    if target.is_dir() or not target.absolute().parent.is_dir():
+        cause = "it is a folder" if target.is_dir() else "its folder does not exist"
+        raise InputError(f"Cannot save to {path}: {cause}.")
+    stored = _storable(result)
+    # Error cubes are mostly NaN. Measured data gains too little to be worth the time.
+    encoding = {
+        name: {"zlib": True, "complevel": 2, "shuffle": True}
+        for name, array in stored.data_vars.items()
+        if array.size > 1000 and (name not in ("data", "scores") or array.dtype.kind in "iu")
+    }
+    with replacing(target) as temporary:
+        stored.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
+
+
+def load(path: str | os.PathLike[str]) -> xr.Dataset:
+    """Read a result that `save` wrote, with this or any earlier version of fabcv."""
+    source = Path(path).expanduser()
+    if not source.is_file():
+        raise InputError(f"{path}: There is no such file.")
+    try:
+        with xr.open_dataset(source, engine="h5netcdf") as stored:
+            version = stored.attrs.get("format_version")
+            if version is None or "fabcv_kind" not in stored.attrs:
+                raise InputError("fabcv did not save this file. For data, use fabcv.read.")
+            if version > FORMAT_VERSION:
+                raise InputError(
+                    f"The file has format {version}, and this fabcv reads up to {FORMAT_VERSION}. "
+                    "Upgrade fabcv."
+                )
+            check_array_bytes(stored.nbytes)
+            return _restored(stored.load().drop_encoding())
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (OSError, ValueError, KeyError) as error:
+        raise InputError(f"{path}: The file is not netCDF, or is damaged: {error}") from error

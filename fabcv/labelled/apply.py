@@ -1,0 +1,140 @@
+"""Using a fit: `reconstruct` and `transform`."""
+
+import json
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fabcv import options
+from fabcv.errors import InputError
+from fabcv.labelled import covariates as known
+from fabcv.labelled.matrix import Matrix, in_input_layout, to_matrix
+from fabcv.labelled.problem import observed_counts
+from fabcv.labelled.result import observation_dims, require, settings_of
+from fabcv.numerics.arrays import Floats, Ints
+from fabcv.numerics.parallel import workers
+from fabcv.numerics.scores import least_squares_scores
+from fabcv.numerics.working import Design, Source
+
+
+def signal_of(fit: xr.Dataset) -> xr.DataArray:
+    """The fitted values, shaped like `fit["data"]`."""
+    dims = observation_dims(fit)
+
+    def product(by_variable: str, by_observation: str, shared: str) -> Floats:
+        left = fit[by_variable].transpose("variable", shared).values
+        return np.tensordot(left, fit[by_observation].transpose(shared, *dims).values, axes=1)
+
+    values = product("loadings", "scores", "factor")
+    values += fit["offset"].values.reshape(-1, *[1] * len(dims))
+    if "covariates" in fit:
+        values += product("coefficients", "covariates", "covariate")
+    return fit["data"].transpose("variable", *dims).copy(deep=False, data=values)
+
+
+def reconstruct(fit: xr.Dataset) -> xr.DataArray | xr.Dataset:
+    """The signal, with means and covariate effects, in the input's dimensions, order and units.
+
+    Missing cells are filled. The result is a Dataset if the input was one, and otherwise a
+    DataArray, whose ``.values`` or ``.to_pandas()`` is shaped like the input.
+
+    Examples
+    --------
+    >>> import fabcv
+    >>> table = fabcv.simulate(2, 20, 100)["data"].values.T
+    >>> fabcv.reconstruct(fabcv.fit(table, k=2)).shape
+    (100, 20)
+    """
+    return in_input_layout(signal_of(require(fit, "loadings")), fit)
+
+
+def unrotated(fit: xr.Dataset) -> tuple[Floats, Floats]:
+    """The loadings before any rotation, and the matrix that took them to the present ones."""
+    loadings = fit["loadings"].transpose("variable", "factor").values
+    if "rotation" not in fit:
+        return loadings, np.eye(loadings.shape[1])
+    turn = fit["rotation"].transpose("other_factor", "factor").values
+    if turn.shape[0] != turn.shape[1]:
+        raise InputError("This needs all the factors of a rotated fit, not a selection of them.")
+    return loadings @ np.linalg.inv(turn), turn
+
+
+def _orientation(fit: xr.Dataset, new_data: Any) -> Hashable | None:
+    """The way in which the fit's own data was read, as far as it applies to the new."""
+    layout = json.loads(fit.attrs["layout"])
+    if isinstance(new_data, xr.Dataset):
+        return None
+    if isinstance(new_data, xr.DataArray):
+        name = layout["names"].get("variable", "variable")
+        return name if name in new_data.dims else settings_of(fit)["variables"]
+    return "rows" if settings_of(fit)["variables"] == "rows" else None
+
+
+def _matching_rows(fit: xr.Dataset, matrix: Matrix, used: Ints) -> Ints:
+    wanted, given = fit.get_index("variable"), matrix.data.get_index("variable")
+    if not matrix.layout["named_variables"] or not json.loads(fit.attrs["layout"])["named_variables"]:
+        if len(given) != len(wanted):
+            raise InputError(
+                f"The fit has {len(wanted)} variables and the new data has {len(given)}. "
+                "Without labels on both they are matched by position, and must be as many."
+            )
+        return used
+    rows = given.get_indexer(wanted[used])
+    if (rows < 0).any():
+        raise InputError(
+            f"The new data lacks the variables {options.listing(wanted[used][rows < 0])}. "
+            "If they were not measured, add them as NaN."
+        )
+    return rows
+
+
+def transform(
+    fit: xr.Dataset, new_data: Any, *, variables: Hashable | None = None, covariates: Any = None
+) -> xr.DataArray:
+    """Scores (factor, observation) of new observations, by weighted least squares.
+
+    Variables are matched by label, or by position if either side has none. Missing values are
+    left out, and an observation with no values gets NaN. `new_data` is read the way the fit's
+    data was, unless `variables` says otherwise. A fit with covariates needs theirs too: pass
+    `covariates`, or keep them in `new_data` under the same names.
+
+    Examples
+    --------
+    >>> import fabcv
+    >>> table = fabcv.simulate(2, 20, 100)["data"].values.T
+    >>> fabcv.transform(fabcv.fit(table[:90], k=2), table[90:]).shape
+    (2, 10)
+    """
+    settings = settings_of(require(fit, "loadings"))
+    matrix = to_matrix(new_data, _orientation(fit, new_data) if variables is None else variables)
+    coding, effects = settings["covariates"], None
+    if coding:
+        given = list(coding) if covariates is None else covariates
+        try:
+            effects, matrix = known.resolve(given, matrix, center=settings["center"], coding=coding)
+        except InputError as error:
+            raise InputError(f"The fit has covariates, so transform needs them. {error}") from None
+    elif covariates is not None:
+        raise InputError("The fit has no covariates. Leave covariates unset.")
+    used = np.flatnonzero(fit["weight"].values > 0)
+    source = Source(matrix.values, _matching_rows(fit, matrix, used))
+    counts = observed_counts(matrix)
+    coefficients = fit["offset"].values[:, None]
+    if effects:
+        known.require_finite(effects, True if counts is None else counts[1] > 0, matrix)
+        coefficients = np.hstack([coefficients, fit["coefficients"].transpose("variable", ...)])
+    design = Design.of(source.shape[1], center=True, covariates=effects.terms if effects else None)
+    loadings, turn = unrotated(fit)
+    with workers(None):
+        scores = least_squares_scores(
+            source, coefficients[used], design.terms, loadings[used], fit["weight"].values[used],
+            fit["noise_variance"].values[used], has_gaps=counts is not None,
+        )  # fmt: skip
+    scores = np.linalg.inv(turn) @ scores
+    frame = matrix.data.to_dataset(name="data").drop_dims("variable")
+    frame = frame.assign(
+        scores=(("factor", *matrix.data.dims[1:]), scores.reshape(len(turn), *matrix.data.shape[1:]))
+    )
+    return frame["scores"].assign_coords(factor=fit["factor"].values)

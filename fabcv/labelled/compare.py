@@ -1,0 +1,127 @@
+"""`compare`: many rank rules on one data set."""
+
+from collections.abc import Hashable, Iterable
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fabcv import options
+from fabcv.errors import InputError
+from fabcv.labelled import doubts, result, selection
+from fabcv.labelled.problem import Problem, pose
+from fabcv.labelled.settings import Settings
+from fabcv.numerics import curve, rules
+from fabcv.numerics.arrays import Floats
+from fabcv.numerics.parallel import workers
+from fabcv.numerics.rules.choice import USUAL_K_MAX, Choice, NotApplicable
+from fabcv.progress import progress_bar
+
+DEFAULT_SELECTORS = ("bcv", "pa", "ed", "er", "ic1", "ne")
+
+Outcome = tuple[Choice | None, str]
+
+
+def _names(selectors: str | Iterable[str] | None) -> list[str]:
+    if selectors is None:
+        return list(DEFAULT_SELECTORS)
+    listed = [selectors] if isinstance(selectors, str) else list(selectors)
+    if listed == ["all"]:
+        return list(rules.SELECTORS)
+    if not listed:
+        raise InputError("selectors is empty. Name some, or use 'all'.")
+    return list(dict.fromkeys(options.one_of("A selector", n, rules.SELECTORS) for n in listed))
+
+
+def _apply_rules(problem: Problem, names: list[str], progress: bool | None) -> dict[str, Outcome]:
+    spectra, about_gaps = selection.spectra_of(problem)
+    outcomes: dict[str, Outcome] = {}
+    with progress_bar(progress, "Rules", "rule", total=len(names)) as bar:
+        for name in names:
+            try:
+                choice = rules.choose(name, spectra, selection.request_of(problem))
+                at_limit = "the largest rank that it could try" * (choice.rank == choice.limit)
+                outcomes[name] = choice, "; ".join(filter(None, [at_limit, about_gaps]))
+            except NotApplicable as error:
+                outcomes[name] = None, f"does not apply: {error}"
+            bar.update()
+    return outcomes
+
+
+def _padded(curves: list[Floats | None], length: int) -> Floats:
+    table = np.full((len(curves), length), np.nan)
+    for row, values in zip(table, curves, strict=True):
+        if values is not None:
+            row[: len(values)] = values[:length]
+    return table
+
+
+def _contents(outcomes: dict[str, Outcome]) -> dict[str, Any]:
+    choices, remarks = zip(*outcomes.values(), strict=True)
+    found = [choice for choice in choices if choice]
+    wanted = max([USUAL_K_MAX, *(choice.rank + 5 for choice in found)]) + 1
+    length = min(wanted, max([1, *(len(choice.curve) for choice in found)]))
+    return {
+        "selector": np.array(list(outcomes), dtype=object),
+        "k": np.arange(length),
+        "n_factors": ("selector", np.array([c.rank if c else np.nan for c in choices], float)),
+        "curve": (("selector", "k"), _padded([c and c.curve for c in choices], length)),
+        "threshold": (("selector", "k"), _padded([c and c.threshold for c in choices], length)),
+        "counts": ("selector", np.array([rules.SELECTORS[n].counts for n in outcomes], object)),
+        "remark": ("selector", np.array(remarks, dtype=object)),
+    }
+
+
+def compare(
+    data: Any,
+    selectors: str | Iterable[str] | None = None,
+    *,
+    variables: Hashable | None = None,
+    estimator: str = "esa",
+    steps: int = 3,
+    center: bool = True,
+    scale: bool = False,
+    covariates: Any = None,
+    k_max: int | None = None,
+    reps: int | None = None,
+    mix: bool = True,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """The rank that each of several rules chooses. The other options are `fit`'s.
+
+    Parameters
+    ----------
+    selectors
+        Names of rules, or ``"all"``. The default is a short set.
+
+    Returns
+    -------
+    Dataset with ``n_factors`` (selector), ``curve`` and ``threshold`` (selector, k), what each
+    rule ``counts`` (strong, detectable or useful factors), and a ``remark``. A rule that does
+    not apply to the data's shape has NaN for its rank, and its remark says why.
+
+    Examples
+    --------
+    >>> import fabcv
+    >>> simulated = fabcv.simulate(2, 200, 400)
+    >>> fabcv.compare(simulated["data"], ["er", "bcv"])["n_factors"].values.tolist()
+    [2.0, 6.0]
+    """
+    names = _names(selectors)
+    settings = Settings(
+        None, variables, "bcv", estimator, steps, center, scale, k_max, reps, mix, seed
+    )
+    outcomes: dict[str, Outcome] = {}
+    with workers(options.job_count(n_jobs)):
+        if spectral := [name for name in names if name != "bcv"]:
+            problem = pose(data, covariates, settings, crossing=False)
+            outcomes = _apply_rules(problem, spectral, progress)
+        if "bcv" in names:
+            problem = pose(data, covariates, settings, crossing=True)
+            found = selection.by_bcv(problem, progress)
+            outcomes["bcv"] = Choice(found.rank, curve.mean_curve(found.errors)), ""
+        problem.warnings += doubts.redundancy(problem)
+    contents = _contents({name: outcomes[name] for name in names})
+    return result.build("comparison", problem, contents, selectors=names)

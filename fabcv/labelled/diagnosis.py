@@ -1,0 +1,82 @@
+"""Whether a fit's residuals look like the model's noise: independent, one variance a variable."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import xarray as xr
+
+from fabcv.labelled.apply import signal_of
+from fabcv.labelled.doubts import EXACT
+from fabcv.labelled.result import observation_dims, settings_of
+from fabcv.labelled.rotate import model_deviation
+from fabcv.numerics import residuals
+from fabcv.numerics.arrays import Floats
+from fabcv.numerics.parallel import workers
+
+MOST_CELLS = 2_000_000
+_MOST_SIDE = 1000
+
+
+@dataclass
+class Diagnosis:
+    residual: Floats  # (variable, *observation dimensions), each variable at mean square 1
+    dims: tuple[str, ...]
+    fitted: int
+    neighbours: dict[str, residuals.Check]
+    dispersion: residuals.Check
+    spread: residuals.Check
+
+    def findings(self) -> list[str]:
+        found = [
+            f"neighbouring {'variables' if dim == 'variable' else f'observations along {dim!r}'} "
+            f"have correlated noise (r = {check.value:.2f})"
+            for dim, check in self.neighbours.items()
+            if check.fired
+        ]
+        if self.spread.fired and not found:
+            found.append(
+                "the noise is correlated, or factors remain (its eigenvalues spread "
+                f"{self.spread.value:.0%} wider than those of independent noise)"
+            )
+        if self.dispersion.fired:
+            found.append(
+                "observations have very unequal noise (their noise variances differ with a "
+                f"relative standard deviation of {self.dispersion.value**0.5:.1f})"
+            )
+        return found
+
+
+def _window(fit: xr.Dataset) -> xr.Dataset:
+    """A central part of a large fit. It is contiguous, so that neighbours stay neighbours."""
+    sizes = dict(fit["data"].sizes)
+
+    def too_large() -> bool:
+        cells = int(np.prod(list(sizes.values())))
+        return cells > MOST_CELLS or min(sizes["variable"], cells // sizes["variable"]) > _MOST_SIDE
+
+    while too_large():
+        longest = max(sizes, key=lambda dim: sizes[dim])
+        sizes[longest] = sizes[longest] * 3 // 4
+    starts = {dim: (fit.sizes[dim] - size) // 2 for dim, size in sizes.items()}
+    return fit.isel({dim: slice(start, start + sizes[dim]) for dim, start in starts.items()})
+
+
+def diagnose(fit: xr.Dataset) -> Diagnosis | None:
+    """None if the fit leaves no noise to examine."""
+    fit = _window(fit.drop_dims(["rep", "k"], errors="ignore"))
+    noisy = fit["noise_variance"].values > EXACT * model_deviation(fit) ** 2
+    if noisy.sum() < 2:
+        return None
+    dims = ("variable", *observation_dims(fit))
+    k = fit.sizes["factor"]
+    fitted = k + settings_of(fit)["center"] + fit.sizes.get("covariate", 0)
+    with workers(None):
+        difference = fit["data"].transpose(*dims).values - signal_of(fit).values
+        residual = residuals.standardise(difference[noisy])
+        neighbours = {
+            str(dim): residuals.neighbour_correlation(residual, axis, fitted if axis else k)
+            for axis, dim in enumerate(dims)
+        }
+        dispersion = residuals.observation_dispersion(residual, k)
+        spread = residuals.excess_spread(residual, k, fitted)
+    return Diagnosis(residual, dims, fitted, neighbours, dispersion, spread)

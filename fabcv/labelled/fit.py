@@ -1,0 +1,170 @@
+"""`fit` and `bcv`."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import xarray as xr
+
+from fabcv import options
+from fabcv.errors import InputError
+from fabcv.labelled import doubts, result, selection
+from fabcv.labelled.factors import factor_variables
+from fabcv.labelled.problem import Problem, pose
+from fabcv.labelled.settings import Settings
+from fabcv.numerics.estimators import ESTIMATORS
+from fabcv.numerics.parallel import workers
+
+
+def _given_rank(problem: Problem, k: int) -> int:
+    n_variables, dof = problem.working.shape
+    if k >= min(n_variables, dof):
+        raise InputError(
+            f"k={k} is impossible with {n_variables} usable variables and {dof} degrees of freedom "
+            f"in the observations. It can be at most {min(n_variables, dof) - 1}."
+        )
+    return k
+
+
+def fit_problem(
+    data: Any, covariates: Any, settings: Settings, n_jobs: int | None, progress: bool | None
+) -> tuple[Problem, dict[str, Any]]:
+    crossing = settings.k is None and settings.selector == "bcv"
+    contents: dict[str, Any] = {}
+    with workers(options.job_count(n_jobs)):
+        problem = pose(data, covariates, settings, crossing=crossing)
+        problem.warnings += doubts.redundancy(problem)
+        if crossing:
+            found = selection.by_bcv(problem, progress)
+            k, contents = found.rank, selection.bcv_variables(found, problem)
+        elif settings.k is None:
+            k = selection.by_rule(problem).rank
+        else:
+            k = _given_rank(problem, settings.k)
+        estimate = ESTIMATORS[settings.estimator](problem.working, k, settings.steps)
+        problem.warnings += doubts.collapse(estimate.variance, problem)
+        return problem, factor_variables(problem, estimate) | contents
+
+
+def fit(
+    data: Any,
+    k: int | None = None,
+    *,
+    variables: Hashable | None = None,
+    selector: str = "bcv",
+    estimator: str = "esa",
+    steps: int = 3,
+    center: bool = True,
+    scale: bool = False,
+    covariates: Any = None,
+    k_max: int | None = None,
+    reps: int | None = None,
+    mix: bool = True,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Choose how many factors to keep, and estimate them.
+
+    Parameters
+    ----------
+    data
+        An array or DataFrame (observations in rows), a DataArray, or a Dataset (whose data
+        variables are the variables). NaN is a missing value.
+    k
+        The rank, if you want to choose it yourself.
+    variables
+        ``"rows"`` or ``"columns"`` (the default); for a DataArray, the name of a dimension
+        (``"variable"`` by default). All other dimensions are observations.
+    selector
+        How to choose the rank: ``"bcv"``, or any rule of `compare`.
+    estimator
+        ``"esa"``, ``"svd"`` (for white noise), ``"pca"``, ``"qmle"`` or ``"shrink"``.
+    steps
+        ESA's number of alternations.
+    center
+        Remove each variable's mean.
+    scale
+        Standardise the variables, so that each counts equally in the held-out error. Loadings,
+        noise variances and the signal still come back in the input's units.
+    covariates
+        Known effects to remove: names of columns or coordinates, or a table or array with a row
+        for each observation. Text and categories become indicators.
+    k_max
+        Try every rank up to this, as far as the data's shape allows. By default the search goes
+        on until the error has clearly turned up.
+    reps
+        The number of random partitions (or of null draws, for parallel analysis). By default,
+        repeats are added until the choice is settled or a fixed amount of work is spent.
+    mix
+        Rotate the observations before partitioning, which steadies the choice on data with rare
+        features. ``False`` is the paper's method.
+    seed
+        The same seed gives the same result, for any `n_jobs`.
+    n_jobs
+        Threads. The default is every core that this process may use.
+    progress
+        Show a progress bar. By default one appears on long work in a terminal or a notebook.
+
+    Returns
+    -------
+    Dataset with ``n_factors``, ``loadings`` (variable, factor), ``scores`` (factor, observation),
+    ``noise_variance``, ``offset`` and ``weight`` (variable), ``data``, and what `bcv` returns.
+    ``data`` is a read-only view of your array where possible, not a copy.
+
+    References
+    ----------
+    Owen and Wang (2016), Bi-cross-validation for factor analysis, arXiv:1503.03515.
+
+    Examples
+    --------
+    >>> import fabcv
+    >>> simulated = fabcv.simulate({"strong": 1, "useful": 2}, 200, 300)
+    >>> int(fabcv.fit(simulated["data"])["n_factors"])
+    3
+    """
+    settings = Settings(
+        k, variables, selector, estimator, steps, center, scale, k_max, reps, mix, seed
+    )
+    return result.build("fit", *fit_problem(data, covariates, settings, n_jobs, progress))
+
+
+def bcv(
+    data: Any,
+    *,
+    variables: Hashable | None = None,
+    estimator: str = "esa",
+    steps: int = 3,
+    center: bool = True,
+    scale: bool = False,
+    covariates: Any = None,
+    k_max: int | None = None,
+    reps: int | None = None,
+    mix: bool = True,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Bi-cross-validate the rank, without fitting the whole matrix. The options are `fit`'s.
+
+    Returns
+    -------
+    Dataset with ``n_factors``, ``bcv_error`` (rep, k), ``bcv_error_by_variable``
+    (rep, k, variable), ``k_support`` (k), and the positions ``held_in_variables`` and
+    ``held_in_observations``.
+
+    Examples
+    --------
+    >>> import fabcv
+    >>> simulated = fabcv.simulate({"strong": 2}, 40, 100)
+    >>> fabcv.bcv(simulated["data"], k_max=5, reps=8)["bcv_error"].shape
+    (8, 6)
+    """
+    settings = Settings(
+        None, variables, "bcv", estimator, steps, center, scale, k_max, reps, mix, seed
+    )
+    with workers(options.job_count(n_jobs)):
+        problem = pose(data, covariates, settings, crossing=True)
+        problem.warnings += doubts.redundancy(problem)
+        found = selection.by_bcv(problem, progress)
+    contents = {"n_factors": found.rank, **selection.bcv_variables(found, problem)}
+    return result.build("bcv", problem, contents)

@@ -1,0 +1,199 @@
+"""From a labelled matrix to arrays that can be fitted, and a record of what was set aside."""
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import numpy as np
+
+from fabcv import options
+from fabcv.errors import InputError
+from fabcv.labelled import covariates as known
+from fabcv.labelled.matrix import Matrix, to_matrix
+from fabcv.labelled.memory import require_memory
+from fabcv.labelled.settings import Settings
+from fabcv.numerics.arrays import Bools, Floats, Ints, row_chunks
+from fabcv.numerics.gaps.working import Gappy, prepare_gappy
+from fabcv.numerics.holdout import held_in_shape
+from fabcv.numerics.parallel import worker_count
+from fabcv.numerics.seeds import Stream, generator
+from fabcv.numerics.working import Design, Removed, Source, Working, prepare, working_dtype
+
+_VARIANCE_RANGE = (1e-200, 1e200)
+
+
+@dataclass
+class Problem:
+    matrix: Matrix
+    settings: Settings
+    covariates: known.Covariates | None
+    source: Source  # the variables and observations that have any value
+    design: Design
+    term_positions: Ints  # of the design's terms, among the intercept and all covariates
+    working: Working | Gappy  # the variables of `source` that vary
+    removed: Removed
+    warnings: list[str] = field(default_factory=list)
+
+    @property
+    def varying(self) -> Bools:
+        """Over the variables of `source`."""
+        return self.removed.variance > 0
+
+    @property
+    def rows(self) -> Ints:
+        """Positions in the input of the working matrix's variables."""
+        return self.source.rows[self.varying]
+
+    @property
+    def columns(self) -> Ints | slice:
+        return slice(None) if self.source.columns is None else self.source.columns
+
+    def names(self, rows: Any, most: int = 8) -> str:
+        return options.listing(self.matrix.labels[self.rows[rows]], most)
+
+    def spread(self, values: Floats, fill: float = np.nan) -> Floats:
+        """Values over the working matrix's variables (the last axis), in the input's places."""
+        if values.shape[-1] == len(self.matrix.labels):
+            return values
+        full = np.full((*values.shape[:-1], len(self.matrix.labels)), fill)
+        full[..., self.rows] = values
+        return full
+
+
+def observed_counts(matrix: Matrix) -> tuple[Ints, Ints] | None:
+    """Observed cells by variable and by observation, or None if all are. Refuses infinities."""
+    values = matrix.values
+    with np.errstate(all="ignore"):
+        if values.dtype.kind != "f" or np.isfinite(values.sum()):
+            return None
+    by_row, by_column = np.empty(len(values), int), np.zeros(values.shape[1], int)
+    for chunk in row_chunks(*values.shape):
+        if (infinite := np.isinf(values[chunk])).any():
+            row, column = np.argwhere(infinite)[0]
+            raise InputError(
+                f"Variable {str(matrix.labels[chunk.start + row])!r} is infinite at observation "
+                f"{matrix.observation_label(column)}. Replace infinities with NaN to leave them out."
+            )
+        observed = ~np.isnan(values[chunk])
+        by_row[chunk] = observed.sum(axis=1)
+        by_column += observed.sum(axis=0)
+    return by_row, by_column
+
+
+def _source(matrix: Matrix, warnings: list[str]) -> tuple[Source, bool]:
+    """What is left after setting the empty aside, and whether it still has gaps."""
+    counts = observed_counts(matrix)
+    if counts is None:
+        return Source.whole(matrix.values), False
+    rows, columns = map(np.flatnonzero, counts)
+    if not rows.size:
+        raise InputError("Every value in the data is missing.")
+    if (empty := counts[0] == 0).any():
+        warnings.append(
+            f"Set aside {options.counted(empty.sum(), 'empty variable')}, whose results are NaN: "
+            f"{options.listing(matrix.labels[empty])}."
+        )
+    if (blank := np.flatnonzero(counts[1] == 0)).size:
+        shown = options.listing(map(matrix.observation_label, blank[:5]))
+        warnings.append(
+            f"Set aside {options.counted(blank.size, 'empty observation')}, whose scores are NaN: "
+            f"{shown}{f' and {blank.size - 5:,} more' if blank.size > 5 else ''}."
+        )
+    source = Source(matrix.values, rows, columns if blank.size else None)
+    return source, bool(counts[0].sum() < rows.size * columns.size)
+
+
+def _design(
+    covariates: known.Covariates | None, source: Source, center: bool, matrix: Matrix
+) -> tuple[Design, Ints]:
+    """The intercept and those covariates that add something to the terms before them."""
+    if covariates is None:
+        return Design.of(source.shape[1], center=center), np.arange(int(center))
+    used = np.zeros(source.values.shape[1], bool)
+    used[slice(None) if source.columns is None else source.columns] = True
+    known.require_finite(covariates, used, matrix)
+    terms = Design.of(source.shape[1], center=center, covariates=covariates.terms[:, used]).terms
+    if len(terms) > source.shape[1] - 2:
+        raise InputError(
+            f"{len(terms)} known effects leave nothing to fit in {source.shape[1]} observations. "
+            "Use fewer covariates; a text covariate counts once for each of its values."
+        )
+    basis, kept = np.empty((0, terms.shape[1])), []
+    for position, term in enumerate(terms):
+        rest = term - (basis @ term) @ basis
+        rest -= (basis @ rest) @ basis
+        if (length := np.linalg.norm(rest)) > 1e-9 * np.linalg.norm(term):
+            basis = np.vstack([basis, rest / length])
+            kept.append(position)
+        else:
+            label = covariates.labels[position - center]
+            matrix.notes.append(f"The covariate {label!r} repeats others; its coefficients are 0.")
+    return Design(terms[kept], center), np.array(kept, int)
+
+
+def _check_memory(source: Source, settings: Settings, *, gaps: bool, crossing: bool) -> None:
+    n_variables, n_observations = source.shape
+    cells, threads = n_variables * n_observations, worker_count()
+    needed = cells * (8 * 9 if gaps else np.dtype(working_dtype(source)).itemsize)
+    needed += 8 * (4 * min(source.shape) ** 2 + 4 * threads * n_observations)
+    if crossing and min(source.shape) > 2:
+        rows, columns = held_in_shape(*source.shape)
+        ranks = min(20 if settings.k_max is None else settings.k_max, rows, columns) + 1
+        needed += 8 * (settings.reps or 12) * (ranks * n_variables + rows + columns)
+        needed += 8 * threads * (5 * rows * columns + 100 * ranks * (rows + columns))
+    require_memory(
+        needed,
+        f"Fitting {n_variables:,} variables × {n_observations:,} observations",
+        "Use a part of the data, or fewer repeats, ranks or jobs.",
+    )
+
+
+def _require_size(n_variables: int, dof: int, least: int, detail: str) -> None:
+    if min(n_variables, dof) < least:
+        task = "Choosing a rank" if least == 3 else "A fit"
+        raise InputError(
+            f"{task} needs at least {least} variables and {least} observations more than are used "
+            f"up by centring and covariates. The data has {options.counted(n_variables, 'variable')}"
+            f"{detail} and {options.counted(max(dof, 0), 'such observation')}."
+        )
+
+
+def _check_variances(matrix: Matrix, source: Source, variance: Floats) -> None:
+    low, high = _VARIANCE_RANGE
+    outside = (variance != 0) & ~((low < variance) & (variance < high))
+    for row in np.flatnonzero(variance == 0):  # their squares may have underflowed
+        outside[row] = 0 < np.nanmax(np.abs(source.take(slice(row, row + 1)))) < low**0.5
+    if outside.any():
+        raise InputError(
+            f"The values of {options.listing(matrix.labels[source.rows[outside]])} are too large or "
+            "too small to square (beyond 1e±100). Rescale them, or look for a missing-value code."
+        )
+
+
+def pose(data: Any, covariates: Any, settings: Settings, *, crossing: bool) -> Problem:
+    """`crossing` asks for the working matrix that BCV needs: reduced, and mixed if so set."""
+    matrix = to_matrix(data, settings.variables)
+    effects, matrix = known.resolve(covariates, matrix, center=settings.center)
+    _check_memory(Source.whole(matrix.values), settings, gaps=False, crossing=crossing)
+    warnings: list[str] = []
+    source, gaps = _source(matrix, warnings)
+    design, positions = _design(effects, source, settings.center, matrix)
+    least = 3 if settings.k is None else 2
+    _require_size(source.shape[0], source.shape[1] - len(design), least, "")
+    working: Working | Gappy
+    if gaps:
+        _check_memory(source, settings, gaps=True, crossing=crossing)
+        working, removed = prepare_gappy(source, design, scale=settings.scale)
+    else:
+        mixing = generator(settings.seed, Stream.MIXING) if crossing and settings.mix else None
+        working, removed = prepare(
+            source, design, scale=settings.scale, reduce=crossing, mixing=mixing
+        )
+    _check_variances(matrix, source, removed.variance)
+    if (flat := removed.variance == 0).any():
+        cause = "constant" if effects is None else "constant or explained by the covariates"
+        warnings.append(
+            f"Set aside {options.counted(flat.sum(), 'variable')} as {cause}, with loadings and "
+            f"noise variance 0: {options.listing(matrix.labels[source.rows[flat]])}."
+        )
+    _require_size(*working.shape, least, " that vary")
+    return Problem(matrix, settings, effects, source, design, positions, working, removed, warnings)

@@ -1,0 +1,62 @@
+"""The result schema: builds Datasets, and checks the ones that are handed back."""
+
+import json
+import warnings
+from dataclasses import asdict
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fabcv.errors import FitWarning, InputError
+from fabcv.labelled.problem import Problem
+from fabcv.stamp import stamp
+
+_SOURCES = {
+    "loadings": "fabcv.fit or fabcv.denoise",
+    "bcv_error": "fabcv.bcv, or of fabcv.fit with BCV choosing the rank",
+    "curve": "fabcv.compare",
+    "n_factors": "fabcv.fit, fabcv.denoise, fabcv.bcv or fabcv.compare",
+}
+
+
+def require(result: Any, name: str) -> xr.Dataset:
+    if not isinstance(result, xr.Dataset) or name not in result or "layout" not in result.attrs:
+        raise InputError(f"This needs the result of {_SOURCES[name]}.")
+    return result
+
+
+def settings_of(result: xr.Dataset) -> dict[str, Any]:
+    return dict(json.loads(result.attrs["settings"]))
+
+
+def observation_dims(fit: xr.Dataset) -> tuple[Any, ...]:
+    return tuple(dim for dim in fit["data"].dims if dim != "variable")
+
+
+def build(kind: str, problem: Problem, contents: dict[str, Any], **more: Any) -> xr.Dataset:
+    """The Dataset, after raising the problem's warnings at the user's own call."""
+    for message in problem.warnings:
+        warnings.warn(message, FitWarning, stacklevel=3)
+    data = problem.matrix.data
+    settings = {**asdict(problem.settings), **more}
+    settings["variables"] = settings["variables"] and str(settings["variables"])
+    settings["covariates"] = problem.covariates and problem.covariates.coding
+    del settings["seed"]
+    attributes = {
+        **stamp(kind, problem.settings.seed, settings),
+        "layout": json.dumps({**problem.matrix.layout, "sizes": dict(data.sizes)}),
+        "notes": json.dumps(problem.matrix.notes),
+        "warnings": json.dumps(problem.warnings),
+    }
+    if "simulated" in data.attrs:
+        attributes["simulated"] = data.attrs["simulated"]
+    if kind == "fit":
+        return data.to_dataset(name="data").assign(contents).assign_attrs(attributes)
+    coordinates = data.to_dataset(name="data").drop_vars("data")
+    coordinates = coordinates.drop_dims(data.dims[1:], errors="ignore")
+    return coordinates.assign(contents).assign_attrs(attributes)
+
+
+def factor_labels(count: int) -> np.ndarray:
+    return np.arange(1, count + 1)

@@ -1,0 +1,42 @@
+"""The options of a fit, checked."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from fabcv import options
+from fabcv.numerics.estimators import ESTIMATORS
+from fabcv.numerics.rules import SELECTORS
+
+
+@dataclass
+class Settings:
+    """Everything that can change a result. `n_jobs` and `progress` cannot, and are not here."""
+
+    k: int | None = None
+    variables: Any = None
+    selector: str = "bcv"
+    estimator: str = "esa"
+    steps: int = 3
+    center: bool = True
+    scale: bool = False
+    k_max: int | None = None
+    reps: int | None = None
+    mix: bool = True
+    seed: int = 0
+
+    def __post_init__(self) -> None:
+        self.k = options.optional_whole_number("k", self.k, least=0)
+        self.selector = options.one_of("selector", self.selector, SELECTORS)
+        self.estimator = options.one_of("estimator", self.estimator, ESTIMATORS)
+        self.steps = options.whole_number("steps", self.steps, least=1)
+        self.center = options.flag("center", self.center)
+        self.scale = options.flag("scale", self.scale)
+        self.k_max = options.optional_whole_number("k_max", self.k_max, least=0)
+        self.reps = options.optional_whole_number("reps", self.reps, least=1)
+        self.mix = options.flag("mix", self.mix)
+        self.seed = options.whole_number("seed", self.seed, least=0)
+
+    @property
+    def bcv_steps(self) -> int:
+        fixed = ESTIMATORS[self.estimator].bcv_steps
+        return self.steps if fixed is None else fixed

@@ -1,0 +1,31 @@
+"""The spectrum of a fit's data, for a scree plot."""
+
+import numpy as np
+import xarray as xr
+
+from fabcv.labelled.apply import signal_of
+from fabcv.numerics.arrays import Floats
+from fabcv.numerics.parallel import workers
+from fabcv.numerics.spectra import Spectra
+from fabcv.numerics.working import Design, Source, prepare
+
+
+def correlation_eigenvalues(fit: xr.Dataset) -> Floats:
+    """After removing any covariates. Missing cells are filled from the fit."""
+    data = fit["data"].transpose("variable", ...)
+    values, rows = data.values.reshape(len(data), -1), np.flatnonzero(fit["weight"].values > 0)
+    columns = None
+    if values.dtype.kind == "f" and (gaps := np.isnan(values)).any():
+        columns = np.flatnonzero(~gaps.all(axis=0))
+        values = np.where(gaps, signal_of(fit).values.reshape(values.shape), values)
+    source, covariates = Source(values, rows, columns), None
+    if "covariates" in fit:
+        terms = fit["covariates"].values.reshape(fit.sizes["covariate"], -1)
+        active = np.nan_to_num(fit["coefficients"].values).any(axis=0)
+        covariates = terms[active][:, slice(None) if columns is None else columns]
+        covariates = covariates - covariates.mean(axis=1, keepdims=True)
+        _, sizes, basis = np.linalg.svd(covariates, full_matrices=False)
+        covariates = basis[sizes > 1e-12 * sizes.max(initial=0)]
+    with workers(None):
+        design = Design.of(source.shape[1], center=True, covariates=covariates)
+        return Spectra(prepare(source, design)[0]).correlation

@@ -1,0 +1,27 @@
+"""Array types, and the row slices in which large matrices are processed."""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.floating[Any]]
+Ints = NDArray[np.integer[Any]]
+Bools = NDArray[np.bool_]
+
+CHUNK_CELLS = 2**17
+
+
+def row_chunks(n_rows: int, n_columns: int, *, min_rows: int = 1) -> list[slice]:
+    """Slices of about 1 MB of float64, so that temporaries stay in the cache."""
+    step = max(min_rows, CHUNK_CELLS // max(n_columns, 1))
+    return [slice(start, min(start + step, n_rows)) for start in range(0, n_rows, step)]
+
+
+def as_float(array: NDArray[Any]) -> Floats:
+    return np.asarray(array, dtype=np.float64)
+
+
+def row_squares(array: Floats) -> Floats:
+    """Sum of squares along the last axis, with no temporary."""
+    return np.einsum("...i,...i->...", array, array)

@@ -1,0 +1,47 @@
+"""A small square stand-in for a wide matrix."""
+
+from collections.abc import Iterable
+
+import numpy as np
+import scipy.linalg
+
+from fabcv.numerics.arrays import Floats, as_float, row_chunks
+from fabcv.numerics.parallel import imap, stop_if_cancelled
+
+
+def triangle(slabs: Iterable[Floats]) -> Floats:
+    """R of the QR decomposition of the slabs stacked on each other, one slab at a time."""
+    upper = None
+    for slab in slabs:
+        stop_if_cancelled()
+        upper = np.linalg.qr(slab if upper is None else np.vstack([upper, slab]), mode="r")
+    assert upper is not None
+    return upper
+
+
+def gram_of_rows(matrix: Floats) -> Floats:
+    def part(columns: slice) -> Floats:
+        slab = as_float(matrix[:, columns])
+        return slab @ slab.T
+
+    gram = np.zeros((len(matrix), len(matrix)))
+    for addend in imap(part, row_chunks(*matrix.T.shape, min_rows=1024)):
+        gram += addend
+    return gram
+
+
+def compress(matrix: Floats) -> Floats:
+    """A lower triangle T with T Tᵀ = Y Yᵀ, for Y at least as wide as it is tall.
+
+    T is Y with its columns rotated, so every combination of rows keeps its length.
+    """
+    gram = gram_of_rows(matrix)
+    lengths = np.sqrt(np.diag(gram))[:, None]
+    if lengths.min() > 0:
+        gram /= lengths
+        gram /= lengths.T
+        lower, failed = scipy.linalg.lapack.dpotrf(gram, lower=True)
+        if not failed and scipy.linalg.lapack.dtrcon(lower, uplo="L")[0] > 1e-5:
+            return np.ascontiguousarray(lower * lengths)
+    slabs = row_chunks(*matrix.T.shape, min_rows=2 * len(matrix))
+    return np.ascontiguousarray(triangle(as_float(matrix[:, columns]).T for columns in slabs).T)

@@ -1,0 +1,1 @@
+"""Fitting and cross-validating from the observed cells alone."""

@@ -1,0 +1,76 @@
+"""The estimators, from the observed cells alone."""
+
+import numpy as np
+
+from fabcv.numerics import linalg
+from fabcv.numerics.arrays import Floats, row_squares
+from fabcv.numerics.estimate import Estimate
+from fabcv.numerics.gaps.esa import Blocks, alternate
+from fabcv.numerics.gaps.regression import normal_matrices
+from fabcv.numerics.gaps.working import Gappy
+from fabcv.numerics.parallel import stop_if_cancelled
+from fabcv.numerics.qmle import FLOOR, MOST_ITERATIONS, TOLERANCE
+
+_LEAST_GAIN = 1e-4
+
+
+def as_blocks(gappy: Gappy) -> Blocks:
+    return Blocks(gappy.matrix[None], gappy.observed[None], gappy.terms[None])
+
+
+def _from_loadings(loadings: Floats, scales: Floats, variance: Floats, effects: Floats) -> Estimate:
+    """`loadings` (variable, factor) go with orthonormal scores."""
+    left, values, _ = linalg.svd(loadings * scales[:, None])
+    return Estimate(left.T, values, scales, variance, effects=effects)
+
+
+def _alternate(gappy: Gappy, k: int, start: Floats, steps: int) -> Estimate:
+    if k == 0:
+        dof = np.maximum(gappy.observed.sum(axis=1) - len(gappy.terms), 1)
+        return Estimate.of_rank_zero(start**-0.5, row_squares(gappy.matrix) / dof)
+    fit, scales, variance = alternate(as_blocks(gappy), start[None], k, steps, _LEAST_GAIN)
+    effects, loadings = np.split(fit.coefficients[0], [len(gappy.terms)], axis=1)
+    return _from_loadings(loadings, scales[0], variance[0], effects)
+
+
+def esa(gappy: Gappy, k: int, steps: int) -> Estimate:
+    return _alternate(gappy, k, gappy.variance, steps)
+
+
+def svd(gappy: Gappy, k: int, steps: int) -> Estimate:
+    return _alternate(gappy, k, np.ones_like(gappy.variance), 1)
+
+
+def pca(gappy: Gappy, k: int, steps: int) -> Estimate:
+    return esa(gappy, k, 1)
+
+
+def qmle(gappy: Gappy, k: int, steps: int) -> Estimate:
+    """EM on the likelihood of the observed cells, with the known effects of its start."""
+    start = pca(gappy, k, steps)
+    if start.effects is None:
+        return start
+    observed, n_observations = gappy.observed, gappy.matrix.shape[1]
+    values = (gappy.matrix - start.effects @ gappy.terms) * observed
+    seen, counts, squares = observed.astype(float), observed.sum(axis=1), row_squares(values)
+    loadings, variance, previous = start.loadings(n_observations), start.variance, np.inf
+    for _ in range(MOST_ITERATIONS):
+        stop_if_cancelled()
+        variance = np.maximum(variance, FLOOR * gappy.variance)
+        precision = np.eye(k) + normal_matrices(observed.T, loadings / np.sqrt(variance))
+        covariance, projected = np.linalg.inv(precision), values.T @ (loadings / variance).T
+        scores = (covariance @ projected[..., None])[..., 0]
+        deviance = (counts * np.log(variance) + squares / variance).sum()
+        deviance += np.linalg.slogdet(precision)[1].sum() - np.vdot(scores, projected)
+        if previous - deviance < 2 * TOLERANCE * counts.sum():
+            break
+        previous = deviance
+        moments = covariance + scores[:, :, None] * scores[:, None]
+        normal = (seen @ moments.reshape(-1, k * k)).reshape(-1, k, k)
+        cross = values @ scores
+        solved = np.linalg.solve(normal, cross[..., None])[..., 0]
+        variance = (squares - (solved * cross).sum(axis=1)) / counts
+        loadings = (solved @ np.linalg.cholesky(moments.mean(axis=0))).T
+    variance = np.maximum(variance, FLOOR * gappy.variance)
+    spread = loadings.T * np.sqrt(n_observations)
+    return _from_loadings(spread, variance**-0.5, variance, start.effects)

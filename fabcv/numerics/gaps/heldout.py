@@ -1,0 +1,109 @@
+"""Held-out errors of data with missing cells.
+
+Known effects are fitted again on each repeat's held-in observations, so that no held-out value
+reaches its own prediction, not even through a mean.
+"""
+
+import numpy as np
+
+from fabcv.numerics import linalg
+from fabcv.numerics.arrays import Bools, Floats, Ints, row_squares
+from fabcv.numerics.gaps.esa import Blocks, alternate
+from fabcv.numerics.gaps.regression import known_effects, regress, scores_of
+from fabcv.numerics.gaps.working import Gappy
+from fabcv.numerics.holdout import Partitions, complement, held_in_shape
+from fabcv.numerics.variances import guard_tripped, lowest_variance
+from fabcv.numerics.weighted_svd import reciprocal
+
+# Each held-out observation needs its own regression. Past this many, an even sample is scored:
+# the chance in which observations are held in outweighs the chance in that sample by far.
+MOST_SCORED_OBSERVATIONS = 1000
+_LEAST_GAIN = 0.03
+
+
+class GappyScorer:
+    """Scores ranks on partitions, as `CompleteScorer` does."""
+
+    def __init__(self, gappy: Gappy, steps: int) -> None:
+        self._gappy, self._steps = gappy, steps
+        self.shape = gappy.matrix.shape
+        n_variables, dof = held_in_shape(*gappy.shape)
+        self.held_in = n_variables, dof + len(gappy.terms)
+        self.largest_rank = min(n_variables, dof) - 1
+        self._n_scored = min(self.shape[1] - self.held_in[1], MOST_SCORED_OBSERVATIONS)
+        self._gappy_share = 1 - gappy.observed.all(axis=0).mean()
+
+    def work(self, largest_rank: int) -> float:
+        """As in `CompleteScorer`, but about half the true cost: gaps need the repeats more."""
+        solves = self._gappy_share * (8 * sum(self.held_in) + self._n_scored + self.shape[0])
+        cells = 30 * self.held_in[0] * self.held_in[1] + self.shape[0] * self._n_scored
+        return float((largest_rank + 1) * (1e-4 + 1.5e-6 * solves + 3e-9 * cells))
+
+    def batch(self, ranks: Ints) -> int:
+        return max(1, 2**19 // (self.shape[0] * (self.held_in[1] + self._n_scored)))
+
+    def score(self, partitions: Partitions, ranks: Ints) -> tuple[Floats, Bools]:
+        """Mean squared errors (repeat, rank, held-out variable), NaN if it has no scored cell."""
+        held_out = complement(partitions.variables, self.shape[0])
+        outside = self._scored_observations(partitions)
+        y11, y10 = self._blocks(partitions.variables, partitions.observations, outside)
+        y01, y00 = self._blocks(held_out, partitions.observations, outside)
+        initial = y11.initial_variance()
+        squares = np.empty((len(partitions), len(ranks), held_out.shape[1]))
+        tripped = np.zeros(squares.shape[:2], bool)
+        for index, k in enumerate(ranks):
+            residual = y00.values
+            if k:
+                prediction, variance = self._predict(y11, y10, y01, initial, int(k))
+                residual = (residual - prediction) * y00.observed
+                tripped[:, index] = guard_tripped(variance, initial, y11.values.any(axis=2))
+            squares[:, index] = row_squares(residual)
+        counts = y00.observed.sum(axis=2)[:, None]
+        return np.divide(squares, counts, out=np.full_like(squares, np.nan), where=counts > 0), tripped
+
+    def _scored_observations(self, partitions: Partitions) -> Ints:
+        available = self.shape[1] - self.held_in[1]
+        even = np.arange(self._n_scored) * available // self._n_scored
+        # The partition sets the sample's offset, so that repeats score different observations.
+        slots = np.sort((even + partitions.observations.sum(axis=1, keepdims=True)) % available)
+        skipped = partitions.observations - np.arange(self.held_in[1])
+        return np.array([s + np.searchsorted(t, s, "right") for s, t in zip(slots, skipped, strict=True)])
+
+    def _blocks(self, rows: Ints, inside: Ints, outside: Ints) -> tuple[Blocks, Blocks]:
+        """These rows in the held-in and held-out columns, less effects fitted on the former."""
+        gappy = self._gappy
+        (values_in, seen_in, terms_in), (values_out, seen_out, terms_out) = (
+            (
+                gappy.matrix[rows[:, :, None], columns[:, None]],
+                gappy.observed[rows[:, :, None], columns[:, None]],
+                gappy.terms[:, columns].swapaxes(0, 1),
+            )
+            for columns in (inside, outside)
+        )
+        effects, undetermined = known_effects(values_in, seen_in, terms_in)
+        for block, row in zip(*np.nonzero(undetermined.any(axis=(2, 3))), strict=True):
+            # No fair prediction exists for a cell whose effect the held-in cells do not fix.
+            open_part = row_squares((undetermined[block, row] @ terms_out[block]).T)
+            seen_out[block, row] &= open_part <= 1e-12 * row_squares(terms_out[block].T)
+        before, values_in = row_squares(values_in), (values_in - effects @ terms_in) * seen_in
+        values_in[row_squares(values_in) < 1e-26 * before] = 0
+        left, sizes, _ = linalg.svd(terms_in)
+        orthonormalise = (left * (reciprocal(sizes) * (sizes > 1e-7 * sizes[:, :1]))[:, None]).swapaxes(1, 2)
+        return (
+            Blocks(values_in, seen_in, orthonormalise @ terms_in),
+            Blocks((values_out - effects @ terms_out) * seen_out, seen_out, orthonormalise @ terms_out),
+        )
+
+    def _predict(
+        self, y11: Blocks, y10: Blocks, y01: Blocks, initial: Floats, k: int
+    ) -> tuple[Floats, Floats]:
+        start = initial if self._steps else np.ones_like(initial)
+        fit, scales, variance = alternate(y11, start, k, max(self._steps, 1), _LEAST_GAIN)
+        if self._steps:
+            scales = np.maximum(variance, lowest_variance(variance, initial)) ** -0.5
+        effects, loadings = np.split(fit.coefficients, [y11.terms.shape[1]], axis=2)
+        whitened = (y10.values - effects @ y10.terms) * y10.observed * scales[..., None]
+        noise = (variance * scales**2).mean(axis=1)
+        scores = scores_of(whitened, y10.observed, loadings * scales[..., None], noise, self.held_in[1])
+        coefficients = regress(y01.values, y01.observed, fit.basis, fit.ridge)
+        return coefficients @ np.concatenate([y10.terms, scores], axis=1), variance

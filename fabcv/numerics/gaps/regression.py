@@ -1,0 +1,78 @@
+"""Least squares for rows that each miss different cells. Missing cells hold 0 throughout."""
+
+import numpy as np
+
+from fabcv.numerics import linalg
+from fabcv.numerics.arrays import Bools, Floats, row_chunks, row_squares
+
+# Keeps the normal equations solvable when a row says nothing about a coefficient.
+_LEAST_RIDGE = 1e-13
+
+
+def normal_matrices(observed: Bools, basis: Floats) -> Floats:
+    """B diag(observed) Bᵀ for each row of `observed` (..., row, cell) and B (..., term, cell)."""
+    count = basis.shape[-2]
+    total = np.zeros((*observed.shape[:-1], count * count))
+    for cells in row_chunks(basis.shape[-1], count * count, min_rows=1024):
+        part = basis[..., cells]
+        products = (part[..., None, :] * part[..., None, :, :]).reshape(
+            *part.shape[:-2], count * count, part.shape[-1]
+        )
+        total += observed[..., cells].astype(float) @ products.swapaxes(-1, -2)
+    return total.reshape(*observed.shape[:-1], count, count)
+
+
+def regress(values: Floats, observed: Bools, basis: Floats, ridge: Floats) -> Floats:
+    """Coefficients (block, row, term) on orthonormal `basis` (block, term, cell).
+
+    `ridge` (block, term) is noise variance over prior variance. It is charged in proportion to
+    the share of a row that is missing, so complete rows get plain least squares, and rows with
+    few cells get modest coefficients rather than wild ones.
+    """
+    coefficients = values @ basis.swapaxes(1, 2)
+    missing = 1 - observed.mean(axis=2)
+    count = basis.shape[1]
+    most_gappy = np.count_nonzero(missing, axis=1).max() if count else 0
+    gappy_first = np.argsort(missing == 0, axis=1, kind="stable")
+    blocks = np.arange(len(values))[:, None]
+    for chunk in row_chunks(most_gappy, count * count, min_rows=1024):
+        where = blocks, gappy_first[:, chunk]
+        normal = normal_matrices(observed[where], basis)
+        penalty = missing[where][..., None] * ridge[:, None] + _LEAST_RIDGE
+        np.einsum("...ii->...i", normal)[...] += penalty
+        solved = np.linalg.solve(normal, coefficients[where][..., None])[..., 0]
+        coefficients[where] = np.where(missing[where][..., None] > 0, solved, coefficients[where])
+    return coefficients
+
+
+def ridge_for(values: Floats, noise: Floats, length: int) -> Floats:
+    """The ridge of components with these singular values, spread over `length` rows."""
+    tiny = np.finfo(float).tiny
+    return np.minimum(noise[:, None] * length, 1e8 * values**2 + tiny) / (values**2 + 1e-8 * tiny)
+
+
+def scores_of(
+    values: Floats, observed: Bools, loadings: Floats, noise: Floats, length: int = 1
+) -> Floats:
+    """Scores (block, factor, column) of whitened columns on whitened loadings (block, row, factor).
+
+    A priori, each score has mean square 1 / `length`.
+    """
+    left, sizes, right = linalg.svd(loadings)
+    ridge = ridge_for(sizes, noise, length)
+    found = regress(values.swapaxes(1, 2), observed.swapaxes(1, 2), left.swapaxes(1, 2), ridge)
+    inverse = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 1e-15 * sizes[:, :1])
+    return right.swapaxes(1, 2) @ (found * inverse[:, None]).swapaxes(1, 2)
+
+
+def known_effects(values: Floats, observed: Bools, terms: Floats) -> tuple[Floats, Floats]:
+    """Each row's coefficients on `terms`, and the projector on those that its cells leave open."""
+    count = terms.shape[-2]
+    if not count:
+        return np.zeros((*values.shape[:-1], 0)), np.zeros((*values.shape[:-1], 0, 0))
+    sizes, directions = linalg.eigh(normal_matrices(observed, terms))
+    known = sizes > 1e-10 * row_squares(terms).sum(axis=-1)[..., None, None]
+    along = directions @ (values @ terms.swapaxes(-1, -2))[..., None]
+    along *= np.divide(1, sizes, out=np.zeros_like(sizes), where=known)[..., None]
+    transposed = directions.swapaxes(-1, -2)
+    return (transposed @ along)[..., 0], transposed @ (directions * ~known[..., None])

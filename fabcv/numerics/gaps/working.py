@@ -1,0 +1,79 @@
+"""The working matrix for data with missing cells."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fabcv.numerics import linalg
+from fabcv.numerics.arrays import Bools, Floats, row_squares
+from fabcv.numerics.gaps.regression import known_effects
+from fabcv.numerics.working import FLAT, Design, Removed, Source, mix
+
+
+@dataclass
+class Gappy:
+    """Residuals from a first fit of the known effects, with 0 in the missing cells."""
+
+    matrix: Floats  # (variable, observation)
+    observed: Bools
+    terms: Floats  # (term, observation), an orthonormal basis of the design
+    to_coefficients: Floats  # from coordinates in that basis to the design's own terms
+    variance: Floats
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.matrix), self.matrix.shape[1] - len(self.terms)
+
+
+def row_variance(residual: Floats, observed: Bools, n_terms: int) -> Floats:
+    """About the known effects, or about the mean if there are none."""
+    counts = observed.sum(axis=-1)
+    if not n_terms:
+        mean = residual.sum(axis=-1) / np.maximum(counts, 1)
+        residual = (residual - mean[..., None]) * observed
+    return row_squares(residual) / np.maximum(counts - n_terms, 1)
+
+
+@np.errstate(over="ignore", invalid="ignore")  # the caller reports variances out of range
+def prepare_gappy(source: Source, design: Design, *, scale: bool) -> tuple[Gappy, Removed]:
+    """Like `prepare`. Every row must have an observed cell."""
+    matrix = source.take(slice(None))
+    observed = ~np.isnan(matrix)
+    first = matrix[np.arange(len(matrix)), observed.argmax(axis=1)]
+    if design.intercept:
+        matrix -= first[:, None]
+    matrix[~observed] = 0
+    before = row_squares(matrix) / observed.sum(axis=1)
+    lengths = np.sqrt(row_squares(design.terms))
+    left, sizes, terms = linalg.svd(design.terms / lengths[:, None])
+    to_coefficients = (left / sizes).T / lengths
+    coordinates = known_effects(matrix, observed, terms)[0]
+    matrix -= (coordinates @ terms) * observed
+    coefficients = coordinates @ to_coefficients
+    if design.intercept:
+        coefficients[:, 0] += first
+    variance = row_variance(matrix, observed, len(terms))
+    variance[(variance <= FLAT * before) & np.isfinite(before)] = 0
+    kept = variance != 0
+    units = np.sqrt(np.where(kept, variance, 1)) if scale else np.ones(len(matrix))
+    matrix /= units[:, None]
+    gappy = Gappy(matrix[kept], observed[kept], terms, to_coefficients, (variance / units**2)[kept])
+    return gappy, Removed(coefficients, units, variance)
+
+
+def mixed(gappy: Gappy, rng: np.random.Generator) -> Gappy:
+    """Rotate each set of observations that miss the same variables among themselves.
+
+    Every mixed cell is then a combination of observed cells alone, with independent noise, so
+    holding one out leaks nothing. Mixing filled-in values would.
+    """
+    patterns = np.ascontiguousarray(np.packbits(gappy.observed, axis=0).T)
+    pattern = np.unique(patterns.view(f"V{patterns.shape[1]}").ravel(), return_inverse=True)[1]
+    order = np.argsort(pattern, kind="stable")
+    both = np.vstack([gappy.matrix, gappy.terms])
+    signs = rng.choice([-1.0, 1.0], len(order))
+    for group in np.split(order, np.flatnonzero(np.diff(pattern[order])) + 1):
+        if len(group) > 1:
+            both[:, group] = mix(both[:, group], signs[group])
+    matrix, terms = np.split(both, [len(gappy.matrix)])
+    return Gappy(matrix, gappy.observed, terms, gappy.to_coefficients, gappy.variance)

@@ -1,0 +1,43 @@
+"""Dense decompositions that retry with LAPACK's slower driver when the fast one fails."""
+
+import numpy as np
+import scipy.linalg
+
+from fabcv.numerics.arrays import Floats
+
+
+def svd(matrices: Floats) -> tuple[Floats, Floats, Floats]:
+    """Thin SVD of a matrix or of a stack of them."""
+    try:
+        return np.linalg.svd(matrices, full_matrices=False)
+    except np.linalg.LinAlgError:
+        if matrices.ndim == 2:
+            return scipy.linalg.svd(matrices, full_matrices=False, lapack_driver="gesvd")
+        left, values, right = zip(*map(svd, matrices), strict=True)
+        return np.stack(left), np.stack(values), np.stack(right)
+
+
+def eigh(matrices: Floats) -> tuple[Floats, Floats]:
+    """Eigenvalues, largest first, and eigenvectors as rows, of a symmetric matrix or a stack."""
+    try:
+        values, vectors = np.linalg.eigh(matrices)
+    except np.linalg.LinAlgError:
+        if matrices.ndim > 2:
+            all_values, all_vectors = zip(*map(eigh, matrices), strict=True)
+            return np.stack(all_values), np.stack(all_vectors)
+        values, vectors = scipy.linalg.eigh(matrices, driver="ev")
+    return values[..., ::-1], vectors.swapaxes(-1, -2)[..., ::-1, :]
+
+
+def eigvalsh(matrix: Floats) -> Floats:
+    """Eigenvalues of a symmetric matrix, largest first."""
+    try:
+        return np.linalg.eigvalsh(matrix)[::-1]
+    except np.linalg.LinAlgError:
+        return eigh(matrix)[0]
+
+
+def pinv(matrix: Floats, rtol: float = 1e-14) -> Floats:
+    left, values, right = svd(matrix)
+    kept = values > rtol * values.max(initial=0)
+    return (right[kept].T / values[kept]) @ left[:, kept].T

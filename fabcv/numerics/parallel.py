@@ -1,0 +1,124 @@
+"""One pool of threads over single-threaded BLAS, for the length of a call.
+
+BLAS always runs on one thread and work is cut into tasks without regard to the number of
+workers, so results are identical to the last bit for any `n_jobs`.
+"""
+
+import threading
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
+from contextlib import ExitStack, contextmanager
+from functools import cache
+from typing import TypeVar
+
+import joblib
+import scipy.linalg  # noqa: F401  (SciPy's BLAS must be loaded before the controller looks)
+from threadpoolctl import ThreadpoolController
+
+Task = TypeVar("Task")
+Result = TypeVar("Result")
+
+_this_thread = threading.local()
+
+
+@cache
+def _blas() -> ThreadpoolController:
+    return ThreadpoolController().select(user_api="blas")
+
+
+class _BlasLimit:
+    """BLAS's thread count is process-wide: the first call in sets it, the last out restores it."""
+
+    def __init__(self) -> None:
+        self._lock = threading.Lock()
+        self._holders = 0
+        self._restore = ExitStack()
+
+    def __enter__(self) -> None:
+        with self._lock:
+            if self._holders == 0:
+                self._restore.enter_context(_blas().limit(limits=1))
+            self._holders += 1
+
+    def __exit__(self, *error: object) -> None:
+        with self._lock:
+            self._holders -= 1
+            if self._holders == 0:
+                self._restore.close()
+
+
+_blas_limit = _BlasLimit()
+
+
+def usable_cores() -> int:
+    """Cores allowed by affinity, the container's quota and any limit already set on BLAS.
+
+    A BLAS limit means that someone else is sharing out the cores: an outer joblib or Dask
+    pool, another fit in this process, or `OMP_NUM_THREADS` on a shared machine.
+    """
+    return min([joblib.cpu_count(), *(library["num_threads"] for library in _blas().info())])
+
+
+def stop_if_cancelled() -> None:
+    """Long tasks call this between steps, so that an interrupt need not wait for them."""
+    cancelled = getattr(_this_thread, "cancelled", None)
+    if cancelled is not None and cancelled.is_set():
+        raise CancelledError
+
+
+class _Pool:
+    def __init__(self, size: int) -> None:
+        self.size = size
+        self.cancelled = threading.Event()
+        self.executor = ThreadPoolExecutor(size, "fabcv", initializer=self._enrol)
+
+    def _enrol(self) -> None:
+        _this_thread.cancelled = self.cancelled
+        _this_thread.inside = True
+
+
+@contextmanager
+def workers(n_jobs: int | None) -> Iterator[int]:
+    """Give `imap` up to `n_jobs` threads, and yield their number. Nested uses share the pool."""
+    if getattr(_this_thread, "inside", False):
+        yield worker_count()
+        return
+    size = usable_cores() if n_jobs in (None, -1) else min(n_jobs or 1, joblib.cpu_count())
+    pool = _Pool(size)
+    with _blas_limit:
+        _this_thread.inside, _this_thread.pool = True, pool
+        try:
+            yield size
+        finally:
+            _this_thread.inside, _this_thread.pool = False, None
+            pool.cancelled.set()
+            pool.executor.shutdown(wait=True, cancel_futures=True)
+
+
+def worker_count() -> int:
+    pool = getattr(_this_thread, "pool", None)
+    return 1 if pool is None else int(pool.size)
+
+
+def imap(function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[Result]:
+    """Results in order. Inside a worker, or outside `workers`, tasks run in turn."""
+    tasks = list(tasks)
+    if worker_count() == 1 or len(tasks) == 1:
+        for task in tasks:
+            stop_if_cancelled()
+            yield function(task)
+        return
+    pool = _this_thread.pool
+    # A short queue keeps finished results from piling up in memory.
+    running: deque[Future[Result]] = deque()
+    for task in tasks:
+        running.append(pool.executor.submit(function, task))
+        if len(running) > pool.size + 1:
+            yield running.popleft().result()
+    while running:
+        yield running.popleft().result()
+
+
+def run_all(function: Callable[[Task], object], tasks: Iterable[Task]) -> None:
+    deque(imap(function, tasks), maxlen=0)

@@ -1,0 +1,54 @@
+"""The table of rank rules. `fit`, `compare`, the study, the widgets and the shell all read it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from fabcv.numerics.rules import econometric, parallel_analysis, white_noise
+from fabcv.numerics.rules.choice import Choice, Request
+from fabcv.numerics.spectra import Spectra
+
+
+@dataclass(frozen=True)
+class Selector:
+    title: str
+    counts: str  # strong, detectable or useful factors
+    curve: str  # what its curve shows
+    rule: Callable[[Spectra, Request], Choice] | None  # None for BCV, which reads no spectrum
+
+
+SELECTORS = {
+    "bcv": Selector("bi-cross-validation", "useful", "held-out error", None),
+    "pa": Selector(
+        "parallel analysis by permutation", "detectable", "correlation eigenvalue",
+        parallel_analysis.permutation,
+    ),
+    "horn": Selector(
+        "Horn's parallel analysis", "detectable", "correlation eigenvalue", parallel_analysis.horn
+    ),
+    "ed": Selector(
+        "Onatski's eigenvalue difference", "detectable", "eigenvalue gap",
+        econometric.eigenvalue_difference,
+    ),
+    "er": Selector(
+        "Ahn and Horenstein's eigenvalue ratio", "strong", "eigenvalue ratio",
+        econometric.eigenvalue_ratio,
+    ),
+    "ic1": Selector("Bai and Ng's IC1", "strong", "criterion", econometric.ic1),
+    "ne": Selector(
+        "Nadakuditi and Edelman's criterion", "detectable", "criterion",
+        white_noise.nadakuditi_edelman,
+    ),
+    "kaiser": Selector(
+        "Kaiser's rule", "strong", "correlation eigenvalue", parallel_analysis.kaiser
+    ),
+}  # fmt: skip
+
+
+def choose(name: str, spectra: Spectra, request: Request) -> Choice:
+    """Apply a rule, and hold its rank to `k_max` and to what can be fitted."""
+    rule = SELECTORS[name].rule
+    assert rule is not None
+    choice = rule(spectra, request)
+    limits = (spectra.size - 1, request.k_max, choice.limit)
+    limit = min(limit for limit in limits if limit is not None)
+    return replace(choice, rank=min(choice.rank, limit), limit=limit)

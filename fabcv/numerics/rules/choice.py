@@ -1,0 +1,60 @@
+"""What every rank rule is given, and what it returns."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fabcv.errors import InputError
+from fabcv.numerics.arrays import Bools, Floats
+
+USUAL_K_MAX = 20
+
+
+class NotApplicable(InputError):
+    """The rule is not defined for data of this shape."""
+
+
+@dataclass(frozen=True)
+class Request:
+    k_max: int | None = None
+    draws: int | None = None
+    seed: int = 0
+
+    def search_limit(self, possible: int) -> int:
+        """For rules whose definition needs a largest rank."""
+        return min(USUAL_K_MAX if self.k_max is None else self.k_max, possible)
+
+
+@dataclass
+class Choice:
+    """A rank, and the numbers behind it, indexed by k from 0 (NaN where undefined)."""
+
+    rank: int
+    curve: Floats
+    threshold: Floats | None = None
+    limit: int | None = None  # the largest rank that the rule was allowed to return
+
+
+def by_factor(values: Floats) -> Floats:
+    """Values for factors 1, 2, ... as a curve indexed by k."""
+    return np.concatenate([[np.nan], values])
+
+
+def leading_run(passed: Bools) -> int:
+    """How many pass before the first that fails."""
+    return int(np.argmin(np.append(passed, False)))
+
+
+def count_above(values: Floats, threshold: Floats | float) -> Choice:
+    levels = np.broadcast_to(threshold, values.shape)
+    return Choice(leading_run(values > levels), by_factor(values), by_factor(levels))
+
+
+def tail_sums(values: Floats) -> Floats:
+    """Entry k is the sum of all but the first k values, added from the small end."""
+    return np.cumsum(values[::-1])[::-1]
+
+
+def require(condition: bool, need: str) -> None:
+    if not condition:
+        raise NotApplicable(f"needs {need}")

@@ -1,0 +1,62 @@
+"""Rules from econometrics, on the covariance eigenvalues."""
+
+import math
+
+import numpy as np
+
+from fabcv.numerics.arrays import Floats
+from fabcv.numerics.rules.choice import Choice, Request, by_factor, require, tail_sums
+from fabcv.numerics.spectra import Spectra
+
+
+def eigenvalue_difference(spectra: Spectra, request: Request) -> Choice:
+    """Onatski (2010): the last gap wider than twice the slope of the noise's edge."""
+    require(spectra.size >= 6, "at least 6 variables and 6 degrees of freedom")
+    values, limit = spectra.covariance, request.search_limit(spectra.size - 5)
+    gaps = -np.diff(values[: limit + 1])
+    rank, seen = limit, set()
+    # The calibration can cycle rather than settle. It then ends on the first repeated rank.
+    while rank not in seen:
+        seen.add(rank)
+        positions = np.arange(rank, rank + 5) ** (2 / 3)
+        delta = 2 * abs(np.polyfit(positions, values[rank : rank + 5], 1)[0])
+        wide = np.flatnonzero((gaps >= delta) & (gaps > 0))
+        rank = int(wide[-1]) + 1 if wide.size else 0
+    return Choice(rank, by_factor(gaps), by_factor(np.full(limit, delta)), limit)
+
+
+def _with_mock_eigenvalue(spectra: Spectra, request: Request, fewer: int = 0) -> tuple[Floats, int]:
+    """Ahn and Horenstein's spectrum from position 0, and their largest rank."""
+    require(spectra.size >= 10, "at least 10 variables and 10 degrees of freedom")
+    values = spectra.covariance
+    limit = min(int((values >= values.mean()).sum()) - fewer, spectra.size // 10)
+    limit = limit if request.k_max is None else min(limit, request.k_max)
+    return np.concatenate([[values.sum() / math.log(spectra.size)], values]), limit
+
+
+@np.errstate(divide="ignore")
+def eigenvalue_ratio(spectra: Spectra, request: Request, *, fewer: int = 0) -> Choice:
+    """Ahn and Horenstein (2013): the largest ratio of neighbouring eigenvalues.
+
+    `fewer` lowers the count in their largest rank, to show what the paper's run probably did.
+    """
+    values, limit = _with_mock_eigenvalue(spectra, request, fewer)
+    ratios = values[: limit + 1] / values[1 : limit + 2]
+    return Choice(int(ratios.argmax()), ratios)
+
+
+@np.errstate(divide="ignore")
+def _information_criterion(spectra: Spectra, request: Request, penalty: float) -> Choice:
+    limit = request.search_limit(spectra.size - 1)
+    unexplained = tail_sums(spectra.covariance)[: limit + 1] / spectra.n_variables
+    criterion = np.log(unexplained) + penalty * np.arange(limit + 1)
+    return Choice(int(criterion.argmin()), criterion, limit=limit)
+
+
+def _rate(spectra: Spectra) -> float:
+    return 1 / spectra.n_variables + 1 / spectra.n_observations
+
+
+def ic1(spectra: Spectra, request: Request) -> Choice:
+    """Bai and Ng (2002), their first criterion."""
+    return _information_criterion(spectra, request, -_rate(spectra) * math.log(_rate(spectra)))

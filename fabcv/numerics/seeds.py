@@ -1,0 +1,19 @@
+"""Independent random streams from one seed, so that simulating and fitting never share draws."""
+
+from enum import IntEnum
+
+import numpy as np
+
+
+class Stream(IntEnum):
+    """Stored results depend on these numbers: add to them, and never change one."""
+
+    SIMULATION = 1
+    MIXING = 2
+    PARTITIONS = 3
+    RESAMPLING = 4
+    NULL_DATA = 5
+
+
+def generator(seed: int, stream: Stream) -> np.random.Generator:
+    return np.random.default_rng(np.random.SeedSequence(seed, spawn_key=(int(stream),)))

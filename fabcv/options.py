@@ -1,0 +1,59 @@
+"""Checks on single options, shared by every public function."""
+
+import difflib
+import numbers
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+
+from fabcv.errors import InputError
+
+
+def whole_number(name: str, value: Any, *, least: int) -> int:
+    if getattr(value, "ndim", None) == 0:  # such as fit["n_factors"]
+        value = value.item()
+    if isinstance(value, bool) or not isinstance(value, numbers.Integral) or int(value) < least:
+        raise InputError(f"{name} must be a whole number of at least {least}, not {value!r}.")
+    return int(value)
+
+
+def optional_whole_number(name: str, value: Any, *, least: int) -> int | None:
+    return None if value is None else whole_number(name, value, least=least)
+
+
+def job_count(value: Any) -> int | None:
+    """None and -1 both mean every core that may be used."""
+    return None if value in (None, -1) else whole_number("n_jobs", value, least=1)
+
+
+def flag(name: str, value: Any) -> bool:
+    if not isinstance(value, bool | np.bool_):
+        raise InputError(f"{name} must be True or False, not {value!r}.")
+    return bool(value)
+
+
+def non_negative(name: str, value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= value < np.inf:
+        raise InputError(f"{name} must be a number of at least 0, not {value!r}.")
+    return float(value)
+
+
+def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
+    choices = list(choices)
+    if isinstance(value, str) and value in choices:
+        return value
+    close = difflib.get_close_matches(str(value).lower(), choices, n=1)
+    hint = f" Did you mean {close[0]!r}?" if close else ""
+    raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.{hint}")
+
+
+def listing(names: Iterable[object], most: int = 8) -> str:
+    """Labels for a message, quoted, and cut short if there are many."""
+    names = list(names)
+    shown = ", ".join(repr(str(name)) for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,7 @@
+"""Plots: a result in, matplotlib Axes out. Each draws on `ax` if given, or on a new figure."""
+
+from fabcv.plot.diagnostic import residuals
+from fabcv.plot.factors import loadings, noise_variance, scores
+from fabcv.plot.rank import bcv_curve, comparison, scree
+
+__all__ = ["bcv_curve", "comparison", "loadings", "noise_variance", "residuals", "scores", "scree"]

@@ -1,0 +1,98 @@
+"""Plots of what a fit found."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from fabcv.errors import InputError
+from fabcv.labelled.result import observation_dims, require
+from fabcv.labelled.rotate import model_deviation, standardised_loadings
+from fabcv.plot import style
+
+_MOST_MAPS, _MOST_POINTS = 12, 20_000
+_NO_FACTORS = "No factors were kept."
+
+
+def loadings(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Standardised loadings, as a heat map of factors by variables."""
+    k = require(fit, "loadings").sizes["factor"]
+    ax = style.axes(ax, (7.0, min(2.0 + 0.35 * k, 7.0)))
+    if not k:
+        return style.message(ax, _NO_FACTORS)
+    values = standardised_loadings(fit).T
+    reach = np.nanmax(np.abs(values))
+    image = ax.imshow(
+        values, cmap=style.DIVERGING, vmin=-reach, vmax=reach, aspect="auto", interpolation="nearest"
+    )
+    ax.set_facecolor(style.GREY)
+    ax.figure.colorbar(image, ax=ax, pad=0.02)
+    every = slice(None, None, -(-k // 20))
+    ax.set_yticks(np.arange(k)[every], [f"F{label}" for label in fit["factor"].values[every]])
+    x_title = style.label_variables(ax, fit["variable"].values)
+    return style.finish(ax, f"Standardised loadings{style.simulated(fit)}", x_title)
+
+
+def noise_variance(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+    """Each variable's noise variance beside its total, in the input's units."""
+    total, ax = model_deviation(require(fit, "loadings")) ** 2, style.axes(ax)
+    noise = np.where(np.isnan(total), np.nan, fit["noise_variance"].values)
+    positions, few = np.arange(len(total)), len(total) <= style.MOST_LABELS
+    size = 7 if few else 2.5
+    if few:
+        ax.vlines(positions, noise, total, color=style.GREY, lw=1)
+    ax.plot(positions, total, "o", color=style.GREY, mfc="white", ms=size, label="signal + noise")
+    ax.plot(positions, noise, "D", color=style.BLUE, ms=size - 1, label="noise")
+    style.log_if_wide(ax, np.concatenate([noise[noise > 0], total[total > 0]]))
+    x_title = style.label_variables(ax, fit["variable"].values)
+    return style.finish(ax, f"Noise variances{style.simulated(fit)}", x_title, "variance", legend=True)
+
+
+def draw_map(ax: Axes, values: Any, title: str, colours: str = style.DIVERGING) -> None:
+    # A few extreme pixels would otherwise wash out the rest.
+    reach = np.nanquantile(np.abs(values), 0.995) or np.nanmax(np.abs(values)) or 1.0
+    aspect = "equal" if 0.2 < values.shape[0] / values.shape[1] < 5 else "auto"
+    ax.imshow(values, cmap=colours, vmin=-reach, vmax=reach, aspect=aspect)  # type: ignore[arg-type]
+    ax.set(xticks=[], yticks=[], facecolor=style.GREY)
+    style.finish(ax, title).spines[:].set_visible(False)
+
+
+def _maps(chosen: xr.DataArray, note: str, ax: Axes | None) -> Any:
+    height = float(np.clip(3.0 * chosen.shape[1] / chosen.shape[2], 1.2, 4.0)) + 0.4
+    panels = style.panels(ax, len(chosen), 2 if len(chosen) == 4 else 3, (3.0, height))
+    for panel, one in zip(panels, chosen, strict=True):
+        draw_map(panel, one.values, f"F{one['factor'].item()}{note}")
+        note = ""
+    return panels
+
+
+def scores(
+    fit: xr.Dataset, factors: Sequence[int] | None = None, *, ax: Axes | None = None
+) -> Any:
+    """Scores as a scatter of two factors, or as maps if the observations have two dimensions.
+
+    `factors` are numbers from 1; the default is the first two, or the first twelve maps. Maps are
+    red above zero and blue below, and come back as an array of Axes.
+    """
+    dims = observation_dims(require(fit, "loadings"))
+    available = fit["factor"].values.tolist()
+    if not available:
+        return style.message(style.axes(ax, (6.4, 2.0)), _NO_FACTORS)
+    most = _MOST_MAPS if len(dims) == 2 else 2
+    wanted = available[:most] if factors is None else np.atleast_1d(factors).tolist()
+    if not wanted or not set(wanted) <= set(available) or (len(dims) != 2 and len(wanted) > 2):
+        count = "some" if len(dims) == 2 else "one or two"
+        raise InputError(f"factors must be {count} of 1 to {available[-1]}, not {factors!r}.")
+    chosen = fit["scores"].sel(factor=wanted).transpose("factor", *dims)
+    if len(dims) == 2:
+        return _maps(chosen, style.simulated(fit), ax)
+    values, ax = chosen.values.reshape(len(wanted), -1), style.axes(ax, (5.6, 4.4))
+    names = [f"F{label}" for label in wanted]
+    if len(wanted) == 1:
+        values, names = np.vstack([np.arange(values.shape[1]), values]), ["observation", *names]
+    x, y = values[:, :: -(-values.shape[1] // _MOST_POINTS)]
+    size, opacity = (5, 0.8) if len(x) < 500 else (3, 0.4)
+    ax.plot(x, y, "o", color=style.BLUE, ms=size, alpha=opacity, mew=0, rasterized=True)
+    return style.finish(ax, f"Scores{style.simulated(fit)}", *names)

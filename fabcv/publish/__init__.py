@@ -1,0 +1,1 @@
+"""The shipped notebooks: finding them, handing them out, and running them in batch."""

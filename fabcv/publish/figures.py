@@ -1,0 +1,159 @@
+"""Runs the paper's notebooks through papermill, and indexes what they make."""
+
+import ast
+import csv
+import html
+import json
+import os
+import sys
+import tempfile
+from pathlib import Path
+from typing import Any
+
+from fabcv import options, report
+from fabcv.errors import InputError
+from fabcv.extras import require
+from fabcv.progress import progress_bar
+from fabcv.publish.handout import notebook_folder
+from fabcv.study.scales import SCALES, at_scale
+
+_SET_BY_FLAGS = ("scale", "out", "checkpoints")
+_MOST_TABLE_ROWS = 24
+
+
+def _cells(notebook: Path) -> list[dict[str, Any]]:
+    return list(json.loads(notebook.read_text(encoding="utf-8"))["cells"])
+
+
+def declared_parameters(notebook: Path) -> dict[str, Any]:
+    cell = next(c for c in _cells(notebook) if "parameters" in c["metadata"].get("tags", ()))
+    statements: Any = ast.parse("".join(cell["source"])).body
+    return {line.targets[0].id: ast.literal_eval(line.value) for line in statements}
+
+
+def parse_parameters(pairs: list[str]) -> dict[str, str]:
+    if odd := [pair for pair in pairs if "=" not in pair]:
+        raise InputError(f"A parameter must be NAME=VALUE, not {odd[0]!r}.")
+    return dict(pair.split("=", 1) for pair in pairs)
+
+
+def _typed(name: str, text: str, default: Any) -> Any:
+    if not isinstance(default, int):
+        return text
+    if not text.isdecimal():
+        raise InputError(f"The parameter {name} must be a whole number, not {text!r}.")
+    return int(text)
+
+
+def _plan(given: dict[str, str], only: list[str] | None) -> dict[Path, dict[str, Any]]:
+    """Each notebook with its parameters. papermill only warns of a name that it does not know."""
+    every = {path.stem: path for path in sorted((notebook_folder() / "paper").glob("*.ipynb"))}
+    in_order = sorted(every, key=lambda name: name == "beyond")
+    chosen = [every[options.one_of("A notebook", name, every)] for name in only or in_order]
+    plan = {path: declared_parameters(path) for path in chosen}
+    known = sorted({name for declared in plan.values() for name in declared} - set(_SET_BY_FLAGS))
+    for name in given:
+        options.one_of("A parameter", name, known)
+        for declared in plan.values():
+            if name in declared:
+                declared[name] = _typed(name, given[name], declared[name])
+    return plan
+
+
+def _kernel(folder: Path, n_jobs: int | None) -> Any:
+    """A kernel manager for this very Python, whatever kernels the user has registered."""
+    spec = {
+        "argv": [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"],
+        "display_name": "Python 3",
+        "language": "python",
+        "env": {"OPENBLAS_NUM_THREADS": str(n_jobs), "OMP_NUM_THREADS": str(n_jobs)} if n_jobs else {},
+    }
+    (folder / "python3").mkdir(exist_ok=True)
+    (folder / "python3" / "kernel.json").write_text(json.dumps(spec))
+    client = require("jupyter_client", "notebooks")
+    specs = client.kernelspec.KernelSpecManager(kernel_dirs=[str(folder)])
+    transport = {"transport": "ipc", "ip": str(folder / "socket")} if os.name == "posix" else {}
+    return client.KernelManager(kernel_name="python3", kernel_spec_manager=specs, **transport)
+
+
+def _execute(notebook: Path, target: Path, parameters: dict[str, Any], n_jobs: int | None) -> None:
+    papermill = require("papermill", "notebooks")
+    with tempfile.TemporaryDirectory() as scratch:
+        kernel = _kernel(Path(scratch), n_jobs)
+        try:
+            papermill.execute_notebook(
+                notebook, target, parameters, progress_bar=False, km=kernel, request_save_on_cell_execute=False
+            )
+        except papermill.PapermillExecutionError as error:
+            raise InputError(f"{notebook.stem} failed with {error.ename}: {error.evalue}") from None
+        finally:
+            if kernel.has_kernel:
+                kernel.shutdown_kernel(now=True)
+
+
+def _preview(table: Path) -> str:
+    with table.open(encoding="utf-8-sig", newline="") as file:
+        rows = list(csv.reader(file))
+    if len(rows) > _MOST_TABLE_ROWS:
+        return ""
+
+    def short(cell: str) -> str:
+        try:
+            return f"{float(cell):.3g}" if "." in cell else html.escape(cell)
+        except ValueError:
+            return html.escape(cell)
+
+    lines = ["".join(f"<td>{short(cell)}</td>" for cell in row) for row in rows]
+    return f"<table><tr>{'</tr><tr>'.join(lines)}</tr></table>"
+
+
+def _section(notebook: Path, out: Path) -> str:
+    title = "".join(_cells(notebook)[0]["source"]).splitlines()[0].lstrip("# ")
+    files = sorted((out / notebook.stem).iterdir())
+    links = {file: html.escape(f"{notebook.stem}/{file.name}") for file in files}
+    shown = [f'<img alt="{f.stem}" src="{links[f]}">' for f in files if f.suffix == ".png"]
+    shown += [_preview(file) for file in files if file.suffix == ".csv"]
+    listed = " · ".join(f'<a href="{link}">{html.escape(f.name)}</a>' for f, link in links.items())
+    return f"<h2>{html.escape(title)}</h2><p>{listed}</p>{'<p></p>'.join(filter(None, shown))}"
+
+
+def make(
+    out: Path,
+    scale: str,
+    given: dict[str, str],
+    only: list[str] | None,
+    *,
+    overwrite: bool,
+    **how: Any,
+) -> Path:
+    """Each notebook and its files go to a folder of its name. `how` is for the study's `run`."""
+    options.one_of("scale", scale, SCALES)
+    plan = _plan(given, only)
+    require("papermill", "notebooks")
+    checkpoints = out / "checkpoints"
+    # An interrupted run leaves checkpoints and no index. Running it again resumes.
+    resuming = checkpoints.exists() and not (out / "index.html").exists()
+    names = ["index.html", *(notebook.stem for notebook in plan)]
+    report.check_free(out, names, overwrite=overwrite or resuming)
+    checkpoints.mkdir(parents=True, exist_ok=True)
+    if scale != "stored" and any("checkpoints" in p and n.stem != "beyond" for n, p in plan.items()):
+        at_scale(scale, checkpoints=checkpoints, **how)
+    with progress_bar(how["progress"], "Figures", "notebook", total=len(plan)) as bar:
+        for notebook, parameters in plan.items():
+            folder = out / notebook.stem
+            folder.mkdir(exist_ok=True)
+            own = {"scale": scale, "out": str(folder), "checkpoints": str(checkpoints)}
+            parameters |= {name: value for name, value in own.items() if name in parameters}
+            _execute(notebook, folder / notebook.name, parameters, how["n_jobs"])
+            bar.update()
+    if not any(checkpoints.iterdir()):
+        checkpoints.rmdir()
+    introduction = (
+        f"<p>Scale: <strong>{scale}</strong>. Figures 1 and 2 and all tables use simulated data. "
+        "The paper's meteorite was not found in public, so Figures 3 to 5 use other data, which "
+        "each names. Its AGEMAP section has no figure, and we lack that data.</p>"
+    )
+    body = introduction + "\n".join(_section(notebook, out) for notebook in plan)
+    index = out / "index.html"
+    index.write_text(report.page("The paper's figures and tables", body), encoding="utf-8")
+    return index

@@ -1,0 +1,110 @@
+"""fabcv as a scikit-learn transformer."""
+
+from typing import Any, Self
+
+import numpy as np
+import pandas as pd
+
+import fabcv
+from fabcv.extras import require
+from fabcv.numerics.arrays import Floats
+
+require("sklearn", "sklearn")
+
+from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
+from sklearn.utils.validation import check_array, check_is_fitted, validate_data
+
+__all__ = ["BCVFactorAnalysis"]
+
+
+class BCVFactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
+    """Factor analysis that chooses its own number of components. NaN is a missing value.
+
+    `n_components` is `fabcv.fit`'s `k`, `rotation` is `fabcv.rotate`'s method, and `random_state`
+    gives the seed. The other parameters are `fabcv.fit`'s.
+
+    Attributes
+    ----------
+    n_components_ : int
+        The rank. It can be 0, and `transform` then returns no columns.
+    components_ : ndarray (n_components_, n_features)
+    noise_variance_, mean_ : ndarray (n_features,)
+    result_ : xarray.Dataset
+        The whole fit, for `fabcv.summary` and `fabcv.plot`.
+
+    Examples
+    --------
+    >>> X = fabcv.simulate({"strong": 3}, 40, 300)["data"].values.T
+    >>> BCVFactorAnalysis().fit_transform(X).shape
+    (300, 3)
+    """
+
+    def __init__(
+        self,
+        n_components: int | None = None,
+        *,
+        selector: str = "bcv",
+        estimator: str = "esa",
+        steps: int = 3,
+        center: bool = True,
+        scale: bool = False,
+        rotation: str | None = None,
+        k_max: int | None = None,
+        reps: int | None = None,
+        mix: bool = True,
+        random_state: Any = 0,
+        n_jobs: int | None = None,
+    ) -> None:
+        self.n_components = n_components
+        self.selector = selector
+        self.estimator = estimator
+        self.steps = steps
+        self.center = center
+        self.scale = scale
+        self.rotation = rotation
+        self.k_max = k_max
+        self.reps = reps
+        self.mix = mix
+        self.random_state = random_state
+        self.n_jobs = n_jobs
+
+    def _seed(self) -> Any:
+        if isinstance(self.random_state, np.random.RandomState):
+            return self.random_state.randint(2**31 - 1)
+        if self.random_state is None or isinstance(self.random_state, np.random.Generator):
+            return np.random.default_rng(self.random_state).integers(2**63)
+        return self.random_state
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        least = 3 if self.n_components is None else 2
+        data = validate_data(
+            self, X, ensure_all_finite="allow-nan", ensure_min_features=least,
+            ensure_min_samples=least + bool(self.center),
+        )  # fmt: skip
+        if hasattr(self, "feature_names_in_"):
+            data = pd.DataFrame(data, columns=self.feature_names_in_, copy=False)
+        options = self.get_params()
+        k, rotation, _ = (options.pop(n) for n in ("n_components", "rotation", "random_state"))
+        result = fabcv.fit(data, k, seed=self._seed(), progress=False, **options)
+        self.result_ = result if rotation is None else fabcv.rotate(result, rotation)
+        self.n_components_ = self._n_features_out = int(result["n_factors"])
+        self.components_ = self.result_["loadings"].values.T
+        self.noise_variance_ = result["noise_variance"].values
+        self.mean_ = result["offset"].values
+        return self
+
+    def transform(self, X: Any) -> Floats:
+        check_is_fitted(self)
+        data = validate_data(self, X, ensure_all_finite="allow-nan", reset=False)
+        return fabcv.transform(self.result_, data).values.T
+
+    def inverse_transform(self, X: Any) -> Floats:
+        """The signal that goes with these scores."""
+        check_is_fitted(self)
+        scores = check_array(X, ensure_all_finite="allow-nan", ensure_min_features=0)
+        return np.asarray(scores @ self.components_ + self.mean_)
+
+    def __sklearn_tags__(self) -> Any:
+        tags = super().__sklearn_tags__()
+        tags.input_tags.allow_nan = True
+        return tags

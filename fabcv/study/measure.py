@@ -1,0 +1,101 @@
+"""Everything that the study records about one simulated data set."""
+
+import hashlib
+import json
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fabcv import options
+from fabcv.numerics import rules
+from fabcv.numerics.bcv import cross_validate
+from fabcv.numerics.heldout import CompleteScorer
+from fabcv.numerics.parallel import workers
+from fabcv.numerics.rules.choice import NotApplicable, Request
+from fabcv.numerics.rules.econometric import eigenvalue_ratio
+from fabcv.numerics.spectra import Spectra
+from fabcv.study import scenarios
+from fabcv.study.truth import Truth
+
+# The study's own variants: BCV for the plain SVD, and ER with its largest rank lowered by one.
+METHODS = (*rules.SELECTORS, "bcv_svd", "er_short")
+VERSUS = ("m_opt", "m1", "m50", "svd", "qmle", "oracle_svd")
+PERMUTATIONS = 19
+
+OwnSelector = Callable[[xr.DataArray], Any]
+
+
+@dataclass(frozen=True)
+class Case:
+    """One data set of the study."""
+
+    scenario: Any
+    n_variables: int
+    n_observations: int
+    noise_dispersion: float
+    replicate: int
+    study_seed: int
+
+    @property
+    def seed(self) -> int:
+        """Depends on this case alone, so never on the grid, the order or the workers."""
+        key = [
+            self.study_seed, self.scenario, self.n_variables, self.n_observations,
+            float(self.noise_dispersion), self.replicate,
+        ]  # fmt: skip
+        return int.from_bytes(hashlib.sha256(json.dumps(key).encode()).digest()[:8], "big") >> 1
+
+    def sample(self) -> scenarios.Sample:
+        return scenarios.sample(
+            self.scenario, self.n_variables, self.n_observations, self.noise_dispersion, self.seed
+        )
+
+
+@dataclass(frozen=True)
+class Measurement:
+    """What to record. A method's value is None for a built-in one."""
+
+    methods: Mapping[str, OwnSelector | None]
+    k_max: int
+    reps: int
+    errors: bool = True
+    early_stopping: bool = False
+
+    def __call__(self, case: Case) -> dict[str, Any]:
+        with workers(1):
+            sample = case.sample()
+            truth = Truth(sample, self.k_max)
+            spectra = Spectra(truth.working)
+            record: dict[str, Any] = {
+                "n_factors": [self._rank(name, spectra, case.seed) for name in self.methods]
+            }
+            if self.errors:
+                svd = truth.svd_by_rank()
+                record["error"] = [truth.esa_by_rank.tolist(), svd.tolist()]
+            if self.early_stopping:
+                by_steps = truth.at_best_rank(truth.esa_by_steps)
+                record["best_error"] = [
+                    by_steps.min(), by_steps[0], by_steps[-1], svd.min(),
+                    truth.at_best_rank(truth.qmle)[0], truth.svd_by_rank(sample.noise_variance).min(),
+                ]  # fmt: skip
+            return record
+
+    def _rank(self, name: str, spectra: Spectra, seed: int) -> int | None:
+        own, largest = self.methods[name], min(self.k_max, spectra.size - 1)
+        if own is not None:
+            data = xr.DataArray(np.array(spectra.working.matrix), dims=("variable", "observation"))
+            rank = options.whole_number(f"The rank from {name!r}", own(data), least=0)
+            return min(rank, largest)
+        if name in ("bcv", "bcv_svd"):
+            scorer = CompleteScorer(spectra.working, steps=3 if name == "bcv" else 0)
+            return cross_validate(scorer, k_max=None, ceiling=largest, reps=self.reps, seed=seed).rank
+        request = Request(largest, PERMUTATIONS, seed)
+        try:
+            if name == "er_short":
+                return eigenvalue_ratio(spectra, request, fewer=1).rank
+            return rules.choose(name, spectra, request).rank
+        except NotApplicable:
+            return None

@@ -1,0 +1,48 @@
+"""The numbers that Owen and Wang published, and how ours compare with them."""
+
+from importlib.resources import files
+
+import numpy as np
+import pandas as pd
+
+from fabcv import options
+
+_FILES = {
+    "worst_case": "table2_worst_case_ree.csv",
+    "early_stopping": "table3_esa_summary.csv",
+    "early_stopping_by_size": "table4_esa_by_size.csv",
+    "rank_selection": "table5_6_rank_selection.csv",
+    "oracle_matches": "figure1_oracle_matches.csv",
+}
+_KEYS = ("panel", "versus", "noise_dispersion", "scenario", "n_variables", "n_observations", "method")
+PUBLISHED_REPLICATES = 100
+STANDARD_ERRORS = 2.0
+
+
+def published(table: str) -> pd.DataFrame:
+    """One of the paper's tables (arXiv:1503.03515), named like the function that makes ours."""
+    name = _FILES[options.one_of("table", table, _FILES)]
+    with (files("fabcv.study") / "data" / name).open() as file:
+        found = pd.read_csv(file)
+    by_case = table in ("rank_selection", "early_stopping_by_size")
+    return found.assign(noise_dispersion=1) if by_case else found
+
+
+def beside_published(ours: pd.DataFrame, table: str, replicates: int) -> pd.DataFrame:
+    """Our table with `<column>_paper` and `<column>_agrees`, on the rows that both have.
+
+    Two numbers agree if they differ by no more than half a unit of the paper's last digit plus
+    two standard errors of their difference. The paper gives no errors; ours stand in for them.
+    """
+    theirs = published(table)
+    keys = [key for key in _KEYS if key in theirs]
+    both = ours.merge(theirs.astype({k: ours[k].dtype for k in keys}), on=keys, suffixes=("", "_paper"))
+    for column in theirs.columns.difference(keys):
+        if f"{column}_se" in both:
+            printed = theirs[column].dropna()
+            digits = next(d for d in range(6) if np.allclose(printed, printed.round(d), rtol=0))
+            error = both[f"{column}_se"] * np.sqrt(1 + replicates / PUBLISHED_REPLICATES)
+            gap = (both[column] - both[f"{column}_paper"]).abs()
+            agrees = gap <= 0.5 * 10.0**-digits + STANDARD_ERRORS * error + 1e-9
+            both[f"{column}_agrees"] = agrees.astype("boolean").mask(gap.isna())
+    return both

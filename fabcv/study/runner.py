@@ -1,0 +1,214 @@
+"""The simulation study: every method on every data set of a grid."""
+
+import hashlib
+import inspect
+import json
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict
+from functools import partial
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fabcv import options
+from fabcv.errors import InputError
+from fabcv.stamp import FORMAT_VERSION, stamp
+from fabcv.study import scenarios as scenario_table
+from fabcv.study.execute import execute
+from fabcv.study.grid import DIMENSIONS, NOISE_DISPERSIONS, SIZES, Grid, distinct
+from fabcv.study.measure import METHODS, PERMUTATIONS, VERSUS, Measurement, OwnSelector
+
+PAPER_METHODS = ("pa", "ed", "er", "ic1", "ne", "bcv")
+Methods = Iterable[str | OwnSelector] | Mapping[str, OwnSelector]
+
+
+def _named(methods: Methods) -> dict[str, OwnSelector | None]:
+    if isinstance(methods, Mapping):
+        for name, function in methods.items():
+            if not callable(function):
+                raise InputError(f"The method {name!r} must be a function, not {function!r}.")
+        return {str(name): function for name, function in methods.items()}
+
+    def name_of(method: Any) -> str:
+        if callable(method):
+            return str(getattr(method, "__name__", type(method).__name__))
+        return options.one_of("A method", method, METHODS)
+
+    listed: Any = list(methods) if isinstance(methods, Iterable) else methods
+    names = distinct("methods", methods if isinstance(methods, str) else listed, name_of)
+    return {name: m if callable(m) else None for name, m in zip(names, listed, strict=True)}
+
+
+def _fingerprint(function: Any) -> str:
+    """Changes when a selector's code or bound values do, so that its old results are refused."""
+    if isinstance(function, partial):
+        parts = [_fingerprint(function.func), repr(function.args), repr(function.keywords)]
+    elif inspect.isfunction(function):
+        code, cells = function.__code__, function.__closure__ or ()
+        names = (function.__globals__.get(name) for name in code.co_names)
+        values = [*code.co_consts, *(function.__defaults__ or ()), *names]
+        values += [*(function.__kwdefaults__ or {}).values(), *(c.cell_contents for c in cells)]
+        simple = [value for value in values if isinstance(value, int | float | str | tuple)]
+        parts = [code.co_code.hex(), repr(code.co_names), repr(simple)]
+    else:
+        parts = [getattr(function, "__qualname__", type(function).__qualname__)]
+    return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:12]
+
+
+def _settings(grid: Grid, measurement: Measurement) -> dict[str, Any]:
+    return {
+        **asdict(grid),
+        "scenarios": [list(pair) for pair in grid.scenarios.items()],
+        "replicates": len(grid.replicates),
+        "methods": [[n, own and _fingerprint(own)] for n, own in measurement.methods.items()],
+        "early_stopping": measurement.early_stopping,
+        "k_max": measurement.k_max,
+        "reps": measurement.reps,
+        "permutations": PERMUTATIONS,
+        "format_version": FORMAT_VERSION,
+    }
+
+
+def with_scores(results: xr.Dataset) -> xr.Dataset:
+    """Add the oracle's rank and each method's REE, which follow from the errors by rank."""
+    error, rank = results["error"], results["n_factors"]
+    chosen = error.isel(k=rank.fillna(0).astype(int)).drop_vars("k").where(rank.notnull())
+    best = error.min("k")
+    # With no signal the best error is 0, and matching it is no loss.
+    ree = ((chosen - best) / best).where(chosen != best, 0.0)
+    return results.assign(
+        oracle_rank=error.fillna(np.inf).argmin("k"),
+        ree=ree.transpose(*DIMENSIONS, "method", "estimator"),
+    )
+
+
+def run(
+    scenarios: Iterable[scenario_table.Scenario] | Mapping[str, scenario_table.Scenario] = (
+        1, 2, 3, 4, 5, 6,
+    ),
+    sizes: Iterable[tuple[int, int]] = SIZES,
+    noise_dispersions: Iterable[float] = NOISE_DISPERSIONS,
+    replicates: int = 100,
+    *,
+    methods: Methods = PAPER_METHODS,
+    early_stopping: bool = False,
+    k_max: int = 16,
+    reps: int = 12,
+    seed: int = 0,
+    checkpoint: str | Path | None = None,
+    n_jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:  # fmt: skip
+    """Simulate a grid of data sets and score rank selectors on them. The defaults are the paper's.
+
+    Parameters
+    ----------
+    scenarios
+        Anything that `simulate` takes, in a list, or in a dict that names each.
+    sizes
+        Pairs (variables, observations).
+    methods
+        Names of selectors, or your own functions from a DataArray (variable, observation) to a
+        rank. Ranks above `k_max` count as `k_max`.
+    early_stopping
+        Also record the six comparisons of the paper's Appendix A.2.
+    checkpoint
+        A file that keeps each finished data set. Run again with the same settings to resume.
+    scheduler
+        The address of a Dask scheduler. Without one, `n_jobs` local processes do the work.
+
+    Returns
+    -------
+    Dataset over (scenario, size, noise_dispersion, replicate) with ``n_factors`` (method),
+    ``error`` (estimator, k), ``oracle_rank`` (estimator), ``ree`` (method, estimator),
+    ``data_seed`` and, if asked for, ``best_error`` (versus).
+
+    Examples
+    --------
+    >>> results = run([2], [(50, 50)], [1], replicates=2, methods=["er"], n_jobs=1)
+    >>> results["n_factors"].squeeze().values.tolist()
+    [2.0, 2.0]
+    """
+    grid = Grid.checked(scenarios, sizes, noise_dispersions, replicates, seed)
+    measurement = Measurement(
+        _named(methods),
+        options.whole_number("k_max", k_max, least=1),
+        options.whole_number("reps", reps, least=1),
+        early_stopping=options.flag("early_stopping", early_stopping),
+    )
+    settings, cases = _settings(grid, measurement), grid.cases()
+    records = execute(
+        measurement, cases, settings, checkpoint=checkpoint, n_jobs=options.job_count(n_jobs),
+        scheduler=scheduler, progress=progress,
+    )  # fmt: skip
+    n_ranks = measurement.k_max + 1
+    errors = [[row + [None] * (n_ranks - len(row)) for row in r["error"]] for r in records]
+    results = xr.Dataset(
+        {
+            "n_factors": ((*DIMENSIONS, "method"), grid.arrange([r["n_factors"] for r in records])),
+            "error": ((*DIMENSIONS, "estimator", "k"), grid.arrange(errors)),
+            "data_seed": (DIMENSIONS, grid.arrange([case.seed for case in cases], np.int64)),
+        },
+        coords={
+            **grid.coordinates(),
+            "method": list(measurement.methods),
+            "estimator": ["esa", "svd"],
+            "k": np.arange(n_ranks),
+        },
+        attrs={**stamp("study", grid.seed, settings), "simulated": "yes"},
+    )
+    if early_stopping:
+        best = grid.arrange([record["best_error"] for record in records])
+        results = results.assign(best_error=((*DIMENSIONS, "versus"), best))
+        results = results.assign_coords(versus=list(VERSUS))
+    return with_scores(results)
+
+
+def grid_of(results: xr.Dataset) -> Grid:
+    """The grid of a study's results, or of any selection from them that keeps its dimensions."""
+    if "error" not in results or not set(DIMENSIONS) <= set(results.dims):
+        raise InputError(
+            f"This needs a study's results with all of the dimensions {', '.join(DIMENSIONS)}. "
+            "Select with lists, as in .sel(scenario=[2])."
+        )
+    settings = json.loads(results.attrs["settings"])
+    specs = dict(settings["scenarios"])
+    sides = results["n_variables"].values.tolist(), results["n_observations"].values.tolist()
+    return Grid(
+        {label: specs[label] for label in results["scenario"].values.tolist()},
+        list(zip(*sides, strict=True)),
+        results["noise_dispersion"].values.tolist(),
+        results["replicate"].values.tolist(),
+        settings["seed"],
+    )
+
+
+def score(
+    results: xr.Dataset,
+    methods: Methods,
+    *,
+    checkpoint: str | Path | None = None,
+    n_jobs: int | None = None,
+    scheduler: str | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Add methods to a finished study. Its data sets are drawn again, and nothing is refitted."""
+    grid, settings = grid_of(results), json.loads(results.attrs["settings"])
+    measurement = Measurement(_named(methods), settings["k_max"], settings["reps"], errors=False)
+    taken = [name for name in measurement.methods if name in results["method"].values]
+    if taken:
+        raise InputError(f"The results already hold {options.listing(taken)}. Use another name.")
+    added = {**_settings(grid, measurement), "replicates": grid.replicates}
+    records = execute(
+        measurement, grid.cases(), added, checkpoint=checkpoint, n_jobs=options.job_count(n_jobs),
+        scheduler=scheduler, progress=progress,
+    )  # fmt: skip
+    earlier = results["n_factors"].transpose(*DIMENSIONS, "method")
+    ranks = np.concatenate([earlier, grid.arrange([r["n_factors"] for r in records])], axis=-1)
+    names = [*earlier["method"].values.tolist(), *measurement.methods]
+    wider = results.drop_dims("method").assign(n_factors=(earlier.dims, ranks))
+    settings["methods"] += added["methods"]
+    return with_scores(wider.assign_coords(method=names).assign_attrs(settings=json.dumps(settings)))

@@ -1,0 +1,50 @@
+"""The paper's study at three scales: a quick sample, the full run, and our stored full run."""
+
+import json
+from importlib.resources import as_file, files
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from fabcv import options
+from fabcv.study.grid import NOISE_DISPERSIONS, SIZES
+from fabcv.study.runner import PAPER_METHODS, run, with_scores
+
+SCALES = ("quick", "full", "stored")
+_GRIDS: dict[str, dict[str, Any]] = {
+    # One large size, the one that Figure 2 needs.
+    "quick": {"sizes": [(20, 100), (50, 50), (100, 20), (5000, 100)], "replicates": 2},
+    "full": {"sizes": SIZES, "replicates": 100},
+}
+
+
+def stored() -> xr.Dataset:
+    """Our own run of the paper's 180 cases × 100 replicates, as `run` returns it."""
+    with as_file(files("fabcv.study") / "data" / "full_run.nc") as path:
+        return with_scores(xr.load_dataset(path, engine="h5netcdf").drop_encoding())
+
+
+def at_scale(scale: str, *, checkpoints: str | Path | None = None, **how: Any) -> xr.Dataset:
+    """The study behind the paper's figures. `how` is `run`'s `n_jobs`, `scheduler` or `progress`.
+
+    `checkpoints` is a folder. Calls that share it share their finished data sets.
+    """
+    if options.one_of("scale", scale, SCALES) == "stored":
+        return stored()
+    parts = []
+    for dispersion in NOISE_DISPERSIONS:
+        # Only Figure 1's last panel needs BCV for the plain SVD.
+        methods = [*PAPER_METHODS, "kaiser", "er_short", *["bcv_svd"] * (dispersion == 1)]
+        file = Path(checkpoints, f"{scale}-{dispersion}.sqlite") if checkpoints else None
+        parts.append(
+            run(
+                noise_dispersions=[dispersion], methods=methods, early_stopping=True,
+                checkpoint=file, **_GRIDS[scale], **how,
+            )
+        )  # fmt: skip
+    widest = max(parts, key=lambda part: part.sizes["method"])
+    parts = [part.reindex(method=widest["method"]) for part in parts]
+    settings = {**json.loads(widest.attrs["settings"]), "noise_dispersions": NOISE_DISPERSIONS}
+    joined = xr.concat(parts, "noise_dispersion", data_vars="all", coords="minimal", compat="equals")
+    return joined.assign_attrs(settings=json.dumps(settings))

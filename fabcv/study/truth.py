@@ -1,0 +1,110 @@
+"""Errors against a known signal: by rank, and by number of ESA steps."""
+
+from collections.abc import Callable
+from functools import cached_property
+
+import numpy as np
+
+from fabcv.numerics import linalg
+from fabcv.numerics.arrays import Floats, Ints, row_squares
+from fabcv.numerics.esa import Alternation, Step
+from fabcv.numerics.estimate import Estimate
+from fabcv.numerics.estimators import qmle_from
+from fabcv.numerics.working import Working
+from fabcv.study.sampler import Sample
+
+MOST_STEPS = 50
+# ESA has converged once no variance moves by more than this share in a step.
+CONVERGED = 3e-4
+# A variable at this floor is fitted exactly to six digits, and the Gram matrix stays usable.
+COLLAPSE_FLOOR = 1e-6
+QMLE_STOPPING = {"tolerance": 1e-7, "most_iterations": 500}
+
+
+class Truth:
+    """Squared errors ‖X̂ − X‖² of the paper's estimators on one simulated data set."""
+
+    def __init__(self, sample: Sample, largest_rank: int) -> None:
+        self.working = Working.raw(sample.data)
+        self._sample = sample
+        self._ranks = np.arange(1, min(largest_rank, min(sample.data.shape) - 1) + 1)
+        self._projected = sample.data @ sample.basis.T
+        self.energy = float((sample.loadings**2).sum())
+        self._esa = self._alternation(self.working.variance)
+
+    def error(self, left: Floats, values: Floats, scales: Floats) -> Floats:
+        """For X̂ = D⁻¹ Uᵀ U D Y, from products with as many columns as there are factors."""
+        scales = scales[..., None, :]
+        unweighted = left / scales
+        cross = (unweighted @ self._sample.loadings) * ((left * scales) @ self._projected)
+        own = (values**2 * row_squares(unweighted)).sum(axis=-1)
+        return own - 2 * cross.sum(axis=(-2, -1)) + self.energy
+
+    def step_error(self, step: Step) -> Floats:
+        return self.error(step.truncation.left, step.truncation.values, step.scales)[0]
+
+    @cached_property
+    def _first_steps(self) -> list[Step]:
+        steps = [self._esa.first(self._ranks)]
+        for _ in range(2):
+            steps.append(self._esa.after(steps[-1].variance, self._ranks))
+        return steps
+
+    @cached_property
+    def esa_by_rank(self) -> Floats:
+        """Three steps, from rank 0."""
+        return np.append(self.energy, self.step_error(self._first_steps[-1]))
+
+    def svd_by_rank(self, variance: Floats | None = None) -> Floats:
+        """The truncated SVD, after whitening by `variance` if that is given."""
+        start = np.ones_like(self.working.variance) if variance is None else variance
+        return np.append(self.energy, self.step_error(self._alternation(start).first(self._ranks)))
+
+    def esa_by_steps(self, ranks: Ints) -> Floats:
+        """(rank, step) for steps 1 to 50. A rank that has converged keeps its last error."""
+        errors = np.empty((len(ranks), MOST_STEPS))
+        for number, step in enumerate(self._first_steps):
+            errors[:, number:] = self.step_error(step)[ranks - 1, None]
+        live = np.arange(len(ranks))
+        variance = self._esa.floored(step.variance[:, ranks - 1])
+        for number in range(len(self._first_steps), MOST_STEPS):
+            step = self._esa.after(variance, ranks[live])
+            errors[live, number:] = self.step_error(step)[:, None]
+            latest = self._esa.floored(step.variance)
+            moving = np.abs(latest / variance - 1).max(axis=2)[0] > CONVERGED
+            live, variance = live[moving], latest[:, moving]
+            if not live.size:
+                break
+        return errors
+
+    def qmle(self, ranks: Ints) -> Floats:
+        """(rank, 1), each from the principal components of the standardised variables."""
+        first = self._first_steps[0]
+        errors = []
+        for k in ranks:
+            where = (0, k - 1)
+            left, values = first.truncation.left[where][:k], first.truncation.values[where][:k]
+            start = Estimate(left, values, first.scales[where], first.variance[where])
+            found = qmle_from(self.working, start, **QMLE_STOPPING)
+            errors.append(self.error(found.left, found.values, found.scales))
+        return np.array(errors)[:, None]
+
+    def at_best_rank(self, errors_at: Callable[[Ints], Floats]) -> Floats:
+        """The least of each column of `errors_at(ranks)` over all ranks, trying only some.
+
+        Ranks are added upward until every column has passed its minimum, and downward while
+        Eckart and Young's bound leaves room for a lower error.
+        """
+        largest, oracle = int(self._ranks[-1]), max(int(self.esa_by_rank.argmin()), 1)
+        low, high = oracle, min(oracle + 1, largest)
+        table = errors_at(np.arange(low, high + 1))
+        while high < largest and (table.argmin(axis=0) == len(table) - 1).any():
+            high += 1
+            table = np.vstack([table, errors_at(np.array([high]))])
+        best = np.minimum(table.min(axis=0), self.energy)
+        signal_values = linalg.svd(self._sample.loadings)[1] ** 2
+        lower = np.array([k for k in range(1, low) if signal_values[k:].sum() < best.max()])
+        return np.minimum(best, errors_at(lower).min(axis=0)) if lower.size else best
+
+    def _alternation(self, start: Floats) -> Alternation:
+        return Alternation(self.working.solver(), start[None], self.working.dof, COLLAPSE_FLOOR)
