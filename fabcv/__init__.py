@@ -9,7 +9,7 @@ from fabcv.io.read import read
 from fabcv.io.store import load, save
 from fabcv.labelled.apply import reconstruct, transform
 from fabcv.labelled.compare import compare
-from fabcv.labelled.fit import bcv, fit
+from fabcv.labelled.fit import bcv, denoise, fit
 from fabcv.labelled.rotate import rotate
 from fabcv.labelled.summary import summary
 from fabcv.stamp import VERSION as _VERSION
@@ -17,7 +17,7 @@ from fabcv.study.scenarios import simulate
 
 __version__ = _VERSION
 __all__ = [
-    "FitWarning", "InputError", "bcv", "compare", "example", "fit", "load", "read",
+    "FitWarning", "InputError", "bcv", "compare", "denoise", "example", "fit", "load", "read",
     "reconstruct", "rotate", "save", "simulate", "summary", "transform",
 ]  # fmt: skip
 

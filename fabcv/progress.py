@@ -1,16 +1,33 @@
 """Progress bars."""
 
 import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 from tqdm import tqdm
 
 _LONG_WORK_SECONDS = 2.0
+_listener: ContextVar[Callable[[float], None] | None] = ContextVar("listener", default=None)
+
+
+class _Bar(tqdm):
+    monitor_interval = 0  # tqdm's watchdog thread would outlive the call
+    finished = 0
+
+    def update(self, n: Any = 1) -> Any:
+        self.finished += n
+        if (listener := _listener.get()) and self.total:
+            listener(self.finished / self.total)
+        return super().update(n)
 
 
 def progress_bar(progress: bool | None, title: str, unit: str, **options: Any) -> Any:
     """True always shows a bar. None shows one once the work proves long, if a person can see it."""
-    if progress is None:
+    if _listener.get():
+        options.update(disable=True)
+    elif progress is None:
         watched = "ipykernel" in sys.modules or (sys.stderr is not None and sys.stderr.isatty())
         options.update(disable=not watched, delay=_LONG_WORK_SECONDS, leave=False)
     else:
@@ -18,5 +35,11 @@ def progress_bar(progress: bool | None, title: str, unit: str, **options: Any) -
     return _Bar(desc=title, unit=f" {unit}", **options)
 
 
-class _Bar(tqdm):  # type: ignore[type-arg]
-    monitor_interval = 0  # tqdm's watchdog thread would outlive the call
+@contextmanager
+def reporting_to(listener: Callable[[float], None]) -> Iterator[None]:
+    """Send the share that is done to `listener`, in place of any bar."""
+    token = _listener.set(listener)
+    try:
+        yield
+    finally:
+        _listener.reset(token)

@@ -105,7 +105,9 @@ def _table(name: str, result: xr.Dataset) -> pd.DataFrame:
     table = pd.DataFrame({"variable": variables})
     if name == "loadings.csv":
         return table.join(pd.DataFrame(result["loadings"].values, columns=factors))
-    return table.assign(noise_variance=result["noise_variance"].values, offset=result["offset"].values)
+    return table.assign(
+        noise_variance=result["noise_variance"].values, offset=result["offset"].values
+    )
 
 
 def check_free(folder: Path, names: Iterable[str], *, overwrite: bool) -> None:

@@ -1,5 +1,6 @@
 """fabcv as a scikit-learn transformer."""
 
+import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -76,15 +77,20 @@ class BCVFactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         return self.random_state
 
     def fit(self, X: Any, y: Any = None) -> Self:
-        least = 3 if self.n_components is None else 2
+        least = (3 if self.n_components is None else 2) + bool(self.center)
         data = validate_data(
-            self, X, ensure_all_finite="allow-nan", ensure_min_features=least,
-            ensure_min_samples=least + bool(self.center),
+            self, X, ensure_all_finite="allow-nan", ensure_min_features=2, ensure_min_samples=least
         )  # fmt: skip
         if hasattr(self, "feature_names_in_"):
             data = pd.DataFrame(data, columns=self.feature_names_in_, copy=False)
         options = self.get_params()
         k, rotation, _ = (options.pop(n) for n in ("n_components", "rotation", "random_state"))
+        if k is None and self.n_features_in_ == 2:
+            k = 0
+            message = (
+                "Two features are too few to find a factor, so none is kept. Set n_components."
+            )
+            warnings.warn(message, fabcv.FitWarning, stacklevel=2)
         result = fabcv.fit(data, k, seed=self._seed(), progress=False, **options)
         self.result_ = result if rotation is None else fabcv.rotate(result, rotation)
         self.n_components_ = self._n_features_out = int(result["n_factors"])

@@ -34,7 +34,18 @@ def blocks(y, rows_in, columns_in):
     ]
 
 
-def held_out_errors(y, rows_in, columns_in, k_max, *, steps=3, white=False):
+def by_proposition(y01, y10, x11, weights, k):
+    inverse = np.linalg.pinv(weights[:, None] * x11, rcond=1e-13)
+    return np.linalg.multi_dot([y01, inverse * weights, y10])
+
+
+def by_regressions(y01, y10, x11, weights, k):
+    """The form that the proposition starts from. It keeps more digits under huge factors."""
+    u, d, vt = np.linalg.svd(weights[:, None] * x11, full_matrices=False)
+    return (y01 @ vt[:k].T) @ (u[:, :k].T @ (weights[:, None] * y10) / d[:k, None])
+
+
+def held_out_errors(y, rows_in, columns_in, k_max, *, steps=3, white=False, predict=by_proposition):
     """Section 5 on one partition: errors (rank, variable), NaN if held in or past the guard."""
     rows_out, (y00, y01, y10, y11) = blocks(y, rows_in, columns_in)
     errors = np.full((k_max + 1, len(y)), np.nan)
@@ -46,8 +57,7 @@ def held_out_errors(y, rows_in, columns_in, k_max, *, steps=3, white=False):
         else:
             x11, variance = esa(y11, k, steps)
             weights = np.maximum(variance, 1e-26 * y11.var(axis=1)) ** -0.5
-        inverse = np.linalg.pinv(weights[:, None] * x11, rcond=1e-13)
-        x00 = np.linalg.multi_dot([y01, inverse * weights, y10])
+        x00 = predict(y01, y10, x11, weights, k)
         errors[k, rows_out] = ((y00 - x00) ** 2).mean(axis=1)
         if guard(variance, y11.var(axis=1)):
             break

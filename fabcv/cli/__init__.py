@@ -13,7 +13,14 @@ from fabcv.extras import MissingExtra
 from fabcv.stamp import VERSION
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (analysis.fit, analysis.compare, batch.study, batch.figures, batch.notebooks):
+for command in (
+    analysis.fit,
+    analysis.denoise,
+    analysis.compare,
+    batch.study,
+    batch.figures,
+    batch.notebooks,
+):
     app.command()(command)
 
 

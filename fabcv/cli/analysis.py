@@ -45,7 +45,10 @@ def _as_json(result: xr.Dataset, described: Summary, files: list[str]) -> str:
         ranks = result["n_factors"].to_series().items()
         content = {"n_factors": {name: None if math.isnan(k) else int(k) for name, k in ranks}}
     else:
-        content = {"n_factors": int(result["n_factors"]), "plausible_ranks": described.plausible_ranks}
+        content = {
+            "n_factors": int(result["n_factors"]),
+            "plausible_ranks": described.plausible_ranks,
+        }
     sizes = json.loads(result.attrs["layout"])["sizes"]
     content |= {
         "n_variables": sizes.pop("variable"),
@@ -61,15 +64,21 @@ def _run(method: Callable[..., xr.Dataset], given: dict[str, Any], names: tuple[
     folder = None if given["out"] is None else Path(given["out"])
     if folder is not None:
         report.check_free(folder, names, overwrite=given["overwrite"])
-        if given["file"] and Path(given["file"]).resolve() in {(folder / n).resolve() for n in names}:
-            raise InputError(f"The results would replace the input {given['file']}. Use another --out.")
+        if given["file"] and Path(given["file"]).resolve() in {
+            (folder / n).resolve() for n in names
+        }:
+            raise InputError(
+                f"The results would replace the input {given['file']}. Use another --out."
+            )
     if rotation := given.get("rotate"):
         options.one_of("rotate", rotation, ROTATIONS)
     result = method(_data(given), **_taken_by(method, given))
     result = fabcv.rotate(result, rotation) if rotation else result
     described = fabcv.summary(result)
     if folder is not None:
-        title = Path(given["file"]).absolute().name if given["file"] else f"Example: {given['example']}"
+        title = (
+            Path(given["file"]).absolute().name if given["file"] else f"Example: {given['example']}"
+        )
         report.write_files(result, described, title, folder, names)
     files = [] if folder is None else [str(folder / name) for name in names]
     if given["as_json"]:
@@ -82,8 +91,8 @@ def fit(
     context: typer.Context, file: flags.File = None, example: flags.Example = None,
     out: flags.Out = None, overwrite: flags.Overwrite = False, as_json: flags.Json = False,
     k: flags.Rank = None, selector: flags.Selector = "bcv", estimator: flags.Estimator = "esa",
-    rotate: Annotated[str | None, flags.option(f"Rotate the factors: {', '.join(ROTATIONS)}.")] = None,
-    steps: flags.Steps = 3, k_max: flags.KMax = None, reps: flags.Reps = None, mix: flags.Mix = True,
+    rotate: flags.Rotate = None, steps: flags.Steps = 3, k_max: flags.KMax = None,
+    reps: flags.Reps = None, mix: flags.Mix = True,
     variables: flags.Variables = None, center: flags.Center = True, scale: flags.Scale = False,
     covariates: flags.Covariates = None, seed: flags.Seed = 0, n_jobs: flags.Jobs = None,
     progress: flags.Progress = None, columns: flags.Columns = None, drop: flags.Drop = None,
@@ -95,12 +104,26 @@ def fit(
     _run(fabcv.fit, context.params, report.FIT_FILES)
 
 
+def denoise(
+    context: typer.Context, file: flags.File = None, example: flags.Example = None,
+    out: flags.Out = None, overwrite: flags.Overwrite = False, as_json: flags.Json = False,
+    variables: flags.Variables = None, center: flags.Center = True, scale: flags.Scale = False,
+    covariates: flags.Covariates = None, seed: flags.Seed = 0, n_jobs: flags.Jobs = None,
+    progress: flags.Progress = None, columns: flags.Columns = None, drop: flags.Drop = None,
+    labels: flags.Labels = None, missing: flags.Missing = None, header: flags.Header = None,
+    delimiter: flags.Delimiter = None, decimal: flags.Decimal = None,
+    encoding: flags.Encoding = None, sheet: flags.Sheet = None, key: flags.Key = None,
+) -> None:  # fmt: skip
+    """Estimate the signal as well as we can, and write it as signal.csv beside fit's files."""
+    _run(fabcv.denoise, context.params, report.DENOISE_FILES)
+
+
 def compare(
     context: typer.Context, file: flags.File = None, example: flags.Example = None,
     out: flags.Out = None, overwrite: flags.Overwrite = False, as_json: flags.Json = False,
     selectors: Annotated[list[str] | None, flags.option("Rules (a,b,c), or all.")] = None,
-    estimator: flags.Estimator = "esa",
-    steps: flags.Steps = 3, k_max: flags.KMax = None, reps: flags.Reps = None, mix: flags.Mix = True,
+    estimator: flags.Estimator = "esa", steps: flags.Steps = 3, k_max: flags.KMax = None,
+    reps: flags.Reps = None, mix: flags.Mix = True,
     variables: flags.Variables = None, center: flags.Center = True, scale: flags.Scale = False,
     covariates: flags.Covariates = None, seed: flags.Seed = 0, n_jobs: flags.Jobs = None,
     progress: flags.Progress = None, columns: flags.Columns = None, drop: flags.Drop = None,

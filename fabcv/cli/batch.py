@@ -24,17 +24,23 @@ def _parsed(name: str, values: list[str] | None, parse: Any, example: str) -> di
         return {} if not values else {name: [parse(value) for value in flags.split(values) or ()]}
     except ValueError:
         flag = name.replace("_", "-")
-        raise InputError(f"--{flag} must be like {example}, not {','.join(values or ())!r}.") from None
+        raise InputError(
+            f"--{flag} must be like {example}, not {','.join(values or ())!r}."
+        ) from None
 
 
 def study(
     out: Folder,
     scenarios: Annotated[list[str] | None, flags.option("Of 1 to 6. By default all.")] = None,
-    sizes: Annotated[list[str] | None, flags.option("Variables x observations, as 20x100,50x50.")] = None,
+    sizes: Annotated[
+        list[str] | None, flags.option("Variables x observations, as 20x100,50x50.")
+    ] = None,
     noise_dispersions: Annotated[list[str] | None, flags.option("By default 0,1,10.")] = None,
     replicates: Annotated[int, typer.Option(help="Data sets in each case.")] = 100,
     methods: Annotated[list[str] | None, flags.option(f"Of {', '.join(METHODS)}.")] = None,
-    early_stopping: Annotated[bool, typer.Option(help="Also compare numbers of ESA steps.")] = False,
+    early_stopping: Annotated[
+        bool, typer.Option(help="Also compare numbers of ESA steps.")
+    ] = False,
     k_max: Annotated[int, typer.Option(help="The largest rank.")] = 16,
     reps: Annotated[int, typer.Option(help="BCV's repeats.")] = 12,
     seed: flags.Seed = 0,
@@ -68,7 +74,8 @@ def figures(
     out: Folder,
     scale: Annotated[str, typer.Option(help="quick, full or stored.")] = "stored",
     parameter: Annotated[
-        list[str] | None, flags.option("NAME=VALUE for the notebooks, as data=maps/.", "--parameter", "-p")
+        list[str] | None,
+        flags.option("NAME=VALUE for the notebooks, as data=maps/.", "--parameter", "-p"),
     ] = None,
     only: Annotated[list[str] | None, flags.option("Run only these notebooks (a,b,c).")] = None,
     n_jobs: flags.Jobs = None,
@@ -79,14 +86,17 @@ def figures(
     """Regenerate the paper's figures and tables with papermill, and write an index page."""
     index = publish_figures.make(
         out, scale, publish_figures.parse_parameters(parameter or []), flags.split(only),
-        overwrite=overwrite, n_jobs=options.job_count(n_jobs), scheduler=scheduler, progress=progress,
+        overwrite=overwrite, n_jobs=options.job_count(n_jobs), scheduler=scheduler,
+        progress=progress,
     )  # fmt: skip
     print(f"Open {index}")
 
 
 def notebooks(
     folder: Annotated[Path, typer.Argument(help="Where to put them.")],
-    solutions: Annotated[bool, flags.option("The instructor's copy of the lessons.", "--solutions")] = False,
+    solutions: Annotated[
+        bool, flags.option("The instructor's copy of the lessons.", "--solutions")
+    ] = False,
 ) -> None:
     """Copy the notebooks out of the package. Files that are already there are left alone."""
     written, kept = copy_notebooks(folder, solutions=solutions)

@@ -7,7 +7,8 @@ import typer
 
 from fabcv.io.examples import EXAMPLES
 from fabcv.numerics.estimators import ESTIMATORS
-from fabcv.numerics.rules import SELECTORS
+from fabcv.numerics.rotation import ROTATIONS
+from fabcv.numerics.rules.table import SELECTORS
 
 
 def option(text: str, *names: str) -> Any:
@@ -22,7 +23,9 @@ def split(values: list[str] | None) -> list[str] | None:
     return [part.strip().replace("\0", ",") for part in parts]
 
 
-File = Annotated[Path | None, typer.Argument(help="A table, an array file or a folder of TIFF maps.")]
+File = Annotated[
+    Path | None, typer.Argument(help="A table, an array file or a folder of TIFF maps.")
+]
 Example = Annotated[str | None, option(f"In place of FILE: {' or '.join(EXAMPLES)}.")]
 Out = Annotated[Path | None, option("A folder for the results. Without it they are only printed.")]
 Overwrite = Annotated[bool, option("Replace results that are already there.", "--overwrite")]
@@ -43,6 +46,7 @@ Rank = Annotated[int | None, option("Use this rank, rather than choosing one.", 
 Variables = Annotated[str | None, option("Where the variables are: columns, rows or a dimension.")]
 Selector = Annotated[str, option(f"How to choose the rank: {', '.join(SELECTORS)}.")]
 Estimator = Annotated[str, option(f"How to fit the signal: {', '.join(ESTIMATORS)}.")]
+Rotate = Annotated[str | None, option(f"Rotate the factors: {', '.join(ROTATIONS)}.")]
 Steps = Annotated[int, typer.Option(help="ESA's number of alternations.")]
 Center = Annotated[bool, typer.Option(help="Remove each variable's mean.")]
 Scale = Annotated[bool, typer.Option(help="Let every variable count equally, whatever its units.")]
@@ -52,5 +56,7 @@ Reps = Annotated[int | None, option("Repeats. By default, as many as the choice 
 Mix = Annotated[bool, typer.Option(help="Rotate the observations before partitioning.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 Jobs = Annotated[int | None, option("Cores to use. By default, all that this process may.")]
-Progress = Annotated[bool | None, option("By default, on long work in a terminal.", "--progress/--no-progress")]
+Progress = Annotated[
+    bool | None, option("By default, on long work in a terminal.", "--progress/--no-progress")
+]
 Scheduler = Annotated[str | None, option("The address of a Dask scheduler to run on.")]

@@ -51,7 +51,9 @@ def read_npy(path: Path) -> xr.DataArray:
     return _labelled(mapped if mapped.nbytes >= _MAPPED_FROM else np.array(mapped))
 
 
-def _choose(matrices: Iterable[str], every: Iterable[str], key: str | None, notes: list[str]) -> str:
+def _choose(
+    matrices: Iterable[str], every: Iterable[str], key: str | None, notes: list[str]
+) -> str:
     matrices, every = list(matrices), list(every)
     if key is not None:
         return options.one_of("key", key, every)
@@ -130,7 +132,9 @@ def _map(file: Path, count: int) -> NDArray[Any]:
 
 def read_maps(folder: Path, columns: list[str] | None, drop: list[str]) -> xr.DataArray:
     """Each TIFF is one variable, named after its file."""
-    tiffs = [f for f in folder.iterdir() if f.suffix.lower() in (".tif", ".tiff") and f.name[0] != "."]
+    tiffs = [
+        f for f in folder.iterdir() if f.suffix.lower() in (".tif", ".tiff") and f.name[0] != "."
+    ]
     if not tiffs:
         raise InputError("The folder holds no .tif or .tiff files.")
     tiffs.sort(key=_natural)

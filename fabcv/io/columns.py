@@ -34,7 +34,9 @@ class Wanted:
         for name in [*(self.columns or ()), *self.drop, *([self.labels] if self.labels else ())]:
             if name not in names:
                 close = difflib.get_close_matches(name, names[:5000], n=1)
-                hint = f"Did you mean {close[0]!r}?" if close else f"It has {options.listing(names)}."
+                hint = (
+                    f"Did you mean {close[0]!r}?" if close else f"It has {options.listing(names)}."
+                )
                 raise InputError(f"The file has no column {name!r}. {hint}")
 
 
@@ -57,7 +59,9 @@ class _Parser:
         if found.either is None:
             return "."
         cell = str(column[found.either])
-        point_is_usual = self._delimiter == "," or (self._delimiter != ";" and not found.small_whole)
+        point_is_usual = self._delimiter == "," or (
+            self._delimiter != ";" and not found.small_whole
+        )
         if "." in cell and point_is_usual:
             return "."
         raise InputError(
@@ -74,7 +78,9 @@ class _Parser:
         values = np.full(len(column), np.nan)
         present = np.flatnonzero(~self._wanted.missing.mask(column))
         plain = numbers.plain_floats(column[present]) if decimal == "." else None
-        found: Any = plain if plain is not None else self._slowly(name, column, present, decimal, must)
+        found: Any = (
+            plain if plain is not None else self._slowly(name, column, present, decimal, must)
+        )
         if found is None:
             return None
         values[present] = found
@@ -103,8 +109,8 @@ class _Parser:
         if len(kinds) > 1:
             at = next(i for i, s in enumerate(symbols) if s != symbols[0])
             raise InputError(
-                f"Row {self._lines[present[at]]}, column {name!r}: {cells[at]!r} is not in the same "
-                f"unit as {cells[0]!r}. Write them alike."
+                f"Row {self._lines[present[at]]}, column {name!r}: {cells[at]!r} is not in the "
+                f"same unit as {cells[0]!r}. Write them alike."
             )
         if kinds - {""}:
             self._notes.append(f"The column {name!r} was read without its {kinds.pop()} signs.")
@@ -121,17 +127,21 @@ def _row_labels(others: dict[str, NDArray[Any]], ids: list[str], wanted: Wanted)
 
     def dated(name: str) -> bool:
         column = others[name]
-        return column.dtype.kind == "M" or (column.dtype == TEXT and roles.are_dates(column.tolist()))
+        return column.dtype.kind == "M" or (
+            column.dtype == TEXT and roles.are_dates(column.tolist())
+        )
 
     if wanted.labels:
         return wanted.labels
-    marked = [*ids, *filter(dated, others)]
+    marked = [*sorted(ids, key=dated), *filter(dated, others)]
     return next(filter(distinct, [*marked, *list(others)[:1]]), next(iter(marked), None))
 
 
 def _note_codes(values: Floats, notes: list[str]) -> None:
     if not np.isnan(values).all() and (lowest := np.nanmin(values)) in _USUAL_CODES:
-        notes.append(f"The value {lowest:.0f} was read as a number. If it is a code, list it in missing.")
+        notes.append(
+            f"The value {lowest:.0f} was read as a number. If it is a code, list it in missing."
+        )
 
 
 def assemble(
@@ -150,10 +160,15 @@ def assemble(
         if (names and names[position]) or column.dtype != TEXT or (column != "").any()
     ]
     given = [names[position] if names else "" for position in used]
-    numbered = [name or str(position + 1) for name, position in zip(given, used, strict=True)]
+    numbered = [
+        name or f"{'column ' * bool(names)}{position + 1}"
+        for name, position in zip(given, used, strict=True)
+    ]
     table = dict(zip(unique_names(numbered), (columns[p] for p in used), strict=True))
     if repeated := [old for old, new in zip(numbered, table, strict=True) if old != new]:
-        notes.append(f"Repeated column names were numbered: {options.listing(dict.fromkeys(repeated))}.")
+        notes.append(
+            f"Repeated column names were numbered: {options.listing(dict.fromkeys(repeated))}."
+        )
     wanted.check(list(table))
     first, chosen = next(iter(table)), set(wanted.columns or ())
     marked = {wanted.labels, *list(table)[: index or bool(names and not given[0])]}
@@ -187,7 +202,9 @@ def assemble(
             f"No column of numbers is left among {options.listing(table)}. "
             "If the file is split wrongly, set delimiter, decimal or header."
         )
-    order = list(variables) if wanted.columns is None else [n for n in wanted.columns if n in variables]
+    order = (
+        list(variables) if wanted.columns is None else [n for n in wanted.columns if n in variables]
+    )
     matrix = np.array([variables[name] for name in order], dtype=float).T
     matrix[np.isin(matrix, wanted.missing.codes)] = np.nan
     _note_codes(matrix, notes)
@@ -196,9 +213,13 @@ def assemble(
     if label := _row_labels(others, ids, wanted):
         coordinates["observation"] = _labels(others.pop(label))
         unnamed = label == first and not given[0]
-        notes.append(f"The rows are labelled by the {'first column' if unnamed else f'column {label!r}'}.")
+        notes.append(
+            f"The rows are labelled by the {'first column' if unnamed else f'column {label!r}'}."
+        )
     if others:
         notes.append(f"Kept as coordinates, not as variables: {options.listing(others)}.")
     free = unique_names(["variable", "observation", *others])[2:]
-    coordinates |= {n: ("observation", _labels(c)) for n, c in zip(free, others.values(), strict=True)}
+    coordinates |= {
+        n: ("observation", _labels(c)) for n, c in zip(free, others.values(), strict=True)
+    }
     return xr.DataArray(matrix, dims=("observation", "variable"), coords=coordinates)

@@ -53,12 +53,24 @@ def _detect(raw: bytes, notes: list[str]) -> str:
         if mostly_zero.count(0) > len(mostly_zero) / 2 and other.count(0) < len(other) / 20:
             return encoding
     if b"\0" in raw[:4096]:
-        raise InputError("This is not a text file, nor any other format that fabcv reads.")
+        raise InputError(
+            "The file has NUL bytes, so it is not text, nor any other format that fabcv reads."
+        )
     try:
         raw.decode("utf-8")
     except UnicodeDecodeError as error:
+        characters = raw.decode("utf-8", "replace")
+        broken = characters.count("\ufffd")
+        if len(characters) - len(characters.encode("ascii", "ignore")) > 3 * broken:
+            row = raw.count(b"\n", 0, error.start) + 1
+            raise InputError(
+                f"The file is UTF-8, but row {row} has a character in another encoding. "
+                "Correct it, or set encoding."
+            ) from None
         encoding = _legacy_encoding(raw[max(error.start - 100, 0) :])
-        notes.append(f"The file is not UTF-8 and was read as {encoding}; if labels look wrong, set encoding.")
+        notes.append(
+            f"The file is not UTF-8 and was read as {encoding}; if labels look wrong, set encoding."
+        )
         return encoding
     return "utf-8"
 

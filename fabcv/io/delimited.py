@@ -53,6 +53,7 @@ def _fitness(sample: list[str], delimiter: str) -> float:
     # Splitting at the wrong mark leaves the right one between digits in the cells.
     broken = sum(bool(re.search(r"\d[\t;|]|[\t;|]-?\d", cell)) for cell in cells)
     if delimiter == " ":
+        regular *= 0.9  # any other mark that fits as well is better, since it can show empty cells
         broken += sum(cell.count(",") > 1 and not is_number(cell) for cell in cells)
     return regular * (0.01 + sum(map(is_number, cells)) / (1 + len(cells))) / (1 + broken)
 

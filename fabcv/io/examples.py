@@ -47,7 +47,9 @@ def _meteorite_like() -> xr.DataArray:
     rng = np.random.default_rng(0)
     # Smooth random fields compete for each pixel. The handicaps make metal and sulfide rare.
     widths, handicaps = (8, 6, 7, 3, 2.5), np.array([0.6, 0, -0.3, -1.0, -1.1])
-    fields = np.array([scipy.ndimage.gaussian_filter(rng.normal(size=(64, 128)), w) for w in widths])
+    fields = np.array(
+        [scipy.ndimage.gaussian_filter(rng.normal(size=(64, 128)), w) for w in widths]
+    )
     fields = fields / fields.std(axis=(1, 2), keepdims=True) + handicaps[:, None, None]
     shares = np.exp(6 * fields)
     signal = np.tensordot(np.array(list(_PHASES.values())), shares / shares.sum(axis=0), axes=1)

@@ -1,6 +1,7 @@
 """Finds the table in a grid of cells: its header, and the titles and footers around it."""
 
 import re
+import unicodedata
 from collections import Counter
 from dataclasses import dataclass
 
@@ -49,6 +50,10 @@ class _Sample:
         words, numbers = self.word[row, self.numeric].sum(), self.number[row, self.numeric].sum()
         return bool(words and words >= numbers)
 
+    def gives_units(self, row: int) -> bool:
+        dashes = set(self.rows[row]) <= {"", "-", "–"}
+        return dashes or (self.is_wordy(row) and not self.number[row, self.numeric].any())
+
     def values(self, row: int) -> np.ndarray:
         cells = [self.rows[row][column] for column in np.flatnonzero(self.number[row])]
         found = (value_of(cell, "," if "," in cell else ".") for cell in cells)
@@ -70,12 +75,15 @@ def _numbers_are_names(sample: _Sample, row: int, line: int) -> bool:
     whole_below = all(cell.isdigit() or not is_number(cell) for cell in below)
     if not corner and labelled and whole_below and (_is_ordered(values) or not sample.numeric[0]):
         return True
-    if not _is_ordered(values) or sum(_is_ordered(sample.values(r)) for r in later) > len(later) / 4:
+    if (
+        not _is_ordered(values)
+        or sum(_is_ordered(sample.values(r)) for r in later) > len(later) / 4
+    ):
         return False
     whole = (values == np.round(values)).all()
     fractions_below = any((sample.values(r) % 1).any() for r in later)
-    counting = whole and values[0] in (0, 1) and (np.diff(values) == 1).all()
-    if sample.word[row, sample.numeric].any() or (counting and (fractions_below or len(values) > 7)):
+    even = whole and not np.diff(values, 2).any()
+    if sample.word[row, sample.numeric].any() or (even and (fractions_below or len(values) > 7)):
         return True
     if len(values) >= 7 or (whole and fractions_below):
         raise InputError(
@@ -92,7 +100,9 @@ def _choose_header(sample: _Sample, first: int, cells: Cells) -> int:
         return first
     if sample.number[second, sample.numeric].any():
         return first
-    upper, lower = ([sample.rows[r][c] for c in np.flatnonzero(sample.numeric)] for r in (first, second))
+    upper, lower = (
+        [sample.rows[r][c] for c in np.flatnonzero(sample.numeric)] for r in (first, second)
+    )
     upper_names, lower_names = (len(set(row) - {""}) == len(row) for row in (upper, lower))
     units = all(re.fullmatch(r"[\[(].*[\])]|", cell) for cell in lower)
     if upper_names and (units or not lower_names):
@@ -138,8 +148,8 @@ def _check_lengths(body: Cells, usual: int, width: int) -> None:
     odd = np.flatnonzero((body.lengths < min(usual, width)) | too_long)
     if odd.size:
         raise InputError(
-            f"Row {body.lines[odd[0]]} has {options.counted(body.lengths[odd[0]], 'cell')}, but the "
-            f"table has {width} columns. Mend that row, or set delimiter if the file is split wrongly."
+            f"Row {body.lines[odd[0]]} has {options.counted(body.lengths[odd[0]], 'cell')}, but "
+            f"the table has {width} columns. Mend that row, or set delimiter."
         )
 
 
@@ -158,10 +168,9 @@ def find_table(cells: Cells, header: int | None, missing: MissingWords, notes: l
         skipped = cells.lines[: start if found is None else top].tolist()
     if top >= 0:
         start = top + 1
-        if start < len(sample.rows) - 1 and sample.is_wordy(start):
-            if not sample.number[start, sample.numeric].any():  # units
-                skipped.append(int(cells.lines[start]))
-                start += 1
+        if start < len(sample.rows) - 1 and sample.gives_units(start):
+            skipped.append(int(cells.lines[start]))
+            start += 1
     body = cells[start:]
     if not len(body):
         raise InputError("The file has no rows of data below its header.")
@@ -176,12 +185,17 @@ def find_table(cells: Cells, header: int | None, missing: MissingWords, notes: l
         skipped, body = skipped + body.lines[dropped].tolist(), body[~dropped]
     if skipped:
         rows = ", ".join(map(str, skipped[:10])) + ", ..." * (len(skipped) > 10)
-        notes.append(f"Skipped as titles, units, totals or remarks: row{'s' * (len(skipped) > 1)} {rows}.")
+        notes.append(
+            f"Skipped as titles, units, totals or remarks: row{'s' * (len(skipped) > 1)} {rows}."
+        )
     if top < 0:
         notes.append("The file has no header, so columns are named by their numbers.")
         _check_lengths(body, usual, usual)
         return Table(None, Cells(body.text[:, :usual], body.lines, body.lengths))
-    names = cells.text[top, : cells.lengths[top]].tolist()
+    # macOS stores accents apart from their letters, and such names would not match typed ones.
+    names = [
+        unicodedata.normalize("NFC", n) for n in cells.text[top, : cells.lengths[top]].tolist()
+    ]
     if usual == len(names) + 1 and (body.text[:, usual - 1] != "").any():
         names = ["", *names]  # R's write.table leaves the row names without a header
     if len(names) > usual and any(names[usual:]):

@@ -56,7 +56,9 @@ def is_number(cell: str) -> bool:
 
 def resembles_number(cell: str) -> bool:
     """Also true of "<0.01" and "3.2*", which mark a column as measurements."""
-    return is_number(cell) or bool(len(cell) < 40 and _NEARLY.fullmatch(cell) and cell.count(".") < 2)
+    return is_number(cell) or bool(
+        len(cell) < 40 and _NEARLY.fullmatch(cell) and cell.count(".") < 2
+    )
 
 
 class MissingWords:

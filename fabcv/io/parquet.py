@@ -21,9 +21,13 @@ def _array(column: pd.Series) -> NDArray[Any]:
     if column.dtype.kind in "biuf" and not column.hasnans:
         return np.asarray(column.to_numpy())
     present = column.dropna()
-    if column.dtype.kind in "biuf" or (len(present) and isinstance(present.iloc[0], decimal.Decimal)):
+    if column.dtype.kind in "biuf" or (
+        len(present) and isinstance(present.iloc[0], decimal.Decimal)
+    ):
         return column.astype("Float64").to_numpy(float, na_value=np.nan)
-    cells = ["" if blank else str(v).strip() for v, blank in zip(column, column.isna(), strict=True)]
+    cells = [
+        "" if blank else str(v).strip() for v, blank in zip(column, column.isna(), strict=True)
+    ]
     return np.array(cells, TEXT)
 
 
@@ -32,7 +36,11 @@ def read_parquet(path: Path, wanted: Wanted, notes: list[str]) -> xr.DataArray:
         check_table_cells(file.metadata.num_rows * file.metadata.num_columns, 24)
         frame = file.read().to_pandas()
     index = frame.index.to_frame()
-    if isinstance(frame.index, pd.RangeIndex) and frame.index.name is None and frame.index.start == 0:
+    if (
+        isinstance(frame.index, pd.RangeIndex)
+        and frame.index.name is None
+        and frame.index.start == 0
+    ):
         index = index.iloc[:, :0]
     names = [str(name or "") for name in frame.index.names[: index.shape[1]]]
     names += [str(name) for name in frame.columns]

@@ -26,10 +26,10 @@ _SIGNATURES = {
     b"CDF\x02": "classic netCDF", b"PK\x03\x04": "zip",
 }  # fmt: skip
 _REFUSED = {
-    (b"\xd0\xcf\x11\xe0",): "This is an old or password-protected Excel file. Save it as .xlsx or CSV.",
-    (b"II*\0", b"MM\0*", b"II+\0"): "This is one TIFF. Give the folder that holds a map for each variable.",
-    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "This is a pickle, which is never loaded.",
-}  # fmt: skip
+    (b"\xd0\xcf\x11\xe0",): "This Excel file is old or has a password. Save it as .xlsx or CSV.",
+    (b"II*\0", b"MM\0*", b"II+\0"): "This is one TIFF. Give a folder with a map for each variable.",
+    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "This is a pickle. Those are never read.",
+}
 _BY_SUFFIX = {".npy": "npy", ".npz": "npz", ".xlsx": "xlsx", ".parquet": "Parquet", ".nc": "netCDF"}
 _OPTIONS_OF = {
     "text": {"labels", "header", "delimiter", "decimal", "encoding"},
@@ -53,7 +53,9 @@ def _format(path: Path) -> str:
     for signatures, message in _REFUSED.items():
         if start.startswith(signatures):
             raise InputError(message)
-    kind = next((kind for signature, kind in _SIGNATURES.items() if start.startswith(signature)), None)
+    kind = next(
+        (kind for signature, kind in _SIGNATURES.items() if start.startswith(signature)), None
+    )
     if kind != "zip":
         return kind or _BY_SUFFIX.get(path.suffix.lower(), "text")
     with zipfile.ZipFile(path) as archive:
@@ -62,7 +64,9 @@ def _format(path: Path) -> str:
         return "xlsx"
     if any(member.endswith(".npy") for member in members):
         return "npz"
-    raise InputError("This archive is neither .xlsx nor .npz. Unpack it, or save it as one of them.")
+    raise InputError(
+        "This archive is neither .xlsx nor .npz. Unpack it, or save it as one of them."
+    )
 
 
 def _names(given: Any) -> list[str]:
@@ -149,14 +153,17 @@ def read(
     DataArray (observation, variable), or (variable, y, x) for maps.
     """
     if not isinstance(path, str | os.PathLike):
-        raise InputError(f"read takes a path, not {type(path).__name__}. Pass data straight to fit.")
+        raise InputError(
+            f"read takes a path, not {type(path).__name__}. Pass data straight to fit."
+        )
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
     chosen = None if columns is None else _names(columns)
     wanted = Wanted(chosen, _names(drop), labels, decimal, MissingWords(_names(missing)))
     given = {
         "labels": labels, "header": options.optional_whole_number("header", header, least=0),
-        "delimiter": delimiter, "decimal": decimal, "encoding": encoding, "sheet": sheet, "key": key,
+        "delimiter": delimiter, "decimal": decimal, "encoding": encoding, "sheet": sheet,
+        "key": key,
     }  # fmt: skip
     notes: list[str] = []
     try:

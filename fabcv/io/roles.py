@@ -57,8 +57,8 @@ def are_dates(cells: list[str]) -> bool:
 
 def as_labels(cells: list[str]) -> NDArray[Any]:
     """Whole numbers and ISO dates get their types. 007 and 01/02/2024 stay as they were written."""
-    if all(re.fullmatch(r"0|-?[1-9][0-9]{0,17}", cell) for cell in cells):
-        return np.array(cells).astype(np.int64)
+    if all(re.fullmatch(r"(0|-?[1-9][0-9]{0,17})(\.0)?", cell) for cell in cells):
+        return np.array([int(cell.removesuffix(".0")) for cell in cells], np.int64)
     if all(_ISO_DATE.fullmatch(cell) for cell in cells):
         dates = pd.to_datetime(cells, format="ISO8601", errors="coerce")
         if not dates.hasnans:

@@ -8,14 +8,18 @@ from fabcv.labelled.labels import unique_names
 
 
 def _inert(value: Any) -> Any:
-    risky = isinstance(value, str) and value.lstrip(" \n").startswith(("=", "+", "-", "@", "\t", "\r"))
+    risky = isinstance(value, str) and value.lstrip(" \n").startswith(
+        ("=", "+", "-", "@", "\t", "\r")
+    )
     return f"'{value}" if risky else value
 
 
 def to_csv_bytes(table: pd.DataFrame) -> bytes:
     """The table's columns, without its index."""
     table = table.set_axis(unique_names(_inert(str(name)) for name in table.columns), axis=1)
-    texts = {name: column.map(_inert) for name, column in table.items() if column.dtype.kind in "OUT"}
+    texts = {
+        name: column.map(_inert) for name, column in table.items() if column.dtype.kind in "OUT"
+    }
     # With this line ending, a label that holds a bare carriage return is quoted.
     text = table.assign(**texts).to_csv(index=False, lineterminator="\r\n")  # type: ignore[misc]
     # Excel needs the byte-order mark to see UTF-8.

@@ -43,7 +43,9 @@ def _storable(result: xr.Dataset) -> xr.Dataset:
     for name, array in list(result.data_vars.items()):
         if array.dtype == np.float16:
             result[name] = array.astype(np.float32)
-    odd = {str(n) for n in (*result.variables, *result.dims) if not re.fullmatch(r"\w[\w.-]*", str(n))}
+    odd = {
+        str(n) for n in (*result.variables, *result.dims) if not re.fullmatch(r"\w[\w.-]*", str(n))
+    }
     names = {name: f"_{quote(name, safe='')}" for name in sorted(odd)}
     result = result.rename(names)
     if stacked or times or names:

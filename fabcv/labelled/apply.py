@@ -74,7 +74,10 @@ def _orientation(fit: xr.Dataset, new_data: Any) -> Hashable | None:
 
 def _matching_rows(fit: xr.Dataset, matrix: Matrix, used: Ints) -> Ints:
     wanted, given = fit.get_index("variable"), matrix.data.get_index("variable")
-    if not matrix.layout["named_variables"] or not json.loads(fit.attrs["layout"])["named_variables"]:
+    if (
+        not matrix.layout["named_variables"]
+        or not json.loads(fit.attrs["layout"])["named_variables"]
+    ):
         if len(given) != len(wanted):
             raise InputError(
                 f"The fit has {len(wanted)} variables and the new data has {len(given)}. "
@@ -127,6 +130,8 @@ def transform(
         coefficients = np.hstack([coefficients, fit["coefficients"].transpose("variable", ...)])
     design = Design.of(source.shape[1], center=True, covariates=effects.terms if effects else None)
     loadings, turn = unrotated(fit)
+    if "shrinkage" in fit:
+        loadings = loadings / fit["shrinkage"].transpose("variable", "factor").values
     with workers(None):
         scores = least_squares_scores(
             source, coefficients[used], design.terms, loadings[used], fit["weight"].values[used],
@@ -135,6 +140,9 @@ def transform(
     scores = np.linalg.inv(turn) @ scores
     frame = matrix.data.to_dataset(name="data").drop_dims("variable")
     frame = frame.assign(
-        scores=(("factor", *matrix.data.dims[1:]), scores.reshape(len(turn), *matrix.data.shape[1:]))
+        scores=(
+            ("factor", *matrix.data.dims[1:]),
+            scores.reshape(len(turn), *matrix.data.shape[1:]),
+        )
     )
     return frame["scores"].assign_coords(factor=fit["factor"].values)

@@ -11,13 +11,14 @@ from fabcv.errors import InputError
 from fabcv.labelled import doubts, result, selection
 from fabcv.labelled.problem import Problem, pose
 from fabcv.labelled.settings import Settings
-from fabcv.numerics import curve, rules
+from fabcv.numerics import curve
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.parallel import workers
+from fabcv.numerics.rules import table as rules
 from fabcv.numerics.rules.choice import USUAL_K_MAX, Choice, NotApplicable
 from fabcv.progress import progress_bar
 
-DEFAULT_SELECTORS = ("bcv", "pa", "ed", "er", "ic1", "ne")
+DEFAULT_SELECTORS = ("bcv", "threshold", "pa", "ed", "er", "ic1", "ne")
 
 Outcome = tuple[Choice | None, str]
 

@@ -35,7 +35,9 @@ def _over_observations(array: xr.DataArray, matrix: Matrix, name: str) -> pd.Ser
         if dim in array.indexes and dim in template.indexes:
             array = array.isel({dim: _positions(array.indexes[dim], template.indexes[dim])})
         elif array.sizes[dim] != template.sizes[dim]:
-            raise InputError(f"The covariate {name!r} has another length along {dim!r} than the data.")
+            raise InputError(
+                f"The covariate {name!r} has another length along {dim!r} than the data."
+            )
     return pd.Series(array.variable.set_dims(dict(template.sizes)).values.ravel())
 
 
@@ -91,6 +93,8 @@ def _table(given: Any, matrix: Matrix) -> pd.DataFrame:
         return pd.DataFrame({n: _over_observations(a, matrix, n) for n, a in arrays.items()})
     if isinstance(given, pd.Series | pd.DataFrame):
         table = pd.DataFrame(given)
+        if isinstance(table.columns, pd.RangeIndex):
+            table = table.add_prefix("covariate_")
         dim = matrix.data.dims[1]
         if matrix.data.ndim == 2 and dim in matrix.data.indexes:
             # A default index is no labelling, unless the data's labels are row numbers too.
@@ -100,8 +104,10 @@ def _table(given: Any, matrix: Matrix) -> pd.DataFrame:
     else:
         values = np.asarray(given)
         if values.ndim not in (1, 2):
-            raise InputError("covariates must be names, or a table with a row for each observation.")
-        table = pd.DataFrame(values).infer_objects()
+            raise InputError(
+                "covariates must be names, or a table with a row for each observation."
+            )
+        table = pd.DataFrame(values).infer_objects().add_prefix("covariate_")
     if len(table) != count:
         raise InputError(
             f"The covariates have {len(table)} rows, but there are {count} observations."
@@ -148,7 +154,7 @@ def resolve(
     if coding is None:
         coding = {str(name): _levels(column) for name, column in table.items()}
     elif not set(coding) <= set(table.columns):
-        positional = list(table.columns) == [str(n) for n in range(len(coding))]
+        positional = list(table.columns) == [f"covariate_{n}" for n in range(len(coding))]
         if not positional:
             raise InputError(f"The fit's covariates are {options.listing(coding)}. Pass the same.")
         table = table.set_axis(list(coding), axis=1)

@@ -7,7 +7,9 @@ from fabcv.labelled.problem import Problem
 from fabcv.numerics import curve, dependence
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.bcv import CrossValidation
+from fabcv.numerics.estimate import Estimate
 from fabcv.numerics.gaps.working import Gappy
+from fabcv.numerics.shrink.whitening import identifiable_rank
 
 _MOST_NAMED = 5
 # Held-out error, or noise variance, below this share of the total is taken for no noise at all.
@@ -40,15 +42,21 @@ def about_search(found: CrossValidation, problem: Problem, possible: int) -> lis
     return at_limit(found.rank, len(errors) - 1, problem, possible) + _units(found, problem)
 
 
+def about_own_rank(estimate: Estimate, problem: Problem) -> list[str]:
+    if np.median(estimate.variance / problem.working.variance) < EXACT:
+        return []
+    possible, k_max = identifiable_rank(*problem.working.shape), problem.settings.k_max
+    limit = possible if k_max is None else min(possible, k_max)
+    return at_limit(len(estimate.values), limit, problem, possible)
+
+
 def _units(found: CrossValidation, problem: Problem) -> list[str]:
     """Whether a few variables on a much larger scale than the rest carry most of the error."""
     if problem.settings.scale:
         return []
     variance, table = problem.working.variance, found.by_variable[:, found.rank]
-    totals, counts = np.zeros(len(variance)), np.zeros(len(variance))
-    for errors in table:
-        totals += np.nan_to_num(errors)
-        counts += ~np.isnan(errors)
+    scored = ~np.isnan(table)
+    totals, counts = table.sum(axis=0, where=scored), scored.sum(axis=0)
     seen = counts > 0
     relative = totals / np.maximum(counts, 1) / variance
     error = variance * np.where(seen, relative, np.median(relative[seen]))
@@ -88,7 +96,9 @@ def redundancy(problem: Problem) -> list[str]:
     named = {int(row) for group in (*copies, totals) for row in group}
     for row, others in dependence.combinations(matrix, dof):
         if row not in named and not set(others) & set(totals):
-            findings.append(f"{problem.names([row])} is a combination of {problem.names(others, 12)}")
+            findings.append(
+                f"{problem.names([row])} is a combination of {problem.names(others, 12)}"
+            )
     if not findings:
         return []
     more = f"; and {len(findings) - _MOST_NAMED} more" if len(findings) > _MOST_NAMED else ""

@@ -50,7 +50,7 @@ def _effect_variables(problem: Problem, coefficients: Floats) -> dict[str, Any]:
 
 def factor_variables(problem: Problem, estimate: Estimate) -> dict[str, Any]:
     k, varying = len(estimate.values), problem.varying
-    if k and estimate.values[-1] <= 1e-14 * estimate.values[0]:
+    if k and estimate.values.min() <= 1e-14 * estimate.values.max():
         rank = np.count_nonzero(estimate.values > 1e-14 * estimate.values[0])
         raise InputError(f"k={k} is impossible, because the data has rank {rank}. Use k={rank}.")
     units = problem.removed.units[varying]
@@ -68,6 +68,11 @@ def factor_variables(problem: Problem, estimate: Estimate) -> dict[str, Any]:
         size = np.sqrt(np.nanmean(scores**2, axis=1)) if k else np.empty(0)
         scores /= size[:, None]
         loadings *= size
+    shrunk = {}
+    if estimate.gains is not None:
+        loadings *= estimate.gains
+        gains = np.broadcast_to(estimate.gains, loadings.shape)
+        shrunk["shrinkage"] = (("variable", "factor"), problem.spread(gains.T, 1).T)
 
     data = problem.matrix.data
     all_scores = np.full((k, data[0].size), np.nan)
@@ -82,5 +87,6 @@ def factor_variables(problem: Problem, estimate: Estimate) -> dict[str, Any]:
         "scores": (("factor", *data.dims[1:]), all_scores.reshape(k, *data.shape[1:])),
         "noise_variance": ("variable", problem.spread(noise, 0) + blank),
         "weight": ("variable", problem.spread(weights, 0)),
+        **shrunk,
         **_effect_variables(problem, coefficients),
     }

@@ -1,4 +1,4 @@
-"""`fit` and `bcv`."""
+"""`fit`, `denoise` and `bcv`."""
 
 from collections.abc import Hashable
 from typing import Any
@@ -28,19 +28,25 @@ def _given_rank(problem: Problem, k: int) -> int:
 def fit_problem(
     data: Any, covariates: Any, settings: Settings, n_jobs: int | None, progress: bool | None
 ) -> tuple[Problem, dict[str, Any]]:
-    crossing = settings.k is None and settings.selector == "bcv"
+    crossing = settings.chooser == "bcv"
     contents: dict[str, Any] = {}
     with workers(options.job_count(n_jobs)):
         problem = pose(data, covariates, settings, crossing=crossing)
         problem.warnings += doubts.redundancy(problem)
+        k = None
         if crossing:
             found = selection.by_bcv(problem, progress)
             k, contents = found.rank, selection.bcv_variables(found, problem)
-        elif settings.k is None:
-            k = selection.by_rule(problem).rank
-        else:
+        elif settings.k is not None:
             k = _given_rank(problem, settings.k)
-        estimate = ESTIMATORS[settings.estimator](problem.working, k, settings.steps)
+        elif settings.chooser != "estimator":
+            k = selection.by_rule(problem).rank
+        estimator = ESTIMATORS[settings.estimator]
+        estimate = estimator(problem.working, k, settings.steps)
+        if k is None and settings.k_max is not None and len(estimate.values) > settings.k_max:
+            estimate = estimator(problem.working, settings.k_max, settings.steps)
+        if k is None:
+            problem.warnings += doubts.about_own_rank(estimate, problem)
         problem.warnings += doubts.collapse(estimate.variance, problem)
         return problem, factor_variables(problem, estimate) | contents
 
@@ -78,7 +84,8 @@ def fit(
     selector
         How to choose the rank: ``"bcv"``, or any rule of `compare`.
     estimator
-        ``"esa"``, ``"svd"`` (for white noise), ``"pca"``, ``"qmle"`` or ``"shrink"``.
+        ``"esa"``, ``"svd"`` (for white noise), ``"pca"``, ``"qmle"`` or ``"shrink"``. The last
+        is `denoise`, which finds its own rank unless `k` or a selector other than BCV is given.
     steps
         ESA's number of alternations.
     center
@@ -124,6 +131,40 @@ def fit(
     """
     settings = Settings(
         k, variables, selector, estimator, steps, center, scale, k_max, reps, mix, seed
+    )
+    return result.build("fit", *fit_problem(data, covariates, settings, n_jobs, progress))
+
+
+def denoise(
+    data: Any,
+    *,
+    variables: Hashable | None = None,
+    center: bool = True,
+    scale: bool = False,
+    covariates: Any = None,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Our best estimate of the signal. The options and the result are `fit`'s.
+
+    Where ESA keeps a factor whole or drops it, this keeps every factor that stands out from the
+    whitened noise, shrunk by as much as it is uncertain. So ``n_factors`` counts detectable
+    factors, and is often above `fit`'s. ``shrinkage`` (variable, factor) is what the least-squares
+    loadings were multiplied by. `seed` and `progress` are accepted so that this can stand in for
+    `fit`; nothing in it is random or repeated.
+
+    Examples
+    --------
+    >>> import fabcv
+    >>> simulated = fabcv.simulate(1, 100, 200)
+    >>> def error(result):
+    ...     return float(((fabcv.reconstruct(result) - simulated["signal"]) ** 2).mean())
+    >>> error(fabcv.denoise(simulated["data"])) < error(fabcv.fit(simulated["data"], k=6))
+    True
+    """
+    settings = Settings(
+        variables=variables, estimator="shrink", center=center, scale=scale, seed=seed
     )
     return result.build("fit", *fit_problem(data, covariates, settings, n_jobs, progress))
 

@@ -48,7 +48,11 @@ def unique_names(names: Iterable[Any]) -> list[Any]:
 def plain_attributes(attributes: Mapping[Hashable, Any]) -> dict[str, Any]:
     def plain(value: Any) -> Any:
         numeric = isinstance(value, int | float | np.number | np.ndarray)
-        return value if numeric and np.asarray(value).dtype.kind in "iuf" and np.ndim(value) < 2 else str(value)
+        return (
+            value
+            if numeric and np.asarray(value).dtype.kind in "iuf" and np.ndim(value) < 2
+            else str(value)
+        )
 
     # Packing attributes describe the file that the data came from, not the values at hand.
     packing = {"scale_factor", "add_offset", "missing_value", "coordinates"}

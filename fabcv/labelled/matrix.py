@@ -51,7 +51,9 @@ def _numeric(values: NDArray[Any], what: str = "The data") -> NDArray[Any]:
         return values
     if values.dtype.kind == "O":
         missing = pd.isna(values)
-        odd = next((v for v in values[~missing] if not isinstance(v, numbers.Real | np.bool_)), None)
+        odd = next(
+            (v for v in values[~missing] if not isinstance(v, numbers.Real | np.bool_)), None
+        )
         if odd is None:
             return np.where(missing, np.nan, values).astype(float)
         held = f"the value {odd!r}"

@@ -54,7 +54,7 @@ class Problem:
         """Values over the working matrix's variables (the last axis), in the input's places."""
         if values.shape[-1] == len(self.matrix.labels):
             return values
-        full = np.full((*values.shape[:-1], len(self.matrix.labels)), fill)
+        full = np.full((*values.shape[:-1], len(self.matrix.labels)), fill, dtype=float)
         full[..., self.rows] = values
         return full
 
@@ -71,7 +71,7 @@ def observed_counts(matrix: Matrix) -> tuple[Ints, Ints] | None:
             row, column = np.argwhere(infinite)[0]
             raise InputError(
                 f"Variable {str(matrix.labels[chunk.start + row])!r} is infinite at observation "
-                f"{matrix.observation_label(column)}. Replace infinities with NaN to leave them out."
+                f"{matrix.observation_label(column)}. Make infinities NaN to leave them out."
             )
         observed = ~np.isnan(values[chunk])
         by_row[chunk] = observed.sum(axis=1)
@@ -152,7 +152,7 @@ def _require_size(n_variables: int, dof: int, least: int, detail: str) -> None:
         task = "Choosing a rank" if least == 3 else "A fit"
         raise InputError(
             f"{task} needs at least {least} variables and {least} observations more than are used "
-            f"up by centring and covariates. The data has {options.counted(n_variables, 'variable')}"
+            f"up by centring and covariates. It has {options.counted(n_variables, 'variable')}"
             f"{detail} and {options.counted(max(dof, 0), 'such observation')}."
         )
 
@@ -164,8 +164,8 @@ def _check_variances(matrix: Matrix, source: Source, variance: Floats) -> None:
         outside[row] = 0 < np.nanmax(np.abs(source.take(slice(row, row + 1)))) < low**0.5
     if outside.any():
         raise InputError(
-            f"The values of {options.listing(matrix.labels[source.rows[outside]])} are too large or "
-            "too small to square (beyond 1e±100). Rescale them, or look for a missing-value code."
+            f"The values of {options.listing(matrix.labels[source.rows[outside]])} are too large "
+            "or too small (beyond 1e±100). Rescale them, or look for a missing-value code."
         )
 
 

@@ -52,10 +52,9 @@ def build(kind: str, problem: Problem, contents: dict[str, Any], **more: Any) ->
     if "simulated" in data.attrs:
         attributes["simulated"] = data.attrs["simulated"]
     if kind == "fit":
-        return data.to_dataset(name="data").assign(contents).assign_attrs(attributes)
-    coordinates = data.to_dataset(name="data").drop_vars("data")
-    coordinates = coordinates.drop_dims(data.dims[1:], errors="ignore")
-    return coordinates.assign(contents).assign_attrs(attributes)
+        return xr.Dataset({"data": data.variable, **contents}, data.coords, attributes)
+    by_observation = [n for n, c in data.coords.items() if not set(c.dims) <= {"variable"}]
+    return xr.Dataset(contents, data.drop_vars(by_observation).coords, attributes)
 
 
 def factor_labels(count: int) -> np.ndarray:

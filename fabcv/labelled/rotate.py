@@ -23,7 +23,9 @@ def model_deviation(fit: xr.Dataset) -> Floats:
     """Each variable's standard deviation, from signal and noise. NaN if it was set aside."""
     loadings = fit["loadings"].transpose("variable", "factor").values
     signal = ((loadings @ factor_correlation(fit)) * loadings).sum(axis=1)
-    return np.sqrt(np.where(fit["weight"].values > 0, signal + fit["noise_variance"].values, np.nan))
+    return np.sqrt(
+        np.where(fit["weight"].values > 0, signal + fit["noise_variance"].values, np.nan)
+    )
 
 
 def standardised_loadings(fit: xr.Dataset) -> Floats:

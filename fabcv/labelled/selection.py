@@ -7,11 +7,11 @@ import numpy as np
 from fabcv.errors import InputError
 from fabcv.labelled import doubts
 from fabcv.labelled.problem import Problem
-from fabcv.numerics import rules
 from fabcv.numerics.bcv import CrossValidation, NothingScored, Scorer, cross_validate
 from fabcv.numerics.gaps.heldout import GappyScorer
 from fabcv.numerics.gaps.working import Gappy, mixed
 from fabcv.numerics.heldout import CompleteScorer
+from fabcv.numerics.rules import table as rules
 from fabcv.numerics.rules.choice import Choice, NotApplicable, Request
 from fabcv.numerics.seeds import Stream, generator
 from fabcv.numerics.spectra import Spectra
@@ -36,7 +36,11 @@ def by_bcv(problem: Problem, progress: bool | None) -> CrossValidation:
 
         try:
             found = cross_validate(
-                scorer, k_max=settings.k_max, reps=settings.reps, seed=settings.seed, progress=advance
+                scorer,
+                k_max=settings.k_max,
+                reps=settings.reps,
+                seed=settings.seed,
+                progress=advance,
             )
         except NothingScored:
             raise InputError(

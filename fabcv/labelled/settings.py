@@ -5,7 +5,7 @@ from typing import Any
 
 from fabcv import options
 from fabcv.numerics.estimators import ESTIMATORS
-from fabcv.numerics.rules import SELECTORS
+from fabcv.numerics.rules.table import SELECTORS
 
 
 @dataclass
@@ -35,6 +35,14 @@ class Settings:
         self.reps = options.optional_whole_number("reps", self.reps, least=1)
         self.mix = options.flag("mix", self.mix)
         self.seed = options.whole_number("seed", self.seed, least=0)
+
+    @property
+    def chooser(self) -> str:
+        """What settles the rank: "given", "estimator", or the selector's name."""
+        if self.k is not None:
+            return "given"
+        own = ESTIMATORS[self.estimator].own_rank and self.selector == "bcv"
+        return "estimator" if own else self.selector
 
     @property
     def bcv_steps(self) -> int:

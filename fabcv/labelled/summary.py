@@ -19,9 +19,10 @@ from fabcv.labelled.rotate import (
     model_deviation,
     standardised_loadings,
 )
+from fabcv.labelled.settings import Settings
 from fabcv.numerics import curve
 from fabcv.numerics.estimators import ESTIMATORS
-from fabcv.numerics.rules import SELECTORS
+from fabcv.numerics.rules.table import SELECTORS
 
 PLAUSIBLE_SUPPORT = 0.05
 # Ranks whose held-out error is within this share of the least are as good in practice.
@@ -85,7 +86,7 @@ def _reading(result: xr.Dataset) -> list[str]:
     layout, settings = json.loads(result.attrs["layout"]), settings_of(result)
     sizes, own = layout["sizes"], layout["names"]
     others = [dim for dim in sizes if dim != "variable"]
-    shape = " × ".join(f"{own.get(dim, dim)} {sizes[dim]:,}" for dim in others)
+    shape = " × ".join(f"{sizes[dim]:,} in {own.get(dim, dim)!r}" for dim in others)
     if layout["dataset"]:
         where = "the data variables", shape
     elif {own.get(dim, dim) for dim in sizes} == {"variable", "observation"}:
@@ -93,7 +94,10 @@ def _reading(result: xr.Dataset) -> list[str]:
     else:
         where = f"along {own.get('variable', 'variable')!r}", shape
     count = int(np.prod([sizes[dim] for dim in others]))
-    done = ["centred" if settings["center"] else "not centred", *["standardised"] * settings["scale"]]
+    done = [
+        "centred" if settings["center"] else "not centred",
+        *["standardised"] * settings["scale"],
+    ]
     if settings["covariates"]:
         done.append(f"adjusted for {options.listing(settings['covariates'])}")
     lines = [
@@ -132,7 +136,9 @@ def _fit_tables(fit: xr.Dataset) -> dict[str, pd.DataFrame]:
     tables = {}
     if names:
         shares = explained_shares(standardised, correlation)
-        tables["factors"] = pd.DataFrame({"explained": shares, "cumulative": shares.cumsum()}, names)
+        tables["factors"] = pd.DataFrame(
+            {"explained": shares, "cumulative": shares.cumsum()}, names
+        )
     tables["variables"] = variables.assign(noise_variance=noise)
     if not np.allclose(correlation, np.eye(len(names)), atol=1e-8):
         tables["factor_correlation"] = pd.DataFrame(correlation, names, names)
@@ -157,7 +163,9 @@ def _describe_fit(fit: xr.Dataset, described: Summary) -> None:
             "for extra factors, so trust the leading ones most. See fabcv.plot.residuals."
         )
     else:
-        described.notes.append("The residuals show no correlated noise and no unequal observations.")
+        described.notes.append(
+            "The residuals show no correlated noise and no unequal observations."
+        )
     described.tables = _fit_tables(fit)
 
 
@@ -197,7 +205,9 @@ def summary(result: xr.Dataset) -> Summary:
     if "selector" in require(result, "n_factors").dims:
         return _comparison(result)
     settings, rank = settings_of(result), int(result["n_factors"])
-    how = f"chosen by {SELECTORS[settings['selector']].title}" if settings["k"] is None else "as given"
+    chooser = Settings(settings["k"], None, settings["selector"], settings["estimator"]).chooser
+    others = {"given": "as given", "estimator": "detected, and each shrunk to its best size"}
+    how = others.get(chooser) or f"chosen by {SELECTORS[chooser].title}"
     headline = f"{options.counted(rank, 'factor')}, {how}."
     described = Summary(headline, _reading(result), texts(result.attrs, "warnings"), {}, [rank])
     if "bcv_error" in result:

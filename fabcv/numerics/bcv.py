@@ -170,6 +170,8 @@ def cross_validate(
         if may_climb and (_minimum_near_the_end(errors) or (unsure and settled)):
             cube.add_ranks(min(_next_largest_rank(largest), ceiling))
         elif not settled:
-            cube.add_repeats(partitioner.draw(min(most, cycle * math.ceil(2 * count / cycle)) - count))
+            cube.add_repeats(
+                partitioner.draw(min(most, cycle * math.ceil(2 * count / cycle)) - count)
+            )
         else:
             return CrossValidation(rank, errors, cube.by_variable, support, cube.partitions)

@@ -13,6 +13,7 @@ from fabcv.numerics.estimate import Estimate
 from fabcv.numerics.gaps import estimators as with_gaps
 from fabcv.numerics.gaps.working import Gappy
 from fabcv.numerics.qmle import maximise_likelihood
+from fabcv.numerics.shrink.denoise import shrink, shrink_with_gaps
 from fabcv.numerics.working import Working
 
 
@@ -59,12 +60,13 @@ def qmle(working: Working, k: int, steps: int = 3) -> Estimate:
 @dataclass(frozen=True)
 class Estimator:
     title: str
-    complete: Callable[[Working, int, int], Estimate]
-    gappy: Callable[[Gappy, int, int], Estimate]
+    complete: Callable[[Working, Any, int], Estimate]
+    gappy: Callable[[Gappy, Any, int], Estimate]
     # The ESA steps that BCV runs on its behalf: 0 is unweighted, None is the caller's `steps`.
     bcv_steps: int | None = None
+    own_rank: bool = False  # given no k, it finds one
 
-    def __call__(self, working: Working | Gappy, k: int, steps: int) -> Estimate:
+    def __call__(self, working: Working | Gappy, k: int | None, steps: int) -> Estimate:
         if isinstance(working, Gappy):
             return self.gappy(working, k, steps)
         return self.complete(working, k, steps)
@@ -75,4 +77,5 @@ ESTIMATORS = {
     "svd": Estimator("truncated SVD", svd, with_gaps.svd, bcv_steps=0),
     "pca": Estimator("truncated SVD of standardised variables", pca, with_gaps.pca, bcv_steps=1),
     "qmle": Estimator("quasi maximum likelihood", qmle, with_gaps.qmle),
+    "shrink": Estimator("shrinkage after whitening", shrink, shrink_with_gaps, own_rank=True),
 }

@@ -6,7 +6,6 @@ C (k × N₁) is the weighted regression on its loadings.
 
 import numpy as np
 
-from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Bools, Floats, Ints, as_float, row_chunks, row_squares
 from fabcv.numerics.esa import Alternation, Step
 from fabcv.numerics.holdout import Partitions, complement, held_in_shape
@@ -24,15 +23,21 @@ def _regression(step: Step, final_scales: Floats) -> Floats:
     change = final_scales / step.scales
     basis = found.left * change[:, :, None]
     normal = basis @ basis.swapaxes(2, 3)
-    # Normal equations square the spread of the weights, which a collapse makes enormous.
-    steep = change.max(axis=-1) > 1e4 * change.min(axis=-1)
+    # Normal equations square the spread of the weights, which a collapse makes enormous, and
+    # their error lets the strongest factor into the scores of the weakest.
+    inverse_values = reciprocal(found.values)
+    reach = found.values[..., 0] * inverse_values.max(axis=-1)
+    steep = (change.max(axis=-1) / change.min(axis=-1)) ** 2 * np.maximum(reach, 1) > 1e9
     identity = np.eye(normal.shape[-1])
-    normal += identity * (np.einsum("...ii->...i", normal) == 0)[..., None]
+    padding = identity * (np.einsum("...ii->...i", normal) == 0)[..., None]
+    normal += padding
     normal[steep] = identity
     inverse = np.linalg.inv(normal) @ basis
-    for where in zip(*np.nonzero(steep), strict=True):
-        inverse[where] = linalg.pinv(basis[where].T)
-    inverse *= reciprocal(found.values)[..., None]
+    if steep.any():
+        padded = np.concatenate([basis[steep], padding[steep]], axis=2)
+        frame, upper = np.linalg.qr(padded.swapaxes(1, 2))
+        inverse[steep] = np.linalg.inv(upper) @ frame[:, : basis.shape[3]].swapaxes(1, 2)
+    inverse *= inverse_values[..., None]
     inverse *= final_scales[:, :, None]
     return inverse
 
@@ -86,7 +91,11 @@ class CompleteScorer:
         count, n_variables, n_observations = blocks.shape
         if not len(ranks):
             empty = np.zeros((count, 0), bool)
-            return np.zeros((count, 0, 0, n_observations)), np.zeros((count, 0, 0, n_variables)), empty
+            return (
+                np.zeros((count, 0, 0, n_observations)),
+                np.zeros((count, 0, 0, n_variables)),
+                empty,
+            )
         initial = initial_variance(blocks)
         start = initial if self._steps else np.ones_like(initial)
         esa = Alternation(WeightedSVD(blocks), start, n_observations)
@@ -96,11 +105,18 @@ class CompleteScorer:
         return step.truncation.right, _regression(step, final_scales), tripped
 
     def _from_compact(
-        self, partitions: Partitions, held_out: Ints, blocks: Floats, right: Floats, regression: Floats
+        self,
+        partitions: Partitions,
+        held_out: Ints,
+        blocks: Floats,
+        right: Floats,
+        regression: Floats,
     ) -> Floats:
         """The error over all columns, from the compact matrix, less that over the held-in ones."""
         assert self._compact is not None
-        y01 = as_float(self._matrix[held_out[:, :, None], partitions.observations[:, None]])[:, None]
+        y01 = as_float(self._matrix[held_out[:, :, None], partitions.observations[:, None]])[
+            :, None
+        ]
         weights = y01 @ right.swapaxes(2, 3) @ regression
         predictors = self._compact[partitions.variables][:, None]
         everywhere = row_squares(self._compact[held_out][:, None] - weights @ predictors)

@@ -71,9 +71,7 @@ def _leading_by_reduction(matrix: Floats, count: int) -> tuple[Floats, Floats]:
     work = np.empty((8 if size < 700 else 32) * size)
     _call("dsytrd", b"L", size, reflectors, size, diagonal, below, tau, work, len(work))
     values, vectors = leading_tridiagonal(diagonal, below, count)
-    _call(
-        "dormtr", b"L", b"L", b"N", size, count, reflectors, size, tau, vectors, size, work, size
-    )
+    _call("dormtr", b"L", b"L", b"N", size, count, reflectors, size, tau, vectors, size, work, size)
     return values[::-1], vectors[::-1]
 
 

@@ -4,6 +4,7 @@ BLAS always runs on one thread and work is cut into tasks without regard to the 
 workers, so results are identical to the last bit for any `n_jobs`.
 """
 
+import os
 import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
@@ -27,6 +28,16 @@ def _blas() -> ThreadpoolController:
     return ThreadpoolController().select(user_api="blas")
 
 
+def _blas_threads() -> int:
+    return min((library["num_threads"] for library in _blas().info()), default=joblib.cpu_count())
+
+
+@cache
+def _cores_in_use(process: int) -> threading.Semaphore:
+    """Fits in several threads take turns on the cores. A forked process needs its own count."""
+    return threading.Semaphore(joblib.cpu_count())
+
+
 class _BlasLimit:
     """BLAS's thread count is process-wide: the first call in sets it, the last out restores it."""
 
@@ -34,10 +45,17 @@ class _BlasLimit:
         self._lock = threading.Lock()
         self._holders = 0
         self._restore = ExitStack()
+        self._threads_before = 1
+
+    def threads_allowed(self) -> int:
+        """BLAS's thread count, but for this limit."""
+        with self._lock:
+            return self._threads_before if self._holders else _blas_threads()
 
     def __enter__(self) -> None:
         with self._lock:
             if self._holders == 0:
+                self._threads_before = _blas_threads()
                 self._restore.enter_context(_blas().limit(limits=1))
             self._holders += 1
 
@@ -55,9 +73,9 @@ def usable_cores() -> int:
     """Cores allowed by affinity, the container's quota and any limit already set on BLAS.
 
     A BLAS limit means that someone else is sharing out the cores: an outer joblib or Dask
-    pool, another fit in this process, or `OMP_NUM_THREADS` on a shared machine.
+    pool, or `OMP_NUM_THREADS` on a shared machine.
     """
-    return min([joblib.cpu_count(), *(library["num_threads"] for library in _blas().info())])
+    return min(joblib.cpu_count(), _blas_limit.threads_allowed())
 
 
 def stop_if_cancelled() -> None:
@@ -110,10 +128,16 @@ def imap(function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[
             yield function(task)
         return
     pool = _this_thread.pool
+
+    def on_a_core(task: Task) -> Result:
+        with _cores_in_use(os.getpid()):
+            stop_if_cancelled()
+            return function(task)
+
     # A short queue keeps finished results from piling up in memory.
     running: deque[Future[Result]] = deque()
     for task in tasks:
-        running.append(pool.executor.submit(function, task))
+        running.append(pool.executor.submit(on_a_core, task))
         if len(running) > pool.size + 1:
             yield running.popleft().result()
     while running:

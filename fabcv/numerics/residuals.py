@@ -90,4 +90,6 @@ def excess_spread(residual: Floats, k: int, fitted: int) -> Check:
     flat = flat / lengths[lengths > 0]
     gram = flat @ flat.T if len(flat) <= flat.shape[1] else flat.T @ flat
     spread = (gram**2).sum() / np.trace(gram) ** 2 / (1 / rows + 1 / columns)
-    return Check(max(float(spread - 1), 0.0), _LEAST_SPREAD + 2 * _STANDARD_ERRORS / (rows + columns))
+    return Check(
+        max(float(spread - 1), 0.0), _LEAST_SPREAD + 2 * _STANDARD_ERRORS / (rows + columns)
+    )

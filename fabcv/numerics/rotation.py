@@ -15,7 +15,9 @@ PROMAX_POWER = 4
 
 
 def _did_not_converge(method: str) -> None:
-    message = f"The {method} rotation did not converge. The signal is unaffected; try fewer factors."
+    message = (
+        f"The {method} rotation did not converge. The signal is unaffected; try fewer factors."
+    )
     warnings.warn(message, FitWarning, stacklevel=4)
 
 

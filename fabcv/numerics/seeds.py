@@ -13,6 +13,7 @@ class Stream(IntEnum):
     PARTITIONS = 3
     RESAMPLING = 4
     NULL_DATA = 5
+    OTHER_NOISE = 6
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:

@@ -7,6 +7,8 @@ import numpy as np
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, row_squares
 from fabcv.numerics.compress import gram_of_rows
+from fabcv.numerics.estimate import Estimate
+from fabcv.numerics.shrink.denoise import shrink
 from fabcv.numerics.tall_svd import TallSVD
 from fabcv.numerics.weighted_svd import GRAM_RANGE
 from fabcv.numerics.working import Working
@@ -52,6 +54,10 @@ class Spectra:
         matrix = self.working.matrix - self.working.matrix.mean(axis=1, keepdims=True)
         dof = self.working.dof - 1
         return Working(matrix, dof, row_squares(matrix) / dof, centred=True)
+
+    @cached_property
+    def shrunk(self) -> Estimate:
+        return shrink(self.working, None)
 
     @cached_property
     def correlation(self) -> Floats:

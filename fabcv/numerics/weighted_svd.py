@@ -73,8 +73,13 @@ class WeightedSVD:
         """
         kept = np.arange(ranks[-1]) < ranks[:, None]
         eigenvalues, vectors = self._eigenpairs(scales, ranks)
-        eigenvalues = np.maximum(eigenvalues, 0) * kept
-        vectors = vectors * kept[..., None]
+        residual = None
+        if self._gram is not None and eigenvalues.shape[-1] == scales.shape[-1]:
+            # With the whole spectrum at hand, the residual is a sum and nothing cancels.
+            rest = eigenvalues * (np.arange(scales.shape[-1]) >= ranks[:, None])
+            residual, needed = (rest[:, :, None] @ vectors**2)[:, :, 0], rest.max(axis=-1)
+        eigenvalues = np.maximum(eigenvalues[..., : ranks[-1]], 0) * kept
+        vectors = vectors[..., : ranks[-1], :] * kept[..., None]
         values = np.sqrt(eigenvalues)
         inverse = reciprocal(values)[..., None]
         blocks = self.blocks[:, None]
@@ -84,12 +89,13 @@ class WeightedSVD:
         else:
             left = vectors
             right = (left * scales[:, :, None] * inverse) @ blocks if with_right else left[..., :0]
-        residual = self._squares * scales**2 - (eigenvalues[:, :, None] @ left**2)[:, :, 0]
+        if residual is None:
+            residual = self._squares * scales**2 - (eigenvalues[:, :, None] @ left**2)[:, :, 0]
+            needed = np.maximum(residual, negligible).min(axis=-1)
         found = Truncation(left, values, right, residual)
 
         last = eigenvalues[:, np.arange(len(ranks)), ranks - 1]
-        smallest = np.minimum(last, np.maximum(residual, negligible).min(axis=-1))
-        coarse = np.nonzero(smallest <= GRAM_RANGE * eigenvalues[..., 0])
+        coarse = np.nonzero(np.minimum(last, needed) <= GRAM_RANGE * eigenvalues[..., 0])
         if coarse[0].size:
             self._redo_by_svd(found, scales, ranks, *coarse)
         return found
@@ -98,8 +104,7 @@ class WeightedSVD:
         top = int(ranks[-1])
         size = self.blocks.shape[2] if self._gram is None else self.blocks.shape[1]
         if size <= STACKED_UP_TO:
-            values, vectors = linalg.eigh(self._weighted_gram(slice(None), scales))
-            return values[..., :top], vectors[..., :top, :]
+            return linalg.eigh(self._weighted_gram(slice(None), scales))
         values = np.zeros((*scales.shape[:2], top))
         vectors = np.zeros((*values.shape, size))
         for block, block_scales in enumerate(scales):

@@ -36,6 +36,12 @@ class Source:
     def shape(self) -> tuple[int, int]:
         return len(self.rows), self.values.shape[1] if self.columns is None else len(self.columns)
 
+    @property
+    def ready(self) -> bool:
+        """Whether the array could serve as a working matrix just as it is."""
+        values = self.values
+        return values.dtype == float and values.flags.c_contiguous and values.shape == self.shape
+
     def take(self, rows: slice) -> Floats:
         """A fresh float64 copy of these rows."""
         wanted = self.rows[rows]
@@ -117,6 +123,15 @@ def working_dtype(source: Source) -> type[np.floating[Any]]:
     return np.float32 if narrow and source.values.size >= _NARROW_COPY_FROM else np.float64
 
 
+def orthonormalise(terms: Floats) -> tuple[Floats, Floats]:
+    """Orthonormal rows with the span of `terms`, and the matrix that takes `terms` to them."""
+    lengths = np.sqrt(row_squares(terms))[:, None]
+    if len(terms) == 1:
+        return terms / lengths, 1 / lengths
+    left, values, basis = linalg.svd(terms / lengths)
+    return basis, (left / values / lengths).T
+
+
 class _Projection:
     """Least squares on the design, and orthonormal coordinates for its residuals.
 
@@ -124,26 +139,24 @@ class _Projection:
     Theil's BLUS coordinates drop q columns and stay as near the original ones as possible.
     """
 
-    def __init__(self, design: Design) -> None:
-        self.dof = design.terms.shape[1] - len(design)
-        lengths = np.sqrt(row_squares(design.terms))
-        left, values, basis = linalg.svd(design.terms / lengths[:, None])
+    def __init__(self, terms: Floats) -> None:
+        self.dof = terms.shape[1] - len(terms)
+        basis, to_coefficients = orthonormalise(terms)
         # Turn the basis so that its last q columns are symmetric and positive semi-definite.
         before, cosines, after = linalg.svd(basis[:, self.dof :])
         turn = after.T @ before.T
         self.basis = turn @ basis
-        self.to_coefficients = turn @ (left / values).T / lengths
+        self.to_coefficients = turn @ to_coefficients
         self.fold = (after.T / (1 + cosines)) @ after
 
-    def remove(self, rows: Floats) -> Floats:
-        coordinates = rows @ self.basis.T
-        rows -= np.dot(coordinates, self.basis)
-        return coordinates @ self.to_coefficients
-
-    def reduce(self, rows: Floats) -> Floats:
-        kept = rows[:, : self.dof]
-        kept -= np.dot(rows[:, self.dof :] @ self.fold, self.basis[:, : self.dof])
-        return kept
+    def remove(self, rows: Floats, *, reduce: bool) -> tuple[Floats, Floats]:
+        """The residuals, which overwrite `rows`, and the coefficients."""
+        taken = coordinates = rows @ self.basis.T
+        if reduce:
+            dropped = rows[:, self.dof :] - coordinates @ self.basis[:, self.dof :]
+            taken, rows = coordinates + dropped @ self.fold, rows[:, : self.dof]
+        rows -= np.dot(taken, self.basis[:, : rows.shape[1]])
+        return rows, coordinates @ self.to_coefficients
 
 
 def prepare(
@@ -159,38 +172,52 @@ def prepare(
     `reduce` keeps one column for each degree of freedom, as BCV needs.
     """
     n_variables, n_observations = source.shape
-    projection = _Projection(design) if len(design) else None
     dof = n_observations - len(design)
     width = dof if reduce else n_observations
-    signs = None if mixing is None else 1.0 - 2.0 * mixing.integers(2, size=width, dtype=np.int8)
-    matrix = np.empty((n_variables, width), working_dtype(source))
+    # Mixing comes first, while the length is the data's own: one less is often a slow prime.
+    signs = (
+        None
+        if mixing is None
+        else 1.0 - 2.0 * mixing.integers(2, size=n_observations, dtype=np.int8)
+    )
+    terms = design.terms if signs is None else mix(design.terms.copy(), signs)
+    projection = _Projection(terms) if len(design) else None
+    untouched = source.ready and projection is None and signs is None and not scale
+    matrix = source.values if untouched else np.empty((n_variables, width), working_dtype(source))
     coefficients = np.zeros((n_variables, len(design)))
     variance, units = np.empty(n_variables), np.ones(n_variables)
 
     @np.errstate(over="ignore", invalid="ignore")  # the caller reports variances out of range
     def convert(chunk: slice) -> None:
-        rows = source.take(chunk)
+        rows = matrix[chunk] if untouched else source.take(chunk)
         if design.intercept:
             # Shifting first makes a constant row exactly zero, and keeps large means harmless.
             coefficients[chunk, 0] = rows[:, 0]
             rows -= coefficients[chunk, :1]
         before = row_squares(rows) / dof
         if projection is None:
-            after = (rows - rows[:, :1]).var(axis=1)
-        else:
-            coefficients[chunk] += projection.remove(rows)
+            after = before - rows.mean(axis=1) ** 2
+            cancelled = after < 1e-3 * before
+            after[cancelled] = (rows[cancelled] - rows[cancelled, :1]).var(axis=1)
+        if signs is not None:
+            rows = mix(rows, signs)
+        if projection is not None:
+            rows, found = projection.remove(rows, reduce=reduce)
+            coefficients[chunk] += found
             after = row_squares(rows) / dof
-            rows = projection.reduce(rows) if reduce else rows
         flat = (after <= FLAT * before) & np.isfinite(before)
         variance[chunk] = np.where(flat, 0.0, after)
         if scale:
             units[chunk] = np.sqrt(np.where(flat, 1.0, after))
             rows /= units[chunk, None]
-        matrix[chunk] = rows if signs is None else mix(rows, signs)
+        if not untouched:
+            matrix[chunk] = rows
 
     run_all(convert, row_chunks(n_variables, n_observations))
     kept = np.flatnonzero(variance)
-    if len(kept) < n_variables:
+    if len(kept) < n_variables and untouched:
+        matrix = matrix[kept]
+    elif len(kept) < n_variables:
         for chunk in row_chunks(len(kept), width):
             matrix[chunk] = matrix[kept[chunk]]
     working = Working(matrix[: len(kept)], dof, (variance / units**2)[kept], design.intercept)

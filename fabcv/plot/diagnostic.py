@@ -21,16 +21,22 @@ def _verdict(fired: bool, bad: str) -> str:
 
 def _correlations(ax: Axes, found: Diagnosis) -> None:
     for axis, dim in enumerate(found.dims):
+        if found.neighbours[dim].limit > 0.3 and not found.neighbours[dim].fired:
+            continue  # too few cells along it: the fit itself correlates them
         lags = range(1, min(_LAGS, found.residual.shape[axis] - 1) + 1)
         values = [neighbour_correlation(found.residual, axis, 0, lag).value for lag in lags]
-        look = {"marker": style.MARKERS[axis % 8], "color": style.PALETTE[axis % 8], "lw": style.LINE}
+        look = {
+            "marker": style.MARKERS[axis % 8],
+            "color": style.PALETTE[axis % 8],
+            "lw": style.LINE,
+        }
         ax.plot(lags, values, label=f"along {style.as_text(dim)}", **look)
     ax.axhspan(-0.1, 0.1, color=style.GREY, alpha=0.2, lw=0)
     ax.set_ylim(min(ax.get_ylim()[0], -0.3), max(ax.get_ylim()[1], 0.6))
     style.whole_ticks(ax.xaxis)
     fired = found.spread.fired or any(check.fired for check in found.neighbours.values())
     title = f"Correlation: {_verdict(fired, 'too much')}"
-    style.finish(ax, title, "distance between cells", "residual correlation", legend=True)
+    style.finish(ax, title, "distance between cells", "residual correlation", legend=bool(ax.lines))
 
 
 def _levels(ax: Axes, found: Diagnosis, k: int) -> None:
@@ -38,7 +44,14 @@ def _levels(ax: Axes, found: Diagnosis, k: int) -> None:
     shares = (np.arange(min(len(levels), 400)) + 0.5) / min(len(levels), 400)
     dof = max(len(found.residual) - k, 1)
     expected, seen = scipy.stats.chi2.ppf(shares, dof) / dof, np.quantile(levels, shares)
-    ax.plot(100 * shares, expected, "--", color=style.ORANGE, lw=style.LINE, label="equal Gaussian noise")
+    ax.plot(
+        100 * shares,
+        expected,
+        "--",
+        color=style.ORANGE,
+        lw=style.LINE,
+        label="equal Gaussian noise",
+    )
     ax.plot(100 * shares, seen, color=style.BLUE, lw=style.LINE, label="observed")
     style.log_if_wide(ax, seen[seen > 0])
     title = f"Observations: {_verdict(found.dispersion.fired, 'unequal noise')}"
@@ -46,7 +59,7 @@ def _levels(ax: Axes, found: Diagnosis, k: int) -> None:
 
 
 def residuals(fit: xr.Dataset, *, ax: Axes | None = None) -> Any:
-    """Whether the noise is uncorrelated, and alike in all observations. Returns an array of Axes."""
+    """Whether the noise is uncorrelated, and alike in all observations. Returns two Axes."""
     found = diagnose(require(fit, "loadings"))
     if found is None:
         return np.array([style.message(style.axes(ax, (6.4, 2.0)), "The fit leaves no residual.")])

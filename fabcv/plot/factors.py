@@ -25,7 +25,12 @@ def loadings(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     values = standardised_loadings(fit).T
     reach = np.nanmax(np.abs(values))
     image = ax.imshow(
-        values, cmap=style.DIVERGING, vmin=-reach, vmax=reach, aspect="auto", interpolation="nearest"
+        values,
+        cmap=style.DIVERGING,
+        vmin=-reach,
+        vmax=reach,
+        aspect="auto",
+        interpolation="nearest",
     )
     ax.set_facecolor(style.GREY)
     ax.figure.colorbar(image, ax=ax, pad=0.02)
@@ -47,7 +52,9 @@ def noise_variance(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax.plot(positions, noise, "D", color=style.BLUE, ms=size - 1, label="noise")
     style.log_if_wide(ax, np.concatenate([noise[noise > 0], total[total > 0]]))
     x_title = style.label_variables(ax, fit["variable"].values)
-    return style.finish(ax, f"Noise variances{style.simulated(fit)}", x_title, "variance", legend=True)
+    return style.finish(
+        ax, f"Noise variances{style.simulated(fit)}", x_title, "variance", legend=True
+    )
 
 
 def draw_map(ax: Axes, values: Any, title: str, colours: str = style.DIVERGING) -> None:
@@ -68,9 +75,7 @@ def _maps(chosen: xr.DataArray, note: str, ax: Axes | None) -> Any:
     return panels
 
 
-def scores(
-    fit: xr.Dataset, factors: Sequence[int] | None = None, *, ax: Axes | None = None
-) -> Any:
+def scores(fit: xr.Dataset, factors: Sequence[int] | None = None, *, ax: Axes | None = None) -> Any:
     """Scores as a scatter of two factors, or as maps if the observations have two dimensions.
 
     `factors` are numbers from 1; the default is the first two, or the first twelve maps. Maps are

@@ -10,7 +10,7 @@ from matplotlib.collections import LineCollection
 from fabcv.labelled.result import require
 from fabcv.labelled.spectrum import correlation_eigenvalues
 from fabcv.numerics import curve
-from fabcv.numerics.rules import SELECTORS
+from fabcv.numerics.rules.table import SELECTORS
 from fabcv.plot import style
 
 _MOST_REPEATS = 200
@@ -29,12 +29,16 @@ def bcv_curve(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         LineCollection(lines, color=style.GREY, lw=0.7, alpha=opacity, label=f"{some} repeats")
     )
     ax.plot(ranks, mean, "o-", color=style.BLUE, lw=style.LINE, ms=4, label="mean")
-    ax.plot(best, mean[best], "X", color=style.RED, ms=12, mec="white", label=f"least at rank {best}")
+    ax.plot(
+        best, mean[best], "X", color=style.RED, ms=12, mec="white", label=f"least at rank {best}"
+    )
     # The mean sets the view. Single repeats can be orders of magnitude off.
     low, high = mean.min(), min(mean.max(), mean[0] + (mean[0] - mean.min()) + 0.3 * mean[0])
     margin = max(high - low, 1e-3 * high)
     typical = np.quantile(shown[:, best], 0.1)
-    ax.set_ylim(max(min(low - 0.1 * margin, max(typical, low - margin)), -0.04 * high), high + 0.3 * margin)
+    ax.set_ylim(
+        max(min(low - 0.1 * margin, max(typical, low - margin)), -0.04 * high), high + 0.3 * margin
+    )
     style.whole_ticks(ax.xaxis)
     title = f"Bi-cross-validation{style.simulated(result)}"
     return style.finish(ax, title, "rank", "held-out mean squared error", legend=True)

@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib.axes import Axes
-from matplotlib.ticker import MaxNLocator
+from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 
 # Okabe and Ito's palette, which stays distinct under the common colour blindnesses.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -46,7 +46,8 @@ def panels(ax: Axes | None, count: int, columns: int, each: tuple[float, float])
 
 
 def finish(ax: Axes, title: str = "", x: str = "", y: str = "", *, legend: bool = False) -> Axes:
-    ax.set_title(title, fontsize=_SIZE + 1, loc="left")
+    # A fixed position spares matplotlib a slow search for one.
+    ax.set_title(title, fontsize=_SIZE + 1, loc="left", y=1.0)
     ax.set_xlabel(x, fontsize=_SIZE)
     ax.set_ylabel(y, fontsize=_SIZE)
     ax.tick_params(labelsize=_SIZE - 1)
@@ -80,6 +81,16 @@ def simulated(result: Any) -> str:
     return " (simulated data)" if "simulated" in result.attrs else ""
 
 
+def log_scale(ax: Axes, axis: str = "y") -> None:
+    """With plain numbers at the ticks, which read better and draw several times faster."""
+    ax.set(**{f"{axis}scale": "log"})
+    along = ax.yaxis if axis == "y" else ax.xaxis
+    low, high = along.get_view_interval()
+    along.set_major_locator(LogLocator(subs=(1, 2, 5) if high < 150 * low else (1,), numticks=9))
+    along.set_major_formatter(StrMethodFormatter("{x:g}"))
+    along.set_minor_locator(NullLocator())
+
+
 def log_if_wide(ax: Axes, values: Any) -> None:
     if len(values) and values.min() > 0 and values.max() > 30 * values.min():
-        ax.set_yscale("log")
+        log_scale(ax)

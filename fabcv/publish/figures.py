@@ -15,6 +15,7 @@ from fabcv.errors import InputError
 from fabcv.extras import require
 from fabcv.progress import progress_bar
 from fabcv.publish.handout import notebook_folder
+from fabcv.study import beyond
 from fabcv.study.scales import SCALES, at_scale
 
 _SET_BY_FLAGS = ("scale", "out", "checkpoints")
@@ -40,6 +41,8 @@ def parse_parameters(pairs: list[str]) -> dict[str, str]:
 def _typed(name: str, text: str, default: Any) -> Any:
     if not isinstance(default, int):
         return text
+    if isinstance(default, bool):
+        return options.one_of(f"The parameter {name}", text.lower(), ("true", "false")) == "true"
     if not text.isdecimal():
         raise InputError(f"The parameter {name} must be a whole number, not {text!r}.")
     return int(text)
@@ -66,7 +69,9 @@ def _kernel(folder: Path, n_jobs: int | None) -> Any:
         "argv": [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"],
         "display_name": "Python 3",
         "language": "python",
-        "env": {"OPENBLAS_NUM_THREADS": str(n_jobs), "OMP_NUM_THREADS": str(n_jobs)} if n_jobs else {},
+        "env": {"OPENBLAS_NUM_THREADS": str(n_jobs), "OMP_NUM_THREADS": str(n_jobs)}
+        if n_jobs
+        else {},
     }
     (folder / "python3").mkdir(exist_ok=True)
     (folder / "python3" / "kernel.json").write_text(json.dumps(spec))
@@ -82,7 +87,12 @@ def _execute(notebook: Path, target: Path, parameters: dict[str, Any], n_jobs: i
         kernel = _kernel(Path(scratch), n_jobs)
         try:
             papermill.execute_notebook(
-                notebook, target, parameters, progress_bar=False, km=kernel, request_save_on_cell_execute=False
+                notebook,
+                target,
+                parameters,
+                progress_bar=False,
+                km=kernel,
+                request_save_on_cell_execute=False,
             )
         except papermill.PapermillExecutionError as error:
             raise InputError(f"{notebook.stem} failed with {error.ename}: {error.evalue}") from None
@@ -136,8 +146,14 @@ def make(
     names = ["index.html", *(notebook.stem for notebook in plan)]
     report.check_free(out, names, overwrite=overwrite or resuming)
     checkpoints.mkdir(parents=True, exist_ok=True)
-    if scale != "stored" and any("checkpoints" in p and n.stem != "beyond" for n, p in plan.items()):
+    # The long work happens here, where progress shows. Notebooks then read its checkpoints.
+    studying = {
+        notebook.stem for notebook, parameters in plan.items() if "checkpoints" in parameters
+    }
+    if scale != "stored" and studying - {"beyond"}:
         at_scale(scale, checkpoints=checkpoints, **how)
+    if scale != "stored" and "beyond" in studying:
+        beyond.at_scale(scale, checkpoints, **how)
     with progress_bar(how["progress"], "Figures", "notebook", total=len(plan)) as bar:
         for notebook, parameters in plan.items():
             folder = out / notebook.stem

@@ -7,13 +7,17 @@ from typing import Any
 
 from fabcv.errors import InputError
 
-_SOLUTION = re.compile(r"^( *)# BEGIN SOLUTION\n(.*?)^ *# END SOLUTION(\n|$)", re.MULTILINE | re.DOTALL)
+_SOLUTION = re.compile(
+    r"^( *)# BEGIN SOLUTION\n(.*?)^ *# END SOLUTION(\n|$)", re.MULTILINE | re.DOTALL
+)
 
 
 def notebook_folder() -> Path:
     """A wheel carries the notebooks inside the package, and a checkout keeps them beside it."""
     package = Path(__file__).parent.parent
-    return package / "notebooks" if (package / "notebooks").is_dir() else package.parent / "notebooks"
+    return (
+        package / "notebooks" if (package / "notebooks").is_dir() else package.parent / "notebooks"
+    )
 
 
 def _blank(match: re.Match[str]) -> str:
@@ -32,7 +36,9 @@ def lesson_edition(source: dict[str, Any], *, solutions: bool) -> dict[str, Any]
                 continue
             if cell["cell_type"] == "code":
                 cell = {**cell, "outputs": [], "execution_count": None}
-        text = _SOLUTION.sub((lambda match: match[2].rstrip("\n") + match[3]) if solutions else _blank, text)
+        text = _SOLUTION.sub(
+            (lambda match: match[2].rstrip("\n") + match[3]) if solutions else _blank, text
+        )
         cells.append({**cell, "source": text.splitlines(keepends=True)})
     return {**source, "cells": cells}
 

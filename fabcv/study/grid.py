@@ -51,7 +51,9 @@ class Grid:
     seed: int
 
     @classmethod
-    def checked(cls, named: Any, sizes: Any, dispersions: Any, replicates: Any, seed: Any) -> "Grid":
+    def checked(
+        cls, named: Any, sizes: Any, dispersions: Any, replicates: Any, seed: Any
+    ) -> "Grid":
         if isinstance(named, Mapping):
             labelled = {str(label): scenarios.plain(spec) for label, spec in named.items()}
             distinct("scenarios", labelled, str)

@@ -10,10 +10,10 @@ import numpy as np
 import xarray as xr
 
 from fabcv import options
-from fabcv.numerics import rules
 from fabcv.numerics.bcv import cross_validate
 from fabcv.numerics.heldout import CompleteScorer
 from fabcv.numerics.parallel import workers
+from fabcv.numerics.rules import table as rules
 from fabcv.numerics.rules.choice import NotApplicable, Request
 from fabcv.numerics.rules.econometric import eigenvalue_ratio
 from fabcv.numerics.spectra import Spectra
@@ -70,7 +70,7 @@ class Measurement:
             truth = Truth(sample, self.k_max)
             spectra = Spectra(truth.working)
             record: dict[str, Any] = {
-                "n_factors": [self._rank(name, spectra, case.seed) for name in self.methods]
+                "n_factors": [self.rank(name, spectra, case.seed) for name in self.methods]
             }
             if self.errors:
                 svd = truth.svd_by_rank()
@@ -79,11 +79,12 @@ class Measurement:
                 by_steps = truth.at_best_rank(truth.esa_by_steps)
                 record["best_error"] = [
                     by_steps.min(), by_steps[0], by_steps[-1], svd.min(),
-                    truth.at_best_rank(truth.qmle)[0], truth.svd_by_rank(sample.noise_variance).min(),
+                    truth.at_best_rank(truth.qmle)[0],
+                    truth.svd_by_rank(sample.noise_variance).min(),
                 ]  # fmt: skip
             return record
 
-    def _rank(self, name: str, spectra: Spectra, seed: int) -> int | None:
+    def rank(self, name: str, spectra: Spectra, seed: int) -> int | None:
         own, largest = self.methods[name], min(self.k_max, spectra.size - 1)
         if own is not None:
             data = xr.DataArray(np.array(spectra.working.matrix), dims=("variable", "observation"))
@@ -91,7 +92,9 @@ class Measurement:
             return min(rank, largest)
         if name in ("bcv", "bcv_svd"):
             scorer = CompleteScorer(spectra.working, steps=3 if name == "bcv" else 0)
-            return cross_validate(scorer, k_max=None, ceiling=largest, reps=self.reps, seed=seed).rank
+            return cross_validate(
+                scorer, k_max=None, ceiling=largest, reps=self.reps, seed=seed
+            ).rank
         request = Request(largest, PERMUTATIONS, seed)
         try:
             if name == "er_short":

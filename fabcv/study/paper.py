@@ -14,7 +14,15 @@ _FILES = {
     "rank_selection": "table5_6_rank_selection.csv",
     "oracle_matches": "figure1_oracle_matches.csv",
 }
-_KEYS = ("panel", "versus", "noise_dispersion", "scenario", "n_variables", "n_observations", "method")
+_KEYS = (
+    "panel",
+    "versus",
+    "noise_dispersion",
+    "scenario",
+    "n_variables",
+    "n_observations",
+    "method",
+)
 PUBLISHED_REPLICATES = 100
 STANDARD_ERRORS = 2.0
 
@@ -36,7 +44,9 @@ def beside_published(ours: pd.DataFrame, table: str, replicates: int) -> pd.Data
     """
     theirs = published(table)
     keys = [key for key in _KEYS if key in theirs]
-    both = ours.merge(theirs.astype({k: ours[k].dtype for k in keys}), on=keys, suffixes=("", "_paper"))
+    both = ours.merge(
+        theirs.astype({k: ours[k].dtype for k in keys}), on=keys, suffixes=("", "_paper")
+    )
     for column in theirs.columns.difference(keys):
         if f"{column}_se" in both:
             printed = theirs[column].dropna()

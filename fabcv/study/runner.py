@@ -211,4 +211,6 @@ def score(
     names = [*earlier["method"].values.tolist(), *measurement.methods]
     wider = results.drop_dims("method").assign(n_factors=(earlier.dims, ranks))
     settings["methods"] += added["methods"]
-    return with_scores(wider.assign_coords(method=names).assign_attrs(settings=json.dumps(settings)))
+    return with_scores(
+        wider.assign_coords(method=names).assign_attrs(settings=json.dumps(settings))
+    )

@@ -46,5 +46,7 @@ def at_scale(scale: str, *, checkpoints: str | Path | None = None, **how: Any) -
     widest = max(parts, key=lambda part: part.sizes["method"])
     parts = [part.reindex(method=widest["method"]) for part in parts]
     settings = {**json.loads(widest.attrs["settings"]), "noise_dispersions": NOISE_DISPERSIONS}
-    joined = xr.concat(parts, "noise_dispersion", data_vars="all", coords="minimal", compat="equals")
+    joined = xr.concat(
+        parts, "noise_dispersion", data_vars="all", coords="minimal", compat="equals"
+    )
     return joined.assign_attrs(settings=json.dumps(settings))

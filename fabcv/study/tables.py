@@ -40,7 +40,9 @@ def worst_case(results: xr.Dataset) -> pd.DataFrame:
     resampled = xr.dot(ree, xr.DataArray(times / count, dims=("resample", "replicate")))
     cases = ["scenario", "size"]
     columns = {
-        "worst_mean_ree": ree.mean("replicate").reduce(np.fmax.reduce, "size").reduce(np.fmax.reduce, "scenario"),
+        "worst_mean_ree": ree.mean("replicate")
+        .reduce(np.fmax.reduce, "size")
+        .reduce(np.fmax.reduce, "scenario"),
         "worst_mean_ree_se": resampled.fillna(0).max(cases).std("resample"),
     }
     table = _long(columns, ["noise_dispersion", "method"])
@@ -53,7 +55,7 @@ def _ratios(results: xr.Dataset) -> xr.DataArray:
 
 
 def early_stopping(results: xr.Dataset) -> pd.DataFrame:
-    """Table 3: the error of three ESA steps over that of each alternative, each at its best rank."""
+    """Table 3: the error of three ESA steps over each alternative's, all at their best ranks."""
     ratios = _ratios(results)
     cases = ratios.sizes["scenario"] * ratios.sizes["size"]
     within = _mean_and_error(ratios, "mean")["mean_se"]
@@ -88,14 +90,16 @@ def survival_panels(results: xr.Dataset) -> dict[str, xr.DataArray]:
 
 
 def oracle_matches(results: xr.Dataset) -> pd.DataFrame:
-    """The share of data sets in each panel of Figure 1 on which a method finds the oracle's rank."""
+    """The share of data sets in each panel of Figure 1 where a method finds the oracle's rank."""
     rows = []
     for panel, ree in survival_panels(results).items():
         by_case = _mean_and_error(ree == 0, "share")
         cases = ["scenario", "size"]
         columns = {
             "share": by_case["share"].mean(cases),
-            "share_se": np.sqrt((by_case["share_se"] ** 2).mean(cases) / by_case["share"][..., 0].size),
+            "share_se": np.sqrt(
+                (by_case["share_se"] ** 2).mean(cases) / by_case["share"][..., 0].size
+            ),
         }
         rows.append(_long(columns, ["method"]).assign(panel=panel))
     return pd.concat(rows, ignore_index=True)[["panel", "method", "share", "share_se"]]

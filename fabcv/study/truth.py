@@ -1,12 +1,13 @@
 """Errors against a known signal: by rank, and by number of ESA steps."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from functools import cached_property
 
 import numpy as np
 
 from fabcv.numerics import linalg
-from fabcv.numerics.arrays import Floats, Ints, row_squares
+from fabcv.numerics.arrays import Floats, Ints
+from fabcv.numerics.distance import Target
 from fabcv.numerics.esa import Alternation, Step
 from fabcv.numerics.estimate import Estimate
 from fabcv.numerics.estimators import qmle_from
@@ -28,27 +29,22 @@ class Truth:
         self.working = Working.raw(sample.data)
         self._sample = sample
         self._ranks = np.arange(1, min(largest_rank, min(sample.data.shape) - 1) + 1)
-        self._projected = sample.data @ sample.basis.T
-        self.energy = float((sample.loadings**2).sum())
+        target = Target(sample.data, sample.loadings, sample.basis)
+        self.energy, self.error = target.energy, target.distance
         self._esa = self._alternation(self.working.variance)
-
-    def error(self, left: Floats, values: Floats, scales: Floats) -> Floats:
-        """For X̂ = D⁻¹ Uᵀ U D Y, from products with as many columns as there are factors."""
-        scales = scales[..., None, :]
-        unweighted = left / scales
-        cross = (unweighted @ self._sample.loadings) * ((left * scales) @ self._projected)
-        own = (values**2 * row_squares(unweighted)).sum(axis=-1)
-        return own - 2 * cross.sum(axis=(-2, -1)) + self.energy
 
     def step_error(self, step: Step) -> Floats:
         return self.error(step.truncation.left, step.truncation.values, step.scales)[0]
 
+    def steps(self, count: int) -> Iterator[Step]:
+        """ESA at every rank from 1."""
+        yield (step := self._esa.first(self._ranks))
+        for _ in range(count - 1):
+            yield (step := self._esa.after(step.variance, self._ranks))
+
     @cached_property
     def _first_steps(self) -> list[Step]:
-        steps = [self._esa.first(self._ranks)]
-        for _ in range(2):
-            steps.append(self._esa.after(steps[-1].variance, self._ranks))
-        return steps
+        return list(self.steps(3))
 
     @cached_property
     def esa_by_rank(self) -> Floats:

@@ -94,7 +94,9 @@ def weighted_fit(
     # Sweeps can gain little if the gaps' values hardly moved. Each block stops on its own, or
     # one repeat's held-out cells could steer another's fit.
     moved = (fit.coefficients @ fit.basis - filled) * ~blocks.observed
-    live = (row_squares(moved) * scales**2).sum(axis=1) > least_gain * (fit.squares * scales**2).sum(1)
+    live = (row_squares(moved) * scales**2).sum(axis=1) > least_gain * (
+        fit.squares * scales**2
+    ).sum(1)
     for _ in range(MOST_SWEEPS):
         if not live.any():
             break

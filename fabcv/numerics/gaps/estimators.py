@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fabcv.numerics import linalg
+from fabcv.numerics import linalg, spikes
 from fabcv.numerics.arrays import Floats, row_squares
 from fabcv.numerics.estimate import Estimate
 from fabcv.numerics.gaps.esa import Blocks, alternate
@@ -18,10 +18,19 @@ def as_blocks(gappy: Gappy) -> Blocks:
     return Blocks(gappy.matrix[None], gappy.observed[None], gappy.terms[None])
 
 
-def _from_loadings(loadings: Floats, scales: Floats, variance: Floats, effects: Floats) -> Estimate:
-    """`loadings` (variable, factor) go with orthonormal scores."""
+def _from_loadings(
+    gappy: Gappy, loadings: Floats, scales: Floats, variance: Floats, effects: Floats
+) -> Estimate:
+    """`loadings` (variable, factor) go with orthonormal scores.
+
+    A weak factor kept whole predicts the gaps worse than one diluted by filling them with means.
+    So factors are shrunk toward their best size, by no more than two such dilutions would.
+    """
     left, values, _ = linalg.svd(loadings * scales[:, None])
-    return Estimate(left.T, values, scales, variance, effects=effects)
+    (n_variables, dof), seen = gappy.shape, gappy.observed.mean()
+    noise = max(np.mean(variance * scales**2), 1e-30 * values[0] ** 2 / dof) / seen
+    gains = np.maximum(spikes.best_gain(values**2 / (dof * noise), n_variables / dof), seen**2)
+    return Estimate(left.T, values, scales, variance, effects, gains)
 
 
 def _alternate(gappy: Gappy, k: int, start: Floats, steps: int) -> Estimate:
@@ -30,7 +39,7 @@ def _alternate(gappy: Gappy, k: int, start: Floats, steps: int) -> Estimate:
         return Estimate.of_rank_zero(start**-0.5, row_squares(gappy.matrix) / dof)
     fit, scales, variance = alternate(as_blocks(gappy), start[None], k, steps, _LEAST_GAIN)
     effects, loadings = np.split(fit.coefficients[0], [len(gappy.terms)], axis=1)
-    return _from_loadings(loadings, scales[0], variance[0], effects)
+    return _from_loadings(gappy, loadings, scales[0], variance[0], effects)
 
 
 def esa(gappy: Gappy, k: int, steps: int) -> Estimate:
@@ -73,4 +82,4 @@ def qmle(gappy: Gappy, k: int, steps: int) -> Estimate:
         loadings = (solved @ np.linalg.cholesky(moments.mean(axis=0))).T
     variance = np.maximum(variance, FLOOR * gappy.variance)
     spread = loadings.T * np.sqrt(n_observations)
-    return _from_loadings(spread, variance**-0.5, variance, start.effects)
+    return _from_loadings(gappy, spread, variance**-0.5, variance, start.effects)

@@ -59,7 +59,9 @@ class GappyScorer:
                 tripped[:, index] = guard_tripped(variance, initial, y11.values.any(axis=2))
             squares[:, index] = row_squares(residual)
         counts = y00.observed.sum(axis=2)[:, None]
-        return np.divide(squares, counts, out=np.full_like(squares, np.nan), where=counts > 0), tripped
+        return np.divide(
+            squares, counts, out=np.full_like(squares, np.nan), where=counts > 0
+        ), tripped
 
     def _scored_observations(self, partitions: Partitions) -> Ints:
         available = self.shape[1] - self.held_in[1]
@@ -67,7 +69,9 @@ class GappyScorer:
         # The partition sets the sample's offset, so that repeats score different observations.
         slots = np.sort((even + partitions.observations.sum(axis=1, keepdims=True)) % available)
         skipped = partitions.observations - np.arange(self.held_in[1])
-        return np.array([s + np.searchsorted(t, s, "right") for s, t in zip(slots, skipped, strict=True)])
+        return np.array(
+            [s + np.searchsorted(t, s, "right") for s, t in zip(slots, skipped, strict=True)]
+        )
 
     def _blocks(self, rows: Ints, inside: Ints, outside: Ints) -> tuple[Blocks, Blocks]:
         """These rows in the held-in and held-out columns, less effects fitted on the former."""
@@ -88,10 +92,14 @@ class GappyScorer:
         before, values_in = row_squares(values_in), (values_in - effects @ terms_in) * seen_in
         values_in[row_squares(values_in) < 1e-26 * before] = 0
         left, sizes, _ = linalg.svd(terms_in)
-        orthonormalise = (left * (reciprocal(sizes) * (sizes > 1e-7 * sizes[:, :1]))[:, None]).swapaxes(1, 2)
+        orthonormalise = (
+            left * (reciprocal(sizes) * (sizes > 1e-7 * sizes[:, :1]))[:, None]
+        ).swapaxes(1, 2)
         return (
             Blocks(values_in, seen_in, orthonormalise @ terms_in),
-            Blocks((values_out - effects @ terms_out) * seen_out, seen_out, orthonormalise @ terms_out),
+            Blocks(
+                (values_out - effects @ terms_out) * seen_out, seen_out, orthonormalise @ terms_out
+            ),
         )
 
     def _predict(
@@ -104,6 +112,8 @@ class GappyScorer:
         effects, loadings = np.split(fit.coefficients, [y11.terms.shape[1]], axis=2)
         whitened = (y10.values - effects @ y10.terms) * y10.observed * scales[..., None]
         noise = (variance * scales**2).mean(axis=1)
-        scores = scores_of(whitened, y10.observed, loadings * scales[..., None], noise, self.held_in[1])
+        scores = scores_of(
+            whitened, y10.observed, loadings * scales[..., None], noise, self.held_in[1]
+        )
         coefficients = regress(y01.values, y01.observed, fit.basis, fit.ridge)
         return coefficients @ np.concatenate([y10.terms, scores], axis=1), variance

@@ -4,10 +4,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Bools, Floats, row_squares
 from fabcv.numerics.gaps.regression import known_effects
-from fabcv.numerics.working import FLAT, Design, Removed, Source, mix
+from fabcv.numerics.working import FLAT, Design, Removed, Source, mix, orthonormalise
 
 
 @dataclass
@@ -44,9 +43,7 @@ def prepare_gappy(source: Source, design: Design, *, scale: bool) -> tuple[Gappy
         matrix -= first[:, None]
     matrix[~observed] = 0
     before = row_squares(matrix) / observed.sum(axis=1)
-    lengths = np.sqrt(row_squares(design.terms))
-    left, sizes, terms = linalg.svd(design.terms / lengths[:, None])
-    to_coefficients = (left / sizes).T / lengths
+    terms, to_coefficients = orthonormalise(design.terms)
     coordinates = known_effects(matrix, observed, terms)[0]
     matrix -= (coordinates @ terms) * observed
     coefficients = coordinates @ to_coefficients

@@ -60,3 +60,23 @@ def _rate(spectra: Spectra) -> float:
 def ic1(spectra: Spectra, request: Request) -> Choice:
     """Bai and Ng (2002), their first criterion."""
     return _information_criterion(spectra, request, -_rate(spectra) * math.log(_rate(spectra)))
+
+
+def ic2(spectra: Spectra, request: Request) -> Choice:
+    return _information_criterion(spectra, request, _rate(spectra) * math.log(spectra.size))
+
+
+def ic3(spectra: Spectra, request: Request) -> Choice:
+    return _information_criterion(spectra, request, math.log(spectra.size) / spectra.size)
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def growth_ratio(spectra: Spectra, request: Request) -> Choice:
+    """Ahn and Horenstein (2013): the largest ratio of successive falls in log residual variance."""
+    values, limit = _with_mock_eigenvalue(spectra, request)
+    falls = -np.diff(np.log(tail_sums(values)[: limit + 3]))
+    ratios = falls[:-1] / falls[1:]
+    # Noise-free data has an infinite fall at its rank.
+    return Choice(
+        int(np.where(np.isinf(falls[:-1]), np.inf, np.nan_to_num(ratios)).argmax()), ratios
+    )

@@ -1,10 +1,11 @@
-"""Rules that compare the correlation eigenvalues with those of data that has no factors."""
+"""Rules that compare the eigenvalues with those of data that has no factors."""
 
 from collections.abc import Callable
 
 import numpy as np
+from scipy.optimize import minimize_scalar
 
-from fabcv.numerics.arrays import Floats, row_squares
+from fabcv.numerics.arrays import Floats, as_float, row_squares
 from fabcv.numerics.lapack import rough_eigenvalues
 from fabcv.numerics.parallel import imap
 from fabcv.numerics.rules.choice import Choice, Request, count_above
@@ -19,34 +20,64 @@ def _unit_rows(matrix: Floats) -> Floats:
 
 
 def _against_null(
-    spectra: Spectra, request: Request, draw: Callable[[np.random.Generator], Floats]
+    observed: Floats,
+    request: Request,
+    draw: Callable[[np.random.Generator], Floats],
+    unit: float = 1,
 ) -> Choice:
-    observed = spectra.correlation
-
     def null_eigenvalues(rng: np.random.Generator) -> Floats:
         # Single precision is far finer than the spread between draws.
-        matrix = draw(rng).astype(np.float32)
+        matrix = draw(rng).astype(np.float32, copy=False)
         short = matrix if len(matrix) <= matrix.shape[1] else matrix.T
         return rough_eigenvalues(short @ short.T)[: len(observed)]
 
     streams = generator(request.seed, Stream.NULL_DATA).spawn(request.draws or USUAL_DRAWS)
     null = np.array(list(imap(null_eigenvalues, streams)))
     # This plotting position makes the level exactly 5% with 19 or 99 draws.
-    return count_above(observed, np.quantile(null, 0.95, axis=0, method="weibull"))
+    return count_above(observed, unit * np.quantile(null, 0.95, axis=0, method="weibull"))
 
 
 def permutation(spectra: Spectra, request: Request) -> Choice:
     """Buja and Eyuboglu (1992): shuffle each variable on its own."""
     matrix = _unit_rows(spectra.centred.matrix)
-    return _against_null(spectra, request, lambda rng: rng.permuted(matrix, axis=1))
+    return _against_null(spectra.correlation, request, lambda rng: rng.permuted(matrix, axis=1))
 
 
 def horn(spectra: Spectra, request: Request) -> Choice:
     """Horn (1965): Gaussian data of the same shape, here at the 95th percentile."""
     shape = spectra.centred.shape
-    return _against_null(spectra, request, lambda rng: _unit_rows(rng.standard_normal(shape)))
+    return _against_null(
+        spectra.correlation, request, lambda rng: _unit_rows(rng.standard_normal(shape))
+    )
 
 
 def kaiser(spectra: Spectra, request: Request) -> Choice:
     """Kaiser (1960): correlation eigenvalues above 1."""
     return count_above(spectra.correlation, 1.0)
+
+
+def sign_flip(spectra: Spectra, request: Request) -> Choice:
+    """Hong, Sheng and Dobriban (2020): random signs keep every cell's own noise variance."""
+    working = spectra.working
+    size = np.sqrt(working.variance.max())
+    matrix = (working.matrix / size).astype(np.float32)
+
+    def flipped(rng: np.random.Generator) -> Floats:
+        return matrix * (1 - 2 * rng.integers(2, size=matrix.shape, dtype=np.int8))
+
+    return _against_null(spectra.covariance, request, flipped, size**2 / working.dof)
+
+
+def deterministic(spectra: Spectra, request: Request) -> Choice:
+    """Dobriban and Owen (2019): the edge of the spectrum of noise with the variables' variances."""
+    working = spectra.working
+    variances = row_squares(as_float(working.compact)) / working.dof
+    relative, aspect = variances / variances.max(), spectra.n_variables / spectra.n_observations
+
+    def inverse_transform(point: float) -> float:
+        return float(1 / point + aspect * np.mean(relative / (1 - relative * point)))
+
+    edge = minimize_scalar(
+        inverse_transform, bounds=(0, 1), method="bounded", options={"xatol": 1e-10}
+    )
+    return count_above(spectra.covariance, edge.fun * variances.max())

@@ -1,0 +1,111 @@
+"""The table of rank rules. `fit`, `compare`, the study, the widgets and the shell all read it."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+from fabcv.numerics.rules import (
+    adaptive,
+    classical,
+    econometric,
+    parallel_analysis,
+    useful,
+    white_noise,
+)
+from fabcv.numerics.rules.choice import Choice, Request
+from fabcv.numerics.spectra import Spectra
+
+
+@dataclass(frozen=True)
+class Selector:
+    title: str
+    counts: str  # strong, detectable or useful factors
+    curve: str  # what its curve shows
+    rule: Callable[[Spectra, Request], Choice] | None  # None for BCV, which reads no spectrum
+
+
+SELECTORS = {
+    "bcv": Selector("bi-cross-validation", "useful", "held-out error", None),
+    "threshold": Selector(
+        "usefulness after whitening", "useful", "distance to denoised", useful.threshold
+    ),
+    "pa": Selector(
+        "parallel analysis by permutation",
+        "detectable",
+        "correlation eigenvalue",
+        parallel_analysis.permutation,
+    ),
+    "horn": Selector(
+        "Horn's parallel analysis", "detectable", "correlation eigenvalue", parallel_analysis.horn
+    ),
+    "ed": Selector(
+        "Onatski's eigenvalue difference",
+        "detectable",
+        "eigenvalue gap",
+        econometric.eigenvalue_difference,
+    ),
+    "er": Selector(
+        "Ahn and Horenstein's eigenvalue ratio",
+        "strong",
+        "eigenvalue ratio",
+        econometric.eigenvalue_ratio,
+    ),
+    "ic1": Selector("Bai and Ng's IC1", "strong", "criterion", econometric.ic1),
+    "ne": Selector(
+        "Nadakuditi and Edelman's criterion",
+        "detectable",
+        "criterion",
+        white_noise.nadakuditi_edelman,
+    ),
+    "kaiser": Selector(
+        "Kaiser's rule", "strong", "correlation eigenvalue", parallel_analysis.kaiser
+    ),
+    "map": Selector(
+        "Velicer's minimum average partial",
+        "strong",
+        "mean squared partial r",
+        classical.minimum_average_partial,
+    ),
+    "mdl": Selector(
+        "Wax and Kailath's description length",
+        "detectable",
+        "criterion",
+        classical.minimum_description_length,
+    ),
+    "bartlett": Selector(
+        "the Bartlett–Lawley test", "detectable", "test statistic", classical.bartlett_lawley
+    ),
+    "ic2": Selector("Bai and Ng's IC2", "strong", "criterion", econometric.ic2),
+    "ic3": Selector("Bai and Ng's IC3", "strong", "criterion", econometric.ic3),
+    "gr": Selector(
+        "Ahn and Horenstein's growth ratio", "strong", "growth ratio", econometric.growth_ratio
+    ),
+    "kn": Selector(
+        "Kritchman and Nadler's tests", "detectable", "eigenvalue", white_noise.kritchman_nadler
+    ),
+    "gd": Selector(
+        "Gavish and Donoho's threshold", "useful", "eigenvalue", white_noise.gavish_donoho
+    ),
+    "signflip": Selector(
+        "sign-flip parallel analysis", "detectable", "eigenvalue", parallel_analysis.sign_flip
+    ),
+    "dpa": Selector(
+        "deterministic parallel analysis",
+        "detectable",
+        "eigenvalue",
+        parallel_analysis.deterministic,
+    ),
+    "screenot": Selector("ScreeNOT", "useful", "singular value", adaptive.screenot),
+    "dyson": Selector(
+        "the Dyson equalizer", "detectable", "equalized singular value", adaptive.dyson_equalizer
+    ),
+}
+
+
+def choose(name: str, spectra: Spectra, request: Request) -> Choice:
+    """Apply a rule, and hold its rank to `k_max` and to what can be fitted."""
+    rule = SELECTORS[name].rule
+    assert rule is not None
+    choice = rule(spectra, request)
+    limits = (spectra.size - 1, request.k_max, choice.limit)
+    limit = min(limit for limit in limits if limit is not None)
+    return replace(choice, rank=min(choice.rank, limit), limit=limit)

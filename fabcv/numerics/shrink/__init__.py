@@ -1,0 +1,1 @@
+"""Our estimator: whiten, shrink each component to its best size, and unwhiten."""

@@ -1,0 +1,77 @@
+"""The shrinkage estimator, with a second pass when the observations' noise is not white."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fabcv.numerics.arrays import Floats, row_squares
+from fabcv.numerics.estimate import Estimate
+from fabcv.numerics.gaps.esa import weighted_fit
+from fabcv.numerics.gaps.estimators import as_blocks
+from fabcv.numerics.gaps.working import Gappy
+from fabcv.numerics.shrink.gains import gains, observation_gain
+from fabcv.numerics.shrink.observations import decorrelated, departures
+from fabcv.numerics.shrink.whitening import Whitened, whiten
+from fabcv.numerics.variances import ROUNDING
+from fabcv.numerics.working import Working
+
+_MOST_FILLINGS = 8
+
+
+def _estimate(fit: Whitened, values: Floats, gain: Floats) -> Estimate:
+    return Estimate(fit.left, values, fit.variance**-0.5, fit.variance, gains=gain.T)
+
+
+def shrink(working: Working, k: int | None, steps: int = 3) -> Estimate:
+    # Noise that is not white would draw ever more false factors, so the first look is a short one.
+    short = max(8, min(working.shape) // 8)
+    fit, exact = whiten(working, k, most=short)
+    correlation, unequal = (0.0, False) if exact else departures(working, fit)
+    cut_short = k is None and len(fit.values) == short
+    if correlation or unequal or cut_short:
+        fit, exact = whiten(decorrelated(working, correlation), k, unequal_observations=unequal)
+        # Factors that the first look left out can pass for correlation too.
+        again = 0.0 if exact or not correlation else departures(working, fit)[0]
+        if abs(again - correlation) > 0.03:
+            correlation = again
+            fit, exact = whiten(decorrelated(working, correlation), k, unequal_observations=unequal)
+    if exact:
+        found = _estimate(fit, fit.values, np.ones(fit.left.shape))
+        return replace(found, variance=ROUNDING * working.variance)
+    if not correlation and not unequal:
+        return _estimate(fit, fit.values, gains(fit))
+    values = np.sqrt(row_squares((fit.left / np.sqrt(fit.variance)) @ working.matrix))
+    evenness = (1 - correlation**2) / (1 + correlation**2)
+    if fit.levels is not None:
+        evenness /= np.mean(1 / fit.levels)
+    correction = observation_gain(fit, (values / fit.values) ** 2, evenness)
+    return _estimate(fit, values, gains(fit, correction))
+
+
+def shrink_with_gaps(gappy: Gappy, k: int | None, steps: int = 3) -> Estimate:
+    """Shrinks a stand-in: the least-squares fit, plus its residuals over the share observed.
+
+    That matrix is the signal plus noise of variance σ² / share, as the theory for complete data
+    needs. The fit and the stand-in are renewed in turn until the rank stands.
+    """
+    blocks, n_terms = as_blocks(gappy), len(gappy.terms)
+    seen = gappy.observed.mean(axis=1)
+    fitted = known = np.zeros_like(gappy.matrix)
+    previous, ranks, effects = None, [], None
+    while True:
+        matrix = fitted - known + (gappy.matrix - fitted) * gappy.observed / seen[:, None]
+        dof = gappy.shape[1]
+        found = shrink(Working(matrix, dof, row_squares(matrix) / dof, centred=bool(n_terms)), k)
+        ranks.append(len(found.values))
+        if not ranks[-1] or ranks[-3:] == [ranks[-1]] * 3 or len(ranks) == _MOST_FILLINGS:
+            break
+        previous = weighted_fit(
+            blocks, ranks[-1], (found.scales / np.sqrt(seen))[None], previous, 1e-3
+        )
+        effects = previous.coefficients[0, :, :n_terms]
+        fitted, known = previous.coefficients[0] @ previous.basis[0], effects @ gappy.terms
+    root = np.sqrt(seen)
+    return replace(
+        found, left=found.left / root, scales=found.scales / root, variance=found.variance * seen,
+        effects=effects,
+    )  # fmt: skip

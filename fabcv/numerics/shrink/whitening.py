@@ -1,0 +1,148 @@
+"""Finds the noise variances and the components that stand out from the noise, together."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fabcv.numerics import spikes
+from fabcv.numerics.arrays import Floats, Ints, as_float, row_squares
+from fabcv.numerics.parallel import stop_if_cancelled
+from fabcv.numerics.rules.choice import leading_run
+from fabcv.numerics.shrink.moderation import moderate
+from fabcv.numerics.variances import NOISE_FREE, ROUNDING
+from fabcv.numerics.weighted_svd import Truncation, WeightedSVD
+from fabcv.numerics.working import Working
+
+TRACY_WIDOM_95 = 0.9793
+_MOST_STEPS = 200
+
+
+@dataclass
+class Whitened:
+    """The leading components of the data after its noise is made white."""
+
+    left: Floats  # (factor, variable)
+    values: Floats  # singular values
+    variance: Floats  # of each variable's noise, at an observation level of 1
+    levels: Floats | None  # of each observation's noise, mean 1; None if they are taken as equal
+    shape: tuple[int, int]
+
+    @property
+    def eigenvalues(self) -> Floats:
+        """Each component meets the noise in the room that the stronger ones leave."""
+        return self.values**2 / (self.shape[1] - np.arange(len(self.values)))
+
+    @property
+    def aspects(self) -> Floats:
+        stronger = np.arange(len(self.values))
+        return (self.shape[0] - stronger) / (self.shape[1] - stronger)
+
+    @property
+    def strengths(self) -> Floats:
+        return spikes.strength(self.eigenvalues, self.aspects)
+
+
+def identifiable_rank(n_variables: int, dof: int) -> int:
+    """Ledermann's bound: beyond it, factors and noise variances cannot be told apart."""
+    bound = int((2 * n_variables + 1 - math.sqrt(8 * n_variables + 1)) / 2)
+    return max(min(bound, dof - 2), 0)
+
+
+def _noise(squares: Floats, leverage: Floats, room: int, overfit: float) -> Floats:
+    """Residual sums of squares over their degrees of freedom, moderated.
+
+    Dividing by 1 − leverage is what prevents the collapse that makes ESA stop early.
+    """
+    free = np.maximum(1 - leverage, 1e-12)
+    dof = np.maximum(room * free - overfit, room * free / 2)
+    return moderate(squares / dof, np.maximum(dof * free, 0.5))
+
+
+class _Search:
+    def __init__(self, working: Working, unequal_observations: bool) -> None:
+        self._working, self._shape = working, working.shape
+        self._solver = None if unequal_observations else working.solver()
+        self.variance = working.variance
+        self.levels = np.ones(working.matrix.shape[1]) if unequal_observations else None
+        self.exact = False
+
+    def _decompose(self, count: int) -> Truncation:
+        stop_if_cancelled()
+        solver = self._solver
+        if solver is None:
+            assert self.levels is not None
+            evened = as_float(self._working.matrix) / np.sqrt(self.levels)
+            solver = WeightedSVD(evened[None], reused=False)
+        scales = self.variance[None, None] ** -0.5
+        return solver.truncate(scales, np.array([count]), with_right=self.levels is not None)
+
+    def settle(self, k: int, extra: int, *, last: bool) -> tuple[Whitened, Floats]:
+        """Iterate the variances at rank k. Also returns `extra` further singular values."""
+        n_variables, dof = self._shape
+        # Settled means that no variance moves by more than a small part of its own uncertainty.
+        tolerance = 0.1 * math.sqrt(2 / dof)
+        for step in range(_MOST_STEPS):
+            found = self._decompose(k + extra)
+            left, values = found.left[0, 0], found.values[0, 0]
+            fit = Whitened(left[:k], values[:k], self.variance, self.levels, self._shape)
+            squares = (found.residual[0, 0] + values[k:] ** 2 @ left[k:] ** 2) * self.variance
+            squares = np.maximum(squares, ROUNDING * dof * self._working.variance)
+            if (squares < NOISE_FREE * dof * self._working.variance).all():
+                self.exact = True
+                break
+            overfit = float((1 / fit.strengths).sum())
+            variance = _noise(squares, row_squares(fit.left.T), dof - k, overfit)
+            change = np.abs(np.log(variance / self.variance)).max()
+            if self.levels is not None:
+                self._update_levels(fit, found.right[0, 0, :k], overfit * n_variables / dof)
+            # There is no need to settle once a further factor is clear of any drift to come.
+            beyond = values[k] ** 2 / _edges(self._shape, np.array([k]))[0]
+            clear = not last and beyond > 1 + 6 * change
+            if (change < tolerance or clear) and step > (self.levels is not None):
+                break
+            self.variance = variance
+        return fit, values[k:]
+
+    def _update_levels(self, fit: Whitened, right: Floats, overfit: float) -> None:
+        assert self.levels is not None
+        whitened = self._working.matrix / np.sqrt(fit.variance)[:, None]
+        residual = whitened - fit.left.T @ (fit.left @ whitened)
+        squares = row_squares(residual.T)
+        squares = np.maximum(squares, 1e-8 * squares.mean())
+        levels = _noise(squares, row_squares(right.T), len(residual) - len(right), overfit)
+        self.levels = levels / levels.mean()
+
+
+def _edges(shape: tuple[int, int], stronger: Ints) -> Floats:
+    rows, columns = shape[0] - stronger, shape[1] - stronger
+    bulk = (np.sqrt(rows) + np.sqrt(columns)) ** 2
+    return np.maximum(spikes.largest_noise_eigenvalue(rows, columns, TRACY_WIDOM_95), 1.001 * bulk)
+
+
+def whiten(
+    working: Working, k: int | None, *, most: int | None = None, unequal_observations: bool = False
+) -> tuple[Whitened, bool]:
+    """The components, and whether they fit exactly. With `k`, exactly that many are kept.
+
+    The rank grows in small steps with the variances settled in between. Otherwise a variance
+    that is still too low passes for a factor, which then keeps that variance low.
+    """
+    search, shape = _Search(working, unequal_observations), working.shape
+    largest = min(identifiable_rank(*shape), most or shape[0]) if k is None else k
+    rank = 0
+    while True:
+        extra = min(max(1, shape[0] // 25, rank // 2), 8 + rank, min(shape) - rank)
+        fit, further = search.settle(rank, extra, last=rank == largest)
+        if rank == k or (search.exact and k is None):
+            return fit, search.exact
+        more = leading_run(further**2 > _edges(shape, rank + np.arange(extra)))
+        more = min(more if k is None else extra, largest - rank)
+        if not more:
+            break
+        rank += more
+    # The last components may have sunk into the noise as the variances settled.
+    while (kept := leading_run(fit.values**2 > _edges(shape, np.arange(rank)))) < rank:
+        rank = kept
+        fit = search.settle(rank, 1, last=True)[0]
+    return fit, search.exact

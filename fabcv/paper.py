@@ -1,0 +1,118 @@
+"""What the notebooks in `notebooks/paper` call, so that they can tell the story and no more."""
+
+import ast
+import io
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+import fabcv
+from fabcv import options
+from fabcv.errors import InputError
+from fabcv.extras import require
+from fabcv.io.examples import EXAMPLES
+from fabcv.io.spreadsheet import to_csv_bytes
+from fabcv.plot.maps import cluster_maps, factor_maps
+from fabcv.plot.race import denoising_gain, race
+from fabcv.plot.study import rank_distribution, survival
+from fabcv.plot.style import as_text
+from fabcv.study import beyond
+from fabcv.study.beyond import standings
+from fabcv.study.paper import beside_published
+from fabcv.study.scales import SCALES, at_scale
+
+__all__ = [
+    "Run", "beside_published", "cluster", "cluster_maps", "denoising_gain", "factor_maps",
+    "race", "rank_distribution", "standings", "survival",
+]  # fmt: skip
+
+
+def _injected_names(namespace: Mapping[str, Any]) -> list[str]:
+    """The parameters that papermill passed. It only warns of those that a notebook lacks."""
+    cells = [cell for cell in namespace.get("In", ()) if cell.startswith("# Parameters\n")]
+    lines: Any = [line for cell in cells for line in ast.parse(cell).body]
+    return [line.targets[0].id for line in lines]
+
+
+class Run:
+    """One run of a notebook: checks its parameters, and writes its files with their scale."""
+
+    def __init__(self, namespace: Mapping[str, Any], *declared: str) -> None:
+        for name in _injected_names(namespace):
+            options.one_of("A parameter", name, declared)
+        self._given = {name: namespace[name] for name in declared}
+        self._scale = options.one_of("scale", self._given.get("scale", "stored"), SCALES)
+        self._folder, self._caption = Path(str(self._given["out"])), ""
+
+    def _describe(self, caption: str) -> None:
+        self._caption = caption
+        print(caption)
+
+    def study(self) -> xr.Dataset:
+        results = at_scale(self._scale, checkpoints=self._given["checkpoints"] or None)
+        cases = results["data_seed"].isel(replicate=0).size
+        self._describe(
+            f"Scale: {self._scale}, {cases} cases × {results.sizes['replicate']} replicates. "
+            "Simulated data."
+        )
+        return results
+
+    def beyond(self) -> dict[str, xr.Dataset]:
+        """The four experiments of `docs/methods.md`."""
+        parts = beyond.at_scale(self._scale, checkpoints=self._given["checkpoints"] or None)
+        self._describe(f"Scale: {self._scale}. Simulated data, or a real map with simulated noise.")
+        return parts
+
+    def map(self) -> xr.DataArray:
+        """The parameter `data`: an example's name, or the path of maps (variable, y, x)."""
+        name = str(self._given["data"])
+        data = fabcv.example(name) if name in EXAMPLES else fabcv.read(name)
+        if data.ndim != 3 or "variable" not in data.dims:
+            raise InputError(
+                f"{name} has the dimensions {data.dims}, not a map for each 'variable'."
+            )
+        data = data.transpose("variable", ...)
+        kind = "simulated" if "simulated" in data.attrs else "not the paper's meteorite"
+        size = " × ".join(map(str, data.shape))
+        self._describe(f"Data: {Path(name).name} ({kind}), at its full scale of {size}.")
+        return data
+
+    def table(self, name: str, table: pd.DataFrame) -> None:
+        self._folder.mkdir(parents=True, exist_ok=True)
+        scaled = table.assign(scale=self._scale) if "scale" in self._given else table
+        (self._folder / f"{name}.csv").write_bytes(to_csv_bytes(scaled))
+
+    def figure(self, name: str, figure: Figure) -> Any:
+        """Writes PNG and PDF, and returns a light copy for the notebook to show."""
+        self._folder.mkdir(parents=True, exist_ok=True)
+        figure.supxlabel(
+            as_text(self._caption, 200), fontsize=9, x=0.99, ha="right", color="#555555"
+        )
+        figure.savefig(self._folder / f"{name}.png", dpi=130)
+        figure.set_layout_engine("none")
+        figure.savefig(self._folder / f"{name}.pdf", dpi=130, metadata={"CreationDate": None})
+        plt.close(figure)
+        light = io.BytesIO()
+        with require("PIL.Image", "notebooks").open(self._folder / f"{name}.png") as image:
+            image.thumbnail((900, 1100))
+            image.convert("RGB").save(light, "jpeg", quality=80)
+        return require("IPython.display", "notebooks").Image(light.getvalue(), format="jpeg")
+
+
+def cluster(fit: xr.Dataset, count: int, seed: int = 0) -> xr.DataArray:
+    """k-means on the first two factors. Clusters are numbered from 1, largest first."""
+    count = options.whole_number("clusters", count, least=2)
+    scores = fit["scores"][:2]
+    points = scores.values.reshape(2, -1).T
+    known = ~np.isnan(points).any(axis=1)
+    model = require("sklearn.cluster", "sklearn").KMeans(count, n_init=10, random_state=seed)
+    found = model.fit_predict(points[known])
+    labels = np.full(len(points), np.nan)
+    labels[known] = np.argsort(np.argsort(-np.bincount(found), kind="stable"))[found] + 1
+    return scores.isel(factor=0, drop=True).copy(data=labels.reshape(scores.shape[1:]))

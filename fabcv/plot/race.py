@@ -1,0 +1,47 @@
+"""Pictures of how our estimator and the newer rules fare."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import pandas as pd
+import xarray as xr
+from matplotlib.figure import Figure
+
+from fabcv.plot import style
+
+
+def denoising_gain(cases: xr.Dataset) -> Figure:
+    """Each case's mean error of `denoise` over that of ESA at the oracle's rank."""
+    ratio = cases["ratio"].sel(method="denoise").mean("replicate")
+    figure, ax = plt.subplots(figsize=(10, 4), layout="constrained")
+    positions = np.arange(ratio.sizes["size"])
+    for number, dispersion in enumerate(ratio["noise_dispersion"].values):
+        values = ratio.sel(noise_dispersion=dispersion).transpose("scenario", "size").values
+        x = np.broadcast_to(positions + 0.22 * (number - 1), values.shape)
+        look = {"color": style.PALETTE[number], "label": f"Var(σ²) = {dispersion:g}", "ms": 5}
+        ax.plot(x.ravel(), values.ravel(), style.MARKERS[number], **look)
+    ax.axhline(1, color=style.BLACK, ls="--", lw=1.4, label="ESA at the oracle's rank")
+    ax.set_xticks(positions, ratio["size"].values)
+    style.finish(
+        ax, "denoise, a point for each scenario", "variables x observations", "error ratio"
+    )
+    ax.legend(ncols=4, loc="lower center", bbox_to_anchor=(0.65, 1), frameon=False, columnspacing=1)
+    return figure
+
+
+def race(table: pd.DataFrame) -> Figure:
+    """Mean and worst error ratio of each method, best first."""
+    figure, ax = plt.subplots(figsize=(8, 1.2 + 0.26 * len(table)), layout="constrained")
+    rows = np.arange(len(table))
+    ax.hlines(rows, table["mean_ratio"], table["worst_ratio"], color=style.GREY, lw=1)
+    ax.plot(table["mean_ratio"], rows, "o", color=style.BLUE, label="mean over the cases")
+    ax.plot(table["worst_ratio"], rows, "|", color=style.RED, ms=10, mew=2.5, label="worst case")
+    ax.axvline(1, color=style.BLACK, ls="--", lw=1.2)
+    most = table["cases"].max()
+    partial = [f" ({count} of {most} cases)" * (count < most) for count in table["cases"]]
+    ax.set_yticks(rows, table["method"] + partial)
+    ax.invert_yaxis()
+    style.log_scale(ax, "x")
+    style.finish(
+        ax, "The race at Var(σ²) = 1", "error over that of ESA at the oracle's rank", legend=True
+    )
+    return figure

@@ -1,0 +1,59 @@
+"""The paper's Figures 1 and 2, from a study's results."""
+
+import matplotlib.pyplot as plt
+import numpy as np
+import xarray as xr
+from matplotlib.figure import Figure
+
+from fabcv.plot import style
+from fabcv.study.scenarios import SCENARIOS
+from fabcv.study.tables import survival_panels
+
+_METHODS = ("pa", "ed", "er", "ic1", "ne", "bcv")
+
+
+def survival(results: xr.Dataset) -> Figure:
+    """Figure 1: the share of data sets whose REE exceeds each level."""
+    figure, axes = plt.subplots(2, 2, figsize=(10, 7), layout="constrained", sharey=True)
+    levels = np.linspace(0, 1, 201)
+    for ax, (title, ree) in zip(axes.flat, survival_panels(results).items(), strict=True):
+        for number, method in enumerate(reversed(ree["method"].values)):
+            values = ree.sel(method=method).values.ravel()
+            shares = (values > levels[:, None]).mean(axis=1)
+            look = {
+                "color": style.PALETTE[number],
+                "ls": style.DASHES[number],
+                "lw": 3 - (number > 0),
+            }
+            ax.plot(levels, shares, label=method.upper(), **look)
+        ax.set(xlim=(0, 1), ylim=(0, 1))
+        style.finish(
+            ax, f"{title} ({values.size:,})", "REE", "share above", legend=ax is axes[0, 1]
+        )
+    return figure
+
+
+def rank_distribution(results: xr.Dataset) -> Figure:
+    """Figure 2: how often each method picks each rank, at 5000 × 100 and noise dispersion 1."""
+    cell = results.sel(size="5000x100", noise_dispersion=1, estimator="esa")
+    figure, axes = plt.subplots(2, 3, figsize=(11, 6.5), layout="constrained", sharey=True)
+    top = max(10, int(cell["n_factors"].sel(method=list(_METHODS)).max()))
+    for ax, scenario in zip(axes.flat, cell["scenario"].values, strict=True):
+        one = cell.sel(scenario=scenario)
+        ranks = [
+            *(one["n_factors"].sel(method=m).values for m in _METHODS),
+            one["oracle_rank"].values,
+        ]
+        shares = np.array(
+            [np.bincount(k.astype(int), minlength=top + 1)[: top + 1] / len(k) for k in ranks]
+        )
+        image = ax.imshow(shares.T, cmap="Greys", vmin=0, vmax=1, origin="lower", aspect="auto")
+        ax.axhline(8, color=style.RED, ls="--", lw=1.2)
+        ax.set_xticks(range(len(ranks)), [*map(str.upper, _METHODS), "Oracle"])
+        counts = "/".join(map(str, SCENARIOS[scenario].values()))
+        style.finish(ax, f"Scenario {scenario}: {counts}", y="rank" if ax in axes[:, 0] else "")
+    figure.colorbar(image, ax=axes, label="share of data sets", shrink=0.6, pad=0.01)
+    figure.suptitle(
+        "Counts are strong/useful/harmful/undetectable. The dashed line is the true rank."
+    )
+    return figure

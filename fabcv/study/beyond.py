@@ -1,0 +1,148 @@
+"""Beyond the paper: four experiments on our estimator and on the newer rules.
+
+Each gives `ratio`, a method's squared error over that of ESA at the oracle's rank, and
+`n_factors`. The methods were developed on seed 1, and these runs use seed 0.
+"""
+
+import itertools
+from collections.abc import Callable
+from importlib.resources import as_file, files
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fabcv import options
+from fabcv.numerics.rules.table import SELECTORS
+from fabcv.stamp import stamp
+from fabcv.study import contestants, scales
+from fabcv.study.execute import execute
+from fabcv.study.grid import DIMENSIONS, NOISE_DISPERSIONS, SIZES, Grid, size_label
+from fabcv.study.hard_cases import NOISES
+from fabcv.study.measure import Case
+from fabcv.study.runner import run
+
+PARTS = ("cases", "race", "noises", "maps")
+SEED = 0
+_SCENARIOS = (1, 2, 3, 4, 5, 6)
+_IN_THE_STUDY = ("bcv", "pa", "ed", "er", "ic1", "ne", "kaiser")
+# Horn's rule is left out for its cost: the paper found it nearly the same as permutation.
+_NEW = tuple(n for n in (*contestants.ESTIMATES, *SELECTORS) if n not in (*_IN_THE_STUDY, "horn"))
+_SETTINGS: dict[str, dict[str, Any]] = {
+    "quick": {
+        "cases": (_SCENARIOS, [(20, 100), (50, 50), (100, 20)], NOISE_DISPERSIONS, 1),
+        "race": ([2, 5], [(50, 50)], [1], 1),
+        "noises": ([(50, 50)], 2),
+        "maps": ([4], [1.0], 1),
+    },
+    "full": {
+        "cases": (_SCENARIOS, SIZES, NOISE_DISPERSIONS, 20),
+        "race": (_SCENARIOS, SIZES, [1], 4),
+        "noises": ([(50, 50), (200, 1000), (1000, 200)], 10),
+        "maps": ([4, 5], [0.1, 1.0], 8),
+    },
+}
+
+Execute = Callable[[Callable[[Any], dict[str, Any]], list[Any]], list[dict[str, Any]]]
+
+
+def _study_for(grid: Grid, scale: str) -> xr.Dataset:
+    """ESA's errors by rank, and the paper's methods. The full run already has them."""
+    if scale == "quick":
+        cells = list(grid.scenarios), grid.sizes, grid.noise_dispersions
+        return run(*cells, len(grid.replicates), methods=_IN_THE_STUDY, seed=SEED, n_jobs=1)
+    coordinates = grid.coordinates()
+    return scales.stored().sel({name: coordinates[name] for name in DIMENSIONS})
+
+
+def _on_paper_cases(grid: Grid, methods: tuple[str, ...], scale: str, each: Execute) -> xr.Dataset:
+    scores = grid.arrange(
+        [r["scores"] for r in each(contestants.OnPaperCase(methods), grid.cases())]
+    )
+    study = _study_for(grid, scale).sel(estimator="esa", drop=True)
+    theirs = study["n_factors"].sel(method=list(_IN_THE_STUDY)).transpose(*DIMENSIONS, "method")
+    by_rank = study["error"].transpose(*DIMENSIONS, "k").values
+    ranks = np.concatenate([scores[..., 0], theirs], axis=-1)
+    capped = np.minimum(np.nan_to_num(ranks).astype(int), by_rank.shape[-1] - 1)
+    errors = np.where(np.isnan(ranks), np.nan, np.take_along_axis(by_rank, capped, axis=-1))
+    own = ~np.isnan(scores[..., 1])
+    errors[..., : len(methods)][own] = scores[..., 1][own]
+    dims = (*DIMENSIONS, "method")
+    return xr.Dataset(
+        {"ratio": (dims, errors / by_rank.min(axis=-1, keepdims=True)), "n_factors": (dims, ranks)},
+        coords={**grid.coordinates(), "method": [*methods, *_IN_THE_STUDY]},
+    )
+
+
+def _against_bcv(records: list[dict[str, Any]], coordinates: dict[str, Any]) -> xr.Dataset:
+    shape = [len(labels) for labels in coordinates.values()]
+    scores = np.array([record["scores"] for record in records])
+    oracle = np.array([[record["oracle"]] for record in records])
+    columns = {
+        "ratio": scores[..., 1] / oracle,
+        "n_factors": scores[..., 0],
+        "diagnostic_fired": np.array([record["fired"] for record in records], float),
+    }
+    arrays = {name: (list(coordinates), values.reshape(shape)) for name, values in columns.items()}
+    return xr.Dataset(arrays, coords=coordinates)
+
+
+def _noises(sizes: list[tuple[int, int]], replicates: int, each: Execute) -> xr.Dataset:
+    cells = itertools.product(NOISES, sizes, range(replicates))
+    tasks = [(noise, Case(2, *size, 1.0, one, SEED)) for noise, size, one in cells]
+    coordinates = {
+        "noise": list(NOISES),
+        "size": [size_label(*size) for size in sizes],
+        "replicate": list(range(replicates)),
+        "method": ["denoise", "bcv", "bcv unmixed"],
+    }
+    return _against_bcv(each(contestants.under_other_noise, tasks), coordinates)
+
+
+def _maps(ranks: list[int], variances: list[float], replicates: int, each: Execute) -> xr.Dataset:
+    cells = {
+        "planted_rank": ranks,
+        "mean_variance": variances,
+        "replicate": list(range(replicates)),
+    }
+    records = each(contestants.on_planted_map, list(itertools.product(*cells.values())))
+    return _against_bcv(records, {**cells, "method": ["denoise", "bcv"]})
+
+
+def compute(part: str, scale: str, checkpoints: str | Path | None = None, **how: Any) -> xr.Dataset:
+    cells = _SETTINGS[scale][part]
+    settings = {"part": part, "cells": cells, "seed": SEED}
+    file = Path(checkpoints, f"beyond-{scale}-{part}.sqlite") if checkpoints else None
+    how = {"n_jobs": 1 if scale == "quick" else None, "scheduler": None, "progress": None} | how
+
+    def each(function: Callable[[Any], dict[str, Any]], tasks: list[Any]) -> list[dict[str, Any]]:
+        return execute(function, tasks, settings, checkpoint=file, **how)
+
+    if part == "noises":
+        result = _noises(cells[0], cells[1], each)
+    elif part == "maps":
+        result = _maps(cells[0], cells[1], cells[2], each)
+    else:
+        grid = Grid.checked(cells[0], cells[1], cells[2], cells[3], SEED)
+        result = _on_paper_cases(
+            grid, _NEW if part == "race" else ("denoise", "threshold"), scale, each
+        )
+    return result.assign_attrs(stamp("study", SEED, settings), simulated="yes")
+
+
+def at_scale(
+    scale: str, checkpoints: str | Path | None = None, **how: Any
+) -> dict[str, xr.Dataset]:
+    if options.one_of("scale", scale, scales.SCALES) != "stored":
+        return {part: compute(part, scale, checkpoints, **how) for part in PARTS}
+    with as_file(files("fabcv.study") / "data" / "beyond.nc") as path:
+        return {part: xr.load_dataset(path, group=part, engine="h5netcdf") for part in PARTS}
+
+
+def standings(cases: xr.Dataset) -> pd.DataFrame:
+    """Each method's mean ratio, and that of its worst case, over the cases in which it ran."""
+    by_case = cases["ratio"].astype(float).mean("replicate").to_series().dropna()
+    table = by_case.groupby("method").agg(mean_ratio="mean", worst_ratio="max", cases="count")
+    return table.reset_index().sort_values(["mean_ratio", "method"], ignore_index=True)

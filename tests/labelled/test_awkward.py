@@ -1,0 +1,99 @@
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose
+from samples import frame, planted, rank, warnings_of, with_gaps
+
+import fabcv
+
+
+@pytest.mark.parametrize("center", [True, False])
+@pytest.mark.parametrize("gap", [False, True])
+def test_constant_and_empty_parts_come_back_in_their_places(center, gap):
+    table = frame()
+    if gap:
+        table.loc["s1", "v1"] = np.nan
+    odd = table.assign(v3=0.1, v7=np.nan)
+    odd.loc["s9"] = np.nan
+    with pytest.warns(fabcv.FitWarning) as caught:
+        fit = fabcv.fit(odd, center=center, reps=12)
+    said = " ".join(str(warning.message) for warning in caught)
+    assert all(name in said for name in ("'v3'", "'v7'", "'s9'"))
+    assert {warning.filename for warning in caught} == {__file__}
+    rest = fabcv.fit(table.drop(index="s9", columns=["v3", "v7"]), center=center, reps=12)
+    assert_allclose(fit["loadings"].drop_sel(variable=["v3", "v7"]), rest["loadings"])
+    back = fabcv.reconstruct(fit).to_pandas()
+    assert back["v3"].drop("s9").eq(0.1).all()
+    assert back["v7"].isna().all()
+    assert back.loc["s9"].isna().all()
+    assert not np.isin([3, 7], fit["held_in_variables"]).any()
+    assert_allclose(fabcv.transform(fit, odd), fit["scores"], atol=1e-5)
+    assert "2 factors" in str(fabcv.summary(fabcv.rotate(fit, "promax")))
+
+
+def test_masked_pixels_stay_masked():
+    data = fabcv.example("meteorite_like")
+    masked = data.where((data["x"] - 60) ** 2 + (data["y"] - 30) ** 2 > 400)
+    with pytest.warns(fabcv.FitWarning, match="empty observations"):
+        fit = fabcv.fit(masked, reps=60, scale=True)
+    assert int(fit["n_factors"]) in (3, 4)
+    assert fabcv.reconstruct(fit).isnull().equals(masked.isnull())
+    assert not masked[0].isnull().values.ravel()[fit["held_in_observations"]].any()
+
+
+@pytest.mark.parametrize("mix", [True, False])
+def test_a_variable_that_is_nearly_always_zero(mix):
+    data = planted()
+    data[:, 0] = 0
+    data[5, 0] = 1
+    assert rank(data, mix=mix) == rank(data, mix=mix, center=False) == 2
+
+
+def test_one_missing_value_hardly_matters():
+    data = planted()
+    gappy = data.copy()
+    gappy[3, 4] = np.nan
+    assert rank(gappy) == 2
+    assert_allclose(fabcv.fit(gappy, 2)["loadings"], fabcv.fit(data, 2)["loadings"], atol=0.05)
+
+
+@pytest.mark.parametrize("shape", [(20, 150), (150, 20)])
+@pytest.mark.parametrize(
+    ("column", "said"),
+    [
+        (lambda t: 3 - 2 * t["v4"], "'v4', 'extra' are copies"),
+        (lambda t: t.sum(axis=1), "'extra' is the total or the mean"),
+        (lambda t: t.mean(axis=1), "'extra' is the total or the mean"),
+    ],
+)
+def test_redundant_variables_are_named(shape, column, said):
+    assert said in warnings_of(frame(*shape).assign(extra=column))
+
+
+@pytest.mark.parametrize("missing", [0, 0.02])
+def test_a_rounded_subtotal_is_named(missing):
+    table = frame().assign(part=lambda t: (t["v1"] + t["v2"] + t["v5"]).round(3))
+    table[:] = with_gaps(table.values, missing)
+    assert "'part' is a combination of 'v1', 'v2', 'v5'" in warnings_of(table)
+
+
+@pytest.mark.parametrize(
+    "data", [planted(), planted(150, 20), planted(size=1e6), planted(k=1, noise=0)]
+)
+def test_ordinary_data_draws_no_warning(data):
+    assert not warnings_of(data)
+
+
+def test_mixed_units_do_not_end_the_search_and_scaling_removes_them():
+    data = fabcv.simulate(2, 200, 300)["data"].values.T
+    units = np.where(np.arange(200) < 5, 1e4, 1)
+    with pytest.warns(fabcv.FitWarning, match=r"of 200 variables.*scale=True"):
+        found = fabcv.bcv(data * units, k_max=12, reps=4)
+    assert found["bcv_error"].notnull().all()
+    plain, scaled = (fabcv.fit(d, scale=True, reps=4) for d in (data, data * units))
+    assert_allclose(scaled["bcv_error"], plain["bcv_error"], rtol=1e-6)
+    assert_allclose(fabcv.reconstruct(scaled) / units, fabcv.reconstruct(plain), atol=1e-6)
+
+
+def test_a_minimum_at_the_last_rank_gives_the_remedy():
+    assert "Raise k_max" in warnings_of(planted(k=5), k_max=3)
+    assert "choose the rank yourself" in warnings_of(planted(5, 5000, k=3, size=10), reps=100)

@@ -1,0 +1,77 @@
+import numpy as np
+import pytest
+import scipy.signal
+from numpy.testing import assert_allclose
+from samples import frame, planted, quietly, warnings_of, with_gaps
+
+import fabcv
+from fabcv.labelled.diagnosis import diagnose
+
+
+def test_a_flat_curve_names_the_other_ranks():
+    found = fabcv.bcv(fabcv.simulate([3.0, 3.5, 4.0, 4.5, 5.0], 60, 60)["data"], reps=8)
+    described = fabcv.summary(found)
+    assert set(np.flatnonzero(found["k_support"] >= 0.05)) <= set(described.plausible_ranks)
+    assert len(described.plausible_ranks) > 1
+    assert "also plausible" in str(described)
+    assert "The data is simulated." in described.notes
+    assert fabcv.summary(fabcv.bcv(planted(), reps=100)).plausible_ranks == [2]
+
+
+def test_tables_hold_standardised_loadings_and_communalities():
+    table = frame(20, 2000)
+    fit = fabcv.fit(table, 2)
+    tables = fabcv.summary(fit).tables
+    correlation = np.corrcoef(table.values.T, fit["scores"].values)[:20, 20:]
+    assert_allclose(tables["variables"][["F1", "F2"]], correlation, atol=1e-3)
+    assert_allclose(tables["variables"]["communality"], (correlation**2).sum(axis=1), atol=1e-3)
+    assert_allclose(tables["factors"]["explained"], (correlation**2).mean(axis=0), atol=1e-3)
+
+
+def test_labels_stay_text_in_html():
+    table = frame().rename(columns={"v0": "<script>x</script>", "v1": "<img src=x>"})
+    table["<img src=x>"] = 1.0
+    page = fabcv.summary(quietly(fabcv.fit, table, 2))._repr_html_()
+    assert "<script>" not in page
+    assert "<img" not in page
+    assert "&lt;script&gt;x" in page
+
+
+def spoiled(kind, shape):
+    simulated, rng = fabcv.simulate(2, *shape), np.random.default_rng(0)
+    noise = rng.standard_t(4, shape) / 2**0.5 if kind == "heavy" else rng.normal(size=shape)
+    if kind in ("observations", "variables"):
+        noise = scipy.signal.lfilter(
+            [0.75**0.5], [1, -0.5], noise, axis=int(kind == "observations")
+        )
+    if kind == "unequal":
+        noise *= np.sqrt(2 / rng.gamma(3, size=shape[1]))
+    if kind == "pairs":
+        noise = rng.permutation(np.repeat(noise[::2], 2, axis=0) + 0.5 * rng.normal(size=shape))
+    return (
+        simulated["signal"].values + np.sqrt(simulated["noise_variance"].values)[:, None] * noise
+    ).T
+
+
+@pytest.mark.parametrize(
+    ("kind", "said"),
+    [
+        ("observations", "neighbouring observations"),
+        ("variables", "neighbouring variables"),
+        ("unequal", "very unequal noise"),
+        ("pairs", "the noise is correlated"),
+    ],
+)
+@pytest.mark.parametrize("missing", [0, 0.1])
+def test_the_diagnostic_names_what_is_wrong(kind, said, missing):
+    assert said in warnings_of(with_gaps(spoiled(kind, (100, 300)), missing), k=6)
+
+
+@pytest.mark.parametrize(
+    "shape", [(20, 1000), (20, 100), (50, 50), (100, 20), (1000, 20), (200, 300)]
+)
+def test_the_diagnostic_is_quiet_when_the_model_holds(shape):
+    for seed in range(6):
+        data = fabcv.simulate(seed + 1, *shape, seed=seed)["data"]
+        assert diagnose(quietly(fabcv.fit, data, [6, 6, 6, 4, 4, 1][seed])).findings() == []
+    assert diagnose(quietly(fabcv.fit, spoiled("heavy", shape), 6)).findings() == []

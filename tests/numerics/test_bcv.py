@@ -1,0 +1,159 @@
+import literal
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from samples import planted, quietly, rank
+
+import fabcv
+from fabcv.numerics import curve, weighted_svd
+from fabcv.numerics.bcv import cross_validate
+from fabcv.numerics.heldout import CompleteScorer
+from fabcv.numerics.holdout import Partitions, held_in_shape
+from fabcv.numerics.parallel import workers
+from fabcv.numerics.working import Working
+
+
+def assert_equals_the_equations(y, k_max, reps, seed=0, predict=literal.by_proposition, **options):
+    found = quietly(
+        fabcv.bcv, y.T, center=False, mix=False, k_max=k_max, reps=reps, seed=seed, **options
+    )
+    rows, columns = found["held_in_variables"].values, found["held_in_observations"].values
+    same = {"steps": options.get("steps", 3), "white": "estimator" in options, "predict": predict}
+    expected = literal.error_cube(y, rows, columns, found.sizes["k"] - 1, **same)
+    cube = found["bcv_error_by_variable"].values
+    assert_array_equal(np.isnan(cube), np.isnan(expected))
+    by_repeat = np.ma.masked_invalid(expected).mean(axis=2).filled(np.nan)
+    allowed = 1e-5 * np.maximum(expected, by_repeat[..., None] / 10)
+    if (np.abs(cube - expected) > allowed).any():
+        # Once variances collapse the equations lose digits themselves. Reordering shows how many.
+        reordered = literal.error_cube(
+            y, rows[:, ::-1], columns[:, ::-1], cube.shape[1] - 1, **same
+        )
+        allowed += 10 * np.abs(reordered - expected)
+    assert not (np.abs(cube - expected) > allowed).any()
+    assert_allclose(found["bcv_error"], found["bcv_error_by_variable"].mean("variable"))
+    assert int(found["n_factors"]) == np.nanargmin(by_repeat.mean(axis=0))
+
+
+@pytest.mark.parametrize("batch", range(10))
+def test_cube_equals_the_equations_on_random_shapes(batch):
+    for seed in range(30 * batch, 30 * batch + 30):
+        rng = np.random.default_rng(seed)
+        shape = np.exp(rng.uniform(np.log(4), np.log(200), 2)).astype(int)
+        y = planted(*shape, k=rng.integers(4), size=rng.choice([0.5, 3]), seed=seed).T
+        y *= np.exp(rng.normal(size=(len(y), 1)))
+        options = [{}, {}, {"estimator": "svd"}, {"steps": 1}, {"steps": 2}][seed % 5]
+        assert_equals_the_equations(y, 6, reps=2, seed=seed, **options)
+
+
+# Stacked, direct on either side, Lanczos; and scoring by compact matrix, few columns, and rows.
+PATHS = [(50, 50), (10, 3000), (60, 2000), (2000, 60), (150, 150), (340, 340)]
+
+
+@pytest.mark.parametrize("shape", PATHS)
+@pytest.mark.parametrize("size", [0.3, 1e3, 1e6])
+def test_every_path_with_weak_and_huge_factors(shape, size):
+    y = planted(*shape, k=3, size=size).T
+    assert_equals_the_equations(y, 8, reps=1, predict=literal.by_regressions)
+
+
+def scored_on(y, rows, columns, k_max):
+    scorer = CompleteScorer(Working.raw(y), 3, held_in=(len(rows), len(columns)))
+    with workers(1):
+        errors = scorer.score(Partitions(rows[None], columns[None]), np.arange(k_max + 1))[0]
+    return errors[0].mean(axis=1), np.nanmean(literal.held_out_errors(y, rows, columns, k_max), 1)
+
+
+@pytest.mark.parametrize("half", [12, 40, 90])
+def test_tied_eigenvalues(half):
+    """Two copies of a block tie every eigenvalue. Even ranks keep both of each pair."""
+    block = planted(half, half + 5, k=2, size=1).T
+    block -= block.mean(axis=1, keepdims=True)
+    y = np.random.default_rng(1).normal(size=(2 * half + 20, 2 * half + 40))
+    y[: 2 * half, : 2 * half + 10] = np.kron(np.eye(2), block)
+    found, expected = scored_on(y, np.arange(2 * half), np.arange(2 * half + 10), 6)
+    assert np.isfinite(found).all()
+    assert_allclose(found[::2], expected[::2], rtol=1e-7)
+
+
+def test_lanczos_is_used_on_large_blocks_and_may_give_up(monkeypatch):
+    y, solved, real = planted(340, 340).T, [], weighted_svd.lockstep_eigenpairs
+
+    def giving_up_halfway(*arguments):
+        solved.append(real(*arguments))
+        return solved[-1][:3]
+
+    monkeypatch.setattr(weighted_svd, "lockstep_eigenpairs", giving_up_halfway)
+    assert_equals_the_equations(y, 6, reps=1)
+    assert [len(pairs) for pairs in solved] == [6, 6]
+
+
+@pytest.mark.parametrize(
+    ("shape", "expected"),
+    [
+        ((500, 500), (236, 235)),
+        ((100, 5000), (99, 175)),
+        ((15, 8192), (14, 32)),
+        ((5000, 100), (175, 99)),
+    ],
+)
+def test_held_in_size(shape, expected):
+    assert held_in_shape(*shape) == expected
+
+
+@pytest.mark.parametrize("shape", [(10, 900), (23, 40), (200, 15)])
+def test_variables_are_held_out_equally_often(shape):
+    found = quietly(fabcv.bcv, planted(*shape), reps=37, k_max=1)
+    times_out = found["bcv_error_by_variable"].isel(k=0).count("rep")
+    assert times_out.max() - times_out.min() <= 1
+
+
+@pytest.mark.parametrize("seed", range(5))
+@pytest.mark.parametrize("shape", [(30, 200), (200, 30), (80, 80)])
+def test_rank_properties(shape, seed):
+    data = planted(*shape, k=3, seed=seed)
+    assert (
+        rank(data, seed=seed) == rank(data * 1e-12, seed=seed) == rank(data * 1e12, seed=seed) == 3
+    )
+    assert rank(planted(*shape, k=0, seed=seed), seed=seed) == 0
+    assert rank(planted(*shape, k=seed + 1, noise=0, seed=seed) + 5, seed=seed) == seed + 1
+
+
+def test_ranks_past_an_exact_fit_are_not_scored():
+    found = fabcv.bcv(planted(k=2, noise=0), k_max=5, reps=3)
+    assert found["bcv_error"].notnull().all("rep").values.tolist() == [True] * 3 + [False] * 3
+
+
+def test_one_stopped_repeat_in_many_does_not_end_the_search():
+    errors = np.tile([3.0, 2.0, 1.0], (40, 1))
+    errors[0, 2] = np.nan
+    assert_allclose(curve.mean_curve(errors), [3, 2, 1 + 1 / 40])
+    errors[:3, 2] = np.nan
+    assert curve.best_rank(errors) == 1
+
+
+def test_the_search_climbs_past_twenty():
+    found = fabcv.bcv(planted(150, 150, k=27), reps=4)
+    assert int(found["n_factors"]) == 27
+    assert found.sizes["k"] > 31
+
+
+@pytest.mark.parametrize("scenario", [1, 2, 3, 4, 5, 6, [6.0] * 12, [12.0] * 18, [300.0] * 25])
+def test_stopping_early_keeps_the_choice(scenario):
+    working = Working.raw(fabcv.simulate(scenario, 120, 120)["data"].values)
+    with workers(1):
+        early, late = (
+            cross_validate(CompleteScorer(working, 3), k_max=k_max, reps=6, seed=0)
+            for k_max in (None, 36)
+        )
+    assert early.rank == late.rank
+    assert early.errors.shape[1] < late.errors.shape[1] or early.rank > 20
+    assert_allclose(early.errors[:, :11], late.errors[:, :11], rtol=1e-6)
+
+
+def test_repeats_are_added_only_while_the_choice_is_open():
+    clear = fabcv.bcv(planted(60, 60))
+    open_choice = fabcv.bcv(fabcv.simulate([3.0, 3.5, 4.0, 4.5, 5.0], 60, 60)["data"], k_max=6)
+    assert float(clear["k_support"].max()) >= 0.99
+    assert open_choice.sizes["rep"] > clear.sizes["rep"]
+    assert float(open_choice["k_support"].sum()) == pytest.approx(1)

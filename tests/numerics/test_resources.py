@@ -1,0 +1,154 @@
+import _thread
+import os
+import subprocess
+import sys
+import threading
+import tracemalloc
+from concurrent.futures import ThreadPoolExecutor
+
+import numpy as np
+import pytest
+import scipy.linalg
+import xarray as xr
+from numpy.testing import assert_allclose
+from samples import planted, quietly, with_gaps
+from threadpoolctl import threadpool_info, threadpool_limits
+
+import fabcv
+from fabcv.labelled import memory
+from fabcv.numerics import heldout, lapack, parallel
+
+
+def blas_threads():
+    return {pool["num_threads"] for pool in threadpool_info() if pool["user_api"] == "blas"}
+
+
+@pytest.mark.parametrize(
+    "data",
+    [planted(30, 400), planted(900, 200), with_gaps(planted(), 0.1)],
+    ids=["wide", "tall", "gaps"],
+)
+def test_same_result_for_any_n_jobs_and_nothing_else_changes(data):
+    before, state = data.copy(), np.random.get_state()[1].copy()  # noqa: NPY002
+    one, two = (fabcv.fit(data, reps=4, k_max=4, seed=5, n_jobs=jobs) for jobs in (1, 2))
+    xr.testing.assert_identical(one, two)
+    assert not one["bcv_error"].equals(fabcv.bcv(data, reps=4, k_max=4, seed=6)["bcv_error"])
+    assert np.array_equal(data, before, equal_nan=True)
+    assert data.flags.writeable
+    assert not one["data"].values.flags.writeable
+    assert (np.random.get_state()[1] == state).all()  # noqa: NPY002
+
+
+def test_blas_is_limited_for_the_length_of_the_call_alone():
+    with threadpool_limits(2):
+        outside = blas_threads()
+        with parallel.workers(2):
+            assert blas_threads() == {1}
+        with ThreadPoolExecutor(4) as pool:
+            list(pool.map(lambda seed: fabcv.bcv(planted(), reps=8, seed=seed), range(8)))
+        assert blas_threads() == outside
+
+
+def test_pools_never_nest():
+    def inner(_):
+        with parallel.workers(2) as count:
+            return count, set(parallel.imap(lambda _: threading.get_ident(), range(4)))
+
+    with parallel.workers(2):
+        assert all(count == len(threads) == 1 for count, threads in parallel.imap(inner, range(4)))
+    with threadpool_limits(1):
+        assert parallel.usable_cores() == 1
+
+
+@pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
+def test_affinity_is_respected_and_import_is_light():
+    program = (
+        "import os, sys; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); import fabcv\n"
+        "with fabcv.numerics.parallel.workers(8) as count: print(count)\n"
+        "print(sorted({'matplotlib', 'ipywidgets', 'sklearn'} & set(sys.modules)))"
+    )
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == [
+        "1",
+        "[]",
+    ]
+
+
+def test_a_container_quota_is_respected(monkeypatch):
+    monkeypatch.setattr(parallel.joblib, "cpu_count", lambda: 1)
+    with parallel.workers(None) as default, parallel.workers(4) as asked:
+        assert default == asked == 1
+
+
+@pytest.mark.parametrize("n_jobs", [1, 2])
+def test_an_interrupt_stops_the_work_and_leaves_no_workers(monkeypatch, n_jobs):
+    started, real = [], heldout.CompleteScorer.score
+
+    def interrupting(self, *arguments):
+        started.append(1)
+        if len(started) == 3:
+            _thread.interrupt_main()
+        return real(self, *arguments)
+
+    monkeypatch.setattr(heldout.CompleteScorer, "score", interrupting)
+    threads, blas = set(threading.enumerate()), blas_threads()
+    with pytest.raises(KeyboardInterrupt):
+        fabcv.bcv(planted(200, 200), reps=500, k_max=20, n_jobs=n_jobs)
+    assert len(started) < 10
+    assert set(threading.enumerate()) <= threads
+    assert blas_threads() == blas
+
+
+@pytest.mark.parametrize("dtype", [np.float64, np.float32, np.int16])
+def test_tall_mapped_input_is_copied_once_at_most(tmp_path, dtype):
+    np.save(tmp_path / "tall.npy", (10 * planted(40_000, 100)).astype(dtype))
+    mapped = np.load(tmp_path / "tall.npy", mmap_mode="r")
+    fabcv.fit(planted(), reps=2)  # lazy imports are not the fit's memory
+    tracemalloc.start()
+    fit = fabcv.fit(mapped, reps=2, k_max=3, n_jobs=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert int(fit["n_factors"]) == 2
+    assert np.shares_memory(fit["data"].values, mapped)
+    assert peak - fit["bcv_error_by_variable"].nbytes < mapped.size * max(mapped.itemsize, 4) + 12e6
+    exact = fabcv.bcv(np.asarray(mapped, float), reps=2, k_max=3)
+    assert_allclose(fit["bcv_error"], exact["bcv_error"], rtol=1e-6)
+
+
+def test_work_beyond_memory_is_refused_at_once():
+    huge = np.broadcast_to(np.float32(1), (300_000, 300_000))
+    with pytest.raises(fabcv.InputError, match=r"needs about [\d,.]+ GB of memory"):
+        fabcv.fit(huge)
+    with pytest.raises(fabcv.InputError, match="fewer repeats"):
+        fabcv.fit(planted(), reps=10**10)
+
+
+def test_a_control_group_limits_memory(tmp_path, monkeypatch):
+    (tmp_path / "user").mkdir()
+    (tmp_path / "user" / "memory.max").write_text("1000\n")
+    (tmp_path / "memory.max").write_text("max\n")
+    (tmp_path / "own").write_text("0::/user/kernel\n")
+    monkeypatch.setattr(memory, "_GROUPS", tmp_path)
+    monkeypatch.setattr(memory, "_OWN_GROUP", tmp_path / "own")
+    assert memory.available_bytes() < 1000
+
+
+@pytest.mark.parametrize(
+    "data", [planted(), planted(120, 130, size=1e6), with_gaps(planted(), 0.1)]
+)
+def test_the_slower_driver_takes_over(monkeypatch, data):
+    expected, drivers = quietly(fabcv.fit, data, reps=2, k_max=3), []
+
+    def fail(*arguments, **options):
+        raise np.linalg.LinAlgError("did not converge")
+
+    def recording(real):
+        return lambda *a, **options: (drivers.append(options), real(*a, **options))[1]
+
+    for name in ("svd", "eigh", "eigvalsh"):
+        monkeypatch.setattr(np.linalg, name, fail)
+    for name in ("svd", "eigh"):
+        monkeypatch.setattr(scipy.linalg, name, recording(getattr(scipy.linalg, name)))
+    monkeypatch.setattr(lapack, "_call", fail)
+    found = quietly(fabcv.fit, data, reps=2, k_max=3)
+    assert_allclose(found["bcv_error"], expected["bcv_error"], rtol=1e-6)
+    assert {d.get("driver") or d["lapack_driver"] for d in drivers} == {"ev", "gesvd"}

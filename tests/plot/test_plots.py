@@ -1,0 +1,74 @@
+import matplotlib.pyplot as plt
+import numpy as np
+import pytest
+import xarray as xr
+from numpy.testing import assert_allclose
+from samples import frame, planted, quietly, with_gaps
+
+import fabcv
+from fabcv import plot, report
+from fabcv.plot.render import png_of
+
+
+def test_the_curve_shows_the_repeats_their_mean_and_its_minimum():
+    found = fabcv.bcv(planted(), reps=7, k_max=5)
+    ax = plot.bcv_curve(found)
+    assert_allclose(ax.lines[0].get_ydata(), found["bcv_error"].mean("rep"))
+    assert ax.lines[1].get_xdata() == 2
+    assert_allclose([path[:, 1] for path in ax.collections[0].get_segments()], found["bcv_error"])
+
+
+def test_plots_show_the_fits_numbers():
+    data = planted()
+    fit = fabcv.fit(data, 2)
+    assert_allclose(
+        plot.scree(fit).lines[0].get_ydata(), np.linalg.eigvalsh(np.corrcoef(data.T))[::-1]
+    )
+    assert_allclose(plot.noise_variance(fit).lines[1].get_ydata(), fit["noise_variance"])
+    assert_allclose(plot.scores(fit, [2, 1]).lines[0].get_xdata(), fit["scores"][1])
+    table = fabcv.summary(fit).tables["variables"]
+    assert_allclose(plot.loadings(fit).images[0].get_array(), table[["F1", "F2"]].T)
+    with pytest.raises(fabcv.InputError, match="one or two of 1 to 2"):
+        plot.scores(fit, [3])
+    with pytest.raises(fabcv.InputError, match="BCV choosing the rank"):
+        plot.bcv_curve(fit)
+
+
+def test_maps_are_drawn_as_maps_on_a_given_axes():
+    fit = quietly(fabcv.fit, fabcv.example("meteorite_like"), 3)
+    figure, ax = plt.subplots()
+    panels = plot.scores(fit, ax=ax)
+    assert figure.axes == list(panels)
+    assert_allclose(panels[2].images[0].get_array(), fit["scores"][2])
+    assert "simulated" in panels[0].get_title("left")
+
+
+def test_the_comparison_marks_each_rank():
+    result = fabcv.compare(planted(8), ["kaiser", "er"])
+    kaiser, er = plot.comparison(result)
+    assert kaiser.get_title("left") == "kaiser: 2"
+    assert "does not apply" in er.texts[0].get_text()
+
+
+def test_dollar_signs_stay_text():
+    fit = fabcv.fit(frame().rename(columns={"v0": r"$\oops{$"}), 2)
+    for draw in (plot.loadings, plot.noise_variance):
+        assert png_of(lambda ax, draw=draw: draw(fit, ax=ax), (6, 4)).startswith(b"\x89PNG")
+        assert draw(fit).get_xticklabels()[0].get_text() == r"\$\oops{\$"
+
+
+@pytest.mark.parametrize("k", [0, 1])
+@pytest.mark.parametrize("kind", ["table", "map", "gaps"])
+def test_ranks_0_and_1_work_through_everything(tmp_path, k, kind):
+    data = with_gaps(planted(12, 120, k), 0.1 * (kind == "gaps"))
+    if kind == "map":
+        data = xr.DataArray(data.reshape(10, 12, 12), dims=("y", "x", "variable"))
+    fit = fabcv.rotate(fabcv.fit(data, reps=24), "oblimin")
+    assert fit.sizes["factor"] == int(fit["n_factors"]) == k
+    report.write_files(fit, fabcv.summary(fit), "title", tmp_path, report.DENOISE_FILES)
+    loaded = fabcv.load(tmp_path / "fit.nc")
+    xr.testing.assert_identical(loaded, fit)
+    assert fabcv.reconstruct(loaded).notnull().sum() == 1440
+    assert_allclose(fabcv.transform(loaded, data), fit["scores"], atol=1e-5)
+    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") == 6
+    assert len((tmp_path / "scores.csv").read_text().splitlines()) == 121

@@ -1,0 +1,64 @@
+import json
+import os
+import re
+import subprocess
+import sys
+import tomllib
+import zipfile
+from pathlib import Path
+
+import pytest
+import yaml
+
+import fabcv
+from fabcv.extras import require
+
+ROOT = Path(__file__).parents[2]
+PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
+
+
+def test_the_conda_environment_is_in_step():
+    *packages, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
+    assert packages == [f"python{PROJECT['requires-python']}", *PROJECT["dependencies"], "pip"]
+    assert pip == {"pip": ["--editable .[all]"]}
+
+
+def test_all_holds_every_extra_for_users():
+    extras = PROJECT["optional-dependencies"]
+
+    def reached(name):
+        inner = re.findall(r"fabcv\[(.*?)\]", " ".join(extras[name]))
+        return {name}.union(*(reached(one) for group in inner for one in group.split(",")))
+
+    assert reached("all") == set(extras) - {"dev"}
+
+
+def test_a_missing_extra_gives_its_install_line():
+    with pytest.raises(ImportError, match=r'pip install "\.\[files\]"'):
+        require("not_installed_anywhere", "files")
+
+
+def test_the_reference_names_everything_public():
+    reference = (ROOT / "docs" / "api.md").read_text(encoding="utf-8")
+    for module in (fabcv, fabcv.plot, fabcv.study, fabcv.widgets, fabcv.sklearn):
+        assert [name for name in module.__all__ if not re.search(rf"[`.]{name}\b", reference)] == []
+
+
+def test_the_wheel_works_away_from_the_checkout(tmp_path):
+    build = [sys.executable, "-m", "hatchling", "build", "-t", "wheel", "-d", str(tmp_path)]
+    subprocess.run(build, cwd=ROOT, check=True)
+    zipfile.ZipFile(next(tmp_path.glob("*.whl"))).extractall(tmp_path / "site")
+
+    def python(*arguments):
+        environment = {**os.environ, "PYTHONPATH": str(tmp_path / "site")}
+        command = [sys.executable, *arguments]
+        return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
+
+    program = "from fabcv.publish.handout import notebook_folder; print(notebook_folder())"
+    assert Path(python("-c", program).strip()) == tmp_path / "site" / "fabcv" / "notebooks"
+    answer = python("-m", "fabcv", "fit", "--example", "rock", "--reps", "240", "--json")
+    assert json.loads(answer)["n_factors"] in (4, 5)
+    python("-m", "fabcv", "figures", "--out", "figures", "--only", "figure2")
+    assert 'src="figure2/figure2.png"' in (tmp_path / "figures" / "index.html").read_text("utf-8")
+    assert (tmp_path / "figures" / "figure2" / "figure2.pdf").read_bytes().startswith(b"%PDF")
+    assert (tmp_path / "figures" / "figure2" / "figure2.csv").read_text().endswith(",stored\n")

@@ -1,0 +1,57 @@
+import os
+import sys
+from pathlib import Path
+
+import papermill
+import pytest
+import tifffile
+import xarray as xr
+
+import fabcv
+from fabcv.cli import main
+from fabcv.publish.handout import notebook_folder
+from fabcv.study import scales
+
+
+@pytest.mark.parametrize(
+    ("flags", "cause"),
+    [
+        (["-p", "dta=rock"], "Did you mean 'data'"),
+        (["-p", "reps=many"], "whole number"),
+        (["-p", "mix=maybe"], "true, false"),
+        (["-p", "reps"], "NAME=VALUE"),
+        (["--only", "figure9"], "A notebook must be one of"),
+    ],
+)
+def test_a_mistyped_parameter_is_an_error_before_any_work(tmp_path, capsys, flags, cause):
+    assert main(["figures", "--out", str(tmp_path / "out"), *flags]) == 1
+    assert cause in capsys.readouterr().err
+    assert not (tmp_path / "out").exists()
+
+
+def test_and_is_one_under_plain_papermill(tmp_path, monkeypatch):
+    monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
+    with pytest.raises(papermill.PapermillExecutionError, match="Did you mean 'scale'"):
+        papermill.execute_notebook(
+            notebook_folder() / "paper" / "table2.ipynb", tmp_path / "run.ipynb", {"scal": "quick"}
+        )
+
+
+def test_the_map_figures_take_a_path(tmp_path, capsys):
+    for one in fabcv.example("meteorite_like")[:, :24, :32]:
+        tifffile.imwrite(tmp_path / f"{one['variable'].item()}.tif", one.values)
+    command = ["figures", "--out", str(tmp_path / "out"), "--only", "figures3_4_5"]
+    assert main([*command, "-p", f"data={tmp_path}", "-p", "reps=15", "-p", "clusters=2"]) == 0
+    made = {file.name for file in (tmp_path / "out" / "figures3_4_5").iterdir()}
+    assert made >= {f"figure{number}.{kind}" for number in (3, 4, 5) for kind in ("png", "pdf")}
+    assert "15 × 24 × 32" in (tmp_path / "out/figures3_4_5/figures3_4_5.ipynb").read_text("utf-8")
+    assert main(command) == 1
+    assert "--overwrite" in capsys.readouterr().err
+
+
+def test_a_fresh_run_is_a_part_of_the_stored_one(monkeypatch, tmp_path):
+    monkeypatch.setitem(scales._GRIDS, "quick", {"sizes": [(20, 100)], "replicates": 1})
+    fresh = scales.at_scale("quick", checkpoints=tmp_path, n_jobs=1)
+    same = scales.stored().sel(size=["20x100"], replicate=[0])
+    xr.testing.assert_equal(fresh["n_factors"], same["n_factors"])
+    xr.testing.assert_allclose(fresh["best_error"], same["best_error"], rtol=1e-3)

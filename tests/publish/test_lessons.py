@@ -1,0 +1,88 @@
+import json
+
+import nbformat
+import numpy as np
+import pytest
+
+import fabcv
+from fabcv import classroom
+from fabcv.cli import main
+from fabcv.publish.handout import copy_notebooks
+
+
+def exercises(folder):
+    """The cells that end in a check."""
+    notebooks = [json.loads(path.read_text("utf-8")) for path in sorted(folder.glob("*.ipynb"))]
+    sources = ["".join(cell["source"]) for one in notebooks for cell in one["cells"]]
+    return {text.split('check("')[1][:3]: text for text in sources if '\ncheck("' in text}
+
+
+def feedback(cells):
+    names = {"np": np, "estimation_threshold": fabcv.study.estimation_threshold}
+    found = []
+    names["check"] = lambda *arguments: found.append(classroom.check(*arguments))
+    for cell in cells:
+        exec(cell, names)
+    return found
+
+
+@pytest.fixture(scope="module")
+def editions(tmp_path_factory):
+    folder = tmp_path_factory.mktemp("course")
+    copy_notebooks(folder)
+    copy_notebooks(folder, solutions=True)
+    return folder
+
+
+def test_checks_pass_on_the_solutions_and_not_on_the_blanks(editions):
+    solved, blank = exercises(editions / "solutions"), exercises(editions / "classroom")
+    assert list(solved) == list(blank) == list(classroom.EXERCISES)
+    assert all(one.passed for one in feedback(solved.values()))
+    assert all(
+        not one.passed and "in place of the dots" in one.message for one in feedback(blank.values())
+    )
+
+
+@pytest.mark.parametrize(
+    ("exercise", "right", "wrong", "hint"),
+    [
+        ("1.1", ":k]", ": k + 1]", r"k + 1"),
+        ("1.2", "argmin", "argmax", "worst rank"),
+        ("1.3", "> estimation_threshold(n_variables, n_observations)", "> 2", "detectable"),
+        ("2.1", "axis=1", "axis=0", "use axis=1"),
+        ("2.1", ".mean(", ".median(", "raised AttributeError"),
+        ("2.2", "np.sqrt(variance)", "variance", "standard deviation"),
+        ("2.2", "sigma * truncate", "truncate", "Multiply by σ again"),
+        ("3.1", "truncate(y11, k)", "y11", "Truncate y11"),
+        ("3.1", " @ y10", "", "The shape is"),
+        ("3.2", "errors.mean(axis=0).argmin()", "np.median(errors.argmin(axis=1))", "vote"),
+        ("4.1", "return signal /", "return 1 - signal /", "noise's share"),
+        ("4.2", "0.05", "0.01", "under 0.05"),
+    ],
+)
+def test_wrong_answers_get_their_own_hints(editions, exercise, right, wrong, hint):
+    cells = exercises(editions / "solutions")
+    found = feedback([cells["1.1"], cells[exercise].replace(right, wrong)])[-1]
+    assert not found.passed
+    assert hint in found.message
+
+
+def test_the_students_copy_holds_no_answers(editions):
+    for path in (editions / "classroom").iterdir():
+        notebook = nbformat.read(path, 4)
+        nbformat.validate(notebook)
+        assert not any(cell.get("outputs") for cell in notebook.cells)
+        assert "SOLUTION" not in path.read_text("utf-8")
+        assert "**Answer.**" not in path.read_text("utf-8")
+        assert "**Answer.**" in (editions / "solutions" / path.name).read_text("utf-8")
+
+
+def test_a_students_work_is_never_overwritten(tmp_path, capsys):
+    assert main(["notebooks", str(tmp_path)]) == 0
+    (tmp_path / "classroom" / "1_best_rank.ipynb").write_text("my work")
+    (tmp_path / "explore" / "analyze.ipynb").unlink()
+    assert main(["notebooks", str(tmp_path), "--solutions"]) == 0
+    assert main(["notebooks", str(tmp_path)]) == 0
+    assert (tmp_path / "classroom" / "1_best_rank.ipynb").read_text() == "my work"
+    assert (tmp_path / "explore" / "analyze.ipynb").exists()
+    assert "Wrote 0 notebooks" in capsys.readouterr().out

@@ -1,0 +1,41 @@
+"""Small simulated data for the tests."""
+
+import warnings
+
+import numpy as np
+import pandas as pd
+
+import fabcv
+
+
+def planted(n_variables=20, n_observations=150, k=2, *, size=3.0, noise=1.0, seed=0):
+    """An array (observation, variable) with k clear factors and unequal noise."""
+    rng = np.random.default_rng(seed)
+    signal = rng.normal(size=(n_observations, k)) @ rng.normal(size=(k, n_variables))
+    return size * signal + noise * rng.uniform(0.7, 1.5, n_variables) * rng.normal(
+        size=signal.shape
+    )
+
+
+def frame(*shape, **options):
+    values = planted(*shape, **options)
+    rows = [f"s{number}" for number in range(len(values))]
+    return pd.DataFrame(values, rows, [f"v{number}" for number in range(values.shape[1])])
+
+
+def with_gaps(values, share, seed=0):
+    return np.where(np.random.default_rng(seed).random(values.shape) < share, np.nan, values)
+
+
+def quietly(function, *arguments, **options):
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fabcv.FitWarning)
+        return function(*arguments, **options)
+
+
+def rank(data, **options):
+    return int(quietly(fabcv.fit, data, **{"reps": 24, **options})["n_factors"])
+
+
+def warnings_of(data, **options):
+    return " ".join(fabcv.summary(quietly(fabcv.fit, data, **{"reps": 24, **options})).warnings)

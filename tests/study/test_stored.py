@@ -1,0 +1,69 @@
+import pytest
+from numpy.testing import assert_allclose
+
+from fabcv import study
+from fabcv.study import beyond, contestants
+from fabcv.study.measure import Case, Measurement
+from fabcv.study.paper import beside_published
+
+
+@pytest.fixture(scope="module")
+def stored():
+    return study.stored()
+
+
+def test_the_stored_run_is_whole(stored):
+    assert stored["data_seed"].shape == (6, 10, 3, 100)
+    assert stored["error"].notnull().all()
+    assert stored["best_error"].notnull().all()
+    assert stored["n_factors"].drop_sel(method="bcv_svd").notnull().all()
+    assert stored["n_factors"].sel(noise_dispersion=1).notnull().all()
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        (1, 20, 100, 1, 0),
+        (4, 50, 50, 0, 99),
+        (6, 1000, 20, 10, 17),
+        (3, 100, 5000, 1, 42),
+        (2, 500, 500, 10, 5),
+    ],
+)
+def test_entries_follow_from_their_seeds(stored, cell):
+    case = Case(*cell, study_seed=0)
+    entry = stored.sel(
+        scenario=cell[0], size=f"{cell[1]}x{cell[2]}", noise_dispersion=cell[3], replicate=cell[4]
+    ).dropna("method", subset=["n_factors"])
+    methods = dict.fromkeys(entry["method"].values.tolist())
+    again = Measurement(methods, k_max=16, reps=12, early_stopping=True)(case)
+    assert entry["data_seed"] == case.seed
+    assert entry["n_factors"].values.tolist() == again["n_factors"]
+    assert_allclose(entry["error"], again["error"], rtol=1e-4)
+    assert_allclose(entry["best_error"], again["best_error"], rtol=1e-3)
+
+
+def test_entries_beyond_the_paper_follow_from_their_seeds(stored):
+    parts = beyond.at_scale("stored")
+    cell = {"scenario": 5, "size": "100x20", "noise_dispersion": 1, "replicate": 1}
+    methods = ("denoise", "threshold", "signflip", "dyson package")
+    scores = contestants.OnPaperCase(methods)(Case(5, 100, 20, 1, 1, 0))["scores"]
+    entry = parts["race"].sel(cell).sel(method=list(methods))
+    assert entry["n_factors"].values.tolist() == [rank for rank, _ in scores]
+    oracle = float(stored["error"].sel(cell).sel(estimator="esa").min())
+    assert float(parts["cases"]["ratio"].sel(cell)[0]) == pytest.approx(scores[0][1] / oracle, 1e-4)
+    again = contestants.under_other_noise(("AR(1)", Case(2, 50, 50, 1, 3, 0)))
+    entry = parts["noises"].sel(noise="AR(1)", size="50x50", replicate=3)
+    assert_allclose(
+        entry["ratio"] * again["oracle"], [error for _, error in again["scores"]], rtol=1e-4
+    )
+
+
+def test_agreement_allows_rounding_and_two_standard_errors():
+    ours = study.published("worst_case").assign(worst_mean_ree_se=0.01)
+    allowed = 0.005 + 2 * 0.01 * 2**0.5
+    for gap, agrees in ((allowed - 1e-4, True), (allowed + 1e-4, False)):
+        shifted = ours.assign(worst_mean_ree=ours["worst_mean_ree"] + gap)
+        assert (
+            beside_published(shifted, "worst_case", 100)["worst_mean_ree_agrees"] == agrees
+        ).all()

@@ -1,0 +1,96 @@
+import re
+import secrets
+import sys
+import zipfile
+
+import nbformat
+import pytest
+from browsing import chromium, free_port, new_page, run_all_cells, screenshot, serving
+from playwright.sync_api import expect
+from samples import frame
+
+NAMES = ("scenario_explorer", "esa_explorer", "holdout_explorer", "analyze")
+
+
+@pytest.fixture(scope="module")
+def page(tmp_path_factory):
+    folder, port, token = tmp_path_factory.mktemp("lab"), free_port(), secrets.token_hex()
+    cells = [nbformat.v4.new_code_cell(f"import fabcv; fabcv.widgets.{name}()") for name in NAMES]
+    kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
+    nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), folder / "try.ipynb")
+    command = [
+        sys.executable, "-m", "jupyterlab", "--no-browser", "--allow-root", "--ip=127.0.0.1",
+        f"--port={port}", "--LabApp.news_url=None", "--LabApp.extension_manager=readonly",
+        "--LabApp.check_for_updates_class=jupyterlab.NeverCheckForUpdate",
+    ]  # fmt: skip
+    own = {name: str(folder / name) for name in ("JUPYTER_CONFIG_DIR", "JUPYTER_DATA_DIR")}
+    with chromium() as browser, serving(command, port, folder, JUPYTER_TOKEN=token, **own):
+        page = new_page(browser)
+        page.goto(f"http://127.0.0.1:{port}/lab/tree/try.ipynb?token={token}")
+        run_all_cells(page)
+        expect(page.get_by_text("Upload a table")).to_be_attached()
+        yield page
+
+
+def widget(page, name):
+    cell = page.locator(".jp-CodeCell").filter(has_text=f"widgets.{name}(")
+    cell.evaluate("cell => cell.scrollIntoView()")
+    return cell
+
+
+def slide(cell, label, key):
+    slider = cell.locator(".widget-slider").filter(has_text=label)
+    slider.locator(".noUi-handle").press(key)
+
+
+@pytest.mark.parametrize(
+    ("name", "before", "act", "after"),
+    [
+        (
+            NAMES[0],
+            "The best rank is 6",
+            lambda c: c.locator("select").select_option("Scenario 6"),
+            "The best rank is [01],",
+        ),
+        (NAMES[1], ", 0 are under", lambda c: slide(c, "steps", "End"), ", [1-9] are under"),
+        (
+            NAMES[2],
+            "held in, BCV picks [2-4]",
+            lambda c: slide(c, "held in", "Home"),
+            "With 2%.*picks [01]",
+        ),
+    ],
+    ids=NAMES[:3],
+)
+def test_a_control_changes_the_picture_and_the_answer(page, name, before, act, after):
+    cell = widget(page, name)
+    expect(cell).to_contain_text(re.compile(before))
+    picture = cell.locator("img").get_attribute("src")
+    screenshot(page, name)
+    act(cell)
+    expect(cell).to_contain_text(re.compile(after))
+    expect(cell.locator("img")).not_to_have_attribute("src", picture)
+    expect(cell.locator("img")).to_have_count(1)
+    screenshot(page, f"{name}_changed")
+
+
+def test_upload_run_slide_and_download(page, tmp_path):
+    frame(30, 60, k=3).to_csv(tmp_path / "survey.csv")
+    cell = widget(page, "analyze")
+    with page.expect_file_chooser() as chooser:
+        cell.get_by_role("button", name="Upload a file").click()
+    chooser.value.set_files(tmp_path / "survey.csv")
+    expect(cell).to_contain_text("30 variables and 60 observations")
+    cell.get_by_role("button", name="Run", exact=True).click()
+    expect(cell).to_contain_text("BCV picks rank 3")
+    cell.get_by_role("button", name="Loadings").click()
+    expect(cell).to_contain_text("plot.loadings")
+    picture = cell.locator("img").get_attribute("src")
+    slide(cell, "rank", "ArrowRight")
+    expect(cell).to_contain_text("fabcv.fit(fabcv.read('survey.csv'), k=4)")
+    expect(cell.locator("img")).not_to_have_attribute("src", picture)
+    cell.get_by_role("button", name="Download").click()
+    with page.expect_download() as download:
+        cell.get_by_text("Save the zip").click()
+    assert "loadings.csv" in zipfile.ZipFile(download.value.path()).namelist()
+    screenshot(widget(page, "analyze").page, "analyze")
