@@ -34,7 +34,11 @@ def flag(name: str, value: Any) -> bool:
 
 
 def non_negative(name: str, value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real) or not 0 <= value < np.inf:
+    if (
+        isinstance(value, bool)
+        or not isinstance(value, numbers.Real)
+        or not 0 <= float(value) < np.inf
+    ):
         raise InputError(f"{name} must be a number of at least 0, not {value!r}.")
     return float(value)
 

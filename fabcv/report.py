@@ -81,7 +81,7 @@ def _report(result: xr.Dataset, described: Summary, title: str) -> bytes:
 
 def _by_observation(array: xr.DataArray, names: Iterable[Any]) -> pd.DataFrame:
     """A row for each observation: its labels and coordinates, then the first dimension's values."""
-    template = array.to_dataset(name="data").drop_dims(array.dims[0])
+    template = array.to_dataset(name="data").drop_dims([array.dims[0]])
     sizes = {dim: array.sizes[dim] for dim in array.dims[1:]}
     labels = {}
     for name in dict.fromkeys([*sizes, *template.coords]):

@@ -13,7 +13,7 @@ from fabcv.io.spreadsheet import to_csv_bytes
 from fabcv.publish import figures as publish_figures
 from fabcv.publish.handout import copy_notebooks
 from fabcv.study import tables
-from fabcv.study.measure import METHODS
+from fabcv.study.measure import STUDY_SELECTORS
 
 _STUDY_FILES = ("study.nc", "rank_selection.csv")
 Folder = Annotated[Path, typer.Option(help="A folder for the results.")]
@@ -37,7 +37,9 @@ def study(
     ] = None,
     noise_dispersions: Annotated[list[str] | None, flags.option("By default 0,1,10.")] = None,
     replicates: Annotated[int, typer.Option(help="Data sets in each case.")] = 100,
-    methods: Annotated[list[str] | None, flags.option(f"Of {', '.join(METHODS)}.")] = None,
+    selectors: Annotated[
+        list[str] | None, flags.option(f"Of {', '.join(STUDY_SELECTORS)}.")
+    ] = None,
     early_stopping: Annotated[
         bool, typer.Option(help="Also compare numbers of ESA steps.")
     ] = False,
@@ -57,7 +59,7 @@ def study(
         **_parsed("scenarios", scenarios, int, "1,2"),
         **_parsed("sizes", sizes, lambda s: tuple(map(int, s.lower().split("x"))), "20x100,50x50"),
         **_parsed("noise_dispersions", noise_dispersions, float, "0,1"),
-        **_parsed("methods", methods, str, "bcv,pa"),
+        **_parsed("selectors", selectors, str, "bcv,pa"),
     }
     results = fabcv.study.run(
         **grid, replicates=replicates, early_stopping=early_stopping, k_max=k_max, reps=reps,

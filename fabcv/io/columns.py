@@ -146,7 +146,7 @@ def _note_codes(values: Floats, notes: list[str]) -> None:
 
 def assemble(
     names: list[str] | None,
-    columns: Sequence[NDArray[Any]],
+    columns: Sequence[NDArray[Any]] | Text,
     lines: Ints,
     wanted: Wanted,
     notes: list[str],

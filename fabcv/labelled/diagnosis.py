@@ -25,6 +25,7 @@ class Diagnosis:
     neighbours: dict[str, residuals.Check]
     dispersion: residuals.Check
     spread: residuals.Check
+    leverage: residuals.Check
 
     def findings(self) -> list[str]:
         found = [
@@ -42,6 +43,11 @@ class Diagnosis:
             found.append(
                 "observations have very unequal noise (their noise variances differ with a "
                 f"relative standard deviation of {self.dispersion.value**0.5:.1f})"
+            )
+        elif self.leverage.fired:
+            found.append(
+                "an outlier, or an observation of very unequal noise, is nearly a factor of its "
+                f"own (leverage {self.leverage.value:.2f})"
             )
         return found
 
@@ -63,6 +69,7 @@ def _window(fit: xr.Dataset) -> xr.Dataset:
 
 def diagnose(fit: xr.Dataset) -> Diagnosis | None:
     """None if the fit leaves no noise to examine."""
+    scores = fit["scores"].transpose("factor", ...).values
     fit = _window(fit.drop_dims(["rep", "k"], errors="ignore"))
     noisy = fit["noise_variance"].values > EXACT * model_deviation(fit) ** 2
     if noisy.sum() < 2:
@@ -79,4 +86,5 @@ def diagnose(fit: xr.Dataset) -> Diagnosis | None:
         }
         dispersion = residuals.observation_dispersion(residual, k)
         spread = residuals.excess_spread(residual, k, fitted)
-    return Diagnosis(residual, dims, fitted, neighbours, dispersion, spread)
+        leverage = residuals.largest_leverage(scores.reshape(k, scores.size // max(k, 1)))
+    return Diagnosis(residual, dims, fitted, neighbours, dispersion, spread, leverage)

@@ -77,7 +77,7 @@ def redundancy(problem: Problem) -> list[str]:
     """Copies, totals and means of other variables."""
     working = problem.working
     if isinstance(working, Gappy):
-        complete = working.observed.all(axis=0)
+        complete = working.complete
         enough = complete.sum() >= 20 + len(working.terms)
         matrix = working.matrix[:, complete] if enough else working.matrix
         dof = matrix.shape[1] - len(working.terms)

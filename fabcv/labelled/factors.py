@@ -7,7 +7,7 @@ import numpy as np
 from fabcv.errors import InputError
 from fabcv.labelled.problem import Problem
 from fabcv.labelled.result import factor_labels
-from fabcv.numerics.arrays import Floats
+from fabcv.numerics.arrays import Floats, Ints
 from fabcv.numerics.estimate import Estimate
 from fabcv.numerics.gaps.working import Gappy
 from fabcv.numerics.scores import least_squares_scores
@@ -18,6 +18,14 @@ def signs(standardised: Floats) -> Floats:
     size = np.abs(standardised)
     largest = (size >= (1 - 1e-9) * size.max(axis=0)).argmax(axis=0)
     return np.where(standardised[largest, np.arange(size.shape[1])] < 0, -1.0, 1.0)
+
+
+def _strongest_first(loadings: Floats, problem: Problem) -> Ints:
+    """By standardised variance. By weighted variance, a collapsed variable would come first."""
+    if problem.settings.estimator == "svd":  # its own order, which depends on units as it does
+        return np.arange(loadings.shape[1])
+    shares = (loadings**2 / problem.removed.variance[problem.varying, None]).sum(axis=0)
+    return np.argsort(-shares, kind="stable")
 
 
 def _known_effects(problem: Problem, estimate: Estimate) -> Floats:
@@ -68,11 +76,13 @@ def factor_variables(problem: Problem, estimate: Estimate) -> dict[str, Any]:
         size = np.sqrt(np.nanmean(scores**2, axis=1)) if k else np.empty(0)
         scores /= size[:, None]
         loadings *= size
+    gains = np.broadcast_to(1 if estimate.gains is None else estimate.gains, loadings.shape)
+    loadings *= gains
     shrunk = {}
+    order = _strongest_first(loadings, problem)
+    loadings, scores = loadings[:, order], scores[order]
     if estimate.gains is not None:
-        loadings *= estimate.gains
-        gains = np.broadcast_to(estimate.gains, loadings.shape)
-        shrunk["shrinkage"] = (("variable", "factor"), problem.spread(gains.T, 1).T)
+        shrunk["shrinkage"] = (("variable", "factor"), problem.spread(gains.T[order], 1).T)
 
     data = problem.matrix.data
     all_scores = np.full((k, data[0].size), np.nan)

@@ -59,7 +59,7 @@ def rotate(fit: xr.Dataset, method: str = "varimax") -> xr.Dataset:
     method = options.one_of("method", method, ROTATIONS)
     loadings, earlier = unrotated(require(fit, "loadings"))
     standardised = (loadings / model_deviation(fit)[:, None])[fit["weight"].values > 0]
-    turn = np.eye(len(earlier))
+    turn: Floats = np.eye(len(earlier))
     if len(turn) > 1:
         turn = ROTATIONS[method](standardised)
         inverse = np.linalg.inv(turn)

@@ -71,7 +71,7 @@ def spectra_of(problem: Problem) -> tuple[Spectra, str]:
     working, design = problem.working, problem.design
     if not isinstance(working, Gappy):
         return Spectra(working), ""
-    complete = working.observed.all(axis=0)
+    complete = working.complete
     if complete.sum() >= max(len(complete) * 3 / 4, len(design) + 3):
         terms = design.terms[:, complete]
         if np.linalg.matrix_rank(terms) == len(terms) if len(terms) else True:

@@ -160,7 +160,8 @@ def _describe_fit(fit: xr.Dataset, described: Summary) -> None:
     elif findings := diagnosis.findings():
         described.warnings.append(
             f"The residuals do not follow the model: {'; '.join(findings)}. Such noise can pass "
-            "for extra factors, so trust the leading ones most. See fabcv.plot.residuals."
+            "for extra factors, so trust the leading ones most. fabcv.plot.residuals shows it, and "
+            "fabcv.denoise allows for serial correlation and for unequal observations."
         )
     else:
         described.notes.append(

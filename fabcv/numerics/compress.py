@@ -1,6 +1,7 @@
 """A small square stand-in for a wide matrix."""
 
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import scipy.linalg
@@ -11,11 +12,10 @@ from fabcv.numerics.parallel import imap, stop_if_cancelled
 
 def triangle(slabs: Iterable[Floats]) -> Floats:
     """R of the QR decomposition of the slabs stacked on each other, one slab at a time."""
-    upper = None
+    upper: Any = None
     for slab in slabs:
         stop_if_cancelled()
         upper = np.linalg.qr(slab if upper is None else np.vstack([upper, slab]), mode="r")
-    assert upper is not None
     return upper
 
 

@@ -51,7 +51,7 @@ def combinations(matrix: Floats, dof: int) -> list[tuple[int, Ints]]:
     correlation[np.diag_indices(len(unit))] += 1e-11
     lower = np.linalg.cholesky(correlation)
     left_over = np.diag(lower) ** 2
-    found = []
+    found: list[tuple[int, Ints]] = []
     for row in np.flatnonzero(left_over < 1e-5 * np.median(left_over)):
         weights = np.abs(scipy.linalg.solve_triangular(lower[:row, :row].T, lower[row, :row]))
         found.append((int(row), np.flatnonzero(weights > 0.01 * weights.max())))

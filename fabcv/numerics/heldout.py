@@ -101,7 +101,7 @@ class CompleteScorer:
         esa = Alternation(WeightedSVD(blocks), start, n_observations)
         step = esa.run(ranks, max(self._steps, 1), with_right=True)
         final_scales = esa.floored(step.variance) ** -0.5 if self._steps else step.scales
-        tripped = guard_tripped(step.variance, initial[:, None], blocks.any(axis=2)[:, None])
+        tripped = guard_tripped(step.variance, initial[:, None], row_squares(blocks)[:, None] > 0)
         return step.truncation.right, _regression(step, final_scales), tripped
 
     def _from_compact(
@@ -135,10 +135,10 @@ class CompleteScorer:
             to_residual = np.zeros((len(ranks), len(outside), n_observations))
             to_residual[:, np.arange(len(outside)), outside] = 1
             to_residual[:, :, inside] = -(regression @ y10).swapaxes(1, 2) @ right
-            to_residual = to_residual.reshape(-1, n_observations)
+            stacked = to_residual.reshape(-1, n_observations)
             for chunk in row_chunks(len(held_out), n_observations):
                 stop_if_cancelled()
-                residual = to_residual @ as_float(self._matrix[held_out[chunk]]).T
+                residual = stacked @ as_float(self._matrix[held_out[chunk]]).T
                 out[:, chunk] = (residual**2).reshape(len(ranks), len(outside), -1).sum(axis=1)
             return
         unpadded = np.arange(right.shape[1]) < ranks[:, None]

@@ -37,7 +37,7 @@ def _routine(name: str) -> Callable[..., None]:
 def _by_reference(argument: Any) -> Any:
     if type(argument) is int:
         return ctypes.byref(ctypes.c_int(argument))
-    if type(argument) is np.ndarray:
+    if hasattr(argument, "dtype"):
         return ctypes.byref(ctypes.c_char.from_buffer(argument))
     return argument
 

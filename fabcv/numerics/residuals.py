@@ -7,6 +7,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.special import betaincinv
 
 from fabcv.numerics.arrays import Floats, row_squares
 
@@ -14,6 +15,8 @@ _STANDARD_ERRORS = 5.0
 _LEAST_CORRELATION = 0.1
 _LEAST_DISPERSION = 0.25
 _LEAST_SPREAD = 0.3
+_LEAST_LEVERAGE = 0.5
+_FALSE_ALARMS = 1e-4
 
 
 @dataclass(frozen=True)
@@ -73,6 +76,19 @@ def observation_dispersion(residual: Floats, k: int) -> Check:
     chance = 2 * math.sqrt(2 / (len(counts) * np.mean(counts * (counts - 1))))
     limit = max(_LEAST_DISPERSION, _STANDARD_ERRORS * chance) + from_fitting
     return Check(max(float(pairs.mean() - from_fitting), 0.0), limit)
+
+
+def largest_leverage(scores: Floats) -> Check:
+    """The largest share of any observation that the factors (factor, observation) take up.
+
+    A very noisy observation can become a factor of its own, and then leaves no residual to see.
+    """
+    scores = scores[:, ~np.isnan(scores).any(axis=0)]
+    k, count = scores.shape
+    if not 0 < k < count:
+        return Check(0.0, math.inf)
+    chance = betaincinv(k / 2, (count - k) / 2, 1 - _FALSE_ALARMS / count)
+    return Check(float(row_squares(np.linalg.qr(scores.T)[0]).max()), max(_LEAST_LEVERAGE, chance))
 
 
 def excess_spread(residual: Floats, k: int, fitted: int) -> Check:

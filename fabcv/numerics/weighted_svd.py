@@ -73,7 +73,7 @@ class WeightedSVD:
         """
         kept = np.arange(ranks[-1]) < ranks[:, None]
         eigenvalues, vectors = self._eigenpairs(scales, ranks)
-        residual = None
+        residual: Floats | None = None
         if self._gram is not None and eigenvalues.shape[-1] == scales.shape[-1]:
             # With the whole spectrum at hand, the residual is a sum and nothing cancels.
             rest = eigenvalues * (np.arange(scales.shape[-1]) >= ranks[:, None])

@@ -25,7 +25,7 @@ def _correlations(ax: Axes, found: Diagnosis) -> None:
             continue  # too few cells along it: the fit itself correlates them
         lags = range(1, min(_LAGS, found.residual.shape[axis] - 1) + 1)
         values = [neighbour_correlation(found.residual, axis, 0, lag).value for lag in lags]
-        look = {
+        look: dict[str, Any] = {
             "marker": style.MARKERS[axis % 8],
             "color": style.PALETTE[axis % 8],
             "lw": style.LINE,
@@ -54,7 +54,8 @@ def _levels(ax: Axes, found: Diagnosis, k: int) -> None:
     )
     ax.plot(100 * shares, seen, color=style.BLUE, lw=style.LINE, label="observed")
     style.log_if_wide(ax, seen[seen > 0])
-    title = f"Observations: {_verdict(found.dispersion.fired, 'unequal noise')}"
+    unequal = found.dispersion.fired or found.leverage.fired
+    title = f"Observations: {_verdict(unequal, 'unequal noise')}"
     style.finish(ax, title, "percentile of observations", "residual mean square", legend=True)
 
 

@@ -1,5 +1,7 @@
 """Pictures of the experiments in `fabcv.study.experiments`."""
 
+from typing import Any
+
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
@@ -17,7 +19,7 @@ CATEGORY_LOOKS = {
 }
 
 
-def _legend(ax: Axes, place: str = "upper right") -> None:
+def _legend(ax: Axes, place: Any = "upper right") -> None:
     ax.legend(loc=place, fontsize=9, framealpha=0.85, edgecolor="none", handlelength=1.5)
 
 
@@ -102,11 +104,11 @@ def variances(result: xr.Dataset, ax: Axes) -> None:
     ax.plot(
         true[collapsed], np.full(collapsed.sum(), floor), "v", color=style.RED, ms=9, label=label
     )
-    ax.set_ylim(floor / 2, 3 * max(true.max(), fitted.max()))
+    ax.set_ylim(floor / 2, 8 * max(true.max(), fitted.max()))
     style.log_scale(ax)
     style.log_scale(ax, "x")
     style.finish(ax, "Noise variances", "true", "estimated")
-    _legend(ax, "center right")
+    _legend(ax, "upper left")
 
 
 def blocks(result: xr.Dataset, share: float, ax: Axes) -> None:
@@ -139,4 +141,4 @@ def rank_by_share(result: xr.Dataset, share: float, ax: Axes) -> None:
     ax.plot(100 * share, ranks.sel(share=share), "X", color=style.RED, ms=12, mec="white")
     style.whole_ticks(ax.yaxis)
     style.finish(ax, "Rank (simulated data)", "cells held in, %", "chosen rank")
-    _legend(ax, "lower right")
+    _legend(ax, "upper left")

@@ -1,5 +1,7 @@
 """Pictures of how our estimator and the newer rules fare."""
 
+from typing import Any
+
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -11,13 +13,17 @@ from fabcv.plot import style
 
 def denoising_gain(cases: xr.Dataset) -> Figure:
     """Each case's mean error of `denoise` over that of ESA at the oracle's rank."""
-    ratio = cases["ratio"].sel(method="denoise").mean("replicate")
+    ratio = cases["ratio"].sel(approach="denoise").mean("replicate")
     figure, ax = plt.subplots(figsize=(10, 4), layout="constrained")
     positions = np.arange(ratio.sizes["size"])
     for number, dispersion in enumerate(ratio["noise_dispersion"].values):
         values = ratio.sel(noise_dispersion=dispersion).transpose("scenario", "size").values
         x = np.broadcast_to(positions + 0.22 * (number - 1), values.shape)
-        look = {"color": style.PALETTE[number], "label": f"Var(σ²) = {dispersion:g}", "ms": 5}
+        look: dict[str, Any] = {
+            "color": style.PALETTE[number],
+            "label": f"Var(σ²) = {dispersion:g}",
+            "ms": 5,
+        }
         ax.plot(x.ravel(), values.ravel(), style.MARKERS[number], **look)
     ax.axhline(1, color=style.BLACK, ls="--", lw=1.4, label="ESA at the oracle's rank")
     ax.set_xticks(positions, ratio["size"].values)
@@ -38,7 +44,7 @@ def race(table: pd.DataFrame) -> Figure:
     ax.axvline(1, color=style.BLACK, ls="--", lw=1.2)
     most = table["cases"].max()
     partial = [f" ({count} of {most} cases)" * (count < most) for count in table["cases"]]
-    ax.set_yticks(rows, table["method"] + partial)
+    ax.set_yticks(rows, table["approach"] + partial)
     ax.invert_yaxis()
     style.log_scale(ax, "x")
     style.finish(

@@ -35,7 +35,7 @@ def bcv_curve(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     # The mean sets the view. Single repeats can be orders of magnitude off.
     low, high = mean.min(), min(mean.max(), mean[0] + (mean[0] - mean.min()) + 0.3 * mean[0])
     margin = max(high - low, 1e-3 * high)
-    typical = np.quantile(shown[:, best], 0.1)
+    typical = float(np.quantile(shown[:, best], 0.1))
     ax.set_ylim(
         max(min(low - 0.1 * margin, max(typical, low - margin)), -0.04 * high), high + 0.3 * margin
     )

@@ -17,8 +17,8 @@ def survival(results: xr.Dataset) -> Figure:
     figure, axes = plt.subplots(2, 2, figsize=(10, 7), layout="constrained", sharey=True)
     levels = np.linspace(0, 1, 201)
     for ax, (title, ree) in zip(axes.flat, survival_panels(results).items(), strict=True):
-        for number, method in enumerate(reversed(ree["method"].values)):
-            values = ree.sel(method=method).values.ravel()
+        for number, method in enumerate(reversed(ree["selector"].values)):
+            values = ree.sel(selector=method).values.ravel()
             shares = (values > levels[:, None]).mean(axis=1)
             look = {
                 "color": style.PALETTE[number],
@@ -37,11 +37,11 @@ def rank_distribution(results: xr.Dataset) -> Figure:
     """Figure 2: how often each method picks each rank, at 5000 × 100 and noise dispersion 1."""
     cell = results.sel(size="5000x100", noise_dispersion=1, estimator="esa")
     figure, axes = plt.subplots(2, 3, figsize=(11, 6.5), layout="constrained", sharey=True)
-    top = max(10, int(cell["n_factors"].sel(method=list(_METHODS)).max()))
+    top = max(10, int(cell["n_factors"].sel(selector=list(_METHODS)).max()))
     for ax, scenario in zip(axes.flat, cell["scenario"].values, strict=True):
         one = cell.sel(scenario=scenario)
         ranks = [
-            *(one["n_factors"].sel(method=m).values for m in _METHODS),
+            *(one["n_factors"].sel(selector=m).values for m in _METHODS),
             one["oracle_rank"].values,
         ]
         shares = np.array(

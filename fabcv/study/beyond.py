@@ -52,7 +52,7 @@ def _study_for(grid: Grid, scale: str) -> xr.Dataset:
     """ESA's errors by rank, and the paper's methods. The full run already has them."""
     if scale == "quick":
         cells = list(grid.scenarios), grid.sizes, grid.noise_dispersions
-        return run(*cells, len(grid.replicates), methods=_IN_THE_STUDY, seed=SEED, n_jobs=1)
+        return run(*cells, len(grid.replicates), selectors=_IN_THE_STUDY, seed=SEED, n_jobs=1)
     coordinates = grid.coordinates()
     return scales.stored().sel({name: coordinates[name] for name in DIMENSIONS})
 
@@ -62,17 +62,17 @@ def _on_paper_cases(grid: Grid, methods: tuple[str, ...], scale: str, each: Exec
         [r["scores"] for r in each(contestants.OnPaperCase(methods), grid.cases())]
     )
     study = _study_for(grid, scale).sel(estimator="esa", drop=True)
-    theirs = study["n_factors"].sel(method=list(_IN_THE_STUDY)).transpose(*DIMENSIONS, "method")
+    theirs = study["n_factors"].sel(selector=list(_IN_THE_STUDY)).transpose(*DIMENSIONS, ...)
     by_rank = study["error"].transpose(*DIMENSIONS, "k").values
     ranks = np.concatenate([scores[..., 0], theirs], axis=-1)
     capped = np.minimum(np.nan_to_num(ranks).astype(int), by_rank.shape[-1] - 1)
     errors = np.where(np.isnan(ranks), np.nan, np.take_along_axis(by_rank, capped, axis=-1))
     own = ~np.isnan(scores[..., 1])
     errors[..., : len(methods)][own] = scores[..., 1][own]
-    dims = (*DIMENSIONS, "method")
+    dims = (*DIMENSIONS, "approach")
     return xr.Dataset(
         {"ratio": (dims, errors / by_rank.min(axis=-1, keepdims=True)), "n_factors": (dims, ranks)},
-        coords={**grid.coordinates(), "method": [*methods, *_IN_THE_STUDY]},
+        coords={**grid.coordinates(), "approach": [*methods, *_IN_THE_STUDY]},
     )
 
 
@@ -96,19 +96,19 @@ def _noises(sizes: list[tuple[int, int]], replicates: int, each: Execute) -> xr.
         "noise": list(NOISES),
         "size": [size_label(*size) for size in sizes],
         "replicate": list(range(replicates)),
-        "method": ["denoise", "bcv", "bcv unmixed"],
+        "approach": ["denoise", "bcv", "bcv unmixed"],
     }
     return _against_bcv(each(contestants.under_other_noise, tasks), coordinates)
 
 
 def _maps(ranks: list[int], variances: list[float], replicates: int, each: Execute) -> xr.Dataset:
-    cells = {
+    cells: dict[str, Any] = {
         "planted_rank": ranks,
         "mean_variance": variances,
         "replicate": list(range(replicates)),
     }
     records = each(contestants.on_planted_map, list(itertools.product(*cells.values())))
-    return _against_bcv(records, {**cells, "method": ["denoise", "bcv"]})
+    return _against_bcv(records, {**cells, "approach": ["denoise", "bcv"]})
 
 
 def compute(part: str, scale: str, checkpoints: str | Path | None = None, **how: Any) -> xr.Dataset:
@@ -144,5 +144,5 @@ def at_scale(
 def standings(cases: xr.Dataset) -> pd.DataFrame:
     """Each method's mean ratio, and that of its worst case, over the cases in which it ran."""
     by_case = cases["ratio"].astype(float).mean("replicate").to_series().dropna()
-    table = by_case.groupby("method").agg(mean_ratio="mean", worst_ratio="max", cases="count")
-    return table.reset_index().sort_values(["mean_ratio", "method"], ignore_index=True)
+    table = by_case.groupby("approach").agg(mean_ratio="mean", worst_ratio="max", cases="count")
+    return table.reset_index().sort_values(["mean_ratio", "approach"], ignore_index=True)

@@ -36,6 +36,7 @@ def _answer(fit: Any) -> tuple[int, Floats]:
 def _denoise(spectra: Spectra) -> Answer:
     """`fabcv.denoise` without the labels, so that the selector `threshold` can share its work."""
     found = spectra.shrunk
+    assert found.gains is not None
     scores = (found.left * found.scales) @ spectra.working.matrix
     return len(scores), (found.gains * (found.left / found.scales).T) @ scores
 

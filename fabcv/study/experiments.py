@@ -20,7 +20,7 @@ from fabcv.study.truth import Truth
 
 RULES = ("bcv", "threshold", "pa", "ed", "er", "ic1", "ne")
 STEPS = 30
-SHARES = (0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7, 0.9)
+SHARES = (0.02, 0.05, 0.1, 0.2, 0.35, 0.5, 0.7)
 
 
 def _truth(simulated: xr.Dataset, largest_rank: int) -> Truth:

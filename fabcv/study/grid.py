@@ -42,6 +42,14 @@ def _size(size: Any) -> tuple[int, int]:
     return first, second
 
 
+def _replicates(given: Any) -> list[int]:
+    if isinstance(given, Iterable):
+        return distinct(
+            "replicates", given, lambda n: options.whole_number("A replicate", n, least=0)
+        )
+    return list(range(options.whole_number("replicates", given, least=1)))
+
+
 @dataclass(frozen=True)
 class Grid:
     scenarios: dict[Any, Any]  # label to scenario
@@ -67,7 +75,7 @@ class Grid:
             distinct(
                 "noise_dispersions", dispersions, lambda v: options.non_negative("A dispersion", v)
             ),
-            list(range(options.whole_number("replicates", replicates, least=1))),
+            _replicates(replicates),
             options.whole_number("seed", seed, least=0),
         )
         for spec, size in itertools.product(grid.scenarios.values(), grid.sizes):
@@ -79,7 +87,10 @@ class Grid:
         product = itertools.product(
             self.replicates, self.scenarios.values(), self.sizes, self.noise_dispersions
         )
-        return [Case(spec, *size, noise, one, self.seed) for one, spec, size, noise in product]
+        return [
+            Case(spec, rows, columns, noise, one, self.seed)
+            for one, spec, (rows, columns), noise in product
+        ]
 
     def arrange(self, values: Any, dtype: Any = np.float32) -> Floats:
         """Values in the order of `cases`, as an array over `DIMENSIONS`. None becomes NaN."""

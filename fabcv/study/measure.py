@@ -21,7 +21,7 @@ from fabcv.study import scenarios
 from fabcv.study.truth import Truth
 
 # The study's own variants: BCV for the plain SVD, and ER with its largest rank lowered by one.
-METHODS = (*rules.SELECTORS, "bcv_svd", "er_short")
+STUDY_SELECTORS = (*rules.SELECTORS, "bcv_svd", "er_short")
 VERSUS = ("m_opt", "m1", "m50", "svd", "qmle", "oracle_svd")
 PERMUTATIONS = 19
 
@@ -56,9 +56,9 @@ class Case:
 
 @dataclass(frozen=True)
 class Measurement:
-    """What to record. A method's value is None for a built-in one."""
+    """What to record. A selector's value is None for a built-in one."""
 
-    methods: Mapping[str, OwnSelector | None]
+    selectors: Mapping[str, OwnSelector | None]
     k_max: int
     reps: int
     errors: bool = True
@@ -70,7 +70,7 @@ class Measurement:
             truth = Truth(sample, self.k_max)
             spectra = Spectra(truth.working)
             record: dict[str, Any] = {
-                "n_factors": [self.rank(name, spectra, case.seed) for name in self.methods]
+                "n_factors": [self.rank(name, spectra, case.seed) for name in self.selectors]
             }
             if self.errors:
                 svd = truth.svd_by_rank()
@@ -85,7 +85,7 @@ class Measurement:
             return record
 
     def rank(self, name: str, spectra: Spectra, seed: int) -> int | None:
-        own, largest = self.methods[name], min(self.k_max, spectra.size - 1)
+        own, largest = self.selectors[name], min(self.k_max, spectra.size - 1)
         if own is not None:
             data = xr.DataArray(np.array(spectra.working.matrix), dims=("variable", "observation"))
             rank = options.whole_number(f"The rank from {name!r}", own(data), least=0)

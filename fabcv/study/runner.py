@@ -1,4 +1,4 @@
-"""The simulation study: every method on every data set of a grid."""
+"""The simulation study: every selector on every data set of a grid."""
 
 import hashlib
 import inspect
@@ -18,26 +18,26 @@ from fabcv.stamp import FORMAT_VERSION, stamp
 from fabcv.study import scenarios as scenario_table
 from fabcv.study.execute import execute
 from fabcv.study.grid import DIMENSIONS, NOISE_DISPERSIONS, SIZES, Grid, distinct
-from fabcv.study.measure import METHODS, PERMUTATIONS, VERSUS, Measurement, OwnSelector
+from fabcv.study.measure import PERMUTATIONS, STUDY_SELECTORS, VERSUS, Measurement, OwnSelector
 
-PAPER_METHODS = ("pa", "ed", "er", "ic1", "ne", "bcv")
-Methods = Iterable[str | OwnSelector] | Mapping[str, OwnSelector]
+PAPER_SELECTORS = ("pa", "ed", "er", "ic1", "ne", "bcv")
+Selectors = Iterable[str | OwnSelector] | Mapping[str, OwnSelector]
 
 
-def _named(methods: Methods) -> dict[str, OwnSelector | None]:
-    if isinstance(methods, Mapping):
-        for name, function in methods.items():
+def _named(selectors: Selectors) -> dict[str, OwnSelector | None]:
+    if isinstance(selectors, Mapping):
+        for name, function in selectors.items():
             if not callable(function):
-                raise InputError(f"The method {name!r} must be a function, not {function!r}.")
-        return {str(name): function for name, function in methods.items()}
+                raise InputError(f"The selector {name!r} must be a function, not {function!r}.")
+        return {str(name): function for name, function in selectors.items()}
 
-    def name_of(method: Any) -> str:
-        if callable(method):
-            return str(getattr(method, "__name__", type(method).__name__))
-        return options.one_of("A method", method, METHODS)
+    def name_of(selector: Any) -> str:
+        if callable(selector):
+            return str(getattr(selector, "__name__", type(selector).__name__))
+        return options.one_of("A selector", selector, STUDY_SELECTORS)
 
-    listed: Any = list(methods) if isinstance(methods, Iterable) else methods
-    names = distinct("methods", methods if isinstance(methods, str) else listed, name_of)
+    listed: Any = list(selectors) if isinstance(selectors, Iterable) else selectors
+    names = distinct("selectors", selectors if isinstance(selectors, str) else listed, name_of)
     return {name: m if callable(m) else None for name, m in zip(names, listed, strict=True)}
 
 
@@ -61,8 +61,7 @@ def _settings(grid: Grid, measurement: Measurement) -> dict[str, Any]:
     return {
         **asdict(grid),
         "scenarios": [list(pair) for pair in grid.scenarios.items()],
-        "replicates": len(grid.replicates),
-        "methods": [[n, own and _fingerprint(own)] for n, own in measurement.methods.items()],
+        "selectors": [[n, own and _fingerprint(own)] for n, own in measurement.selectors.items()],
         "early_stopping": measurement.early_stopping,
         "k_max": measurement.k_max,
         "reps": measurement.reps,
@@ -72,7 +71,7 @@ def _settings(grid: Grid, measurement: Measurement) -> dict[str, Any]:
 
 
 def with_scores(results: xr.Dataset) -> xr.Dataset:
-    """Add the oracle's rank and each method's REE, which follow from the errors by rank."""
+    """Add the oracle's rank and each selector's REE, which follow from the errors by rank."""
     error, rank = results["error"], results["n_factors"]
     chosen = error.isel(k=rank.fillna(0).astype(int)).drop_vars("k").where(rank.notnull())
     best = error.min("k")
@@ -80,7 +79,7 @@ def with_scores(results: xr.Dataset) -> xr.Dataset:
     ree = ((chosen - best) / best).where(chosen != best, 0.0)
     return results.assign(
         oracle_rank=error.fillna(np.inf).argmin("k"),
-        ree=ree.transpose(*DIMENSIONS, "method", "estimator"),
+        ree=ree.transpose(*DIMENSIONS, "selector", "estimator"),
     )
 
 
@@ -90,9 +89,9 @@ def run(
     ),
     sizes: Iterable[tuple[int, int]] = SIZES,
     noise_dispersions: Iterable[float] = NOISE_DISPERSIONS,
-    replicates: int = 100,
+    replicates: int | Iterable[int] = 100,
     *,
-    methods: Methods = PAPER_METHODS,
+    selectors: Selectors = PAPER_SELECTORS,
     early_stopping: bool = False,
     k_max: int = 16,
     reps: int = 12,
@@ -110,7 +109,9 @@ def run(
         Anything that `simulate` takes, in a list, or in a dict that names each.
     sizes
         Pairs (variables, observations).
-    methods
+    replicates
+        How many data sets in each case, or their numbers, to extend an earlier run.
+    selectors
         Names of selectors, or your own functions from a DataArray (variable, observation) to a
         rank. Ranks above `k_max` count as `k_max`.
     early_stopping
@@ -122,19 +123,20 @@ def run(
 
     Returns
     -------
-    Dataset over (scenario, size, noise_dispersion, replicate) with ``n_factors`` (method),
-    ``error`` (estimator, k), ``oracle_rank`` (estimator), ``ree`` (method, estimator),
-    ``data_seed`` and, if asked for, ``best_error`` (versus).
+    Dataset over (scenario, size, noise_dispersion, replicate) with ``n_factors`` (selector),
+    ``error`` (estimator, k), ``oracle_rank`` (estimator), ``ree`` (selector, estimator),
+    ``data_seed`` and, if asked for, ``best_error`` (versus). The methods' dimension is called
+    ``selector`` because ``method`` is a keyword of xarray's ``sel``.
 
     Examples
     --------
-    >>> results = run([2], [(50, 50)], [1], replicates=2, methods=["er"], n_jobs=1)
+    >>> results = run([2], [(50, 50)], [1], replicates=2, selectors=["er"], n_jobs=1)
     >>> results["n_factors"].squeeze().values.tolist()
     [2.0, 2.0]
     """
     grid = Grid.checked(scenarios, sizes, noise_dispersions, replicates, seed)
     measurement = Measurement(
-        _named(methods),
+        _named(selectors),
         options.whole_number("k_max", k_max, least=1),
         options.whole_number("reps", reps, least=1),
         early_stopping=options.flag("early_stopping", early_stopping),
@@ -148,13 +150,16 @@ def run(
     errors = [[row + [None] * (n_ranks - len(row)) for row in r["error"]] for r in records]
     results = xr.Dataset(
         {
-            "n_factors": ((*DIMENSIONS, "method"), grid.arrange([r["n_factors"] for r in records])),
+            "n_factors": (
+                (*DIMENSIONS, "selector"),
+                grid.arrange([r["n_factors"] for r in records]),
+            ),
             "error": ((*DIMENSIONS, "estimator", "k"), grid.arrange(errors)),
             "data_seed": (DIMENSIONS, grid.arrange([case.seed for case in cases], np.int64)),
         },
         coords={
             **grid.coordinates(),
-            "method": list(measurement.methods),
+            "selector": list(measurement.selectors),
             "estimator": ["esa", "svd"],
             "k": np.arange(n_ranks),
         },
@@ -188,29 +193,29 @@ def grid_of(results: xr.Dataset) -> Grid:
 
 def score(
     results: xr.Dataset,
-    methods: Methods,
+    selectors: Selectors,
     *,
     checkpoint: str | Path | None = None,
     n_jobs: int | None = None,
     scheduler: str | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """Add methods to a finished study. Its data sets are drawn again, and nothing is refitted."""
+    """Add selectors to a finished study. Its data sets are drawn again, and nothing is refitted."""
     grid, settings = grid_of(results), json.loads(results.attrs["settings"])
-    measurement = Measurement(_named(methods), settings["k_max"], settings["reps"], errors=False)
-    taken = [name for name in measurement.methods if name in results["method"].values]
+    measurement = Measurement(_named(selectors), settings["k_max"], settings["reps"], errors=False)
+    taken = [name for name in measurement.selectors if name in results["selector"].values]
     if taken:
         raise InputError(f"The results already hold {options.listing(taken)}. Use another name.")
-    added = {**_settings(grid, measurement), "replicates": grid.replicates}
+    added = _settings(grid, measurement)
     records = execute(
         measurement, grid.cases(), added, checkpoint=checkpoint, n_jobs=options.job_count(n_jobs),
         scheduler=scheduler, progress=progress,
     )  # fmt: skip
-    earlier = results["n_factors"].transpose(*DIMENSIONS, "method")
+    earlier = results["n_factors"].transpose(*DIMENSIONS, "selector")
     ranks = np.concatenate([earlier, grid.arrange([r["n_factors"] for r in records])], axis=-1)
-    names = [*earlier["method"].values.tolist(), *measurement.methods]
-    wider = results.drop_dims("method").assign(n_factors=(earlier.dims, ranks))
-    settings["methods"] += added["methods"]
+    names = [*earlier["selector"].values.tolist(), *measurement.selectors]
+    wider = results.drop_dims("selector").assign(n_factors=(earlier.dims, ranks))
+    settings["selectors"] += added["selectors"]
     return with_scores(
-        wider.assign_coords(method=names).assign_attrs(settings=json.dumps(settings))
+        wider.assign_coords(selector=names).assign_attrs(settings=json.dumps(settings))
     )

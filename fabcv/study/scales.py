@@ -9,7 +9,7 @@ import xarray as xr
 
 from fabcv import options
 from fabcv.study.grid import NOISE_DISPERSIONS, SIZES
-from fabcv.study.runner import PAPER_METHODS, run, with_scores
+from fabcv.study.runner import PAPER_SELECTORS, run, with_scores
 
 SCALES = ("quick", "full", "stored")
 _GRIDS: dict[str, dict[str, Any]] = {
@@ -26,7 +26,7 @@ def stored() -> xr.Dataset:
 
 
 def at_scale(scale: str, *, checkpoints: str | Path | None = None, **how: Any) -> xr.Dataset:
-    """The study behind the paper's figures. `how` is `run`'s `n_jobs`, `scheduler` or `progress`.
+    """The study behind the paper's figures. `how` goes to `run`.
 
     `checkpoints` is a folder. Calls that share it share their finished data sets.
     """
@@ -35,16 +35,16 @@ def at_scale(scale: str, *, checkpoints: str | Path | None = None, **how: Any) -
     parts = []
     for dispersion in NOISE_DISPERSIONS:
         # Only Figure 1's last panel needs BCV for the plain SVD.
-        methods = [*PAPER_METHODS, "kaiser", "er_short", *["bcv_svd"] * (dispersion == 1)]
+        selectors = [*PAPER_SELECTORS, "kaiser", "er_short", *["bcv_svd"] * (dispersion == 1)]
         file = Path(checkpoints, f"{scale}-{dispersion}.sqlite") if checkpoints else None
         parts.append(
             run(
-                noise_dispersions=[dispersion], methods=methods, early_stopping=True,
-                checkpoint=file, **_GRIDS[scale], **how,
+                noise_dispersions=[dispersion], selectors=selectors, early_stopping=True,
+                checkpoint=file, **(_GRIDS[scale] | how),
             )
         )  # fmt: skip
-    widest = max(parts, key=lambda part: part.sizes["method"])
-    parts = [part.reindex(method=widest["method"]) for part in parts]
+    widest = max(parts, key=lambda part: part.sizes["selector"])
+    parts = [part.reindex(selector=widest["selector"]) for part in parts]
     settings = {**json.loads(widest.attrs["settings"]), "noise_dispersions": NOISE_DISPERSIONS}
     joined = xr.concat(
         parts, "noise_dispersion", data_vars="all", coords="minimal", compat="equals"

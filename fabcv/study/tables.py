@@ -19,17 +19,18 @@ def _mean_and_error(values: xr.DataArray, name: str, over: Any = "replicate") ->
 
 def _long(columns: dict[str, Any], keys: list[str]) -> pd.DataFrame:
     table = xr.Dataset(columns).to_dataframe().reset_index()
-    return table[[*keys, *columns]].dropna(subset=list(columns), how="all").reset_index(drop=True)
+    table = table[[*keys, *columns]].dropna(subset=list(columns), how="all")
+    return table.rename(columns={"selector": "method"}).reset_index(drop=True)
 
 
 def rank_selection(results: xr.Dataset) -> pd.DataFrame:
     """Tables 5 and 6: mean REE and mean rank in each case, under ESA. The oracle is a method."""
     esa = results.sel(estimator="esa", drop=True)
-    oracle = esa["oracle_rank"].expand_dims(method=["oracle"])
-    ranks = xr.concat([esa["n_factors"], oracle], "method").transpose(..., "method")
-    ree = esa["ree"].reindex(method=ranks["method"])
+    oracle = esa["oracle_rank"].expand_dims(selector=["oracle"])
+    ranks = xr.concat([esa["n_factors"], oracle], "selector").transpose(..., "selector")
+    ree = esa["ree"].reindex(selector=ranks["selector"])
     columns = _mean_and_error(ree, "mean_ree") | _mean_and_error(ranks, "mean_k")
-    return _long(columns, [*_CELL, "method"])
+    return _long(columns, [*_CELL, "selector"])
 
 
 def worst_case(results: xr.Dataset) -> pd.DataFrame:
@@ -45,7 +46,7 @@ def worst_case(results: xr.Dataset) -> pd.DataFrame:
         .reduce(np.fmax.reduce, "scenario"),
         "worst_mean_ree_se": resampled.fillna(0).max(cases).std("resample"),
     }
-    table = _long(columns, ["noise_dispersion", "method"])
+    table = _long(columns, ["noise_dispersion", "selector"])
     return table.dropna(subset="worst_mean_ree").reset_index(drop=True)
 
 
@@ -76,16 +77,18 @@ def early_stopping_by_size(results: xr.Dataset) -> pd.DataFrame:
 def survival_panels(results: xr.Dataset) -> dict[str, xr.DataArray]:
     """Figure 1's four sets of REEs (method, ...), at noise dispersion 1."""
     ree = results["ree"].sel(noise_dispersion=1, drop=True)
-    methods = [m for m in ("pa", "ed", "er", "ic1", "ne", "bcv") if m in ree["method"]]
-    esa = ree.sel(estimator="esa", method=methods, drop=True)
+    methods = [m for m in ("pa", "ed", "er", "ic1", "ne", "bcv") if m in ree["selector"]]
+    esa = ree.sel(estimator="esa", selector=methods, drop=True)
     # Each aspect ratio has a small size of at most 20,000 cells and a large one.
     large = (results["n_variables"] * results["n_observations"] > 20_000).values
-    svd = ree.sel(estimator="svd", method=[m.replace("bcv", "bcv_svd") for m in methods], drop=True)
+    svd = ree.sel(
+        estimator="svd", selector=[m.replace("bcv", "bcv_svd") for m in methods], drop=True
+    )
     return {
         "All data sets, ESA": esa,
         "Large data sets, ESA": esa.isel(size=large),
         "Small data sets, ESA": esa.isel(size=~large),
-        "All data sets, SVD": svd.assign_coords(method=methods),
+        "All data sets, SVD": svd.assign_coords(selector=methods),
     }
 
 
@@ -101,5 +104,5 @@ def oracle_matches(results: xr.Dataset) -> pd.DataFrame:
                 (by_case["share_se"] ** 2).mean(cases) / by_case["share"][..., 0].size
             ),
         }
-        rows.append(_long(columns, ["method"]).assign(panel=panel))
+        rows.append(_long(columns, ["selector"]).assign(panel=panel))
     return pd.concat(rows, ignore_index=True)[["panel", "method", "share", "share_se"]]

@@ -75,7 +75,9 @@ class Analysis(Panel):
             "view": widgets.ToggleButtons(
                 options=list(_VIEWS.items()), style={"button_width": "88px"}
             ),
-            "download": widgets.Button(description="Download", layout={"width": "100px"}),
+            "download": widgets.Button(
+                description="Download", icon="download", layout={"width": "110px"}
+            ),
             **reading,
         }
         self._code, self._link, self._warnings = widgets.HTML(), widgets.HTML(), widgets.HTML()
@@ -202,7 +204,7 @@ class Analysis(Panel):
         def draw(figure: Figure) -> None:
             maps = view == "scores" and shown["scores"].ndim == 3
             named = view in ("loadings", "noise_variance")
-            left, bottom = (0.01, 0.02) if maps else (0.09, 0.27 if named else 0.14)
+            left, bottom = (0.01, 0.02) if maps else (0.09, 0.22 if named else 0.14)
             figure.subplots_adjust(
                 left, bottom, 0.98, 0.92, wspace=0.05 if maps else 0.25, hspace=0.25
             )

@@ -115,7 +115,7 @@ class _Explorer(Panel):
 
     @staticmethod
     def _three_axes(figure: Figure) -> Any:
-        margins = {"left": 0.07, "right": 0.985, "bottom": 0.15, "top": 0.9, "wspace": 0.4}
+        margins = {"left": 0.07, "right": 0.985, "bottom": 0.15, "top": 0.9, "wspace": 0.46}
         return figure.subplots(1, 3, gridspec_kw=margins)
 
     def _adapt(self, computed: xr.Dataset) -> None:

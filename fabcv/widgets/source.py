@@ -62,8 +62,8 @@ class Source:
         if not positions:
             return data, self.code
         if isinstance(data, xr.Dataset):
-            names = [list(data.data_vars)[position] for position in positions]
-            return data.drop_vars(names), f"{self.code}.drop_vars({names!r})"
+            fields = [list(data.data_vars)[position] for position in positions]
+            return data.drop_vars(fields), f"{self.code}.drop_vars({fields!r})"
         if isinstance(data, xr.DataArray):
             dim = variables or "variable"
             dim = dim if dim in data.dims else data.dims[axis]

@@ -73,7 +73,7 @@ def test_redundant_variables_are_named(shape, column, said):
 def test_a_rounded_subtotal_is_named(missing):
     table = frame().assign(part=lambda t: (t["v1"] + t["v2"] + t["v5"]).round(3))
     table[:] = with_gaps(table.values, missing)
-    assert "'part' is a combination of 'v1', 'v2', 'v5'" in warnings_of(table)
+    assert "'part' is a combination of 'v1', 'v2', 'v5'" in warnings_of(table, k=2)
 
 
 @pytest.mark.parametrize(

@@ -38,9 +38,14 @@ def test_the_schema():
     assert_allclose(fit["scores"].values @ fit["scores"].values.T / 150, np.eye(2), atol=1e-12)
     assert_allclose(fit["offset"], frame().mean())
     assert_allclose(fit["bcv_error_by_variable"].mean("variable"), fit["bcv_error"])
-    assert (np.diff((fit["loadings"] ** 2 * fit["weight"]).sum("variable")) < 0).all()
     standardised = fit["loadings"].values / frame().std().values[:, None]
     assert (standardised.max(axis=0) == np.abs(standardised).max(axis=0)).all()
+
+
+def test_a_collapsed_variable_does_not_become_the_first_factor():
+    fit = quietly(fabcv.fit, fabcv.example("rock"), 6)
+    assert "collapsed" in fit.attrs["warnings"]
+    assert fabcv.summary(fit).tables["factors"]["explained"].is_monotonic_decreasing
 
 
 def test_every_container_gives_the_same_signal_in_its_own_layout():

@@ -67,6 +67,12 @@ def test_the_diagnostic_names_what_is_wrong(kind, said, missing):
     assert said in warnings_of(with_gaps(spoiled(kind, (100, 300)), missing), k=6)
 
 
+def test_and_sees_noisy_observations_that_became_factors():
+    data = planted(400, 40)
+    data[:3] += 5 * np.random.default_rng(1).normal(size=(3, 400))
+    assert "nearly a factor of its own" in warnings_of(data, k=5)
+
+
 @pytest.mark.parametrize(
     "shape", [(20, 1000), (20, 100), (50, 50), (100, 20), (1000, 20), (200, 300)]
 )

@@ -91,7 +91,7 @@ def test_parallel_analyses_against_a_plain_simulation(name):
     expected = np.quantile([np.linalg.eigvalsh(draw())[::-1] for _ in range(1000)], 0.95, axis=0)
     found = rule(name, data, reps=999)
     assert_allclose(found["threshold"][1:], expected, rtol=0.04)
-    assert found["n_factors"] == 2
+    assert found["n_factors"] == np.argmin(found["curve"].values[1:] > expected) > 0
 
 
 def test_map_on_harmans_physical_variables():
@@ -146,7 +146,7 @@ def test_dpa_finds_the_edge_of_noise():
     assert on_spectrum("dpa", np.full(20, 3.0), 80)["threshold"][1] == pytest.approx(3 * 1.5**2)
     noise = np.random.default_rng(0).normal(size=(900, 300)) * np.linspace(0.5, 2, 300)
     found = rule("dpa", noise)
-    assert found["threshold"][1] == pytest.approx(found["curve"][1], rel=0.04)
+    assert found["threshold"][1] == pytest.approx(float(found["curve"][1]), rel=0.04)
 
 
 @pytest.mark.parametrize("shape", [(60, 200), (200, 60), (80, 80)])

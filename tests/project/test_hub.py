@@ -45,7 +45,7 @@ def test_two_users_run_a_lesson_at_once(tmp_path):
                 if cell["cell_type"] == "code":
                     cell.update(outputs=[], execution_count=None)
             content["cells"].append(
-                nbformat.v4.new_code_cell("print('finished', fit.sizes['rep'])")
+                nbformat.v4.new_code_cell("print('finished', fit.sizes['variable'])")
             )
             lesson.write_text(json.dumps(content))
             log_in(page, port, user, passwords[user])
@@ -54,7 +54,7 @@ def test_two_users_run_a_lesson_at_once(tmp_path):
         for page in pages.values():
             run_all_cells(page)
         for user, page in pages.items():
-            expect(page.locator(".jp-Notebook")).to_contain_text("finished 240")
+            expect(page.locator(".jp-Notebook")).to_contain_text("finished 12")
             screenshot(page, f"hub_{user}")
             assert (tmp_path / "homes" / user / "classroom" / "1_best_rank.ipynb").exists()
         family = [psutil.Process(hub.pid), *psutil.Process(hub.pid).children(recursive=True)]

@@ -56,7 +56,7 @@ def test_the_wheel_works_away_from_the_checkout(tmp_path):
 
     program = "from fabcv.publish.handout import notebook_folder; print(notebook_folder())"
     assert Path(python("-c", program).strip()) == tmp_path / "site" / "fabcv" / "notebooks"
-    answer = python("-m", "fabcv", "fit", "--example", "rock", "--reps", "240", "--json")
+    answer = python("-m", "fabcv", "fit", "--example", "rock", "--json")
     assert json.loads(answer)["n_factors"] in (4, 5)
     python("-m", "fabcv", "figures", "--out", "figures", "--only", "figure2")
     assert 'src="figure2/figure2.png"' in (tmp_path / "figures" / "index.html").read_text("utf-8")

@@ -54,7 +54,7 @@ def test_checks_pass_on_the_solutions_and_not_on_the_blanks(editions):
         ("2.2", "np.sqrt(variance)", "variance", "standard deviation"),
         ("2.2", "sigma * truncate", "truncate", "Multiply by σ again"),
         ("3.1", "truncate(y11, k)", "y11", "Truncate y11"),
-        ("3.1", " @ y10", "", "The shape is"),
+        ("3.1", " @ y10", " @ y10[:, :2]", "The shape is"),
         ("3.2", "errors.mean(axis=0).argmin()", "np.median(errors.argmin(axis=1))", "vote"),
         ("4.1", "return signal /", "return 1 - signal /", "noise's share"),
         ("4.2", "0.05", "0.01", "under 0.05"),

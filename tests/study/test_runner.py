@@ -21,9 +21,9 @@ GRID = {
     "noise_dispersions": [1],
     "replicates": 12,
 }
-SMALL = {**GRID, "methods": ["bcv", "ed"], "reps": 3, "k_max": 8}
+SMALL = {**GRID, "selectors": ["bcv", "ed"], "reps": 3, "k_max": 8}
 FLAGS = "--scenarios 2,6 --sizes 20x30,30x20 --noise-dispersions 1 --replicates 12"
-FLAGS += " --methods bcv,ed --reps 3 --k-max 8"
+FLAGS += " --selectors bcv,ed --reps 3 --k-max 8"
 
 
 @pytest.fixture(scope="module")
@@ -55,8 +55,8 @@ def test_an_entry_is_what_the_public_functions_give(unbroken):
     options = {"center": False, "mix": False, "reps": 3, "k_max": 8, "seed": seed}
     fit = fabcv.fit(simulated["data"], **options)
     error = float(((fabcv.reconstruct(fit) - simulated["signal"]) ** 2).sum())
-    assert one["n_factors"].sel(method="bcv") == fit["n_factors"]
-    assert float(one["ree"].sel(method="bcv")) + 1 == pytest.approx(
+    assert one["n_factors"].sel(selector="bcv") == fit["n_factors"]
+    assert float(one["ree"].sel(selector="bcv")) + 1 == pytest.approx(
         error / float(one["error"].min()), 1e-5
     )
     assert one["error"][one["oracle_rank"]] == one["error"].min()
@@ -64,9 +64,9 @@ def test_an_entry_is_what_the_public_functions_give(unbroken):
 
 def test_results_depend_on_neither_grid_nor_order(unbroken):
     part = study.run(
-        **{**SMALL, "scenarios": [6, 1], "sizes": [(30, 20)], "replicates": 2}, n_jobs=1
+        **{**SMALL, "scenarios": [6, 1], "sizes": [(30, 20)], "replicates": [4, 1]}, n_jobs=1
     )
-    same = {"scenario": [6], "size": ["30x20"], "replicate": [0, 1]}
+    same = {"scenario": [6], "size": ["30x20"], "replicate": [4, 1]}
     xr.testing.assert_equal(part.sel(same), unbroken.sel(same))
     assert len(np.unique(unbroken["data_seed"])) == 48
 
@@ -76,29 +76,29 @@ def test_own_scenarios_and_selectors():
         return int((np.linalg.svd(data.transpose("variable", ...), compute_uv=False) > 25).sum())
 
     own = {"two": {"strong": 2}, "none": []}
-    results = study.run(own, [(8, 30)], [0], 2, methods=[big_gaps, "er"], n_jobs=1)
-    assert results["n_factors"].sel(scenario="none", method="big_gaps").values.tolist() == [
+    results = study.run(own, [(8, 30)], [0], 2, selectors=[big_gaps, "er"], n_jobs=1)
+    assert results["n_factors"].sel(scenario="none", selector="big_gaps").values.tolist() == [
         [[0, 0]]
     ]
-    assert results["n_factors"].sel(method="er").isnull().all()
+    assert results["n_factors"].sel(selector="er").isnull().all()
     scored = study.score(
         results.sel(scenario=["two"], replicate=[1]), {"two": lambda _: 2}, n_jobs=1
     )
-    assert scored["ree"].sel(method="two", estimator="svd").item() == 0
+    assert scored["ree"].sel(selector="two", estimator="svd").item() == 0
     with pytest.raises(fabcv.InputError, match="must be a whole number"):
-        study.run(own, [(8, 30)], [0], 1, methods=[lambda _: "two"], n_jobs=1)
+        study.run(own, [(8, 30)], [0], 1, selectors=[lambda _: "two"], n_jobs=1)
 
 
 def test_other_settings_are_refused(tmp_path):
     def run(rank, **options):
         tiny = {**GRID, "replicates": 1, "checkpoint": tmp_path / "study.sqlite", "n_jobs": 1}
-        return study.run(**tiny, methods={"own": lambda _: rank}, **options)
+        return study.run(**tiny, selectors={"own": lambda _: rank}, **options)
 
     first = run(2)
     xr.testing.assert_identical(run(2), first)
     with pytest.raises(fabcv.InputError, match="seed was 0 and is now 1"):
         run(2, seed=1)
-    with pytest.raises(fabcv.InputError, match="other settings: methods"):
+    with pytest.raises(fabcv.InputError, match="other settings: selectors"):
         run(3)
     (tmp_path / "study.sqlite").write_text("some other file, long enough to have a header" * 9)
     with pytest.raises(fabcv.InputError, match="cannot be used as a study checkpoint"):
@@ -145,7 +145,7 @@ def test_on_a_dask_cluster_that_loses_a_worker(tmp_path, unbroken):
 
 
 def test_tables_by_hand(unbroken):
-    ree = unbroken["ree"].sel(method="ed", estimator="esa", noise_dispersion=1)
+    ree = unbroken["ree"].sel(selector="ed", estimator="esa", noise_dispersion=1)
     row = study.rank_selection(unbroken).query(
         "method == 'ed' and scenario == 2 and n_variables == 30"
     )

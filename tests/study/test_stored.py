@@ -16,7 +16,7 @@ def test_the_stored_run_is_whole(stored):
     assert stored["data_seed"].shape == (6, 10, 3, 100)
     assert stored["error"].notnull().all()
     assert stored["best_error"].notnull().all()
-    assert stored["n_factors"].drop_sel(method="bcv_svd").notnull().all()
+    assert stored["n_factors"].drop_sel(selector="bcv_svd").notnull().all()
     assert stored["n_factors"].sel(noise_dispersion=1).notnull().all()
 
 
@@ -34,8 +34,8 @@ def test_entries_follow_from_their_seeds(stored, cell):
     case = Case(*cell, study_seed=0)
     entry = stored.sel(
         scenario=cell[0], size=f"{cell[1]}x{cell[2]}", noise_dispersion=cell[3], replicate=cell[4]
-    ).dropna("method", subset=["n_factors"])
-    methods = dict.fromkeys(entry["method"].values.tolist())
+    ).dropna("selector", subset=["n_factors"])
+    methods = dict.fromkeys(entry["selector"].values.tolist())
     again = Measurement(methods, k_max=16, reps=12, early_stopping=True)(case)
     assert entry["data_seed"] == case.seed
     assert entry["n_factors"].values.tolist() == again["n_factors"]
@@ -48,7 +48,7 @@ def test_entries_beyond_the_paper_follow_from_their_seeds(stored):
     cell = {"scenario": 5, "size": "100x20", "noise_dispersion": 1, "replicate": 1}
     methods = ("denoise", "threshold", "signflip", "dyson package")
     scores = contestants.OnPaperCase(methods)(Case(5, 100, 20, 1, 1, 0))["scores"]
-    entry = parts["race"].sel(cell).sel(method=list(methods))
+    entry = parts["race"].sel(cell).sel(approach=list(methods))
     assert entry["n_factors"].values.tolist() == [rank for rank, _ in scores]
     oracle = float(stored["error"].sel(cell).sel(estimator="esa").min())
     assert float(parts["cases"]["ratio"].sel(cell)[0]) == pytest.approx(scores[0][1] / oracle, 1e-4)

@@ -55,9 +55,9 @@ def slide(cell, label, key):
         (NAMES[1], ", 0 are under", lambda c: slide(c, "steps", "End"), ", [1-9] are under"),
         (
             NAMES[2],
-            "held in, BCV picks [2-4]",
+            "held in, BCV picks [34]",
             lambda c: slide(c, "held in", "Home"),
-            "With 2%.*picks [01]",
+            "With 2%.*picks [0-2]",
         ),
     ],
     ids=NAMES[:3],

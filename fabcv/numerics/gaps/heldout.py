@@ -31,13 +31,17 @@ class GappyScorer:
         self.held_in = n_variables, dof + len(gappy.terms)
         self.largest_rank = min(n_variables, dof) - 1
         self._n_scored = min(self.shape[1] - self.held_in[1], MOST_SCORED_OBSERVATIONS)
-        self._gappy_share = 1 - gappy.observed.all(axis=0).mean()
+        self._missing_share = 1 - gappy.observed.mean()
+        self._gappy_share = 1 - gappy.complete.mean()
 
     def work(self, largest_rank: int) -> float:
-        """As in `CompleteScorer`, but about half the true cost: gaps need the repeats more."""
-        solves = self._gappy_share * (8 * sum(self.held_in) + self._n_scored + self.shape[0])
+        """A repeat's cost, in `CompleteScorer`'s units."""
+        solves = self._gappy_share * sum(self.held_in)
+        sweeps = np.clip(30 * (self._missing_share - 0.01), 0, 3)
+        scoring = self._gappy_share * (self._n_scored + self.shape[0])
         cells = 30 * self.held_in[0] * self.held_in[1] + self.shape[0] * self._n_scored
-        return float((largest_rank + 1) * (1e-4 + 1.5e-6 * solves + 3e-9 * cells))
+        each_rank = 1e-4 + sweeps * (5e-4 + 1.2e-5 * solves) + 1.5e-6 * (3 * solves + scoring)
+        return float((largest_rank + 1) * (each_rank + 2e-9 * cells))
 
     def batch(self, ranks: Ints) -> int:
         return max(1, 2**19 // (self.shape[0] * (self.held_in[1] + self._n_scored)))
@@ -56,7 +60,7 @@ class GappyScorer:
             if k:
                 prediction, variance = self._predict(y11, y10, y01, initial, int(k))
                 residual = (residual - prediction) * y00.observed
-                tripped[:, index] = guard_tripped(variance, initial, y11.values.any(axis=2))
+                tripped[:, index] = guard_tripped(variance, initial, row_squares(y11.values) > 0)
             squares[:, index] = row_squares(residual)
         counts = y00.observed.sum(axis=2)[:, None]
         return np.divide(

@@ -23,6 +23,11 @@ class Gappy:
     def shape(self) -> tuple[int, int]:
         return len(self.matrix), self.matrix.shape[1] - len(self.terms)
 
+    @property
+    def complete(self) -> Bools:
+        """The observations that miss nothing."""
+        return np.asarray(self.observed.all(axis=0))
+
 
 def row_variance(residual: Floats, observed: Bools, n_terms: int) -> Floats:
     """About the known effects, or about the mean if there are none."""

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fabcv.numerics import spikes
-from fabcv.numerics.arrays import Floats, Ints, as_float, row_squares
+from fabcv.numerics.arrays import Floats, as_float, row_squares
 from fabcv.numerics.parallel import stop_if_cancelled
 from fabcv.numerics.rules.choice import leading_run
 from fabcv.numerics.shrink.moderation import moderate
@@ -15,6 +15,7 @@ from fabcv.numerics.weighted_svd import Truncation, WeightedSVD
 from fabcv.numerics.working import Working
 
 TRACY_WIDOM_95 = 0.9793
+_WEAK = 2.0
 _MOST_STEPS = 200
 
 
@@ -97,8 +98,7 @@ class _Search:
             if self.levels is not None:
                 self._update_levels(fit, found.right[0, 0, :k], overfit * n_variables / dof)
             # There is no need to settle once a further factor is clear of any drift to come.
-            beyond = values[k] ** 2 / _edges(self._shape, np.array([k]))[0]
-            clear = not last and beyond > 1 + 6 * change
+            clear = not last and _clearance(values, self._shape)[k] > 1 + 6 * change
             if (change < tolerance or clear) and step > (self.levels is not None):
                 break
             self.variance = variance
@@ -114,10 +114,17 @@ class _Search:
         self.levels = levels / levels.mean()
 
 
-def _edges(shape: tuple[int, int], stronger: Ints) -> Floats:
-    rows, columns = shape[0] - stronger, shape[1] - stronger
-    bulk = (np.sqrt(rows) + np.sqrt(columns)) ** 2
-    return np.maximum(spikes.largest_noise_eigenvalue(rows, columns, TRACY_WIDOM_95), 1.001 * bulk)
+def _clearance(values: Floats, shape: tuple[int, int]) -> Floats:
+    """Each squared singular value over the level at which it counts as a factor.
+
+    That is the Tracy–Widom law's 95% point. After a weak factor, a weaker one is likely, and the
+    bulk's edge is enough.
+    """
+    rows, columns = (side - np.arange(len(values)) for side in shape)
+    bulk = 1.001 * (np.sqrt(rows) + np.sqrt(columns)) ** 2
+    strict = np.maximum(spikes.largest_noise_eigenvalue(rows, columns, TRACY_WIDOM_95), bulk)
+    after_weak = np.append(False, values**2 < _WEAK * bulk)[:-1]
+    return values**2 / np.where(after_weak, bulk, strict)
 
 
 def whiten(
@@ -136,13 +143,13 @@ def whiten(
         fit, further = search.settle(rank, extra, last=rank == largest)
         if rank == k or (search.exact and k is None):
             return fit, search.exact
-        more = leading_run(further**2 > _edges(shape, rank + np.arange(extra)))
+        more = leading_run(_clearance(np.append(fit.values, further), shape)[rank:] > 1)
         more = min(more if k is None else extra, largest - rank)
         if not more:
             break
         rank += more
     # The last components may have sunk into the noise as the variances settled.
-    while (kept := leading_run(fit.values**2 > _edges(shape, np.arange(rank)))) < rank:
+    while (kept := leading_run(_clearance(fit.values, shape) > 1)) < rank:
         rank = kept
         fit = search.settle(rank, 1, last=True)[0]
     return fit, search.exact
