@@ -106,6 +106,6 @@ def excess_spread(residual: Floats, k: int, fitted: int) -> Check:
     flat = flat / lengths[lengths > 0]
     gram = flat @ flat.T if len(flat) <= flat.shape[1] else flat.T @ flat
     spread = (gram**2).sum() / np.trace(gram) ** 2 / (1 / rows + 1 / columns)
-    return Check(
-        max(float(spread - 1), 0.0), _LEAST_SPREAD + 2 * _STANDARD_ERRORS / (rows + columns)
-    )
+    # Factors too weak to keep widen the spectrum too, by less the larger the matrix is.
+    limit = min(_LEAST_SPREAD, 0.1 + 15 / min(rows, columns))
+    return Check(max(float(spread - 1), 0.0), limit + 2 * _STANDARD_ERRORS / (rows + columns))

@@ -15,7 +15,7 @@ LESSON = "solutions/4_real_data.ipynb"
 
 
 def log_in(page, port, user, password):
-    page.goto(f"http://127.0.0.1:{port}/hub/login?next=/user/{user}/lab/tree/{LESSON}")
+    page.goto(f"http://127.0.0.1:{port}/hub/login?next=/hub/user-redirect/lab/tree/{LESSON}")
     page.get_by_label("Username").fill(user)
     page.get_by_label("Password").fill(password)
     page.get_by_role("button", name="Sign in").click()
