@@ -7,7 +7,7 @@ import numpy as np
 
 import fabcv
 
-SEEDS = (11, 12)
+SEEDS = (21, 22, 23)
 
 
 def one(scenario, size, seed):

@@ -43,7 +43,7 @@ def race(table: pd.DataFrame) -> Figure:
     ax.plot(table["worst_ratio"], rows, "|", color=style.RED, ms=10, mew=2.5, label="worst case")
     ax.axvline(1, color=style.BLACK, ls="--", lw=1.2)
     most = table["cases"].max()
-    partial = [f" ({count} of {most} cases)" * (count < most) for count in table["cases"]]
+    partial = [f" ({count} of {most} cases)" if count < most else "" for count in table["cases"]]
     ax.set_yticks(rows, table["approach"] + partial)
     ax.invert_yaxis()
     style.log_scale(ax, "x")

@@ -21,17 +21,25 @@ MOST_SCORED_OBSERVATIONS = 1000
 _LEAST_GAIN = 0.03
 
 
+def _held_in_shape(shape: tuple[int, int], seen: float) -> tuple[int, int]:
+    """Perry's block, lengthened so that it sees a weak factor about as well as a complete one."""
+    sides = list(held_in_shape(*shape))
+    long = int(shape[0] <= shape[1])
+    sides[long] = min(round(sides[long] / seen**2), (sides[long] + shape[long]) // 2)
+    return sides[0], sides[1]
+
+
 class GappyScorer:
     """Scores ranks on partitions, as `CompleteScorer` does."""
 
     def __init__(self, gappy: Gappy, steps: int) -> None:
         self._gappy, self._steps = gappy, steps
         self.shape = gappy.matrix.shape
-        n_variables, dof = held_in_shape(*gappy.shape)
+        self._missing_share = 1 - gappy.observed.mean()
+        n_variables, dof = _held_in_shape(gappy.shape, 1 - self._missing_share)
         self.held_in = n_variables, dof + len(gappy.terms)
         self.largest_rank = min(n_variables, dof) - 1
         self._n_scored = min(self.shape[1] - self.held_in[1], MOST_SCORED_OBSERVATIONS)
-        self._missing_share = 1 - gappy.observed.mean()
         self._gappy_share = 1 - gappy.complete.mean()
 
     def work(self, largest_rank: int) -> float:
