@@ -41,7 +41,7 @@ if __name__ == "__main__":
         report(
             "Equal factors",
             [
-                ([multiple * estimation_threshold(*size)] * count, size, 1, n, count + 10)
+                ([multiple * estimation_threshold(*size)] * count, size, 1, 100 + n, count + 10)
                 for n, (size, count, multiple) in enumerate(equal)
             ],
         )

@@ -37,6 +37,7 @@ class Scorer(Protocol):
     largest_rank: int
 
     def work(self, largest_rank: int) -> float: ...
+    def suspected_rank(self) -> int: ...
     def batch(self, ranks: Ints) -> int: ...
     def score(self, partitions: Partitions, ranks: Ints) -> tuple[Floats, Bools]: ...
 
@@ -143,10 +144,13 @@ def cross_validate(
     reps: int | None,
     seed: int,
     progress: Progress | None = None,
-    stop_early: bool = True,
     ceiling: int | None = None,
 ) -> CrossValidation:
     """`k_max` ranks are all tried. Without it the search ends by itself, at `ceiling` at most."""
+    # Under very many equal factors the curve can rise for long before it falls, so an open-ended
+    # search also goes past any wide gap in the spectrum.
+    open_ended = k_max is None and ceiling is None and scorer.largest_rank > FIRST_RANKS
+    suspected = scorer.suspected_rank() if open_ended else 0
     ceiling = min(scorer.largest_rank, scorer.largest_rank if ceiling is None else ceiling)
     partitioner = Partitioner(scorer.shape, scorer.held_in, generator(seed, Stream.PARTITIONS))
     cycle = partitioner.cycle
@@ -164,10 +168,11 @@ def cross_validate(
         most = reps or _affordable_repeats(MOST_WORK, scorer, largest, cycle)
         # Until every variable has been held out, agreement among the repeats proves little.
         settled = count >= most or (support[rank] >= SETTLED_SUPPORT and count >= cycle)
-        unsure = largest < USUAL_RANKS and not (stop_early and curve.has_turned_up(errors))
+        unsure = largest < USUAL_RANKS and not curve.has_turned_up(errors)
         may_climb = k_max is None and largest < ceiling and not cube.guarded
         # An unclear rise is first met with more repeats, which may save the higher ranks.
-        if may_climb and (_minimum_near_the_end(errors) or (unsure and settled)):
+        promising = _minimum_near_the_end(errors) or largest <= suspected <= ceiling
+        if may_climb and (promising or (unsure and settled)):
             cube.add_ranks(min(_next_largest_rank(largest), ceiling))
         elif not settled:
             cube.add_repeats(

@@ -10,6 +10,7 @@ from fabcv.numerics.arrays import Bools, Floats, Ints, as_float, row_chunks, row
 from fabcv.numerics.esa import Alternation, Step
 from fabcv.numerics.holdout import Partitions, complement, held_in_shape
 from fabcv.numerics.parallel import stop_if_cancelled
+from fabcv.numerics.spectra import last_wide_gap
 from fabcv.numerics.variances import guard_tripped, initial_variance
 from fabcv.numerics.weighted_svd import WeightedSVD, reciprocal
 from fabcv.numerics.working import Working
@@ -46,7 +47,7 @@ class CompleteScorer:
     """Scores ranks on partitions of a working matrix. `steps=0` is the unweighted SVD."""
 
     def __init__(self, working: Working, steps: int, held_in: tuple[int, int] | None = None):
-        self._matrix, self._steps = working.matrix, steps
+        self._working, self._matrix, self._steps = working, working.matrix, steps
         self.shape = working.shape
         self.held_in = held_in or held_in_shape(*self.shape)
         self.largest_rank = min(self.held_in) - 1
@@ -59,6 +60,9 @@ class CompleteScorer:
         each_rank = (7e-5 + 3e-7 * side**2 / (1 + side / 130)) * max(self._steps - 1, 1) / 2
         reads = 0 if self._compact is not None else self._matrix.size
         return (largest_rank + 1) * (each_rank + 1e-9 * reads)
+
+    def suspected_rank(self) -> int:
+        return last_wide_gap(self._working.compact, self._working.variance)
 
     def batch(self, ranks: Ints) -> int:
         """Repeats to stack into one task."""

@@ -3,6 +3,7 @@
 from functools import cached_property
 
 import numpy as np
+import scipy.ndimage
 
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, row_squares
@@ -12,6 +13,8 @@ from fabcv.numerics.shrink.denoise import shrink
 from fabcv.numerics.tall_svd import TallSVD
 from fabcv.numerics.weighted_svd import GRAM_RANGE
 from fabcv.numerics.working import Working
+
+_WIDE_GAP = 6
 
 
 def squared_singular_values(matrix: Floats, scales: Floats | None = None) -> Floats:
@@ -32,6 +35,15 @@ def accurate_eigenvalues(matrix: Floats, scales: Floats, dof: int) -> Floats:
         values = linalg.svd(square)[1][:count] ** 2
         values[values < 1e-26 * values[0]] = 0
     return values / dof
+
+
+def last_wide_gap(matrix: Floats, variance: Floats) -> int:
+    """The last k after which the standardised spectrum drops far more steeply than nearby, or 0."""
+    values = squared_singular_values(matrix, variance**-0.5)
+    gaps = -np.diff(np.log(np.maximum(values, 1e-14 * values[0])))[:-2]
+    usual = scipy.ndimage.median_filter(gaps, size=15, mode="reflect")
+    wide = np.flatnonzero(gaps > _WIDE_GAP * np.maximum(usual, 1e-9))
+    return int(wide[-1]) + 1 if wide.size else 0
 
 
 class Spectra:

@@ -42,6 +42,15 @@ def spectrum(result: xr.Dataset, ax: Axes) -> None:
     _legend(ax)
 
 
+def error_range(result: xr.Dataset, ax: Axes, *, zoom: bool) -> tuple[float, float]:
+    """All of the curves that `errors` drew, or the part near their minima."""
+    lows, highest = [np.nanmin(line.get_ydata()) for line in ax.lines], ax.dataLim.y1
+    reach = 2 * np.ptp(result["true_error"].values[int(result["oracle_rank"]) :])
+    top = min(highest, max(lows) + 1.5 * reach) if zoom and reach else highest
+    margin = 0.07 * (top - min(lows))
+    return min(lows) - margin, top + margin
+
+
 def errors(result: xr.Dataset, held_out: xr.DataArray, ax: Axes, *, zoom: bool = True) -> None:
     """The true error beside the held-out error less the noise, which is what BCV estimates."""
     curves = {
@@ -56,9 +65,7 @@ def errors(result: xr.Dataset, held_out: xr.DataArray, ax: Axes, *, zoom: bool =
         best = int(np.nanargmin(values))
         ax.plot(result["k"], values, look, color=colour, ms=4, lw=1.8, label=f"{name}: {best}")
         ax.plot(best, values[best], "X", color=style.RED, ms=12, mec="white")
-    lows = [np.nanmin(values) for values, _, _ in curves.values()]
-    if zoom and (reach := 2 * np.ptp(result["true_error"].values[int(result["oracle_rank"]) :])):
-        ax.set_ylim(min(lows) - 0.15 * reach, min(ax.get_ylim()[1], max(lows) + 1.5 * reach))
+    ax.set_ylim(*error_range(result, ax, zoom=zoom))
     style.whole_ticks(ax.xaxis)
     style.finish(ax, "Error and its best rank", "rank", "mean squared error")
     _legend(ax)

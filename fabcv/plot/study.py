@@ -27,8 +27,7 @@ def survival(results: xr.Dataset) -> Figure:
             }
             ax.plot(levels, shares, label=method.upper(), **look)
         ax.set(xlim=(0, 1), ylim=(0, 1))
-        style.finish(
-            ax, f"{title} ({values.size:,})", "REE", "share above")
+        style.finish(ax, f"{title} ({values.size:,})", "REE", "share above")
     figure.legend(handles=axes[0, 0].lines, loc="outside upper center", ncols=6, frameon=False)
     return figure
 

@@ -70,7 +70,7 @@ class _Explorer(Panel):
         ]
         self._on(self._data_changed, *data)
         self._on(self._counts_changed, *counts)
-        self._on(self._redraw, *views)
+        self._on(self._view_changed, *views)
         self._on(self._compute, "run")
         self._act(self._data_changed)
 
@@ -113,6 +113,9 @@ class _Explorer(Panel):
         if (computed := self._computed) is not None:
             self._paint(lambda figure: self._show(computed, self._three_axes(figure)))
 
+    def _view_changed(self) -> None:
+        self._redraw()
+
     @staticmethod
     def _three_axes(figure: Figure) -> Any:
         margins = {"left": 0.07, "right": 0.985, "bottom": 0.15, "top": 0.9, "wspace": 0.46}
@@ -129,6 +132,12 @@ class ScenarioExplorer(_Explorer):
     def __init__(self) -> None:
         zoom = widgets.Checkbox(True, description="zoom in on the least error", **sized("330px"))
         super().__init__(experiments.rank_choices, 2, (100, 150), 30_000, {"zoom": zoom})
+
+    def _view_changed(self) -> None:
+        if self._computed is not None:
+            ax = self._figure.axes[1]
+            ax.set_ylim(*draw.error_range(self._computed, ax, zoom=self._value("zoom")))
+            self._publish()
 
     def _show(self, computed: xr.Dataset, axes: Any) -> None:
         self.result = computed

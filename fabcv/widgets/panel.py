@@ -114,5 +114,8 @@ class Panel(widgets.VBox):
             if ax in self._figure.axes:
                 ax.remove()  # quicker than clearing, which rebuilds each Axes first
         draw(self._figure)
+        self._publish()
+
+    def _publish(self) -> None:
         self._image.value = to_png(self._figure)
         self._mark_stale(False)

@@ -151,6 +151,13 @@ def test_stopping_early_keeps_the_choice(scenario):
     assert_allclose(early.errors[:, :11], late.errors[:, :11], rtol=1e-6)
 
 
+def test_the_search_is_not_put_off_by_a_long_rise():
+    found = fabcv.bcv(fabcv.simulate([1300.0] * 30, 600, 60)["data"], reps=6)
+    errors = found["bcv_error"].mean("rep")
+    assert errors[10] > errors[0]
+    assert int(found["n_factors"]) == 30
+
+
 def test_repeats_are_added_only_while_the_choice_is_open():
     clear = fabcv.bcv(planted(60, 60))
     open_choice = fabcv.bcv(fabcv.simulate([3.0, 3.5, 4.0, 4.5, 5.0], 60, 60)["data"], k_max=6)

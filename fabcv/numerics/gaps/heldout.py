@@ -12,6 +12,7 @@ from fabcv.numerics.gaps.esa import Blocks, alternate
 from fabcv.numerics.gaps.regression import known_effects, regress, scores_of
 from fabcv.numerics.gaps.working import Gappy
 from fabcv.numerics.holdout import Partitions, complement, held_in_shape
+from fabcv.numerics.spectra import last_wide_gap
 from fabcv.numerics.variances import guard_tripped, lowest_variance
 from fabcv.numerics.weighted_svd import reciprocal
 
@@ -50,6 +51,9 @@ class GappyScorer:
         cells = 30 * self.held_in[0] * self.held_in[1] + self.shape[0] * self._n_scored
         each_rank = 1e-4 + sweeps * (5e-4 + 1.2e-5 * solves) + 1.5e-6 * (3 * solves + scoring)
         return float((largest_rank + 1) * (each_rank + 2e-9 * cells))
+
+    def suspected_rank(self) -> int:
+        return last_wide_gap(self._gappy.matrix, self._gappy.variance)
 
     def batch(self, ranks: Ints) -> int:
         return max(1, 2**19 // (self.shape[0] * (self.held_in[1] + self._n_scored)))
