@@ -40,9 +40,10 @@ def accurate_eigenvalues(matrix: Floats, scales: Floats, dof: int) -> Floats:
 def last_wide_gap(matrix: Floats, variance: Floats) -> int:
     """The last k after which the standardised spectrum drops far more steeply than nearby, or 0."""
     values = squared_singular_values(matrix, variance**-0.5)
-    gaps = -np.diff(np.log(np.maximum(values, 1e-14 * values[0])))[:-2]
+    gaps = -np.diff(np.log(np.maximum(values, 1e-14 * values[0])))
     usual = scipy.ndimage.median_filter(gaps, size=15, mode="reflect")
-    wide = np.flatnonzero(gaps > _WIDE_GAP * np.maximum(usual, 1e-9))
+    # Gaps near the end come from variables that repeat others, not from factors.
+    wide = np.flatnonzero((gaps > _WIDE_GAP * np.maximum(usual, 1e-9))[: 2 * len(values) // 3])
     return int(wide[-1]) + 1 if wide.size else 0
 
 

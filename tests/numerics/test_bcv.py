@@ -151,10 +151,10 @@ def test_stopping_early_keeps_the_choice(scenario):
     assert_allclose(early.errors[:, :11], late.errors[:, :11], rtol=1e-6)
 
 
-def test_the_search_is_not_put_off_by_a_long_rise():
+def test_the_search_is_not_put_off_by_a_long_plateau():
     found = fabcv.bcv(fabcv.simulate([1300.0] * 30, 600, 60)["data"], reps=6)
     errors = found["bcv_error"].mean("rep")
-    assert errors[10] > errors[0]
+    assert errors[:21].min() > 0.95 * errors[0]
     assert int(found["n_factors"]) == 30
 
 

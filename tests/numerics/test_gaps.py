@@ -5,6 +5,7 @@ from samples import planted, quietly, rank, with_gaps
 
 import fabcv
 from fabcv.numerics.gaps.heldout import GappyScorer
+from fabcv.numerics.gaps.regression import regress
 from fabcv.numerics.gaps.working import mixed, prepare_gappy
 from fabcv.numerics.heldout import CompleteScorer
 from fabcv.numerics.holdout import Partitioner
@@ -21,6 +22,19 @@ def test_with_nothing_missing_it_is_the_papers_bcv():
     partitions = Partitioner(y.shape, plain.held_in, np.random.default_rng(0)).draw(3)
     ranks = np.arange(6)
     assert_allclose(ours.score(partitions, ranks)[0], plain.score(partitions, ranks)[0], rtol=1e-7)
+
+
+@pytest.mark.parametrize(("rows", "share"), [(40, 0.02), (40, 0.4), (5, 0.4)])
+def test_each_way_of_regressing_is_ridge_regression(rows, share):
+    rng = np.random.default_rng(0)
+    basis = np.linalg.qr(rng.normal(size=(2, 30, 8)))[0].swapaxes(1, 2)
+    observed, ridge = rng.random((2, rows, 30)) > share, rng.random((2, 8))
+    values = rng.normal(size=observed.shape) * observed
+    found = regress(values, observed, basis, ridge)
+    for block, row in np.ndindex(2, rows):
+        terms, seen = basis[block], observed[block, row]
+        normal = (terms * seen) @ terms.T + np.diag(ridge[block]) * (1 - seen.mean())
+        assert_allclose(normal @ found[block, row], terms @ values[block, row], atol=1e-11)
 
 
 def assert_no_leak(data, direction, variable, cells, **options):

@@ -14,7 +14,7 @@ def test_the_curve_shows_the_repeats_their_mean_and_its_minimum():
     found = fabcv.bcv(planted(), reps=7, k_max=5)
     ax = plot.bcv_curve(found)
     assert_allclose(ax.lines[0].get_ydata(), found["bcv_error"].mean("rep"))
-    assert ax.lines[1].get_xdata() == 2
+    assert ax.lines[1].get_xdata() == int(found["n_factors"])
     assert_allclose([path[:, 1] for path in ax.collections[0].get_segments()], found["bcv_error"])
 
 

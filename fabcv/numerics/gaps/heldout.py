@@ -50,7 +50,7 @@ class GappyScorer:
         scoring = self._gappy_share * (self._n_scored + self.shape[0])
         cells = 30 * self.held_in[0] * self.held_in[1] + self.shape[0] * self._n_scored
         each_rank = 1e-4 + sweeps * (5e-4 + 1.2e-5 * solves) + 1.5e-6 * (3 * solves + scoring)
-        return float((largest_rank + 1) * (each_rank + 2e-9 * cells))
+        return float((largest_rank + 1) * max(1, largest_rank / 10) * (each_rank + 2e-9 * cells))
 
     def suspected_rank(self) -> int:
         return last_wide_gap(self._gappy.matrix, self._gappy.variance)

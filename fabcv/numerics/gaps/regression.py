@@ -12,6 +12,10 @@ _LEAST_RIDGE = 1e-13
 def normal_matrices(observed: Bools, basis: Floats) -> Floats:
     """B diag(observed) Bᵀ for each row of `observed` (..., row, cell) and B (..., term, cell)."""
     count = basis.shape[-2]
+    if observed.shape[-2] < count:
+        return (observed[..., None, :] * basis[..., None, :, :]) @ basis.swapaxes(-1, -2)[
+            ..., None, :, :
+        ]
     total = np.zeros((*observed.shape[:-1], count * count))
     for cells in row_chunks(basis.shape[-1], count * count, min_rows=1024):
         part = basis[..., cells]
@@ -20,6 +24,23 @@ def normal_matrices(observed: Bools, basis: Floats) -> Floats:
         )
         total += observed[..., cells].astype(float) @ products.swapaxes(-1, -2)
     return total.reshape(*observed.shape[:-1], count, count)
+
+
+def _solve(observed: Bools, basis: Floats, penalty: Floats, products: Floats) -> Floats:
+    """(B diag(observed) Bᵀ + diag(penalty))⁻¹ products, for each block and row."""
+    most_missing = int((~observed).sum(axis=2).max())
+    if 2 * most_missing > basis.shape[1]:
+        normal = normal_matrices(observed, basis)
+        np.einsum("...ii->...i", normal)[...] += penalty
+        return np.linalg.solve(normal, products[..., None])[..., 0]
+    # B Bᵀ is the identity, so Woodbury's formula needs only a system as large as the gaps.
+    cells = np.argsort(observed, axis=2, kind="stable")[..., :most_missing]
+    lost = basis.swapaxes(1, 2)[np.arange(len(basis))[:, None, None], cells]
+    lost *= ~np.take_along_axis(observed, cells, axis=2)[..., None]
+    damped = lost / (1 + penalty[:, :, None])
+    core = np.eye(most_missing) - damped @ lost.swapaxes(2, 3)
+    correction = np.linalg.solve(core, damped @ products[..., None]).swapaxes(2, 3) @ damped
+    return products / (1 + penalty) + correction[:, :, 0]
 
 
 def regress(values: Floats, observed: Bools, basis: Floats, ridge: Floats) -> Floats:
@@ -37,10 +58,8 @@ def regress(values: Floats, observed: Bools, basis: Floats, ridge: Floats) -> Fl
     blocks = np.arange(len(values))[:, None]
     for chunk in row_chunks(most_gappy, count * count, min_rows=1024):
         where = blocks, gappy_first[:, chunk]
-        normal = normal_matrices(observed[where], basis)
         penalty = missing[where][..., None] * ridge[:, None] + _LEAST_RIDGE
-        np.einsum("...ii->...i", normal)[...] += penalty
-        solved = np.linalg.solve(normal, coefficients[where][..., None])[..., 0]
+        solved = _solve(observed[where], basis, penalty, coefficients[where])
         coefficients[where] = np.where(missing[where][..., None] > 0, solved, coefficients[where])
     return coefficients
 

@@ -63,7 +63,8 @@ def shrink_with_gaps(gappy: Gappy, k: int | None, steps: int = 3) -> Estimate:
         dof = gappy.shape[1]
         found = shrink(Working(matrix, dof, row_squares(matrix) / dof, centred=bool(n_terms)), k)
         ranks.append(len(found.values))
-        if not ranks[-1] or ranks[-3:] == [ranks[-1]] * 3 or len(ranks) == _MOST_FILLINGS:
+        steady = len(ranks) >= 3 and abs(ranks[-1] - ranks[-2]) <= ranks[-1] // 10
+        if not ranks[-1] or steady or len(ranks) == _MOST_FILLINGS:
             break
         previous = weighted_fit(
             blocks, ranks[-1], (found.scales / np.sqrt(seen))[None], previous, 1e-3

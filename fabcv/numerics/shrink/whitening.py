@@ -16,7 +16,8 @@ from fabcv.numerics.working import Working
 
 TRACY_WIDOM_95 = 0.9793
 _WEAK = 2.0
-_MOST_STEPS = 200
+# Few variables settle slowly but cheaply. With many, only a collapsing variance keeps moving.
+_STEP_BUDGET, _STEP_RANGE = 4000, (20, 200)
 
 
 @dataclass
@@ -83,7 +84,7 @@ class _Search:
         n_variables, dof = self._shape
         # Settled means that no variance moves by more than a small part of its own uncertainty.
         tolerance = 0.1 * math.sqrt(2 / dof)
-        for step in range(_MOST_STEPS):
+        for step in range(int(np.clip(_STEP_BUDGET // n_variables, *_STEP_RANGE))):
             found = self._decompose(k + extra)
             left, values = found.left[0, 0], found.values[0, 0]
             fit = Whitened(left[:k], values[:k], self.variance, self.levels, self._shape)
