@@ -123,9 +123,9 @@ class ErrorCube:
         np.divide(errors.sum(axis=2), counts, out=self.errors[repeats, columns], where=counts > 0)
 
 
-def _minimum_near_the_end(errors: Floats) -> bool:
-    largest = errors.shape[1] - 1
-    return curve.best_rank(errors) > largest - max(curve.RISING_RANKS, largest // 8)
+def _start_of_the_end(largest: int) -> int:
+    """A minimum from this rank on is too near the last to be trusted."""
+    return largest + 1 - max(curve.RISING_RANKS, largest // 8)
 
 
 def _next_largest_rank(largest: int) -> int:
@@ -165,14 +165,16 @@ def cross_validate(
         errors, count, largest = cube.errors, len(cube.errors), cube.largest_rank
         rank = curve.best_rank(errors)
         support = curve.support(errors, cycle, generator(seed, Stream.RESAMPLING))
-        most = reps or _affordable_repeats(MOST_WORK, scorer, largest, cycle)
+        may_climb = k_max is None and largest < ceiling and not cube.guarded
+        end = max(_start_of_the_end(largest), 0)
+        foreseen = _next_largest_rank(largest) if may_climb and rank >= end else largest
+        most = reps or _affordable_repeats(MOST_WORK, scorer, foreseen, cycle)
         # Until every variable has been held out, agreement among the repeats proves little.
         settled = count >= most or (support[rank] >= SETTLED_SUPPORT and count >= cycle)
         unsure = largest < USUAL_RANKS and not curve.has_turned_up(errors)
-        may_climb = k_max is None and largest < ceiling and not cube.guarded
-        # An unclear rise is first met with more repeats, which may save the higher ranks.
-        promising = _minimum_near_the_end(errors) or largest <= suspected <= ceiling
-        if may_climb and (promising or (unsure and settled)):
+        # Doubt is first met with more repeats, which may save the higher and costlier ranks.
+        clear = support[end:].sum() >= SETTLED_SUPPORT or largest <= suspected <= ceiling
+        if may_climb and (clear or (settled and (unsure or rank >= end))):
             cube.add_ranks(min(_next_largest_rank(largest), ceiling))
         elif not settled:
             cube.add_repeats(
