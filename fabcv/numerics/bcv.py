@@ -18,6 +18,7 @@ USUAL_RANKS = 20
 FEWEST_REPEATS = 12
 MOST_REPEATS = 4000
 SETTLED_SUPPORT = 0.99
+PLENTY_OF_REPEATS = 100
 # In `Scorer.work`'s units, which depend on shapes alone, so that results are reproducible.
 FIRST_WORK = 0.25
 MOST_WORK = 3.5
@@ -167,13 +168,13 @@ def cross_validate(
         support = curve.support(errors, cycle, generator(seed, Stream.RESAMPLING))
         may_climb = k_max is None and largest < ceiling and not cube.guarded
         end = max(_start_of_the_end(largest), 0)
-        foreseen = _next_largest_rank(largest) if may_climb and rank >= end else largest
-        most = reps or _affordable_repeats(MOST_WORK, scorer, foreseen, cycle)
+        most = reps or _affordable_repeats(MOST_WORK, scorer, largest, cycle)
         # Until every variable has been held out, agreement among the repeats proves little.
         settled = count >= most or (support[rank] >= SETTLED_SUPPORT and count >= cycle)
         unsure = largest < USUAL_RANKS and not curve.has_turned_up(errors)
-        # Doubt is first met with more repeats, which may save the higher and costlier ranks.
+        # Where repeats are cheap, doubt is first met with more, which may save the higher ranks.
         clear = support[end:].sum() >= SETTLED_SUPPORT or largest <= suspected <= ceiling
+        clear |= rank >= end and most < PLENTY_OF_REPEATS
         if may_climb and (clear or (settled and (unsure or rank >= end))):
             cube.add_ranks(min(_next_largest_rank(largest), ceiling))
         elif not settled:

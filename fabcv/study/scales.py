@@ -1,4 +1,4 @@
-"""The paper's study at three scales: a quick sample, the full run, and our stored full run."""
+"""The paper's study at three scales: a quick sample, the full run, and our stored run."""
 
 import json
 from importlib.resources import as_file, files

@@ -1,4 +1,4 @@
-"""Each rule against a published example, another implementation, or a sum done by hand."""
+"""Each rule against a published example, another implementation, or a worked example."""
 
 import numpy as np
 import pytest
@@ -35,7 +35,7 @@ def on_spectrum(name, eigenvalues, n_observations, **options):
     )
 
 
-def test_ed_by_hand():
+def test_ed_on_a_worked_example():
     # Past position 3 the spectrum is a line of slope −0.1 in (j − 1)^(2/3), so δ = 0.2.
     noise = 2 - 0.1 * np.arange(20) ** (2 / 3)
     for third_gap, expected in ((0.21, 3), (0.19, 2)):
@@ -45,7 +45,7 @@ def test_ed_by_hand():
     assert on_spectrum("ed", noise, 50)["n_factors"] == 0
 
 
-def test_er_and_gr_by_hand():
+def test_er_and_gr_on_a_worked_example():
     values = [64, 8, 4, *[1] * 27]
     er, gr = (on_spectrum(name, values, 60) for name in ("er", "gr"))
     assert_allclose(er["curve"], [103 / np.log(30) / 64, 8, 2, 4])
@@ -54,7 +54,7 @@ def test_er_and_gr_by_hand():
     assert er["n_factors"] == gr["n_factors"] == 1
 
 
-def test_ne_by_hand():
+def test_ne_on_a_worked_example():
     # With one of (5, 1, 1, 1) removed, t = 4 (1 − 1.1) − 0.1 = −0.5, and 50 t² + 4 = 16.5.
     found = on_spectrum("ne", [5, 1, 1, 1], 40)
     assert_allclose(found["curve"], [50 * 2.5**2 + 2, 16.5, 18.5, 20.5])

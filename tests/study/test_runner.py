@@ -144,7 +144,7 @@ def test_on_a_dask_cluster_that_loses_a_worker(tmp_path, unbroken):
     xr.testing.assert_identical(results, unbroken)
 
 
-def test_tables_by_hand(unbroken):
+def test_tables_on_a_worked_example(unbroken):
     ree = unbroken["ree"].sel(selector="ed", estimator="esa", noise_dispersion=1)
     row = study.rank_selection(unbroken).query(
         "method == 'ed' and scenario == 2 and n_variables == 30"
