@@ -1,4 +1,4 @@
-"""The paper's simulation study: its scenarios, a runner, our stored run, and the published tables."""
+"""The paper's simulation study: scenarios, a runner, our stored run, and the published tables."""
 
 from fabcv.numerics.thresholds import detection_threshold, estimation_threshold
 from fabcv.study.paper import published
