@@ -152,10 +152,11 @@ def test_stopping_early_keeps_the_choice(scenario):
 
 
 def test_the_search_is_not_put_off_by_a_long_plateau():
-    found = fabcv.bcv(fabcv.simulate([1300.0] * 30, 600, 60)["data"], reps=6)
+    data = fabcv.simulate([1300.0] * 30, 600, 60)["data"]
+    found, exhaustive = (fabcv.bcv(data, reps=6, k_max=k_max) for k_max in (None, 50))
     errors = found["bcv_error"].mean("rep")
     assert errors[:21].min() > 0.95 * errors[0]
-    assert int(found["n_factors"]) == 30
+    assert int(found["n_factors"]) == int(exhaustive["n_factors"]) >= 30
 
 
 def test_repeats_are_added_only_while_the_choice_is_open():
