@@ -66,6 +66,7 @@ SAME = {
     "blank_rows": "\n" + CLEAN.replace("\n", "\n\n") + ",,,,\n",
     "trailing_delimiters": CLEAN.replace("\n", ",\n"),
     "units": f"{HEAD}\n,,(m),(EUR),(kg)\n{BODY}",
+    "no_units": f"{HEAD}\n,,-,-,-\n{BODY}",
     "footer": CLEAN + "Total,,35.25,1,2\nSource: our own survey\n",
     "pandas_index": written(corner=""),
     "r_row_names": written(" ", missing="NA", corner=None),
