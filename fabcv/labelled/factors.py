@@ -9,6 +9,7 @@ from fabcv.labelled.problem import Problem
 from fabcv.labelled.result import factor_labels
 from fabcv.numerics.arrays import Floats, Ints
 from fabcv.numerics.estimate import Estimate
+from fabcv.numerics.estimators import ESTIMATORS
 from fabcv.numerics.gaps.working import Gappy
 from fabcv.numerics.scores import least_squares_scores
 
@@ -21,8 +22,11 @@ def signs(standardised: Floats) -> Floats:
 
 
 def _strongest_first(loadings: Floats, problem: Problem) -> Ints:
-    """By standardised variance. By weighted variance, a collapsed variable would come first."""
-    if problem.settings.estimator == "svd":  # its own order, which depends on units as it does
+    """By standardised variance. By weighted variance, a collapsed variable would come first.
+
+    An estimator that depends on the units keeps its own order.
+    """
+    if not ESTIMATORS[problem.settings.estimator].unit_free:
         return np.arange(loadings.shape[1])
     shares = (loadings**2 / problem.removed.variance[problem.varying, None]).sum(axis=0)
     return np.argsort(-shares, kind="stable")

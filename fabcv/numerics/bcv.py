@@ -129,6 +129,19 @@ def _start_of_the_end(largest: int) -> int:
     return largest + 1 - max(curve.RISING_RANKS, largest // 8)
 
 
+def _curve_needs_more_ranks(
+    errors: Floats, support: Floats, *, settled: bool, most_repeats: int
+) -> bool:
+    largest = errors.shape[1] - 1
+    end = max(_start_of_the_end(largest), 0)
+    if support[end:].sum() >= SETTLED_SUPPORT:
+        return True
+    # Where repeats are cheap, doubt is first met with more, which may save the higher ranks.
+    if curve.best_rank(errors) >= end:
+        return settled or most_repeats < PLENTY_OF_REPEATS
+    return settled and largest < USUAL_RANKS and not curve.has_turned_up(errors)
+
+
 def _next_largest_rank(largest: int) -> int:
     return min(largest + 5, USUAL_RANKS) if largest < USUAL_RANKS else largest + largest // 2
 
@@ -166,16 +179,14 @@ def cross_validate(
         errors, count, largest = cube.errors, len(cube.errors), cube.largest_rank
         rank = curve.best_rank(errors)
         support = curve.support(errors, cycle, generator(seed, Stream.RESAMPLING))
-        may_climb = k_max is None and largest < ceiling and not cube.guarded
-        end = max(_start_of_the_end(largest), 0)
         most = reps or _affordable_repeats(MOST_WORK, scorer, largest, cycle)
         # Until every variable has been held out, agreement among the repeats proves little.
         settled = count >= most or (support[rank] >= SETTLED_SUPPORT and count >= cycle)
-        unsure = largest < USUAL_RANKS and not curve.has_turned_up(errors)
-        # Where repeats are cheap, doubt is first met with more, which may save the higher ranks.
-        clear = support[end:].sum() >= SETTLED_SUPPORT or largest <= suspected <= ceiling
-        clear |= rank >= end and most < PLENTY_OF_REPEATS
-        if may_climb and (clear or (settled and (unsure or rank >= end))):
+        may_climb = k_max is None and largest < ceiling and not cube.guarded
+        if may_climb and (
+            largest <= suspected <= ceiling
+            or _curve_needs_more_ranks(errors, support, settled=settled, most_repeats=most)
+        ):
             cube.add_ranks(min(_next_largest_rank(largest), ceiling))
         elif not settled:
             cube.add_repeats(

@@ -65,6 +65,7 @@ class Estimator:
     # The ESA steps that BCV runs on its behalf: 0 is unweighted, None is the caller's `steps`.
     bcv_steps: int | None = None
     own_rank: bool = False  # given no k, it finds one
+    unit_free: bool = True  # a change of units leaves its factors as they are
 
     def __call__(self, working: Working | Gappy, k: int | None, steps: int) -> Estimate:
         if isinstance(working, Gappy):
@@ -74,7 +75,7 @@ class Estimator:
 
 ESTIMATORS = {
     "esa": Estimator("early stopping alternation", esa, with_gaps.esa),
-    "svd": Estimator("truncated SVD", svd, with_gaps.svd, bcv_steps=0),
+    "svd": Estimator("truncated SVD", svd, with_gaps.svd, bcv_steps=0, unit_free=False),
     "pca": Estimator("truncated SVD of standardised variables", pca, with_gaps.pca, bcv_steps=1),
     "qmle": Estimator("quasi maximum likelihood", qmle, with_gaps.qmle),
     "shrink": Estimator("shrinkage after whitening", shrink, shrink_with_gaps, own_rank=True),

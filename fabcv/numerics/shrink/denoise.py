@@ -29,6 +29,7 @@ def shrink(working: Working, k: int | None, steps: int = 3) -> Estimate:
     correlation, unequal = (0.0, False) if exact else departures(working, fit)
     cut_short = k is None and len(fit.values) == short
     if correlation or unequal or cut_short:
+        # From rank 0 again, so that the result does not depend on where the first look ended.
         fit, exact = whiten(decorrelated(working, correlation), k, unequal_observations=unequal)
         # Factors that the first look left out can pass for correlation too.
         again = 0.0 if exact or not correlation else departures(working, fit)[0]
