@@ -52,6 +52,11 @@ def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
     raise InputError(f"{name} must be one of {', '.join(choices)}, not {value!r}.{hint}")
 
 
+def comma_list(text: str) -> list[str]:
+    """A backslash keeps a comma in a name."""
+    return [part.strip().replace("\0", ",") for part in text.replace("\\,", "\0").split(",")]
+
+
 def listing(names: Iterable[object], most: int = 8) -> str:
     """Labels for a message, quoted, and cut short if there are many."""
     names = list(names)

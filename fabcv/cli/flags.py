@@ -9,6 +9,7 @@ from fabcv.io.examples import EXAMPLES
 from fabcv.numerics.estimators import ESTIMATORS
 from fabcv.numerics.rotation import ROTATIONS
 from fabcv.numerics.rules.table import SELECTORS
+from fabcv.options import comma_list
 
 
 def option(text: str, *names: str) -> Any:
@@ -16,11 +17,8 @@ def option(text: str, *names: str) -> Any:
 
 
 def split(values: list[str] | None) -> list[str] | None:
-    """A flag may be repeated, or hold a list with commas. A backslash keeps a comma in a name."""
-    if not values:
-        return None
-    parts = (part for value in values for part in value.replace("\\,", "\0").split(","))
-    return [part.strip().replace("\0", ",") for part in parts]
+    """A flag may be repeated, or hold a list with commas."""
+    return [part for value in values for part in comma_list(value)] if values else None
 
 
 File = Annotated[

@@ -178,8 +178,13 @@ def rename_all(array: Any, names: dict[Any, Any]) -> Any:
     return array.rename(spare).rename({spare[name]: names[name] for name in present})
 
 
+def carries_data(data: Any) -> bool:
+    """One of our own results, such as a simulation, stands for the matrix in its `data`."""
+    return isinstance(data, xr.Dataset) and "fabcv_kind" in data.attrs and "data" in data
+
+
 def to_matrix(data: Any, variables: Hashable | None = None) -> Matrix:
-    if isinstance(data, xr.Dataset) and "fabcv_kind" in data.attrs and "data" in data:
+    if carries_data(data):
         data = data["data"]
     if isinstance(data, xr.Dataset):
         if variables not in (None, "variable"):

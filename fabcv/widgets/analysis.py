@@ -20,6 +20,7 @@ from fabcv.errors import InputError
 from fabcv.labelled.labels import texts
 from fabcv.labelled.matrix import to_matrix
 from fabcv.numerics import curve
+from fabcv.options import comma_list
 from fabcv.plot.style import BLACK
 from fabcv.widgets.panel import Panel, as_html, row, show, sized
 from fabcv.widgets.source import Source, call
@@ -42,6 +43,7 @@ class Analysis(Panel):
         self._given = data
         self._source: Source | None = None
         self._chosen: xr.Dataset | None = None
+        self._selection: tuple[Any, str, dict[str, Any]] = (None, "", {})  # data, code, options
         self._make_controls()
         self._on(self._load, "upload", *_READING)
         self._on(self._describe, "variables")
@@ -104,7 +106,7 @@ class Analysis(Panel):
                 raise InputError("header must be a row number, or 0 if there is no header.")
             options["header"] = int(options["header"])
         for name in {"missing", "drop"} & set(options):
-            options[name] = [part.strip() for part in options[name].split(",")]
+            options[name] = comma_list(options[name])
         return options
 
     def _load(self) -> None:
@@ -156,6 +158,7 @@ class Analysis(Panel):
 
     def _forget(self) -> None:
         self._chosen = self.result = None
+        self._selection = (None, "", {})
         self.code = self._link.value = ""
         show(self._results, False)
 
@@ -171,7 +174,7 @@ class Analysis(Panel):
         if self._source is None:
             raise InputError("Upload a file first.")
         self._forget()
-        data, _, options = self._selected()
+        data, _, options = self._selection = self._selected()
         self._say("Choosing the rank…")
         with self._progress():
             self._chosen = chosen = fabcv.fit(data, **options)
@@ -183,7 +186,7 @@ class Analysis(Panel):
         if self._chosen is None:
             return
         k, best = self.controls["k"].value, int(self._chosen["n_factors"])
-        data, _, options = self._selected()
+        data, _, options = self._selection
         self.result, self._link.value = None, ""
         self.result = self._chosen if k == best else fabcv.fit(data, k, **options)
         doubts = texts(self.result.attrs, "warnings")
@@ -214,7 +217,7 @@ class Analysis(Panel):
                 ax.axvline(k, color=BLACK, ls=":")
 
         self._paint(draw)
-        _, source, options = self._selected()
+        _, source, options = self._selection
         fitting = call("fabcv.fit", source, **({} if k == best else {"k": k}), **options)
         drawn = "fit" if shown is self.result else call("fabcv.bcv", source, **options)
         imports = "import numpy; " * ("numpy." in source)

@@ -12,6 +12,7 @@ import xarray as xr
 
 import fabcv
 from fabcv.errors import InputError
+from fabcv.labelled.matrix import carries_data
 
 
 def call(function: str, *arguments: str, **options: Any) -> str:
@@ -30,7 +31,7 @@ class Source:
         if isinstance(data, str | os.PathLike):
             code = call("fabcv.read", repr(str(data)), **options)
             return cls(fabcv.read(data, **options), code, Path(data).name)
-        if isinstance(data, xr.Dataset) and "fabcv_kind" in data.attrs and "data" in data:
+        if carries_data(data):
             return cls(data["data"], "data['data']", "Data")
         return cls(data, "data", "Data")
 

@@ -72,6 +72,13 @@ def test_a_bad_file_says_why_and_an_option_mends_it():
     assert "row number" in widget.error
 
 
+def test_a_backslash_keeps_a_comma_in_a_name_as_in_the_shell():
+    widget = widgets.analyze()
+    upload(widget, "a.csv", 'a,b,c,d,"e, f"\n1,5,2,4,1\n7,1,3,2,6\n2,2,9,3,3\n8,1,1,7,2\n')
+    widget.controls["drop"].value = r"a, e\, f"
+    assert [name for name, _ in widget.controls["leave_out"].options] == ["b", "c", "d"]
+
+
 TABLE = planted(30, 36)
 
 
