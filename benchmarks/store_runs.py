@@ -1,37 +1,23 @@
 """Rebuilds the runs that fabcv ships: python benchmarks/store_runs.py study|beyond CHECKPOINTS
 
-Both take long, and resume from the folder CHECKPOINTS. `beyond` reads the stored study.
+Both take long, and resume from the folder CHECKPOINTS. `fabcv figures --scale full` leaves a
+finished one in its output.
 """
 
-import json
 import sys
 from pathlib import Path
-
-import xarray as xr
 
 import fabcv
 from fabcv.io.atomic import replacing
 from fabcv.study import beyond, scales
-from fabcv.study.paper import PUBLISHED_REPLICATES
 
 DATA = Path(scales.__file__).parent / "data"
 
 
-def write_study(results):
+def store_study(checkpoints):
+    results = scales.at_scale("full", checkpoints=checkpoints)
     # `stored` derives these two again.
     fabcv.save(results.drop_vars(["ree", "oracle_rank"]), DATA / "full_run.nc")
-
-
-def store_study(checkpoints):
-    """Adds the replicates that the stored run lacks. Delete its file to start afresh."""
-    parts = [scales.stored()] if (DATA / "full_run.nc").exists() else []
-    lacking = range(parts[0].sizes["replicate"] if parts else 0, PUBLISHED_REPLICATES)
-    if lacking:
-        parts.append(scales.at_scale("full", checkpoints=checkpoints, replicates=lacking))
-        results = xr.concat(parts, "replicate", data_vars="all", coords="minimal", compat="equals")
-        settings = json.loads(results.attrs["settings"])
-        settings["replicates"] = results["replicate"].values.tolist()
-        write_study(results.assign_attrs(settings=json.dumps(settings)))
 
 
 def store_beyond(checkpoints):

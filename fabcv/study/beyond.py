@@ -23,10 +23,11 @@ from fabcv.study.grid import DIMENSIONS, NOISE_DISPERSIONS, SIZES, Grid, size_la
 from fabcv.study.hard_cases import NOISES
 from fabcv.study.measure import Case
 from fabcv.study.runner import run
+from fabcv.study.scenarios import SCENARIOS
 
 PARTS = ("cases", "race", "noises", "maps")
 SEED = 0
-_SCENARIOS = (1, 2, 3, 4, 5, 6)
+_SCENARIOS = tuple(SCENARIOS)
 _IN_THE_STUDY = ("bcv", "pa", "ed", "er", "ic1", "ne", "kaiser")
 # Horn's rule is left out for its cost: the paper found it nearly the same as permutation.
 _NEW = tuple(n for n in (*contestants.ESTIMATES, *SELECTORS) if n not in (*_IN_THE_STUDY, "horn"))
@@ -48,20 +49,14 @@ _SETTINGS: dict[str, dict[str, Any]] = {
 Execute = Callable[[Callable[[Any], dict[str, Any]], list[Any]], list[dict[str, Any]]]
 
 
-def _study_for(grid: Grid, scale: str) -> xr.Dataset:
-    """ESA's errors by rank, and the paper's methods. The full run already has them."""
-    if scale == "quick":
-        cells = list(grid.scenarios), grid.sizes, grid.noise_dispersions
-        return run(*cells, len(grid.replicates), selectors=_IN_THE_STUDY, seed=SEED, n_jobs=1)
-    coordinates = grid.coordinates()
-    return scales.stored().sel({name: coordinates[name] for name in DIMENSIONS})
-
-
-def _on_paper_cases(grid: Grid, methods: tuple[str, ...], scale: str, each: Execute) -> xr.Dataset:
+def _on_paper_cases(
+    grid: Grid, methods: tuple[str, ...], study: xr.Dataset, each: Execute
+) -> xr.Dataset:
     scores = grid.arrange(
         [r["scores"] for r in each(contestants.OnPaperCase(methods), grid.cases())]
     )
-    study = _study_for(grid, scale).sel(estimator="esa", drop=True)
+    cells = {name: grid.coordinates()[name] for name in DIMENSIONS}
+    study = study.sel(cells).sel(estimator="esa", drop=True)
     theirs = study["n_factors"].sel(selector=list(_IN_THE_STUDY)).transpose(*DIMENSIONS, ...)
     by_rank = study["error"].transpose(*DIMENSIONS, "k").values
     ranks = np.concatenate([scores[..., 0], theirs], axis=-1)
@@ -111,7 +106,10 @@ def _maps(ranks: list[int], variances: list[float], replicates: int, each: Execu
     return _against_bcv(records, {**cells, "approach": ["denoise", "bcv"]})
 
 
-def compute(part: str, scale: str, checkpoints: str | Path | None = None, **how: Any) -> xr.Dataset:
+def compute(
+    part: str, scale: str, study: xr.Dataset, checkpoints: str | Path | None = None, **how: Any
+) -> xr.Dataset:
+    """`study` supplies ESA's errors by rank, and the ranks of the paper's methods."""
     cells = _SETTINGS[scale][part]
     settings = {"part": part, "cells": cells, "seed": SEED}
     file = Path(checkpoints, f"beyond-{scale}-{part}.sqlite") if checkpoints else None
@@ -127,7 +125,7 @@ def compute(part: str, scale: str, checkpoints: str | Path | None = None, **how:
     else:
         grid = Grid.checked(cells[0], cells[1], cells[2], cells[3], SEED)
         result = _on_paper_cases(
-            grid, _NEW if part == "race" else ("denoise", "threshold"), scale, each
+            grid, _NEW if part == "race" else ("denoise", "threshold"), study, each
         )
     return result.assign_attrs(stamp("study", SEED, settings), simulated="yes")
 
@@ -135,10 +133,14 @@ def compute(part: str, scale: str, checkpoints: str | Path | None = None, **how:
 def at_scale(
     scale: str, checkpoints: str | Path | None = None, **how: Any
 ) -> dict[str, xr.Dataset]:
-    if options.one_of("scale", scale, scales.SCALES) != "stored":
-        return {part: compute(part, scale, checkpoints, **how) for part in PARTS}
-    with as_file(files("fabcv.study") / "data" / "beyond.nc") as path:
-        return {part: xr.load_dataset(path, group=part, engine="h5netcdf") for part in PARTS}
+    if options.one_of("scale", scale, scales.SCALES) == "stored":
+        with as_file(files("fabcv.study") / "data" / "beyond.nc") as path:
+            return {part: xr.load_dataset(path, group=part, engine="h5netcdf") for part in PARTS}
+    if scale == "quick":
+        study = run(*_SETTINGS[scale]["cases"], selectors=_IN_THE_STUDY, seed=SEED, n_jobs=1)
+    else:
+        study = scales.at_scale(scale, checkpoints=checkpoints, **how)
+    return {part: compute(part, scale, study, checkpoints, **how) for part in PARTS}
 
 
 def standings(cases: xr.Dataset) -> pd.DataFrame:
