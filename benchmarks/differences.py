@@ -6,6 +6,7 @@ that the stored run does not use. The first reading is the one that fabcv ships.
 
 import itertools
 import sys
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -15,6 +16,7 @@ from fabcv.numerics import estimators
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.spectra import Spectra
 from fabcv.study import scenarios
+from fabcv.study.grid import SIZES
 from fabcv.study.measure import Case, Measurement
 from fabcv.study.paper import beside_published
 from fabcv.study.sampler import draw
@@ -31,12 +33,16 @@ COLUMNS = {
 }
 
 
-def samples_by_order(case):
+def in_listed_order(case):
     """The appendix asks for d₁ > d₂ > …, but lists each category's strengths in rising order."""
     shape = case.n_variables, case.n_observations
     strengths, names = scenarios.strengths(case.scenario, *shape)
     listed = np.concatenate([strengths[names == name][::-1] for name in scenarios.CATEGORIES])
-    return {"falling": case.sample(), "listed": draw(listed, *shape, 1, case.seed)}
+    return draw(listed, *shape, case.noise_dispersion, case.seed)
+
+
+def samples_by_order(case):
+    return {"falling": case.sample(), "listed": in_listed_order(case)}
 
 
 def chosen_rank(selector, truth, case, reps=12):
@@ -171,6 +177,28 @@ def beside_the_paper(experiment):
         yield both.assign(paper=both[f"{column}_paper"], agrees=both[f"{column}_agrees"])
 
 
+def losses_in_listed_order(case):
+    with workers(1):
+        truth = Truth(in_listed_order(case), LARGEST_RANK)
+        ree = truth.esa_by_rank / truth.esa_by_rank.min() - 1
+        return {**vars(case), **{n: ree[chosen_rank(n, truth, case)] for n in ("bcv", "ic1")}}
+
+
+def headlines():
+    """Figure 1's shares and Table 2's worst cases. At Var(σ²) = 10 only small sizes are run."""
+    cells = [(*cell, 1) for cell in grid(EVERY, SIZES)] + [(*c, 10) for c in grid(EVERY, SMALL)]
+    cases = (Case(*cell, replicate, SEED) for cell in cells for replicate in range(100))
+    losses = pd.DataFrame(Parallel(-1)(delayed(losses_in_listed_order)(case) for case in cases))
+    print(f"\nheadlines, in the listed order: {headlines.__doc__} Simulated data.\n")
+    mild = losses.query("noise_dispersion == 1")
+    large = (mild["n_variables"] * mild["n_observations"] > 20_000).rename("large")
+    print((mild["bcv"] == 0).groupby(large).agg(["mean", "sem"]).round(3))
+    for name in ("bcv", "ic1"):
+        means = losses.groupby(["noise_dispersion", *CELL])[name].agg(["mean", "sem"])
+        worst = means.loc[means.groupby("noise_dispersion")["mean"].idxmax()]
+        print(f"\nWorst REE of {name}:\n{worst.round(2)}", flush=True)
+
+
 def report(experiment):
     both = pd.concat(beside_the_paper(experiment))
     print(f"\n{experiment.__name__}: {experiment.__doc__} Simulated data.\n")
@@ -182,8 +210,9 @@ def report(experiment):
 
 
 if __name__ == "__main__":
-    named = {experiment.__name__: experiment for experiment in EXPERIMENTS}
+    named = {experiment.__name__: partial(report, experiment) for experiment in EXPERIMENTS}
+    named["headlines"] = headlines
     if unknown := [name for name in sys.argv[1:] if name not in named]:
         sys.exit(f"There is no experiment {unknown[0]!r}. Choose from {', '.join(named)}.")
     for name in sys.argv[1:] or named:
-        report(named[name])
+        named[name]()
