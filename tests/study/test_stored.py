@@ -15,7 +15,7 @@ def stored():
 
 
 def test_the_stored_run_is_whole(stored):
-    assert stored["data_seed"].shape[:3] == (6, 10, 3)
+    assert stored["data_seed"].shape == (6, 10, 3, 100)
     assert stored["replicate"].values.tolist() == json.loads(stored.attrs["settings"])["replicates"]
     assert stored["error"].notnull().all()
     assert stored["best_error"].notnull().all()
@@ -27,9 +27,9 @@ def test_the_stored_run_is_whole(stored):
     "cell",
     [
         (1, 20, 100, 1, 0),
-        (4, 50, 50, 0, 20),
-        (6, 1000, 20, 10, 17),
-        (3, 100, 5000, 1, 12),
+        (4, 50, 50, 0, 99),
+        (6, 1000, 20, 10, 77),
+        (3, 100, 5000, 1, 62),
         (2, 500, 500, 10, 5),
     ],
 )
