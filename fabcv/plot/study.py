@@ -27,7 +27,7 @@ def survival(results: xr.Dataset) -> Figure:
             }
             ax.plot(levels, shares, label=method.upper(), **look)
         ax.set(xlim=(0, 1), ylim=(0, 1))
-        style.finish(ax, f"{title} ({values.size:,})", "REE", "share above")
+        style.finish(ax, f"{title} ({values.size:,})", "REE at Var(σ²) = 1", "share above")
     figure.legend(handles=axes[0, 0].lines, loc="outside upper center", ncols=6, frameon=False)
     return figure
 
@@ -53,6 +53,7 @@ def rank_distribution(results: xr.Dataset) -> Figure:
         style.finish(ax, f"Scenario {scenario}: {counts}", y="rank" if ax in axes[:, 0] else "")
     figure.colorbar(image, ax=axes, label="share of data sets", shrink=0.6, pad=0.01)
     figure.suptitle(
+        "5,000 variables × 100 observations, Var(σ²) = 1\n"
         "Counts are strong/useful/harmful/undetectable. The dashed line is the true rank."
     )
     return figure
