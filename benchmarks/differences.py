@@ -1,7 +1,7 @@
 """Why our study differs from the paper's: python benchmarks/differences.py [EXPERIMENT ...]
 
 Each experiment reruns some cases under other readings of the paper, on simulated data with seeds
-that the stored run does not use. The first reading is the one that fabcv ships.
+that the stored run does not use. In each table the first reading is the one that fabcv ships.
 """
 
 import itertools
@@ -122,7 +122,7 @@ def precision(case):
 
 
 def start(case):
-    """Unscaled components follow the noisiest variables, and EM does not get away from them."""
+    """Principal component starting values can mean those of scaled or of unscaled variables."""
     truth = Truth(case.sample(), LARGEST_RANK)
     for reading, first in {"standardised": estimators.pca, "unscaled": estimators.svd}.items():
         fits = (
