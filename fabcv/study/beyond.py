@@ -106,13 +106,17 @@ def _maps(ranks: list[int], variances: list[float], replicates: int, each: Execu
     return _against_bcv(records, {**cells, "approach": ["denoise", "bcv"]})
 
 
+def _checkpoint(folder: str | Path | None, scale: str, part: str) -> Path | None:
+    return Path(folder, f"beyond-{scale}-{part}.sqlite") if folder else None
+
+
 def compute(
     part: str, scale: str, study: xr.Dataset, checkpoints: str | Path | None = None, **how: Any
 ) -> xr.Dataset:
     """`study` supplies ESA's errors by rank, and the ranks of the paper's methods."""
     cells = _SETTINGS[scale][part]
     settings = {"part": part, "cells": cells, "seed": SEED}
-    file = Path(checkpoints, f"beyond-{scale}-{part}.sqlite") if checkpoints else None
+    file = _checkpoint(checkpoints, scale, part)
     how = {"n_jobs": 1 if scale == "quick" else None, "scheduler": None, "progress": None} | how
 
     def each(function: Callable[[Any], dict[str, Any]], tasks: list[Any]) -> list[dict[str, Any]]:
@@ -137,7 +141,8 @@ def at_scale(
         with as_file(files("fabcv.study") / "data" / "beyond.nc") as path:
             return {part: xr.load_dataset(path, group=part, engine="h5netcdf") for part in PARTS}
     if scale == "quick":
-        study = run(*_SETTINGS[scale]["cases"], selectors=_IN_THE_STUDY, seed=SEED, n_jobs=1)
+        cells, file = _SETTINGS[scale]["cases"], _checkpoint(checkpoints, scale, "study")
+        study = run(*cells, selectors=_IN_THE_STUDY, seed=SEED, checkpoint=file, n_jobs=1)
     else:
         study = scales.at_scale(scale, checkpoints=checkpoints, **how)
     return {part: compute(part, scale, study, checkpoints, **how) for part in PARTS}
