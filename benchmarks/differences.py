@@ -14,16 +14,18 @@ from joblib import Parallel, delayed
 
 from fabcv.numerics import estimators
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.spectra import Spectra
+from fabcv.numerics.rules.choice import leading_run
+from fabcv.numerics.spectra import Spectra, squared_singular_values
 from fabcv.study import scenarios
+from fabcv.study.contestants import LARGEST_RANK
 from fabcv.study.grid import SIZES
 from fabcv.study.measure import Case, Measurement
 from fabcv.study.paper import beside_published
 from fabcv.study.sampler import draw
+from fabcv.study.tables import is_large
 from fabcv.study.truth import MOST_STEPS, QMLE_STOPPING, Truth
 
 SEED = 2
-LARGEST_RANK = 16
 CELL = ["scenario", "n_variables", "n_observations"]
 # Each published column, with its table and the key that names its rows.
 COLUMNS = {
@@ -69,11 +71,6 @@ def order(case):
             yield reading, "mean_ree", name, errors[rank] / errors.min() - 1
 
 
-def squared_singular_values(matrix):
-    short = matrix if len(matrix) <= matrix.shape[1] else matrix.T
-    return np.linalg.eigvalsh(short @ short.T)[::-1]
-
-
 def percentile(case):
     """The usual interpolated 95th percentile of 20 draws is a test at about 9%, not 5%."""
     rng = np.random.default_rng(case.seed)
@@ -84,7 +81,7 @@ def percentile(case):
         null = np.array([squared_singular_values(rng.permuted(rows, axis=1)) for _ in range(20)])
         levels = {"exact": null[:19].max(axis=0), "interpolated": np.quantile(null, 0.95, axis=0)}
         for name, level in levels.items():
-            yield f"{reading}, {name}", "mean_k", "pa", np.append(observed > level, False).argmin()
+            yield f"{reading}, {name}", "mean_k", "pa", leading_run(observed > level)
 
 
 def by_svd(matrix, k):
@@ -191,7 +188,7 @@ def headlines():
     losses = pd.DataFrame(Parallel(-1)(delayed(losses_in_listed_order)(case) for case in cases))
     print(f"\nheadlines, in the listed order: {headlines.__doc__} Simulated data.\n")
     mild = losses.query("noise_dispersion == 1")
-    large = (mild["n_variables"] * mild["n_observations"] > 20_000).rename("large")
+    large = is_large(mild).rename("large")
     print((mild["bcv"] == 0).groupby(large).agg(["mean", "sem"]).round(3))
     for name in ("bcv", "ic1"):
         means = losses.groupby(["noise_dispersion", *CELL])[name].agg(["mean", "sem"])

@@ -6,10 +6,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from fabcv.plot import style
+from fabcv.study.runner import PAPER_SELECTORS
 from fabcv.study.scenarios import SCENARIOS
 from fabcv.study.tables import survival_panels
-
-_METHODS = ("pa", "ed", "er", "ic1", "ne", "bcv")
 
 
 def survival(results: xr.Dataset) -> Figure:
@@ -36,11 +35,11 @@ def rank_distribution(results: xr.Dataset) -> Figure:
     """Figure 2: how often each method picks each rank, at 5000 × 100 and noise dispersion 1."""
     cell = results.sel(size="5000x100", noise_dispersion=1, estimator="esa")
     figure, axes = plt.subplots(2, 3, figsize=(11, 6.5), layout="constrained", sharey=True)
-    top = max(10, int(cell["n_factors"].sel(selector=list(_METHODS)).max()))
+    top = max(10, int(cell["n_factors"].sel(selector=list(PAPER_SELECTORS)).max()))
     for ax, scenario in zip(axes.flat, cell["scenario"].values, strict=True):
         one = cell.sel(scenario=scenario)
         ranks = [
-            *(one["n_factors"].sel(selector=m).values for m in _METHODS),
+            *(one["n_factors"].sel(selector=m).values for m in PAPER_SELECTORS),
             one["oracle_rank"].values,
         ]
         shares = np.array(
@@ -48,7 +47,7 @@ def rank_distribution(results: xr.Dataset) -> Figure:
         )
         image = ax.imshow(shares.T, cmap="Greys", vmin=0, vmax=1, origin="lower", aspect="auto")
         ax.axhline(8, color=style.RED, ls="--", lw=1.2)
-        ax.set_xticks(range(len(ranks)), [*map(str.upper, _METHODS), "Oracle"])
+        ax.set_xticks(range(len(ranks)), [*map(str.upper, PAPER_SELECTORS), "Oracle"])
         counts = "/".join(map(str, SCENARIOS[scenario].values()))
         style.finish(ax, f"Scenario {scenario}: {counts}", y="rank" if ax in axes[:, 0] else "")
     figure.colorbar(image, ax=axes, label="share of data sets", shrink=0.6, pad=0.01)

@@ -6,6 +6,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fabcv.study.runner import PAPER_SELECTORS
+
 _CELL = ["noise_dispersion", "scenario", "n_variables", "n_observations"]
 _RESAMPLES = 400
 
@@ -74,13 +76,17 @@ def early_stopping_by_size(results: xr.Dataset) -> pd.DataFrame:
     return _long(_mean_and_error(_ratios(results), "mean_ratio"), ["versus", *_CELL])
 
 
+def is_large(cases: xr.Dataset | pd.DataFrame) -> Any:
+    """Each aspect ratio has a small size of at most 20,000 cells and a large one."""
+    return cases["n_variables"] * cases["n_observations"] > 20_000
+
+
 def survival_panels(results: xr.Dataset) -> dict[str, xr.DataArray]:
     """Figure 1's four sets of REEs (method, ...), at noise dispersion 1."""
     ree = results["ree"].sel(noise_dispersion=1, drop=True)
-    methods = [m for m in ("pa", "ed", "er", "ic1", "ne", "bcv") if m in ree["selector"]]
+    methods = [m for m in PAPER_SELECTORS if m in ree["selector"]]
     esa = ree.sel(estimator="esa", selector=methods, drop=True)
-    # Each aspect ratio has a small size of at most 20,000 cells and a large one.
-    large = (results["n_variables"] * results["n_observations"] > 20_000).values
+    large = is_large(results).values
     svd = ree.sel(
         estimator="svd", selector=[m.replace("bcv", "bcv_svd") for m in methods], drop=True
     )
