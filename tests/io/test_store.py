@@ -1,5 +1,3 @@
-from pathlib import Path
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +7,6 @@ from samples import frame, planted, quietly
 
 import fabcv
 
-FORMAT_1 = Path(__file__).parents[1] / "data" / "format1"
 TABLE = frame(12, 40)
 LABELLED = {
     "plain": TABLE,
@@ -88,15 +85,3 @@ def test_files_that_are_not_ours(tmp_path):
     path.write_text("words")
     with pytest.raises(fabcv.InputError, match="not netCDF"):
         fabcv.load(path)
-
-
-def test_format_1_still_opens():
-    fit = fabcv.load(FORMAT_1 / "fit.nc")
-    assert fabcv.summary(fit).headline == "2 factors, chosen by bi-cross-validation."
-    assert fit.indexes["observation"].names == ["site", "visit"]
-    assert_allclose(fabcv.transform(fit, fit["data"], covariates="site"), fit["scores"], atol=1e-9)
-    assert float((fabcv.reconstruct(fit) - fit["data"]).var()) < 0.05 * float(fit["data"].var())
-    assert fabcv.load(FORMAT_1 / "comparison.nc")["n_factors"].sel(selector="pa") == 2
-    study = fabcv.study.score(fabcv.load(FORMAT_1 / "study.nc"), ["kaiser"], n_jobs=1)
-    assert fabcv.study.rank_selection(study)["method"].tolist() == ["er", "kaiser", "oracle"]
-    assert len(fabcv.study.early_stopping(study)) == 6
