@@ -3,6 +3,7 @@
 import importlib as _importlib
 from types import ModuleType as _ModuleType
 
+from fabcv._support.provenance import VERSION as _VERSION
 from fabcv.errors import FitWarning, InputError
 from fabcv.io.examples import example
 from fabcv.io.read import read
@@ -12,7 +13,6 @@ from fabcv.labelled.compare import compare
 from fabcv.labelled.fit import bcv, denoise, fit
 from fabcv.labelled.rotate import rotate
 from fabcv.labelled.summary import summary
-from fabcv.stamp import VERSION as _VERSION
 from fabcv.study.scenarios import simulate
 
 __version__ = _VERSION

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 import fabcv
-from fabcv import options
+from fabcv._support import validation
 
 __all__ = ["check"]
 
@@ -163,7 +163,7 @@ def check(exercise: str, function: Callable[..., Any]) -> Feedback:
     """
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fabcv.FitWarning)
-        task = EXERCISES[options.one_of("exercise", exercise, EXERCISES)]()
+        task = EXERCISES[validation.one_of("exercise", exercise, EXERCISES)]()
     if not callable(function):
         return Feedback(False, "Pass the function itself, with no parentheses after its name.")
     try:

@@ -13,9 +13,9 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import fabcv
-from fabcv import options
+from fabcv._support import validation
+from fabcv._support.extras import import_extra
 from fabcv.errors import InputError
-from fabcv.extras import require
 from fabcv.io.examples import EXAMPLES
 from fabcv.io.spreadsheet import to_csv_bytes
 from fabcv.plot.maps import cluster_maps, factor_maps
@@ -45,9 +45,9 @@ class Run:
 
     def __init__(self, namespace: Mapping[str, Any], *declared: str) -> None:
         for name in _injected_names(namespace):
-            options.one_of("A parameter", name, declared)
+            validation.one_of("A parameter", name, declared)
         self._given = {name: namespace[name] for name in declared}
-        self._scale = options.one_of("scale", self._given.get("scale", "stored"), SCALES)
+        self._scale = validation.one_of("scale", self._given.get("scale", "stored"), SCALES)
         self._folder, self._caption = Path(str(self._given["out"])), ""
 
     def _describe(self, caption: str) -> None:
@@ -99,19 +99,19 @@ class Run:
         figure.savefig(self._folder / f"{name}.pdf", dpi=130, metadata={"CreationDate": None})
         plt.close(figure)
         light = io.BytesIO()
-        with require("PIL.Image", "notebooks").open(self._folder / f"{name}.png") as image:
+        with import_extra("PIL.Image", "notebooks").open(self._folder / f"{name}.png") as image:
             image.thumbnail((900, 1100))
             image.convert("RGB").save(light, "jpeg", quality=80)
-        return require("IPython.display", "notebooks").Image(light.getvalue(), format="jpeg")
+        return import_extra("IPython.display", "notebooks").Image(light.getvalue(), format="jpeg")
 
 
 def cluster(fit: xr.Dataset, count: int, seed: int = 0) -> xr.DataArray:
     """k-means on the first two factors. Clusters are numbered from 1, largest first."""
-    count = options.whole_number("clusters", count, least=2)
+    count = validation.whole_number("clusters", count, least=2)
     scores = fit["scores"][:2]
     points = scores.values.reshape(2, -1).T
     known = ~np.isnan(points).any(axis=1)
-    model = require("sklearn.cluster", "sklearn").KMeans(count, n_init=10, random_state=seed)
+    model = import_extra("sklearn.cluster", "sklearn").KMeans(count, n_init=10, random_state=seed)
     found = model.fit_predict(points[known])
     labels = np.full(len(points), np.nan)
     labels[known] = np.argsort(np.argsort(-np.bincount(found), kind="stable"))[found] + 1

@@ -11,6 +11,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fabcv._support.provenance import VERSION
 from fabcv.errors import InputError
 from fabcv.io.atomic import replacing
 from fabcv.io.spreadsheet import to_csv_bytes
@@ -18,7 +19,6 @@ from fabcv.io.store import save
 from fabcv.labelled.apply import signal_of
 from fabcv.labelled.result import observation_dims
 from fabcv.labelled.summary import Summary
-from fabcv.stamp import VERSION
 
 FIT_FILES = ("fit.nc", "loadings.csv", "scores.csv", "noise_variance.csv", "report.html")
 DENOISE_FILES = (*FIT_FILES, "signal.csv")

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 import fabcv
-from fabcv.extras import require
+from fabcv._support.extras import import_extra
 from fabcv.numerics.arrays import Floats
 
-require("sklearn", "sklearn")
+import_extra("sklearn", "sklearn")
 
 from sklearn.base import BaseEstimator, ClassNamePrefixFeaturesOutMixin, TransformerMixin
 from sklearn.utils.validation import check_array, check_is_fitted, validate_data

@@ -7,10 +7,10 @@ from typing import Annotated
 
 import typer
 
+from fabcv._support.extras import MissingExtra
+from fabcv._support.provenance import VERSION
 from fabcv.cli import analysis, batch
 from fabcv.errors import FitWarning, InputError
-from fabcv.extras import MissingExtra
-from fabcv.stamp import VERSION
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (

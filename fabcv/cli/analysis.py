@@ -11,7 +11,8 @@ import typer
 import xarray as xr
 
 import fabcv
-from fabcv import options, report
+from fabcv import report
+from fabcv._support import validation
 from fabcv.cli import flags
 from fabcv.errors import InputError
 from fabcv.io.arrays import choose_names
@@ -71,7 +72,7 @@ def _run(method: Callable[..., xr.Dataset], given: dict[str, Any], names: tuple[
                 f"The results would replace the input {given['file']}. Use another --out."
             )
     if rotation := given.get("rotate"):
-        options.one_of("rotate", rotation, ROTATIONS)
+        validation.one_of("rotate", rotation, ROTATIONS)
     result = method(_data(given), **_taken_by(method, given))
     result = fabcv.rotate(result, rotation) if rotation else result
     described = fabcv.summary(result)

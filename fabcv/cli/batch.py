@@ -6,7 +6,8 @@ from typing import Annotated, Any
 import typer
 
 import fabcv
-from fabcv import options, report
+from fabcv import report
+from fabcv._support import validation
 from fabcv.cli import flags
 from fabcv.errors import InputError
 from fabcv.io.spreadsheet import to_csv_bytes
@@ -88,7 +89,7 @@ def figures(
     """Regenerate the paper's figures and tables with papermill, and write an index page."""
     index = publish_figures.make(
         out, scale, publish_figures.parse_parameters(parameter or []), flags.split(only),
-        overwrite=overwrite, n_jobs=options.job_count(n_jobs), scheduler=scheduler,
+        overwrite=overwrite, n_jobs=validation.job_count(n_jobs), scheduler=scheduler,
         progress=progress,
     )  # fmt: skip
     print(f"Open {index}")
@@ -102,6 +103,8 @@ def notebooks(
 ) -> None:
     """Copy the notebooks out of the package. Files that are already there are left alone."""
     written, kept = copy_notebooks(folder, solutions=solutions)
-    print(f"Wrote {options.counted(len(written), 'notebook')} to {folder}")
+    print(f"Wrote {validation.counted(len(written), 'notebook')} to {folder}")
     if kept:
-        print(f"Left {options.counted(len(kept), 'existing file')} alone: {options.listing(kept)}")
+        print(
+            f"Left {validation.counted(len(kept), 'existing file')} alone: {validation.listing(kept)}"
+        )

@@ -5,11 +5,11 @@ from typing import Annotated, Any
 
 import typer
 
+from fabcv._support.validation import comma_list
 from fabcv.io.examples import EXAMPLES
 from fabcv.numerics.estimators import ESTIMATORS
 from fabcv.numerics.rotation import ROTATIONS
 from fabcv.numerics.rules.table import SELECTORS
-from fabcv.options import comma_list
 
 
 def option(text: str, *names: str) -> Any:

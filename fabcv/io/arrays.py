@@ -11,9 +11,9 @@ import tifffile
 import xarray as xr
 from numpy.typing import NDArray
 
-from fabcv import options
+from fabcv._support import validation
+from fabcv._support.extras import missing_extra
 from fabcv.errors import InputError
-from fabcv.extras import missing
 from fabcv.io.limits import check_array_bytes
 from fabcv.io.store import load
 from fabcv.labelled.labels import unique_names
@@ -56,11 +56,11 @@ def _choose(
 ) -> str:
     matrices, every = list(matrices), list(every)
     if key is not None:
-        return options.one_of("key", key, every)
+        return validation.one_of("key", key, every)
     likely = matrices if len(matrices) < 2 else [n for n in matrices if n in _USUAL_KEYS]
     if len(likely) != 1:
         count = "several matrices" if matrices else "no matrix of numbers"
-        raise InputError(f"The file holds {count}. Set key to one of {options.listing(every)}.")
+        raise InputError(f"The file holds {count}. Set key to one of {validation.listing(every)}.")
     if len(every) > 1:
         notes.append(f"Read the array {likely[0]!r}; set key for another.")
     return likely[0]
@@ -126,7 +126,7 @@ def _map(file: Path, count: int) -> NDArray[Any]:
         raise
     except Exception as error:
         if "imagecodecs" in str(error):
-            raise missing("imagecodecs", "files") from error
+            raise missing_extra("imagecodecs", "files") from error
         raise InputError(f"{file.name} cannot be read as a TIFF: {error}") from error
 
 
@@ -153,7 +153,7 @@ def read_maps(folder: Path, columns: list[str] | None, drop: list[str]) -> xr.Da
 
 def choose_names(names: list[str], columns: list[str] | None, drop: list[str]) -> list[str]:
     if unknown := [name for name in (*(columns or ()), *drop) if name not in names]:
-        raise InputError(f"There is no variable {unknown[0]!r} among {options.listing(names)}.")
+        raise InputError(f"There is no variable {unknown[0]!r} among {validation.listing(names)}.")
     kept = [name for name in (names if columns is None else columns) if name not in drop]
     if not kept:
         raise InputError("No variable is left after columns and drop.")

@@ -8,8 +8,8 @@ import numpy as np
 import scipy.ndimage
 import xarray as xr
 
-from fabcv import options
-from fabcv.extras import missing
+from fabcv._support import validation
+from fabcv._support.extras import missing_extra
 
 # Invented counts for five phases. They have the spread of scales of real maps, and no more.
 _PHASES = {
@@ -36,7 +36,7 @@ def _rock() -> xr.DataArray:
     # Finding the package without importing it spares its slow start and its plotting settings.
     spec = importlib.util.find_spec("epmatools")
     if spec is None or spec.origin is None:
-        raise missing("epmatools", "examples")
+        raise missing_extra("epmatools", "examples")
     with h5py.File(Path(spec.origin).parent / "data" / "maps" / "ex1.h5", "r") as file:
         maps = {name: m[()] for name, m in file["Demo/maps"].items() if name != "COMPO"}
     source = "Microprobe map of a garnet-bearing rock, from epmatools (Ondrej Lexa, MIT licence)"
@@ -78,4 +78,4 @@ def example(name: str = "rock") -> xr.DataArray:
     >>> example("meteorite_like").attrs["simulated"]
     'yes'
     """
-    return EXAMPLES[options.one_of("The example", name, EXAMPLES)]()
+    return EXAMPLES[validation.one_of("The example", name, EXAMPLES)]()

@@ -4,7 +4,7 @@ import zipfile
 from pathlib import Path
 
 from fabcv.errors import InputError
-from fabcv.labelled.memory import require_memory
+from fabcv.labelled.memory import check_memory
 
 MOST_TABLE_BYTES = 2 * 2**30
 MOST_TABLE_CELLS = 200_000_000
@@ -22,14 +22,14 @@ def check_table_bytes(size: int) -> None:
 def check_table_cells(count: int, bytes_each: int) -> None:
     if count > MOST_TABLE_CELLS:
         raise InputError(f"The table is over the limit of {MOST_TABLE_CELLS:,} cells. {_REMEDY}")
-    require_memory(count * bytes_each, "Reading this table", _REMEDY)
+    check_memory(count * bytes_each, "Reading this table", _REMEDY)
 
 
 def check_array_bytes(size: int) -> None:
     if size > MOST_ARRAY_BYTES:
         limit = MOST_ARRAY_BYTES / 2**30
         raise InputError(f"The data is over the limit of {limit:g} GiB, unpacked. {_REMEDY}")
-    require_memory(size, "Reading this data", _REMEDY)
+    check_memory(size, "Reading this data", _REMEDY)
 
 
 def unpacked_size(archive: Path) -> int:

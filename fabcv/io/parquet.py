@@ -9,7 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from fabcv.extras import require
+from fabcv._support.extras import import_extra
 from fabcv.io.cells import TEXT
 from fabcv.io.columns import Wanted, assemble
 from fabcv.io.limits import check_table_cells
@@ -32,7 +32,7 @@ def _array(column: pd.Series) -> NDArray[Any]:
 
 
 def read_parquet(path: Path, wanted: Wanted, notes: list[str]) -> xr.DataArray:
-    with require("pyarrow.parquet", "files").ParquetFile(path) as file:
+    with import_extra("pyarrow.parquet", "files").ParquetFile(path) as file:
         check_table_cells(file.metadata.num_rows * file.metadata.num_columns, 24)
         frame = file.read().to_pandas()
     index = frame.index.to_frame()

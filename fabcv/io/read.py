@@ -9,9 +9,9 @@ from typing import Any
 
 import xarray as xr
 
-from fabcv import options
+from fabcv._support import validation
+from fabcv._support.extras import MissingExtra
 from fabcv.errors import InputError
-from fabcv.extras import MissingExtra
 from fabcv.io import arrays
 from fabcv.io.columns import Wanted, assemble
 from fabcv.io.delimited import read_delimited
@@ -161,7 +161,7 @@ def read(
     chosen = None if columns is None else _names(columns)
     wanted = Wanted(chosen, _names(drop), labels, decimal, MissingWords(_names(missing)))
     given = {
-        "labels": labels, "header": options.optional_whole_number("header", header, least=0),
+        "labels": labels, "header": validation.optional_whole_number("header", header, least=0),
         "delimiter": delimiter, "decimal": decimal, "encoding": encoding, "sheet": sheet,
         "key": key,
     }  # fmt: skip

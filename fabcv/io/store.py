@@ -15,10 +15,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fabcv._support.provenance import FORMAT_VERSION
 from fabcv.errors import InputError
 from fabcv.io.atomic import replacing
 from fabcv.io.limits import check_array_bytes
-from fabcv.stamp import FORMAT_VERSION
 
 _RESTORE = "fabcv_restore"
 

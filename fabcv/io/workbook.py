@@ -8,9 +8,9 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from fabcv import options
+from fabcv._support import validation
+from fabcv._support.extras import import_extra
 from fabcv.errors import InputError
-from fabcv.extras import require
 from fabcv.io.cells import Cells, collect
 from fabcv.io.limits import check_table_bytes, unpacked_size
 from fabcv.io.numbers import is_number
@@ -18,7 +18,7 @@ from fabcv.io.numbers import is_number
 
 @contextmanager
 def _opened(path: Path, *, results: bool) -> Iterator[Any]:
-    openpyxl = require("openpyxl", "files")
+    openpyxl = import_extra("openpyxl", "files")
     with warnings.catch_warnings(), path.open("rb") as file:
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it cannot keep
         with closing(openpyxl.load_workbook(file, read_only=True, data_only=results)) as book:
@@ -47,12 +47,12 @@ def _choose(book: Any, wanted: str | int | None) -> Any:
     if wanted is None:
         tables = [name for name, sheet in sheets.items() if _holds_numbers(sheet)]
         if len(tables) > 1:
-            raise InputError(f"Several sheets hold data: {options.listing(tables)}. Set sheet.")
+            raise InputError(f"Several sheets hold data: {validation.listing(tables)}. Set sheet.")
         return sheets[tables[0]] if tables else book.worksheets[0]
     by_number = {str(number): sheet for number, sheet in enumerate(sheets.values(), 1)}
     if (found := (by_number | sheets).get(str(wanted))) is None:
         raise InputError(
-            f"There is no sheet {wanted!r}. Set sheet to one of {options.listing(sheets)}, "
+            f"There is no sheet {wanted!r}. Set sheet to one of {validation.listing(sheets)}, "
             "or to its number, from 1."
         )
     return found

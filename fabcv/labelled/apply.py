@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fabcv import options
+from fabcv._support import validation
 from fabcv.errors import InputError
 from fabcv.labelled import covariates as known
 from fabcv.labelled.matrix import Matrix, in_input_layout, to_matrix
@@ -87,7 +87,7 @@ def _matching_rows(fit: xr.Dataset, matrix: Matrix, used: Ints) -> Ints:
     rows = given.get_indexer(wanted[used])
     if (rows < 0).any():
         raise InputError(
-            f"The new data lacks the variables {options.listing(wanted[used][rows < 0])}. "
+            f"The new data lacks the variables {validation.listing(wanted[used][rows < 0])}. "
             "If they were not measured, add them as NaN."
         )
     return rows
@@ -126,7 +126,7 @@ def transform(
     counts = observed_counts(matrix)
     coefficients = fit["offset"].values[:, None]
     if effects:
-        known.require_finite(effects, True if counts is None else counts[1] > 0, matrix)
+        known.check_finite(effects, True if counts is None else counts[1] > 0, matrix)
         coefficients = np.hstack([coefficients, fit["coefficients"].transpose("variable", ...)])
     design = Design.of(source.shape[1], center=True, covariates=effects.terms if effects else None)
     loadings, turn = unrotated(fit)

@@ -6,7 +6,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fabcv import options
+from fabcv._support import validation
+from fabcv._support.progress import progress_bar
 from fabcv.errors import InputError
 from fabcv.labelled import doubts, result, selection
 from fabcv.labelled.problem import Problem, pose
@@ -16,7 +17,6 @@ from fabcv.numerics.arrays import Floats
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.rules import table as rules
 from fabcv.numerics.rules.choice import USUAL_K_MAX, Choice, NotApplicable
-from fabcv.progress import progress_bar
 
 DEFAULT_SELECTORS = ("bcv", "threshold", "pa", "ed", "er", "ic1", "ne")
 
@@ -31,7 +31,7 @@ def _names(selectors: str | Iterable[str] | None) -> list[str]:
         return list(rules.SELECTORS)
     if not listed:
         raise InputError("selectors is empty. Name some, or use 'all'.")
-    return list(dict.fromkeys(options.one_of("A selector", n, rules.SELECTORS) for n in listed))
+    return list(dict.fromkeys(validation.one_of("A selector", n, rules.SELECTORS) for n in listed))
 
 
 def _apply_rules(problem: Problem, names: list[str], progress: bool | None) -> dict[str, Outcome]:
@@ -115,7 +115,7 @@ def compare(
         None, variables, "bcv", estimator, steps, center, scale, k_max, reps, mix, seed
     )
     outcomes: dict[str, Outcome] = {}
-    with workers(options.job_count(n_jobs)):
+    with workers(validation.job_count(n_jobs)):
         if spectral := [name for name in names if name != "bcv"]:
             problem = pose(data, covariates, settings, crossing=False)
             outcomes = _apply_rules(problem, spectral, progress)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fabcv import options
+from fabcv._support import validation
 from fabcv.labelled.problem import Problem
 from fabcv.numerics import curve, dependence
 from fabcv.numerics.arrays import Floats
@@ -115,7 +115,7 @@ def collapse(noise_variance: Floats, problem: Problem) -> list[str]:
     if typical < EXACT or not collapsed.size:
         return []
     return [
-        f"The noise variance of {options.counted(collapsed.size, 'variable')} collapsed toward 0: "
+        f"The noise variance of {validation.counted(collapsed.size, 'variable')} collapsed toward 0: "
         f"{problem.names(collapsed)}. A factor may be no more than such a variable. "
         "Look for variables that repeat others, or use fewer factors or steps."
     ]

@@ -5,7 +5,7 @@ from typing import Any
 
 import xarray as xr
 
-from fabcv import options
+from fabcv._support import validation
 from fabcv.errors import InputError
 from fabcv.labelled import doubts, result, selection
 from fabcv.labelled.factors import factor_variables
@@ -30,7 +30,7 @@ def fit_problem(
 ) -> tuple[Problem, dict[str, Any]]:
     crossing = settings.chooser == "bcv"
     contents: dict[str, Any] = {}
-    with workers(options.job_count(n_jobs)):
+    with workers(validation.job_count(n_jobs)):
         problem = pose(data, covariates, settings, crossing=crossing)
         problem.warnings += doubts.redundancy(problem)
         k = None
@@ -203,7 +203,7 @@ def bcv(
     settings = Settings(
         None, variables, "bcv", estimator, steps, center, scale, k_max, reps, mix, seed
     )
-    with workers(options.job_count(n_jobs)):
+    with workers(validation.job_count(n_jobs)):
         problem = pose(data, covariates, settings, crossing=True)
         problem.warnings += doubts.redundancy(problem)
         found = selection.by_bcv(problem, progress)

@@ -34,7 +34,7 @@ def available_bytes() -> int:
     return int(min([psutil.virtual_memory().available, *(n - used for n in _group_limits())]))
 
 
-def require_memory(needed: float, work: str, remedy: str) -> None:
+def check_memory(needed: float, work: str, remedy: str) -> None:
     if needed > 2**26 and needed > (available := available_bytes()):
         raise InputError(
             f"{work} needs about {needed / 1e9:,.1f} GB of memory, and "

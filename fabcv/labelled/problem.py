@@ -5,11 +5,11 @@ from typing import Any
 
 import numpy as np
 
-from fabcv import options
+from fabcv._support import validation
 from fabcv.errors import InputError
 from fabcv.labelled import covariates as known
 from fabcv.labelled.matrix import Matrix, to_matrix
-from fabcv.labelled.memory import require_memory
+from fabcv.labelled.memory import check_memory
 from fabcv.labelled.settings import Settings
 from fabcv.numerics.arrays import Bools, Floats, Ints, row_chunks
 from fabcv.numerics.gaps.working import Gappy, prepare_gappy
@@ -48,7 +48,7 @@ class Problem:
         return slice(None) if self.source.columns is None else self.source.columns
 
     def names(self, rows: Any, most: int = 8) -> str:
-        return options.listing(self.matrix.labels[self.rows[rows]], most)
+        return validation.listing(self.matrix.labels[self.rows[rows]], most)
 
     def spread(self, values: Floats, fill: float = np.nan) -> Floats:
         """Values over the working matrix's variables (the last axis), in the input's places."""
@@ -89,13 +89,13 @@ def _source(matrix: Matrix, warnings: list[str]) -> tuple[Source, bool]:
         raise InputError("Every value in the data is missing.")
     if (empty := counts[0] == 0).any():
         warnings.append(
-            f"Set aside {options.counted(empty.sum(), 'empty variable')}, whose results are NaN: "
-            f"{options.listing(matrix.labels[empty])}."
+            f"Set aside {validation.counted(empty.sum(), 'empty variable')}, whose results are NaN: "
+            f"{validation.listing(matrix.labels[empty])}."
         )
     if (blank := np.flatnonzero(counts[1] == 0)).size:
-        shown = options.listing(map(matrix.observation_label, blank[:5]))
+        shown = validation.listing(map(matrix.observation_label, blank[:5]))
         warnings.append(
-            f"Set aside {options.counted(blank.size, 'empty observation')}, whose scores are NaN: "
+            f"Set aside {validation.counted(blank.size, 'empty observation')}, whose scores are NaN: "
             f"{shown}{f' and {blank.size - 5:,} more' if blank.size > 5 else ''}."
         )
     source = Source(matrix.values, rows, columns if blank.size else None)
@@ -110,7 +110,7 @@ def _design(
         return Design.of(source.shape[1], center=center), np.arange(int(center))
     used = np.zeros(source.values.shape[1], bool)
     used[slice(None) if source.columns is None else source.columns] = True
-    known.require_finite(covariates, used, matrix)
+    known.check_finite(covariates, used, matrix)
     terms = Design.of(source.shape[1], center=center, covariates=covariates.terms[:, used]).terms
     if len(terms) > source.shape[1] - 2:
         raise InputError(
@@ -130,7 +130,7 @@ def _design(
     return Design(terms[kept], center), np.array(kept, int)
 
 
-def _check_memory(source: Source, settings: Settings, *, gaps: bool, crossing: bool) -> None:
+def _check_fit_memory(source: Source, settings: Settings, *, gaps: bool, crossing: bool) -> None:
     n_variables, n_observations = source.shape
     cells, threads = n_variables * n_observations, worker_count()
     needed = cells * (8 * 9 if gaps else np.dtype(working_dtype(source)).itemsize)
@@ -140,20 +140,20 @@ def _check_memory(source: Source, settings: Settings, *, gaps: bool, crossing: b
         ranks = min(20 if settings.k_max is None else settings.k_max, rows, columns) + 1
         needed += 8 * (settings.reps or 12) * (ranks * n_variables + rows + columns)
         needed += 8 * threads * (5 * rows * columns + 100 * ranks * (rows + columns))
-    require_memory(
+    check_memory(
         needed,
         f"Fitting {n_variables:,} variables × {n_observations:,} observations",
         "Use a part of the data, or fewer repeats, ranks or jobs.",
     )
 
 
-def _require_size(n_variables: int, dof: int, least: int, detail: str) -> None:
+def _check_size(n_variables: int, dof: int, least: int, detail: str) -> None:
     if min(n_variables, dof) < least:
         task = "Choosing a rank" if least == 3 else "A fit"
         raise InputError(
             f"{task} needs at least {least} variables and {least} observations more than are used "
-            f"up by centring and covariates. It has {options.counted(n_variables, 'variable')}"
-            f"{detail} and {options.counted(max(dof, 0), 'such observation')}."
+            f"up by centring and covariates. It has {validation.counted(n_variables, 'variable')}"
+            f"{detail} and {validation.counted(max(dof, 0), 'such observation')}."
         )
 
 
@@ -164,7 +164,7 @@ def _check_variances(matrix: Matrix, source: Source, variance: Floats) -> None:
         outside[row] = 0 < np.nanmax(np.abs(source.take(slice(row, row + 1)))) < low**0.5
     if outside.any():
         raise InputError(
-            f"The values of {options.listing(matrix.labels[source.rows[outside]])} are too large "
+            f"The values of {validation.listing(matrix.labels[source.rows[outside]])} are too large "
             "or too small (beyond 1e±100). Rescale them, or look for a missing-value code."
         )
 
@@ -173,15 +173,15 @@ def pose(data: Any, covariates: Any, settings: Settings, *, crossing: bool) -> P
     """`crossing` asks for the working matrix that BCV needs: reduced, and mixed if so set."""
     matrix = to_matrix(data, settings.variables)
     effects, matrix = known.resolve(covariates, matrix, center=settings.center)
-    _check_memory(Source.whole(matrix.values), settings, gaps=False, crossing=crossing)
+    _check_fit_memory(Source.whole(matrix.values), settings, gaps=False, crossing=crossing)
     warnings: list[str] = []
     source, gaps = _source(matrix, warnings)
     design, positions = _design(effects, source, settings.center, matrix)
     least = 3 if settings.k is None else 2
-    _require_size(source.shape[0], source.shape[1] - len(design), least, "")
+    _check_size(source.shape[0], source.shape[1] - len(design), least, "")
     working: Working | Gappy
     if gaps:
-        _check_memory(source, settings, gaps=True, crossing=crossing)
+        _check_fit_memory(source, settings, gaps=True, crossing=crossing)
         working, removed = prepare_gappy(source, design, scale=settings.scale)
     else:
         mixing = generator(settings.seed, Stream.MIXING) if crossing and settings.mix else None
@@ -192,8 +192,8 @@ def pose(data: Any, covariates: Any, settings: Settings, *, crossing: bool) -> P
     if (flat := removed.variance == 0).any():
         cause = "constant" if effects is None else "constant or explained by the covariates"
         warnings.append(
-            f"Set aside {options.counted(flat.sum(), 'variable')} as {cause}, with loadings and "
-            f"noise variance 0: {options.listing(matrix.labels[source.rows[flat]])}."
+            f"Set aside {validation.counted(flat.sum(), 'variable')} as {cause}, with loadings and "
+            f"noise variance 0: {validation.listing(matrix.labels[source.rows[flat]])}."
         )
-    _require_size(*working.shape, least, " that vary")
+    _check_size(*working.shape, least, " that vary")
     return Problem(matrix, settings, effects, source, design, positions, working, removed, warnings)

@@ -8,9 +8,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fabcv._support.provenance import provenance
 from fabcv.errors import FitWarning, InputError
 from fabcv.labelled.problem import Problem
-from fabcv.stamp import stamp
 
 _SOURCES = {
     "loadings": "fabcv.fit or fabcv.denoise",
@@ -44,7 +44,7 @@ def build(kind: str, problem: Problem, contents: dict[str, Any], **more: Any) ->
     settings["covariates"] = problem.covariates and problem.covariates.coding
     del settings["seed"]
     attributes = {
-        **stamp(kind, problem.settings.seed, settings),
+        **provenance(kind, problem.settings.seed, settings),
         "layout": json.dumps({**problem.matrix.layout, "sizes": dict(data.sizes)}),
         "notes": json.dumps(problem.matrix.notes),
         "warnings": json.dumps(problem.warnings),

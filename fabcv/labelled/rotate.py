@@ -5,7 +5,7 @@ import json
 import numpy as np
 import xarray as xr
 
-from fabcv import options
+from fabcv._support import validation
 from fabcv.labelled.apply import unrotated
 from fabcv.labelled.factors import signs
 from fabcv.labelled.result import require, settings_of
@@ -56,7 +56,7 @@ def rotate(fit: xr.Dataset, method: str = "varimax") -> xr.Dataset:
     >>> fabcv.rotate(fit, "promax")["factor_correlation"].shape
     (3, 3)
     """
-    method = options.one_of("method", method, ROTATIONS)
+    method = validation.one_of("method", method, ROTATIONS)
     loadings, earlier = unrotated(require(fit, "loadings"))
     standardised = (loadings / model_deviation(fit)[:, None])[fit["weight"].values > 0]
     turn: Floats = np.eye(len(earlier))

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from fabcv._support.progress import progress_bar
 from fabcv.errors import InputError
 from fabcv.labelled import doubts
 from fabcv.labelled.problem import Problem
@@ -16,7 +17,6 @@ from fabcv.numerics.rules.choice import Choice, NotApplicable, Request
 from fabcv.numerics.seeds import Stream, generator
 from fabcv.numerics.spectra import Spectra
 from fabcv.numerics.working import Design, Source, prepare
-from fabcv.progress import progress_bar
 
 
 def by_bcv(problem: Problem, progress: bool | None) -> CrossValidation:

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 from typing import Any
 
-from fabcv import options
+from fabcv._support import validation
 from fabcv.numerics.estimators import ESTIMATORS
 from fabcv.numerics.rules.table import SELECTORS
 
@@ -25,16 +25,16 @@ class Settings:
     seed: int = 0
 
     def __post_init__(self) -> None:
-        self.k = options.optional_whole_number("k", self.k, least=0)
-        self.selector = options.one_of("selector", self.selector, SELECTORS)
-        self.estimator = options.one_of("estimator", self.estimator, ESTIMATORS)
-        self.steps = options.whole_number("steps", self.steps, least=1)
-        self.center = options.flag("center", self.center)
-        self.scale = options.flag("scale", self.scale)
-        self.k_max = options.optional_whole_number("k_max", self.k_max, least=0)
-        self.reps = options.optional_whole_number("reps", self.reps, least=1)
-        self.mix = options.flag("mix", self.mix)
-        self.seed = options.whole_number("seed", self.seed, least=0)
+        self.k = validation.optional_whole_number("k", self.k, least=0)
+        self.selector = validation.one_of("selector", self.selector, SELECTORS)
+        self.estimator = validation.one_of("estimator", self.estimator, ESTIMATORS)
+        self.steps = validation.whole_number("steps", self.steps, least=1)
+        self.center = validation.flag("center", self.center)
+        self.scale = validation.flag("scale", self.scale)
+        self.k_max = validation.optional_whole_number("k_max", self.k_max, least=0)
+        self.reps = validation.optional_whole_number("reps", self.reps, least=1)
+        self.mix = validation.flag("mix", self.mix)
+        self.seed = validation.whole_number("seed", self.seed, least=0)
 
     @property
     def chooser(self) -> str:

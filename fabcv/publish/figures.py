@@ -10,10 +10,11 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from fabcv import options, report
+from fabcv import report
+from fabcv._support import validation
+from fabcv._support.extras import import_extra
+from fabcv._support.progress import progress_bar
 from fabcv.errors import InputError
-from fabcv.extras import require
-from fabcv.progress import progress_bar
 from fabcv.publish.handout import notebook_folder
 from fabcv.study import beyond
 from fabcv.study.scales import SCALES, at_scale
@@ -42,7 +43,7 @@ def _typed(name: str, text: str, default: Any) -> Any:
     if not isinstance(default, int):
         return text
     if isinstance(default, bool):
-        return options.one_of(f"The parameter {name}", text.lower(), ("true", "false")) == "true"
+        return validation.one_of(f"The parameter {name}", text.lower(), ("true", "false")) == "true"
     if not text.isdecimal():
         raise InputError(f"The parameter {name} must be a whole number, not {text!r}.")
     return int(text)
@@ -52,11 +53,11 @@ def _plan(given: dict[str, str], only: list[str] | None) -> dict[Path, dict[str,
     """Each notebook with its parameters. papermill only warns of a name that it does not know."""
     every = {path.stem: path for path in sorted((notebook_folder() / "paper").glob("*.ipynb"))}
     in_order = sorted(every, key=lambda name: name == "beyond")
-    chosen = [every[options.one_of("A notebook", name, every)] for name in only or in_order]
+    chosen = [every[validation.one_of("A notebook", name, every)] for name in only or in_order]
     plan = {path: declared_parameters(path) for path in chosen}
     known = sorted({name for declared in plan.values() for name in declared} - set(_SET_BY_FLAGS))
     for name in given:
-        options.one_of("A parameter", name, known)
+        validation.one_of("A parameter", name, known)
         for declared in plan.values():
             if name in declared:
                 declared[name] = _typed(name, given[name], declared[name])
@@ -75,14 +76,14 @@ def _kernel(folder: Path, n_jobs: int | None) -> Any:
     }
     (folder / "python3").mkdir(exist_ok=True)
     (folder / "python3" / "kernel.json").write_text(json.dumps(spec))
-    client = require("jupyter_client", "notebooks")
+    client = import_extra("jupyter_client", "notebooks")
     specs = client.kernelspec.KernelSpecManager(kernel_dirs=[str(folder)])
     transport = {"transport": "ipc", "ip": str(folder / "socket")} if os.name == "posix" else {}
     return client.KernelManager(kernel_name="python3", kernel_spec_manager=specs, **transport)
 
 
 def _execute(notebook: Path, target: Path, parameters: dict[str, Any], n_jobs: int | None) -> None:
-    papermill = require("papermill", "notebooks")
+    papermill = import_extra("papermill", "notebooks")
     with tempfile.TemporaryDirectory() as scratch:
         kernel = _kernel(Path(scratch), n_jobs)
         try:
@@ -137,9 +138,9 @@ def make(
     **how: Any,
 ) -> Path:
     """Each notebook and its files go to a folder of its name. `how` is for the study's `run`."""
-    options.one_of("scale", scale, SCALES)
+    validation.one_of("scale", scale, SCALES)
     plan = _plan(given, only)
-    require("papermill", "notebooks")
+    import_extra("papermill", "notebooks")
     checkpoints = out / "checkpoints"
     # An interrupted run leaves checkpoints and no index. Running it again resumes.
     resuming = checkpoints.exists() and not (out / "index.html").exists()

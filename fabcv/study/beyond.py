@@ -14,9 +14,9 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fabcv import options
+from fabcv._support import validation
+from fabcv._support.provenance import provenance
 from fabcv.numerics.rules.table import SELECTORS
-from fabcv.stamp import stamp
 from fabcv.study import contestants, scales
 from fabcv.study.execute import execute
 from fabcv.study.grid import DIMENSIONS, NOISE_DISPERSIONS, SIZES, Grid, size_label
@@ -131,13 +131,13 @@ def compute(
         result = _on_paper_cases(
             grid, _NEW if part == "race" else ("denoise", "threshold"), study, each
         )
-    return result.assign_attrs(stamp("study", SEED, settings), simulated="yes")
+    return result.assign_attrs(provenance("study", SEED, settings), simulated="yes")
 
 
 def at_scale(
     scale: str, checkpoints: str | Path | None = None, **how: Any
 ) -> dict[str, xr.Dataset]:
-    if options.one_of("scale", scale, scales.SCALES) == "stored":
+    if validation.one_of("scale", scale, scales.SCALES) == "stored":
         with as_file(files("fabcv.study") / "data" / "beyond.nc") as path:
             return {part: xr.load_dataset(path, group=part, engine="h5netcdf") for part in PARTS}
     if scale == "quick":

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 
 import fabcv
+from fabcv._support.extras import import_extra
 from fabcv.errors import FitWarning
-from fabcv.extras import require
 from fabcv.labelled.diagnosis import diagnose
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.parallel import workers
@@ -44,13 +44,13 @@ def _denoise(spectra: Spectra) -> Answer:
 def _screenot_package(spectra: Spectra) -> Answer:
     y = spectra.working.matrix
     bound = min(LARGEST_RANK, min(y.shape) // 2 - 1)
-    estimate, _, rank = require("screenot", "race").adaptiveHardThresholding(y, bound)
+    estimate, _, rank = import_extra("screenot", "race").adaptiveHardThresholding(y, bound)
     return int(rank), estimate
 
 
 def _dyson_package(spectra: Spectra) -> Answer:
     y = spectra.working.matrix
-    found = require("dyson_equalizer.dyson_equalizer", "race").DysonEqualizer(y).compute()
+    found = import_extra("dyson_equalizer.dyson_equalizer", "race").DysonEqualizer(y).compute()
     return int(found.r_hat), found.X_bar
 
 
@@ -58,9 +58,11 @@ def _scikit_learn(spectra: Spectra) -> Answer:
     y = spectra.working.matrix
     if y.size > SKLEARN_CELLS:
         return None
-    model = require("sklearn.decomposition", "sklearn").FactorAnalysis(svd_method="lapack")
+    model = import_extra("sklearn.decomposition", "sklearn").FactorAnalysis(svd_method="lapack")
     ranks = {"n_components": range(1, SKLEARN_RANKS + 1)}
-    best = require("sklearn.model_selection", "sklearn").GridSearchCV(model, ranks, cv=5).fit(y.T)
+    best = (
+        import_extra("sklearn.model_selection", "sklearn").GridSearchCV(model, ranks, cv=5).fit(y.T)
+    )
     model = best.best_estimator_
     # It always centres. Given the true mean of zero, it is on the same footing as the others.
     model.mean_[:] = 0

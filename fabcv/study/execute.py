@@ -8,10 +8,10 @@ from typing import Any
 
 import joblib
 
+from fabcv._support.extras import import_extra
+from fabcv._support.progress import progress_bar
 from fabcv.errors import InputError
-from fabcv.extras import require
 from fabcv.numerics.parallel import usable_cores
-from fabcv.progress import progress_bar
 from fabcv.study.checkpoint import Checkpoint
 
 Finished = Generator[tuple[int, Any], None, None]
@@ -29,7 +29,7 @@ def _locally(function: Callable[[Any], Any], tasks: dict[int, Any], n_jobs: int 
 
 
 def _on_cluster(function: Callable[[Any], Any], tasks: dict[int, Any], address: str) -> Finished:
-    distributed = require("distributed", "cluster")
+    distributed = import_extra("distributed", "cluster")
     try:
         client = distributed.Client(address, set_as_default=False)
     except (OSError, ValueError) as error:

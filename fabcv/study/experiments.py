@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fabcv._support.progress import progress_bar
 from fabcv.numerics import curve
 from fabcv.numerics.bcv import cross_validate
 from fabcv.numerics.heldout import CompleteScorer
@@ -13,7 +14,6 @@ from fabcv.numerics.parallel import workers
 from fabcv.numerics.rules import table as rules
 from fabcv.numerics.rules.choice import NotApplicable, Request
 from fabcv.numerics.spectra import Spectra, accurate_eigenvalues
-from fabcv.progress import progress_bar
 from fabcv.study.measure import PERMUTATIONS
 from fabcv.study.sampler import Sample
 from fabcv.study.truth import Truth

@@ -7,7 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from fabcv import options
+from fabcv._support import validation
 from fabcv.errors import InputError
 from fabcv.numerics.arrays import Floats
 from fabcv.study import scenarios
@@ -38,16 +38,16 @@ def distinct(name: str, values: Iterable[Any], check: Any) -> list[Any]:
 def _size(size: Any) -> tuple[int, int]:
     if np.shape(size) != (2,):
         raise InputError(f"A size must be a pair (variables, observations), not {size!r}.")
-    first, second = (options.whole_number("A size", side, least=3) for side in size)
+    first, second = (validation.whole_number("A size", side, least=3) for side in size)
     return first, second
 
 
 def _replicates(given: Any) -> list[int]:
     if isinstance(given, Iterable):
         return distinct(
-            "replicates", given, lambda n: options.whole_number("A replicate", n, least=0)
+            "replicates", given, lambda n: validation.whole_number("A replicate", n, least=0)
         )
-    return list(range(options.whole_number("replicates", given, least=1)))
+    return list(range(validation.whole_number("replicates", given, least=1)))
 
 
 @dataclass(frozen=True)
@@ -73,10 +73,12 @@ class Grid:
             labelled,
             distinct("sizes", sizes, _size),
             distinct(
-                "noise_dispersions", dispersions, lambda v: options.non_negative("A dispersion", v)
+                "noise_dispersions",
+                dispersions,
+                lambda v: validation.non_negative("A dispersion", v),
             ),
             _replicates(replicates),
-            options.whole_number("seed", seed, least=0),
+            validation.whole_number("seed", seed, least=0),
         )
         for spec, size in itertools.product(grid.scenarios.values(), grid.sizes):
             scenarios.strengths(spec, *size)

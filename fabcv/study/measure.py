@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fabcv import options
+from fabcv._support import validation
 from fabcv.numerics.bcv import cross_validate
 from fabcv.numerics.heldout import CompleteScorer
 from fabcv.numerics.parallel import workers
@@ -88,7 +88,7 @@ class Measurement:
         own, largest = self.selectors[name], min(self.k_max, spectra.size - 1)
         if own is not None:
             data = xr.DataArray(np.array(spectra.working.matrix), dims=("variable", "observation"))
-            rank = options.whole_number(f"The rank from {name!r}", own(data), least=0)
+            rank = validation.whole_number(f"The rank from {name!r}", own(data), least=0)
             return min(rank, largest)
         if name in ("bcv", "bcv_svd"):
             scorer = CompleteScorer(spectra.working, steps=3 if name == "bcv" else 0)

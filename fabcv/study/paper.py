@@ -5,7 +5,7 @@ from importlib.resources import files
 import numpy as np
 import pandas as pd
 
-from fabcv import options
+from fabcv._support import validation
 
 _FILES = {
     "worst_case": "table2_worst_case_ree.csv",
@@ -29,7 +29,7 @@ STANDARD_ERRORS = 2.0
 
 def published(table: str) -> pd.DataFrame:
     """One of the paper's tables (arXiv:1503.03515), named like the function that makes ours."""
-    name = _FILES[options.one_of("table", table, _FILES)]
+    name = _FILES[validation.one_of("table", table, _FILES)]
     with (files("fabcv.study") / "data" / name).open() as file:
         found = pd.read_csv(file)
     by_case = table in ("rank_selection", "early_stopping_by_size")

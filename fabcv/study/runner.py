@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fabcv import options
+from fabcv._support import validation
+from fabcv._support.provenance import FORMAT_VERSION, provenance
 from fabcv.errors import InputError
-from fabcv.stamp import FORMAT_VERSION, stamp
 from fabcv.study import scenarios as scenario_table
 from fabcv.study.execute import execute
 from fabcv.study.grid import DIMENSIONS, NOISE_DISPERSIONS, SIZES, Grid, distinct
@@ -34,7 +34,7 @@ def _named(selectors: Selectors) -> dict[str, OwnSelector | None]:
     def name_of(selector: Any) -> str:
         if callable(selector):
             return str(getattr(selector, "__name__", type(selector).__name__))
-        return options.one_of("A selector", selector, STUDY_SELECTORS)
+        return validation.one_of("A selector", selector, STUDY_SELECTORS)
 
     listed: Any = list(selectors) if isinstance(selectors, Iterable) else selectors
     names = distinct("selectors", selectors if isinstance(selectors, str) else listed, name_of)
@@ -137,13 +137,13 @@ def run(
     grid = Grid.checked(scenarios, sizes, noise_dispersions, replicates, seed)
     measurement = Measurement(
         _named(selectors),
-        options.whole_number("k_max", k_max, least=1),
-        options.whole_number("reps", reps, least=1),
-        early_stopping=options.flag("early_stopping", early_stopping),
+        validation.whole_number("k_max", k_max, least=1),
+        validation.whole_number("reps", reps, least=1),
+        early_stopping=validation.flag("early_stopping", early_stopping),
     )
     settings, cases = _settings(grid, measurement), grid.cases()
     records = execute(
-        measurement, cases, settings, checkpoint=checkpoint, n_jobs=options.job_count(n_jobs),
+        measurement, cases, settings, checkpoint=checkpoint, n_jobs=validation.job_count(n_jobs),
         scheduler=scheduler, progress=progress,
     )  # fmt: skip
     n_ranks = measurement.k_max + 1
@@ -163,7 +163,7 @@ def run(
             "estimator": ["esa", "svd"],
             "k": np.arange(n_ranks),
         },
-        attrs={**stamp("study", grid.seed, settings), "simulated": "yes"},
+        attrs={**provenance("study", grid.seed, settings), "simulated": "yes"},
     )
     if early_stopping:
         best = grid.arrange([record["best_error"] for record in records])
@@ -205,10 +205,10 @@ def score(
     measurement = Measurement(_named(selectors), settings["k_max"], settings["reps"], errors=False)
     taken = [name for name in measurement.selectors if name in results["selector"].values]
     if taken:
-        raise InputError(f"The results already hold {options.listing(taken)}. Use another name.")
+        raise InputError(f"The results already hold {validation.listing(taken)}. Use another name.")
     added = _settings(grid, measurement)
     records = execute(
-        measurement, grid.cases(), added, checkpoint=checkpoint, n_jobs=options.job_count(n_jobs),
+        measurement, grid.cases(), added, checkpoint=checkpoint, n_jobs=validation.job_count(n_jobs),
         scheduler=scheduler, progress=progress,
     )  # fmt: skip
     earlier = results["n_factors"].transpose(*DIMENSIONS, "selector")

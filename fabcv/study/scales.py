@@ -7,7 +7,7 @@ from typing import Any
 
 import xarray as xr
 
-from fabcv import options
+from fabcv._support import validation
 from fabcv.study.grid import NOISE_DISPERSIONS, SIZES
 from fabcv.study.runner import PAPER_SELECTORS, run, with_scores
 
@@ -30,7 +30,7 @@ def at_scale(scale: str, *, checkpoints: str | Path | None = None, **how: Any) -
 
     `checkpoints` is a folder. Calls that share it share their finished data sets.
     """
-    if options.one_of("scale", scale, SCALES) == "stored":
+    if validation.one_of("scale", scale, SCALES) == "stored":
         return stored()
     parts = []
     for dispersion in NOISE_DISPERSIONS:

@@ -7,11 +7,11 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-from fabcv import options
+from fabcv._support import validation
+from fabcv._support.provenance import provenance
 from fabcv.errors import InputError
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.thresholds import detection_threshold, estimation_threshold
-from fabcv.stamp import stamp
 from fabcv.study.sampler import Sample, draw
 
 CATEGORIES = ("strong", "useful", "harmful", "undetectable")
@@ -40,12 +40,12 @@ def plain(scenario: Scenario) -> int | dict[str, int] | list[float]:
     """The scenario, checked, in a form that JSON can hold."""
     if isinstance(scenario, Mapping):
         for name in scenario:
-            options.one_of("A scenario's key", name, CATEGORIES)
-        return {n: options.whole_number(n, scenario.get(n, 0), least=0) for n in CATEGORIES}
+            validation.one_of("A scenario's key", name, CATEGORIES)
+        return {n: validation.whole_number(n, scenario.get(n, 0), least=0) for n in CATEGORIES}
     if np.ndim(scenario) == 1:
         values: Any = scenario
         listed = np.asarray(values, dtype=object).tolist()
-        return sorted((options.non_negative("A strength", one) for one in listed), reverse=True)
+        return sorted((validation.non_negative("A strength", one) for one in listed), reverse=True)
     if isinstance(scenario, int | np.integer) and scenario in SCENARIOS:
         return int(scenario)
     raise InputError(
@@ -114,10 +114,10 @@ def simulate(
     >>> simulate(4, 100, 200)["category"].values.tolist()[2:5]
     ['strong', 'useful', 'harmful']
     """
-    n_variables = options.whole_number("n_variables", n_variables, least=1)
-    n_observations = options.whole_number("n_observations", n_observations, least=1)
-    dispersion = options.non_negative("noise_dispersion", noise_dispersion)
-    seed = options.whole_number("seed", seed, least=0)
+    n_variables = validation.whole_number("n_variables", n_variables, least=1)
+    n_observations = validation.whole_number("n_observations", n_observations, least=1)
+    dispersion = validation.non_negative("noise_dispersion", noise_dispersion)
+    seed = validation.whole_number("seed", seed, least=0)
     values, names = strengths(scenario, n_variables, n_observations)
     drawn = draw(values, n_variables, n_observations, dispersion, seed)
     settings = {"scenario": plain(scenario), "noise_dispersion": dispersion}
@@ -135,5 +135,5 @@ def simulate(
             "factor": np.arange(1, len(values) + 1),
             "category": ("factor", names),
         },
-        attrs=stamp("simulation", seed, settings),
+        attrs=provenance("simulation", seed, settings),
     )

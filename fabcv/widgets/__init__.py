@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from fabcv.extras import require as _require
+from fabcv._support.extras import import_extra as _import_extra
 
-_require("ipywidgets", "widgets")
+_import_extra("ipywidgets", "widgets")
 
 from fabcv.widgets.analysis import Analysis as _Analysis
 from fabcv.widgets.explorers import EsaExplorer as _EsaExplorer

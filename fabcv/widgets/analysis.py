@@ -16,11 +16,11 @@ from matplotlib.figure import Figure
 
 import fabcv
 from fabcv import plot, report
+from fabcv._support.validation import comma_list
 from fabcv.errors import InputError
 from fabcv.labelled.labels import texts
 from fabcv.labelled.matrix import to_matrix
 from fabcv.numerics import curve
-from fabcv.options import comma_list
 from fabcv.plot.style import BLACK
 from fabcv.widgets.panel import Panel, as_html, row, show, sized
 from fabcv.widgets.source import Source, call

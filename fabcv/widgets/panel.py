@@ -10,10 +10,10 @@ import ipywidgets as widgets
 import xarray as xr
 from matplotlib.figure import Figure
 
+from fabcv._support.extras import MissingExtra
+from fabcv._support.progress import reporting_to
 from fabcv.errors import FitWarning, InputError
-from fabcv.extras import MissingExtra
 from fabcv.plot.render import to_png
-from fabcv.progress import reporting_to
 
 
 def sized(width: str = "270px", label: str = "90px") -> dict[str, Any]:

@@ -11,7 +11,7 @@ import pytest
 import yaml
 
 import fabcv
-from fabcv.extras import require
+from fabcv._support.extras import import_extra
 
 ROOT = Path(__file__).parents[2]
 PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
@@ -35,7 +35,7 @@ def test_all_holds_every_extra_for_users():
 
 def test_a_missing_extra_gives_its_install_line():
     with pytest.raises(ImportError, match=r'pip install "\.\[files\]"'):
-        require("not_installed_anywhere", "files")
+        import_extra("not_installed_anywhere", "files")
 
 
 def test_the_reference_names_everything_public():

@@ -8,15 +8,15 @@ class MissingExtra(ImportError):
     """An optional package is needed. The message gives the line that installs it."""
 
 
-def missing(package: str, extra: str) -> MissingExtra:
+def missing_extra(package: str, extra: str) -> MissingExtra:
     return MissingExtra(
         f"This needs the package {package}. "
         f'Install it from the fabcv source folder with: pip install ".[{extra}]"'
     )
 
 
-def require(module: str, extra: str) -> ModuleType:
+def import_extra(module: str, extra: str) -> ModuleType:
     try:
         return importlib.import_module(module)
     except ImportError as error:
-        raise missing(module.partition(".")[0], extra) from error
+        raise missing_extra(module.partition(".")[0], extra) from error

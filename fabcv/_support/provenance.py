@@ -8,7 +8,7 @@ VERSION = "0.1.0"
 FORMAT_VERSION = 1
 
 
-def stamp(kind: str, seed: int, settings: Mapping[str, Any]) -> dict[str, Any]:
+def provenance(kind: str, seed: int, settings: Mapping[str, Any]) -> dict[str, Any]:
     """netCDF takes no None, bool or huge integer, hence the strings."""
     return {
         "fabcv_kind": kind,

@@ -1,0 +1,1 @@
+"""Validation, progress, provenance and optional packages, for every layer above."""
