@@ -12,16 +12,17 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
-from fabcv.numerics import estimators
+from fabcv.numerics.arrays import leading_run
+from fabcv.numerics.estimators import complete
+from fabcv.numerics.linalg.eigenvalues import squared_singular_values
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.rules.choice import leading_run
-from fabcv.numerics.spectra import Spectra, squared_singular_values
+from fabcv.numerics.rules.spectra import Spectra
+from fabcv.numerics.sampler import draw
 from fabcv.study import scenarios
 from fabcv.study.contestants import LARGEST_RANK
 from fabcv.study.grid import SIZES
 from fabcv.study.measure import Case, Measurement
 from fabcv.study.paper import beside_published
-from fabcv.study.sampler import draw
 from fabcv.study.tables import is_large
 from fabcv.study.truth import MOST_STEPS, QMLE_STOPPING, Truth
 
@@ -49,7 +50,7 @@ def samples_by_order(case):
 
 def chosen_rank(selector, truth, case, reps=12):
     rules = Measurement({selector: None}, LARGEST_RANK, reps)
-    return rules.rank(selector, Spectra(truth.working), case.seed)
+    return rules.rank(selector, Spectra(truth.prepared), case.seed)
 
 
 def order(case):
@@ -121,9 +122,9 @@ def precision(case):
 def start(case):
     """Principal component starting values can mean those of scaled or of unscaled variables."""
     truth = Truth(case.sample(), LARGEST_RANK)
-    for reading, first in {"standardised": estimators.pca, "unscaled": estimators.svd}.items():
+    for reading, first in {"standardised": complete.pca, "unscaled": complete.svd}.items():
         fits = (
-            estimators.qmle_from(truth.working, first(truth.working, k), **QMLE_STOPPING)
+            complete.qmle_from(truth.prepared, first(truth.prepared, k), **QMLE_STOPPING)
             for k in range(1, 9)
         )
         best = min(truth.energy, *(truth.error(fit.left, fit.values, fit.scales) for fit in fits))

@@ -5,17 +5,17 @@ import itertools
 import numpy as np
 
 import fabcv
-from fabcv.numerics.bcv import cross_validate
-from fabcv.numerics.heldout import CompleteScorer
+from fabcv.numerics.bcv.complete import CompleteScorer
+from fabcv.numerics.bcv.search import cross_validate
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.working import Working
+from fabcv.numerics.prepared.complete import CompleteMatrix
 from fabcv.study import estimation_threshold
 from fabcv.study.grid import SIZES
 
 
 def both_ways(scenario, size, dispersion, seed, k_max):
     data = fabcv.simulate(scenario, *size, noise_dispersion=dispersion, seed=seed)["data"].values
-    scorer = CompleteScorer(Working.raw(data), steps=3)
+    scorer = CompleteScorer(CompleteMatrix.raw(data), steps=3)
     early = cross_validate(scorer, k_max=None, reps=12, seed=seed)
     tried = early.errors.shape[1] - 1
     if tried >= min(k_max, scorer.largest_rank):

@@ -23,7 +23,7 @@ def frame(*shape, **options):
     return pd.DataFrame(values, rows, [f"v{number}" for number in range(values.shape[1])])
 
 
-def with_gaps(values, share, seed=0):
+def with_missing(values, share, seed=0):
     return np.where(np.random.default_rng(seed).random(values.shape) < share, np.nan, values)
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from samples import frame, with_gaps
+from samples import frame, with_missing
 from sklearn.linear_model import LinearRegression
 from sklearn.pipeline import make_pipeline
 from sklearn.preprocessing import StandardScaler
@@ -21,7 +21,7 @@ def test_estimator_checks(estimator, check):
 def test_in_a_pipeline_with_pandas_output():
     table = frame()
     target = table["v0"].copy()
-    table[:] = with_gaps(table.values, 0.05)
+    table[:] = with_missing(table.values, 0.05)
     steps = StandardScaler(), BCVFactorAnalysis(reps=12, rotation="varimax"), LinearRegression()
     pipeline = make_pipeline(*steps).set_output(transform="pandas").fit(table, target)
     scores = pipeline[:-1].transform(table)

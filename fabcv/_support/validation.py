@@ -55,14 +55,3 @@ def one_of(name: str, value: Any, choices: Iterable[str]) -> str:
 def comma_list(text: str) -> list[str]:
     """A backslash keeps a comma in a name."""
     return [part.strip().replace("\0", ",") for part in text.replace("\\,", "\0").split(",")]
-
-
-def listing(names: Iterable[object], most: int = 8) -> str:
-    """Labels for a message, quoted, and cut short if there are many."""
-    names = list(names)
-    shown = ", ".join(repr(str(name)) for name in names[:most])
-    return shown if len(names) <= most else f"{shown} and {len(names) - most} more"
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

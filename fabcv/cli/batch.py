@@ -8,6 +8,7 @@ import typer
 import fabcv
 from fabcv import report
 from fabcv._support import validation
+from fabcv._support.wording import counted, listing
 from fabcv.cli import flags
 from fabcv.errors import InputError
 from fabcv.io.spreadsheet import to_csv_bytes
@@ -103,8 +104,6 @@ def notebooks(
 ) -> None:
     """Copy the notebooks out of the package. Files that are already there are left alone."""
     written, kept = copy_notebooks(folder, solutions=solutions)
-    print(f"Wrote {validation.counted(len(written), 'notebook')} to {folder}")
+    print(f"Wrote {counted(len(written), 'notebook')} to {folder}")
     if kept:
-        print(
-            f"Left {validation.counted(len(kept), 'existing file')} alone: {validation.listing(kept)}"
-        )
+        print(f"Left {counted(len(kept), 'existing file')} alone: {listing(kept)}")

@@ -7,7 +7,7 @@ import typer
 
 from fabcv._support.validation import comma_list
 from fabcv.io.examples import EXAMPLES
-from fabcv.numerics.estimators import ESTIMATORS
+from fabcv.numerics.fitting.estimators import ESTIMATORS
 from fabcv.numerics.rotation import ROTATIONS
 from fabcv.numerics.rules.table import SELECTORS
 

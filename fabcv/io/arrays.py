@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 
 from fabcv._support import validation
 from fabcv._support.extras import missing_extra
+from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.io.limits import check_array_bytes
 from fabcv.io.store import load
@@ -60,7 +61,7 @@ def _choose(
     likely = matrices if len(matrices) < 2 else [n for n in matrices if n in _USUAL_KEYS]
     if len(likely) != 1:
         count = "several matrices" if matrices else "no matrix of numbers"
-        raise InputError(f"The file holds {count}. Set key to one of {validation.listing(every)}.")
+        raise InputError(f"The file holds {count}. Set key to one of {listing(every)}.")
     if len(every) > 1:
         notes.append(f"Read the array {likely[0]!r}; set key for another.")
     return likely[0]
@@ -153,7 +154,7 @@ def read_maps(folder: Path, columns: list[str] | None, drop: list[str]) -> xr.Da
 
 def choose_names(names: list[str], columns: list[str] | None, drop: list[str]) -> list[str]:
     if unknown := [name for name in (*(columns or ()), *drop) if name not in names]:
-        raise InputError(f"There is no variable {unknown[0]!r} among {validation.listing(names)}.")
+        raise InputError(f"There is no variable {unknown[0]!r} among {listing(names)}.")
     kept = [name for name in (names if columns is None else columns) if name not in drop]
     if not kept:
         raise InputError("No variable is left after columns and drop.")

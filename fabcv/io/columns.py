@@ -9,7 +9,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from fabcv._support import validation
+from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.io import numbers, roles
 from fabcv.io.cells import TEXT, Text
@@ -34,11 +34,7 @@ class Wanted:
         for name in [*(self.columns or ()), *self.drop, *([self.labels] if self.labels else ())]:
             if name not in names:
                 close = difflib.get_close_matches(name, names[:5000], n=1)
-                hint = (
-                    f"Did you mean {close[0]!r}?"
-                    if close
-                    else f"It has {validation.listing(names)}."
-                )
+                hint = f"Did you mean {close[0]!r}?" if close else f"It has {listing(names)}."
                 raise InputError(f"The file has no column {name!r}. {hint}")
 
 
@@ -168,9 +164,7 @@ def assemble(
     ]
     table = dict(zip(unique_names(numbered), (columns[p] for p in used), strict=True))
     if repeated := [old for old, new in zip(numbered, table, strict=True) if old != new]:
-        notes.append(
-            f"Repeated column names were numbered: {validation.listing(dict.fromkeys(repeated))}."
-        )
+        notes.append(f"Repeated column names were numbered: {listing(dict.fromkeys(repeated))}.")
     wanted.check(list(table))
     first, chosen = next(iter(table)), set(wanted.columns or ())
     marked = {wanted.labels, *list(table)[: index or bool(names and not given[0])]}
@@ -201,7 +195,7 @@ def assemble(
             variables[name] = values
     if not variables:
         raise InputError(
-            f"No column of numbers is left among {validation.listing(table)}. "
+            f"No column of numbers is left among {listing(table)}. "
             "If the file is split wrongly, set delimiter, decimal or header."
         )
     order = (
@@ -219,7 +213,7 @@ def assemble(
             f"The rows are labelled by the {'first column' if unnamed else f'column {label!r}'}."
         )
     if others:
-        notes.append(f"Kept as coordinates, not as variables: {validation.listing(others)}.")
+        notes.append(f"Kept as coordinates, not as variables: {listing(others)}.")
     free = unique_names(["variable", "observation", *others])[2:]
     coordinates |= {
         n: ("observation", _labels(c)) for n, c in zip(free, others.values(), strict=True)

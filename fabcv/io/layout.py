@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fabcv._support import validation
+from fabcv._support.wording import counted
 from fabcv.errors import InputError
 from fabcv.io import roles
 from fabcv.io.cells import Cells
@@ -148,7 +148,7 @@ def _check_lengths(body: Cells, usual: int, width: int) -> None:
     odd = np.flatnonzero((body.lengths < min(usual, width)) | too_long)
     if odd.size:
         raise InputError(
-            f"Row {body.lines[odd[0]]} has {validation.counted(body.lengths[odd[0]], 'cell')}, but "
+            f"Row {body.lines[odd[0]]} has {counted(body.lengths[odd[0]], 'cell')}, but "
             f"the table has {width} columns. Mend that row, or set delimiter."
         )
 

@@ -8,8 +8,8 @@ from itertools import islice
 from pathlib import Path
 from typing import Any
 
-from fabcv._support import validation
 from fabcv._support.extras import import_extra
+from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.io.cells import Cells, collect
 from fabcv.io.limits import check_table_bytes, unpacked_size
@@ -47,12 +47,12 @@ def _choose(book: Any, wanted: str | int | None) -> Any:
     if wanted is None:
         tables = [name for name, sheet in sheets.items() if _holds_numbers(sheet)]
         if len(tables) > 1:
-            raise InputError(f"Several sheets hold data: {validation.listing(tables)}. Set sheet.")
+            raise InputError(f"Several sheets hold data: {listing(tables)}. Set sheet.")
         return sheets[tables[0]] if tables else book.worksheets[0]
     by_number = {str(number): sheet for number, sheet in enumerate(sheets.values(), 1)}
     if (found := (by_number | sheets).get(str(wanted))) is None:
         raise InputError(
-            f"There is no sheet {wanted!r}. Set sheet to one of {validation.listing(sheets)}, "
+            f"There is no sheet {wanted!r}. Set sheet to one of {listing(sheets)}, "
             "or to its number, from 1."
         )
     return found

@@ -7,16 +7,17 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fabcv._support import validation
+from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.labelled import covariates as known
 from fabcv.labelled.matrix import Matrix, in_input_layout, to_matrix
 from fabcv.labelled.problem import observed_counts
 from fabcv.labelled.result import observation_dims, require, settings_of
 from fabcv.numerics.arrays import Floats, Ints
+from fabcv.numerics.estimators.scores import least_squares_scores
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.scores import least_squares_scores
-from fabcv.numerics.working import Design, Source
+from fabcv.numerics.prepared.design import Design
+from fabcv.numerics.prepared.submatrix import Submatrix
 
 
 def signal_of(fit: xr.Dataset) -> xr.DataArray:
@@ -87,7 +88,7 @@ def _matching_rows(fit: xr.Dataset, matrix: Matrix, used: Ints) -> Ints:
     rows = given.get_indexer(wanted[used])
     if (rows < 0).any():
         raise InputError(
-            f"The new data lacks the variables {validation.listing(wanted[used][rows < 0])}. "
+            f"The new data lacks the variables {listing(wanted[used][rows < 0])}. "
             "If they were not measured, add them as NaN."
         )
     return rows
@@ -122,7 +123,7 @@ def transform(
     elif covariates is not None:
         raise InputError("The fit has no covariates. Leave covariates unset.")
     used = np.flatnonzero(fit["weight"].values > 0)
-    source = Source(matrix.values, _matching_rows(fit, matrix, used))
+    source = Submatrix(matrix.values, _matching_rows(fit, matrix, used))
     counts = observed_counts(matrix)
     coefficients = fit["offset"].values[:, None]
     if effects:
@@ -135,7 +136,7 @@ def transform(
     with workers(None):
         scores = least_squares_scores(
             source, coefficients[used], design.terms, loadings[used], fit["weight"].values[used],
-            fit["noise_variance"].values[used], has_gaps=counts is not None,
+            fit["noise_variance"].values[used], has_missing=counts is not None,
         )  # fmt: skip
     scores = np.linalg.inv(turn) @ scores
     frame = matrix.data.to_dataset(name="data").drop_dims("variable")

@@ -10,10 +10,10 @@ from fabcv._support import validation
 from fabcv._support.progress import progress_bar
 from fabcv.errors import InputError
 from fabcv.labelled import doubts, result, selection
-from fabcv.labelled.problem import Problem, pose
+from fabcv.labelled.problem import Problem, prepare_problem
 from fabcv.labelled.settings import Settings
-from fabcv.numerics import curve
 from fabcv.numerics.arrays import Floats
+from fabcv.numerics.bcv import curve
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.rules import table as rules
 from fabcv.numerics.rules.choice import USUAL_K_MAX, Choice, NotApplicable
@@ -35,14 +35,14 @@ def _names(selectors: str | Iterable[str] | None) -> list[str]:
 
 
 def _apply_rules(problem: Problem, names: list[str], progress: bool | None) -> dict[str, Outcome]:
-    spectra, about_gaps = selection.spectra_of(problem)
+    spectra, about_missing = problem.fitter.spectra()
     outcomes: dict[str, Outcome] = {}
     with progress_bar(progress, "Rules", "rule", total=len(names)) as bar:
         for name in names:
             try:
                 choice = rules.choose(name, spectra, selection.request_of(problem))
                 at_limit = "the largest rank that it could try" * (choice.rank == choice.limit)
-                outcomes[name] = choice, "; ".join(filter(None, [at_limit, about_gaps]))
+                outcomes[name] = choice, "; ".join(filter(None, [at_limit, about_missing]))
             except NotApplicable as error:
                 outcomes[name] = None, f"does not apply: {error}"
             bar.update()
@@ -67,7 +67,7 @@ def _contents(outcomes: dict[str, Outcome]) -> dict[str, Any]:
         "k": np.arange(length),
         "n_factors": ("selector", np.array([c.rank if c else np.nan for c in choices], float)),
         "curve": (("selector", "k"), _padded([c and c.curve for c in choices], length)),
-        "threshold": (("selector", "k"), _padded([c and c.threshold for c in choices], length)),
+        "threshold": (("selector", "k"), _padded([c and c.cutoff for c in choices], length)),
         "counts": ("selector", np.array([rules.SELECTORS[n].counts for n in outcomes], object)),
         "remark": ("selector", np.array(remarks, dtype=object)),
     }
@@ -117,10 +117,10 @@ def compare(
     outcomes: dict[str, Outcome] = {}
     with workers(validation.job_count(n_jobs)):
         if spectral := [name for name in names if name != "bcv"]:
-            problem = pose(data, covariates, settings, crossing=False)
+            problem = prepare_problem(data, covariates, settings, for_bcv=False)
             outcomes = _apply_rules(problem, spectral, progress)
         if "bcv" in names:
-            problem = pose(data, covariates, settings, crossing=True)
+            problem = prepare_problem(data, covariates, settings, for_bcv=True)
             found = selection.by_bcv(problem, progress)
             outcomes["bcv"] = Choice(found.rank, curve.mean_curve(found.errors)), ""
         problem.warnings += doubts.redundancy(problem)

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fabcv._support import validation
+from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.labelled.labels import unique_names
 from fabcv.labelled.matrix import Matrix, rename_all
@@ -48,7 +48,7 @@ def _positions(given: pd.Index, wanted: pd.Index) -> Any:
     if (positions < 0).any():
         raise InputError(
             "The covariates' labels do not match the observations', for example at "
-            f"{validation.listing(wanted[positions < 0], 3)}. Pass a plain array to match by position."
+            f"{listing(wanted[positions < 0], 3)}. Pass a plain array to match by position."
         )
     return positions
 
@@ -125,9 +125,7 @@ def _encode(name: str, column: pd.Series, levels: list[str] | None) -> Floats:
         text = column.astype(str).to_numpy()
         unseen = sorted(set(text[~missing]) - set(levels))
         if unseen:
-            raise InputError(
-                f"The covariate {name!r} has new levels: {validation.listing(unseen)}."
-            )
+            raise InputError(f"The covariate {name!r} has new levels: {listing(unseen)}.")
         return np.where(missing, np.nan, text == np.array(levels, dtype=object)[:, None])
     if column.dtype.kind == "M":
         column = pd.to_datetime(column, utc=True) - pd.Timestamp(0, tz="UTC")
@@ -158,9 +156,7 @@ def resolve(
     elif not set(coding) <= set(table.columns):
         positional = list(table.columns) == [f"covariate_{n}" for n in range(len(coding))]
         if not positional:
-            raise InputError(
-                f"The fit's covariates are {validation.listing(coding)}. Pass the same."
-            )
+            raise InputError(f"The fit's covariates are {listing(coding)}. Pass the same.")
         table = table.set_axis(list(coding), axis=1)
     terms, labels = [], []
     for name, levels in coding.items():

@@ -9,8 +9,8 @@ from fabcv.labelled.apply import signal_of
 from fabcv.labelled.doubts import EXACT
 from fabcv.labelled.result import observation_dims, settings_of
 from fabcv.labelled.rotate import model_deviation
-from fabcv.numerics import residuals
 from fabcv.numerics.arrays import Floats
+from fabcv.numerics.diagnostics import residuals
 from fabcv.numerics.parallel import workers
 
 MOST_CELLS = 2_000_000

@@ -2,13 +2,13 @@
 
 import numpy as np
 
-from fabcv._support import validation
+from fabcv._support.wording import counted
 from fabcv.labelled.problem import Problem
-from fabcv.numerics import curve, dependence
 from fabcv.numerics.arrays import Floats
-from fabcv.numerics.bcv import CrossValidation
-from fabcv.numerics.estimate import Estimate
-from fabcv.numerics.gaps.working import Gappy
+from fabcv.numerics.bcv import curve
+from fabcv.numerics.bcv.search import CrossValidation
+from fabcv.numerics.diagnostics import dependence
+from fabcv.numerics.estimators.estimate import Estimate
 from fabcv.numerics.shrink.whitening import identifiable_rank
 
 _MOST_NAMED = 5
@@ -43,9 +43,9 @@ def about_search(found: CrossValidation, problem: Problem, possible: int) -> lis
 
 
 def about_own_rank(estimate: Estimate, problem: Problem) -> list[str]:
-    if np.median(estimate.variance / problem.working.variance) < EXACT:
+    if np.median(estimate.variance / problem.prepared.variance) < EXACT:
         return []
-    possible, k_max = identifiable_rank(*problem.working.shape), problem.settings.k_max
+    possible, k_max = identifiable_rank(*problem.prepared.shape), problem.settings.k_max
     limit = possible if k_max is None else min(possible, k_max)
     return at_limit(len(estimate.values), limit, problem, possible)
 
@@ -54,7 +54,7 @@ def _units(found: CrossValidation, problem: Problem) -> list[str]:
     """Whether a few variables on a much larger scale than the rest carry most of the error."""
     if problem.settings.scale:
         return []
-    variance, table = problem.working.variance, found.by_variable[:, found.rank]
+    variance, table = problem.prepared.variance, found.by_variable[:, found.rank]
     scored = ~np.isnan(table)
     totals, counts = table.sum(axis=0, where=scored), scored.sum(axis=0)
     seen = counts > 0
@@ -75,17 +75,7 @@ def _units(found: CrossValidation, problem: Problem) -> list[str]:
 
 def redundancy(problem: Problem) -> list[str]:
     """Copies, totals and means of other variables."""
-    working = problem.working
-    if isinstance(working, Gappy):
-        complete = working.complete
-        enough = complete.sum() >= 20 + len(working.terms)
-        matrix = working.matrix[:, complete] if enough else working.matrix
-        dof = matrix.shape[1] - len(working.terms)
-        if enough:  # the first fit of the known effects used other cells in each variable
-            terms = working.terms[:, complete]
-            matrix = matrix - np.linalg.lstsq(terms.T, matrix.T, rcond=None)[0].T @ terms
-    else:
-        matrix, dof = working.compact, working.dof
+    matrix, dof = problem.fitter.comparable_rows()
     if dof < 4:
         return []
     copies, totals = dependence.copies_and_total(matrix)
@@ -109,13 +99,13 @@ def redundancy(problem: Problem) -> list[str]:
 
 
 def collapse(noise_variance: Floats, problem: Problem) -> list[str]:
-    ratio = noise_variance / problem.working.variance
+    ratio = noise_variance / problem.prepared.variance
     typical = np.median(ratio)
     collapsed = np.flatnonzero(ratio < _COLLAPSED * typical)
     if typical < EXACT or not collapsed.size:
         return []
     return [
-        f"The noise variance of {validation.counted(collapsed.size, 'variable')} collapsed toward 0: "
+        f"The noise variance of {counted(collapsed.size, 'variable')} collapsed toward 0: "
         f"{problem.names(collapsed)}. A factor may be no more than such a variable. "
         "Look for variables that repeat others, or use fewer factors or steps."
     ]

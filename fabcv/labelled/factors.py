@@ -1,4 +1,4 @@
-"""From an estimate in working units to loadings, scores and offsets in the input's."""
+"""From an estimate in the prepared matrix's units to loadings, scores and offsets in the input's."""
 
 from typing import Any
 
@@ -8,10 +8,9 @@ from fabcv.errors import InputError
 from fabcv.labelled.problem import Problem
 from fabcv.labelled.result import factor_labels
 from fabcv.numerics.arrays import Floats, Ints
-from fabcv.numerics.estimate import Estimate
-from fabcv.numerics.estimators import ESTIMATORS
-from fabcv.numerics.gaps.working import Gappy
-from fabcv.numerics.scores import least_squares_scores
+from fabcv.numerics.estimators.estimate import Estimate
+from fabcv.numerics.estimators.scores import least_squares_scores
+from fabcv.numerics.fitting.estimators import ESTIMATORS
 
 
 def signs(standardised: Floats) -> Floats:
@@ -35,9 +34,8 @@ def _strongest_first(loadings: Floats, problem: Problem) -> Ints:
 def _known_effects(problem: Problem, estimate: Estimate) -> Floats:
     """(variable of the source, term of the design)."""
     coefficients = problem.removed.coefficients.copy()
-    if isinstance(problem.working, Gappy) and estimate.effects is not None:
-        units = problem.removed.units[problem.varying, None]
-        coefficients[problem.varying] += estimate.effects @ problem.working.to_coefficients * units
+    units = problem.removed.units[problem.varying, None]
+    coefficients[problem.varying] += problem.fitter.effect_correction(estimate) * units
     return coefficients
 
 
@@ -70,12 +68,12 @@ def factor_variables(problem: Problem, estimate: Estimate) -> dict[str, Any]:
     loadings *= signs(loadings / np.sqrt(problem.removed.variance[varying, None]))
     weights, noise = (estimate.scales / units) ** 2, estimate.variance * units**2
     coefficients = _known_effects(problem, estimate)
-    gaps = isinstance(problem.working, Gappy)
-    # With gaps, scores depend a little on the loadings' scale, and settle in a few rounds.
-    for _ in range(4 if gaps else 1):
+    has_missing = problem.fitter.has_missing
+    # With missing values, scores depend a little on the loadings' scale. A few rounds settle it.
+    for _ in range(4 if has_missing else 1):
         scores = least_squares_scores(
             problem.source.only(varying), coefficients[varying], problem.design.terms,
-            loadings, weights, noise, has_gaps=gaps,
+            loadings, weights, noise, has_missing=has_missing,
         )  # fmt: skip
         size = np.sqrt(np.nanmean(scores**2, axis=1)) if k else np.empty(0)
         scores /= size[:, None]

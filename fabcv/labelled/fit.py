@@ -9,14 +9,14 @@ from fabcv._support import validation
 from fabcv.errors import InputError
 from fabcv.labelled import doubts, result, selection
 from fabcv.labelled.factors import factor_variables
-from fabcv.labelled.problem import Problem, pose
+from fabcv.labelled.problem import Problem, prepare_problem
 from fabcv.labelled.settings import Settings
-from fabcv.numerics.estimators import ESTIMATORS
+from fabcv.numerics.fitting.estimators import ESTIMATORS
 from fabcv.numerics.parallel import workers
 
 
 def _given_rank(problem: Problem, k: int) -> int:
-    n_variables, dof = problem.working.shape
+    n_variables, dof = problem.prepared.shape
     if k >= min(n_variables, dof):
         raise InputError(
             f"k={k} is impossible with {n_variables} usable variables and {dof} degrees of freedom "
@@ -28,13 +28,13 @@ def _given_rank(problem: Problem, k: int) -> int:
 def fit_problem(
     data: Any, covariates: Any, settings: Settings, n_jobs: int | None, progress: bool | None
 ) -> tuple[Problem, dict[str, Any]]:
-    crossing = settings.chooser == "bcv"
+    for_bcv = settings.chooser == "bcv"
     contents: dict[str, Any] = {}
     with workers(validation.job_count(n_jobs)):
-        problem = pose(data, covariates, settings, crossing=crossing)
+        problem = prepare_problem(data, covariates, settings, for_bcv=for_bcv)
         problem.warnings += doubts.redundancy(problem)
         k = None
-        if crossing:
+        if for_bcv:
             found = selection.by_bcv(problem, progress)
             k, contents = found.rank, selection.bcv_variables(found, problem)
         elif settings.k is not None:
@@ -42,9 +42,9 @@ def fit_problem(
         elif settings.chooser != "estimator":
             k = selection.by_rule(problem).rank
         estimator = ESTIMATORS[settings.estimator]
-        estimate = estimator(problem.working, k, settings.steps)
+        estimate = problem.fitter.estimate(estimator, k, settings.steps)
         if k is None and settings.k_max is not None and len(estimate.values) > settings.k_max:
-            estimate = estimator(problem.working, settings.k_max, settings.steps)
+            estimate = problem.fitter.estimate(estimator, settings.k_max, settings.steps)
         if k is None:
             problem.warnings += doubts.about_own_rank(estimate, problem)
         problem.warnings += doubts.collapse(estimate.variance, problem)
@@ -204,7 +204,7 @@ def bcv(
         None, variables, "bcv", estimator, steps, center, scale, k_max, reps, mix, seed
     )
     with workers(validation.job_count(n_jobs)):
-        problem = pose(data, covariates, settings, crossing=True)
+        problem = prepare_problem(data, covariates, settings, for_bcv=True)
         problem.warnings += doubts.redundancy(problem)
         found = selection.by_bcv(problem, progress)
     contents = {"n_factors": found.rank, **selection.bcv_variables(found, problem)}

@@ -13,7 +13,7 @@ import scipy.sparse
 import xarray as xr
 from numpy.typing import NDArray
 
-from fabcv._support import validation
+from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.labelled.labels import RESERVED, plain_attributes, plain_index, texts, unique_names
 
@@ -138,7 +138,7 @@ def _variable_dimension(array: xr.DataArray, variables: Hashable | None) -> Hash
         return array.dims[wanted == "columns"]
     choices = [*(["rows", "columns"] if array.ndim == 2 else []), *array.dims]
     problem = "Say where the variables are" if variables is None else f"{variables!r} is not known"
-    raise InputError(f"{problem}: variables must be one of {validation.listing(choices)}.")
+    raise InputError(f"{problem}: variables must be one of {listing(choices)}.")
 
 
 def _free_names(array: xr.DataArray, variable_dim: Hashable) -> dict[Hashable, str]:
@@ -212,7 +212,7 @@ def to_matrix(data: Any, variables: Hashable | None = None) -> Matrix:
     array.attrs = {k: v for k, v in plain_attributes(array.attrs).items() if k != READING_NOTES}
     labels = array.get_index("variable")
     if not labels.is_unique:
-        repeated = validation.listing(labels[labels.duplicated()].unique())
+        repeated = listing(labels[labels.duplicated()].unique())
         notes.append(f"Repeated variable names were numbered: {repeated}.")
         array = array.reset_index("variable", drop=True)
         labels = pd.Index(unique_names(map(str, labels)), dtype=object)

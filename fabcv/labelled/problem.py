@@ -5,18 +5,21 @@ from typing import Any
 
 import numpy as np
 
-from fabcv._support import validation
+from fabcv._support.wording import counted, listing
 from fabcv.errors import InputError
 from fabcv.labelled import covariates as known
 from fabcv.labelled.matrix import Matrix, to_matrix
 from fabcv.labelled.memory import check_memory
 from fabcv.labelled.settings import Settings
 from fabcv.numerics.arrays import Bools, Floats, Ints, row_chunks
-from fabcv.numerics.gaps.working import Gappy, prepare_gappy
-from fabcv.numerics.holdout import held_in_shape
+from fabcv.numerics.bcv.partitions import held_in_shape
+from fabcv.numerics.fitting.fitters import CompleteFitter, Fitter, IncompleteFitter
 from fabcv.numerics.parallel import worker_count
+from fabcv.numerics.prepared.complete import CompleteMatrix, copy_dtype
+from fabcv.numerics.prepared.design import Design, Removed
+from fabcv.numerics.prepared.incomplete import IncompleteMatrix
+from fabcv.numerics.prepared.submatrix import Submatrix
 from fabcv.numerics.seeds import Stream, generator
-from fabcv.numerics.working import Design, Removed, Source, Working, prepare, working_dtype
 
 _VARIANCE_RANGE = (1e-200, 1e200)
 
@@ -26,12 +29,16 @@ class Problem:
     matrix: Matrix
     settings: Settings
     covariates: known.Covariates | None
-    source: Source  # the variables and observations that have any value
+    source: Submatrix  # the variables and observations that have any value
     design: Design
     term_positions: Ints  # of the design's terms, among the intercept and all covariates
-    working: Working | Gappy  # the variables of `source` that vary
+    fitter: Fitter  # holds the variables of `source` that vary
     removed: Removed
     warnings: list[str] = field(default_factory=list)
+
+    @property
+    def prepared(self) -> CompleteMatrix | IncompleteMatrix:
+        return self.fitter.prepared
 
     @property
     def varying(self) -> Bools:
@@ -40,7 +47,7 @@ class Problem:
 
     @property
     def rows(self) -> Ints:
-        """Positions in the input of the working matrix's variables."""
+        """Positions in the input of the prepared matrix's variables."""
         return self.source.rows[self.varying]
 
     @property
@@ -48,10 +55,10 @@ class Problem:
         return slice(None) if self.source.columns is None else self.source.columns
 
     def names(self, rows: Any, most: int = 8) -> str:
-        return validation.listing(self.matrix.labels[self.rows[rows]], most)
+        return listing(self.matrix.labels[self.rows[rows]], most)
 
     def spread(self, values: Floats, fill: float = np.nan) -> Floats:
-        """Values over the working matrix's variables (the last axis), in the input's places."""
+        """Values over the prepared matrix's variables (the last axis), in the input's places."""
         if values.shape[-1] == len(self.matrix.labels):
             return values
         full = np.full((*values.shape[:-1], len(self.matrix.labels)), fill, dtype=float)
@@ -79,31 +86,31 @@ def observed_counts(matrix: Matrix) -> tuple[Ints, Ints] | None:
     return by_row, by_column
 
 
-def _source(matrix: Matrix, warnings: list[str]) -> tuple[Source, bool]:
-    """What is left after setting the empty aside, and whether it still has gaps."""
+def _source(matrix: Matrix, warnings: list[str]) -> tuple[Submatrix, bool]:
+    """What is left after setting the empty aside, and whether it still has missing values."""
     counts = observed_counts(matrix)
     if counts is None:
-        return Source.whole(matrix.values), False
+        return Submatrix.whole(matrix.values), False
     rows, columns = map(np.flatnonzero, counts)
     if not rows.size:
         raise InputError("Every value in the data is missing.")
     if (empty := counts[0] == 0).any():
         warnings.append(
-            f"Set aside {validation.counted(empty.sum(), 'empty variable')}, whose results are NaN: "
-            f"{validation.listing(matrix.labels[empty])}."
+            f"Set aside {counted(empty.sum(), 'empty variable')}, whose results are NaN: "
+            f"{listing(matrix.labels[empty])}."
         )
     if (blank := np.flatnonzero(counts[1] == 0)).size:
-        shown = validation.listing(map(matrix.observation_label, blank[:5]))
+        shown = listing(map(matrix.observation_label, blank[:5]))
         warnings.append(
-            f"Set aside {validation.counted(blank.size, 'empty observation')}, whose scores are NaN: "
+            f"Set aside {counted(blank.size, 'empty observation')}, whose scores are NaN: "
             f"{shown}{f' and {blank.size - 5:,} more' if blank.size > 5 else ''}."
         )
-    source = Source(matrix.values, rows, columns if blank.size else None)
+    source = Submatrix(matrix.values, rows, columns if blank.size else None)
     return source, bool(counts[0].sum() < rows.size * columns.size)
 
 
 def _design(
-    covariates: known.Covariates | None, source: Source, center: bool, matrix: Matrix
+    covariates: known.Covariates | None, source: Submatrix, center: bool, matrix: Matrix
 ) -> tuple[Design, Ints]:
     """The intercept and those covariates that add something to the terms before them."""
     if covariates is None:
@@ -130,12 +137,14 @@ def _design(
     return Design(terms[kept], center), np.array(kept, int)
 
 
-def _check_fit_memory(source: Source, settings: Settings, *, gaps: bool, crossing: bool) -> None:
+def _check_fit_memory(
+    source: Submatrix, settings: Settings, *, has_missing: bool, for_bcv: bool
+) -> None:
     n_variables, n_observations = source.shape
     cells, threads = n_variables * n_observations, worker_count()
-    needed = cells * (8 * 9 if gaps else np.dtype(working_dtype(source)).itemsize)
+    needed = cells * (8 * 9 if has_missing else np.dtype(copy_dtype(source)).itemsize)
     needed += 8 * (4 * min(source.shape) ** 2 + 4 * threads * n_observations)
-    if crossing and min(source.shape) > 2:
+    if for_bcv and min(source.shape) > 2:
         rows, columns = held_in_shape(*source.shape)
         ranks = min(20 if settings.k_max is None else settings.k_max, rows, columns) + 1
         needed += 8 * (settings.reps or 12) * (ranks * n_variables + rows + columns)
@@ -152,48 +161,45 @@ def _check_size(n_variables: int, dof: int, least: int, detail: str) -> None:
         task = "Choosing a rank" if least == 3 else "A fit"
         raise InputError(
             f"{task} needs at least {least} variables and {least} observations more than are used "
-            f"up by centring and covariates. It has {validation.counted(n_variables, 'variable')}"
-            f"{detail} and {validation.counted(max(dof, 0), 'such observation')}."
+            f"up by centring and covariates. It has {counted(n_variables, 'variable')}"
+            f"{detail} and {counted(max(dof, 0), 'such observation')}."
         )
 
 
-def _check_variances(matrix: Matrix, source: Source, variance: Floats) -> None:
+def _check_variances(matrix: Matrix, source: Submatrix, variance: Floats) -> None:
     low, high = _VARIANCE_RANGE
     outside = (variance != 0) & ~((low < variance) & (variance < high))
     for row in np.flatnonzero(variance == 0):  # their squares may have underflowed
         outside[row] = 0 < np.nanmax(np.abs(source.take(slice(row, row + 1)))) < low**0.5
     if outside.any():
         raise InputError(
-            f"The values of {validation.listing(matrix.labels[source.rows[outside]])} are too large "
+            f"The values of {listing(matrix.labels[source.rows[outside]])} are too large "
             "or too small (beyond 1e±100). Rescale them, or look for a missing-value code."
         )
 
 
-def pose(data: Any, covariates: Any, settings: Settings, *, crossing: bool) -> Problem:
-    """`crossing` asks for the working matrix that BCV needs: reduced, and mixed if so set."""
+def prepare_problem(data: Any, covariates: Any, settings: Settings, *, for_bcv: bool) -> Problem:
+    """`for_bcv` asks for the prepared matrix that BCV needs: reduced, and mixed if so set."""
     matrix = to_matrix(data, settings.variables)
     effects, matrix = known.resolve(covariates, matrix, center=settings.center)
-    _check_fit_memory(Source.whole(matrix.values), settings, gaps=False, crossing=crossing)
+    _check_fit_memory(Submatrix.whole(matrix.values), settings, has_missing=False, for_bcv=for_bcv)
     warnings: list[str] = []
-    source, gaps = _source(matrix, warnings)
+    source, has_missing = _source(matrix, warnings)
     design, positions = _design(effects, source, settings.center, matrix)
     least = 3 if settings.k is None else 2
     _check_size(source.shape[0], source.shape[1] - len(design), least, "")
-    working: Working | Gappy
-    if gaps:
-        _check_fit_memory(source, settings, gaps=True, crossing=crossing)
-        working, removed = prepare_gappy(source, design, scale=settings.scale)
-    else:
-        mixing = generator(settings.seed, Stream.MIXING) if crossing and settings.mix else None
-        working, removed = prepare(
-            source, design, scale=settings.scale, reduce=crossing, mixing=mixing
-        )
+    if has_missing:
+        _check_fit_memory(source, settings, has_missing=True, for_bcv=for_bcv)
+    mixing = generator(settings.seed, Stream.MIXING) if for_bcv and settings.mix else None
+    fitter, removed = (IncompleteFitter if has_missing else CompleteFitter).prepare(
+        source, design, scale=settings.scale, for_bcv=for_bcv, mixing=mixing
+    )
     _check_variances(matrix, source, removed.variance)
     if (flat := removed.variance == 0).any():
         cause = "constant" if effects is None else "constant or explained by the covariates"
         warnings.append(
-            f"Set aside {validation.counted(flat.sum(), 'variable')} as {cause}, with loadings and "
-            f"noise variance 0: {validation.listing(matrix.labels[source.rows[flat]])}."
+            f"Set aside {counted(flat.sum(), 'variable')} as {cause}, with loadings and "
+            f"noise variance 0: {listing(matrix.labels[source.rows[flat]])}."
         )
-    _check_size(*working.shape, least, " that vary")
-    return Problem(matrix, settings, effects, source, design, positions, working, removed, warnings)
+    _check_size(*fitter.prepared.shape, least, " that vary")
+    return Problem(matrix, settings, effects, source, design, positions, fitter, removed, warnings)

@@ -1,4 +1,4 @@
-"""Choosing the rank of a posed problem, by BCV or by a rule on the spectrum."""
+"""Choosing the rank of a problem, by BCV or by a rule on the spectrum."""
 
 from typing import Any
 
@@ -8,26 +8,14 @@ from fabcv._support.progress import progress_bar
 from fabcv.errors import InputError
 from fabcv.labelled import doubts
 from fabcv.labelled.problem import Problem
-from fabcv.numerics.bcv import CrossValidation, NothingScored, Scorer, cross_validate
-from fabcv.numerics.gaps.heldout import GappyScorer
-from fabcv.numerics.gaps.working import Gappy, mixed
-from fabcv.numerics.heldout import CompleteScorer
+from fabcv.numerics.bcv.search import CrossValidation, NothingScored, cross_validate
 from fabcv.numerics.rules import table as rules
 from fabcv.numerics.rules.choice import Choice, NotApplicable, Request
-from fabcv.numerics.seeds import Stream, generator
-from fabcv.numerics.spectra import Spectra
-from fabcv.numerics.working import Design, Source, prepare
 
 
 def by_bcv(problem: Problem, progress: bool | None) -> CrossValidation:
-    settings, working = problem.settings, problem.working
-    scorer: Scorer
-    if isinstance(working, Gappy):
-        if settings.mix:
-            working = mixed(working, generator(settings.seed, Stream.MIXING))
-        scorer = GappyScorer(working, settings.bcv_steps)
-    else:
-        scorer = CompleteScorer(working, settings.bcv_steps)
+    settings = problem.settings
+    scorer = problem.fitter.scorer(settings.bcv_steps)
     with progress_bar(progress, "BCV", "repeat", total=0) as bar:
 
         def advance(finished: int, planned: int) -> None:
@@ -66,36 +54,13 @@ def bcv_variables(found: CrossValidation, problem: Problem) -> dict[str, Any]:
     }
 
 
-def spectra_of(problem: Problem) -> tuple[Spectra, str]:
-    """The problem's spectra, and what had to be done about missing values to get them."""
-    working, design = problem.working, problem.design
-    if not isinstance(working, Gappy):
-        return Spectra(working), ""
-    complete = working.complete
-    if complete.sum() >= max(len(complete) * 3 / 4, len(design) + 3):
-        terms = design.terms[:, complete]
-        if np.linalg.matrix_rank(terms) == len(terms) if len(terms) else True:
-            rows = Source.whole(working.matrix[:, complete])
-            subset = prepare(rows, Design(terms, design.intercept))[0]
-            if len(subset.matrix) == len(working.matrix):
-                return Spectra(subset), (
-                    f"used the {complete.sum():,} complete observations of {len(complete):,}"
-                )
-    filled = working.matrix
-    if not len(design):
-        means = filled.sum(axis=1) / working.observed.sum(axis=1)
-        filled = np.where(working.observed, filled, means[:, None])
-    remark = f"filled {(~working.observed).sum():,} missing values with their variables' means"
-    return Spectra(prepare(Source.whole(filled), design)[0]), remark
-
-
 def request_of(problem: Problem) -> Request:
     return Request(problem.settings.k_max, problem.settings.reps, problem.settings.seed)
 
 
 def by_rule(problem: Problem) -> Choice:
     name = problem.settings.selector
-    spectra, remark = spectra_of(problem)
+    spectra, remark = problem.fitter.spectra()
     try:
         choice = rules.choose(name, spectra, request_of(problem))
     except NotApplicable as error:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from fabcv._support import validation
-from fabcv.numerics.estimators import ESTIMATORS
+from fabcv.numerics.fitting.estimators import ESTIMATORS
 from fabcv.numerics.rules.table import SELECTORS
 
 

@@ -4,10 +4,13 @@ import numpy as np
 import xarray as xr
 
 from fabcv.labelled.apply import signal_of
+from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.spectra import Spectra
-from fabcv.numerics.working import Design, Source, prepare
+from fabcv.numerics.prepared.complete import prepare_complete
+from fabcv.numerics.prepared.design import Design
+from fabcv.numerics.prepared.submatrix import Submatrix
+from fabcv.numerics.rules.spectra import Spectra
 
 
 def correlation_eigenvalues(fit: xr.Dataset) -> Floats:
@@ -15,17 +18,17 @@ def correlation_eigenvalues(fit: xr.Dataset) -> Floats:
     data = fit["data"].transpose("variable", ...)
     values, rows = data.values.reshape(len(data), -1), np.flatnonzero(fit["weight"].values > 0)
     columns = None
-    if values.dtype.kind == "f" and (gaps := np.isnan(values)).any():
-        columns = np.flatnonzero(~gaps.all(axis=0))
-        values = np.where(gaps, signal_of(fit).values.reshape(values.shape), values)
-    source, covariates = Source(values, rows, columns), None
+    if values.dtype.kind == "f" and (missing := np.isnan(values)).any():
+        columns = np.flatnonzero(~missing.all(axis=0))
+        values = np.where(missing, signal_of(fit).values.reshape(values.shape), values)
+    source, covariates = Submatrix(values, rows, columns), None
     if "covariates" in fit:
         terms = fit["covariates"].values.reshape(fit.sizes["covariate"], -1)
         active = np.nan_to_num(fit["coefficients"].values).any(axis=0)
         covariates = terms[active][:, slice(None) if columns is None else columns]
         covariates = covariates - covariates.mean(axis=1, keepdims=True)
-        _, sizes, basis = np.linalg.svd(covariates, full_matrices=False)
+        _, sizes, basis = linalg.svd(covariates)
         covariates = basis[sizes > 1e-12 * sizes.max(initial=0)]
     with workers(None):
         design = Design.of(source.shape[1], center=True, covariates=covariates)
-        return Spectra(prepare(source, design)[0]).correlation
+        return Spectra(prepare_complete(source, design)[0]).correlation

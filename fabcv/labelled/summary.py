@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fabcv._support import validation
+from fabcv._support.wording import counted, listing
 from fabcv.labelled.diagnosis import diagnose
 from fabcv.labelled.labels import texts
 from fabcv.labelled.result import require, settings_of
@@ -20,8 +20,8 @@ from fabcv.labelled.rotate import (
     standardised_loadings,
 )
 from fabcv.labelled.settings import Settings
-from fabcv.numerics import curve
-from fabcv.numerics.estimators import ESTIMATORS
+from fabcv.numerics.bcv import curve
+from fabcv.numerics.fitting.estimators import ESTIMATORS
 from fabcv.numerics.rules.table import SELECTORS
 
 PLAUSIBLE_SUPPORT = 0.05
@@ -99,7 +99,7 @@ def _reading(result: xr.Dataset) -> list[str]:
         *["standardised"] * settings["scale"],
     ]
     if settings["covariates"]:
-        done.append(f"adjusted for {validation.listing(settings['covariates'])}")
+        done.append(f"adjusted for {listing(settings['covariates'])}")
     lines = [
         f"Read as {sizes['variable']:,} variables ({where[0]}) and {count:,} observations "
         f"({where[1]}); {', '.join(done)}."
@@ -118,7 +118,7 @@ def _certainty(result: xr.Dataset) -> tuple[list[int], str]:
     plausible = (support[: len(errors)] >= PLAUSIBLE_SUPPORT) | (errors <= errors[best] + margin)
     others = [int(k) for k in np.flatnonzero(plausible) if k != best]
     sentence = (
-        f"Of resampled sets of the {validation.counted(result.sizes['rep'], 'repeat')}, "
+        f"Of resampled sets of the {counted(result.sizes['rep'], 'repeat')}, "
         f"{support[best]:.0%} pick rank {best}."
     )
     if others:
@@ -151,7 +151,7 @@ def _describe_fit(fit: xr.Dataset, described: Summary) -> None:
     described.notes.append(f"Estimated by {ESTIMATORS[settings['estimator']].title}{rotation}.")
     if fit["data"].dtype.kind == "f" and (missing := int(fit["data"].isnull().sum())):
         described.notes.append(
-            f"{validation.counted(missing, 'missing value')} ({missing / fit['data'].size:.1%}); "
+            f"{counted(missing, 'missing value')} ({missing / fit['data'].size:.1%}); "
             "the fit uses the observed ones."
         )
     diagnosis = diagnose(fit)
@@ -178,7 +178,7 @@ def _comparison(result: xr.Dataset) -> Summary:
     if ranks.empty:
         headline = "None of these rules applies to this data."
     elif ranks.min() == ranks.max():
-        headline = f"Every rule chooses {validation.counted(ranks.min(), 'factor')}."
+        headline = f"Every rule chooses {counted(ranks.min(), 'factor')}."
     else:
         headline = f"The rules choose from {ranks.min()} to {ranks.max()} factors."
     meaning = (
@@ -209,7 +209,7 @@ def summary(result: xr.Dataset) -> Summary:
     chooser = Settings(settings["k"], None, settings["selector"], settings["estimator"]).chooser
     others = {"given": "as given", "estimator": "detected, and each shrunk to its best size"}
     how = others.get(chooser) or f"chosen by {SELECTORS[chooser].title}"
-    headline = f"{validation.counted(rank, 'factor')}, {how}."
+    headline = f"{counted(rank, 'factor')}, {how}."
     described = Summary(headline, _reading(result), texts(result.attrs, "warnings"), {}, [rank])
     if "bcv_error" in result:
         described.plausible_ranks, sentence = _certainty(result)

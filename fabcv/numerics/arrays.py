@@ -26,3 +26,8 @@ def as_float(array: NDArray[Any]) -> Floats:
 def row_squares(array: Floats) -> Floats:
     """Sum of squares along the last axis, with no temporary."""
     return np.einsum("...i,...i->...", array, array)
+
+
+def leading_run(passed: Bools) -> int:
+    """How many pass before the first that fails."""
+    return int(np.argmin(np.append(passed, False)))

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from fabcv.labelled.diagnosis import Diagnosis, diagnose
 from fabcv.labelled.result import require
-from fabcv.numerics.residuals import neighbour_correlation, observation_levels
+from fabcv.numerics.diagnostics.residuals import neighbour_correlation, observation_levels
 from fabcv.plot import style
 
 _LAGS = 8

@@ -7,8 +7,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.patches import Rectangle
 
-from fabcv.numerics import spikes
-from fabcv.numerics.thresholds import detection_threshold, estimation_threshold
+from fabcv.numerics.theory import spikes
+from fabcv.numerics.theory.thresholds import detection_threshold, estimation_threshold
 from fabcv.plot import style
 
 CATEGORY_LOOKS = {

@@ -9,7 +9,7 @@ from matplotlib.collections import LineCollection
 
 from fabcv.labelled.result import require
 from fabcv.labelled.spectrum import correlation_eigenvalues
-from fabcv.numerics import curve
+from fabcv.numerics.bcv import curve
 from fabcv.numerics.rules.table import SELECTORS
 from fabcv.plot import style
 

@@ -1,6 +1,6 @@
 """The paper's simulation study: scenarios, a runner, our stored run, and the published tables."""
 
-from fabcv.numerics.thresholds import detection_threshold, estimation_threshold
+from fabcv.numerics.theory.thresholds import detection_threshold, estimation_threshold
 from fabcv.study.paper import published
 from fabcv.study.runner import run, score
 from fabcv.study.scales import stored

@@ -13,11 +13,11 @@ from fabcv.errors import FitWarning
 from fabcv.labelled.diagnosis import diagnose
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.spectra import Spectra
-from fabcv.numerics.working import Working
+from fabcv.numerics.prepared.complete import CompleteMatrix
+from fabcv.numerics.rules.spectra import Spectra
+from fabcv.numerics.sampler import Sample
 from fabcv.study import hard_cases
 from fabcv.study.measure import Case, Measurement
-from fabcv.study.sampler import Sample
 from fabcv.study.truth import Truth
 
 LARGEST_RANK = 16
@@ -37,25 +37,25 @@ def _denoise(spectra: Spectra) -> Answer:
     """`fabcv.denoise` without the labels, so that the selector `threshold` can share its work."""
     found = spectra.shrunk
     assert found.gains is not None
-    scores = (found.left * found.scales) @ spectra.working.matrix
+    scores = (found.left * found.scales) @ spectra.prepared.matrix
     return len(scores), (found.gains * (found.left / found.scales).T) @ scores
 
 
 def _screenot_package(spectra: Spectra) -> Answer:
-    y = spectra.working.matrix
+    y = spectra.prepared.matrix
     bound = min(LARGEST_RANK, min(y.shape) // 2 - 1)
     estimate, _, rank = import_extra("screenot", "race").adaptiveHardThresholding(y, bound)
     return int(rank), estimate
 
 
 def _dyson_package(spectra: Spectra) -> Answer:
-    y = spectra.working.matrix
+    y = spectra.prepared.matrix
     found = import_extra("dyson_equalizer.dyson_equalizer", "race").DysonEqualizer(y).compute()
     return int(found.r_hat), found.X_bar
 
 
 def _scikit_learn(spectra: Spectra) -> Answer:
-    y = spectra.working.matrix
+    y = spectra.prepared.matrix
     if y.size > SKLEARN_CELLS:
         return None
     model = import_extra("sklearn.decomposition", "sklearn").FactorAnalysis(svd_method="lapack")
@@ -92,7 +92,7 @@ class OnPaperCase:
         with workers(1), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # the other packages' remarks on convergence too
             sample = case.sample()
-            spectra = Spectra(Working.raw(sample.data))
+            spectra = Spectra(CompleteMatrix.raw(sample.data))
             scores = [
                 _scored(ESTIMATES[name](spectra), sample.signal)
                 if name in ESTIMATES

@@ -6,16 +6,17 @@ import numpy as np
 import xarray as xr
 
 from fabcv._support.progress import progress_bar
-from fabcv.numerics import curve
-from fabcv.numerics.bcv import cross_validate
-from fabcv.numerics.heldout import CompleteScorer
-from fabcv.numerics.holdout import held_in_fraction, held_in_shape
+from fabcv.numerics.bcv import curve
+from fabcv.numerics.bcv.complete import CompleteScorer
+from fabcv.numerics.bcv.partitions import held_in_fraction, held_in_shape
+from fabcv.numerics.bcv.search import cross_validate
+from fabcv.numerics.linalg.eigenvalues import accurate_eigenvalues
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.rules import table as rules
 from fabcv.numerics.rules.choice import NotApplicable, Request
-from fabcv.numerics.spectra import Spectra, accurate_eigenvalues
+from fabcv.numerics.rules.spectra import Spectra
+from fabcv.numerics.sampler import Sample
 from fabcv.study.measure import PERMUTATIONS
-from fabcv.study.sampler import Sample
 from fabcv.study.truth import Truth
 
 RULES = ("bcv", "threshold", "pa", "ed", "er", "ic1", "ne")
@@ -58,9 +59,9 @@ def rank_choices(simulated: xr.Dataset) -> xr.Dataset:
     largest, seed = _largest_rank(simulated, 6), _seed(simulated)
     with workers(None), progress_bar(False, "", "", total=len(RULES) + 1) as bar:
         truth = _truth(simulated, largest)
-        result, spectra = _with_true_error(simulated, truth), Spectra(truth.working)
+        result, spectra = _with_true_error(simulated, truth), Spectra(truth.prepared)
         bar.update()
-        found = cross_validate(CompleteScorer(truth.working, 3), k_max=largest, reps=12, seed=seed)
+        found = cross_validate(CompleteScorer(truth.prepared, 3), k_max=largest, reps=12, seed=seed)
         ranks = [float(found.rank)]
         for name in RULES[1:]:
             bar.update()
@@ -69,7 +70,7 @@ def rank_choices(simulated: xr.Dataset) -> xr.Dataset:
             except NotApplicable:
                 ranks.append(np.nan)
         scales = simulated["noise_variance"].values ** -0.5
-        spectrum = accurate_eigenvalues(truth.working.compact, scales, truth.working.dof)
+        spectrum = accurate_eigenvalues(truth.prepared.compact, scales, truth.prepared.dof)
     errors = result["true_error"].values
     chosen = np.array([np.nan if np.isnan(k) else errors[int(k)] for k in ranks])
     with np.errstate(divide="ignore", invalid="ignore"):  # with no signal the best error is 0
@@ -110,7 +111,7 @@ def holdout_sizes(simulated: xr.Dataset) -> xr.Dataset:
     with workers(None), progress_bar(False, "", "", total=len(shares)) as bar:
         truth = _truth(simulated, largest)
         for block in blocks:
-            scorer = CompleteScorer(truth.working, 3, held_in=block)
+            scorer = CompleteScorer(truth.prepared, 3, held_in=block)
             found = cross_validate(scorer, k_max=largest, reps=8, seed=_seed(simulated))
             curves.append(_padded(curve.mean_curve(found.errors), largest + 1))
             bar.update()

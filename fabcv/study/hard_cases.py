@@ -6,9 +6,9 @@ import numpy as np
 
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats
+from fabcv.numerics.sampler import Sample, inverse_gamma
 from fabcv.numerics.seeds import Stream, generator
 from fabcv.study.measure import Case
-from fabcv.study.sampler import Sample, inverse_gamma
 
 NOISES = ("t4", "unequal observations", "AR(1)")
 AUTOREGRESSION = 0.5

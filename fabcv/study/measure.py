@@ -10,13 +10,13 @@ import numpy as np
 import xarray as xr
 
 from fabcv._support import validation
-from fabcv.numerics.bcv import cross_validate
-from fabcv.numerics.heldout import CompleteScorer
+from fabcv.numerics.bcv.complete import CompleteScorer
+from fabcv.numerics.bcv.search import cross_validate
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.rules import table as rules
 from fabcv.numerics.rules.choice import NotApplicable, Request
 from fabcv.numerics.rules.econometric import eigenvalue_ratio
-from fabcv.numerics.spectra import Spectra
+from fabcv.numerics.rules.spectra import Spectra
 from fabcv.study import scenarios
 from fabcv.study.truth import Truth
 
@@ -68,7 +68,7 @@ class Measurement:
         with workers(1):
             sample = case.sample()
             truth = Truth(sample, self.k_max)
-            spectra = Spectra(truth.working)
+            spectra = Spectra(truth.prepared)
             record: dict[str, Any] = {
                 "n_factors": [self.rank(name, spectra, case.seed) for name in self.selectors]
             }
@@ -87,11 +87,11 @@ class Measurement:
     def rank(self, name: str, spectra: Spectra, seed: int) -> int | None:
         own, largest = self.selectors[name], min(self.k_max, spectra.size - 1)
         if own is not None:
-            data = xr.DataArray(np.array(spectra.working.matrix), dims=("variable", "observation"))
+            data = xr.DataArray(np.array(spectra.prepared.matrix), dims=("variable", "observation"))
             rank = validation.whole_number(f"The rank from {name!r}", own(data), least=0)
             return min(rank, largest)
         if name in ("bcv", "bcv_svd"):
-            scorer = CompleteScorer(spectra.working, steps=3 if name == "bcv" else 0)
+            scorer = CompleteScorer(spectra.prepared, steps=3 if name == "bcv" else 0)
             return cross_validate(
                 scorer, k_max=None, ceiling=largest, reps=self.reps, seed=seed
             ).rank

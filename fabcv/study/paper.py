@@ -52,7 +52,7 @@ def beside_published(ours: pd.DataFrame, table: str, replicates: int) -> pd.Data
             printed = theirs[column].dropna()
             digits = next(d for d in range(6) if np.allclose(printed, printed.round(d), rtol=0))
             error = both[f"{column}_se"] * np.sqrt(1 + replicates / PUBLISHED_REPLICATES)
-            gap = (both[column] - both[f"{column}_paper"]).abs()
-            agrees = gap <= 0.5 * 10.0**-digits + STANDARD_ERRORS * error + 1e-9
-            both[f"{column}_agrees"] = agrees.astype("boolean").mask(gap.isna())
+            difference = (both[column] - both[f"{column}_paper"]).abs()
+            agrees = difference <= 0.5 * 10.0**-digits + STANDARD_ERRORS * error + 1e-9
+            both[f"{column}_agrees"] = agrees.astype("boolean").mask(difference.isna())
     return both

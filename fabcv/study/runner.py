@@ -14,6 +14,7 @@ import xarray as xr
 
 from fabcv._support import validation
 from fabcv._support.provenance import FORMAT_VERSION, provenance
+from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.study import scenarios as scenario_table
 from fabcv.study.execute import execute
@@ -205,7 +206,7 @@ def score(
     measurement = Measurement(_named(selectors), settings["k_max"], settings["reps"], errors=False)
     taken = [name for name in measurement.selectors if name in results["selector"].values]
     if taken:
-        raise InputError(f"The results already hold {validation.listing(taken)}. Use another name.")
+        raise InputError(f"The results already hold {listing(taken)}. Use another name.")
     added = _settings(grid, measurement)
     records = execute(
         measurement, grid.cases(), added, checkpoint=checkpoint, n_jobs=validation.job_count(n_jobs),

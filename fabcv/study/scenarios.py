@@ -11,8 +11,8 @@ from fabcv._support import validation
 from fabcv._support.provenance import provenance
 from fabcv.errors import InputError
 from fabcv.numerics.arrays import Floats
-from fabcv.numerics.thresholds import detection_threshold, estimation_threshold
-from fabcv.study.sampler import Sample, draw
+from fabcv.numerics.sampler import Sample, draw
+from fabcv.numerics.theory.thresholds import detection_threshold, estimation_threshold
 
 CATEGORIES = ("strong", "useful", "harmful", "undetectable")
 SCENARIOS = {

@@ -7,12 +7,12 @@ import numpy as np
 
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, Ints
-from fabcv.numerics.distance import Target
-from fabcv.numerics.esa import Alternation, Step
-from fabcv.numerics.estimate import Estimate
-from fabcv.numerics.estimators import qmle_from
-from fabcv.numerics.working import Working
-from fabcv.study.sampler import Sample
+from fabcv.numerics.estimators.complete import qmle_from
+from fabcv.numerics.estimators.distance import Target
+from fabcv.numerics.estimators.esa import Alternation, Step
+from fabcv.numerics.estimators.estimate import Estimate
+from fabcv.numerics.prepared.complete import CompleteMatrix
+from fabcv.numerics.sampler import Sample
 
 MOST_STEPS = 50
 # ESA has converged once no variance moves by more than this share in a step.
@@ -26,12 +26,12 @@ class Truth:
     """Squared errors ‖X̂ − X‖² of the paper's estimators on one simulated data set."""
 
     def __init__(self, sample: Sample, largest_rank: int) -> None:
-        self.working = Working.raw(sample.data)
+        self.prepared = CompleteMatrix.raw(sample.data)
         self._sample = sample
         self._ranks = np.arange(1, min(largest_rank, min(sample.data.shape) - 1) + 1)
         target = Target(sample.data, sample.loadings, sample.basis)
         self.energy, self.error = target.energy, target.distance
-        self._esa = self._alternation(self.working.variance)
+        self._esa = self._alternation(self.prepared.variance)
 
     def step_error(self, step: Step) -> Floats:
         return self.error(step.truncation.left, step.truncation.values, step.scales)[0]
@@ -53,7 +53,7 @@ class Truth:
 
     def svd_by_rank(self, variance: Floats | None = None) -> Floats:
         """The truncated SVD, after whitening by `variance` if that is given."""
-        start = np.ones_like(self.working.variance) if variance is None else variance
+        start = np.ones_like(self.prepared.variance) if variance is None else variance
         return np.append(self.energy, self.step_error(self._alternation(start).first(self._ranks)))
 
     def esa_by_steps(self, ranks: Ints) -> Floats:
@@ -81,7 +81,7 @@ class Truth:
             where = (0, k - 1)
             left, values = first.truncation.left[where][:k], first.truncation.values[where][:k]
             start = Estimate(left, values, first.scales[where], first.variance[where])
-            found = qmle_from(self.working, start, **QMLE_STOPPING)
+            found = qmle_from(self.prepared, start, **QMLE_STOPPING)
             errors.append(self.error(found.left, found.values, found.scales))
         return np.array(errors)[:, None]
 
@@ -103,4 +103,4 @@ class Truth:
         return np.minimum(best, errors_at(lower).min(axis=0)) if lower.size else best
 
     def _alternation(self, start: Floats) -> Alternation:
-        return Alternation(self.working.solver(), start[None], self.working.dof, COLLAPSE_FLOOR)
+        return Alternation(self.prepared.solver(), start[None], self.prepared.dof, COLLAPSE_FLOOR)

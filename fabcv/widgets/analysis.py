@@ -20,10 +20,10 @@ from fabcv._support.validation import comma_list
 from fabcv.errors import InputError
 from fabcv.labelled.labels import texts
 from fabcv.labelled.matrix import to_matrix
-from fabcv.numerics import curve
+from fabcv.numerics.bcv import curve
 from fabcv.plot.style import BLACK
+from fabcv.widgets.loaded import LoadedData, call
 from fabcv.widgets.panel import Panel, as_html, row, show, sized
-from fabcv.widgets.source import Source, call
 
 _VIEWS = {
     "BCV curve": "bcv_curve", "Loadings": "loadings", "Scores": "scores",
@@ -41,7 +41,7 @@ class Analysis(Panel):
         super().__init__((9.8, 3.9))
         self.code = ""
         self._given = data
-        self._source: Source | None = None
+        self._loaded: LoadedData | None = None
         self._chosen: xr.Dataset | None = None
         self._selection: tuple[Any, str, dict[str, Any]] = (None, "", {})  # data, code, options
         self._make_controls()
@@ -110,28 +110,28 @@ class Analysis(Panel):
         return options
 
     def _load(self) -> None:
-        self._source, files = None, self.controls["upload"].value
+        self._loaded, files = None, self.controls["upload"].value
         self._forget()
         show(self._setup, False)
         show(self._reading, bool(files) or isinstance(self._given, str | os.PathLike))
         if files:
-            self._source = Source.uploaded(
+            self._loaded = LoadedData.uploaded(
                 files[0]["name"], files[0]["content"], self._reading_options()
             )
         elif self._given is not None:
-            self._source = Source.given(self._given, self._reading_options())
+            self._loaded = LoadedData.given(self._given, self._reading_options())
         else:
             self._say("Upload a table: CSV, TSV, xlsx, Parquet, .npy, .npz or netCDF.")
             return
-        self.controls["variables"].options = self._source.orientations()
+        self.controls["variables"].options = self._loaded.orientations()
         self.controls["variables"].index = 0
         show(self._setup, True)
         self._describe()
 
     def _describe(self) -> None:
         """List the variables. A DataFrame's text columns start out as left out."""
-        assert self._source is not None
-        data, variables = self._source.data, self.controls["variables"].value
+        assert self._loaded is not None
+        data, variables = self._loaded.data, self.controls["variables"].value
         words = []
         if isinstance(data, pd.DataFrame):
             labels = data.axes[variables != "rows"]
@@ -149,12 +149,12 @@ class Analysis(Panel):
         self._reset()
 
     def _selected(self) -> tuple[Any, str, dict[str, Any]]:
-        assert self._source is not None
+        assert self._loaded is not None
         variables, scale = self.controls["variables"].value, self.controls["scale"].value
         options = {
             name: value for name, value in (("variables", variables), ("scale", scale)) if value
         }
-        return *self._source.without(list(self.controls["leave_out"].value), variables), options
+        return *self._loaded.without(list(self.controls["leave_out"].value), variables), options
 
     def _forget(self) -> None:
         self._chosen = self.result = None
@@ -171,7 +171,7 @@ class Analysis(Panel):
         self._say(" ".join([shape, *matrix.notes, "If that is right, press Run."]))
 
     def _run(self) -> None:
-        if self._source is None:
+        if self._loaded is None:
             raise InputError("Upload a file first.")
         self._forget()
         data, _, options = self._selection = self._selected()
@@ -227,7 +227,7 @@ class Analysis(Panel):
         self._say(f"BCV picks rank {best}, as do {support:.0%} of resamples. Showing rank {k}.")
 
     def _download(self) -> None:
-        if self.result is None or self._source is None:
+        if self.result is None or self._loaded is None:
             raise InputError("There is nothing to download yet. Press Run first.")
         packed = io.BytesIO()
         with (
@@ -236,7 +236,7 @@ class Analysis(Panel):
         ):
             described = fabcv.summary(self.result)
             report.write_files(
-                self.result, described, self._source.title, Path(folder), report.FIT_FILES
+                self.result, described, self._loaded.title, Path(folder), report.FIT_FILES
             )
             for name in report.FIT_FILES:
                 archive.write(Path(folder, name), name)

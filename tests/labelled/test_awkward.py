@@ -1,16 +1,16 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from samples import frame, planted, rank, warnings_of, with_gaps
+from samples import frame, planted, rank, warnings_of, with_missing
 
 import fabcv
 
 
 @pytest.mark.parametrize("center", [True, False])
-@pytest.mark.parametrize("gap", [False, True])
-def test_constant_and_empty_parts_come_back_in_their_places(center, gap):
+@pytest.mark.parametrize("missing", [False, True])
+def test_constant_and_empty_parts_come_back_in_their_places(center, missing):
     table = frame()
-    if gap:
+    if missing:
         table.loc["s1", "v1"] = np.nan
     odd = table.assign(v3=0.1, v7=np.nan)
     odd.loc["s9"] = np.nan
@@ -50,10 +50,10 @@ def test_a_variable_that_is_nearly_always_zero(mix):
 
 def test_one_missing_value_hardly_matters():
     data = planted()
-    gappy = data.copy()
-    gappy[3, 4] = np.nan
-    assert rank(gappy) == 2
-    assert_allclose(fabcv.fit(gappy, 2)["loadings"], fabcv.fit(data, 2)["loadings"], atol=0.05)
+    prepared = data.copy()
+    prepared[3, 4] = np.nan
+    assert rank(prepared) == 2
+    assert_allclose(fabcv.fit(prepared, 2)["loadings"], fabcv.fit(data, 2)["loadings"], atol=0.05)
 
 
 @pytest.mark.parametrize("shape", [(20, 150), (150, 20)])
@@ -72,7 +72,7 @@ def test_redundant_variables_are_named(shape, column, said):
 @pytest.mark.parametrize("missing", [0, 0.02])
 def test_a_rounded_subtotal_is_named(missing):
     table = frame().assign(part=lambda t: (t["v1"] + t["v2"] + t["v5"]).round(3))
-    table[:] = with_gaps(table.values, missing)
+    table[:] = with_missing(table.values, missing)
     assert "'part' is a combination of 'v1', 'v2', 'v5'" in warnings_of(table, k=2)
 
 

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from samples import frame, planted, rank, with_gaps
+from samples import frame, planted, rank, with_missing
 
 import fabcv
 
@@ -40,7 +40,7 @@ def test_noise_variances_are_divided_by_the_degrees_of_freedom():
 @pytest.mark.parametrize("missing", [0, 0.1])
 def test_known_effects_are_not_counted_as_factors(missing):
     data, known, effects = with_effects(25, 200, 2, k=2)
-    data = with_gaps(data, missing)
+    data = with_missing(data, missing)
     fit = fabcv.fit(data, covariates=known, reps=12, k_max=5)
     assert (int(fit["n_factors"]), rank(data, k_max=5)) == (2, 4)
     assert_allclose(fit["coefficients"], effects.T, atol=1.5)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from samples import with_gaps
+from samples import with_missing
 from statsmodels.multivariate.factor_rotation import rotate_factors
 
 import fabcv
@@ -44,7 +44,7 @@ def test_agrees_with_statsmodels(data, method):
 @pytest.mark.parametrize("method", METHODS)
 @pytest.mark.parametrize("missing", [0, 0.05])
 def test_the_signal_is_unchanged(data, method, missing):
-    data = with_gaps(data, missing)
+    data = with_missing(data, missing)
     fit = fabcv.fit(data, 3)
     rotated = fabcv.rotate(fabcv.rotate(fit, "promax"), method)
     xr.testing.assert_allclose(rotated, fabcv.rotate(fit, method), atol=1e-4)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import scipy.signal
 from numpy.testing import assert_allclose
-from samples import frame, planted, quietly, warnings_of, with_gaps
+from samples import frame, planted, quietly, warnings_of, with_missing
 
 import fabcv
 from fabcv.labelled.diagnosis import diagnose
@@ -64,7 +64,7 @@ def spoiled(kind, shape):
 )
 @pytest.mark.parametrize("missing", [0, 0.1])
 def test_the_diagnostic_names_what_is_wrong(kind, said, missing):
-    assert said in warnings_of(with_gaps(spoiled(kind, (100, 300)), missing), k=6)
+    assert said in warnings_of(with_missing(spoiled(kind, (100, 300)), missing), k=6)
 
 
 def test_and_sees_noisy_observations_that_became_factors():

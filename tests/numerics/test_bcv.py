@@ -5,12 +5,13 @@ from numpy.testing import assert_allclose, assert_array_equal
 from samples import planted, quietly, rank
 
 import fabcv
-from fabcv.numerics import curve, weighted_svd
-from fabcv.numerics.bcv import cross_validate
-from fabcv.numerics.heldout import CompleteScorer
-from fabcv.numerics.holdout import Partitions, held_in_shape
+from fabcv.numerics.bcv import curve
+from fabcv.numerics.bcv.complete import CompleteScorer
+from fabcv.numerics.bcv.partitions import Partitions, held_in_shape
+from fabcv.numerics.bcv.search import cross_validate
+from fabcv.numerics.linalg import weighted_svd
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.working import Working
+from fabcv.numerics.prepared.complete import CompleteMatrix
 
 
 def assert_equals_the_equations(y, k_max, reps, seed=0, predict=literal.by_proposition, **options):
@@ -58,7 +59,7 @@ def test_every_path_with_weak_and_huge_factors(shape, size):
 
 
 def scored_on(y, rows, columns, k_max):
-    scorer = CompleteScorer(Working.raw(y), 3, held_in=(len(rows), len(columns)))
+    scorer = CompleteScorer(CompleteMatrix.raw(y), 3, held_in=(len(rows), len(columns)))
     with workers(1):
         errors = scorer.score(Partitions(rows[None], columns[None]), np.arange(k_max + 1))[0]
     return errors[0].mean(axis=1), np.nanmean(literal.held_out_errors(y, rows, columns, k_max), 1)
@@ -140,10 +141,10 @@ def test_the_search_climbs_past_twenty():
 
 @pytest.mark.parametrize("scenario", [1, 2, 3, 4, 5, 6, [6.0] * 12, [12.0] * 18, [300.0] * 25])
 def test_stopping_early_keeps_the_choice(scenario):
-    working = Working.raw(fabcv.simulate(scenario, 120, 120)["data"].values)
+    prepared = CompleteMatrix.raw(fabcv.simulate(scenario, 120, 120)["data"].values)
     with workers(1):
         early, late = (
-            cross_validate(CompleteScorer(working, 3), k_max=k_max, reps=6, seed=0)
+            cross_validate(CompleteScorer(prepared, 3), k_max=k_max, reps=6, seed=0)
             for k_max in (None, 36)
         )
     assert early.rank == late.rank

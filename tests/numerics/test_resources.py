@@ -11,12 +11,14 @@ import pytest
 import scipy.linalg
 import xarray as xr
 from numpy.testing import assert_allclose
-from samples import planted, quietly, with_gaps
+from samples import planted, quietly, with_missing
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import fabcv
 from fabcv.labelled import memory
-from fabcv.numerics import heldout, lapack, parallel
+from fabcv.numerics import parallel
+from fabcv.numerics.bcv import complete
+from fabcv.numerics.linalg import lapack
 
 
 def blas_threads():
@@ -25,8 +27,8 @@ def blas_threads():
 
 @pytest.mark.parametrize(
     "data",
-    [planted(30, 400), planted(900, 200), with_gaps(planted(), 0.1)],
-    ids=["wide", "tall", "gaps"],
+    [planted(30, 400), planted(900, 200), with_missing(planted(), 0.1)],
+    ids=["wide", "tall", "missing"],
 )
 def test_same_result_for_any_n_jobs_and_nothing_else_changes(data):
     before, state = data.copy(), np.random.get_state()[1].copy()  # noqa: NPY002
@@ -81,7 +83,7 @@ def test_a_container_quota_is_respected(monkeypatch):
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
 def test_an_interrupt_stops_the_work_and_leaves_no_workers(monkeypatch, n_jobs):
-    started, real = [], heldout.CompleteScorer.score
+    started, real = [], complete.CompleteScorer.score
 
     def interrupting(self, *arguments):
         started.append(1)
@@ -89,7 +91,7 @@ def test_an_interrupt_stops_the_work_and_leaves_no_workers(monkeypatch, n_jobs):
             _thread.interrupt_main()
         return real(self, *arguments)
 
-    monkeypatch.setattr(heldout.CompleteScorer, "score", interrupting)
+    monkeypatch.setattr(complete.CompleteScorer, "score", interrupting)
     threads, blas = set(threading.enumerate()), blas_threads()
     with pytest.raises(KeyboardInterrupt):
         fabcv.bcv(planted(200, 200), reps=500, k_max=20, n_jobs=n_jobs)
@@ -133,7 +135,7 @@ def test_a_control_group_limits_memory(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "data", [planted(), planted(120, 130, size=1e6), with_gaps(planted(), 0.1)]
+    "data", [planted(), planted(120, 130, size=1e6), with_missing(planted(), 0.1)]
 )
 def test_the_slower_driver_takes_over(monkeypatch, data):
     expected, drivers = quietly(fabcv.fit, data, reps=2, k_max=3), []

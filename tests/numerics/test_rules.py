@@ -5,13 +5,13 @@ import pytest
 import scipy.stats
 from dyson_equalizer.dyson_equalizer import DysonEqualizer
 from numpy.testing import assert_allclose
-from samples import planted, quietly, with_gaps
+from samples import planted, quietly, with_missing
 from screenot import adaptiveHardThresholding
 from statsmodels.multivariate.pca import PCA
 from statsmodels.stats.multivariate import test_cov_spherical as sphericity
 
 import fabcv
-from fabcv.numerics import spectra
+from fabcv.numerics.rules import spectra
 from fabcv.numerics.rules.table import SELECTORS
 from fabcv.numerics.rules.white_noise import _noise_beside, marchenko_pastur_median
 
@@ -38,8 +38,8 @@ def on_spectrum(name, eigenvalues, n_observations, **options):
 def test_ed_on_a_worked_example():
     # Past position 3 the spectrum is a line of slope −0.1 in (j − 1)^(2/3), so δ = 0.2.
     noise = 2 - 0.1 * np.arange(20) ** (2 / 3)
-    for third_gap, expected in ((0.21, 3), (0.19, 2)):
-        found = on_spectrum("ed", [9, 5, noise[3] + third_gap, *noise[3:]], 50)
+    for third_eigengap, expected in ((0.21, 3), (0.19, 2)):
+        found = on_spectrum("ed", [9, 5, noise[3] + third_eigengap, *noise[3:]], 50)
         assert found["n_factors"] == expected
     assert on_spectrum("ed", [9, 5, 3, *noise[3:]], 50)["threshold"][1] == pytest.approx(0.2)
     assert on_spectrum("ed", noise, 50)["n_factors"] == 0
@@ -186,12 +186,12 @@ def test_every_rule_answers_or_says_why_not(data):
     assert "Strong factors" in str(fabcv.summary(found))
 
 
-def test_rules_say_what_they_did_about_gaps():
+def test_rules_say_what_they_did_about_missing_values():
     few, many = (
-        quietly(fabcv.compare, with_gaps(planted(), share), reps=9) for share in (0.005, 0.2)
+        quietly(fabcv.compare, with_missing(planted(), share), reps=9) for share in (0.005, 0.2)
     )
     assert "complete observations of 150" in few["remark"].sel(selector="pa").item()
     assert "with their variables' means" in many["remark"].sel(selector="pa").item()
     assert many["remark"].sel(selector="bcv") == ""
-    fit = fabcv.fit(with_gaps(planted(), 0.2), selector="kaiser")
+    fit = fabcv.fit(with_missing(planted(), 0.2), selector="kaiser")
     assert "needs complete data, so it filled" in str(fabcv.summary(fit))

@@ -2,11 +2,11 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from samples import frame, planted, quietly, with_gaps
+from samples import frame, planted, quietly, with_missing
 
 import fabcv
-from fabcv.numerics import spikes
 from fabcv.numerics.shrink.moderation import moderate
+from fabcv.numerics.theory import spikes
 from fabcv.study import contestants, hard_cases
 from fabcv.study.measure import Case
 from fabcv.study.truth import Truth
@@ -68,7 +68,7 @@ def test_the_race_scores_what_users_call():
 def test_it_is_a_fit_like_any_other(missing, tmp_path):
     table = frame(30, 200, k=3, size=0.7) + 50
     signal = planted(30, 200, k=3, size=0.7, noise=0) + 50
-    table[:] = with_gaps(table.values, missing)
+    table[:] = with_missing(table.values, missing)
     fit = fabcv.denoise(table)
     xr.testing.assert_identical(fit, fabcv.fit(table, estimator="shrink"))
     assert fabcv.summary(fit).headline.startswith("3 factors, detected")
@@ -85,7 +85,9 @@ def test_it_is_a_fit_like_any_other(missing, tmp_path):
 def test_ranks_at_the_extremes(missing):
     def rank(data, **options):
         return int(
-            quietly(fabcv.fit, with_gaps(data, missing), estimator="shrink", **options)["n_factors"]
+            quietly(fabcv.fit, with_missing(data, missing), estimator="shrink", **options)[
+                "n_factors"
+            ]
         )
 
     assert rank(planted(40, 100, k=0)) == 0

@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from samples import frame, planted, quietly, with_gaps
+from samples import frame, planted, quietly, with_missing
 
 import fabcv
 from fabcv import plot, report
@@ -58,9 +58,9 @@ def test_dollar_signs_stay_text():
 
 
 @pytest.mark.parametrize("k", [0, 1])
-@pytest.mark.parametrize("kind", ["table", "map", "gaps"])
+@pytest.mark.parametrize("kind", ["table", "map", "missing"])
 def test_ranks_0_and_1_work_through_everything(tmp_path, k, kind):
-    data = with_gaps(planted(12, 120, k), 0.1 * (kind == "gaps"))
+    data = with_missing(planted(12, 120, k), 0.1 * (kind == "missing"))
     if kind == "map":
         data = xr.DataArray(data.reshape(10, 12, 12), dims=("y", "x", "variable"))
     fit = fabcv.rotate(fabcv.fit(data, reps=24), "oblimin")

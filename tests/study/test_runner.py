@@ -72,12 +72,12 @@ def test_results_depend_on_neither_grid_nor_order(unbroken):
 
 
 def test_own_scenarios_and_selectors():
-    def big_gaps(data):
+    def big_eigengaps(data):
         return int((np.linalg.svd(data.transpose("variable", ...), compute_uv=False) > 25).sum())
 
     own = {"two": {"strong": 2}, "none": []}
-    results = study.run(own, [(8, 30)], [0], 2, selectors=[big_gaps, "er"], n_jobs=1)
-    assert results["n_factors"].sel(scenario="none", selector="big_gaps").values.tolist() == [
+    results = study.run(own, [(8, 30)], [0], 2, selectors=[big_eigengaps, "er"], n_jobs=1)
+    assert results["n_factors"].sel(scenario="none", selector="big_eigengaps").values.tolist() == [
         [[0, 0]]
     ]
     assert results["n_factors"].sel(selector="er").isnull().all()

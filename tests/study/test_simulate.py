@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import fabcv
 from fabcv import study
-from fabcv.numerics.estimators import qmle
+from fabcv.numerics.estimators.complete import qmle
 from fabcv.study.measure import Case
 from fabcv.study.truth import Truth
 
@@ -64,7 +64,7 @@ def test_true_errors_against_the_equations(size):
             min(errors(lambda k, m=steps: literal.esa(y, k, m)[0])), rel=1e-4
         )
     assert_allclose(by_steps, truth.esa_by_steps(np.arange(1, 11)).min(axis=0), rtol=1e-4)
-    found = qmle(truth.working, 4)
+    found = qmle(truth.prepared, 4)
     assert truth.qmle(np.array([4])) == pytest.approx(
         truth.error(found.left, found.values, found.scales), rel=0.02
     )

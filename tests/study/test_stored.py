@@ -65,8 +65,8 @@ def test_entries_beyond_the_paper_follow_from_their_seeds(stored):
 def test_agreement_allows_rounding_and_two_standard_errors():
     ours = study.published("worst_case").assign(worst_mean_ree_se=0.01)
     allowed = 0.005 + 2 * 0.01 * 2**0.5
-    for gap, agrees in ((allowed - 1e-4, True), (allowed + 1e-4, False)):
-        shifted = ours.assign(worst_mean_ree=ours["worst_mean_ree"] + gap)
+    for shift, agrees in ((allowed - 1e-4, True), (allowed + 1e-4, False)):
+        shifted = ours.assign(worst_mean_ree=ours["worst_mean_ree"] + shift)
         assert (
             beside_published(shifted, "worst_case", 100)["worst_mean_ree_agrees"] == agrees
         ).all()

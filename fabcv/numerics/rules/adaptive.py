@@ -5,14 +5,15 @@ from scipy.optimize import brentq
 
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, as_float
-from fabcv.numerics.rules.choice import Choice, Request, count_above, require
-from fabcv.numerics.spectra import Spectra, squared_singular_values
+from fabcv.numerics.linalg.eigenvalues import squared_singular_values
+from fabcv.numerics.rules.choice import Choice, Request, applies_given, count_above
+from fabcv.numerics.rules.spectra import Spectra
 
 
 def screenot(spectra: Spectra, request: Request) -> Choice:
     """Donoho, Gavish and Romanov (2023): the best hard threshold under any correlated noise."""
-    require(spectra.size >= 4, "at least 4 variables and 4 degrees of freedom")
-    sizes, aspect = np.sqrt(spectra.covariance), spectra.size / max(spectra.working.shape)
+    applies_given(spectra.size >= 4, "at least 4 variables and 4 degrees of freedom")
+    sizes, aspect = np.sqrt(spectra.covariance), spectra.size / max(spectra.prepared.shape)
     limit = request.search_limit(spectra.size // 2 - 1)
     if not limit or not sizes[limit]:
         return count_above(sizes, sizes[limit])
@@ -24,8 +25,8 @@ def screenot(spectra: Spectra, request: Request) -> Choice:
 
     def elasticity(point: float) -> float:
         """Of the D-transform. The best threshold is where it is −4."""
-        gaps = point**2 - noise**2
-        first, slope = np.mean(point / gaps), -np.mean((point**2 + noise**2) / gaps**2)
+        margins = point**2 - noise**2
+        first, slope = np.mean(point / margins), -np.mean((point**2 + noise**2) / margins**2)
         second = aspect * first + (1 - aspect) / point
         return float(point * (slope / first + (aspect * slope - (1 - aspect) / point**2) / second))
 
@@ -43,11 +44,11 @@ def _noise_scales(vectors: Floats, sizes: Floats, level: float) -> Floats:
 
 def dyson_equalizer(spectra: Spectra, request: Request) -> Choice:
     """Landa and Kluger (2023): scale rows and columns to even out the noise, then count."""
-    matrix = as_float(spectra.working.matrix)
+    matrix = as_float(spectra.prepared.matrix)
     left, sizes, right = linalg.svd(matrix)
     level = float(np.median(sizes))
-    require(level > 1e-12 * sizes[0], "noise in at least half of the directions")
+    applies_given(level > 1e-12 * sizes[0], "noise in at least half of the directions")
     rows, columns = (_noise_scales(vectors, sizes, level) for vectors in (left, right.T))
-    require(rows.min() > 0 and columns.min() > 0, "no observation that is exactly the mean")
+    applies_given(rows.min() > 0 and columns.min() > 0, "no observation that is exactly the mean")
     even = squared_singular_values(matrix / np.sqrt(columns), rows**-0.5)
     return count_above(np.sqrt(even), float(np.sqrt(matrix.shape).sum()))

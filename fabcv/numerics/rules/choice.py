@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fabcv.errors import InputError
-from fabcv.numerics.arrays import Bools, Floats
+from fabcv.numerics.arrays import Floats, leading_run
 
 USUAL_K_MAX = 20
 
@@ -31,7 +31,7 @@ class Choice:
 
     rank: int
     curve: Floats
-    threshold: Floats | None = None
+    cutoff: Floats | None = None
     limit: int | None = None  # the largest rank that the rule was allowed to return
 
 
@@ -40,13 +40,8 @@ def by_factor(values: Floats) -> Floats:
     return np.concatenate([[np.nan], values])
 
 
-def leading_run(passed: Bools) -> int:
-    """How many pass before the first that fails."""
-    return int(np.argmin(np.append(passed, False)))
-
-
-def count_above(values: Floats, threshold: Floats | float) -> Choice:
-    levels = np.broadcast_to(threshold, values.shape)
+def count_above(values: Floats, cutoff: Floats | float) -> Choice:
+    levels = np.broadcast_to(cutoff, values.shape)
     return Choice(leading_run(values > levels), by_factor(values), by_factor(levels))
 
 
@@ -55,6 +50,6 @@ def tail_sums(values: Floats) -> Floats:
     return np.cumsum(values[::-1])[::-1]
 
 
-def require(condition: bool, need: str) -> None:
+def applies_given(condition: bool, need: str) -> None:
     if not condition:
         raise NotApplicable(f"needs {need}")

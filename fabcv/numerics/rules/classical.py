@@ -4,9 +4,9 @@ import numpy as np
 from scipy.special import chdtri
 
 from fabcv.numerics import linalg
-from fabcv.numerics.arrays import Floats, as_float, row_squares
-from fabcv.numerics.rules.choice import Choice, Request, leading_run, require, tail_sums
-from fabcv.numerics.spectra import Spectra
+from fabcv.numerics.arrays import Floats, as_float, leading_run, row_squares
+from fabcv.numerics.rules.choice import Choice, Request, applies_given, tail_sums
+from fabcv.numerics.rules.spectra import Spectra
 
 LEVEL = 0.05
 
@@ -27,9 +27,9 @@ def minimum_average_partial(spectra: Spectra, request: Request) -> Choice:
 
 def _unevenness(spectra: Spectra) -> Floats:
     """For each k, the remaining count times the log of their arithmetic over geometric mean."""
-    require(spectra.n_variables <= spectra.n_observations, "more observations than variables")
+    applies_given(spectra.n_variables <= spectra.n_observations, "more observations than variables")
     values = spectra.covariance / spectra.covariance[0]
-    require(values[-1] > 0, "variables that are not exact combinations of each other")
+    applies_given(values[-1] > 0, "variables that are not exact combinations of each other")
     remaining = np.arange(len(values), 0, -1)
     return remaining * np.log(tail_sums(values) / remaining) - tail_sums(np.log(values))
 

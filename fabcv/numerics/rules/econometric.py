@@ -5,29 +5,29 @@ import math
 import numpy as np
 
 from fabcv.numerics.arrays import Floats
-from fabcv.numerics.rules.choice import Choice, Request, by_factor, require, tail_sums
-from fabcv.numerics.spectra import Spectra
+from fabcv.numerics.rules.choice import Choice, Request, applies_given, by_factor, tail_sums
+from fabcv.numerics.rules.spectra import Spectra
 
 
 def eigenvalue_difference(spectra: Spectra, request: Request) -> Choice:
-    """Onatski (2010): the last gap wider than twice the slope of the noise's edge."""
-    require(spectra.size >= 6, "at least 6 variables and 6 degrees of freedom")
+    """Onatski (2010): the last eigengap wider than twice the slope of the noise's edge."""
+    applies_given(spectra.size >= 6, "at least 6 variables and 6 degrees of freedom")
     values, limit = spectra.covariance, request.search_limit(spectra.size - 5)
-    gaps = -np.diff(values[: limit + 1])
+    eigengaps = -np.diff(values[: limit + 1])
     rank, seen = limit, set()
     # The calibration can cycle rather than settle. It then ends on the first repeated rank.
     while rank not in seen:
         seen.add(rank)
         positions = np.arange(rank, rank + 5) ** (2 / 3)
         delta = 2 * abs(np.polyfit(positions, values[rank : rank + 5], 1)[0])
-        wide = np.flatnonzero((gaps >= delta) & (gaps > 0))
+        wide = np.flatnonzero((eigengaps >= delta) & (eigengaps > 0))
         rank = int(wide[-1]) + 1 if wide.size else 0
-    return Choice(rank, by_factor(gaps), by_factor(np.full(limit, delta)), limit)
+    return Choice(rank, by_factor(eigengaps), by_factor(np.full(limit, delta)), limit)
 
 
 def _with_mock_eigenvalue(spectra: Spectra, request: Request, fewer: int = 0) -> tuple[Floats, int]:
     """Ahn and Horenstein's spectrum from position 0, and their largest rank."""
-    require(spectra.size >= 10, "at least 10 variables and 10 degrees of freedom")
+    applies_given(spectra.size >= 10, "at least 10 variables and 10 degrees of freedom")
     values = spectra.covariance
     limit = min(int((values >= values.mean()).sum()) - fewer, spectra.size // 10)
     limit = limit if request.k_max is None else min(limit, request.k_max)

@@ -6,11 +6,11 @@ import numpy as np
 from scipy.optimize import minimize_scalar
 
 from fabcv.numerics.arrays import Floats, as_float, row_squares
-from fabcv.numerics.lapack import rough_eigenvalues
+from fabcv.numerics.linalg.lapack import rough_eigenvalues
 from fabcv.numerics.parallel import imap
 from fabcv.numerics.rules.choice import Choice, Request, count_above
+from fabcv.numerics.rules.spectra import Spectra
 from fabcv.numerics.seeds import Stream, generator
-from fabcv.numerics.spectra import Spectra
 
 USUAL_DRAWS = 99
 
@@ -58,20 +58,20 @@ def kaiser(spectra: Spectra, request: Request) -> Choice:
 
 def sign_flip(spectra: Spectra, request: Request) -> Choice:
     """Hong, Sheng and Dobriban (2020): random signs keep every cell's own noise variance."""
-    working = spectra.working
-    size = np.sqrt(working.variance.max())
-    matrix = (working.matrix / size).astype(np.float32)
+    prepared = spectra.prepared
+    size = np.sqrt(prepared.variance.max())
+    matrix = (prepared.matrix / size).astype(np.float32)
 
     def flipped(rng: np.random.Generator) -> Floats:
         return matrix * (1 - 2 * rng.integers(2, size=matrix.shape, dtype=np.int8))
 
-    return _against_null(spectra.covariance, request, flipped, size**2 / working.dof)
+    return _against_null(spectra.covariance, request, flipped, size**2 / prepared.dof)
 
 
 def deterministic(spectra: Spectra, request: Request) -> Choice:
     """Dobriban and Owen (2019): the edge of the spectrum of noise with the variables' variances."""
-    working = spectra.working
-    variances = row_squares(as_float(working.compact)) / working.dof
+    prepared = spectra.prepared
+    variances = row_squares(as_float(prepared.compact)) / prepared.dof
     relative, aspect = variances / variances.max(), spectra.n_variables / spectra.n_observations
 
     def inverse_transform(point: float) -> float:

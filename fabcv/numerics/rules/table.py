@@ -12,7 +12,7 @@ from fabcv.numerics.rules import (
     white_noise,
 )
 from fabcv.numerics.rules.choice import Choice, Request
-from fabcv.numerics.spectra import Spectra
+from fabcv.numerics.rules.spectra import Spectra
 
 
 @dataclass(frozen=True)
@@ -26,7 +26,7 @@ class Selector:
 SELECTORS = {
     "bcv": Selector("bi-cross-validation", "useful", "held-out error", None),
     "threshold": Selector(
-        "usefulness after whitening", "useful", "distance to denoised", useful.threshold
+        "usefulness after whitening", "useful", "distance to denoised", useful.nearest_to_denoised
     ),
     "pa": Selector(
         "parallel analysis by permutation",

@@ -6,10 +6,10 @@ import numpy as np
 from scipy.integrate import quad
 from scipy.optimize import brentq
 
-from fabcv.numerics import spikes
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.rules.choice import Choice, Request, count_above, tail_sums
-from fabcv.numerics.spectra import Spectra
+from fabcv.numerics.rules.spectra import Spectra
+from fabcv.numerics.theory import spikes
 
 _TRACY_WIDOM_995 = 2.4221
 
@@ -45,7 +45,7 @@ def _noise_beside(values: Floats, k: int, n_variables: int, n_observations: int)
 
 def kritchman_nadler(spectra: Spectra, request: Request) -> Choice:
     """Kritchman and Nadler (2008): Tracy–Widom tests in turn, each at their level of 0.5%."""
-    values, (count, dof) = spectra.covariance, spectra.working.shape
+    values, (count, dof) = spectra.covariance, spectra.prepared.shape
     levels = np.full(len(values), np.nan)
     for k in range(1, len(values)):
         edge = spikes.largest_noise_eigenvalue(count - k, dof, _TRACY_WIDOM_995) / dof
@@ -70,7 +70,7 @@ def marchenko_pastur_median(aspect: float) -> float:
 
 def gavish_donoho(spectra: Spectra, request: Request) -> Choice:
     """Gavish and Donoho (2014): the best hard threshold, with the noise read from the median."""
-    aspect = spectra.size / max(spectra.working.shape)
+    aspect = spectra.size / max(spectra.prepared.shape)
     known_noise = 2 * (aspect + 1) + 8 * aspect / (
         aspect + 1 + math.sqrt(aspect**2 + 14 * aspect + 1)
     )

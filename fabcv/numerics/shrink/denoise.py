@@ -5,15 +5,15 @@ from dataclasses import replace
 import numpy as np
 
 from fabcv.numerics.arrays import Floats, row_squares
-from fabcv.numerics.estimate import Estimate
-from fabcv.numerics.gaps.esa import weighted_fit
-from fabcv.numerics.gaps.estimators import as_blocks
-from fabcv.numerics.gaps.working import Gappy
+from fabcv.numerics.estimators.esa_incomplete import weighted_fit
+from fabcv.numerics.estimators.estimate import Estimate
+from fabcv.numerics.estimators.incomplete import as_blocks
+from fabcv.numerics.estimators.variances import ROUNDING
+from fabcv.numerics.prepared.complete import CompleteMatrix
+from fabcv.numerics.prepared.incomplete import IncompleteMatrix
 from fabcv.numerics.shrink.gains import gains, observation_gain
 from fabcv.numerics.shrink.observations import decorrelated, departures
 from fabcv.numerics.shrink.whitening import Whitened, whiten
-from fabcv.numerics.variances import ROUNDING
-from fabcv.numerics.working import Working
 
 _MOST_FILLINGS = 8
 
@@ -22,26 +22,28 @@ def _estimate(fit: Whitened, values: Floats, gain: Floats) -> Estimate:
     return Estimate(fit.left, values, fit.variance**-0.5, fit.variance, gains=gain.T)
 
 
-def shrink(working: Working, k: int | None, steps: int = 3) -> Estimate:
+def shrink(prepared: CompleteMatrix, k: int | None, steps: int = 3) -> Estimate:
     # Noise that is not white would draw ever more false factors, so the first look is a short one.
-    short = max(8, min(working.shape) // 8)
-    fit, exact = whiten(working, k, most=short)
-    correlation, unequal = (0.0, False) if exact else departures(working, fit)
+    short = max(8, min(prepared.shape) // 8)
+    fit, exact = whiten(prepared, k, most=short)
+    correlation, unequal = (0.0, False) if exact else departures(prepared, fit)
     cut_short = k is None and len(fit.values) == short
     if correlation or unequal or cut_short:
         # From rank 0 again, so that the result does not depend on where the first look ended.
-        fit, exact = whiten(decorrelated(working, correlation), k, unequal_observations=unequal)
+        fit, exact = whiten(decorrelated(prepared, correlation), k, unequal_observations=unequal)
         # Factors that the first look left out can pass for correlation too.
-        again = 0.0 if exact or not correlation else departures(working, fit)[0]
+        again = 0.0 if exact or not correlation else departures(prepared, fit)[0]
         if abs(again - correlation) > 0.03:
             correlation = again
-            fit, exact = whiten(decorrelated(working, correlation), k, unequal_observations=unequal)
+            fit, exact = whiten(
+                decorrelated(prepared, correlation), k, unequal_observations=unequal
+            )
     if exact:
         found = _estimate(fit, fit.values, np.ones(fit.left.shape))
-        return replace(found, variance=ROUNDING * working.variance)
+        return replace(found, variance=ROUNDING * prepared.variance)
     if not correlation and not unequal:
         return _estimate(fit, fit.values, gains(fit))
-    values = np.sqrt(row_squares((fit.left / np.sqrt(fit.variance)) @ working.matrix))
+    values = np.sqrt(row_squares((fit.left / np.sqrt(fit.variance)) @ prepared.matrix))
     evenness = (1 - correlation**2) / (1 + correlation**2)
     if fit.levels is not None:
         evenness /= np.mean(1 / fit.levels)
@@ -49,20 +51,22 @@ def shrink(working: Working, k: int | None, steps: int = 3) -> Estimate:
     return _estimate(fit, values, gains(fit, correction))
 
 
-def shrink_with_gaps(gappy: Gappy, k: int | None, steps: int = 3) -> Estimate:
+def shrink_incomplete(prepared: IncompleteMatrix, k: int | None, steps: int = 3) -> Estimate:
     """Shrinks a stand-in: the least-squares fit, plus its residuals over the share observed.
 
     That matrix is the signal plus noise of variance σ² / share, as the theory for complete data
     needs. The fit and the stand-in are renewed in turn until the rank stands.
     """
-    blocks, n_terms = as_blocks(gappy), len(gappy.terms)
-    seen = gappy.observed.mean(axis=1)
-    fitted = known = np.zeros_like(gappy.matrix)
+    blocks, n_terms = as_blocks(prepared), len(prepared.terms)
+    seen = prepared.observed.mean(axis=1)
+    fitted = known = np.zeros_like(prepared.matrix)
     previous, ranks, effects = None, [], None
     while True:
-        matrix = fitted - known + (gappy.matrix - fitted) * gappy.observed / seen[:, None]
-        dof = gappy.shape[1]
-        found = shrink(Working(matrix, dof, row_squares(matrix) / dof, centred=bool(n_terms)), k)
+        matrix = fitted - known + (prepared.matrix - fitted) * prepared.observed / seen[:, None]
+        dof = prepared.shape[1]
+        found = shrink(
+            CompleteMatrix(matrix, dof, row_squares(matrix) / dof, centred=bool(n_terms)), k
+        )
         ranks.append(len(found.values))
         steady = len(ranks) >= 3 and abs(ranks[-1] - ranks[-2]) <= ranks[-1] // 10
         if not ranks[-1] or steady or len(ranks) == _MOST_FILLINGS:
@@ -71,7 +75,7 @@ def shrink_with_gaps(gappy: Gappy, k: int | None, steps: int = 3) -> Estimate:
             blocks, ranks[-1], (found.scales / np.sqrt(seen))[None], previous, 1e-3
         )
         effects = previous.coefficients[0, :, :n_terms]
-        fitted, known = previous.coefficients[0] @ previous.basis[0], effects @ gappy.terms
+        fitted, known = previous.coefficients[0] @ previous.basis[0], effects @ prepared.terms
     root = np.sqrt(seen)
     return replace(
         found, left=found.left / root, scales=found.scales / root, variance=found.variance * seen,

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fabcv.numerics import spikes
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.shrink.whitening import Whitened
+from fabcv.numerics.theory import spikes
 
 # A gain of 0 would lose the loadings that `transform` regresses on.
 LEAST_GAIN = 1e-6

@@ -6,10 +6,10 @@ import numpy as np
 import scipy.fft
 from scipy.optimize import minimize_scalar
 
-from fabcv.numerics import residuals
 from fabcv.numerics.arrays import Floats, row_squares
+from fabcv.numerics.diagnostics import residuals
+from fabcv.numerics.prepared.complete import CompleteMatrix
 from fabcv.numerics.shrink.whitening import Whitened
-from fabcv.numerics.working import Working
 
 # With many more observations than variables their differences average out, and with few
 # variables they cannot be measured.
@@ -39,15 +39,15 @@ def _autoregression(residual: Floats, scores: Floats, centred: bool) -> float:
     return float(minimize_scalar(deviance, bounds=bounds, options={"xatol": 1e-3}).x)
 
 
-def departures(working: Working, fit: Whitened) -> tuple[float, bool]:
+def departures(prepared: CompleteMatrix, fit: Whitened) -> tuple[float, bool]:
     """The noise's lag-one correlation, or 0 if that is slight, and whether its levels differ."""
-    (n_variables, dof), k = working.shape, len(fit.values)
+    (n_variables, dof), k = prepared.shape, len(fit.values)
     if n_variables < _FEWEST_VARIABLES or not 10 <= dof <= _MOST_OBSERVATIONS_EACH * n_variables:
         return 0.0, False
     scales, some = fit.variance**-0.5, slice(None, None, -(-n_variables // _SAMPLED_VARIABLES))
-    scores = (fit.left * scales).astype(working.matrix.dtype) @ working.matrix
-    residual = working.matrix[some] * scales[some, None] - fit.left[:, some].T @ scores
-    correlation = _autoregression(residual, scores, working.centred)
+    scores = (fit.left * scales).astype(prepared.matrix.dtype) @ prepared.matrix
+    residual = prepared.matrix[some] * scales[some, None] - fit.left[:, some].T @ scores
+    correlation = _autoregression(residual, scores, prepared.centred)
     chance = math.sqrt(1 / residual.size + k / dof**3)
     correlated = abs(correlation) > max(_LEAST_CORRELATION, _STANDARD_ERRORS * chance)
     dispersion = residuals.observation_dispersion(residuals.standardise(residual), k).value
@@ -56,11 +56,13 @@ def departures(working: Working, fit: Whitened) -> tuple[float, bool]:
     return correlation * correlated, dispersion > max(_LEAST_DISPERSION, chance)
 
 
-def decorrelated(working: Working, correlation: float) -> Working:
+def decorrelated(prepared: CompleteMatrix, correlation: float) -> CompleteMatrix:
     """AR(1) noise made independent, at the same variance."""
     if not correlation:
-        return working
-    matrix = np.array(working.matrix, dtype=float)
-    matrix[:, 1:] -= correlation * working.matrix[:, :-1]
+        return prepared
+    matrix = np.array(prepared.matrix, dtype=float)
+    matrix[:, 1:] -= correlation * prepared.matrix[:, :-1]
     matrix[:, 1:] /= math.sqrt(1 - correlation**2)
-    return Working(matrix, working.dof, row_squares(matrix) / working.dof, working.centred)
+    return CompleteMatrix(
+        matrix, prepared.dof, row_squares(matrix) / prepared.dof, prepared.centred
+    )

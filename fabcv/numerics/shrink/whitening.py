@@ -5,14 +5,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fabcv.numerics import spikes
-from fabcv.numerics.arrays import Floats, as_float, row_squares
+from fabcv.numerics.arrays import Floats, as_float, leading_run, row_squares
+from fabcv.numerics.estimators.variances import NOISE_FREE, ROUNDING
+from fabcv.numerics.linalg.weighted_svd import Truncation, WeightedSVD
 from fabcv.numerics.parallel import stop_if_cancelled
-from fabcv.numerics.rules.choice import leading_run
+from fabcv.numerics.prepared.complete import CompleteMatrix
 from fabcv.numerics.shrink.moderation import moderate
-from fabcv.numerics.variances import NOISE_FREE, ROUNDING
-from fabcv.numerics.weighted_svd import Truncation, WeightedSVD
-from fabcv.numerics.working import Working
+from fabcv.numerics.theory import spikes
 
 TRACY_WIDOM_95 = 0.9793
 _WEAK = 2.0
@@ -62,11 +61,11 @@ def _noise(squares: Floats, leverage: Floats, room: int, overfit: float) -> Floa
 
 
 class _Search:
-    def __init__(self, working: Working, unequal_observations: bool) -> None:
-        self._working, self._shape = working, working.shape
-        self._solver = None if unequal_observations else working.solver()
-        self.variance = working.variance
-        self.levels = np.ones(working.matrix.shape[1]) if unequal_observations else None
+    def __init__(self, prepared: CompleteMatrix, unequal_observations: bool) -> None:
+        self._prepared, self._shape = prepared, prepared.shape
+        self._solver = None if unequal_observations else prepared.solver()
+        self.variance = prepared.variance
+        self.levels = np.ones(prepared.matrix.shape[1]) if unequal_observations else None
         self.exact = False
 
     def _decompose(self, count: int) -> Truncation:
@@ -74,7 +73,7 @@ class _Search:
         solver = self._solver
         if solver is None:
             assert self.levels is not None
-            evened = as_float(self._working.matrix) / np.sqrt(self.levels)
+            evened = as_float(self._prepared.matrix) / np.sqrt(self.levels)
             solver = WeightedSVD(evened[None], reused=False)
         scales = self.variance[None, None] ** -0.5
         return solver.truncate(scales, np.array([count]), with_right=self.levels is not None)
@@ -89,8 +88,8 @@ class _Search:
             left, values = found.left[0, 0], found.values[0, 0]
             fit = Whitened(left[:k], values[:k], self.variance, self.levels, self._shape)
             squares = (found.residual[0, 0] + values[k:] ** 2 @ left[k:] ** 2) * self.variance
-            squares = np.maximum(squares, ROUNDING * dof * self._working.variance)
-            if (squares < NOISE_FREE * dof * self._working.variance).all():
+            squares = np.maximum(squares, ROUNDING * dof * self._prepared.variance)
+            if (squares < NOISE_FREE * dof * self._prepared.variance).all():
                 self.exact = True
                 break
             overfit = float((1 / fit.strengths).sum())
@@ -107,7 +106,7 @@ class _Search:
 
     def _update_levels(self, fit: Whitened, right: Floats, overfit: float) -> None:
         assert self.levels is not None
-        whitened = self._working.matrix / np.sqrt(fit.variance)[:, None]
+        whitened = self._prepared.matrix / np.sqrt(fit.variance)[:, None]
         residual = whitened - fit.left.T @ (fit.left @ whitened)
         squares = row_squares(residual.T)
         squares = np.maximum(squares, 1e-8 * squares.mean())
@@ -129,14 +128,18 @@ def _clearance(values: Floats, shape: tuple[int, int]) -> Floats:
 
 
 def whiten(
-    working: Working, k: int | None, *, most: int | None = None, unequal_observations: bool = False
+    prepared: CompleteMatrix,
+    k: int | None,
+    *,
+    most: int | None = None,
+    unequal_observations: bool = False,
 ) -> tuple[Whitened, bool]:
     """The components, and whether they fit exactly. With `k`, exactly that many are kept.
 
     The rank grows in small steps with the variances settled in between. Otherwise a variance
     that is still too low passes for a factor, which then keeps that variance low.
     """
-    search, shape = _Search(working, unequal_observations), working.shape
+    search, shape = _Search(prepared, unequal_observations), prepared.shape
     largest = min(identifiable_rank(*shape), most or shape[0]) if k is None else k
     rank = 0
     while True:

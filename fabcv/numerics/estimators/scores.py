@@ -4,20 +4,20 @@ import numpy as np
 
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, row_chunks
-from fabcv.numerics.gaps.regression import scores_of
+from fabcv.numerics.linalg.masked import scores_of
 from fabcv.numerics.parallel import imap
-from fabcv.numerics.working import Source
+from fabcv.numerics.prepared.submatrix import Submatrix
 
 
 def least_squares_scores(
-    source: Source,
+    source: Submatrix,
     coefficients: Floats,
     terms: Floats,
     loadings: Floats,
     weights: Floats,
     noise_variance: Floats,
     *,
-    has_gaps: bool,
+    has_missing: bool,
 ) -> Floats:
     """(factor, observation): weighted regression of each observation, less its known effects.
 
@@ -33,7 +33,7 @@ def least_squares_scores(
         values *= scales[rows]
         return values
 
-    if has_gaps:
+    if has_missing:
         values = whitened(slice(None))
         observed = ~np.isnan(values)
         values[~observed] = 0

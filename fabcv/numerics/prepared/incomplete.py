@@ -1,16 +1,18 @@
-"""The working matrix for data with missing cells."""
+"""The prepared matrix for data with missing cells."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from fabcv.numerics.arrays import Bools, Floats, row_squares
-from fabcv.numerics.gaps.regression import known_effects
-from fabcv.numerics.working import FLAT, Design, Removed, Source, mix, orthonormalise
+from fabcv.numerics.linalg.masked import known_effects
+from fabcv.numerics.prepared.design import FLAT, Design, Removed, orthonormalise
+from fabcv.numerics.prepared.mixing import mix
+from fabcv.numerics.prepared.submatrix import Submatrix
 
 
 @dataclass
-class Gappy:
+class IncompleteMatrix:
     """Residuals from a first fit of the known effects, with 0 in the missing cells."""
 
     matrix: Floats  # (variable, observation)
@@ -39,8 +41,10 @@ def row_variance(residual: Floats, observed: Bools, n_terms: int) -> Floats:
 
 
 @np.errstate(over="ignore", invalid="ignore")  # the caller reports variances out of range
-def prepare_gappy(source: Source, design: Design, *, scale: bool) -> tuple[Gappy, Removed]:
-    """Like `prepare`. Every row must have an observed cell."""
+def prepare_incomplete(
+    source: Submatrix, design: Design, *, scale: bool
+) -> tuple[IncompleteMatrix, Removed]:
+    """Like `prepare_complete`. Every row must have an observed cell."""
     matrix = source.take(slice(None))
     observed = ~np.isnan(matrix)
     first = matrix[np.arange(len(matrix)), observed.argmax(axis=1)]
@@ -59,23 +63,27 @@ def prepare_gappy(source: Source, design: Design, *, scale: bool) -> tuple[Gappy
     kept = variance != 0
     units = np.sqrt(np.where(kept, variance, 1)) if scale else np.ones(len(matrix))
     matrix /= units[:, None]
-    gappy = Gappy(matrix[kept], observed[kept], terms, to_coefficients, (variance / units**2)[kept])
-    return gappy, Removed(coefficients, units, variance)
+    prepared = IncompleteMatrix(
+        matrix[kept], observed[kept], terms, to_coefficients, (variance / units**2)[kept]
+    )
+    return prepared, Removed(coefficients, units, variance)
 
 
-def mixed(gappy: Gappy, rng: np.random.Generator) -> Gappy:
+def mixed(prepared: IncompleteMatrix, rng: np.random.Generator) -> IncompleteMatrix:
     """Rotate each set of observations that miss the same variables among themselves.
 
     Every mixed cell is then a combination of observed cells alone, with independent noise, so
     holding one out leaks nothing. Mixing filled-in values would.
     """
-    patterns = np.ascontiguousarray(np.packbits(gappy.observed, axis=0).T)
+    patterns = np.ascontiguousarray(np.packbits(prepared.observed, axis=0).T)
     pattern = np.unique(patterns.view(f"V{patterns.shape[1]}").ravel(), return_inverse=True)[1]
     order = np.argsort(pattern, kind="stable")
-    both = np.vstack([gappy.matrix, gappy.terms])
+    both = np.vstack([prepared.matrix, prepared.terms])
     signs = rng.choice([-1.0, 1.0], len(order))
     for group in np.split(order, np.flatnonzero(np.diff(pattern[order])) + 1):
         if len(group) > 1:
             both[:, group] = mix(both[:, group], signs[group])
-    matrix, terms = np.split(both, [len(gappy.matrix)])
-    return Gappy(matrix, gappy.observed, terms, gappy.to_coefficients, gappy.variance)
+    matrix, terms = np.split(both, [len(prepared.matrix)])
+    return IncompleteMatrix(
+        matrix, prepared.observed, terms, prepared.to_coefficients, prepared.variance
+    )

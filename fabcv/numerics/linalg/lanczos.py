@@ -11,7 +11,7 @@ import math
 import numpy as np
 
 from fabcv.numerics.arrays import Floats, Ints, row_squares
-from fabcv.numerics.lapack import leading_tridiagonal
+from fabcv.numerics.linalg.lapack import leading_tridiagonal
 from fabcv.numerics.parallel import stop_if_cancelled
 
 # Bound on the angle between each computed eigenvector and the true leading subspace.
@@ -29,11 +29,11 @@ def _ritz_pairs(diagonal: Floats, below: Floats, k: int) -> tuple[Floats, Floats
     values, vectors = leading_tridiagonal(diagonal, below, k + 1)
     residuals = below[-1] * np.abs(vectors[:, -1])
     # The first excluded eigenvalue may lie above its Ritz value by that pair's residual.
-    gaps = values[1:] - values[0] - residuals[0]
-    if gaps[0] <= 0:
+    eigengaps = values[1:] - values[0] - residuals[0]
+    if eigengaps[0] <= 0:
         return values[:0], vectors[:0], 1.0, 1.0
-    angle = float(np.max(residuals[1:] / gaps))
-    return values[:0:-1], vectors[:0:-1], angle, float(residuals[0] / gaps[0])
+    angle = float(np.max(residuals[1:] / eigengaps))
+    return values[:0:-1], vectors[:0:-1], angle, float(residuals[0] / eigengaps[0])
 
 
 def lockstep_eigenpairs(

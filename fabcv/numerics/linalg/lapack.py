@@ -13,8 +13,8 @@ from typing import Any
 import numpy as np
 from scipy.linalg import cython_lapack
 
-from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats
+from fabcv.numerics.linalg import dense
 
 _capsule_name = ctypes.PYFUNCTYPE(ctypes.c_char_p, ctypes.py_object)(
     ("PyCapsule_GetName", ctypes.pythonapi)
@@ -85,7 +85,7 @@ def rough_eigenvalues(matrix: Floats) -> Floats:
         _call("ssytrd", b"L", size, reflectors, size, diagonal, below, tau, work, len(work))
         _call("ssterf", size, diagonal, below)
     except np.linalg.LinAlgError:
-        return linalg.eigvalsh(matrix)
+        return dense.eigvalsh(matrix)
     return diagonal[::-1].astype(float)
 
 
@@ -97,5 +97,5 @@ def leading_eigenpairs(matrix: Floats, count: int) -> tuple[Floats, Floats]:
             return _leading_by_reduction(matrix, count)
         except np.linalg.LinAlgError:
             pass
-    values, vectors = linalg.eigh(matrix)
+    values, vectors = dense.eigh(matrix)
     return values[:count], vectors[:count]

@@ -5,9 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from fabcv.numerics.arrays import Floats, Ints
-from fabcv.numerics.tall_svd import TallSVD
-from fabcv.numerics.variances import COLLAPSE_FLOOR, lowest_variance
-from fabcv.numerics.weighted_svd import Truncation, WeightedSVD
+from fabcv.numerics.estimators.variances import COLLAPSE_FLOOR, lowest_variance
+from fabcv.numerics.linalg.tall_svd import TallSVD
+from fabcv.numerics.linalg.weighted_svd import Truncation, WeightedSVD
 
 
 @dataclass

@@ -8,10 +8,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, Ints, row_squares
-from fabcv.numerics.lanczos import lockstep_eigenpairs
-from fabcv.numerics.lapack import leading_eigenpairs
+from fabcv.numerics.linalg import dense
+from fabcv.numerics.linalg.lanczos import lockstep_eigenpairs
+from fabcv.numerics.linalg.lapack import leading_eigenpairs
 from fabcv.numerics.parallel import stop_if_cancelled
 
 STACKED_UP_TO = 40
@@ -104,7 +104,7 @@ class WeightedSVD:
         top = int(ranks[-1])
         size = self.blocks.shape[2] if self._gram is None else self.blocks.shape[1]
         if size <= STACKED_UP_TO:
-            return linalg.eigh(self._weighted_gram(slice(None), scales))
+            return dense.eigh(self._weighted_gram(slice(None), scales))
         values = np.zeros((*scales.shape[:2], top))
         vectors = np.zeros((*values.shape, size))
         for block, block_scales in enumerate(scales):
@@ -137,7 +137,7 @@ class WeightedSVD:
         for start in range(0, len(blocks), batch):
             stop_if_cancelled()
             where = blocks[start : start + batch], indices[start : start + batch]
-            left, values, right = linalg.svd(self.blocks[where[0]] * scales[where][..., None])
+            left, values, right = dense.svd(self.blocks[where[0]] * scales[where][..., None])
             kept = np.arange(values.shape[1]) < ranks[where[1], None]
             found.residual[where] = (left**2 @ (values**2 * ~kept)[..., None])[..., 0]
             found.values[where] = (values * kept)[:, :top]

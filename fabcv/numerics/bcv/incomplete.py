@@ -8,13 +8,13 @@ import numpy as np
 
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Bools, Floats, Ints, row_squares
-from fabcv.numerics.gaps.esa import Blocks, alternate
-from fabcv.numerics.gaps.regression import known_effects, regress, scores_of
-from fabcv.numerics.gaps.working import Gappy
-from fabcv.numerics.holdout import Partitions, complement, held_in_shape
-from fabcv.numerics.spectra import last_wide_gap
-from fabcv.numerics.variances import guard_tripped, lowest_variance
-from fabcv.numerics.weighted_svd import reciprocal
+from fabcv.numerics.bcv.partitions import Partitions, complement, held_in_shape
+from fabcv.numerics.estimators.esa_incomplete import Blocks, alternate
+from fabcv.numerics.estimators.variances import guard_tripped, lowest_variance
+from fabcv.numerics.linalg.eigenvalues import last_wide_eigengap
+from fabcv.numerics.linalg.masked import known_effects, regress, scores_of
+from fabcv.numerics.linalg.weighted_svd import reciprocal
+from fabcv.numerics.prepared.incomplete import IncompleteMatrix
 
 # Each held-out observation needs its own regression. Past this many, an even sample is scored:
 # the chance in which observations are held in outweighs the chance in that sample by far.
@@ -30,30 +30,30 @@ def _held_in_shape(shape: tuple[int, int], seen: float) -> tuple[int, int]:
     return sides[0], sides[1]
 
 
-class GappyScorer:
+class IncompleteScorer:
     """Scores ranks on partitions, as `CompleteScorer` does."""
 
-    def __init__(self, gappy: Gappy, steps: int) -> None:
-        self._gappy, self._steps = gappy, steps
-        self.shape = gappy.matrix.shape
-        self._missing_share = 1 - gappy.observed.mean()
-        n_variables, dof = _held_in_shape(gappy.shape, 1 - self._missing_share)
-        self.held_in = n_variables, dof + len(gappy.terms)
+    def __init__(self, prepared: IncompleteMatrix, steps: int) -> None:
+        self._prepared, self._steps = prepared, steps
+        self.shape = prepared.matrix.shape
+        self._missing_share = 1 - prepared.observed.mean()
+        n_variables, dof = _held_in_shape(prepared.shape, 1 - self._missing_share)
+        self.held_in = n_variables, dof + len(prepared.terms)
         self.largest_rank = min(n_variables, dof) - 1
         self._n_scored = min(self.shape[1] - self.held_in[1], MOST_SCORED_OBSERVATIONS)
-        self._gappy_share = 1 - gappy.complete.mean()
+        self._incomplete_share = 1 - prepared.complete.mean()
 
     def work(self, largest_rank: int) -> float:
         """A repeat's cost, in `CompleteScorer`'s units."""
-        solves = self._gappy_share * sum(self.held_in)
+        solves = self._incomplete_share * sum(self.held_in)
         sweeps = np.clip(30 * (self._missing_share - 0.01), 0, 3)
-        scoring = self._gappy_share * (self._n_scored + self.shape[0])
+        scoring = self._incomplete_share * (self._n_scored + self.shape[0])
         cells = 30 * self.held_in[0] * self.held_in[1] + self.shape[0] * self._n_scored
         each_rank = 1e-4 + sweeps * (5e-4 + 1.2e-5 * solves) + 1.5e-6 * (3 * solves + scoring)
         return float((largest_rank + 1) * max(1, largest_rank / 10) * (each_rank + 2e-9 * cells))
 
     def suspected_rank(self) -> int:
-        return last_wide_gap(self._gappy.matrix, self._gappy.variance)
+        return last_wide_eigengap(self._prepared.matrix, self._prepared.variance)
 
     def batch(self, ranks: Ints) -> int:
         return max(1, 2**19 // (self.shape[0] * (self.held_in[1] + self._n_scored)))
@@ -91,12 +91,12 @@ class GappyScorer:
 
     def _blocks(self, rows: Ints, inside: Ints, outside: Ints) -> tuple[Blocks, Blocks]:
         """These rows in the held-in and held-out columns, less effects fitted on the former."""
-        gappy = self._gappy
+        prepared = self._prepared
         (values_in, seen_in, terms_in), (values_out, seen_out, terms_out) = (
             (
-                gappy.matrix[rows[:, :, None], columns[:, None]],
-                gappy.observed[rows[:, :, None], columns[:, None]],
-                gappy.terms[:, columns].swapaxes(0, 1),
+                prepared.matrix[rows[:, :, None], columns[:, None]],
+                prepared.observed[rows[:, :, None], columns[:, None]],
+                prepared.terms[:, columns].swapaxes(0, 1),
             )
             for columns in (inside, outside)
         )

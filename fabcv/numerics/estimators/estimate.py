@@ -15,7 +15,7 @@ class Estimate:
     values: Floats  # (factor,): singular values of the weighted signal
     scales: Floats  # (variable,): square roots of the weights
     variance: Floats  # (variable,): the noise variances
-    # With missing cells, a correction to the known effects: (variable, term of `Gappy.terms`).
+    # With missing cells, a correction to the known effects: (variable, orthonormal term).
     effects: Floats | None = None
     # What the least-squares loadings are multiplied by: (factor,) or (variable, factor).
     gains: Floats | None = None

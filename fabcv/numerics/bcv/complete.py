@@ -7,13 +7,13 @@ C (k × N₁) is the weighted regression on its loadings.
 import numpy as np
 
 from fabcv.numerics.arrays import Bools, Floats, Ints, as_float, row_chunks, row_squares
-from fabcv.numerics.esa import Alternation, Step
-from fabcv.numerics.holdout import Partitions, complement, held_in_shape
+from fabcv.numerics.bcv.partitions import Partitions, complement, held_in_shape
+from fabcv.numerics.estimators.esa import Alternation, Step
+from fabcv.numerics.estimators.variances import guard_tripped, initial_variance
+from fabcv.numerics.linalg.eigenvalues import last_wide_eigengap
+from fabcv.numerics.linalg.weighted_svd import WeightedSVD, reciprocal
 from fabcv.numerics.parallel import stop_if_cancelled
-from fabcv.numerics.spectra import last_wide_gap
-from fabcv.numerics.variances import guard_tripped, initial_variance
-from fabcv.numerics.weighted_svd import WeightedSVD, reciprocal
-from fabcv.numerics.working import Working
+from fabcv.numerics.prepared.complete import CompleteMatrix
 
 _FEW_COLUMNS = 16
 
@@ -44,15 +44,17 @@ def _regression(step: Step, final_scales: Floats) -> Floats:
 
 
 class CompleteScorer:
-    """Scores ranks on partitions of a working matrix. `steps=0` is the unweighted SVD."""
+    """Scores ranks on partitions of a prepared matrix. `steps=0` is the unweighted SVD."""
 
-    def __init__(self, working: Working, steps: int, held_in: tuple[int, int] | None = None):
-        self._working, self._matrix, self._steps = working, working.matrix, steps
-        self.shape = working.shape
+    def __init__(
+        self, prepared: CompleteMatrix, steps: int, held_in: tuple[int, int] | None = None
+    ):
+        self._prepared, self._matrix, self._steps = prepared, prepared.matrix, steps
+        self.shape = prepared.shape
         self.held_in = held_in or held_in_shape(*self.shape)
         self.largest_rank = min(self.held_in) - 1
         wide = self.shape[1] >= 4 * max(self.shape[0], self.held_in[1])
-        self._compact = working.compact if wide else None
+        self._compact = prepared.compact if wide else None
 
     def work(self, largest_rank: int) -> float:
         """A repeat's cost, in units of about a second on one core."""
@@ -62,7 +64,7 @@ class CompleteScorer:
         return (largest_rank + 1) * (each_rank + 1e-9 * reads)
 
     def suspected_rank(self) -> int:
-        return last_wide_gap(self._working.compact, self._working.variance)
+        return last_wide_eigengap(self._prepared.compact, self._prepared.variance)
 
     def batch(self, ranks: Ints) -> int:
         """Repeats to stack into one task."""

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, Ints, as_float, row_chunks, row_squares
-from fabcv.numerics.compress import triangle
-from fabcv.numerics.lapack import leading_eigenpairs
+from fabcv.numerics.linalg import dense
+from fabcv.numerics.linalg.compress import triangle
+from fabcv.numerics.linalg.lapack import leading_eigenpairs
+from fabcv.numerics.linalg.weighted_svd import GRAM_RANGE, Truncation, reciprocal
 from fabcv.numerics.parallel import imap, run_all
-from fabcv.numerics.weighted_svd import GRAM_RANGE, Truncation, reciprocal
 
 
 class TallSVD:
@@ -60,7 +60,7 @@ class TallSVD:
         eigenvalues, right = leading_eigenpairs(self.gram(scales), k)
         if eigenvalues[-1] > GRAM_RANGE * eigenvalues[0]:
             return np.sqrt(eigenvalues), right
-        _, values, right = linalg.svd(self.triangle(scales))
+        _, values, right = dense.svd(self.triangle(scales))
         return values[:k], right[:k]
 
     def _project(self, scales: Floats, right: Floats) -> tuple[Floats, Floats]:

@@ -21,13 +21,13 @@ def call(function: str, *arguments: str, **options: Any) -> str:
 
 
 @dataclass
-class Source:
+class LoadedData:
     data: Any
     code: str
     title: str
 
     @classmethod
-    def given(cls, data: Any, options: dict[str, Any]) -> "Source":
+    def given(cls, data: Any, options: dict[str, Any]) -> "LoadedData":
         if isinstance(data, str | os.PathLike):
             code = call("fabcv.read", repr(str(data)), **options)
             return cls(fabcv.read(data, **options), code, Path(data).name)
@@ -36,7 +36,7 @@ class Source:
         return cls(data, "data", "Data")
 
     @classmethod
-    def uploaded(cls, name: str, content: bytes, options: dict[str, Any]) -> "Source":
+    def uploaded(cls, name: str, content: bytes, options: dict[str, Any]) -> "LoadedData":
         with tempfile.TemporaryDirectory() as folder:
             # The browser chooses the name, so only its ending is used on disk.
             path = Path(folder, "upload" + Path(name).suffix[:10])

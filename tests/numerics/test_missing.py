@@ -1,24 +1,26 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from samples import planted, quietly, rank, with_gaps
+from samples import planted, quietly, rank, with_missing
 
 import fabcv
-from fabcv.numerics.gaps.heldout import GappyScorer
-from fabcv.numerics.gaps.regression import regress
-from fabcv.numerics.gaps.working import mixed, prepare_gappy
-from fabcv.numerics.heldout import CompleteScorer
-from fabcv.numerics.holdout import Partitioner
+from fabcv.numerics.bcv.complete import CompleteScorer
+from fabcv.numerics.bcv.incomplete import IncompleteScorer
+from fabcv.numerics.bcv.partitions import Partitioner
+from fabcv.numerics.linalg.masked import regress
+from fabcv.numerics.prepared.complete import CompleteMatrix
+from fabcv.numerics.prepared.design import Design
+from fabcv.numerics.prepared.incomplete import mixed, prepare_incomplete
+from fabcv.numerics.prepared.submatrix import Submatrix
 from fabcv.numerics.seeds import Stream, generator
-from fabcv.numerics.working import Design, Source, Working
 
 OPTIONS = {"reps": 3, "k_max": 4}
 
 
 def test_with_nothing_missing_it_is_the_papers_bcv():
     y = planted(30, 50).T
-    gappy = prepare_gappy(Source.whole(y), Design.of(50, center=False), scale=False)[0]
-    ours, plain = GappyScorer(gappy, 3), CompleteScorer(Working.raw(y), 3)
+    prepared = prepare_incomplete(Submatrix.whole(y), Design.of(50, center=False), scale=False)[0]
+    ours, plain = IncompleteScorer(prepared, 3), CompleteScorer(CompleteMatrix.raw(y), 3)
     partitions = Partitioner(y.shape, plain.held_in, np.random.default_rng(0)).draw(3)
     ranks = np.arange(6)
     assert_allclose(ours.score(partitions, ranks)[0], plain.score(partitions, ranks)[0], rtol=1e-7)
@@ -60,7 +62,7 @@ def held_out(found, shape):
 @pytest.mark.filterwarnings("ignore::fabcv.FitWarning")
 @pytest.mark.parametrize("covariates", [None, np.arange(60.0) % 7])
 def test_no_held_out_value_reaches_its_own_prediction(covariates):
-    data = with_gaps(planted(20, 60), 0.2)
+    data = with_missing(planted(20, 60), 0.2)
     options = {"mix": False, "covariates": covariates}
     variables, observations = held_out(fabcv.bcv(data, **OPTIONS, **options), data.shape)
     seen = observations[~np.isnan(data[observations, variables[0]])]
@@ -75,9 +77,11 @@ def test_mixing_leaks_nothing_either():
     data[:20, :5] = data[45:, 12:15] = data[30, 7] = np.nan
     variables, observations = held_out(fabcv.bcv(data, **OPTIONS), data.shape)
     # Mixing the identity as a design shows which direction in the data each mixed cell is.
-    gappy = prepare_gappy(Source.whole(data.T), Design.of(60, center=False), scale=False)[0]
-    gappy.terms = np.eye(60)
-    rotation = mixed(gappy, generator(0, Stream.MIXING)).terms
+    prepared = prepare_incomplete(
+        Submatrix.whole(data.T), Design.of(60, center=False), scale=False
+    )[0]
+    prepared.terms = np.eye(60)
+    rotation = mixed(prepared, generator(0, Stream.MIXING)).terms
     assert_allclose(rotation @ rotation.T, np.eye(60), atol=1e-12)
     seen = observations[~np.isnan(data[observations, variables[0]])]
     direction = np.zeros_like(data)
@@ -89,14 +93,16 @@ def test_mixing_leaks_nothing_either():
 @pytest.mark.parametrize(("scenario", "shape"), [(1, (200, 1000)), (3, (1000, 200))])
 def test_a_fifth_missing_keeps_the_rank_and_beats_filling_with_means(scenario, shape):
     simulated = fabcv.simulate(scenario, *shape)
-    signal, data = simulated["signal"].values.T, with_gaps(simulated["data"].values.T, 0.2)
-    gaps = np.isnan(data)
+    signal, data = simulated["signal"].values.T, with_missing(simulated["data"].values.T, 0.2)
+    missing = np.isnan(data)
     ours, naive = (
         quietly(fabcv.fit, values, reps=6, k_max=8)
-        for values in (data, np.where(gaps, np.nanmean(data, axis=0), data))
+        for values in (data, np.where(missing, np.nanmean(data, axis=0), data))
     )
     assert abs(int(ours["n_factors"]) - 6) <= 1
-    errors = [np.mean((fabcv.reconstruct(fit).values - signal)[gaps] ** 2) for fit in (ours, naive)]
+    errors = [
+        np.mean((fabcv.reconstruct(fit).values - signal)[missing] ** 2) for fit in (ours, naive)
+    ]
     assert errors[0] < errors[1]
 
 
@@ -112,9 +118,9 @@ def test_series_that_start_late_are_filled(estimator):
     assert_allclose(fabcv.transform(fit, data), fit["scores"], atol=1e-4)
 
 
-def test_noise_free_data_with_gaps_is_completed():
+def test_noise_free_data_with_missing_values_is_completed():
     signal = planted(30, 80, k=3, noise=0) + np.arange(30)
-    fit = quietly(fabcv.fit, with_gaps(signal, 0.15), reps=6)
+    fit = quietly(fabcv.fit, with_missing(signal, 0.15), reps=6)
     assert int(fit["n_factors"]) == 3
     assert_allclose(fabcv.reconstruct(fit), signal, atol=1e-6)
 
@@ -127,18 +133,18 @@ def test_nearly_empty_variables_and_observations_stay_modest():
     assert np.abs(fabcv.reconstruct(fit)).max() < 2 * np.nanmax(np.abs(data))
 
 
-def test_units_do_not_matter_with_gaps():
-    data = with_gaps(planted(), 0.2)
+def test_units_do_not_matter_with_missing_values():
+    data = with_missing(planted(), 0.2)
     units = 10.0 ** np.linspace(-9, 9, 20)
     plain, scaled = (fabcv.bcv(d, scale=True, **OPTIONS) for d in (data, data * units))
     assert_allclose(plain["bcv_error"], scaled["bcv_error"], rtol=1e-7)
-    assert rank(with_gaps(planted(k=0), 0.2)) == 0
+    assert rank(with_missing(planted(k=0), 0.2)) == 0
 
 
 def test_transform_uses_the_observed_cells():
     data = planted(40, 200, size=5)
     fit = fabcv.fit(data, 2)
-    new = with_gaps(data[:30], 0.3)
+    new = with_missing(data[:30], 0.3)
     new[0] = np.nan
     scores = fabcv.transform(fit, new)
     assert scores[:, 0].isnull().all()

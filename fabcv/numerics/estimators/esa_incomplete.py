@@ -1,8 +1,8 @@
 """ESA on stacks of blocks with missing cells. With none missing it is the paper's ESA.
 
-Each step fills the gaps from the current fit and takes the truncated SVD, which finds weak
+Each step fills the missing cells from the current fit and takes the truncated SVD, which finds weak
 factors. Alternating least squares on the observed cells then removes the bias of the filling,
-which matters for strong factors and for long gaps.
+which matters for strong factors and for long runs of missing cells.
 """
 
 from dataclasses import dataclass
@@ -11,11 +11,11 @@ import numpy as np
 
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Bools, Floats, row_squares
-from fabcv.numerics.gaps.regression import regress, ridge_for, scores_of
-from fabcv.numerics.gaps.working import row_variance
+from fabcv.numerics.estimators.variances import NOISE_FREE, lowest_variance
+from fabcv.numerics.linalg.masked import regress, ridge_for, scores_of
+from fabcv.numerics.linalg.weighted_svd import WeightedSVD
 from fabcv.numerics.parallel import stop_if_cancelled
-from fabcv.numerics.variances import NOISE_FREE, lowest_variance
-from fabcv.numerics.weighted_svd import WeightedSVD
+from fabcv.numerics.prepared.incomplete import row_variance
 
 MOST_SWEEPS = 40
 
@@ -37,7 +37,7 @@ class Blocks:
 
 
 @dataclass
-class GappyFit:
+class BlockFit:
     """The signal is `coefficients @ basis`. Known effects come first in both, then the factors."""
 
     coefficients: Floats  # (block, variable, term + factor)
@@ -45,25 +45,25 @@ class GappyFit:
     ridge: Floats  # (block, term + factor), for regressing further variables on the basis
     squares: Floats  # (block, variable), of the residuals in the observed cells
 
-    def __setitem__(self, which: Bools, other: "GappyFit") -> None:
+    def __setitem__(self, which: Bools, other: "BlockFit") -> None:
         self.coefficients[which], self.basis[which] = other.coefficients, other.basis
         self.ridge[which], self.squares[which] = other.ridge, other.squares
 
 
-def _fit_rows(blocks: Blocks, right: Floats, sizes: Floats, noise: Floats) -> GappyFit:
+def _fit_rows(blocks: Blocks, right: Floats, sizes: Floats, noise: Floats) -> BlockFit:
     basis = np.concatenate([blocks.terms, right], axis=1)
     unpenalised = np.zeros(blocks.terms.shape[:2])
     ridge = np.hstack([unpenalised, ridge_for(sizes, noise, blocks.values.shape[1])])
     coefficients = regress(blocks.values, blocks.observed, basis, ridge)
     residual = (blocks.values - coefficients @ basis) * blocks.observed
-    return GappyFit(coefficients, basis, ridge, row_squares(residual))
+    return BlockFit(coefficients, basis, ridge, row_squares(residual))
 
 
 def _without(matrix: Floats, terms: Floats) -> Floats:
     return matrix - matrix @ terms.swapaxes(1, 2) @ terms
 
 
-def _sweep(blocks: Blocks, coefficients: Floats, scales: Floats, noise: Floats) -> GappyFit:
+def _sweep(blocks: Blocks, coefficients: Floats, scales: Floats, noise: Floats) -> BlockFit:
     effects, loadings = np.split(coefficients, [blocks.terms.shape[1]], axis=2)
     loadings = loadings * scales[..., None]
     whitened = (blocks.values - effects @ blocks.terms) * blocks.observed * scales[..., None]
@@ -72,13 +72,13 @@ def _sweep(blocks: Blocks, coefficients: Floats, scales: Floats, noise: Floats) 
     return _fit_rows(blocks, right, sizes, noise)
 
 
-def _weighted_noise(blocks: Blocks, fit: GappyFit, scales: Floats) -> Floats:
+def _weighted_noise(blocks: Blocks, fit: BlockFit, scales: Floats) -> Floats:
     return (fit.squares * scales**2).sum(axis=1) / np.maximum(blocks.observed.sum(axis=(1, 2)), 1)
 
 
 def weighted_fit(
-    blocks: Blocks, k: int, scales: Floats, previous: GappyFit | None, least_gain: float
-) -> GappyFit:
+    blocks: Blocks, k: int, scales: Floats, previous: BlockFit | None, least_gain: float
+) -> BlockFit:
     """Rank k under fixed weights, sweeping while the residual falls by `least_gain` a sweep."""
     filled = blocks.values
     if previous is None:
@@ -91,7 +91,7 @@ def weighted_fit(
     found = solver.truncate(scales[:, None], np.array([k]), with_right=True, negligible=np.inf)
     fit = _fit_rows(blocks, found.right[:, 0], found.values[:, 0], noise)
     noise = _weighted_noise(blocks, fit, scales)
-    # Sweeps can gain little if the gaps' values hardly moved. Each block stops on its own, or
+    # Sweeps can gain little if the filled values hardly moved. Each block stops on its own, or
     # one repeat's held-out cells could steer another's fit.
     moved = (fit.coefficients @ fit.basis - filled) * ~blocks.observed
     live = (row_squares(moved) * scales**2).sum(axis=1) > least_gain * (
@@ -109,7 +109,7 @@ def weighted_fit(
 
 def alternate(
     blocks: Blocks, initial: Floats, k: int, steps: int, least_gain: float
-) -> tuple[GappyFit, Floats, Floats]:
+) -> tuple[BlockFit, Floats, Floats]:
     """The fit, the scales that its last step used, and the variances that follow from it."""
     dof = blocks.observed.sum(axis=2) - blocks.terms.shape[1]
     total, variance, fit = blocks.initial_variance(), initial, None

@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Bools, Floats, row_chunks, row_squares
+from fabcv.numerics.linalg import dense
 
 # Keeps the normal equations solvable when a row says nothing about a coefficient.
 _LEAST_RIDGE = 1e-13
@@ -33,7 +33,7 @@ def _solve(observed: Bools, basis: Floats, penalty: Floats, products: Floats) ->
         normal = normal_matrices(observed, basis)
         np.einsum("...ii->...i", normal)[...] += penalty
         return np.linalg.solve(normal, products[..., None])[..., 0]
-    # B Bᵀ is the identity, so Woodbury's formula needs only a system as large as the gaps.
+    # B Bᵀ is the identity, so Woodbury's formula needs only a system as large as the missing cells.
     cells = np.argsort(observed, axis=2, kind="stable")[..., :most_missing]
     lost = basis.swapaxes(1, 2)[np.arange(len(basis))[:, None, None], cells]
     lost *= ~np.take_along_axis(observed, cells, axis=2)[..., None]
@@ -53,11 +53,11 @@ def regress(values: Floats, observed: Bools, basis: Floats, ridge: Floats) -> Fl
     coefficients = values @ basis.swapaxes(1, 2)
     missing = 1 - observed.mean(axis=2)
     count = basis.shape[1]
-    most_gappy = np.count_nonzero(missing, axis=1).max() if count else 0
-    gappy_first = np.argsort(missing == 0, axis=1, kind="stable")
+    most_incomplete = np.count_nonzero(missing, axis=1).max() if count else 0
+    incomplete_first = np.argsort(missing == 0, axis=1, kind="stable")
     blocks = np.arange(len(values))[:, None]
-    for chunk in row_chunks(most_gappy, count * count, min_rows=1024):
-        where = blocks, gappy_first[:, chunk]
+    for chunk in row_chunks(most_incomplete, count * count, min_rows=1024):
+        where = blocks, incomplete_first[:, chunk]
         penalty = missing[where][..., None] * ridge[:, None] + _LEAST_RIDGE
         solved = _solve(observed[where], basis, penalty, coefficients[where])
         coefficients[where] = np.where(missing[where][..., None] > 0, solved, coefficients[where])
@@ -77,7 +77,7 @@ def scores_of(
 
     A priori, each score has mean square 1 / `length`.
     """
-    left, sizes, right = linalg.svd(loadings)
+    left, sizes, right = dense.svd(loadings)
     ridge = ridge_for(sizes, noise, length)
     found = regress(values.swapaxes(1, 2), observed.swapaxes(1, 2), left.swapaxes(1, 2), ridge)
     inverse = np.divide(1, sizes, out=np.zeros_like(sizes), where=sizes > 1e-15 * sizes[:, :1])
@@ -89,7 +89,7 @@ def known_effects(values: Floats, observed: Bools, terms: Floats) -> tuple[Float
     count = terms.shape[-2]
     if not count:
         return np.zeros((*values.shape[:-1], 0)), np.zeros((*values.shape[:-1], 0, 0))
-    sizes, directions = linalg.eigh(normal_matrices(observed, terms))
+    sizes, directions = dense.eigh(normal_matrices(observed, terms))
     known = sizes > 1e-10 * row_squares(terms).sum(axis=-1)[..., None, None]
     along = directions @ (values @ terms.swapaxes(-1, -2))[..., None]
     along *= np.divide(1, sizes, out=np.zeros_like(sizes), where=known)[..., None]

@@ -1,0 +1,1 @@
+"""Estimates of the signal at a given rank: ESA, the SVD and QMLE."""

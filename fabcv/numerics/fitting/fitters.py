@@ -1,0 +1,126 @@
+"""All that differs between complete data and data with missing values, behind one interface."""
+
+from dataclasses import dataclass
+from typing import Self
+
+import numpy as np
+
+from fabcv.numerics.arrays import Floats
+from fabcv.numerics.bcv.complete import CompleteScorer
+from fabcv.numerics.bcv.cube import Scorer
+from fabcv.numerics.bcv.incomplete import IncompleteScorer
+from fabcv.numerics.estimators.estimate import Estimate
+from fabcv.numerics.fitting.estimators import Estimator
+from fabcv.numerics.prepared.complete import CompleteMatrix, prepare_complete
+from fabcv.numerics.prepared.design import Design, Removed
+from fabcv.numerics.prepared.incomplete import IncompleteMatrix, mixed, prepare_incomplete
+from fabcv.numerics.prepared.submatrix import Submatrix
+from fabcv.numerics.rules.spectra import Spectra
+
+
+@dataclass
+class CompleteFitter:
+    prepared: CompleteMatrix
+    has_missing = False
+
+    @classmethod
+    def prepare(
+        cls,
+        source: Submatrix,
+        design: Design,
+        *,
+        scale: bool,
+        for_bcv: bool,
+        mixing: np.random.Generator | None,
+    ) -> tuple[Self, Removed]:
+        prepared, removed = prepare_complete(
+            source, design, scale=scale, reduce=for_bcv, mixing=mixing
+        )
+        return cls(prepared), removed
+
+    def scorer(self, steps: int) -> Scorer:
+        return CompleteScorer(self.prepared, steps)
+
+    def estimate(self, estimator: Estimator, k: int | None, steps: int) -> Estimate:
+        return estimator.complete(self.prepared, k, steps)
+
+    def spectra(self) -> tuple[Spectra, str]:
+        """The spectra, and what had to be done about missing values to get them."""
+        return Spectra(self.prepared), ""
+
+    def comparable_rows(self) -> tuple[Floats, int]:
+        """Rows in which one variable's dependence on others shows, and their degrees of freedom."""
+        return self.prepared.compact, self.prepared.dof
+
+    def effect_correction(self, estimate: Estimate) -> Floats | float:
+        """What the estimate adds to the first fit of the known effects: (variable, term)."""
+        return 0.0
+
+
+@dataclass
+class IncompleteFitter:
+    prepared: IncompleteMatrix
+    design: Design
+    mixing: np.random.Generator | None
+    has_missing = True
+
+    @classmethod
+    def prepare(
+        cls,
+        source: Submatrix,
+        design: Design,
+        *,
+        scale: bool,
+        for_bcv: bool,
+        mixing: np.random.Generator | None,
+    ) -> tuple[Self, Removed]:
+        prepared, removed = prepare_incomplete(source, design, scale=scale)
+        return cls(prepared, design, mixing), removed
+
+    def scorer(self, steps: int) -> Scorer:
+        prepared = self.prepared if self.mixing is None else mixed(self.prepared, self.mixing)
+        return IncompleteScorer(prepared, steps)
+
+    def estimate(self, estimator: Estimator, k: int | None, steps: int) -> Estimate:
+        return estimator.incomplete(self.prepared, k, steps)
+
+    def spectra(self) -> tuple[Spectra, str]:
+        prepared, complete = self.prepared, self.prepared.complete
+        if (subset := self._complete_observations()) is not None:
+            remark = f"used the {complete.sum():,} complete observations of {len(complete):,}"
+            return Spectra(subset), remark
+        filled = prepared.matrix
+        if not len(self.design):
+            means = filled.sum(axis=1) / prepared.observed.sum(axis=1)
+            filled = np.where(prepared.observed, filled, means[:, None])
+        remark = f"filled {(~prepared.observed).sum():,} missing values with their variables' means"
+        return Spectra(prepare_complete(Submatrix.whole(filled), self.design)[0]), remark
+
+    def _complete_observations(self) -> CompleteMatrix | None:
+        """If they are three quarters of all, and every variable and effect varies in them."""
+        complete = self.prepared.complete
+        if complete.sum() < max(len(complete) * 3 / 4, len(self.design) + 3):
+            return None
+        terms = self.design.terms[:, complete]
+        if len(terms) and np.linalg.matrix_rank(terms) < len(terms):
+            return None
+        rows = Submatrix.whole(self.prepared.matrix[:, complete])
+        subset = prepare_complete(rows, Design(terms, self.design.intercept))[0]
+        return subset if len(subset.matrix) == len(rows.values) else None
+
+    def comparable_rows(self) -> tuple[Floats, int]:
+        prepared, complete = self.prepared, self.prepared.complete
+        if complete.sum() < 20 + len(prepared.terms):
+            return prepared.matrix, prepared.shape[1]
+        # The first fit of the known effects used other cells in each variable.
+        matrix, terms = prepared.matrix[:, complete], prepared.terms[:, complete]
+        matrix = matrix - np.linalg.lstsq(terms.T, matrix.T, rcond=None)[0].T @ terms
+        return matrix, matrix.shape[1] - len(terms)
+
+    def effect_correction(self, estimate: Estimate) -> Floats | float:
+        if estimate.effects is None:
+            return 0.0
+        return estimate.effects @ self.prepared.to_coefficients
+
+
+Fitter = CompleteFitter | IncompleteFitter

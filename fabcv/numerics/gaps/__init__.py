@@ -1,1 +1,0 @@
-"""Fitting and cross-validating from the observed cells alone."""

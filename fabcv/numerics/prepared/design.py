@@ -1,0 +1,73 @@
+"""Known effects, and their removal by least squares."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fabcv.numerics import linalg
+from fabcv.numerics.arrays import Floats, row_squares
+
+
+@dataclass(frozen=True)
+class Design:
+    """Known effects, as rows over the observations. The intercept, if any, is the first."""
+
+    terms: Floats
+    intercept: bool
+
+    @classmethod
+    def of(cls, n_observations: int, *, center: bool, covariates: Floats | None = None) -> "Design":
+        terms = np.ones((int(center), n_observations))
+        return cls(terms if covariates is None else np.vstack([terms, covariates]), center)
+
+    def __len__(self) -> int:
+        return len(self.terms)
+
+
+def orthonormalise(terms: Floats) -> tuple[Floats, Floats]:
+    """Orthonormal rows with the span of `terms`, and the matrix that takes `terms` to them."""
+    lengths = np.sqrt(row_squares(terms))[:, None]
+    if len(terms) == 1:
+        return terms / lengths, 1 / lengths
+    left, values, basis = linalg.svd(terms / lengths)
+    return basis, (left / values / lengths).T
+
+
+class Projection:
+    """Least squares on the design, and orthonormal coordinates for its residuals.
+
+    Residuals of q effects obey q exact constraints, through which held-out cells would leak.
+    Theil's BLUS coordinates drop q columns and stay as near the original ones as possible.
+    """
+
+    def __init__(self, terms: Floats) -> None:
+        self.dof = terms.shape[1] - len(terms)
+        basis, to_coefficients = orthonormalise(terms)
+        # Turn the basis so that its last q columns are symmetric and positive semi-definite.
+        before, cosines, after = linalg.svd(basis[:, self.dof :])
+        turn = after.T @ before.T
+        self.basis = turn @ basis
+        self.to_coefficients = turn @ to_coefficients
+        self.fold = (after.T / (1 + cosines)) @ after
+
+    def remove(self, rows: Floats, *, reduce: bool) -> tuple[Floats, Floats]:
+        """The residuals, which overwrite `rows`, and the coefficients."""
+        taken = coordinates = rows @ self.basis.T
+        if reduce:
+            dropped = rows[:, self.dof :] - coordinates @ self.basis[:, self.dof :]
+            taken, rows = coordinates + dropped @ self.fold, rows[:, : self.dof]
+        rows -= np.dot(taken, self.basis[:, : rows.shape[1]])
+        return rows, coordinates @ self.to_coefficients
+
+
+@dataclass
+class Removed:
+    """What was taken out of each row of the source on the way to the prepared matrix."""
+
+    coefficients: Floats  # (variable, term)
+    units: Floats  # what each row was divided by
+    variance: Floats  # of what remained, before that division; 0 for rows that were left out
+
+
+# What is left of a variable counts as rounding error below this share of its mean square.
+FLAT = 1e-26

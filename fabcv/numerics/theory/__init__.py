@@ -1,0 +1,1 @@
+"""What random matrix theory says of factors in white noise."""
