@@ -12,17 +12,17 @@ import numpy as np
 import pandas as pd
 from joblib import Parallel, delayed
 
+from fabcv.labelled import scenarios
 from fabcv.numerics.arrays import leading_run
 from fabcv.numerics.estimators import complete
 from fabcv.numerics.linalg.eigenvalues import squared_singular_values
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.rules.spectra import Spectra
 from fabcv.numerics.sampler import draw
-from fabcv.study import scenarios
-from fabcv.study.contestants import LARGEST_RANK
+from fabcv.paper.comparisons.methods import LARGEST_RANK
+from fabcv.paper.published import beside_published
 from fabcv.study.grid import SIZES
 from fabcv.study.measure import Case, Measurement
-from fabcv.study.paper import beside_published
 from fabcv.study.tables import is_large
 from fabcv.study.truth import MOST_STEPS, QMLE_STOPPING, Truth
 

@@ -26,9 +26,7 @@ def one(scenario, size, seed):
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fabcv.FitWarning)
-    print(
-        "| Scenario | Size | Rank, complete | Rank, with missing values | Error over filling with means |"
-    )
+    print("| Scenario | Size | Rank, complete | Rank, incomplete | Error over filling with means |")
     print("|---|---|---|---|---|")
     for scenario, size in itertools.product((1, 2, 3), ((200, 1000), (1000, 200))):
         whole, prepared, ratio = np.mean([one(scenario, size, seed) for seed in SEEDS], axis=0)

@@ -1,4 +1,4 @@
-"""Rebuilds the runs that fabcv ships: python benchmarks/store_runs.py study|beyond CHECKPOINTS
+"""Rebuilds the runs that fabcv ships: python benchmarks/store_runs.py study|comparisons CHECKPOINTS
 
 Both take long, and resume from the folder CHECKPOINTS. `fabcv figures --scale full` leaves a
 finished one in its output.
@@ -9,7 +9,8 @@ from pathlib import Path
 
 import fabcv
 from fabcv.io.atomic import replacing
-from fabcv.study import beyond, scales
+from fabcv.paper import scales
+from fabcv.paper.comparisons import experiments
 
 DATA = Path(scales.__file__).parent / "data"
 
@@ -20,9 +21,9 @@ def store_study(checkpoints):
     fabcv.save(results.drop_vars(["ree", "oracle_rank"]), DATA / "full_run.nc")
 
 
-def store_beyond(checkpoints):
-    parts = beyond.at_scale("full", checkpoints)
-    with replacing(DATA / "beyond.nc") as file:
+def store_comparisons(checkpoints):
+    parts = experiments.at_scale("full", checkpoints)
+    with replacing(DATA / "comparisons.nc") as file:
         for name, part in parts.items():
             packing = {array: {"zlib": True, "dtype": "float32"} for array in part.data_vars}
             part.to_netcdf(
@@ -31,4 +32,4 @@ def store_beyond(checkpoints):
 
 
 if __name__ == "__main__":
-    {"study": store_study, "beyond": store_beyond}[sys.argv[1]](sys.argv[2])
+    {"study": store_study, "comparisons": store_comparisons}[sys.argv[1]](sys.argv[2])

@@ -12,8 +12,8 @@ from fabcv.labelled.apply import reconstruct, transform
 from fabcv.labelled.compare import compare
 from fabcv.labelled.fit import bcv, denoise, fit
 from fabcv.labelled.rotate import rotate
+from fabcv.labelled.scenarios import simulate
 from fabcv.labelled.summary import summary
-from fabcv.study.scenarios import simulate
 
 __version__ = _VERSION
 __all__ = [
@@ -23,7 +23,7 @@ __all__ = [
 
 
 def __getattr__(name: str) -> _ModuleType:
-    """These load matplotlib, ipywidgets or scikit-learn, so they wait until they are used."""
-    if name in ("plot", "widgets", "sklearn"):
+    """These load matplotlib, ipywidgets, scikit-learn or the study, so they wait to be used."""
+    if name in ("classroom", "paper", "plot", "sklearn", "study", "widgets"):
         return _importlib.import_module(f"fabcv.{name}")
     raise AttributeError(f"module 'fabcv' has no attribute {name!r}")

@@ -9,11 +9,11 @@ import fabcv
 from fabcv import report
 from fabcv._support import validation
 from fabcv._support.wording import counted, listing
+from fabcv.classroom.handout import copy_notebooks
 from fabcv.cli import flags
 from fabcv.errors import InputError
 from fabcv.io.spreadsheet import to_csv_bytes
-from fabcv.publish import figures as publish_figures
-from fabcv.publish.handout import copy_notebooks
+from fabcv.paper import figures as paper_figures
 from fabcv.study import tables
 from fabcv.study.measure import STUDY_SELECTORS
 
@@ -88,8 +88,8 @@ def figures(
     overwrite: flags.Overwrite = False,
 ) -> None:
     """Regenerate the paper's figures and tables with papermill, and write an index page."""
-    index = publish_figures.make(
-        out, scale, publish_figures.parse_parameters(parameter or []), flags.split(only),
+    index = paper_figures.make(
+        out, scale, paper_figures.parse_parameters(parameter or []), flags.split(only),
         overwrite=overwrite, n_jobs=validation.job_count(n_jobs), scheduler=scheduler,
         progress=progress,
     )  # fmt: skip

@@ -1,4 +1,4 @@
-"""From an estimate in the prepared matrix's units to loadings, scores and offsets in the input's."""
+"""From an estimate to loadings, scores and offsets in the input's units and places."""
 
 from typing import Any
 

@@ -9,8 +9,8 @@ import numpy as np
 
 from fabcv._support import validation
 from fabcv.errors import InputError
+from fabcv.labelled import scenarios
 from fabcv.numerics.arrays import Floats
-from fabcv.study import scenarios
 from fabcv.study.measure import Case
 
 DIMENSIONS = ("scenario", "size", "noise_dispersion", "replicate")

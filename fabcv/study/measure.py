@@ -10,6 +10,7 @@ import numpy as np
 import xarray as xr
 
 from fabcv._support import validation
+from fabcv.labelled import scenarios
 from fabcv.numerics.bcv.complete import CompleteScorer
 from fabcv.numerics.bcv.search import cross_validate
 from fabcv.numerics.parallel import workers
@@ -17,7 +18,6 @@ from fabcv.numerics.rules import table as rules
 from fabcv.numerics.rules.choice import NotApplicable, Request
 from fabcv.numerics.rules.econometric import eigenvalue_ratio
 from fabcv.numerics.rules.spectra import Spectra
-from fabcv.study import scenarios
 from fabcv.study.truth import Truth
 
 # The study's own variants: BCV for the plain SVD, and ER with its largest rank lowered by one.

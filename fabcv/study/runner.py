@@ -16,7 +16,7 @@ from fabcv._support import validation
 from fabcv._support.provenance import FORMAT_VERSION, provenance
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
-from fabcv.study import scenarios as scenario_table
+from fabcv.labelled import scenarios as scenario_table
 from fabcv.study.execute import execute
 from fabcv.study.grid import DIMENSIONS, NOISE_DISPERSIONS, SIZES, Grid, distinct
 from fabcv.study.measure import PERMUTATIONS, STUDY_SELECTORS, VERSUS, Measurement, OwnSelector

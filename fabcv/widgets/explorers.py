@@ -7,9 +7,9 @@ import ipywidgets as widgets
 import xarray as xr
 from matplotlib.figure import Figure
 
-from fabcv.plot import experiments as draw
-from fabcv.study import experiments
-from fabcv.study.scenarios import CATEGORIES, SCENARIOS, simulate
+from fabcv.classroom import experiments
+from fabcv.classroom import pictures as draw
+from fabcv.labelled.scenarios import CATEGORIES, SCENARIOS, simulate
 from fabcv.widgets.panel import Panel, row, show, sized
 
 _SIDES = (10, 20, 30, 50, 80, 100, 150, 200, 300, 500, 1000, 2000)

@@ -7,7 +7,7 @@ from samples import frame, planted, quietly, with_missing
 import fabcv
 from fabcv.numerics.shrink.moderation import moderate
 from fabcv.numerics.theory import spikes
-from fabcv.study import contestants, hard_cases
+from fabcv.paper.comparisons import hard_cases, methods
 from fabcv.study.measure import Case
 from fabcv.study.truth import Truth
 
@@ -58,7 +58,7 @@ def test_and_with_few_variables():
 def test_the_race_scores_what_users_call():
     case = Case(2, 30, 40, 1, 0, 7)
     sample = case.sample()
-    (rank, squares), (chosen, _) = contestants.OnPaperCase(("denoise", "threshold"))(case)["scores"]
+    (rank, squares), (chosen, _) = methods.OnPaperCase(("denoise", "threshold"))(case)["scores"]
     fit = fabcv.denoise(sample.data.T, center=False)
     assert (rank, squares) == (fit["n_factors"], pytest.approx(error(fit, sample.signal.T)))
     assert chosen == fabcv.fit(sample.data.T, selector="threshold", center=False)["n_factors"]

@@ -7,7 +7,7 @@ import pytest
 from browsing import PROGRAMS, chromium, free_port, new_page, run_all_cells, screenshot, serving
 from playwright.sync_api import expect
 
-from fabcv.publish.handout import copy_notebooks
+from fabcv.classroom.handout import copy_notebooks
 
 pytestmark = pytest.mark.hub
 CONFIG = Path(__file__).parents[2] / "hub" / "jupyterhub_config.py"

@@ -54,7 +54,7 @@ def test_the_wheel_works_away_from_the_checkout(tmp_path):
         command = [sys.executable, *arguments]
         return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True)
 
-    program = "from fabcv.publish.handout import notebook_folder; print(notebook_folder())"
+    program = "from fabcv._support.shipped import notebook_folder; print(notebook_folder())"
     assert Path(python("-c", program).strip()) == tmp_path / "site" / "fabcv" / "notebooks"
     answer = python("-m", "fabcv", "fit", "--example", "rock", "--json")
     assert json.loads(answer)["n_factors"] in (4, 5)

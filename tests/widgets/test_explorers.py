@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 import fabcv
 from fabcv import widgets
-from fabcv.study import experiments
+from fabcv.classroom import experiments
 
 EXPLORERS = [widgets.scenario_explorer, widgets.esa_explorer, widgets.holdout_explorer]
 

@@ -35,8 +35,8 @@ def _truth(simulated: xr.Dataset, largest_rank: int) -> Truth:
     return Truth(sample, largest_rank)
 
 
-def _largest_rank(simulated: xr.Dataset, beyond: int) -> int:
-    return min(simulated.sizes["factor"] + beyond, min(simulated["data"].shape) - 1)
+def _largest_rank(simulated: xr.Dataset, extra: int) -> int:
+    return min(simulated.sizes["factor"] + extra, min(simulated["data"].shape) - 1)
 
 
 def _seed(simulated: xr.Dataset) -> int:

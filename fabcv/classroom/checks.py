@@ -10,8 +10,6 @@ import numpy as np
 import fabcv
 from fabcv._support import validation
 
-__all__ = ["check"]
-
 
 @dataclass(repr=False)
 class Feedback:

@@ -4,9 +4,9 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fabcv import study
-from fabcv.study import beyond, contestants
+from fabcv.paper.comparisons import experiments, methods
+from fabcv.paper.published import beside_published
 from fabcv.study.measure import Case, Measurement
-from fabcv.study.paper import beside_published
 
 
 @pytest.fixture(scope="module")
@@ -38,8 +38,8 @@ def test_entries_follow_from_their_seeds(stored, cell):
     entry = stored.sel(
         scenario=cell[0], size=f"{cell[1]}x{cell[2]}", noise_dispersion=cell[3], replicate=cell[4]
     ).dropna("selector", subset=["n_factors"])
-    methods = dict.fromkeys(entry["selector"].values.tolist())
-    again = Measurement(methods, k_max=16, reps=12, early_stopping=True)(case)
+    names = dict.fromkeys(entry["selector"].values.tolist())
+    again = Measurement(names, k_max=16, reps=12, early_stopping=True)(case)
     assert entry["data_seed"] == case.seed
     assert entry["n_factors"].values.tolist() == again["n_factors"]
     assert_allclose(entry["error"], again["error"], rtol=1e-4)
@@ -47,15 +47,15 @@ def test_entries_follow_from_their_seeds(stored, cell):
 
 
 def test_entries_beyond_the_paper_follow_from_their_seeds(stored):
-    parts = beyond.at_scale("stored")
+    parts = experiments.at_scale("stored")
     cell = {"scenario": 5, "size": "100x20", "noise_dispersion": 1, "replicate": 1}
-    methods = ("denoise", "threshold", "signflip", "dyson package")
-    scores = contestants.OnPaperCase(methods)(Case(5, 100, 20, 1, 1, 0))["scores"]
-    entry = parts["race"].sel(cell).sel(approach=list(methods))
+    names = ("denoise", "threshold", "signflip", "dyson package")
+    scores = methods.OnPaperCase(names)(Case(5, 100, 20, 1, 1, 0))["scores"]
+    entry = parts["race"].sel(cell).sel(approach=list(names))
     assert entry["n_factors"].values.tolist() == [rank for rank, _ in scores]
     oracle = float(stored["error"].sel(cell).sel(estimator="esa").min())
     assert float(parts["cases"]["ratio"].sel(cell)[0]) == pytest.approx(scores[0][1] / oracle, 1e-4)
-    again = contestants.under_other_noise(("AR(1)", Case(2, 50, 50, 1, 3, 0)))
+    again = methods.under_other_noise(("AR(1)", Case(2, 50, 50, 1, 3, 0)))
     entry = parts["noises"].sel(noise="AR(1)", size="50x50", replicate=3)
     assert_allclose(
         entry["ratio"] * again["oracle"], [error for _, error in again["scores"]], rtol=1e-4

@@ -8,9 +8,10 @@ import tifffile
 import xarray as xr
 
 import fabcv
+from fabcv._support.shipped import notebook_folder
 from fabcv.cli import main
-from fabcv.publish.handout import notebook_folder
-from fabcv.study import beyond, scales
+from fabcv.paper import scales
+from fabcv.paper.comparisons import experiments
 
 
 @pytest.mark.parametrize(
@@ -59,10 +60,10 @@ def test_a_fresh_run_is_a_part_of_the_stored_one(monkeypatch, tmp_path):
 
 def test_the_full_scale_reads_nothing_stored(monkeypatch, tmp_path):
     cell = {"scenario": [2], "size": ["20x100"], "noise_dispersion": [1], "replicate": [0]}
-    expected = beyond.at_scale("stored")["cases"].sel(cell)
+    expected = experiments.at_scale("stored")["cases"].sel(cell)
     monkeypatch.delattr(scales, "stored")
     monkeypatch.setitem(scales._GRIDS, "full", {"sizes": [(20, 100)], "replicates": 1})
-    monkeypatch.setitem(beyond._SETTINGS, "full", {"cases": ([2], [(20, 100)], [1], 1)})
-    monkeypatch.setattr(beyond, "PARTS", ["cases"])
-    fresh = beyond.at_scale("full", tmp_path, n_jobs=1)["cases"]
+    monkeypatch.setitem(experiments._SETTINGS, "full", {"cases": ([2], [(20, 100)], [1], 1)})
+    monkeypatch.setattr(experiments, "PARTS", ["cases"])
+    fresh = experiments.at_scale("full", tmp_path, n_jobs=1)["cases"]
     xr.testing.assert_allclose(fresh, expected, rtol=1e-4)

@@ -1,13 +1,11 @@
-"""What the notebooks in `notebooks/paper` call, so that they can tell the story and no more."""
+"""One run of a paper notebook."""
 
-import ast
 import io
 from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
 import matplotlib.pyplot as plt
-import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
@@ -18,19 +16,9 @@ from fabcv._support.extras import import_extra
 from fabcv.errors import InputError
 from fabcv.io.examples import EXAMPLES
 from fabcv.io.spreadsheet import to_csv_bytes
-from fabcv.plot.maps import cluster_maps, factor_maps
-from fabcv.plot.race import denoising_gain, race
-from fabcv.plot.study import rank_distribution, survival
+from fabcv.paper.comparisons import experiments
+from fabcv.paper.scales import SCALES, at_scale
 from fabcv.plot.style import as_text
-from fabcv.study import beyond
-from fabcv.study.beyond import standings
-from fabcv.study.paper import beside_published
-from fabcv.study.scales import SCALES, at_scale
-
-__all__ = [
-    "Run", "beside_published", "cluster", "cluster_maps", "denoising_gain", "factor_maps",
-    "race", "rank_distribution", "standings", "survival",
-]  # fmt: skip
 
 
 def _injected_names(namespace: Mapping[str, Any]) -> list[str]:
@@ -65,7 +53,7 @@ class Run:
 
     def beyond(self) -> dict[str, xr.Dataset]:
         """The four experiments of `docs/methods.md`."""
-        parts = beyond.at_scale(self._scale, checkpoints=self._given["checkpoints"] or None)
+        parts = experiments.at_scale(self._scale, checkpoints=self._given["checkpoints"] or None)
         self._describe(f"Scale: {self._scale}. Simulated data, or a real map with simulated noise.")
         return parts
 
@@ -103,16 +91,3 @@ class Run:
             image.thumbnail((900, 1100))
             image.convert("RGB").save(light, "jpeg", quality=80)
         return import_extra("IPython.display", "notebooks").Image(light.getvalue(), format="jpeg")
-
-
-def cluster(fit: xr.Dataset, count: int, seed: int = 0) -> xr.DataArray:
-    """k-means on the first two factors. Clusters are numbered from 1, largest first."""
-    count = validation.whole_number("clusters", count, least=2)
-    scores = fit["scores"][:2]
-    points = scores.values.reshape(2, -1).T
-    known = ~np.isnan(points).any(axis=1)
-    model = import_extra("sklearn.cluster", "sklearn").KMeans(count, n_init=10, random_state=seed)
-    found = model.fit_predict(points[known])
-    labels = np.full(len(points), np.nan)
-    labels[known] = np.argsort(np.argsort(-np.bincount(found), kind="stable"))[found] + 1
-    return scores.isel(factor=0, drop=True).copy(data=labels.reshape(scores.shape[1:]))

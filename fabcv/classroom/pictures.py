@@ -1,4 +1,4 @@
-"""Pictures of the experiments in `fabcv.study.experiments`."""
+"""Pictures of the experiments in `fabcv.classroom.experiments`."""
 
 from typing import Any
 

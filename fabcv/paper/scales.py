@@ -21,7 +21,7 @@ _GRIDS: dict[str, dict[str, Any]] = {
 
 def stored() -> xr.Dataset:
     """Our own run of the paper's 180 cases, as `run` returns it."""
-    with as_file(files("fabcv.study") / "data" / "full_run.nc") as path:
+    with as_file(files("fabcv.paper") / "data" / "full_run.nc") as path:
         return with_scores(xr.load_dataset(path, engine="h5netcdf").drop_encoding())
 
 

@@ -5,9 +5,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from fabcv.labelled.scenarios import SCENARIOS
 from fabcv.plot import style
 from fabcv.study.runner import PAPER_SELECTORS
-from fabcv.study.scenarios import SCENARIOS
 from fabcv.study.tables import survival_panels
 
 

@@ -1,4 +1,4 @@
-"""The methods of `beyond`, each run on one simulated data set and scored against its signal."""
+"""The methods that are compared, each run on one simulated data set and scored against its signal."""
 
 import warnings
 from collections.abc import Callable
@@ -16,7 +16,7 @@ from fabcv.numerics.parallel import workers
 from fabcv.numerics.prepared.complete import CompleteMatrix
 from fabcv.numerics.rules.spectra import Spectra
 from fabcv.numerics.sampler import Sample
-from fabcv.study import hard_cases
+from fabcv.paper.comparisons import hard_cases
 from fabcv.study.measure import Case, Measurement
 from fabcv.study.truth import Truth
 

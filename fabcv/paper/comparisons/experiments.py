@@ -1,4 +1,4 @@
-"""Beyond the paper: four experiments on our estimator and on the newer rules.
+"""Four experiments on our estimator and on the newer rules.
 
 Each gives `ratio`, a method's squared error over that of ESA at the oracle's rank, and
 `n_factors`. The methods were developed on seed 1, and these runs use seed 0.
@@ -16,21 +16,22 @@ import xarray as xr
 
 from fabcv._support import validation
 from fabcv._support.provenance import provenance
+from fabcv.labelled.scenarios import SCENARIOS
 from fabcv.numerics.rules.table import SELECTORS
-from fabcv.study import contestants, scales
+from fabcv.paper import scales
+from fabcv.paper.comparisons import methods
+from fabcv.paper.comparisons.hard_cases import NOISES
 from fabcv.study.execute import execute
 from fabcv.study.grid import DIMENSIONS, NOISE_DISPERSIONS, SIZES, Grid, size_label
-from fabcv.study.hard_cases import NOISES
 from fabcv.study.measure import Case
 from fabcv.study.runner import run
-from fabcv.study.scenarios import SCENARIOS
 
 PARTS = ("cases", "race", "noises", "maps")
 SEED = 0
 _SCENARIOS = tuple(SCENARIOS)
 _IN_THE_STUDY = ("bcv", "pa", "ed", "er", "ic1", "ne", "kaiser")
 # Horn's rule is left out for its cost: the paper found it nearly the same as permutation.
-_NEW = tuple(n for n in (*contestants.ESTIMATES, *SELECTORS) if n not in (*_IN_THE_STUDY, "horn"))
+_NEW = tuple(n for n in (*methods.ESTIMATES, *SELECTORS) if n not in (*_IN_THE_STUDY, "horn"))
 _SETTINGS: dict[str, dict[str, Any]] = {
     "quick": {
         "cases": (_SCENARIOS, [(20, 100), (50, 50), (100, 20)], NOISE_DISPERSIONS, 1),
@@ -50,11 +51,9 @@ Execute = Callable[[Callable[[Any], dict[str, Any]], list[Any]], list[dict[str, 
 
 
 def _on_paper_cases(
-    grid: Grid, methods: tuple[str, ...], study: xr.Dataset, each: Execute
+    grid: Grid, names: tuple[str, ...], study: xr.Dataset, each: Execute
 ) -> xr.Dataset:
-    scores = grid.arrange(
-        [r["scores"] for r in each(contestants.OnPaperCase(methods), grid.cases())]
-    )
+    scores = grid.arrange([r["scores"] for r in each(methods.OnPaperCase(names), grid.cases())])
     cells = {name: grid.coordinates()[name] for name in DIMENSIONS}
     study = study.sel(cells).sel(estimator="esa", drop=True)
     theirs = study["n_factors"].sel(selector=list(_IN_THE_STUDY)).transpose(*DIMENSIONS, ...)
@@ -63,11 +62,11 @@ def _on_paper_cases(
     capped = np.minimum(np.nan_to_num(ranks).astype(int), by_rank.shape[-1] - 1)
     errors = np.where(np.isnan(ranks), np.nan, np.take_along_axis(by_rank, capped, axis=-1))
     own = ~np.isnan(scores[..., 1])
-    errors[..., : len(methods)][own] = scores[..., 1][own]
+    errors[..., : len(names)][own] = scores[..., 1][own]
     dims = (*DIMENSIONS, "approach")
     return xr.Dataset(
         {"ratio": (dims, errors / by_rank.min(axis=-1, keepdims=True)), "n_factors": (dims, ranks)},
-        coords={**grid.coordinates(), "approach": [*methods, *_IN_THE_STUDY]},
+        coords={**grid.coordinates(), "approach": [*names, *_IN_THE_STUDY]},
     )
 
 
@@ -93,7 +92,7 @@ def _noises(sizes: list[tuple[int, int]], replicates: int, each: Execute) -> xr.
         "replicate": list(range(replicates)),
         "approach": ["denoise", "bcv", "bcv unmixed"],
     }
-    return _against_bcv(each(contestants.under_other_noise, tasks), coordinates)
+    return _against_bcv(each(methods.under_other_noise, tasks), coordinates)
 
 
 def _maps(ranks: list[int], variances: list[float], replicates: int, each: Execute) -> xr.Dataset:
@@ -102,7 +101,7 @@ def _maps(ranks: list[int], variances: list[float], replicates: int, each: Execu
         "mean_variance": variances,
         "replicate": list(range(replicates)),
     }
-    records = each(contestants.on_planted_map, list(itertools.product(*cells.values())))
+    records = each(methods.on_planted_map, list(itertools.product(*cells.values())))
     return _against_bcv(records, {**cells, "approach": ["denoise", "bcv"]})
 
 
@@ -138,7 +137,7 @@ def at_scale(
     scale: str, checkpoints: str | Path | None = None, **how: Any
 ) -> dict[str, xr.Dataset]:
     if validation.one_of("scale", scale, scales.SCALES) == "stored":
-        with as_file(files("fabcv.study") / "data" / "beyond.nc") as path:
+        with as_file(files("fabcv.paper") / "data" / "comparisons.nc") as path:
             return {part: xr.load_dataset(path, group=part, engine="h5netcdf") for part in PARTS}
     if scale == "quick":
         cells, file = _SETTINGS[scale]["cases"], _checkpoint(checkpoints, scale, "study")

@@ -5,9 +5,9 @@ import numpy as np
 import pytest
 
 import fabcv
-from fabcv import classroom
+from fabcv.classroom import checks
+from fabcv.classroom.handout import copy_notebooks
 from fabcv.cli import main
-from fabcv.publish.handout import copy_notebooks
 
 
 def exercises(folder):
@@ -20,7 +20,7 @@ def exercises(folder):
 def feedback(cells):
     names = {"np": np, "estimation_threshold": fabcv.study.estimation_threshold}
     found = []
-    names["check"] = lambda *arguments: found.append(classroom.check(*arguments))
+    names["check"] = lambda *arguments: found.append(checks.check(*arguments))
     for cell in cells:
         exec(cell, names)
     return found
@@ -36,7 +36,7 @@ def editions(tmp_path_factory):
 
 def test_checks_pass_on_the_solutions_and_not_on_the_blanks(editions):
     solved, blank = exercises(editions / "solutions"), exercises(editions / "classroom")
-    assert list(solved) == list(blank) == list(classroom.EXERCISES)
+    assert list(solved) == list(blank) == list(checks.EXERCISES)
     assert all(one.passed for one in feedback(solved.values()))
     assert all(
         not one.passed and "in place of the dots" in one.message for one in feedback(blank.values())

@@ -30,7 +30,7 @@ STANDARD_ERRORS = 2.0
 def published(table: str) -> pd.DataFrame:
     """One of the paper's tables (arXiv:1503.03515), named like the function that makes ours."""
     name = _FILES[validation.one_of("table", table, _FILES)]
-    with (files("fabcv.study") / "data" / name).open() as file:
+    with (files("fabcv.paper") / "data" / name).open() as file:
         found = pd.read_csv(file)
     by_case = table in ("rank_selection", "early_stopping_by_size")
     return found.assign(noise_dispersion=1) if by_case else found

@@ -5,19 +5,12 @@ import re
 from pathlib import Path
 from typing import Any
 
+from fabcv._support.shipped import notebook_folder
 from fabcv.errors import InputError
 
 _SOLUTION = re.compile(
     r"^( *)# BEGIN SOLUTION\n(.*?)^ *# END SOLUTION(\n|$)", re.MULTILINE | re.DOTALL
 )
-
-
-def notebook_folder() -> Path:
-    """A wheel carries the notebooks inside the package, and a checkout keeps them beside it."""
-    package = Path(__file__).parent.parent
-    return (
-        package / "notebooks" if (package / "notebooks").is_dir() else package.parent / "notebooks"
-    )
 
 
 def _blank(match: re.Match[str]) -> str:

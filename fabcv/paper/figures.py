@@ -14,10 +14,10 @@ from fabcv import report
 from fabcv._support import validation
 from fabcv._support.extras import import_extra
 from fabcv._support.progress import progress_bar
+from fabcv._support.shipped import notebook_folder
 from fabcv.errors import InputError
-from fabcv.publish.handout import notebook_folder
-from fabcv.study import beyond
-from fabcv.study.scales import SCALES, at_scale
+from fabcv.paper.comparisons import experiments
+from fabcv.paper.scales import SCALES, at_scale
 
 _SET_BY_FLAGS = ("scale", "out", "checkpoints")
 _MOST_TABLE_ROWS = 24
@@ -154,7 +154,7 @@ def make(
     if scale != "stored" and studying - {"beyond"}:
         at_scale(scale, checkpoints=checkpoints, **how)
     if scale != "stored" and "beyond" in studying:
-        beyond.at_scale(scale, checkpoints, **how)
+        experiments.at_scale(scale, checkpoints, **how)
     with progress_bar(how["progress"], "Figures", "notebook", total=len(plan)) as bar:
         for notebook, parameters in plan.items():
             folder = out / notebook.stem

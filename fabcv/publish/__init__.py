@@ -1,1 +1,0 @@
-"""The shipped notebooks: finding them, handing them out, and running them in batch."""
