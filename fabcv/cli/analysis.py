@@ -15,7 +15,7 @@ from fabcv import report
 from fabcv._support import validation
 from fabcv.cli import flags
 from fabcv.errors import InputError
-from fabcv.io.arrays import choose_names
+from fabcv.io.reading import choose_names
 from fabcv.labelled.summary import Summary
 from fabcv.numerics.rotation import ROTATIONS
 

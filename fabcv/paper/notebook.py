@@ -1,5 +1,6 @@
 """One run of a paper notebook."""
 
+import ast
 import io
 from collections.abc import Mapping
 from pathlib import Path

@@ -209,8 +209,8 @@ def score(
         raise InputError(f"The results already hold {listing(taken)}. Use another name.")
     added = _settings(grid, measurement)
     records = execute(
-        measurement, grid.cases(), added, checkpoint=checkpoint, n_jobs=validation.job_count(n_jobs),
-        scheduler=scheduler, progress=progress,
+        measurement, grid.cases(), added, checkpoint=checkpoint,
+        n_jobs=validation.job_count(n_jobs), scheduler=scheduler, progress=progress,
     )  # fmt: skip
     earlier = results["n_factors"].transpose(*DIMENSIONS, "selector")
     ranks = np.concatenate([earlier, grid.arrange([r["n_factors"] for r in records])], axis=-1)

@@ -1,4 +1,4 @@
-"""The methods that are compared, each run on one simulated data set and scored against its signal."""
+"""The compared methods, each run on one simulated data set and scored against its signal."""
 
 import warnings
 from collections.abc import Callable

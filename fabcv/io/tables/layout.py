@@ -9,9 +9,9 @@ import numpy as np
 
 from fabcv._support.wording import counted
 from fabcv.errors import InputError
-from fabcv.io import roles
 from fabcv.io.cells import Cells
 from fabcv.io.numbers import MissingWords, is_number, value_of
+from fabcv.io.tables import roles
 
 _SAMPLE_ROWS, _SAMPLE_COLUMNS = 150, 200
 _SUMMARY_ROW = re.compile(r"(?i:(grand )?totals?|sum|summe|gesamt|mean|average|median|sd|std\.?):?")

@@ -9,8 +9,8 @@ from pathlib import Path
 
 from fabcv.errors import InputError
 from fabcv.io.cells import Cells, collect
-from fabcv.io.decoding import open_text
 from fabcv.io.numbers import MISSING, is_number
+from fabcv.io.tables.decoding import open_text
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
 _NAMES = {"tab": "\t", "\\t": "\t", "space": " ", "comma": ",", "semicolon": ";"}

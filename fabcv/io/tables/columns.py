@@ -1,8 +1,6 @@
 """From a table's named columns to a DataArray of variables, row labels and coordinates."""
 
-import difflib
 from collections.abc import Sequence
-from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
@@ -11,8 +9,10 @@ from numpy.typing import NDArray
 
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
-from fabcv.io import numbers, roles
+from fabcv.io import numbers
 from fabcv.io.cells import TEXT, Text
+from fabcv.io.reading import Reading
+from fabcv.io.tables import roles
 from fabcv.labelled.labels import unique_names
 from fabcv.numerics.arrays import Floats, Ints
 
@@ -20,31 +20,18 @@ _TRUTH = {"true": 1.0, "false": 0.0}
 _USUAL_CODES = (-99, -999, -9999, -99999)
 
 
-@dataclass
-class Wanted:
-    """The user's choices about columns."""
-
-    columns: list[str] | None
-    drop: list[str]
-    labels: str | None
-    decimal: str | None
-    missing: numbers.MissingWords
-
-    def check(self, names: Sequence[str]) -> None:
-        for name in [*(self.columns or ()), *self.drop, *([self.labels] if self.labels else ())]:
-            if name not in names:
-                close = difflib.get_close_matches(name, names[:5000], n=1)
-                hint = f"Did you mean {close[0]!r}?" if close else f"It has {listing(names)}."
-                raise InputError(f"The file has no column {name!r}. {hint}")
-
-
 class _Parser:
     """Reads text columns as numbers, under the decimal mark that the whole file points to."""
 
     def __init__(
-        self, texts: dict[str, Text], lines: Ints, wanted: Wanted, delimiter: str, notes: list[str]
+        self,
+        texts: dict[str, Text],
+        lines: Ints,
+        reading: Reading,
+        delimiter: str,
+        notes: list[str],
     ) -> None:
-        self._lines, self._wanted, self._delimiter, self._notes = lines, wanted, delimiter, notes
+        self._lines, self._wanted, self._delimiter, self._notes = lines, reading, delimiter, notes
         self._evidence = {name: numbers.evidence(column) for name, column in texts.items()}
         self._marks = {mark for found in self._evidence.values() for mark in found.only}
 
@@ -119,7 +106,7 @@ def _labels(column: NDArray[Any]) -> NDArray[Any]:
     return roles.as_labels(column.tolist()) if column.dtype == TEXT else column
 
 
-def _row_labels(others: dict[str, NDArray[Any]], ids: list[str], wanted: Wanted) -> str | None:
+def _row_labels(others: dict[str, NDArray[Any]], ids: list[str], reading: Reading) -> str | None:
     def distinct(name: str) -> bool:
         return len(set(others[name].tolist())) == len(others[name])
 
@@ -129,8 +116,8 @@ def _row_labels(others: dict[str, NDArray[Any]], ids: list[str], wanted: Wanted)
             column.dtype == TEXT and roles.are_dates(column.tolist())
         )
 
-    if wanted.labels:
-        return wanted.labels
+    if reading.labels:
+        return reading.labels
     marked = [*sorted(ids, key=dated), *filter(dated, others)]
     return next(filter(distinct, [*marked, *list(others)[:1]]), next(iter(marked), None))
 
@@ -146,12 +133,13 @@ def assemble(
     names: list[str] | None,
     columns: Sequence[NDArray[Any]] | Text,
     lines: Ints,
-    wanted: Wanted,
-    notes: list[str],
+    reading: Reading,
+    *,
     delimiter: str = ",",
     index: int = 0,
 ) -> xr.DataArray:
     """Columns are text, numbers or dates. The first `index` of them are known to be labels."""
+    notes = reading.notes
     used = [
         position
         for position, column in enumerate(columns)
@@ -165,18 +153,18 @@ def assemble(
     table = dict(zip(unique_names(numbered), (columns[p] for p in used), strict=True))
     if repeated := [old for old, new in zip(numbered, table, strict=True) if old != new]:
         notes.append(f"Repeated column names were numbered: {listing(dict.fromkeys(repeated))}.")
-    wanted.check(list(table))
-    first, chosen = next(iter(table)), set(wanted.columns or ())
-    marked = {wanted.labels, *list(table)[: index or bool(names and not given[0])]}
-    dropped = set(wanted.drop)
+    reading.check(list(table))
+    first, chosen = next(iter(table)), set(reading.columns or ())
+    marked = {reading.labels, *list(table)[: index or bool(names and not given[0])]}
+    dropped = set(reading.drop)
     table = {name: column for name, column in table.items() if name not in dropped}
     ids = [n for n in table if (n in marked or roles.always_a_label(n)) and n not in chosen]
     candidates = {n: column for n, column in table.items() if n not in ids}
     texts = {name: column for name, column in candidates.items() if column.dtype == TEXT}
-    parser = _Parser(texts, lines, wanted, delimiter, notes)
+    parser = _Parser(texts, lines, reading, delimiter, notes)
     variables, left_out = {}, set()
     for name, column in candidates.items():
-        unwanted = wanted.columns is not None and name not in chosen
+        unwanted = reading.columns is not None and name not in chosen
         try:
             values = parser.parse(name, column, must=name in chosen) if name in texts else column
         except InputError:
@@ -199,14 +187,16 @@ def assemble(
             "If the file is split wrongly, set delimiter, decimal or header."
         )
     order = (
-        list(variables) if wanted.columns is None else [n for n in wanted.columns if n in variables]
+        list(variables)
+        if reading.columns is None
+        else [n for n in reading.columns if n in variables]
     )
     matrix = np.array([variables[name] for name in order], dtype=float).T
-    matrix[np.isin(matrix, wanted.missing.codes)] = np.nan
+    matrix[np.isin(matrix, reading.missing.codes)] = np.nan
     _note_codes(matrix, notes)
     others = {n: column for n, column in table.items() if n not in variables and n not in left_out}
     coordinates: dict[str, Any] = {"variable": np.array(order, dtype=object)}
-    if label := _row_labels(others, ids, wanted):
+    if label := _row_labels(others, ids, reading):
         coordinates["observation"] = _labels(others.pop(label))
         unnamed = label == first and not given[0]
         notes.append(

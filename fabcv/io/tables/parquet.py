@@ -11,8 +11,9 @@ from numpy.typing import NDArray
 
 from fabcv._support.extras import import_extra
 from fabcv.io.cells import TEXT
-from fabcv.io.columns import Wanted, assemble
 from fabcv.io.limits import check_table_cells
+from fabcv.io.reading import Reading
+from fabcv.io.tables.columns import assemble
 
 
 def _array(column: pd.Series) -> NDArray[Any]:
@@ -31,7 +32,7 @@ def _array(column: pd.Series) -> NDArray[Any]:
     return np.array(cells, TEXT)
 
 
-def read_parquet(path: Path, wanted: Wanted, notes: list[str]) -> xr.DataArray:
+def read_parquet(path: Path, reading: Reading) -> xr.DataArray:
     with import_extra("pyarrow.parquet", "files").ParquetFile(path) as file:
         check_table_cells(file.metadata.num_rows * file.metadata.num_columns, 24)
         frame = file.read().to_pandas()
@@ -45,4 +46,4 @@ def read_parquet(path: Path, wanted: Wanted, notes: list[str]) -> xr.DataArray:
     names = [str(name or "") for name in frame.index.names[: index.shape[1]]]
     names += [str(name) for name in frame.columns]
     columns = [_array(column) for part in (index, frame) for _, column in part.items()]
-    return assemble(names, columns, np.arange(len(frame)) + 1, wanted, notes, index=index.shape[1])
+    return assemble(names, columns, np.arange(len(frame)) + 1, reading, index=index.shape[1])

@@ -1,0 +1,63 @@
+"""NumPy's own files: .npy and .npz."""
+
+import zipfile
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from numpy.typing import NDArray
+
+from fabcv.errors import InputError
+from fabcv.io.arrays.selection import as_asked, choose_array
+from fabcv.io.limits import check_array_bytes
+from fabcv.io.reading import Reading
+
+_MAPPED_FROM = 2**28
+
+
+def _labelled(values: NDArray[Any]) -> xr.DataArray:
+    if values.dtype.kind not in "biuf" or values.ndim < 2:
+        raise InputError(
+            f"The array must be a matrix of real numbers, but it has the shape {values.shape} and "
+            f"the type {values.dtype}."
+        )
+    return xr.DataArray(values, dims=("observation", "variable") if values.ndim == 2 else None)
+
+
+def _header(file: Any) -> tuple[int, ...]:
+    modern = np.lib.format.read_magic(file) > (1, 0)
+    read = np.lib.format.read_array_header_2_0 if modern else np.lib.format.read_array_header_1_0
+    shape, _, dtype = read(file)
+    return (-1,) if dtype.hasobject else shape
+
+
+def _refuse_objects(shape: tuple[int, ...]) -> None:
+    if shape == (-1,):
+        raise InputError("The array holds pickled objects, which are never loaded. Save numbers.")
+
+
+def read_npy(path: Path, reading: Reading) -> xr.DataArray:
+    with path.open("rb") as file:
+        _refuse_objects(_header(file))
+    mapped = np.load(path, mmap_mode="r", allow_pickle=False)
+    values = mapped if mapped.nbytes >= _MAPPED_FROM else np.array(mapped)
+    return as_asked(_labelled(values), reading)
+
+
+def read_npz(path: Path, reading: Reading) -> xr.DataArray:
+    with zipfile.ZipFile(path) as archive:
+        shapes = {}
+        for member in archive.namelist():
+            if member.endswith(".npy"):
+                with archive.open(member) as file:
+                    shapes[member.removesuffix(".npy")] = _header(file)
+        if len(shapes) == 1:
+            _refuse_objects(*shapes.values())
+        matrices = (n for n, shape in shapes.items() if len(shape) > 1)
+        name = choose_array(matrices, shapes, reading.key, reading.notes)
+        _refuse_objects(shapes[name])
+        size = archive.getinfo(f"{name}.npy").file_size
+        check_array_bytes(max(size, int(np.prod(shapes[name], dtype=float))))
+        with archive.open(f"{name}.npy") as file:
+            return as_asked(_labelled(np.lib.format.read_array(file, allow_pickle=False)), reading)

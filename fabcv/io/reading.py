@@ -1,0 +1,42 @@
+"""What the user asked of a reader, and what the reader decided."""
+
+import difflib
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from fabcv._support.wording import listing
+from fabcv.errors import InputError
+from fabcv.io.numbers import MissingWords
+
+
+@dataclass(kw_only=True)
+class Reading:
+    """The options of `fabcv.read`. Readers add a sentence to `notes` for each thing they decide."""
+
+    columns: list[str] | None
+    drop: list[str]
+    missing: MissingWords
+    labels: str | None
+    header: int | None
+    delimiter: str | None
+    decimal: str | None
+    encoding: str | None
+    sheet: str | int | None
+    key: str | None
+    notes: list[str] = field(default_factory=list)
+
+    def check(self, names: Sequence[str]) -> None:
+        for name in [*(self.columns or ()), *self.drop, *([self.labels] if self.labels else ())]:
+            if name not in names:
+                close = difflib.get_close_matches(name, names[:5000], n=1)
+                hint = f"Did you mean {close[0]!r}?" if close else f"It has {listing(names)}."
+                raise InputError(f"The file has no column {name!r}. {hint}")
+
+
+def choose_names(names: list[str], columns: list[str] | None, drop: list[str]) -> list[str]:
+    if unknown := [name for name in (*(columns or ()), *drop) if name not in names]:
+        raise InputError(f"There is no variable {unknown[0]!r} among {listing(names)}.")
+    kept = [name for name in (names if columns is None else columns) if name not in drop]
+    if not kept:
+        raise InputError("No variable is left after columns and drop.")
+    return kept

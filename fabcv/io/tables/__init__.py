@@ -1,0 +1,1 @@
+"""Tables. Text goes through `decoding`, `delimited`, `layout` and `columns`, in that order."""
