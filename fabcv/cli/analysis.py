@@ -5,19 +5,19 @@ import json
 import math
 from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Any
 
-import typer
 import xarray as xr
 
 import fabcv
-from fabcv import report
 from fabcv._support import validation
 from fabcv.cli import flags
 from fabcv.errors import InputError
 from fabcv.io.reading import choose_names
-from fabcv.labelled.summary import Summary
+from fabcv.labelled.describe.text import Summary
+from fabcv.labelled.kinds import KINDS, kind_of
 from fabcv.numerics.rotation import ROTATIONS
+from fabcv.report.files import check_free, write_files
 
 _LISTS = ("columns", "drop", "missing", "covariates", "selectors")
 
@@ -41,15 +41,7 @@ def _data(given: dict[str, Any]) -> xr.DataArray:
 
 
 def _as_json(result: xr.Dataset, described: Summary, files: list[str]) -> str:
-    content: dict[str, Any]
-    if "selector" in result.dims:
-        ranks = result["n_factors"].to_series().items()
-        content = {"n_factors": {name: None if math.isnan(k) else int(k) for name, k in ranks}}
-    else:
-        content = {
-            "n_factors": int(result["n_factors"]),
-            "plausible_ranks": described.plausible_ranks,
-        }
+    content = kind_of(result).answer(result, described)
     sizes = json.loads(result.attrs["layout"])["sizes"]
     content |= {
         "n_variables": sizes.pop("variable"),
@@ -64,7 +56,7 @@ def _as_json(result: xr.Dataset, described: Summary, files: list[str]) -> str:
 def _run(method: Callable[..., xr.Dataset], given: dict[str, Any], names: tuple[str, ...]) -> None:
     folder = None if given["out"] is None else Path(given["out"])
     if folder is not None:
-        report.check_free(folder, names, overwrite=given["overwrite"])
+        check_free(folder, names, overwrite=given["overwrite"])
         if given["file"] and Path(given["file"]).resolve() in {
             (folder / n).resolve() for n in names
         }:
@@ -80,7 +72,7 @@ def _run(method: Callable[..., xr.Dataset], given: dict[str, Any], names: tuple[
         title = (
             Path(given["file"]).absolute().name if given["file"] else f"Example: {given['example']}"
         )
-        report.write_files(result, described, title, folder, names)
+        write_files(result, described, title, folder, names)
     files = [] if folder is None else [str(folder / name) for name in names]
     if given["as_json"]:
         print(_as_json(result, described, files))
@@ -88,49 +80,19 @@ def _run(method: Callable[..., xr.Dataset], given: dict[str, Any], names: tuple[
         print(described, *[f"Wrote {', '.join(names)} to {folder}"] * bool(files), sep="\n\n")
 
 
-def fit(
-    context: typer.Context, file: flags.File = None, example: flags.Example = None,
-    out: flags.Out = None, overwrite: flags.Overwrite = False, as_json: flags.Json = False,
-    k: flags.Rank = None, selector: flags.Selector = "bcv", estimator: flags.Estimator = "esa",
-    rotate: flags.Rotate = None, steps: flags.Steps = 3, k_max: flags.KMax = None,
-    reps: flags.Reps = None, mix: flags.Mix = True,
-    variables: flags.Variables = None, center: flags.Center = True, scale: flags.Scale = False,
-    covariates: flags.Covariates = None, seed: flags.Seed = 0, n_jobs: flags.Jobs = None,
-    progress: flags.Progress = None, columns: flags.Columns = None, drop: flags.Drop = None,
-    labels: flags.Labels = None, missing: flags.Missing = None, header: flags.Header = None,
-    delimiter: flags.Delimiter = None, decimal: flags.Decimal = None,
-    encoding: flags.Encoding = None, sheet: flags.Sheet = None, key: flags.Key = None,
-) -> None:  # fmt: skip
+@flags.taking(flags.FILES, flags.FITTING, flags.SEARCH, flags.MODEL, flags.READING)
+def fit(**given: Any) -> None:
     """Choose the number of factors, fit them, and write tables and a report."""
-    _run(fabcv.fit, context.params, report.FIT_FILES)
+    _run(fabcv.fit, given, KINDS["fit"].files)
 
 
-def denoise(
-    context: typer.Context, file: flags.File = None, example: flags.Example = None,
-    out: flags.Out = None, overwrite: flags.Overwrite = False, as_json: flags.Json = False,
-    variables: flags.Variables = None, center: flags.Center = True, scale: flags.Scale = False,
-    covariates: flags.Covariates = None, seed: flags.Seed = 0, n_jobs: flags.Jobs = None,
-    progress: flags.Progress = None, columns: flags.Columns = None, drop: flags.Drop = None,
-    labels: flags.Labels = None, missing: flags.Missing = None, header: flags.Header = None,
-    delimiter: flags.Delimiter = None, decimal: flags.Decimal = None,
-    encoding: flags.Encoding = None, sheet: flags.Sheet = None, key: flags.Key = None,
-) -> None:  # fmt: skip
+@flags.taking(flags.FILES, flags.MODEL, flags.READING)
+def denoise(**given: Any) -> None:
     """Estimate the signal as well as we can, and write it as signal.csv beside fit's files."""
-    _run(fabcv.denoise, context.params, report.DENOISE_FILES)
+    _run(fabcv.denoise, given, (*KINDS["fit"].files, "signal.csv"))
 
 
-def compare(
-    context: typer.Context, file: flags.File = None, example: flags.Example = None,
-    out: flags.Out = None, overwrite: flags.Overwrite = False, as_json: flags.Json = False,
-    selectors: Annotated[list[str] | None, flags.option("Rules (a,b,c), or all.")] = None,
-    estimator: flags.Estimator = "esa", steps: flags.Steps = 3, k_max: flags.KMax = None,
-    reps: flags.Reps = None, mix: flags.Mix = True,
-    variables: flags.Variables = None, center: flags.Center = True, scale: flags.Scale = False,
-    covariates: flags.Covariates = None, seed: flags.Seed = 0, n_jobs: flags.Jobs = None,
-    progress: flags.Progress = None, columns: flags.Columns = None, drop: flags.Drop = None,
-    labels: flags.Labels = None, missing: flags.Missing = None, header: flags.Header = None,
-    delimiter: flags.Delimiter = None, decimal: flags.Decimal = None,
-    encoding: flags.Encoding = None, sheet: flags.Sheet = None, key: flags.Key = None,
-) -> None:  # fmt: skip
+@flags.taking(flags.FILES, flags.RULES, flags.SEARCH, flags.MODEL, flags.READING)
+def compare(**given: Any) -> None:
     """Set the ranks that several rules choose side by side."""
-    _run(fabcv.compare, context.params, report.COMPARISON_FILES)
+    _run(fabcv.compare, given, KINDS["comparison"].files)

@@ -6,7 +6,6 @@ from typing import Annotated, Any
 import typer
 
 import fabcv
-from fabcv import report
 from fabcv._support import validation
 from fabcv._support.wording import counted, listing
 from fabcv.classroom.handout import copy_notebooks
@@ -14,6 +13,7 @@ from fabcv.cli import flags
 from fabcv.errors import InputError
 from fabcv.io.spreadsheet import to_csv_bytes
 from fabcv.paper import figures as paper_figures
+from fabcv.report.files import check_free
 from fabcv.study import tables
 from fabcv.study.measure import STUDY_SELECTORS
 
@@ -56,7 +56,7 @@ def study(
     """Run the paper's simulation study, or your own grid. Run it again to resume."""
     checkpoint = out / "checkpoint.sqlite"
     # With a checkpoint the same settings give the same files, and other settings are refused.
-    report.check_free(out, _STUDY_FILES, overwrite=overwrite or checkpoint.exists())
+    check_free(out, _STUDY_FILES, overwrite=overwrite or checkpoint.exists())
     grid = {
         **_parsed("scenarios", scenarios, int, "1,2"),
         **_parsed("sizes", sizes, lambda s: tuple(map(int, s.lower().split("x"))), "20x100,50x50"),

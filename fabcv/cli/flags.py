@@ -1,5 +1,7 @@
 """Command-line options that several commands share."""
 
+import inspect
+from collections.abc import Callable
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -21,40 +23,82 @@ def split(values: list[str] | None) -> list[str] | None:
     return [part for value in values for part in comma_list(value)] if values else None
 
 
-File = Annotated[
-    Path | None, typer.Argument(help="A table, an array file or a folder of TIFF maps.")
-]
-Example = Annotated[str | None, option(f"In place of FILE: {' or '.join(EXAMPLES)}.")]
-Out = Annotated[Path | None, option("A folder for the results. Without it they are only printed.")]
+# A parameter's annotation for Typer, and its default.
+Flag = tuple[Any, Any]
+
+
+def _flag(kind: Any, text: str, *names: str, default: Any = None) -> Flag:
+    if default is None:
+        return Annotated[kind | None, option(text, *names)], None
+    return Annotated[kind, typer.Option(*names, help=text, show_default=not names)], default
+
+
+def taking(*groups: dict[str, Flag]) -> Callable[[Any], Any]:
+    """Gives a command the signature that Typer reads its flags from."""
+    flags = {name: flag for group in groups for name, flag in group.items()}
+
+    def sign(command: Any) -> Any:
+        command.__annotations__ = {name: kind for name, (kind, _) in flags.items()}
+        command.__signature__ = inspect.Signature(
+            [
+                inspect.Parameter(
+                    name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind
+                )
+                for name, (kind, default) in flags.items()
+            ]
+        )
+        return command
+
+    return sign
+
+
 Overwrite = Annotated[bool, option("Replace results that are already there.", "--overwrite")]
-Json = Annotated[bool, option("Print JSON in place of the summary.", "--json")]
-
-Columns = Annotated[list[str] | None, option("Use only these columns as variables (a,b,c).")]
-Drop = Annotated[list[str] | None, option("Leave these columns out (a,b,c).")]
-Labels = Annotated[str | None, option("The column that labels the rows.")]
-Missing = Annotated[list[str] | None, option("More spellings or codes of a missing value.")]
-Header = Annotated[int | None, option("The row that names the columns, from 1; 0 if none does.")]
-Delimiter = Annotated[str | None, option("One character, tab or space.")]
-Decimal = Annotated[str | None, option("The decimal mark: . or ,")]
-Encoding = Annotated[str | None, option("The text encoding, such as cp1250.")]
-Sheet = Annotated[str | None, option("A workbook's sheet, by name or number.")]
-Key = Annotated[str | None, option("Which array of an .npz or netCDF file.")]
-
-Rank = Annotated[int | None, option("Use this rank, rather than choosing one.", "--k", "-k")]
-Variables = Annotated[str | None, option("Where the variables are: columns, rows or a dimension.")]
-Selector = Annotated[str, option(f"How to choose the rank: {', '.join(SELECTORS)}.")]
-Estimator = Annotated[str, option(f"How to fit the signal: {', '.join(ESTIMATORS)}.")]
-Rotate = Annotated[str | None, option(f"Rotate the factors: {', '.join(ROTATIONS)}.")]
-Steps = Annotated[int, typer.Option(help="ESA's number of alternations.")]
-Center = Annotated[bool, typer.Option(help="Remove each variable's mean.")]
-Scale = Annotated[bool, typer.Option(help="Let every variable count equally, whatever its units.")]
-Covariates = Annotated[list[str] | None, option("Columns whose effects are known (a,b,c).")]
-KMax = Annotated[int | None, option("Try every rank up to this.")]
-Reps = Annotated[int | None, option("Repeats. By default, as many as the choice needs.")]
-Mix = Annotated[bool, typer.Option(help="Rotate the observations before partitioning.")]
 Seed = Annotated[int, typer.Option(help="The same seed gives the same result.")]
 Jobs = Annotated[int | None, option("Cores to use. By default, all that this process may.")]
 Progress = Annotated[
     bool | None, option("By default, on long work in a terminal.", "--progress/--no-progress")
 ]
 Scheduler = Annotated[str | None, option("The address of a Dask scheduler to run on.")]
+
+_FILE = typer.Argument(help="A table, an array file or a folder of TIFF maps.")
+FILES = {
+    "file": (Annotated[Path | None, _FILE], None),
+    "example": _flag(str, f"In place of FILE: {' or '.join(EXAMPLES)}."),
+    "out": _flag(Path, "A folder for the results. Without it they are only printed."),
+    "overwrite": (Overwrite, False),
+    "as_json": _flag(bool, "Print JSON in place of the summary.", "--json", default=False),
+}
+READING = {
+    "columns": _flag(list[str], "Use only these columns as variables (a,b,c)."),
+    "drop": _flag(list[str], "Leave these columns out (a,b,c)."),
+    "labels": _flag(str, "The column that labels the rows."),
+    "missing": _flag(list[str], "More spellings or codes of a missing value."),
+    "header": _flag(int, "The row that names the columns, from 1; 0 if none does."),
+    "delimiter": _flag(str, "One character, tab or space."),
+    "decimal": _flag(str, "The decimal mark: . or ,"),
+    "encoding": _flag(str, "The text encoding, such as cp1250."),
+    "sheet": _flag(str, "A workbook's sheet, by name or number."),
+    "key": _flag(str, "Which array of an .npz or netCDF file."),
+}
+MODEL = {
+    "variables": _flag(str, "Where the variables are: columns, rows or a dimension."),
+    "center": _flag(bool, "Remove each variable's mean.", default=True),
+    "scale": _flag(bool, "Let every variable count equally, whatever its units.", default=False),
+    "covariates": _flag(list[str], "Columns whose effects are known (a,b,c)."),
+    "seed": (Seed, 0),
+    "n_jobs": (Jobs, None),
+    "progress": (Progress, None),
+}
+SEARCH = {
+    "estimator": _flag(str, f"How to fit the signal: {', '.join(ESTIMATORS)}.", default="esa"),
+    "steps": _flag(int, "ESA's number of alternations.", default=3),
+    "k_max": _flag(int, "Try every rank up to this."),
+    "reps": _flag(int, "Repeats. By default, as many as the choice needs."),
+    "mix": _flag(bool, "Rotate the observations before partitioning.", default=True),
+}
+FITTING = {
+    "k": _flag(int, "Use this rank, rather than choosing one.", "--k", "-k"),
+    "selector": _flag(str, f"How to choose the rank: {', '.join(SELECTORS)}.", default="bcv"),
+    "rotate": _flag(str, f"Rotate the factors: {', '.join(ROTATIONS)}."),
+}
+RULES = {"selectors": _flag(list[str], "Rules (a,b,c), or all.")}

@@ -10,29 +10,16 @@ import xarray as xr
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.labelled import covariates as known
+from fabcv.labelled.kinds import as_fit
 from fabcv.labelled.matrix import Matrix, in_input_layout, to_matrix
 from fabcv.labelled.problem import observed_counts
-from fabcv.labelled.result import observation_dims, require, settings_of
-from fabcv.numerics.arrays import Floats, Ints
+from fabcv.labelled.result import settings_of
+from fabcv.labelled.views import signal_of, unrotated
+from fabcv.numerics.arrays import Ints
 from fabcv.numerics.estimators.scores import least_squares_scores
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.prepared.design import Design
 from fabcv.numerics.prepared.submatrix import Submatrix
-
-
-def signal_of(fit: xr.Dataset) -> xr.DataArray:
-    """The fitted values, shaped like `fit["data"]`."""
-    dims = observation_dims(fit)
-
-    def product(by_variable: str, by_observation: str, shared: str) -> Floats:
-        left = fit[by_variable].transpose("variable", shared).values
-        return np.tensordot(left, fit[by_observation].transpose(shared, *dims).values, axes=1)
-
-    values = product("loadings", "scores", "factor")
-    values += fit["offset"].values.reshape(-1, *[1] * len(dims))
-    if "covariates" in fit:
-        values += product("coefficients", "covariates", "covariate")
-    return fit["data"].transpose("variable", *dims).copy(deep=False, data=values)
 
 
 def reconstruct(fit: xr.Dataset) -> xr.DataArray | xr.Dataset:
@@ -48,18 +35,7 @@ def reconstruct(fit: xr.Dataset) -> xr.DataArray | xr.Dataset:
     >>> fabcv.reconstruct(fabcv.fit(table, k=2)).shape
     (100, 20)
     """
-    return in_input_layout(signal_of(require(fit, "loadings")), fit)
-
-
-def unrotated(fit: xr.Dataset) -> tuple[Floats, Floats]:
-    """The loadings before any rotation, and the matrix that took them to the present ones."""
-    loadings = fit["loadings"].transpose("variable", "factor").values
-    if "rotation" not in fit:
-        return loadings, np.eye(loadings.shape[1])
-    turn = fit["rotation"].transpose("other_factor", "factor").values
-    if turn.shape[0] != turn.shape[1]:
-        raise InputError("This needs all the factors of a rotated fit, not a selection of them.")
-    return loadings @ np.linalg.inv(turn), turn
+    return in_input_layout(signal_of(as_fit(fit)), fit)
 
 
 def _orientation(fit: xr.Dataset, new_data: Any) -> Hashable | None:
@@ -111,7 +87,7 @@ def transform(
     >>> fabcv.transform(fabcv.fit(table[:90], k=2), table[90:]).shape
     (2, 10)
     """
-    settings = settings_of(require(fit, "loadings"))
+    settings = settings_of(as_fit(fit))
     matrix = to_matrix(new_data, _orientation(fit, new_data) if variables is None else variables)
     coding, effects = settings["covariates"], None
     if coding:

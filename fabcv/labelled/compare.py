@@ -111,9 +111,7 @@ def compare(
     [2.0, 6.0]
     """
     names = _names(selectors)
-    settings = Settings(
-        None, variables, "bcv", estimator, steps, center, scale, k_max, reps, mix, seed
-    )
+    settings = Settings.of(locals())
     outcomes: dict[str, Outcome] = {}
     with workers(validation.job_count(n_jobs)):
         if spectral := [name for name in names if name != "bcv"]:

@@ -5,10 +5,9 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from fabcv.labelled.apply import signal_of
 from fabcv.labelled.doubts import EXACT
 from fabcv.labelled.result import observation_dims, settings_of
-from fabcv.labelled.rotate import model_deviation
+from fabcv.labelled.views import model_deviation, signal_of
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.diagnostics import residuals
 from fabcv.numerics.parallel import workers

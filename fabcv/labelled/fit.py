@@ -129,9 +129,7 @@ def fit(
     >>> int(fabcv.fit(simulated["data"])["n_factors"])
     3
     """
-    settings = Settings(
-        k, variables, selector, estimator, steps, center, scale, k_max, reps, mix, seed
-    )
+    settings = Settings.of(locals())
     return result.build("fit", *fit_problem(data, covariates, settings, n_jobs, progress))
 
 
@@ -163,9 +161,7 @@ def denoise(
     >>> error(fabcv.denoise(simulated["data"])) < error(fabcv.fit(simulated["data"], k=6))
     True
     """
-    settings = Settings(
-        variables=variables, estimator="shrink", center=center, scale=scale, seed=seed
-    )
+    settings = Settings.of(locals(), estimator="shrink")
     return result.build("fit", *fit_problem(data, covariates, settings, n_jobs, progress))
 
 
@@ -200,9 +196,7 @@ def bcv(
     >>> fabcv.bcv(simulated["data"], k_max=5, reps=8)["bcv_error"].shape
     (8, 6)
     """
-    settings = Settings(
-        None, variables, "bcv", estimator, steps, center, scale, k_max, reps, mix, seed
-    )
+    settings = Settings.of(locals())
     with workers(validation.job_count(n_jobs)):
         problem = prepare_problem(data, covariates, settings, for_bcv=True)
         problem.warnings += doubts.redundancy(problem)

@@ -1,4 +1,4 @@
-"""The result schema: builds Datasets, and checks the ones that are handed back."""
+"""The result schema: how a Dataset is built, and what its attributes hold."""
 
 import json
 import warnings
@@ -9,21 +9,8 @@ import numpy as np
 import xarray as xr
 
 from fabcv._support.provenance import provenance
-from fabcv.errors import FitWarning, InputError
+from fabcv.errors import FitWarning
 from fabcv.labelled.problem import Problem
-
-_SOURCES = {
-    "loadings": "fabcv.fit or fabcv.denoise",
-    "bcv_error": "fabcv.bcv, or of fabcv.fit with BCV choosing the rank",
-    "curve": "fabcv.compare",
-    "n_factors": "fabcv.fit, fabcv.denoise, fabcv.bcv or fabcv.compare",
-}
-
-
-def require(result: Any, name: str) -> xr.Dataset:
-    if not isinstance(result, xr.Dataset) or name not in result or "layout" not in result.attrs:
-        raise InputError(f"This needs the result of {_SOURCES[name]}.")
-    return result
 
 
 def settings_of(result: xr.Dataset) -> dict[str, Any]:
@@ -59,3 +46,8 @@ def build(kind: str, problem: Problem, contents: dict[str, Any], **more: Any) ->
 
 def factor_labels(count: int) -> np.ndarray:
     return np.arange(1, count + 1)
+
+
+def has_bcv(result: xr.Dataset) -> bool:
+    """Whether it holds BCV's errors. A fit does only if BCV chose its rank."""
+    return "bcv_error" in result

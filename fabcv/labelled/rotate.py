@@ -1,4 +1,4 @@
-"""`rotate`, and the standardised loadings that it works on."""
+"""`rotate`."""
 
 import json
 
@@ -6,36 +6,12 @@ import numpy as np
 import xarray as xr
 
 from fabcv._support import validation
-from fabcv.labelled.apply import unrotated
 from fabcv.labelled.factors import signs
-from fabcv.labelled.result import require, settings_of
+from fabcv.labelled.kinds import as_fit
+from fabcv.labelled.result import settings_of
+from fabcv.labelled.views import explained_shares, model_deviation, unrotated
 from fabcv.numerics.arrays import Floats, row_squares
 from fabcv.numerics.rotation import ROTATIONS
-
-
-def factor_correlation(fit: xr.Dataset) -> Floats:
-    if "factor_correlation" not in fit:
-        return np.eye(fit.sizes["factor"])
-    return fit["factor_correlation"].sel(other_factor=fit["factor"].values).values
-
-
-def model_deviation(fit: xr.Dataset) -> Floats:
-    """Each variable's standard deviation, from signal and noise. NaN if it was set aside."""
-    loadings = fit["loadings"].transpose("variable", "factor").values
-    signal = ((loadings @ factor_correlation(fit)) * loadings).sum(axis=1)
-    return np.sqrt(
-        np.where(fit["weight"].values > 0, signal + fit["noise_variance"].values, np.nan)
-    )
-
-
-def standardised_loadings(fit: xr.Dataset) -> Floats:
-    return fit["loadings"].transpose("variable", "factor").values / model_deviation(fit)[:, None]
-
-
-def explained_shares(standardised: Floats, correlation: Floats) -> Floats:
-    """Each factor's share of the standardised variance. They add up to the mean communality."""
-    used = standardised[~np.isnan(standardised).any(axis=1)]
-    return (correlation * (used.T @ used)).sum(axis=0) / len(used)
 
 
 def rotate(fit: xr.Dataset, method: str = "varimax") -> xr.Dataset:
@@ -57,7 +33,7 @@ def rotate(fit: xr.Dataset, method: str = "varimax") -> xr.Dataset:
     (3, 3)
     """
     method = validation.one_of("method", method, ROTATIONS)
-    loadings, earlier = unrotated(require(fit, "loadings"))
+    loadings, earlier = unrotated(as_fit(fit))
     standardised = (loadings / model_deviation(fit)[:, None])[fit["weight"].values > 0]
     turn: Floats = np.eye(len(earlier))
     if len(turn) > 1:

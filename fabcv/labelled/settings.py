@@ -1,14 +1,15 @@
 """The options of a fit, checked."""
 
-from dataclasses import dataclass
-from typing import Any
+from collections.abc import Mapping
+from dataclasses import dataclass, fields
+from typing import Any, Self
 
 from fabcv._support import validation
 from fabcv.numerics.fitting.estimators import ESTIMATORS
 from fabcv.numerics.rules.table import SELECTORS
 
 
-@dataclass
+@dataclass(kw_only=True)
 class Settings:
     """Everything that can change a result. `n_jobs` and `progress` cannot, and are not here."""
 
@@ -35,6 +36,12 @@ class Settings:
         self.reps = validation.optional_whole_number("reps", self.reps, least=1)
         self.mix = validation.flag("mix", self.mix)
         self.seed = validation.whole_number("seed", self.seed, least=0)
+
+    @classmethod
+    def of(cls, arguments: Mapping[str, Any], **fixed: Any) -> Self:
+        """From a public function's arguments, by name."""
+        names = [one.name for one in fields(cls) if one.name in arguments]
+        return cls(**{name: arguments[name] for name in names}, **fixed)
 
     @property
     def chooser(self) -> str:

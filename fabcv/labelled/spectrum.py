@@ -3,7 +3,7 @@
 import numpy as np
 import xarray as xr
 
-from fabcv.labelled.apply import signal_of
+from fabcv.labelled.views import signal_of
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.parallel import workers

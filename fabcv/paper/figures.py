@@ -10,7 +10,6 @@ import tempfile
 from pathlib import Path
 from typing import Any
 
-from fabcv import report
 from fabcv._support import validation
 from fabcv._support.extras import import_extra
 from fabcv._support.progress import progress_bar
@@ -18,6 +17,8 @@ from fabcv._support.shipped import notebook_folder
 from fabcv.errors import InputError
 from fabcv.paper.comparisons import experiments
 from fabcv.paper.scales import SCALES, at_scale
+from fabcv.report.files import check_free
+from fabcv.report.page import page
 
 _SET_BY_FLAGS = ("scale", "out", "checkpoints")
 _MOST_TABLE_ROWS = 24
@@ -145,7 +146,7 @@ def make(
     # An interrupted run leaves checkpoints and no index. Running it again resumes.
     resuming = checkpoints.exists() and not (out / "index.html").exists()
     names = ["index.html", *(notebook.stem for notebook in plan)]
-    report.check_free(out, names, overwrite=overwrite or resuming)
+    check_free(out, names, overwrite=overwrite or resuming)
     checkpoints.mkdir(parents=True, exist_ok=True)
     # The long work happens here, where progress shows. Notebooks then read its checkpoints.
     studying = {
@@ -172,5 +173,5 @@ def make(
     )
     body = introduction + "\n".join(_section(notebook, out) for notebook in plan)
     index = out / "index.html"
-    index.write_text(report.page("The paper's figures and tables", body), encoding="utf-8")
+    index.write_text(page("The paper's figures and tables", body), encoding="utf-8")
     return index

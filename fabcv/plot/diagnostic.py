@@ -8,7 +8,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from fabcv.labelled.diagnosis import Diagnosis, diagnose
-from fabcv.labelled.result import require
+from fabcv.labelled.kinds import for_plot
 from fabcv.numerics.diagnostics.residuals import neighbour_correlation, observation_levels
 from fabcv.plot import style
 
@@ -61,7 +61,7 @@ def _levels(ax: Axes, found: Diagnosis, k: int) -> None:
 
 def residuals(fit: xr.Dataset, *, ax: Axes | None = None) -> Any:
     """Whether the noise is uncorrelated, and alike in all observations. Returns two Axes."""
-    found = diagnose(require(fit, "loadings"))
+    found = diagnose(for_plot("residuals", fit))
     if found is None:
         return np.array([style.message(style.axes(ax, (6.4, 2.0)), "The fit leaves no residual.")])
     panels = style.panels(ax, 2, 2, (4.6, 3.5))

@@ -8,8 +8,9 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from fabcv.errors import InputError
-from fabcv.labelled.result import observation_dims, require
-from fabcv.labelled.rotate import model_deviation, standardised_loadings
+from fabcv.labelled.kinds import for_plot
+from fabcv.labelled.result import observation_dims
+from fabcv.labelled.views import model_deviation, standardised_loadings
 from fabcv.plot import style
 
 _MOST_MAPS, _MOST_POINTS = 12, 20_000
@@ -18,7 +19,7 @@ _NO_FACTORS = "No factors were kept."
 
 def loadings(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """Standardised loadings, as a heat map of factors by variables."""
-    k = require(fit, "loadings").sizes["factor"]
+    k = for_plot("loadings", fit).sizes["factor"]
     ax = style.axes(ax, (7.0, min(2.0 + 0.35 * k, 7.0)))
     if not k:
         return style.message(ax, _NO_FACTORS)
@@ -42,7 +43,7 @@ def loadings(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 
 def noise_variance(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """Each variable's noise variance beside its total, in the input's units."""
-    total, ax = model_deviation(require(fit, "loadings")) ** 2, style.axes(ax)
+    total, ax = model_deviation(for_plot("noise_variance", fit)) ** 2, style.axes(ax)
     noise = np.where(np.isnan(total), np.nan, fit["noise_variance"].values)
     positions, few = np.arange(len(total)), len(total) <= style.MOST_LABELS
     size = 7 if few else 2.5
@@ -81,7 +82,7 @@ def scores(fit: xr.Dataset, factors: Sequence[int] | None = None, *, ax: Axes | 
     `factors` are numbers from 1; the default is the first two, or the first twelve maps. Maps are
     red above zero and blue below, and come back as an array of Axes.
     """
-    dims = observation_dims(require(fit, "loadings"))
+    dims = observation_dims(for_plot("scores", fit))
     available = fit["factor"].values.tolist()
     if not available:
         return style.message(style.axes(ax, (6.4, 2.0)), _NO_FACTORS)

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
-from fabcv.labelled.result import require
+from fabcv.labelled.kinds import for_plot
 from fabcv.labelled.spectrum import correlation_eigenvalues
 from fabcv.numerics.bcv import curve
 from fabcv.numerics.rules.table import SELECTORS
@@ -18,7 +18,7 @@ _MOST_REPEATS = 200
 
 def bcv_curve(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """Held-out error by rank: each repeat (up to 200), their mean, and its minimum."""
-    errors = require(result, "bcv_error")["bcv_error"].transpose("rep", "k").values
+    errors = for_plot("bcv_curve", result)["bcv_error"].transpose("rep", "k").values
     mean, ax = curve.mean_curve(errors), style.axes(ax)
     ranks, best = np.arange(len(mean)), int(mean.argmin())
     shown = curve.comparable(errors)[:_MOST_REPEATS]
@@ -46,7 +46,7 @@ def bcv_curve(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 
 def scree(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """Leading eigenvalues of the correlation matrix, with the kept factors marked."""
-    k, ax = int(require(fit, "loadings")["n_factors"]), style.axes(ax)
+    k, ax = int(for_plot("scree", fit)["n_factors"]), style.axes(ax)
     values = correlation_eigenvalues(fit)[: max(30, k + 10)]
     values = values[values > 0]
     numbers = np.arange(1, len(values) + 1)
@@ -77,7 +77,7 @@ def _rule_panel(ax: Axes, rule: xr.Dataset) -> None:
 
 def comparison(result: xr.Dataset, *, ax: Axes | None = None) -> Any:
     """Each rule's curve and choice, side by side. Returns an array of Axes."""
-    count = require(result, "curve").sizes["selector"]
+    count = for_plot("comparison", result).sizes["selector"]
     panels = style.panels(ax, count, 3 if count < 10 else 4, (3.4, 2.6))
     for index, panel in enumerate(panels):
         _rule_panel(panel, result.isel(selector=index))

@@ -15,13 +15,15 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import fabcv
-from fabcv import plot, report
+from fabcv import plot
 from fabcv._support.validation import comma_list
 from fabcv.errors import InputError
+from fabcv.labelled.kinds import KINDS
 from fabcv.labelled.labels import texts
 from fabcv.labelled.matrix import to_matrix
 from fabcv.numerics.bcv import curve
 from fabcv.plot.style import BLACK
+from fabcv.report.files import write_files
 from fabcv.widgets.loaded import LoadedData, call
 from fabcv.widgets.panel import Panel, as_html, row, show, sized
 
@@ -235,10 +237,10 @@ class Analysis(Panel):
             zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive,
         ):
             described = fabcv.summary(self.result)
-            report.write_files(
-                self.result, described, self._loaded.title, Path(folder), report.FIT_FILES
+            write_files(
+                self.result, described, self._loaded.title, Path(folder), KINDS["fit"].files
             )
-            for name in report.FIT_FILES:
+            for name in KINDS["fit"].files:
                 archive.write(Path(folder, name), name)
         if packed.tell() > _MOST_LINK_BYTES:  # more than a browser takes gladly in a link
             handle, path = tempfile.mkstemp(".zip", "fabcv_results_", ".")

@@ -6,8 +6,10 @@ from numpy.testing import assert_allclose
 from samples import frame, planted, quietly, with_missing
 
 import fabcv
-from fabcv import plot, report
+from fabcv import plot
+from fabcv.labelled.kinds import KINDS
 from fabcv.plot.render import png_of
+from fabcv.report.files import write_files
 
 
 def test_the_curve_shows_the_repeats_their_mean_and_its_minimum():
@@ -65,7 +67,7 @@ def test_ranks_0_and_1_work_through_everything(tmp_path, k, kind):
         data = xr.DataArray(data.reshape(10, 12, 12), dims=("y", "x", "variable"))
     fit = fabcv.rotate(fabcv.fit(data, reps=24), "oblimin")
     assert fit.sizes["factor"] == int(fit["n_factors"]) == k
-    report.write_files(fit, fabcv.summary(fit), "title", tmp_path, report.DENOISE_FILES)
+    write_files(fit, fabcv.summary(fit), "title", tmp_path, (*KINDS["fit"].files, "signal.csv"))
     loaded = fabcv.load(tmp_path / "fit.nc")
     xr.testing.assert_identical(loaded, fit)
     assert fabcv.reconstruct(loaded).notnull().sum() == 1440

@@ -1,0 +1,62 @@
+"""A fit: its estimator, its residuals and its tables."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fabcv._support.wording import counted
+from fabcv.labelled.describe.rank import describe_rank
+from fabcv.labelled.describe.text import Summary
+from fabcv.labelled.diagnosis import diagnose
+from fabcv.labelled.result import settings_of
+from fabcv.labelled.views import (
+    explained_shares,
+    factor_correlation,
+    model_deviation,
+    standardised_loadings,
+)
+from fabcv.numerics.fitting.estimators import ESTIMATORS
+
+
+def _fit_tables(fit: xr.Dataset) -> dict[str, pd.DataFrame]:
+    names = [f"F{label}" for label in fit["factor"].values]
+    standardised, correlation = standardised_loadings(fit), factor_correlation(fit)
+    noise = fit["noise_variance"].values
+    variables = pd.DataFrame(standardised, fit.get_index("variable"), names)
+    variables = variables.assign(communality=1 - noise / model_deviation(fit) ** 2)
+    tables = {}
+    if names:
+        shares = explained_shares(standardised, correlation)
+        tables["factors"] = pd.DataFrame(
+            {"explained": shares, "cumulative": shares.cumsum()}, names
+        )
+    tables["variables"] = variables.assign(noise_variance=noise)
+    if not np.allclose(correlation, np.eye(len(names)), atol=1e-8):
+        tables["factor_correlation"] = pd.DataFrame(correlation, names, names)
+    return tables
+
+
+def describe_fit(fit: xr.Dataset) -> Summary:
+    described, settings = describe_rank(fit), settings_of(fit)
+    rotation = f", then rotated by {settings['rotation']}" if "rotation" in settings else ""
+    described.notes.append(f"Estimated by {ESTIMATORS[settings['estimator']].title}{rotation}.")
+    if fit["data"].dtype.kind == "f" and (missing := int(fit["data"].isnull().sum())):
+        described.notes.append(
+            f"{counted(missing, 'missing value')} ({missing / fit['data'].size:.1%}); "
+            "the fit uses the observed ones."
+        )
+    diagnosis = diagnose(fit)
+    if diagnosis is None:
+        described.notes.append("The fit is exact: the data has no noise.")
+    elif findings := diagnosis.findings():
+        described.warnings.append(
+            f"The residuals do not follow the model: {'; '.join(findings)}. Such noise can pass "
+            "for extra factors, so trust the leading ones most. fabcv.plot.residuals shows it, and "
+            "fabcv.denoise allows for serial correlation and for unequal observations."
+        )
+    else:
+        described.notes.append(
+            "The residuals show no correlated noise and no unequal observations."
+        )
+    described.tables = _fit_tables(fit)
+    return described

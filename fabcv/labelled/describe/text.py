@@ -1,0 +1,62 @@
+"""A summary, and how it shows as text and as HTML."""
+
+import html
+import textwrap
+from dataclasses import dataclass, field
+
+import numpy as np
+import pandas as pd
+
+_MOST_ROWS, _MOST_FACTORS = 30, 8
+_CAPTIONS = {
+    "factors": "Share of the standardised variance",
+    "variables": "Standardised loadings, communalities and noise variances",
+    "factor_correlation": "Factor correlations",
+    "selectors": "Ranks",
+}
+
+
+@dataclass(repr=False)
+class Summary:
+    """Prints as text, and shows as HTML in Jupyter. `tables` holds the DataFrames in full."""
+
+    headline: str
+    notes: list[str]
+    warnings: list[str]
+    tables: dict[str, pd.DataFrame] = field(default_factory=dict)
+    plausible_ranks: list[int] = field(default_factory=list)
+
+    def _shown(self) -> list[tuple[str, pd.DataFrame]]:
+        shown = []
+        for name, table in self.tables.items():
+            hidden = [c for c in table if c[1:].isdigit() and int(c[1:]) > _MOST_FACTORS]
+            cut = [f"first {_MOST_ROWS} of {len(table):,} rows"] * (len(table) > _MOST_ROWS)
+            cut += [f"first {_MOST_FACTORS} factors"] * bool(hidden)
+            text = table.head(_MOST_ROWS).drop(columns=hidden).apply(_formatted)
+            text.index = pd.Index([str(label) for label in text.index])
+            shown.append((_CAPTIONS[name] + (f" ({', '.join(cut)})" if cut else ""), text))
+        return shown
+
+    def __repr__(self) -> str:
+        lines = [self.headline, *self.notes, *(f"Warning: {text}" for text in self.warnings)]
+        words = "\n".join(textwrap.fill(line, 100, subsequent_indent="  ") for line in lines)
+        tables = [f"{caption}\n{table.to_string()}" for caption, table in self._shown()]
+        return "\n\n".join([words, *tables])
+
+    def _repr_html_(self) -> str:
+        parts = [f"<p><strong>{html.escape(self.headline)}</strong></p>"]
+        parts.append(f"<p>{'<br>'.join(map(html.escape, self.notes))}</p>")
+        parts += [f"<p><strong>Warning:</strong> {html.escape(text)}</p>" for text in self.warnings]
+        with pd.option_context("display.max_colwidth", None):
+            for caption, table in self._shown():
+                parts.append(f"<p><em>{caption}</em></p>{table.to_html(border=0, escape=True)}")
+        # These classes stop MathJax from reading a label's dollar signs as mathematics.
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'
+
+
+def _formatted(column: pd.Series) -> pd.Series:
+    if column.dtype.kind != "f":
+        return column
+    style = {"noise_variance": "{:.3g}", "explained": "{:.1%}", "cumulative": "{:.1%}"}
+    pattern = (style | {"n_factors": "{:.0f}"}).get(str(column.name), "{:z.2f}")
+    return column.map(lambda value: "–" if np.isnan(value) else pattern.format(value))

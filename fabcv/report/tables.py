@@ -1,0 +1,49 @@
+"""A result's CSV tables, by file name."""
+
+from collections.abc import Callable, Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fabcv.labelled.views import signal_of
+
+
+def _by_observation(array: xr.DataArray, names: Iterable[Any]) -> pd.DataFrame:
+    """A row for each observation: its labels and coordinates, then the first dimension's values."""
+    template = array.to_dataset(name="data").drop_dims([array.dims[0]])
+    sizes = {dim: array.sizes[dim] for dim in array.dims[1:]}
+    labels = {}
+    for name in dict.fromkeys([*sizes, *template.coords]):
+        index = array.indexes.get(name) if name in sizes else None
+        if not isinstance(index, pd.MultiIndex) and array[name].ndim:
+            labels[name] = array[name].variable.set_dims(sizes).values.ravel()
+    values = array.values.reshape(len(array), int(np.prod(array.shape[1:]))).T
+    return pd.concat([pd.DataFrame(labels), pd.DataFrame(values, columns=list(names))], axis=1)
+
+
+def _factor_names(fit: xr.Dataset) -> list[str]:
+    return [f"F{label}" for label in fit["factor"].values]
+
+
+def _by_variable(result: xr.Dataset) -> pd.DataFrame:
+    return pd.DataFrame({"variable": [str(label) for label in result.get_index("variable")]})
+
+
+def _ranks(result: xr.Dataset) -> pd.DataFrame:
+    table = result[["n_factors", "counts", "remark"]].reset_coords(drop=True).to_dataframe()
+    return table.astype({"n_factors": "Int64"}).reset_index()
+
+
+TABLES: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {
+    "ranks.csv": _ranks,
+    "scores.csv": lambda fit: _by_observation(fit["scores"], _factor_names(fit)),
+    "signal.csv": lambda fit: _by_observation(signal_of(fit), _by_variable(fit)["variable"]),
+    "loadings.csv": lambda fit: _by_variable(fit).join(
+        pd.DataFrame(fit["loadings"].values, columns=_factor_names(fit))
+    ),
+    "noise_variance.csv": lambda fit: _by_variable(fit).assign(
+        noise_variance=fit["noise_variance"].values, offset=fit["offset"].values
+    ),
+}
