@@ -14,11 +14,12 @@ from fabcv.labelled.fit import bcv, denoise, fit
 from fabcv.labelled.rotate import rotate
 from fabcv.labelled.scenarios import simulate
 from fabcv.labelled.summary import summary
+from fabcv.versions import show_versions
 
 __version__ = _VERSION
 __all__ = [
     "FitWarning", "InputError", "bcv", "compare", "denoise", "example", "fit", "load", "read",
-    "reconstruct", "rotate", "save", "simulate", "summary", "transform",
+    "reconstruct", "rotate", "save", "show_versions", "simulate", "summary", "transform",
 ]  # fmt: skip
 
 

@@ -3,9 +3,8 @@
 import importlib.util
 from pathlib import Path
 
-import h5py
 import numpy as np
-import scipy.ndimage
+import scipy
 import xarray as xr
 
 from fabcv._support import validation
@@ -33,6 +32,8 @@ _PHASES = {
 
 
 def _rock() -> xr.DataArray:
+    import h5py
+
     # Finding the package without importing it spares its slow start and its plotting settings.
     spec = importlib.util.find_spec("epmatools")
     if spec is None or spec.origin is None:

@@ -2,8 +2,6 @@
 
 from pathlib import Path
 
-import psutil
-
 from fabcv.errors import InputError
 
 _GROUPS = Path("/sys/fs/cgroup")
@@ -30,6 +28,8 @@ def _group_limits() -> list[int]:
 
 
 def available_bytes() -> int:
+    import psutil
+
     used = psutil.Process().memory_info().rss
     return int(min([psutil.virtual_memory().available, *(n - used for n in _group_limits())]))
 

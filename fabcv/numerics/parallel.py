@@ -13,8 +13,6 @@ from contextlib import ExitStack, contextmanager
 from functools import cache
 from typing import TypeVar
 
-import joblib
-import scipy.linalg  # noqa: F401  (SciPy's BLAS must be loaded before the controller looks)
 from threadpoolctl import ThreadpoolController
 
 Task = TypeVar("Task")
@@ -23,19 +21,28 @@ Result = TypeVar("Result")
 _this_thread = threading.local()
 
 
+def allowed_cores() -> int:
+    """By affinity and the container's quota."""
+    import joblib
+
+    return int(joblib.cpu_count())
+
+
 @cache
 def _blas() -> ThreadpoolController:
+    import scipy.linalg  # noqa: F401  (SciPy's BLAS must be loaded before the controller looks)
+
     return ThreadpoolController().select(user_api="blas")
 
 
 def _blas_threads() -> int:
-    return min((library["num_threads"] for library in _blas().info()), default=joblib.cpu_count())
+    return min((library["num_threads"] for library in _blas().info()), default=allowed_cores())
 
 
 @cache
 def _cores_in_use(process: int) -> threading.Semaphore:
     """Fits in several threads take turns on the cores. A forked process needs its own count."""
-    return threading.Semaphore(joblib.cpu_count())
+    return threading.Semaphore(allowed_cores())
 
 
 class _BlasLimit:
@@ -75,7 +82,7 @@ def usable_cores() -> int:
     A BLAS limit means that someone else is sharing out the cores: an outer joblib or Dask
     pool, or `OMP_NUM_THREADS` on a shared machine.
     """
-    return min(joblib.cpu_count(), _blas_limit.threads_allowed())
+    return min(allowed_cores(), _blas_limit.threads_allowed())
 
 
 def stop_if_cancelled() -> None:
@@ -102,7 +109,7 @@ def workers(n_jobs: int | None) -> Iterator[int]:
     if getattr(_this_thread, "inside", False):
         yield worker_count()
         return
-    size = usable_cores() if n_jobs in (None, -1) else min(n_jobs or 1, joblib.cpu_count())
+    size = usable_cores() if n_jobs in (None, -1) else min(n_jobs or 1, allowed_cores())
     pool = _Pool(size)
     with _blas_limit:
         _this_thread.inside, _this_thread.pool = True, pool

@@ -4,7 +4,7 @@ import warnings
 from collections.abc import Callable
 
 import numpy as np
-import scipy.optimize
+import scipy
 
 from fabcv.errors import FitWarning
 from fabcv.numerics import linalg

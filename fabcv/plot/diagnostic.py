@@ -3,7 +3,7 @@
 from typing import Any
 
 import numpy as np
-import scipy.stats
+import scipy
 import xarray as xr
 from matplotlib.axes import Axes
 

@@ -7,6 +7,7 @@ import tomllib
 import zipfile
 from pathlib import Path
 
+import numpy as np
 import pytest
 import yaml
 
@@ -30,7 +31,7 @@ def test_all_holds_every_extra_for_users():
         inner = re.findall(r"fabcv\[(.*?)\]", " ".join(extras[name]))
         return {name}.union(*(reached(one) for group in inner for one in group.split(",")))
 
-    assert reached("all") == set(extras) - {"dev"}
+    assert reached("all") == set(extras) - {"dev", "docs"}
 
 
 def test_a_missing_extra_gives_its_install_line():
@@ -62,3 +63,26 @@ def test_the_wheel_works_away_from_the_checkout(tmp_path):
     assert 'src="figure2/figure2.png"' in (tmp_path / "figures" / "index.html").read_text("utf-8")
     assert (tmp_path / "figures" / "figure2" / "figure2.pdf").read_bytes().startswith(b"%PDF")
     assert (tmp_path / "figures" / "figure2" / "figure2.csv").read_text().endswith(",stored\n")
+
+
+def test_import_loads_nothing_heavy():
+    heavy = {
+        "matplotlib", "ipywidgets", "sklearn", "fabcv.study", "fabcv.paper", "scipy.linalg",
+        "scipy.special", "scipy.sparse", "h5py", "tifffile", "joblib",
+    }  # fmt: skip
+    program = (
+        "import sys, xarray; before = set(sys.modules); import fabcv; "
+        "print(*set(sys.modules) - before)"
+    )
+    assert not heavy & set(
+        subprocess.check_output([sys.executable, "-c", program], text=True).split()
+    )
+
+
+def test_show_versions(capsys):
+    fabcv.show_versions()
+    lines = dict(line.split(": ", 1) for line in capsys.readouterr().out.splitlines())
+    assert lines["fabcv"].startswith(fabcv.__version__)
+    assert lines["numpy"] == np.__version__
+    assert int(lines["threads"]) >= 1
+    assert "thread" in lines["BLAS"]

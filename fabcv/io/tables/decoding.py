@@ -7,8 +7,6 @@ import re
 from pathlib import Path
 from typing import TextIO
 
-import charset_normalizer
-
 from fabcv.errors import InputError
 from fabcv.io.limits import check_table_bytes
 
@@ -36,6 +34,8 @@ def _contents(path: Path) -> bytes:
 
 
 def _legacy_encoding(raw: bytes) -> str:
+    import charset_normalizer
+
     sample = b"\n".join(re.findall(rb"[^\r\n\t,;]{0,40}[\x80-\xff][^\r\n\t,;]{0,80}", raw[: 2**18]))
     # Western text has lone accents among ASCII letters, too few for statistics to go on.
     if not re.search(rb"[\x80-\xff]{3}|[\x81\x8d\x8f\x90\x9d]", sample):

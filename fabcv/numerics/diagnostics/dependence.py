@@ -1,7 +1,7 @@
 """Finds variables that merely repeat others, and so pass their noise off as a factor."""
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from fabcv.numerics.arrays import Floats, Ints, as_float, row_chunks, row_squares
 

@@ -7,7 +7,7 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.special import betaincinv
+import scipy
 
 from fabcv.numerics.arrays import Floats, row_squares
 
@@ -87,7 +87,7 @@ def largest_leverage(scores: Floats) -> Check:
     k, count = scores.shape
     if not 0 < k < count:
         return Check(0.0, math.inf)
-    chance = betaincinv(k / 2, (count - k) / 2, 1 - _FALSE_ALARMS / count)
+    chance = scipy.special.betaincinv(k / 2, (count - k) / 2, 1 - _FALSE_ALARMS / count)
     return Check(float(row_squares(np.linalg.qr(scores.T)[0]).max()), max(_LEAST_LEVERAGE, chance))
 
 

@@ -4,7 +4,7 @@ from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from fabcv.numerics.arrays import Floats, as_float, row_chunks
 from fabcv.numerics.parallel import imap, stop_if_cancelled

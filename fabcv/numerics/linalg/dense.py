@@ -1,7 +1,7 @@
 """Dense decompositions that retry with LAPACK's slower driver when the fast one fails."""
 
 import numpy as np
-import scipy.linalg
+import scipy
 
 from fabcv.numerics.arrays import Floats
 

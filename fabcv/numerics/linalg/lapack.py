@@ -11,7 +11,6 @@ from functools import cache
 from typing import Any
 
 import numpy as np
-from scipy.linalg import cython_lapack
 
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.linalg import dense
@@ -26,6 +25,8 @@ _capsule_pointer = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c
 
 @cache
 def _routine(name: str) -> Callable[..., None]:
+    from scipy.linalg import cython_lapack
+
     capsule = cython_lapack.__pyx_capi__[name]
     signature = _capsule_name(capsule)
     if not signature.endswith(b", int *)"):

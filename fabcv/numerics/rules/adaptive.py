@@ -1,7 +1,7 @@
 """Recent rules that learn the noise from the data's own spectrum."""
 
 import numpy as np
-from scipy.optimize import brentq
+import scipy
 
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, as_float
@@ -30,7 +30,9 @@ def screenot(spectra: Spectra, request: Request) -> Choice:
         second = aspect * first + (1 - aspect) / point
         return float(point * (slope / first + (aspect * slope - (1 - aspect) / point**2) / second))
 
-    best = brentq(lambda point: elasticity(point) + 4, noise[0] * (1 + 1e-12), 10 * noise[0])
+    best = scipy.optimize.brentq(
+        lambda point: elasticity(point) + 4, noise[0] * (1 + 1e-12), 10 * noise[0]
+    )
     choice = count_above(sizes, best * sizes[limit])
     choice.limit = limit
     return choice

@@ -1,7 +1,7 @@
 """Rules from classical multivariate analysis, made for many observations of few variables."""
 
 import numpy as np
-from scipy.special import chdtri
+import scipy
 
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, as_float, leading_run, row_squares
@@ -52,5 +52,5 @@ def bartlett_lawley(spectra: Spectra, request: Request) -> Choice:
         closeness = np.array([((means[k] / (values[:k] - means[k])) ** 2).sum() for k in ranks])
     factor = spectra.n_observations - ranks - (2 * rest**2 + rest + 2) / (6 * rest)
     statistics = (factor + np.minimum(closeness, 1e12)) * unevenness
-    critical = chdtri((rest + 2) * (rest - 1) / 2, LEVEL)
+    critical = scipy.special.chdtri((rest + 2) * (rest - 1) / 2, LEVEL)
     return Choice(leading_run(statistics > critical), statistics, critical)

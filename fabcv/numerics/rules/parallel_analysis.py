@@ -3,7 +3,7 @@
 from collections.abc import Callable
 
 import numpy as np
-from scipy.optimize import minimize_scalar
+import scipy
 
 from fabcv.numerics.arrays import Floats, as_float, row_squares
 from fabcv.numerics.linalg.lapack import rough_eigenvalues
@@ -77,7 +77,7 @@ def deterministic(spectra: Spectra, request: Request) -> Choice:
     def inverse_transform(point: float) -> float:
         return float(1 / point + aspect * np.mean(relative / (1 - relative * point)))
 
-    edge = minimize_scalar(
+    edge = scipy.optimize.minimize_scalar(
         inverse_transform, bounds=(0, 1), method="bounded", options={"xatol": 1e-10}
     )
     return count_above(spectra.covariance, edge.fun * variances.max())

@@ -3,8 +3,7 @@
 import math
 
 import numpy as np
-from scipy.integrate import quad
-from scipy.optimize import brentq
+import scipy
 
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.rules.choice import Choice, Request, count_above, tail_sums
@@ -63,9 +62,13 @@ def marchenko_pastur_median(aspect: float) -> float:
         return (1 - root) ** 2 + 4 * root * math.sin(angle / 2) ** 2
 
     def mass_below(angle: float) -> float:
-        return float(quad(lambda a: 2 * math.sin(a) ** 2 / (math.pi * position(a)), 0, angle)[0])
+        return float(
+            scipy.integrate.quad(
+                lambda a: 2 * math.sin(a) ** 2 / (math.pi * position(a)), 0, angle
+            )[0]
+        )
 
-    return position(brentq(lambda angle: mass_below(angle) - 0.5, 0.1, math.pi))
+    return position(scipy.optimize.brentq(lambda angle: mass_below(angle) - 0.5, 0.1, math.pi))
 
 
 def gavish_donoho(spectra: Spectra, request: Request) -> Choice:

@@ -1,8 +1,7 @@
 """Empirical Bayes for many variances, each estimated with few degrees of freedom (Smyth, 2004)."""
 
 import numpy as np
-from scipy.optimize import brentq
-from scipy.special import digamma, zeta
+import scipy
 
 from fabcv.numerics.arrays import Floats
 
@@ -12,12 +11,14 @@ _SURE = 1e7
 
 def _inverse_trigamma(value: float) -> float:
     low = max(1 / value, value**-0.5)
-    return float(brentq(lambda x: zeta(2, x) - value, low, low + 1, rtol=1e-6))
+    return float(
+        scipy.optimize.brentq(lambda x: scipy.special.zeta(2, x) - value, low, low + 1, rtol=1e-6)
+    )
 
 
 def moderate(variances: Floats, dof: Floats) -> Floats:
     """Each variance drawn toward an inverse-gamma prior that is fitted to them all."""
-    logs = np.log(variances) - digamma(dof / 2) + np.log(dof / 2)
+    logs = np.log(variances) - scipy.special.digamma(dof / 2) + np.log(dof / 2)
     chance = 2 / dof + 2 / dof**2 + 4 / (3 * dof**3)  # the trigamma of dof / 2
     weights = 1 / (chance + np.median(chance) + logs.var())
     centre = np.average(logs, weights=weights)
@@ -25,7 +26,7 @@ def moderate(variances: Floats, dof: Floats) -> Floats:
         (logs - centre) ** 2 * len(logs) / (len(logs) - 1) - chance, weights=weights
     )
     half = _SURE if spread <= 2 / _SURE else _inverse_trigamma(spread)
-    prior = np.exp(centre + digamma(half) - np.log(half))
+    prior = np.exp(centre + scipy.special.digamma(half) - np.log(half))
     moderated = (2 * half * prior + dof * variances) / (2 * half + dof)
     # A variable in other units is no draw from that prior, and its own data must prevail.
     reach = np.exp(np.minimum(_MOST_STANDARD_ERRORS * np.sqrt(chance), 20))

@@ -3,8 +3,7 @@
 import math
 
 import numpy as np
-import scipy.fft
-from scipy.optimize import minimize_scalar
+import scipy
 
 from fabcv.numerics.arrays import Floats, row_squares
 from fabcv.numerics.diagnostics import residuals
@@ -36,7 +35,7 @@ def _autoregression(residual: Floats, scores: Floats, centred: bool) -> float:
         return float(np.log(power @ precision) - room @ np.log(precision) / room.sum())
 
     bounds = -_MOST_CORRELATION, _MOST_CORRELATION
-    return float(minimize_scalar(deviance, bounds=bounds, options={"xatol": 1e-3}).x)
+    return float(scipy.optimize.minimize_scalar(deviance, bounds=bounds, options={"xatol": 1e-3}).x)
 
 
 def departures(prepared: CompleteMatrix, fit: Whitened) -> tuple[float, bool]:
