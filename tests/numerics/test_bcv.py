@@ -166,3 +166,11 @@ def test_repeats_are_added_only_while_the_choice_is_open():
     assert float(clear["k_support"].max()) >= 0.99
     assert open_choice.sizes["rep"] > clear.sizes["rep"]
     assert float(open_choice["k_support"].sum()) == pytest.approx(1)
+
+
+def test_support_resamples_whole_cycles():
+    """Two variables disagree, and each cycle holds both out. Every cycle then picks rank 1."""
+    errors = np.tile([[0.0, 10.0], [10.1, 0.0]], (8, 1))
+    rng = np.random.default_rng(0)
+    assert_allclose(curve.support(errors, 2, rng), [0, 1])
+    assert 0.3 < curve.support(errors, 1, rng)[0] < 0.6

@@ -149,3 +149,23 @@ def test_transform_uses_the_observed_cells():
     scores = fabcv.transform(fit, new)
     assert scores[:, 0].isnull().all()
     assert_allclose(scores[:, 1:], fit["scores"][:, 1:30], atol=0.15)
+
+
+@pytest.mark.parametrize("estimator", ["esa", "pca", "qmle", "shrink"])
+def test_noise_variances_count_only_the_observed_cells(estimator):
+    rng = np.random.default_rng(2)
+    data = planted(60, 1500, noise=0) + 2 * rng.normal(size=(1500, 60))
+    data[rng.random(data.shape) < np.repeat([0.6, 0.05], 30)] = np.nan
+    variance = quietly(fabcv.fit, data, 2, estimator=estimator)["noise_variance"].values
+    assert_allclose([np.median(variance[:30]), np.median(variance[30:])], 4, rtol=0.1)
+
+
+def test_qmle_with_missing_values_is_near_the_complete_qmle_and_not_pca():
+    data = planted(8, 2000, size=1, seed=1)
+    complete = fabcv.fit(data, 2, estimator="qmle")["noise_variance"]
+    qmle, pca = (
+        quietly(fabcv.fit, with_missing(data, 0.03), 2, estimator=name)["noise_variance"]
+        for name in ("qmle", "pca")
+    )
+    assert_allclose(qmle, complete, rtol=0.06)
+    assert np.abs(pca / complete - 1).max() > 0.25

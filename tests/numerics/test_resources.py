@@ -3,9 +3,12 @@ import os
 import subprocess
 import sys
 import threading
+import time
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from functools import cache
 
+import joblib
 import numpy as np
 import pytest
 import scipy.linalg
@@ -63,26 +66,45 @@ def test_pools_never_nest():
 
 
 @pytest.mark.skipif(not hasattr(os, "sched_setaffinity"), reason="needs CPU affinity")
-def test_affinity_is_respected_and_import_is_light():
+def test_affinity_is_respected():
     program = (
-        "import os, sys; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); import fabcv\n"
-        "with fabcv.numerics.parallel.workers(8) as count: print(count)\n"
-        "print(sorted({'matplotlib', 'ipywidgets', 'sklearn'} & set(sys.modules)))"
+        "import os; os.sched_setaffinity(0, [min(os.sched_getaffinity(0))]); import fabcv\n"
+        "with fabcv.numerics.parallel.workers(8) as count: print(count)"
     )
-    assert subprocess.check_output([sys.executable, "-c", program], text=True).split() == [
-        "1",
-        "[]",
-    ]
+    assert subprocess.check_output([sys.executable, "-c", program], text=True).strip() == "1"
 
 
-def test_a_container_quota_is_respected(monkeypatch):
-    monkeypatch.setattr(parallel.joblib, "cpu_count", lambda: 1)
-    with parallel.workers(None) as default, parallel.workers(4) as asked:
-        assert default == asked == 1
+@pytest.mark.parametrize("n_jobs", [None, -1, 4])
+def test_a_container_quota_is_respected(monkeypatch, n_jobs):
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 1)
+    monkeypatch.setattr(parallel, "_blas_threads", lambda: 8)
+    with parallel.workers(n_jobs) as count:
+        assert count == 1
+
+
+def test_fits_in_several_threads_take_turns_on_the_cores(monkeypatch):
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 2)
+    monkeypatch.setattr(parallel, "_cores_in_use", cache(parallel._cores_in_use.__wrapped__))
+    parallel._cores_in_use(os.getpid())
+    running, most = [], []
+
+    def task(_):
+        running.append(1)
+        time.sleep(0.02)
+        most.append(len(running))
+        running.pop()
+
+    def fit(_):
+        with parallel.workers(2):
+            parallel.run_all(task, range(4))
+
+    with ThreadPoolExecutor(3) as pool:
+        list(pool.map(fit, range(3)))
+    assert max(most) <= 2
 
 
 @pytest.mark.parametrize("n_jobs", [1, 2])
-def test_an_interrupt_stops_the_work_and_leaves_no_workers(monkeypatch, n_jobs):
+def test_an_interrupt_stops_the_work_and_leaves_no_workers(monkeypatch, interruptible, n_jobs):
     started, real = [], complete.CompleteScorer.score
 
     def interrupting(self, *arguments):

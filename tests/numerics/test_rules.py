@@ -14,6 +14,7 @@ import fabcv
 from fabcv.numerics.rules import spectra
 from fabcv.numerics.rules.table import SELECTORS
 from fabcv.numerics.rules.white_noise import _noise_beside, marchenko_pastur_median
+from fabcv.numerics.shrink.whitening import TRACY_WIDOM_95
 
 RULES = [name for name in SELECTORS if name != "bcv"]
 
@@ -132,6 +133,26 @@ def test_kn_solves_its_equations_and_finds_the_detectable_factors():
     assert rule("kn", data)["n_factors"] == 3
 
 
+def tracy_widom_cdf(point):
+    """For real data, as a Fredholm determinant by Gauss-Legendre quadrature (Bornemann, 2010)."""
+    nodes, weights = np.polynomial.legendre.leggauss(60)
+    nodes, roots = point + 8 * (nodes + 1), np.sqrt(8 * weights)
+    kernel = scipy.special.airy((nodes[:, None] + nodes) / 2)[0] / 2
+    return np.linalg.det(np.eye(60) - roots[:, None] * kernel * roots)
+
+
+def test_the_tracy_widom_quantiles_are_at_their_levels():
+    values = np.array([9.0, *np.linspace(1.2, 0.8, 29)])
+    found = on_spectrum("kn", values, 200)
+    largest = float(found["threshold"][1]) * 200 / _noise_beside(values, 1, 30, 200)
+    rows, columns = np.sqrt(29 - 0.5), np.sqrt(200 - 0.5)
+    width = (rows + columns) * (1 / rows + 1 / columns) ** (1 / 3)
+    assert tracy_widom_cdf((largest - (rows + columns) ** 2) / width) == pytest.approx(
+        0.995, abs=1e-4
+    )
+    assert tracy_widom_cdf(TRACY_WIDOM_95) == pytest.approx(0.95, abs=1e-4)
+
+
 def test_gd_against_its_published_coefficients():
     assert marchenko_pastur_median(1) == pytest.approx(0.6528, abs=1e-4)
     for n_observations, coefficient in ((40, 2.858), (80, 2.171), (400, 1.609)):
@@ -169,20 +190,47 @@ def test_rules_on_one_spectrum_share_one_decomposition(monkeypatch):
     assert len(calls) == 2
 
 
+def white(n_variables, n_observations, strengths):
+    """Equal noise and equal factors, on which every rule's assumptions hold."""
+    simulated = fabcv.simulate(strengths, n_variables, n_observations, noise_dispersion=0, seed=1)
+    return simulated["data"].values.T
+
+
+NEED_MORE_OBSERVATIONS = {"mdl", "bartlett"}
+
+
 @pytest.mark.parametrize(
-    "data",
-    [planted(), planted(60, 15), planted(3, 9, 1), planted(noise=0), planted(k=0) * 1e-90],
-    ids=["wide", "tall", "tiny", "exact", "noise"],
+    ("data", "rank", "refusing", "other_ranks"),
+    [
+        (white(60, 400, [90] * 3), 3, set(), {}),
+        (
+            white(150, 60, [300] * 3),
+            3,
+            NEED_MORE_OBSERVATIONS,
+            {"ne": 5},
+        ),  # NE overshoots when N > n
+        (white(60, 400, []) * 1e-90, 0, set(), {}),
+        (planted(noise=0), 2, {"dyson", *NEED_MORE_OBSERVATIONS}, {"map": 0, "dpa": 1}),
+        (
+            white(3, 40, [200]),
+            1,
+            {"ed", "er", "gr", "screenot"},
+            {"map": 0, "ic1": 2, "ic2": 2, "ic3": 2},
+        ),
+    ],
+    ids=["wide", "tall", "noise", "exact", "tiny"],
 )
-def test_every_rule_answers_or_says_why_not(data):
-    found = quietly(fabcv.compare, data, "all", reps=9)
+def test_every_rule_answers_or_says_why_not(data, rank, refusing, other_ranks):
+    found = quietly(fabcv.compare, data, "all", reps=39)
     assert found["selector"].values.tolist() == list(SELECTORS)
-    for name in RULES:
-        one = found.sel(selector=name)
-        if np.isnan(one["n_factors"]):
-            assert one["remark"].item().startswith("does not apply: needs")
-        elif name in ("threshold", "pa", "ed"):
-            assert quietly(fabcv.fit, data, selector=name, reps=9)["n_factors"] == one["n_factors"]
+    ranks, remarks = found["n_factors"].to_series(), found["remark"].to_series()
+    assert set(ranks.index[ranks.isna()]) == refusing
+    assert all(remarks[name].startswith("does not apply: needs") for name in refusing)
+    above_one = np.linalg.eigvalsh(np.corrcoef((data / data.std()).T)) > 1
+    expected = dict.fromkeys(ranks.dropna().index, rank) | other_ranks | {"kaiser": above_one.sum()}
+    assert ranks.dropna().to_dict() == expected
+    for name, chosen in ranks.dropna().items():
+        assert quietly(fabcv.fit, data, selector=name, reps=39)["n_factors"] == chosen
     assert "Strong factors" in str(fabcv.summary(found))
 
 
