@@ -7,8 +7,12 @@ import numpy as np
 import pandas as pd
 
 import fabcv
+from fabcv._support.docstrings import shared_docs
 from fabcv._support.extras import import_extra
 from fabcv.numerics.arrays import Floats
+from fabcv.numerics.fitting.estimators import EstimatorName
+from fabcv.numerics.rotation import RotationName
+from fabcv.numerics.rules.table import SelectorName
 
 import_extra("sklearn", "sklearn")
 
@@ -18,20 +22,43 @@ from sklearn.utils.validation import check_array, check_is_fitted, validate_data
 __all__ = ["BCVFactorAnalysis"]
 
 
+@shared_docs
 class BCVFactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseEstimator):
     """Factor analysis that chooses its own number of components. NaN is a missing value.
 
-    `n_components` is `fabcv.fit`'s `k`, `rotation` is `fabcv.rotate`'s method, and `random_state`
-    gives the seed. The other parameters are `fabcv.fit`'s.
+    Parameters
+    ----------
+    n_components : int, optional
+        The number of factors, if you want to choose it yourself.
+    selector : str, default "bcv"
+        How to choose it: ``"bcv"``, or any rule of `fabcv.compare`.
+    {estimator}
+    center : bool, default True
+        Remove each feature's mean.
+    scale : bool, default False
+        Let every feature count equally, whatever its units.
+    rotation : {"varimax", "promax", "oblimin"}, optional
+        See `fabcv.rotate`.
+    {search}
+    random_state : int, RandomState, Generator or None, default 0
+        Gives the seed.
+    n_jobs : int, optional
+        The number of cores to use. The default is all that this process may use.
 
     Attributes
     ----------
     n_components_ : int
         The rank. It can be 0, and `transform` then returns no columns.
-    components_ : ndarray (n_components_, n_features)
+    components_ : ndarray (n_components, n_features)
+        The loadings.
     noise_variance_, mean_ : ndarray (n_features,)
+        Of each feature.
     result_ : xarray.Dataset
         The whole fit, for `fabcv.summary` and `fabcv.plot`.
+
+    References
+    ----------
+    {paper}
 
     Examples
     --------
@@ -44,12 +71,12 @@ class BCVFactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         self,
         n_components: int | None = None,
         *,
-        selector: str = "bcv",
-        estimator: str = "esa",
+        selector: SelectorName = "bcv",
+        estimator: EstimatorName = "esa",
         steps: int = 3,
         center: bool = True,
         scale: bool = False,
-        rotation: str | None = None,
+        rotation: RotationName | None = None,
         k_max: int | None = None,
         reps: int | None = None,
         mix: bool = True,
@@ -77,6 +104,20 @@ class BCVFactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         return self.random_state
 
     def fit(self, X: Any, y: Any = None) -> Self:
+        """Choose the rank and fit the factors.
+
+        Parameters
+        ----------
+        X : array_like (n_samples, n_features)
+            The data.
+        y : None
+            Ignored.
+
+        Returns
+        -------
+        BCVFactorAnalysis
+            This estimator, fitted.
+        """
         least = (3 if self.n_components is None else 2) + bool(self.center)
         data = validate_data(
             self, X, ensure_all_finite="allow-nan", ensure_min_features=2, ensure_min_samples=least
@@ -100,12 +141,35 @@ class BCVFactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         return self
 
     def transform(self, X: Any) -> Floats:
+        """Score samples on the factors, by weighted least squares.
+
+        Parameters
+        ----------
+        X : array_like (n_samples, n_features)
+            The data.
+
+        Returns
+        -------
+        ndarray (n_samples, n_components)
+            The scores.
+        """
         check_is_fitted(self)
         data = validate_data(self, X, ensure_all_finite="allow-nan", reset=False)
         return fabcv.transform(self.result_, data).values.T
 
     def inverse_transform(self, X: Any) -> Floats:
-        """The signal that goes with these scores."""
+        """Give the signal that goes with these scores.
+
+        Parameters
+        ----------
+        X : array_like (n_samples, n_components)
+            The scores.
+
+        Returns
+        -------
+        ndarray (n_samples, n_features)
+            The signal.
+        """
         check_is_fitted(self)
         scores = check_array(X, ensure_all_finite="allow-nan", ensure_min_features=0)
         return np.asarray(scores @ self.components_ + self.mean_)

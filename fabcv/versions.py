@@ -28,7 +28,14 @@ def _installed() -> dict[str, str]:
 
 
 def show_versions() -> None:
-    """Print what a bug report needs: versions, the BLAS libraries and the threads."""
+    """Print what a bug report needs: versions, the BLAS libraries and the threads.
+
+    Examples
+    --------
+    >>> import fabcv
+    >>> fabcv.show_versions()  # doctest: +ELLIPSIS
+    fabcv: ...
+    """
     lines = {
         "fabcv": f"{VERSION}, file format {FORMAT_VERSION}",
         "Python": f"{platform.python_version()} on {platform.platform()}",

@@ -2,10 +2,7 @@ import os
 import signal
 from pathlib import Path
 
-import matplotlib
 import pytest
-
-matplotlib.use("Agg")
 
 REAL_DATA = Path(os.environ.get("FABCV_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
@@ -17,14 +14,6 @@ def real_data():
         stop = pytest.fail if os.environ.get("CI") else pytest.skip
         stop("The real data sets are absent. Set FABCV_TEST_DATA to their folder.")
     return REAL_DATA
-
-
-@pytest.fixture(autouse=True)
-def _close_figures():
-    yield
-    import matplotlib.pyplot as plt
-
-    plt.close("all")
 
 
 @pytest.fixture

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 
@@ -141,6 +141,7 @@ def _plausible() -> _Exercise:
     return _Exercise((result,), [2, 3], "Report these, not the winner alone.", hint, slips)
 
 
+ExerciseName = Literal["1.1", "1.2", "1.3", "2.1", "2.2", "3.1", "3.2", "4.1", "4.2"]
 EXERCISES: dict[str, Callable[[], _Exercise]] = {
     "1.1": _truncation, "1.2": _best_rank, "1.3": _useful_count,
     "2.1": _residual_variances, "2.2": _weighted_truncation,
@@ -153,9 +154,23 @@ def _same(answer: np.ndarray, expected: Any) -> bool:
     return answer.shape == np.shape(expected) and bool(np.allclose(answer, expected, rtol=1e-6))
 
 
-def check(exercise: str, function: Callable[..., Any]) -> Feedback:
-    """Try your function on an example, and say what is right or wrong. `.passed` is the verdict.
+def check(exercise: ExerciseName, function: Callable[..., Any]) -> Feedback:
+    """Try your answer to a lesson's exercise, and say what is right or wrong.
 
+    Parameters
+    ----------
+    exercise : str
+        The exercise's number, such as ``"1.2"``.
+    function : callable
+        Your function.
+
+    Returns
+    -------
+    Feedback
+        It prints as a sentence or two. ``passed`` is the verdict.
+
+    Examples
+    --------
     >>> check("1.2", lambda errors: errors.min())
     Not yet. That is the least error. Return its position.
     """

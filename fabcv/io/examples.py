@@ -2,6 +2,7 @@
 
 import importlib.util
 from pathlib import Path
+from typing import Literal
 
 import numpy as np
 import scipy
@@ -65,14 +66,24 @@ def _maps(values: np.ndarray, names: list[str], attributes: dict[str, str]) -> x
     return xr.DataArray(values, dims=("variable", "y", "x"), coords=labels, attrs=attributes)
 
 
+ExampleName = Literal["rock", "meteorite_like"]
 EXAMPLES = {"rock": _rock, "meteorite_like": _meteorite_like}
 
 
-def example(name: str = "rock") -> xr.DataArray:
-    """Element maps (variable, y, x) to try fabcv on.
+def example(name: ExampleName = "rock") -> xr.DataArray:
+    """Load element maps to try fabcv on.
 
-    ``"rock"`` is real: 12 elements × 230 × 270, from the package epmatools (extra ``examples``).
-    ``"meteorite_like"`` is simulated, in the shape of the paper's meteorite: 15 × 64 × 128.
+    Parameters
+    ----------
+    name : {"rock", "meteorite_like"}, default "rock"
+        ``"rock"`` is real: X-ray counts of 12 elements × 230 × 270, from Ondrej Lexa's package
+        epmatools (extra ``examples``). ``"meteorite_like"`` is simulated, in the shape of the
+        paper's meteorite: 15 × 64 × 128.
+
+    Returns
+    -------
+    xarray.DataArray
+        The maps (variable, y, x).
 
     Examples
     --------

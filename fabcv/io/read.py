@@ -4,7 +4,7 @@ import json
 import os
 from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import xarray as xr
 
@@ -39,36 +39,48 @@ def read(
     missing: Iterable[str | float] | None = None,
     header: int | None = None,
     delimiter: str | None = None,
-    decimal: str | None = None,
+    decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
     key: str | None = None,
 ) -> xr.DataArray:
-    """Read delimited text (gzipped too), .xlsx, Parquet, .npy, .npz, netCDF or a folder of TIFFs.
+    """Read a data file.
 
     Numeric columns become variables. An id or date column labels the observations, and text
     columns become coordinates. The summary of a fit reports these choices.
 
     Parameters
     ----------
-    columns, drop
+    path : str or path
+        Delimited text (gzipped too), .xlsx, Parquet, .npy, .npz, netCDF or a folder of TIFFs.
+    columns, drop : list of str, optional
         Names of the variables to keep, or to leave out.
-    labels
+    labels : str, optional
         The column that labels the rows, if the one found is wrong.
-    missing
+    missing : list of str or float, optional
         More spellings or codes of a missing value, such as ``["n.d.", -999]``.
-    header
+    header : int, optional
         The number of the row that names the columns, from 1 as in a spreadsheet; 0 if none does.
-    delimiter, decimal, encoding
+    delimiter, encoding : str, optional
         Found from the file, unless it is ambiguous. The error then says which one to set.
-    sheet
+    decimal : {".", ","}, optional
+        The decimal mark, likewise.
+    sheet : str or int, optional
         A workbook's sheet, by name or by number from 1.
-    key
+    key : str, optional
         Which array of an .npz or netCDF file.
 
     Returns
     -------
-    DataArray (observation, variable), or (variable, y, x) for maps.
+    xarray.DataArray
+        (observation, variable), or (variable, y, x) for maps.
+
+    Examples
+    --------
+    >>> import pathlib, fabcv
+    >>> _ = pathlib.Path("small.csv").write_text("id;a;b\\nx;1,5;2\\ny;3;NA\\n")
+    >>> fabcv.read("small.csv").values.tolist()
+    [[1.5, 2.0], [3.0, nan]]
     """
     if not isinstance(path, str | os.PathLike):
         raise InputError(

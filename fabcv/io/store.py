@@ -71,7 +71,22 @@ def _restored(stored: xr.Dataset) -> xr.Dataset:
 
 
 def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
-    """Write any result of fabcv to netCDF. An existing file is replaced only on success."""
+    """Write a result to a netCDF file, which plain xarray opens too.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        Any result of fabcv.
+    path : str or path
+        The file. An existing one is replaced only once the new one is whole.
+
+    Examples
+    --------
+    >>> import fabcv
+    >>> fabcv.save(fabcv.fit(fabcv.simulate(2, 20, 100), k=2), "fit.nc")
+    >>> int(fabcv.load("fit.nc")["n_factors"])
+    2
+    """
     if not isinstance(result, xr.Dataset) or "format_version" not in result.attrs:
         raise InputError("save takes a result of fabcv, such as a fit. For data, use .to_netcdf.")
     target = Path(path).expanduser()
@@ -90,7 +105,25 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
 
 
 def load(path: str | os.PathLike[str]) -> xr.Dataset:
-    """Read a result that `save` wrote, with this or any earlier version of fabcv."""
+    """Read a result that `save` wrote, with this or any earlier version of fabcv.
+
+    Parameters
+    ----------
+    path : str or path
+        The file.
+
+    Returns
+    -------
+    xarray.Dataset
+        The result, as it was saved.
+
+    Examples
+    --------
+    >>> import fabcv
+    >>> fabcv.save(fabcv.fit(fabcv.simulate(2, 20, 100), k=2), "fit.nc")
+    >>> int(fabcv.load("fit.nc")["n_factors"])
+    2
+    """
     source = Path(path).expanduser()
     if not source.is_file():
         raise InputError(f"{path}: There is no such file.")

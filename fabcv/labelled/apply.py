@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fabcv._support.docstrings import shared_docs
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.labelled import covariates as known
@@ -22,11 +23,19 @@ from fabcv.numerics.prepared.design import Design
 from fabcv.numerics.prepared.submatrix import Submatrix
 
 
+@shared_docs
 def reconstruct(fit: xr.Dataset) -> xr.DataArray | xr.Dataset:
-    """The signal, with means and covariate effects, in the input's dimensions, order and units.
+    """Give the signal, with means and covariate effects, in the input's layout and units.
 
-    Missing cells are filled. The result is a Dataset if the input was one, and otherwise a
-    DataArray, whose ``.values`` or ``.to_pandas()`` is shaped like the input.
+    Parameters
+    ----------
+    {fit}
+
+    Returns
+    -------
+    xarray.DataArray or xarray.Dataset
+        A Dataset if the input was one, and otherwise a DataArray, whose ``.values`` or
+        ``.to_pandas()`` is shaped like the input. Missing cells are filled.
 
     Examples
     --------
@@ -70,15 +79,28 @@ def _matching_rows(fit: xr.Dataset, matrix: Matrix, used: Ints) -> Ints:
     return rows
 
 
+@shared_docs
 def transform(
     fit: xr.Dataset, new_data: Any, *, variables: Hashable | None = None, covariates: Any = None
 ) -> xr.DataArray:
-    """Scores (factor, observation) of new observations, by weighted least squares.
+    """Score new observations on a fit's factors, by weighted least squares.
 
-    Variables are matched by label, or by position if either side has none. Missing values are
-    left out, and an observation with no values gets NaN. `new_data` is read the way the fit's
-    data was, unless `variables` says otherwise. A fit with covariates needs theirs too: pass
-    `covariates`, or keep them in `new_data` under the same names.
+    Parameters
+    ----------
+    {fit}
+    new_data : array_like, DataFrame, DataArray or Dataset
+        Variables are matched by label, or by position if either side has none. Missing values are
+        left out.
+    variables : {"columns", "rows"} or str, optional
+        Where the variables are. By default, where they were in the fit's data.
+    covariates : str, list of str, DataFrame or array_like, optional
+        A fit with covariates needs the new observations' too, here or in `new_data` under the same
+        names.
+
+    Returns
+    -------
+    xarray.DataArray
+        Scores (factor, observation). An observation with no values gets NaN.
 
     Examples
     --------

@@ -1,12 +1,13 @@
 """`compare`: many rank rules on one data set."""
 
 from collections.abc import Hashable, Iterable
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
 from fabcv._support import validation
+from fabcv._support.docstrings import shared_docs
 from fabcv._support.progress import progress_bar
 from fabcv.errors import InputError
 from fabcv.labelled import doubts, result, selection
@@ -14,9 +15,11 @@ from fabcv.labelled.problem import Problem, prepare_problem
 from fabcv.labelled.settings import Settings
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.bcv import curve
+from fabcv.numerics.fitting.estimators import EstimatorName
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.rules import table as rules
 from fabcv.numerics.rules.choice import USUAL_K_MAX, Choice, NotApplicable
+from fabcv.numerics.rules.table import SelectorName
 
 DEFAULT_SELECTORS = ("bcv", "threshold", "pa", "ed", "er", "ic1", "ne")
 
@@ -73,12 +76,13 @@ def _contents(outcomes: dict[str, Outcome]) -> dict[str, Any]:
     }
 
 
+@shared_docs
 def compare(
     data: Any,
-    selectors: str | Iterable[str] | None = None,
+    selectors: Literal["all"] | SelectorName | Iterable[SelectorName] | None = None,
     *,
     variables: Hashable | None = None,
-    estimator: str = "esa",
+    estimator: EstimatorName = "esa",
     steps: int = 3,
     center: bool = True,
     scale: bool = False,
@@ -90,18 +94,32 @@ def compare(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """The rank that each of several rules chooses. The other options are `fit`'s.
+    """Set the ranks that several rules choose side by side.
 
     Parameters
     ----------
-    selectors
-        Names of rules, or ``"all"``. The default is a short set.
+    {data}
+    selectors : str or list of str, optional
+        Names of rules, or ``"all"``. The default is BCV, ``"threshold"`` and the five rules that
+        the paper compares with BCV. The manual's page on the rules lists them, with their sources.
+    {variables}
+    {estimator}
+    {model}
+    {search}
+    {seed}
+    {running}
 
     Returns
     -------
-    Dataset with ``n_factors`` (selector), ``curve`` and ``threshold`` (selector, k), what each
-    rule ``counts`` (strong, detectable or useful factors), and a ``remark``. A rule that does
-    not apply to the data's shape has NaN for its rank, and its remark says why.
+    xarray.Dataset
+        ``n_factors`` (selector); each rule's ``curve`` and the ``threshold`` that it is held
+        against (selector, k); what the rule ``counts`` (strong, detectable or useful factors); and
+        a ``remark``. A rule that does not apply to the data has NaN for its rank, and its remark
+        says why.
+
+    References
+    ----------
+    {paper}
 
     Examples
     --------

@@ -6,13 +6,15 @@ from typing import Any
 import xarray as xr
 
 from fabcv._support import validation
+from fabcv._support.docstrings import shared_docs
 from fabcv.errors import InputError
 from fabcv.labelled import doubts, result, selection
 from fabcv.labelled.factors import factor_variables
 from fabcv.labelled.problem import Problem, prepare_problem
 from fabcv.labelled.settings import Settings
-from fabcv.numerics.fitting.estimators import ESTIMATORS
+from fabcv.numerics.fitting.estimators import ESTIMATORS, EstimatorName
 from fabcv.numerics.parallel import workers
+from fabcv.numerics.rules.table import SelectorName
 
 
 def _given_rank(problem: Problem, k: int) -> int:
@@ -51,13 +53,14 @@ def fit_problem(
         return problem, factor_variables(problem, estimate) | contents
 
 
+@shared_docs
 def fit(
     data: Any,
     k: int | None = None,
     *,
     variables: Hashable | None = None,
-    selector: str = "bcv",
-    estimator: str = "esa",
+    selector: SelectorName = "bcv",
+    estimator: EstimatorName = "esa",
     steps: int = 3,
     center: bool = True,
     scale: bool = False,
@@ -71,56 +74,40 @@ def fit(
 ) -> xr.Dataset:
     """Choose how many factors to keep, and estimate them.
 
+    Bi-cross-validation (BCV) hides a block of the matrix, and takes the rank that predicts it best.
+    Early stopping alternation (ESA) then fits that many factors, with a noise variance for each
+    variable.
+
     Parameters
     ----------
-    data
-        An array or DataFrame (observations in rows), a DataArray, or a Dataset (whose data
-        variables are the variables). NaN is a missing value.
-    k
-        The rank, if you want to choose it yourself.
-    variables
-        ``"rows"`` or ``"columns"`` (the default); for a DataArray, the name of a dimension
-        (``"variable"`` by default). All other dimensions are observations.
-    selector
+    {data}
+    k : int, optional
+        The number of factors, if you want to choose it yourself.
+    {variables}
+    selector : str, default "bcv"
         How to choose the rank: ``"bcv"``, or any rule of `compare`.
-    estimator
-        ``"esa"``, ``"svd"`` (for white noise), ``"pca"``, ``"qmle"`` or ``"shrink"``. The last
-        is `denoise`, which finds its own rank unless `k` or a selector other than BCV is given.
-    steps
-        ESA's number of alternations.
-    center
-        Remove each variable's mean.
-    scale
-        Standardise the variables, so that each counts equally in the held-out error. Loadings,
-        noise variances and the signal still come back in the input's units.
-    covariates
-        Known effects to remove: names of columns or coordinates, or a table or array with a row
-        for each observation. Text and categories become indicators.
-    k_max
-        Try every rank up to this, as far as the data's shape allows. By default the search goes
-        on until the error has clearly turned up.
-    reps
-        The number of random partitions (or of null draws, for parallel analysis). By default,
-        repeats are added until the choice is settled or a fixed amount of work is spent.
-    mix
-        Rotate the observations before partitioning, which steadies the choice on data with rare
-        features. ``False`` is the paper's method.
-    seed
-        The same seed gives the same result, for any `n_jobs`.
-    n_jobs
-        Threads. The default is every core that this process may use.
-    progress
-        Show a progress bar. By default one appears on long work in a terminal or a notebook.
+    {estimator}
+    {model}
+    {search}
+    {seed}
+    {running}
 
     Returns
     -------
-    Dataset with ``n_factors``, ``loadings`` (variable, factor), ``scores`` (factor, observation),
-    ``noise_variance``, ``offset`` and ``weight`` (variable), ``data``, and what `bcv` returns.
-    ``data`` is a read-only view of your array where possible, not a copy.
+    xarray.Dataset
+        ``n_factors``, ``loadings`` (variable, factor), ``scores`` (factor, observation),
+        ``noise_variance``, ``offset`` and ``weight`` (variable), ``data``, and what `bcv` returns.
+        ``data`` is a read-only view of your array where possible, not a copy.
+
+    See Also
+    --------
+    summary : The result in words.
+    rotate : Factors that are easier to interpret.
+    denoise : The best estimate of the signal.
 
     References
     ----------
-    Owen and Wang (2016), Bi-cross-validation for factor analysis, arXiv:1503.03515.
+    {paper}
 
     Examples
     --------
@@ -133,6 +120,7 @@ def fit(
     return result.build("fit", *fit_problem(data, covariates, settings, n_jobs, progress))
 
 
+@shared_docs
 def denoise(
     data: Any,
     *,
@@ -144,13 +132,32 @@ def denoise(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """Our best estimate of the signal. The options and the result are `fit`'s.
+    """Estimate the signal as well as we can.
 
     Where ESA keeps a factor whole or drops it, this keeps every factor that stands out from the
-    whitened noise, shrunk by as much as it is uncertain. So ``n_factors`` counts detectable
-    factors, and is often above `fit`'s. ``shrinkage`` (variable, factor) is what the least-squares
-    loadings were multiplied by. `seed` and `progress` are accepted so that this can stand in for
-    `fit`; nothing in it is random or repeated.
+    noise, shrunk by as much as it is uncertain. So ``n_factors`` is often above `fit`'s.
+
+    Parameters
+    ----------
+    {data}
+    {variables}
+    {model}
+    {seed}
+    {running}
+
+    Returns
+    -------
+    xarray.Dataset
+        What `fit` returns, without BCV's errors. ``shrinkage`` (variable, factor) is what the
+        least-squares loadings were multiplied by.
+
+    See Also
+    --------
+    reconstruct : The signal, in the input's layout.
+
+    References
+    ----------
+    Gavish and Donoho (2017). Optimal shrinkage of singular values.
 
     Examples
     --------
@@ -165,11 +172,12 @@ def denoise(
     return result.build("fit", *fit_problem(data, covariates, settings, n_jobs, progress))
 
 
+@shared_docs
 def bcv(
     data: Any,
     *,
     variables: Hashable | None = None,
-    estimator: str = "esa",
+    estimator: EstimatorName = "esa",
     steps: int = 3,
     center: bool = True,
     scale: bool = False,
@@ -181,13 +189,32 @@ def bcv(
     n_jobs: int | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """Bi-cross-validate the rank, without fitting the whole matrix. The options are `fit`'s.
+    """Choose the number of factors by bi-cross-validation, without fitting the whole matrix.
+
+    Parameters
+    ----------
+    {data}
+    {variables}
+    {estimator}
+    {model}
+    {search}
+    {seed}
+    {running}
 
     Returns
     -------
-    Dataset with ``n_factors``, ``bcv_error`` (rep, k), ``bcv_error_by_variable``
-    (rep, k, variable), ``k_support`` (k), and the positions ``held_in_variables`` and
-    ``held_in_observations``.
+    xarray.Dataset
+        ``n_factors``, the held-out errors ``bcv_error`` (rep, k) and ``bcv_error_by_variable``
+        (rep, k, variable), ``k_support`` (k), and the positions ``held_in_variables`` and
+        ``held_in_observations``.
+
+    See Also
+    --------
+    fit : The same, followed by the factors.
+
+    References
+    ----------
+    {paper}
 
     Examples
     --------

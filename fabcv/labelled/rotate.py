@@ -6,24 +6,37 @@ import numpy as np
 import xarray as xr
 
 from fabcv._support import validation
+from fabcv._support.docstrings import shared_docs
 from fabcv.labelled.factors import signs
 from fabcv.labelled.kinds import as_fit
 from fabcv.labelled.result import settings_of
 from fabcv.labelled.views import explained_shares, model_deviation, unrotated
 from fabcv.numerics.arrays import Floats, row_squares
-from fabcv.numerics.rotation import ROTATIONS
+from fabcv.numerics.rotation import ROTATIONS, RotationName
 
 
-def rotate(fit: xr.Dataset, method: str = "varimax") -> xr.Dataset:
-    """Rotate the factors toward simple structure. The signal is unchanged.
+@shared_docs
+def rotate(fit: xr.Dataset, method: RotationName = "varimax") -> xr.Dataset:
+    """Rotate the factors so that each variable loads on few of them. The signal is unchanged.
 
-    `method` is ``"varimax"`` (orthogonal, with Kaiser's normalisation), ``"promax"`` (power 4) or
-    ``"oblimin"`` (γ = 0). Each works on the standardised loadings, so units do not matter.
+    Parameters
+    ----------
+    {fit}
+    method : {"varimax", "promax", "oblimin"}, default "varimax"
+        Varimax (with Kaiser's normalisation) keeps the factors uncorrelated. Promax (power 4) and
+        oblimin (γ = 0) let them correlate. Each works on the standardised loadings, so units do not
+        matter.
 
     Returns
     -------
-    A fit with new ``loadings`` (the pattern) and ``scores``, ordered by variance explained, and
-    with ``factor_correlation`` and ``rotation`` (both other_factor, factor).
+    xarray.Dataset
+        A fit with new ``loadings`` (the pattern) and ``scores``, ordered by variance explained, and
+        with ``factor_correlation`` and ``rotation`` (both other_factor, factor).
+
+    References
+    ----------
+    Kaiser (1958) for varimax, Hendrickson and White (1964) for promax, and Jennrich and Sampson
+    (1966) for oblimin.
 
     Examples
     --------
@@ -32,7 +45,7 @@ def rotate(fit: xr.Dataset, method: str = "varimax") -> xr.Dataset:
     >>> fabcv.rotate(fit, "promax")["factor_correlation"].shape
     (3, 3)
     """
-    method = validation.one_of("method", method, ROTATIONS)
+    validation.one_of("method", method, ROTATIONS)
     loadings, earlier = unrotated(as_fit(fit))
     standardised = (loadings / model_deviation(fit)[:, None])[fit["weight"].values > 0]
     turn: Floats = np.eye(len(earlier))

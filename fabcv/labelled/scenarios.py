@@ -8,6 +8,7 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from fabcv._support import validation
+from fabcv._support.docstrings import shared_docs
 from fabcv._support.provenance import provenance
 from fabcv.errors import InputError
 from fabcv.numerics.arrays import Floats
@@ -25,9 +26,32 @@ SCENARIOS = {
 Scenario = int | Mapping[str, int] | Sequence[float] | Floats
 
 
+@shared_docs
 def categorize(strength: ArrayLike, n_variables: int, n_observations: int) -> NDArray[np.str_]:
-    """The category of each strength d². The paper's "of order N" is read as "at least N".
+    """Name the category of each factor strength.
 
+    An undetectable factor leaves no trace in the eigenvalues. A harmful one does, but keeping it
+    adds more noise than signal. A useful one improves the estimate of the signal. A strong one
+    explains a fixed share of the variance: the paper's "of order N" is read as "at least N".
+
+    Parameters
+    ----------
+    strength : array_like
+        Strengths d²: each factor's variance, summed over the variables, in units of the noise's.
+    n_variables, n_observations : int
+        The size of the matrix, N and n.
+
+    Returns
+    -------
+    numpy.ndarray of str
+        The category of each strength.
+
+    References
+    ----------
+    {paper}
+
+    Examples
+    --------
     >>> categorize([0.5, 2, 10, 800], 500, 500).tolist()
     ['undetectable', 'harmful', 'useful', 'strong']
     """
@@ -86,6 +110,7 @@ def sample(
     return draw(values, n_variables, n_observations, dispersion, seed)
 
 
+@shared_docs
 def simulate(
     scenario: Scenario,
     n_variables: int,
@@ -94,20 +119,34 @@ def simulate(
     noise_dispersion: float = 1,
     seed: int = 0,
 ) -> xr.Dataset:
-    """Simulate data as in Appendix A.1 of Owen and Wang (2016).
+    """Simulate a matrix with known factors, as in the paper's Appendix A.1.
 
     Parameters
     ----------
-    scenario
-        1 to 6 for the paper's Table 1; counts such as ``{"strong": 2, "useful": 3}``; or a list
-        of strengths d².
-    noise_dispersion
-        The variance of the noise variances, which are inverse gamma with mean 1. 0 is white noise.
+    scenario : int, dict or list of float
+        1 to 6 for a mix of factors from the paper's Table 1; counts by category, such as
+        ``{"strong": 2, "useful": 3}``; or a list of strengths d².
+    n_variables, n_observations : int
+        The size of the matrix.
+    noise_dispersion : float, default 1
+        The variance of the noise variances, which are inverse gamma with mean 1. At 0 all are
+        equal.
+    seed : int, default 0
+        The same seed gives the same data.
 
     Returns
     -------
-    Dataset with ``data`` and ``signal`` (variable, observation), ``noise_variance`` (variable)
-    and ``strength`` (factor), the last with a ``category`` coordinate.
+    xarray.Dataset
+        ``data`` and ``signal`` (variable, observation), ``noise_variance`` (variable) and
+        ``strength`` (factor), the last with a ``category`` coordinate.
+
+    See Also
+    --------
+    fabcv.study.categorize : What the categories mean.
+
+    References
+    ----------
+    {paper}
 
     Examples
     --------

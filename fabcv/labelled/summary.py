@@ -7,10 +7,18 @@ from fabcv.labelled.kinds import kind_of
 
 
 def summary(result: xr.Dataset) -> Summary:
-    """The answer in words, with its doubts and small tables.
+    """Put a result in words, with its doubts and small tables.
 
-    Takes the result of `fit`, `denoise`, `rotate`, `bcv` or `compare`. The summary has
-    ``notes``, ``warnings``, ``plausible_ranks`` and ``tables``, a dict of DataFrames.
+    Parameters
+    ----------
+    result : xarray.Dataset
+        The result of `fit`, `denoise`, `rotate`, `bcv` or `compare`.
+
+    Returns
+    -------
+    Summary
+        It prints as text, and shows as HTML in Jupyter. It has a ``headline``, the lists ``notes``,
+        ``warnings`` and ``plausible_ranks``, and ``tables``, a dict of DataFrames.
 
     Examples
     --------

@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable
+from typing import Literal
 
 import numpy as np
 import scipy
@@ -81,6 +82,7 @@ def oblimin(loadings: Floats) -> Floats:
     return _to_unit_variance(np.linalg.inv(found.x.reshape(count, count)))
 
 
+RotationName = Literal["varimax", "promax", "oblimin"]
 ROTATIONS: dict[str, Callable[[Floats], Floats]] = {
     "varimax": varimax,
     "promax": promax,

@@ -30,7 +30,23 @@ def _injected_names(namespace: Mapping[str, Any]) -> list[str]:
 
 
 class Run:
-    """One run of a notebook: checks its parameters, and writes its files with their scale."""
+    """One run of a notebook: checks its parameters, and writes its files with their scale.
+
+    Parameters
+    ----------
+    namespace : dict
+        The notebook's ``globals()``.
+    *declared : str
+        The names of its parameters. Any other that papermill passed is an error.
+
+    Examples
+    --------
+    >>> from fabcv import paper
+    >>> parameters = {"scale": "stored", "out": "out", "checkpoints": ""}
+    >>> run = paper.Run(parameters, *parameters)
+    >>> parts = run.beyond()
+    Scale: stored. Simulated data, or a real map with simulated noise.
+    """
 
     def __init__(self, namespace: Mapping[str, Any], *declared: str) -> None:
         for name in _injected_names(namespace):
@@ -44,6 +60,13 @@ class Run:
         print(caption)
 
     def study(self) -> xr.Dataset:
+        """Run or load the paper's study, at the parameter ``scale``.
+
+        Returns
+        -------
+        xarray.Dataset
+            What `fabcv.study.run` returns.
+        """
         results = at_scale(self._scale, checkpoints=self._given["checkpoints"] or None)
         cases = results["data_seed"].isel(replicate=0).size
         self._describe(
@@ -53,14 +76,26 @@ class Run:
         return results
 
     def beyond(self) -> dict[str, xr.Dataset]:
-        """The four experiments of `docs/methods.md`."""
+        """Run or load the comparisons of methods, at the parameter ``scale``.
+
+        Returns
+        -------
+        dict of str to xarray.Dataset
+            The experiments ``"cases"``, ``"race"``, ``"noises"`` and ``"maps"``.
+        """
         parts = experiments.at_scale(self._scale, checkpoints=self._given["checkpoints"] or None)
         self._describe(f"Scale: {self._scale}. Simulated data, or a real map with simulated noise.")
         return parts
 
     def map(self) -> xr.DataArray:
-        """The parameter `data`: an example's name, or the path of maps (variable, y, x)."""
-        name = str(self._given["data"])
+        """Load the parameter ``data``: an example's name, or the path of maps.
+
+        Returns
+        -------
+        xarray.DataArray
+            The maps (variable, y, x).
+        """
+        name: Any = str(self._given["data"])
         data = fabcv.example(name) if name in EXAMPLES else fabcv.read(name)
         if data.ndim != 3 or "variable" not in data.dims:
             raise InputError(
@@ -73,12 +108,34 @@ class Run:
         return data
 
     def table(self, name: str, table: pd.DataFrame) -> None:
+        """Write a table as CSV, into the parameter ``out``.
+
+        Parameters
+        ----------
+        name : str
+            The file's name, without its ending.
+        table : pandas.DataFrame
+            The table.
+        """
         self._folder.mkdir(parents=True, exist_ok=True)
         scaled = table.assign(scale=self._scale) if "scale" in self._given else table
         (self._folder / f"{name}.csv").write_bytes(to_csv_bytes(scaled))
 
     def figure(self, name: str, figure: Figure) -> Any:
-        """Writes PNG and PDF, and returns a light copy for the notebook to show."""
+        """Write a figure as PNG and PDF, into the parameter ``out``.
+
+        Parameters
+        ----------
+        name : str
+            The files' name, without an ending.
+        figure : matplotlib.figure.Figure
+            The figure.
+
+        Returns
+        -------
+        IPython.display.Image
+            A light copy for the notebook to show.
+        """
         self._folder.mkdir(parents=True, exist_ok=True)
         figure.supxlabel(
             as_text(self._caption, 200), fontsize=9, x=0.99, ha="right", color="#555555"

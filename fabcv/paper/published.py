@@ -1,12 +1,17 @@
 """The numbers that Owen and Wang published, and how ours compare with them."""
 
 from importlib.resources import files
+from typing import Literal
 
 import numpy as np
 import pandas as pd
 
 from fabcv._support import validation
+from fabcv._support.docstrings import shared_docs
 
+TableName = Literal[
+    "worst_case", "early_stopping", "early_stopping_by_size", "rank_selection", "oracle_matches"
+]
 _FILES = {
     "worst_case": "table2_worst_case_ree.csv",
     "early_stopping": "table3_esa_summary.csv",
@@ -27,8 +32,31 @@ PUBLISHED_REPLICATES = 100
 STANDARD_ERRORS = 2.0
 
 
-def published(table: str) -> pd.DataFrame:
-    """One of the paper's tables (arXiv:1503.03515), named like the function that makes ours."""
+@shared_docs
+def published(table: TableName) -> pd.DataFrame:
+    """Load one of the paper's own tables.
+
+    Parameters
+    ----------
+    table : str
+        The name of the function that makes ours: ``"worst_case"``, ``"early_stopping"``,
+        ``"early_stopping_by_size"``, ``"rank_selection"`` or ``"oracle_matches"``.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The published numbers, in the long form of ours.
+
+    References
+    ----------
+    {paper}
+
+    Examples
+    --------
+    >>> from fabcv import study
+    >>> len(study.published("worst_case"))
+    18
+    """
     name = _FILES[validation.one_of("table", table, _FILES)]
     with (files("fabcv.paper") / "data" / name).open() as file:
         found = pd.read_csv(file)
@@ -36,11 +64,33 @@ def published(table: str) -> pd.DataFrame:
     return found.assign(noise_dispersion=1) if by_case else found
 
 
-def beside_published(ours: pd.DataFrame, table: str, replicates: int) -> pd.DataFrame:
-    """Our table with `<column>_paper` and `<column>_agrees`, on the rows that both have.
+def beside_published(ours: pd.DataFrame, table: TableName, replicates: int) -> pd.DataFrame:
+    """Set one of our tables beside the paper's, and mark where they agree.
 
     Two numbers agree if they differ by no more than half a unit of the paper's last digit plus
     two standard errors of their difference. The paper gives no errors; ours stand in for them.
+
+    Parameters
+    ----------
+    ours : pandas.DataFrame
+        A table from `fabcv.study`.
+    table : str
+        The name of the function that makes ours: ``"worst_case"``, ``"early_stopping"``,
+        ``"early_stopping_by_size"``, ``"rank_selection"`` or ``"oracle_matches"``.
+    replicates : int
+        The number of replicates behind `ours`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        The rows that both have, with ``<column>_paper`` and ``<column>_agrees``.
+
+    Examples
+    --------
+    >>> from fabcv import paper, study
+    >>> ours = study.worst_case(study.stored())
+    >>> "worst_mean_ree_agrees" in paper.beside_published(ours, "worst_case", 100)
+    True
     """
     theirs = published(table)
     keys = [key for key in _KEYS if key in theirs]

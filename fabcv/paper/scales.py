@@ -20,7 +20,19 @@ _GRIDS: dict[str, dict[str, Any]] = {
 
 
 def stored() -> xr.Dataset:
-    """Our own run of the paper's 180 cases, as `run` returns it."""
+    """Load our own run of the paper's 180 simulated cases, with 100 replicates of each.
+
+    Returns
+    -------
+    xarray.Dataset
+        What `fabcv.study.run` returns.
+
+    Examples
+    --------
+    >>> from fabcv import study
+    >>> study.stored().sizes["replicate"]
+    100
+    """
     with as_file(files("fabcv.paper") / "data" / "full_run.nc") as path:
         return with_scores(xr.load_dataset(path, engine="h5netcdf").drop_encoding())
 
@@ -35,7 +47,7 @@ def at_scale(scale: str, *, checkpoints: str | Path | None = None, **how: Any) -
     parts = []
     for dispersion in NOISE_DISPERSIONS:
         # Only Figure 1's last panel needs BCV for the plain SVD.
-        selectors = [*PAPER_SELECTORS, "kaiser", "er_short", *["bcv_svd"] * (dispersion == 1)]
+        selectors: Any = [*PAPER_SELECTORS, "kaiser", "er_short", *["bcv_svd"] * (dispersion == 1)]
         file = Path(checkpoints, f"{scale}-{dispersion}.sqlite") if checkpoints else None
         parts.append(
             run(

@@ -7,6 +7,7 @@ import scipy
 import xarray as xr
 from matplotlib.axes import Axes
 
+from fabcv._support.docstrings import shared_docs
 from fabcv.labelled.diagnosis import Diagnosis, diagnose
 from fabcv.labelled.kinds import for_plot
 from fabcv.numerics.diagnostics.residuals import neighbour_correlation, observation_levels
@@ -59,8 +60,26 @@ def _levels(ax: Axes, found: Diagnosis, k: int) -> None:
     style.finish(ax, title, "percentile of observations", "residual mean square", legend=True)
 
 
+@shared_docs
 def residuals(fit: xr.Dataset, *, ax: Axes | None = None) -> Any:
-    """Whether the noise is uncorrelated, and alike in all observations. Returns two Axes."""
+    """Draw whether the noise is uncorrelated, and alike in all observations.
+
+    Parameters
+    ----------
+    {fit}
+    {ax}
+
+    Returns
+    -------
+    numpy.ndarray of matplotlib.axes.Axes
+        Two panels: the correlation of neighbouring cells, and the noise of each observation.
+
+    Examples
+    --------
+    >>> import fabcv
+    >>> result = fabcv.fit(fabcv.simulate(2, 20, 100), k=3)
+    >>> drawn = fabcv.plot.residuals(result)
+    """
     found = diagnose(for_plot("residuals", fit))
     if found is None:
         return np.array([style.message(style.axes(ax, (6.4, 2.0)), "The fit leaves no residual.")])

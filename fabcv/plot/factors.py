@@ -7,6 +7,7 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
+from fabcv._support.docstrings import shared_docs
 from fabcv.errors import InputError
 from fabcv.labelled.kinds import for_plot
 from fabcv.labelled.result import observation_dims
@@ -17,8 +18,26 @@ _MOST_MAPS, _MOST_POINTS = 12, 20_000
 _NO_FACTORS = "No factors were kept."
 
 
+@shared_docs
 def loadings(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """Standardised loadings, as a heat map of factors by variables."""
+    """Draw the standardised loadings, as a heat map of factors by variables.
+
+    Parameters
+    ----------
+    {fit}
+    {ax}
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The plot.
+
+    Examples
+    --------
+    >>> import fabcv
+    >>> result = fabcv.fit(fabcv.simulate(2, 20, 100), k=3)
+    >>> drawn = fabcv.plot.loadings(result)
+    """
     k = for_plot("loadings", fit).sizes["factor"]
     ax = style.axes(ax, (7.0, min(2.0 + 0.35 * k, 7.0)))
     if not k:
@@ -41,8 +60,26 @@ def loadings(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     return style.finish(ax, f"Standardised loadings{style.simulated(fit)}", x_title)
 
 
+@shared_docs
 def noise_variance(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """Each variable's noise variance beside its total, in the input's units."""
+    """Draw each variable's noise variance beside its total variance, in the input's units.
+
+    Parameters
+    ----------
+    {fit}
+    {ax}
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The plot.
+
+    Examples
+    --------
+    >>> import fabcv
+    >>> result = fabcv.fit(fabcv.simulate(2, 20, 100), k=3)
+    >>> drawn = fabcv.plot.noise_variance(result)
+    """
     total, ax = model_deviation(for_plot("noise_variance", fit)) ** 2, style.axes(ax)
     noise = np.where(np.isnan(total), np.nan, fit["noise_variance"].values)
     positions, few = np.arange(len(total)), len(total) <= style.MOST_LABELS
@@ -76,11 +113,27 @@ def _maps(chosen: xr.DataArray, note: str, ax: Axes | None) -> Any:
     return panels
 
 
+@shared_docs
 def scores(fit: xr.Dataset, factors: Sequence[int] | None = None, *, ax: Axes | None = None) -> Any:
-    """Scores as a scatter of two factors, or as maps if the observations have two dimensions.
+    """Draw the scores as a scatter, or as maps if the observations have two dimensions.
 
-    `factors` are numbers from 1; the default is the first two, or the first twelve maps. Maps are
-    red above zero and blue below, and come back as an array of Axes.
+    Parameters
+    ----------
+    {fit}
+    factors : list of int, optional
+        Numbers from 1. The default is the first two, or the first twelve maps.
+    {ax}
+
+    Returns
+    -------
+    matplotlib.axes.Axes or numpy.ndarray of them
+        The scatter, or a panel for each map. Maps are red above zero and blue below.
+
+    Examples
+    --------
+    >>> import fabcv
+    >>> result = fabcv.fit(fabcv.simulate(2, 20, 100), k=3)
+    >>> drawn = fabcv.plot.scores(result)
     """
     dims = observation_dims(for_plot("scores", fit))
     available = fit["factor"].values.tolist()

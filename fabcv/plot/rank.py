@@ -7,6 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 from matplotlib.collections import LineCollection
 
+from fabcv._support.docstrings import shared_docs
 from fabcv.labelled.kinds import for_plot
 from fabcv.labelled.spectrum import correlation_eigenvalues
 from fabcv.numerics.bcv import curve
@@ -16,8 +17,27 @@ from fabcv.plot import style
 _MOST_REPEATS = 200
 
 
+@shared_docs
 def bcv_curve(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """Held-out error by rank: each repeat (up to 200), their mean, and its minimum."""
+    """Draw the held-out error by rank: each repeat (up to 200), their mean, and its minimum.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        The result of `fabcv.bcv`, or of `fabcv.fit` with BCV choosing the rank.
+    {ax}
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The plot.
+
+    Examples
+    --------
+    >>> import fabcv
+    >>> result = fabcv.bcv(fabcv.simulate(2, 20, 100), reps=20)
+    >>> drawn = fabcv.plot.bcv_curve(result)
+    """
     errors = for_plot("bcv_curve", result)["bcv_error"].transpose("rep", "k").values
     mean, ax = curve.mean_curve(errors), style.axes(ax)
     ranks, best = np.arange(len(mean)), int(mean.argmin())
@@ -44,8 +64,26 @@ def bcv_curve(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     return style.finish(ax, title, "rank", "held-out mean squared error", legend=True)
 
 
+@shared_docs
 def scree(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """Leading eigenvalues of the correlation matrix, with the kept factors marked."""
+    """Draw the leading eigenvalues of the correlation matrix, with the kept factors marked.
+
+    Parameters
+    ----------
+    {fit}
+    {ax}
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The plot.
+
+    Examples
+    --------
+    >>> import fabcv
+    >>> result = fabcv.fit(fabcv.simulate(2, 20, 100), k=3)
+    >>> drawn = fabcv.plot.scree(result)
+    """
     k, ax = int(for_plot("scree", fit)["n_factors"]), style.axes(ax)
     values = correlation_eigenvalues(fit)[: max(30, k + 10)]
     values = values[values > 0]
@@ -75,8 +113,27 @@ def _rule_panel(ax: Axes, rule: xr.Dataset) -> None:
     style.finish(ax, f"{name}: {rank:.0f}", "rank", SELECTORS[name].curve, legend=has_threshold)
 
 
+@shared_docs
 def comparison(result: xr.Dataset, *, ax: Axes | None = None) -> Any:
-    """Each rule's curve and choice, side by side. Returns an array of Axes."""
+    """Draw each rule's curve and choice, side by side.
+
+    Parameters
+    ----------
+    result : xarray.Dataset
+        The result of `fabcv.compare`.
+    {ax}
+
+    Returns
+    -------
+    numpy.ndarray of matplotlib.axes.Axes
+        A panel for each rule.
+
+    Examples
+    --------
+    >>> import fabcv
+    >>> result = fabcv.compare(fabcv.simulate(2, 20, 100), ["ed", "pa"])
+    >>> drawn = fabcv.plot.comparison(result)
+    """
     count = for_plot("comparison", result).sizes["selector"]
     panels = style.panels(ax, count, 3 if count < 10 else 4, (3.4, 2.6))
     for index, panel in enumerate(panels):

@@ -4,7 +4,7 @@ import hashlib
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Literal, get_args
 
 import numpy as np
 import xarray as xr
@@ -18,10 +18,12 @@ from fabcv.numerics.rules import table as rules
 from fabcv.numerics.rules.choice import NotApplicable, Request
 from fabcv.numerics.rules.econometric import eigenvalue_ratio
 from fabcv.numerics.rules.spectra import Spectra
+from fabcv.numerics.rules.table import SelectorName
 from fabcv.study.truth import Truth
 
 # The study's own variants: BCV for the plain SVD, and ER with its largest rank lowered by one.
-STUDY_SELECTORS = (*rules.SELECTORS, "bcv_svd", "er_short")
+StudySelectorName = Literal[SelectorName, "bcv_svd", "er_short"]
+STUDY_SELECTORS = get_args(StudySelectorName)
 VERSUS = ("m_opt", "m1", "m50", "svd", "qmle", "oracle_svd")
 PERMUTATIONS = 19
 

@@ -13,16 +13,25 @@ import numpy as np
 import xarray as xr
 
 from fabcv._support import validation
+from fabcv._support.docstrings import shared_docs
 from fabcv._support.provenance import FORMAT_VERSION, provenance
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.labelled import scenarios as scenario_table
+from fabcv.numerics.rules.table import SelectorName
 from fabcv.study.execute import execute
 from fabcv.study.grid import DIMENSIONS, NOISE_DISPERSIONS, SIZES, Grid, distinct
-from fabcv.study.measure import PERMUTATIONS, STUDY_SELECTORS, VERSUS, Measurement, OwnSelector
+from fabcv.study.measure import (
+    PERMUTATIONS,
+    STUDY_SELECTORS,
+    VERSUS,
+    Measurement,
+    OwnSelector,
+    StudySelectorName,
+)
 
-PAPER_SELECTORS = ("pa", "ed", "er", "ic1", "ne", "bcv")
-Selectors = Iterable[str | OwnSelector] | Mapping[str, OwnSelector]
+PAPER_SELECTORS: tuple[SelectorName, ...] = ("pa", "ed", "er", "ic1", "ne", "bcv")
+Selectors = Iterable[StudySelectorName | OwnSelector] | Mapping[str, OwnSelector]
 
 
 def _named(selectors: Selectors) -> dict[str, OwnSelector | None]:
@@ -84,6 +93,7 @@ def with_scores(results: xr.Dataset) -> xr.Dataset:
     )
 
 
+@shared_docs
 def run(
     scenarios: Iterable[scenario_table.Scenario] | Mapping[str, scenario_table.Scenario] = (
         1, 2, 3, 4, 5, 6,
@@ -106,28 +116,38 @@ def run(
 
     Parameters
     ----------
-    scenarios
-        Anything that `simulate` takes, in a list, or in a dict that names each.
-    sizes
+    scenarios : list or dict, default 1 to 6
+        Anything that `fabcv.simulate` takes, in a list, or in a dict that names each.
+    sizes : list of (int, int), default the paper's ten
         Pairs (variables, observations).
-    replicates
+    noise_dispersions : list of float, default (0, 1, 10)
+        Variances of the noise variances.
+    replicates : int or list of int, default 100
         How many data sets in each case, or their numbers, to extend an earlier run.
-    selectors
-        Names of selectors, or your own functions from a DataArray (variable, observation) to a
-        rank. Ranks above `k_max` count as `k_max`.
-    early_stopping
+    selectors : list or dict, default the paper's six
+        Names of rules, or your own functions from a DataArray (variable, observation) to a rank.
+        A dict names the functions.
+    early_stopping : bool, default False
         Also record the six comparisons of the paper's Appendix A.2.
-    checkpoint
-        A file that keeps each finished data set. Run again with the same settings to resume.
-    scheduler
-        The address of a Dask scheduler. Without one, `n_jobs` local processes do the work.
+    k_max : int, default 16
+        The largest rank. A selector's higher answer counts as this.
+    reps : int, default 12
+        BCV's number of random partitions.
+    {seed}
+    {batch}
+    {running}
 
     Returns
     -------
-    Dataset over (scenario, size, noise_dispersion, replicate) with ``n_factors`` (selector),
-    ``error`` (estimator, k), ``oracle_rank`` (estimator), ``ree`` (selector, estimator),
-    ``data_seed`` and, if asked for, ``best_error`` (versus). The methods' dimension is called
-    ``selector`` because ``method`` is a keyword of xarray's ``sel``.
+    xarray.Dataset
+        Over (scenario, size, noise_dispersion, replicate): ``n_factors`` (selector); the squared
+        ``error`` in the signal (estimator, k); ``oracle_rank`` (estimator), the rank of least
+        error; ``ree`` (selector, estimator), the error at the chosen rank over the least, minus 1;
+        ``data_seed``; and, if asked for, ``best_error`` (versus).
+
+    References
+    ----------
+    {paper}
 
     Examples
     --------
@@ -192,6 +212,7 @@ def grid_of(results: xr.Dataset) -> Grid:
     )
 
 
+@shared_docs
 def score(
     results: xr.Dataset,
     selectors: Selectors,
@@ -201,7 +222,28 @@ def score(
     scheduler: str | None = None,
     progress: bool | None = None,
 ) -> xr.Dataset:
-    """Add selectors to a finished study. Its data sets are drawn again, and nothing is refitted."""
+    """Add selectors to a finished study. Its data sets are drawn again, and nothing is refitted.
+
+    Parameters
+    ----------
+    {study}
+    selectors : list or dict
+        Names of rules, or your own functions from a DataArray (variable, observation) to a rank.
+        A dict names the functions.
+    {batch}
+    {running}
+
+    Returns
+    -------
+    xarray.Dataset
+        The results, with the new selectors after the old.
+
+    Examples
+    --------
+    >>> results = run([2], [(50, 50)], [1], replicates=2, selectors=["er"], n_jobs=1)
+    >>> score(results, {"always 3": lambda data: 3}, n_jobs=1)["selector"].values.tolist()
+    ['er', 'always 3']
+    """
     grid, settings = grid_of(results), json.loads(results.attrs["settings"])
     measurement = Measurement(_named(selectors), settings["k_max"], settings["reps"], errors=False)
     taken = [name for name in measurement.selectors if name in results["selector"].values]

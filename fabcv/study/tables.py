@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fabcv._support.docstrings import shared_docs
 from fabcv.study.runner import PAPER_SELECTORS
 
 _CELL = ["noise_dispersion", "scenario", "n_variables", "n_observations"]
@@ -25,8 +26,32 @@ def _long(columns: dict[str, Any], keys: list[str]) -> pd.DataFrame:
     return table.rename(columns={"selector": "method"}).reset_index(drop=True)
 
 
+@shared_docs
 def rank_selection(results: xr.Dataset) -> pd.DataFrame:
-    """Tables 5 and 6: mean REE and mean rank in each case, under ESA. The oracle is a method."""
+    """Make the paper's Tables 5 and 6: the mean REE and rank in each case, under ESA.
+
+    REE is the error in the signal at the chosen rank over the least at any rank, minus 1.
+
+    Parameters
+    ----------
+    {study}
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each case and method. The oracle, which knows the best rank, is a method.
+        A column ending in ``_se`` is a Monte Carlo standard error.
+
+    References
+    ----------
+    {paper}
+
+    Examples
+    --------
+    >>> from fabcv import study
+    >>> study.rank_selection(study.stored()).columns[-2:].tolist()
+    ['mean_k', 'mean_k_se']
+    """
     esa = results.sel(estimator="esa", drop=True)
     oracle = esa["oracle_rank"].expand_dims(selector=["oracle"])
     ranks = xr.concat([esa["n_factors"], oracle], "selector").transpose(..., "selector")
@@ -35,8 +60,32 @@ def rank_selection(results: xr.Dataset) -> pd.DataFrame:
     return _long(columns, [*_CELL, "selector"])
 
 
+@shared_docs
 def worst_case(results: xr.Dataset) -> pd.DataFrame:
-    """Table 2: each method's largest mean REE over the cases. Its error is by bootstrap."""
+    """Make the paper's Table 2: each method's largest mean REE over the cases.
+
+    REE is the error in the signal at the chosen rank over the least at any rank, minus 1.
+
+    Parameters
+    ----------
+    {study}
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each noise dispersion and method.
+        A column ending in ``_se`` is a Monte Carlo standard error.
+
+    References
+    ----------
+    {paper}
+
+    Examples
+    --------
+    >>> from fabcv import study
+    >>> study.worst_case(study.stored()).columns[-2:].tolist()
+    ['worst_mean_ree', 'worst_mean_ree_se']
+    """
     ree = results["ree"].sel(estimator="esa", drop=True).astype(float)
     count = ree.sizes["replicate"]
     times = np.random.default_rng(0).multinomial(count, np.full(count, 1 / count), _RESAMPLES)
@@ -57,8 +106,32 @@ def _ratios(results: xr.Dataset) -> xr.DataArray:
     return (three_steps / results["best_error"]).astype(float).transpose("versus", ...)
 
 
+@shared_docs
 def early_stopping(results: xr.Dataset) -> pd.DataFrame:
-    """Table 3: the error of three ESA steps over each alternative's, all at their best ranks."""
+    """Make the paper's Table 3: the error of three ESA steps over each alternative's.
+
+    Each is at its own best rank. The study must have run with ``early_stopping=True``.
+
+    Parameters
+    ----------
+    {study}
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each alternative and noise dispersion.
+        A column ending in ``_se`` is a Monte Carlo standard error.
+
+    References
+    ----------
+    {paper}
+
+    Examples
+    --------
+    >>> from fabcv import study
+    >>> study.early_stopping(study.stored()).columns[-2:].tolist()
+    ['mean_ratio_se', 'sd_ratio']
+    """
     ratios = _ratios(results)
     cases = ratios.sizes["scenario"] * ratios.sizes["size"]
     within = _mean_and_error(ratios, "mean")["mean_se"]
@@ -71,8 +144,30 @@ def early_stopping(results: xr.Dataset) -> pd.DataFrame:
     return _long(columns, ["versus", "noise_dispersion"])
 
 
+@shared_docs
 def early_stopping_by_size(results: xr.Dataset) -> pd.DataFrame:
-    """Table 4: the same ratios in each case."""
+    """Make the paper's Table 4: the ratios of `early_stopping` in each case.
+
+    Parameters
+    ----------
+    {study}
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each alternative and case.
+        A column ending in ``_se`` is a Monte Carlo standard error.
+
+    References
+    ----------
+    {paper}
+
+    Examples
+    --------
+    >>> from fabcv import study
+    >>> study.early_stopping_by_size(study.stored()).columns[-2:].tolist()
+    ['mean_ratio', 'mean_ratio_se']
+    """
     return _long(_mean_and_error(_ratios(results), "mean_ratio"), ["versus", *_CELL])
 
 
@@ -98,8 +193,30 @@ def survival_panels(results: xr.Dataset) -> dict[str, xr.DataArray]:
     }
 
 
+@shared_docs
 def oracle_matches(results: xr.Dataset) -> pd.DataFrame:
-    """The share of data sets in each panel of Figure 1 where a method finds the oracle's rank."""
+    """Count how often each method finds the best rank, in each panel of the paper's Figure 1.
+
+    Parameters
+    ----------
+    {study}
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row for each panel and method, at noise dispersion 1.
+        A column ending in ``_se`` is a Monte Carlo standard error.
+
+    References
+    ----------
+    {paper}
+
+    Examples
+    --------
+    >>> from fabcv import study
+    >>> study.oracle_matches(study.stored()).columns[-2:].tolist()
+    ['share', 'share_se']
+    """
     rows = []
     for panel, ree in survival_panels(results).items():
         by_case = _mean_and_error(ree == 0, "share")

@@ -15,20 +15,83 @@ __all__ = ["analyze", "esa_explorer", "holdout_explorer", "scenario_explorer"]
 
 
 def scenario_explorer() -> Any:
-    """Simulate a scenario, and see its spectrum, its errors, and the rank that each rule picks."""
+    """Simulate factors, and see their eigenvalues, the errors, and the rank that each rule picks.
+
+    Returns
+    -------
+    ipywidgets.VBox
+        The widget. ``result`` is its current Dataset, ``controls`` a dict of its inputs,
+        ``picture`` its PNG and ``error`` its current complaint, if any.
+
+    Examples
+    --------
+    >>> import fabcv
+    >>> widget = fabcv.widgets.scenario_explorer()  # as a cell's last line, it shows
+    >>> "n_factors" in widget.result
+    True
+    """
     return _ScenarioExplorer()
 
 
 def esa_explorer() -> Any:
-    """Move ESA's number of steps and its rank, and watch the error and the noise variances."""
+    """Move ESA's number of steps and its rank, and watch the error and the noise variances.
+
+    Returns
+    -------
+    ipywidgets.VBox
+        The widget. ``result`` is its current Dataset, ``controls`` a dict of its inputs,
+        ``picture`` its PNG and ``error`` its current complaint, if any.
+
+    Examples
+    --------
+    >>> import fabcv
+    >>> widget = fabcv.widgets.esa_explorer()  # as a cell's last line, it shows
+    >>> "n_factors" in widget.result
+    True
+    """
     return _EsaExplorer()
 
 
 def holdout_explorer() -> Any:
-    """See BCV's four blocks, and how the held-in size moves the chosen rank."""
+    """See BCV's four blocks, and how the size of the held-in one moves the chosen rank.
+
+    Returns
+    -------
+    ipywidgets.VBox
+        The widget. ``result`` is its current Dataset, ``controls`` a dict of its inputs,
+        ``picture`` its PNG and ``error`` its current complaint, if any.
+
+    Examples
+    --------
+    >>> import fabcv
+    >>> widget = fabcv.widgets.holdout_explorer()  # as a cell's last line, it shows
+    >>> "n_factors" in widget.result
+    True
+    """
     return _HoldoutExplorer()
 
 
 def analyze(data: Any = None) -> Any:
-    """Analyse `data` (anything that `fit` takes, or a path), or a file that you upload."""
+    """Go from a file to factors, by pointing and clicking.
+
+    Parameters
+    ----------
+    data : array_like, DataFrame, DataArray, Dataset or path, optional
+        Anything that `fabcv.fit` or `fabcv.read` takes. Without it, upload a file.
+
+    Returns
+    -------
+    ipywidgets.VBox
+        The widget. ``result`` is its current Dataset, ``controls`` a dict of its inputs,
+        ``picture`` its PNG and ``error`` its current complaint, if any.
+        ``code`` is the Python that gives the same.
+
+    Examples
+    --------
+    >>> import fabcv
+    >>> widget = fabcv.widgets.analyze(fabcv.simulate({"strong": 2}, 30, 60))
+    >>> widget.controls["run"].click()
+    >>> int(widget.result["n_factors"])
+    2
+    """
     return _Analysis(data)

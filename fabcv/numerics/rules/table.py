@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Literal
 
 from fabcv.numerics.rules import (
     adaptive,
@@ -13,6 +14,11 @@ from fabcv.numerics.rules import (
 )
 from fabcv.numerics.rules.choice import Choice, Request
 from fabcv.numerics.rules.spectra import Spectra
+
+SelectorName = Literal[
+    "bcv", "threshold", "pa", "horn", "ed", "er", "ic1", "ne", "kaiser", "map", "mdl", "bartlett",
+    "ic2", "ic3", "gr", "kn", "gd", "signflip", "dpa", "screenot", "dyson",
+]  # fmt: skip
 
 
 @dataclass(frozen=True)

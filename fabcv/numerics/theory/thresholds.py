@@ -4,8 +4,24 @@ import math
 
 
 def detection_threshold(n_variables: int, n_observations: int) -> float:
-    """The strength d² below which a factor leaves no trace in the spectrum: √(N/n).
+    """Give the strength d² below which a factor leaves no trace in the eigenvalues: √(N/n).
 
+    Parameters
+    ----------
+    n_variables, n_observations : int
+        The size of the matrix, N and n.
+
+    Returns
+    -------
+    float
+        The threshold, for noise of variance 1 in every variable.
+
+    References
+    ----------
+    Perry (2009). Cross-validation for unsupervised learning.
+
+    Examples
+    --------
     >>> detection_threshold(400, 100)
     2.0
     """
@@ -13,8 +29,24 @@ def detection_threshold(n_variables: int, n_observations: int) -> float:
 
 
 def estimation_threshold(n_variables: int, n_observations: int) -> float:
-    """The strength d² above which keeping a factor lowers the error of a truncated SVD.
+    """Give the strength d² above which keeping a factor lowers the error of a truncated SVD.
 
+    Parameters
+    ----------
+    n_variables, n_observations : int
+        The size of the matrix, N and n.
+
+    Returns
+    -------
+    float
+        The threshold, for noise of variance 1 in every variable.
+
+    References
+    ----------
+    Perry (2009). Cross-validation for unsupervised learning.
+
+    Examples
+    --------
     >>> estimation_threshold(500, 500)
     3.0
     """

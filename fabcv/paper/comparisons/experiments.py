@@ -17,7 +17,7 @@ import xarray as xr
 from fabcv._support import validation
 from fabcv._support.provenance import provenance
 from fabcv.labelled.scenarios import SCENARIOS
-from fabcv.numerics.rules.table import SELECTORS
+from fabcv.numerics.rules.table import SELECTORS, SelectorName
 from fabcv.paper import scales
 from fabcv.paper.comparisons import methods
 from fabcv.paper.comparisons.hard_cases import NOISES
@@ -29,7 +29,7 @@ from fabcv.study.runner import run
 PARTS = ("cases", "race", "noises", "maps")
 SEED = 0
 _SCENARIOS = tuple(SCENARIOS)
-_IN_THE_STUDY = ("bcv", "pa", "ed", "er", "ic1", "ne", "kaiser")
+_IN_THE_STUDY: tuple[SelectorName, ...] = ("bcv", "pa", "ed", "er", "ic1", "ne", "kaiser")
 # Horn's rule is left out for its cost: the paper found it nearly the same as permutation.
 _NEW = tuple(n for n in (*methods.ESTIMATES, *SELECTORS) if n not in (*_IN_THE_STUDY, "horn"))
 _SETTINGS: dict[str, dict[str, Any]] = {
@@ -148,7 +148,28 @@ def at_scale(
 
 
 def standings(cases: xr.Dataset) -> pd.DataFrame:
-    """Each method's mean ratio, and that of its worst case, over the cases in which it ran."""
+    """Rank the methods by their error over that of ESA at its best rank.
+
+    Parameters
+    ----------
+    cases : xarray.Dataset
+        The part ``"race"`` or ``"cases"`` of `Run.beyond`.
+
+    Returns
+    -------
+    pandas.DataFrame
+        Each method's mean ratio, that of its worst case, and the number of cases in which it ran.
+
+    Examples
+    --------
+    >>> from fabcv import paper
+    >>> parameters = {"scale": "stored", "out": "out", "checkpoints": ""}
+    >>> run = paper.Run(parameters, *parameters)
+    >>> parts = run.beyond()
+    Scale: stored. Simulated data, or a real map with simulated noise.
+    >>> paper.standings(parts["race"])["approach"][0]
+    'denoise'
+    """
     by_case = cases["ratio"].astype(float).mean("replicate").to_series().dropna()
     table = by_case.groupby("approach").agg(mean_ratio="mean", worst_ratio="max", cases="count")
     return table.reset_index().sort_values(["mean_ratio", "approach"], ignore_index=True)

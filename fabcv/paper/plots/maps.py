@@ -19,7 +19,24 @@ def _map_height(array: xr.DataArray, width: float) -> float:
 
 
 def factor_maps(fits: Mapping[str, xr.Dataset]) -> Figure:
-    """Figure 4: a column of score maps for each fit. Red is above zero, and blue below."""
+    """Draw Figure 4: a column of score maps for each fit. Red is above zero, and blue below.
+
+    Parameters
+    ----------
+    fits : dict of str to xarray.Dataset
+        Fits of one map, by the name to show.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    Examples
+    --------
+    >>> import fabcv
+    >>> fit = fabcv.fit(fabcv.example("meteorite_like")[:, :20, :30], k=2, scale=True)
+    >>> figure = fabcv.paper.factor_maps({"ESA": fit})
+    """
     rows = max(1, *(fit.sizes["factor"] for fit in fits.values()))
     size = 3 * len(fits), rows * _map_height(next(iter(fits.values()))["scores"], 2.6)
     figure, axes = plt.subplots(rows, len(fits), figsize=size, layout="constrained", squeeze=False)
@@ -32,7 +49,26 @@ def factor_maps(fits: Mapping[str, xr.Dataset]) -> Figure:
 
 
 def cluster_maps(fits: Mapping[str, xr.Dataset], clusters: Mapping[str, xr.DataArray]) -> Figure:
-    """Figure 5: for each fit, the pixels on its first two factors, and each cluster's region."""
+    """Draw Figure 5: for each fit, the pixels on its first two factors, and each cluster's region.
+
+    Parameters
+    ----------
+    fits : dict of str to xarray.Dataset
+        Fits of one map, by the name to show.
+    clusters : dict of str to xarray.DataArray
+        What `cluster` gives for each, under the same names.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    Examples
+    --------
+    >>> import fabcv
+    >>> fit = fabcv.fit(fabcv.example("meteorite_like")[:, :20, :30], k=2, scale=True)
+    >>> figure = fabcv.paper.cluster_maps({"ESA": fit}, {"ESA": fabcv.paper.cluster(fit, 3)})
+    """
     count = int(max(labels.max() for labels in clusters.values()))
     height = max(_map_height(next(iter(clusters.values())), 2.1), 2.1)
     figure, axes = plt.subplots(

@@ -12,7 +12,27 @@ from fabcv.plot import style
 
 
 def denoising_gain(cases: xr.Dataset) -> Figure:
-    """Each case's mean error of `denoise` over that of ESA at the oracle's rank."""
+    """Draw each case's mean error of `fabcv.denoise` over that of ESA at its best rank.
+
+    Parameters
+    ----------
+    cases : xarray.Dataset
+        The part ``"cases"`` of `Run.beyond`.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    Examples
+    --------
+    >>> from fabcv import paper
+    >>> parameters = {"scale": "stored", "out": "out", "checkpoints": ""}
+    >>> run = paper.Run(parameters, *parameters)
+    >>> parts = run.beyond()
+    Scale: stored. Simulated data, or a real map with simulated noise.
+    >>> figure = paper.denoising_gain(parts["cases"])
+    """
     ratio = cases["ratio"].sel(approach="denoise").mean("replicate")
     figure, ax = plt.subplots(figsize=(10, 4), layout="constrained")
     positions = np.arange(ratio.sizes["size"])
@@ -35,7 +55,27 @@ def denoising_gain(cases: xr.Dataset) -> Figure:
 
 
 def race(table: pd.DataFrame) -> Figure:
-    """Mean and worst error ratio of each method, best first."""
+    """Draw the mean and the worst error ratio of each method, best first.
+
+    Parameters
+    ----------
+    table : pandas.DataFrame
+        What `standings` returns.
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    Examples
+    --------
+    >>> from fabcv import paper
+    >>> parameters = {"scale": "stored", "out": "out", "checkpoints": ""}
+    >>> run = paper.Run(parameters, *parameters)
+    >>> parts = run.beyond()
+    Scale: stored. Simulated data, or a real map with simulated noise.
+    >>> figure = paper.race(paper.standings(parts["race"]))
+    """
     figure, ax = plt.subplots(figsize=(8, 1.2 + 0.26 * len(table)), layout="constrained")
     rows = np.arange(len(table))
     ax.hlines(rows, table["mean_ratio"], table["worst_ratio"], color=style.GREY, lw=1)

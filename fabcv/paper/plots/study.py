@@ -5,14 +5,33 @@ import numpy as np
 import xarray as xr
 from matplotlib.figure import Figure
 
+from fabcv._support.docstrings import shared_docs
 from fabcv.labelled.scenarios import SCENARIOS
 from fabcv.plot import style
 from fabcv.study.runner import PAPER_SELECTORS
 from fabcv.study.tables import survival_panels
 
 
+@shared_docs
 def survival(results: xr.Dataset) -> Figure:
-    """Figure 1: the share of data sets whose REE exceeds each level."""
+    """Draw Figure 1: the share of data sets whose REE exceeds each level.
+
+    REE is the error in the signal at the chosen rank over the least at any rank, minus 1.
+
+    Parameters
+    ----------
+    {study}
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    Examples
+    --------
+    >>> from fabcv import paper, study
+    >>> figure = paper.survival(study.stored())
+    """
     figure, axes = plt.subplots(2, 2, figsize=(10, 7), layout="constrained", sharey=True)
     levels = np.linspace(0, 1, 201)
     for ax, (title, ree) in zip(axes.flat, survival_panels(results).items(), strict=True):
@@ -31,8 +50,24 @@ def survival(results: xr.Dataset) -> Figure:
     return figure
 
 
+@shared_docs
 def rank_distribution(results: xr.Dataset) -> Figure:
-    """Figure 2: how often each method picks each rank, at 5000 × 100 and noise dispersion 1."""
+    """Draw Figure 2: how often each method picks each rank, at 5000 × 100 and noise dispersion 1.
+
+    Parameters
+    ----------
+    {study}
+
+    Returns
+    -------
+    matplotlib.figure.Figure
+        The figure.
+
+    Examples
+    --------
+    >>> from fabcv import paper, study
+    >>> figure = paper.rank_distribution(study.stored())
+    """
     cell = results.sel(size="5000x100", noise_dispersion=1, estimator="esa")
     figure, axes = plt.subplots(2, 3, figsize=(11, 6.5), layout="constrained", sharey=True)
     top = max(10, int(cell["n_factors"].sel(selector=list(PAPER_SELECTORS)).max()))

@@ -1,0 +1,79 @@
+"""Passages that several public docstrings share. A line `{name}` stands for one."""
+
+import re
+import textwrap
+from typing import TypeVar
+
+Documented = TypeVar("Documented")
+
+_PASSAGES = {
+    "data": """
+        data : array_like, DataFrame, DataArray or Dataset
+            Rows are observations. A Dataset's data variables are the variables. NaN is a
+            missing value.""",
+    "variables": """
+        variables : {"columns", "rows"} or str, optional
+            Where the variables are; by default in the columns. For a DataArray, the name of a
+            dimension, by default ``"variable"``. All other dimensions are observations.""",
+    "estimator": """
+        estimator : {"esa", "svd", "pca", "qmle", "shrink"}, default "esa"
+            How the signal is fitted: by early stopping alternation, a plain SVD (for equal noise
+            variances), principal components of the standardised variables, quasi maximum
+            likelihood, or shrinkage. The last finds its own rank, unless `k` or a selector other
+            than BCV is given.
+        steps : int, default 3
+            How often ESA alternates between the signal and the noise variances.""",
+    "model": """
+        center : bool, default True
+            Remove each variable's mean.
+        scale : bool, default False
+            Standardise the variables, so that each counts equally whatever its units. Results
+            still come back in the input's units.
+        covariates : str, list of str, DataFrame or array_like, optional
+            Known effects to remove: names of columns or coordinates, or a table with a row for
+            each observation. Text and categories become indicators.""",
+    "search": """
+        k_max : int, optional
+            Try every rank up to this, as far as the data's shape allows. By default the search
+            goes on until more factors clearly do not help.
+        reps : int, optional
+            The number of random partitions (or of null draws, for parallel analysis). By default,
+            repeats are added until the choice is settled or a fixed amount of work is spent.
+        mix : bool, default True
+            Rotate the observations at random before partitioning, which steadies the choice on
+            data with rare features. ``False`` is the paper's method.""",
+    "seed": """
+        seed : int, default 0
+            The same seed gives the same result, for any `n_jobs`.""",
+    "running": """
+        n_jobs : int, optional
+            The number of cores to use. The default is all that this process may use.
+        progress : bool, optional
+            Show a progress bar. By default one appears on long work, if a person can see it.""",
+    "batch": """
+        checkpoint : str or path, optional
+            A file that keeps each finished data set. Run again with the same settings to resume.
+        scheduler : str, optional
+            The address of a Dask scheduler. Without one, local processes do the work.""",
+    "fit": """
+        fit : xarray.Dataset
+            The result of `fabcv.fit`, `fabcv.denoise` or `fabcv.rotate`.""",
+    "study": """
+        results : xarray.Dataset
+            The result of `fabcv.study.run` or `fabcv.study.stored`.""",
+    "ax": """
+        ax : matplotlib.axes.Axes, optional
+            Where to draw. By default a new figure is made.""",
+    "paper": """
+        Owen and Wang (2016). Bi-cross-validation for factor analysis. Statistical Science 31.
+        arXiv:1503.03515.""",
+}
+
+
+def shared_docs(documented: Documented) -> Documented:
+    def passage(line: re.Match[str]) -> str:
+        return textwrap.indent(textwrap.dedent(_PASSAGES[line[2]]).strip(), line[1])
+
+    if documented.__doc__:  # None under python -OO
+        documented.__doc__ = re.sub(r"(?m)^( *)\{(\w+)\}$", passage, documented.__doc__)
+    return documented
