@@ -142,4 +142,7 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (OSError, ValueError, KeyError) as error:
-        raise InputError(f"{path}: The file is not netCDF, or is damaged: {error}") from error
+        raise InputError(
+            f"{path}: The file is not netCDF as fabcv saves it, or is damaged: {error}. "
+            "For data, use fabcv.read."
+        ) from error

@@ -155,7 +155,9 @@ def _free_names(array: xr.DataArray, variable_dim: Hashable) -> dict[Hashable, s
 
 
 def _plain_coordinates(array: xr.DataArray) -> xr.DataArray:
-    array = array.drop_encoding()
+    array = array.copy(deep=False)  # `drop_encoding` copies the values in older xarray
+    for variable in (array.variable, *array.coords.variables.values()):
+        variable.encoding = {}
     for name, coordinate in list(array.coords.items()):
         stacked = isinstance(array.indexes.get(name), pd.MultiIndex)
         odd = not isinstance(coordinate.dtype, np.dtype) or coordinate.dtype.kind in "OS"
