@@ -2,6 +2,7 @@
 
 import inspect
 import typing
+from pathlib import Path
 
 import pytest
 from numpydoc.docscrape import NumpyDocString
@@ -50,3 +51,8 @@ def test_parameters_returns_and_an_example(name):
 )
 def test_named_options_are_the_rows_of_their_tables(names, table):
     assert typing.get_args(names) == tuple(table)
+
+
+def test_the_site_lists_every_public_callable():
+    page = (Path(__file__).parents[2] / "docs" / "site" / "reference.rst").read_text()
+    assert set(CALLABLES) <= set(page.split())
