@@ -1,11 +1,12 @@
 PYTHON ?= python3
 VENV ?= .venv
 BIN = $(VENV)/bin
+KERNEL = fabcv/numerics/linalg/kernel
 LOWEST = $(VENV)-lowest
 CORE_TESTS = tests/numerics tests/labelled tests/io tests/plot tests/cli tests/test_sklearn.py \
 	tests/released/test_stored_files.py
 
-.PHONY: demo test test-hub test-lowest lint docs lab bench
+.PHONY: demo test test-hub test-lowest test-sanitised lint docs lab bench
 
 demo: $(VENV)/.has-examples
 	$(BIN)/fabcv fit --example rock --out out/demo --overwrite
@@ -21,6 +22,16 @@ test-lowest: $(VENV)/.has-dev
 		--requirements pyproject.toml --extra files --extra sklearn --extra race --editable .
 	$(BIN)/uv pip install --quiet --python $(LOWEST) pytest pytest-xdist statsmodels epmatools
 	$(LOWEST)/bin/pytest -n 2 -q $(CORE_TESTS)
+
+# Python is not built with the sanitiser, so its runtime is preloaded. Python itself leaks on exit.
+test-sanitised: $(VENV)/.has-dev
+	CC=gcc $(BIN)/python $(KERNEL)/build.py build/sanitised -O1 -g -Wall -Wextra -Werror \
+		-fsanitize=address,undefined -fno-sanitize-recover=all
+	for lanes in $$($(BIN)/python -c "from fabcv.numerics.linalg import kernel; print(*kernel.widths())"); do \
+		FABCV_KERNEL=$(abspath build/sanitised)/lanes$$lanes.so ASAN_OPTIONS=detect_leaks=0 \
+		LD_PRELOAD="$$(gcc -print-file-name=libasan.so) $$(gcc -print-file-name=libstdc++.so)" \
+		$(BIN)/pytest -q -s tests/numerics/test_kernel.py -k "not every_width" || exit 1; \
+	done
 
 test-hub: $(VENV)/.has-dev
 	$(BIN)/pytest -m hub -s tests/project/test_hub.py
@@ -48,6 +59,6 @@ $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
 
 # One environment, which gains each extra when a target first needs it.
-$(VENV)/.has-%: pyproject.toml | $(BIN)/python
+$(VENV)/.has-%: pyproject.toml $(wildcard $(KERNEL)/*.[ch]) | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --editable ".[$*]"
 	touch $@

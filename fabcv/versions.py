@@ -8,6 +8,7 @@ import threadpoolctl
 
 from fabcv._support.provenance import FORMAT_VERSION, VERSION
 from fabcv._support.wording import counted
+from fabcv.numerics.linalg import kernel
 from fabcv.numerics.parallel import usable_cores
 
 
@@ -28,7 +29,7 @@ def _installed() -> dict[str, str]:
 
 
 def show_versions() -> None:
-    """Print what a bug report needs: versions, the BLAS libraries and the threads.
+    """Print what a bug report needs: versions, which kernel runs, BLAS and the threads.
 
     Examples
     --------
@@ -39,6 +40,7 @@ def show_versions() -> None:
     lines = {
         "fabcv": f"{VERSION}, file format {FORMAT_VERSION}",
         "Python": f"{platform.python_version()} on {platform.platform()}",
+        "kernel": kernel.description(),
         "threads": str(usable_cores()),
     }
     libraries = [one for one in threadpoolctl.threadpool_info() if one["user_api"] == "blas"]

@@ -4,6 +4,8 @@ from pathlib import Path
 
 import pytest
 
+from fabcv.numerics.linalg import kernel
+
 REAL_DATA = Path(os.environ.get("FABCV_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
@@ -22,3 +24,12 @@ def interruptible():
     before = signal.signal(signal.SIGINT, signal.default_int_handler)
     yield
     signal.signal(signal.SIGINT, before)
+
+
+@pytest.fixture(params=["compiled", "twin"])
+def either_kernel(request, monkeypatch):
+    """Runs a test with the compiled kernel, and again with its NumPy twin."""
+    if request.param == "twin":
+        monkeypatch.setattr(kernel, "library", lambda: None)
+    elif not kernel.library():
+        (pytest.fail if os.environ.get("CI") else pytest.skip)(kernel.description())

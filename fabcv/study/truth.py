@@ -103,4 +103,6 @@ class Truth:
         return np.minimum(best, errors_at(lower).min(axis=0)) if lower.size else best
 
     def _alternation(self, start: Floats) -> Alternation:
-        return Alternation(self.prepared.solver(), start[None], self.prepared.dof, COLLAPSE_FLOOR)
+        return Alternation(
+            self.prepared.solver_of_many(), start[None], self.prepared.dof, COLLAPSE_FLOOR
+        )

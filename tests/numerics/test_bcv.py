@@ -9,7 +9,6 @@ from fabcv.numerics.bcv import curve
 from fabcv.numerics.bcv.complete import CompleteScorer
 from fabcv.numerics.bcv.partitions import Partitions, held_in_shape
 from fabcv.numerics.bcv.search import cross_validate
-from fabcv.numerics.linalg import weighted_svd
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.prepared.complete import CompleteMatrix
 
@@ -37,7 +36,7 @@ def assert_equals_the_equations(y, k_max, reps, seed=0, predict=literal.by_propo
 
 
 @pytest.mark.parametrize("batch", range(10))
-def test_cube_equals_the_equations_on_random_shapes(batch):
+def test_cube_equals_the_equations_on_random_shapes(batch, either_kernel):
     for seed in range(30 * batch, 30 * batch + 30):
         rng = np.random.default_rng(seed)
         shape = np.exp(rng.uniform(np.log(4), np.log(200), 2)).astype(int)
@@ -47,13 +46,13 @@ def test_cube_equals_the_equations_on_random_shapes(batch):
         assert_equals_the_equations(y, 6, reps=2, seed=seed, **options)
 
 
-# Stacked, direct on either side, Lanczos; and scoring by compact matrix, few columns, and rows.
+# Small and large blocks, wide and tall; scored in stacks, by compact matrix, few columns, and rows.
 PATHS = [(50, 50), (10, 3000), (60, 2000), (2000, 60), (150, 150), (340, 340)]
 
 
 @pytest.mark.parametrize("shape", PATHS)
 @pytest.mark.parametrize("size", [0.3, 1e3, 1e6])
-def test_every_path_with_weak_and_huge_factors(shape, size):
+def test_every_path_with_weak_and_huge_factors(shape, size, either_kernel):
     y = planted(*shape, k=3, size=size).T
     assert_equals_the_equations(y, 8, reps=1, predict=literal.by_regressions)
 
@@ -66,7 +65,7 @@ def scored_on(y, rows, columns, k_max):
 
 
 @pytest.mark.parametrize("half", [12, 40, 90])
-def test_tied_eigenvalues(half):
+def test_tied_eigenvalues(half, either_kernel):
     """Two copies of a block tie every eigenvalue. Even ranks keep both of each pair."""
     block = planted(half, half + 5, k=2, size=1).T
     block -= block.mean(axis=1, keepdims=True)
@@ -75,18 +74,6 @@ def test_tied_eigenvalues(half):
     found, expected = scored_on(y, np.arange(2 * half), np.arange(2 * half + 10), 6)
     assert np.isfinite(found).all()
     assert_allclose(found[::2], expected[::2], rtol=1e-7)
-
-
-def test_lanczos_is_used_on_large_blocks_and_may_give_up(monkeypatch):
-    y, solved, real = planted(340, 340).T, [], weighted_svd.lockstep_eigenpairs
-
-    def giving_up_halfway(*arguments):
-        solved.append(real(*arguments))
-        return solved[-1][:3]
-
-    monkeypatch.setattr(weighted_svd, "lockstep_eigenpairs", giving_up_halfway)
-    assert_equals_the_equations(y, 6, reps=1)
-    assert [len(pairs) for pairs in solved] == [6, 6]
 
 
 @pytest.mark.parametrize(

@@ -21,7 +21,7 @@ import fabcv
 from fabcv.labelled import memory
 from fabcv.numerics import parallel
 from fabcv.numerics.bcv import complete
-from fabcv.numerics.linalg import lapack
+from fabcv.numerics.linalg import kernel
 
 
 def blas_threads():
@@ -157,7 +157,7 @@ def test_a_control_group_limits_memory(tmp_path, monkeypatch):
 
 
 @pytest.mark.parametrize(
-    "data", [planted(), planted(120, 130, size=1e6), with_missing(planted(), 0.1)]
+    "data", [planted(), planted(60, 70, size=1e6), with_missing(planted(), 0.1)]
 )
 def test_the_slower_driver_takes_over(monkeypatch, data):
     expected, drivers = quietly(fabcv.fit, data, reps=2, k_max=3), []
@@ -172,7 +172,7 @@ def test_the_slower_driver_takes_over(monkeypatch, data):
         monkeypatch.setattr(np.linalg, name, fail)
     for name in ("svd", "eigh"):
         monkeypatch.setattr(scipy.linalg, name, recording(getattr(scipy.linalg, name)))
-    monkeypatch.setattr(lapack, "_call", fail)
+    monkeypatch.setattr(kernel, "library", lambda: None)
     found = quietly(fabcv.fit, data, reps=2, k_max=3)
     assert_allclose(found["bcv_error"], expected["bcv_error"], rtol=1e-6)
-    assert {d.get("driver") or d["lapack_driver"] for d in drivers} == {"ev", "gesvd"}
+    assert {d.get("driver") or d.get("lapack_driver") for d in drivers} - {None} == {"ev", "gesvd"}

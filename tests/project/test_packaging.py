@@ -57,6 +57,7 @@ def test_the_wheel_works_away_from_the_checkout(tmp_path):
 
     program = "from fabcv._support.shipped import notebook_folder; print(notebook_folder())"
     assert Path(python("-c", program).strip()) == tmp_path / "site" / "fabcv" / "notebooks"
+    assert "kernel: compiled" in python("-c", "import fabcv; fabcv.show_versions()")
     answer = python("-m", "fabcv", "fit", "--example", "rock", "--json")
     assert json.loads(answer)["n_factors"] in (4, 5)
     python("-m", "fabcv", "figures", "--out", "figures", "--only", "figure2")
@@ -86,3 +87,22 @@ def test_show_versions(capsys):
     assert lines["numpy"] == np.__version__
     assert int(lines["threads"]) >= 1
     assert "thread" in lines["BLAS"]
+
+
+def test_with_no_compiler_at_all_the_twin_runs(tmp_path):
+    program = (
+        "import sys; sys.modules['ziglang'] = None; from hatchling.build import build_wheel; "
+        f"build_wheel({str(tmp_path)!r})"
+    )
+    broken = {**os.environ, "CC": "no-such-compiler", "PYTHONPATH": str(tmp_path / "site")}
+    subprocess.run([sys.executable, "-c", program], cwd=ROOT, env=broken, check=True)
+    zipfile.ZipFile(next(tmp_path.glob("*-any.whl"))).extractall(tmp_path / "site")
+    program = (
+        "import fabcv; fabcv.show_versions(); "
+        "print(int(fabcv.fit(fabcv.simulate([90, 60], 40, 60))['n_factors']))"
+    )
+    said = subprocess.check_output(
+        [sys.executable, "-c", program], cwd=tmp_path, env=broken, text=True
+    )
+    assert "kernel: NumPy, which is slower" in said
+    assert said.endswith("\n2\n")

@@ -10,37 +10,24 @@ from fabcv.numerics.arrays import Bools, Floats, Ints, as_float, row_chunks, row
 from fabcv.numerics.bcv.partitions import Partitions, complement, held_in_shape
 from fabcv.numerics.estimators.esa import Alternation, Step
 from fabcv.numerics.estimators.variances import guard_tripped, initial_variance
+from fabcv.numerics.linalg.compiled_svd import regression_rows, solver_of_many
 from fabcv.numerics.linalg.eigenvalues import last_wide_eigengap
-from fabcv.numerics.linalg.weighted_svd import WeightedSVD, reciprocal
+from fabcv.numerics.linalg.weighted_svd import reciprocal
 from fabcv.numerics.parallel import stop_if_cancelled
 from fabcv.numerics.prepared.complete import CompleteMatrix
 
 _FEW_COLUMNS = 16
+_SMALL_CELLS = 2**13
 
 
-def _regression(step: Step, final_scales: Floats) -> Floats:
+def _regression(step: Step, final_scales: Floats, ranks: Ints) -> Floats:
     """C, for loadings Σ^(1/2) U S under the weights that ESA ended on."""
     found = step.truncation
-    change = final_scales / step.scales
-    basis = found.left * change[:, :, None]
-    normal = basis @ basis.swapaxes(2, 3)
-    # Normal equations square the spread of the weights, which a collapse makes enormous, and
-    # their error lets the strongest factor into the scores of the weakest.
-    inverse_values = reciprocal(found.values)
-    reach = found.values[..., 0] * inverse_values.max(axis=-1)
-    steep = (change.max(axis=-1) / change.min(axis=-1)) ** 2 * np.maximum(reach, 1) > 1e9
-    identity = np.eye(normal.shape[-1])
-    padding = identity * (np.einsum("...ii->...i", normal) == 0)[..., None]
-    normal += padding
-    normal[steep] = identity
-    inverse = np.linalg.inv(normal) @ basis
-    if steep.any():
-        padded = np.concatenate([basis[steep], padding[steep]], axis=2)
-        frame, upper = np.linalg.qr(padded.swapaxes(1, 2))
-        inverse[steep] = np.linalg.inv(upper) @ frame[:, : basis.shape[3]].swapaxes(1, 2)
-    inverse *= inverse_values[..., None]
-    inverse *= final_scales[:, :, None]
-    return inverse
+    found.left *= (final_scales / step.scales)[:, :, None]
+    rows = regression_rows(found.left, ranks)
+    rows *= reciprocal(found.values)[..., None]
+    rows *= final_scales[:, :, None]
+    return rows
 
 
 class CompleteScorer:
@@ -68,47 +55,67 @@ class CompleteScorer:
 
     def batch(self, ranks: Ints) -> int:
         """Repeats to stack into one task."""
-        return max(1, 2**17 // (len(ranks) * self.held_in[0] * self.held_in[1]))
+        return max(1, 2**18 // (len(ranks) * self.held_in[0] * self.held_in[1]))
 
     def score(self, partitions: Partitions, ranks: Ints) -> tuple[Floats, Bools]:
         """Mean squared errors (repeat, rank, held-out variable), and where the guard tripped."""
-        inside = partitions.variables[:, :, None], partitions.observations[:, None]
-        blocks = as_float(self._matrix[inside])
-        right, regression, tripped = self._fit(blocks, ranks[ranks > 0])
-        if ranks[0] == 0:
-            right, regression, tripped = (
-                np.concatenate([np.zeros((len(part), 1, *part.shape[2:]), part.dtype), part], 1)
-                for part in (right, regression, tripped)
-            )
         held_out = complement(partitions.variables, self.shape[0])
-        if self._compact is not None:
-            squares = self._from_compact(partitions, held_out, blocks, right, regression)
-        else:
-            squares = np.empty((len(partitions), len(ranks), held_out.shape[1]))
-            for one in range(len(partitions)):
-                self._from_rows(
-                    partitions[one : one + 1], held_out[one], right[one], regression[one], ranks,
-                    out=squares[one],
-                )  # fmt: skip
+        squares = np.empty((len(partitions), len(ranks), held_out.shape[1]))
+        tripped, first = np.zeros(squares.shape[:2], bool), int(ranks[0] == 0)
+        if first:
+            squares[:, 0] = self._held_out_squares(partitions, held_out)
+        if len(ranks) > first:
+            blocks = self._cells(partitions.variables, partitions.observations)
+            right, regression, tripped[:, first:] = self._fit(blocks, ranks[first:])
+            out = squares[:, first:]
+            if self._compact is not None:
+                out[:] = self._from_compact(partitions, held_out, blocks, right, regression)
+            elif self._matrix.size <= _SMALL_CELLS:
+                out[:] = self._from_stacks(partitions, held_out, right, regression)
+            else:
+                for one in range(len(partitions)):
+                    self._from_rows(
+                        partitions[one : one + 1], held_out[one], right[one], regression[one],
+                        ranks[first:], out=out[one],
+                    )  # fmt: skip
         squares /= self.shape[1] - self.held_in[1]
         return squares, tripped
 
-    def _fit(self, blocks: Floats, ranks: Ints) -> tuple[Floats, Floats, Bools]:
-        count, n_variables, n_observations = blocks.shape
-        if not len(ranks):
-            empty = np.zeros((count, 0), bool)
-            return (
-                np.zeros((count, 0, 0, n_observations)),
-                np.zeros((count, 0, 0, n_variables)),
-                empty,
+    def _cells(self, rows: Ints, columns: Ints) -> Floats:
+        """(repeat, row, column)."""
+        if len(rows) == 1 and 4 * columns.size > self.shape[1]:  # twice as fast as the general way
+            return as_float(self._matrix[rows[0]].take(columns[0], axis=1))[None]
+        return as_float(self._matrix[rows[:, :, None], columns[:, None]])
+
+    def _held_out_squares(self, partitions: Partitions, held_out: Ints) -> Floats:
+        if self._compact is None:
+            return row_squares(
+                self._cells(held_out, complement(partitions.observations, self.shape[1]))
             )
+        inside = row_squares(self._cells(held_out, partitions.observations))
+        return np.maximum(row_squares(self._compact)[held_out] - inside, 0)
+
+    def _fit(self, blocks: Floats, ranks: Ints) -> tuple[Floats, Floats, Bools]:
         initial = initial_variance(blocks)
         start = initial if self._steps else np.ones_like(initial)
-        esa = Alternation(WeightedSVD(blocks), start, n_observations)
+        esa = Alternation(solver_of_many(blocks), start, blocks.shape[2])
         step = esa.run(ranks, max(self._steps, 1), with_right=True)
-        final_scales = esa.floored(step.variance) ** -0.5 if self._steps else step.scales
+        final_scales = 1 / np.sqrt(esa.floored(step.variance)) if self._steps else step.scales
         tripped = guard_tripped(step.variance, initial[:, None], row_squares(blocks)[:, None] > 0)
-        return step.truncation.right, _regression(step, final_scales), tripped
+        return step.truncation.right, _regression(step, final_scales, ranks), tripped
+
+    def _from_stacks(
+        self, partitions: Partitions, held_out: Ints, right: Floats, regression: Floats
+    ) -> Floats:
+        """Every repeat and rank in the same few calls, for a small matrix."""
+        outside = complement(partitions.observations, self.shape[1])
+        y01, y10 = (
+            self._cells(held_out, partitions.observations),
+            self._cells(partitions.variables, outside),
+        )
+        residual = (y01[:, None] @ right.swapaxes(2, 3)) @ (regression @ y10[:, None])
+        residual -= self._cells(held_out, outside)[:, None]
+        return row_squares(residual)
 
     def _from_compact(
         self,
@@ -120,9 +127,7 @@ class CompleteScorer:
     ) -> Floats:
         """The error over all columns, from the compact matrix, less that over the held-in ones."""
         assert self._compact is not None
-        y01 = as_float(self._matrix[held_out[:, :, None], partitions.observations[:, None]])[
-            :, None
-        ]
+        y01 = self._cells(held_out, partitions.observations)[:, None]
         weights = y01 @ right.swapaxes(2, 3) @ regression
         predictors = self._compact[partitions.variables][:, None]
         everywhere = row_squares(self._compact[held_out][:, None] - weights @ predictors)
@@ -135,8 +140,8 @@ class CompleteScorer:
         n_observations = self.shape[1]
         inside = partition.observations[0]
         outside = complement(partition.observations, n_observations)[0]
-        y10 = as_float(self._matrix[np.ix_(partition.variables[0], outside)])
-        if len(outside) <= _FEW_COLUMNS:
+        y10 = self._cells(partition.variables, outside[None])[0]
+        if len(outside) <= max(_FEW_COLUMNS, ranks.mean()):
             # One product then takes whole rows to their residuals at every rank.
             to_residual = np.zeros((len(ranks), len(outside), n_observations))
             to_residual[:, np.arange(len(outside)), outside] = 1
@@ -154,7 +159,8 @@ class CompleteScorer:
             stop_if_cancelled()
             rows = as_float(self._matrix[held_out[chunk]])
             loadings, y00 = rows.take(inside, axis=1) @ basis.T, rows.take(outside, axis=1)
+            residual = np.empty_like(y00)
             for index, (k, end) in enumerate(zip(ranks, ends, strict=True)):
-                residual = loadings[:, end - k : end] @ scores[end - k : end]
+                np.matmul(loadings[:, end - k : end], scores[end - k : end], out=residual)
                 residual -= y00
                 out[index, chunk] = row_squares(residual)

@@ -11,7 +11,8 @@ from fabcv.numerics.bcv import curve
 from fabcv.numerics.bcv.partitions import Partitions, complement
 from fabcv.numerics.parallel import imap
 
-_RANKS_AT_ONCE = 21
+_RANKS_AT_ONCE = 25
+_LANES = 8  # the kernel solves this many small blocks at once
 # Called with the repeats that were just finished and those that were just planned.
 Progress = Callable[[int, int], None]
 
@@ -70,7 +71,10 @@ class ErrorCube:
         count = len(self.partitions) - first_repeat
         # An even number of equal tasks suits most machines, and must not depend on `n_jobs`.
         n_tasks = min(count, 2 * math.ceil(count / self._scorer.batch(groups[0]) / 2))
-        edges = first_repeat + np.arange(n_tasks + 1) * count // n_tasks
+        edges = np.arange(n_tasks + 1) * count // n_tasks
+        if count >= 2 * _LANES * n_tasks:
+            edges[1:-1] = np.round(edges[1:-1] / _LANES) * _LANES
+        edges += first_repeat
 
         def fill(repeats: slice) -> int:
             for group in groups:

@@ -6,6 +6,7 @@ import numpy as np
 
 from fabcv.numerics.arrays import Floats, Ints
 from fabcv.numerics.estimators.variances import COLLAPSE_FLOOR, lowest_variance
+from fabcv.numerics.linalg.compiled_svd import CompiledSVD
 from fabcv.numerics.linalg.tall_svd import TallSVD
 from fabcv.numerics.linalg.weighted_svd import Truncation, WeightedSVD
 
@@ -27,7 +28,7 @@ class Alternation:
 
     def __init__(
         self,
-        solver: WeightedSVD | TallSVD,
+        solver: WeightedSVD | CompiledSVD | TallSVD,
         initial: Floats,
         n_observations: int,
         floor: float = COLLAPSE_FLOOR,
@@ -37,28 +38,37 @@ class Alternation:
         self._n_observations = n_observations
         self._floor = floor
 
-    def first(self, ranks: Ints, *, with_right: bool = False) -> Step:
+    def first(self, ranks: Ints, *, with_left: bool = True, with_right: bool = False) -> Step:
         """The first step, whose one decomposition serves all `ranks` (ascending, from 1 up)."""
         scales = self._initial**-0.5
         top = self._solver.first(scales[:, 0], int(ranks[-1]), with_right=with_right)
         kept = np.arange(ranks[-1]) < ranks[:, None]
         residual = top.residual + (top.values**2 * ~kept) @ top.left[:, 0] ** 2
-        mask = kept[..., None]
-        found = Truncation(top.left * mask, top.values * kept, top.right * mask, residual)
+        left, mask = top.left if with_left else top.left[..., :0], kept[..., None]
+        found = Truncation(left * mask, top.values * kept, top.right * mask, residual)
         return self._step(found, np.broadcast_to(scales, residual.shape))
 
-    def after(self, variance: Floats, ranks: Ints, *, with_right: bool = False) -> Step:
+    def after(
+        self, variance: Floats, ranks: Ints, *, with_left: bool = True, with_right: bool = False
+    ) -> Step:
         """The step that follows one which ended on `variance`."""
         lowest = lowest_variance(variance, self._initial, self._floor)
-        scales = np.maximum(variance, lowest) ** -0.5
-        negligible = self._n_observations * lowest * scales**2
-        found = self._solver.truncate(scales, ranks, with_right=with_right, negligible=negligible)
+        scales = 1 / np.sqrt(np.maximum(variance, lowest))
+        found = self._solver.truncate(
+            scales,
+            ranks,
+            with_left=with_left,
+            with_right=with_right,
+            negligible=self._n_observations * lowest * scales**2,
+        )
         return self._step(found, scales)
 
     def run(self, ranks: Ints, steps: int, *, with_right: bool = False) -> Step:
-        step = self.first(ranks, with_right=with_right and steps == 1)
+        """Only the last step has vectors."""
+        step = self.first(ranks, with_left=steps == 1, with_right=with_right and steps == 1)
         for number in range(2, steps + 1):
-            step = self.after(step.variance, ranks, with_right=with_right and number == steps)
+            last = number == steps
+            step = self.after(step.variance, ranks, with_left=last, with_right=with_right and last)
         return step
 
     def floored(self, variance: Floats) -> Floats:

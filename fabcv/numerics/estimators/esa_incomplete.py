@@ -87,7 +87,7 @@ def weighted_fit(
     else:
         noise = _weighted_noise(blocks, previous, scales)
         filled = np.where(blocks.observed, filled, previous.coefficients @ previous.basis)
-    solver = WeightedSVD(_without(filled, blocks.terms), reused=False)
+    solver = WeightedSVD(_without(filled, blocks.terms))
     found = solver.truncate(scales[:, None], np.array([k]), with_right=True, negligible=np.inf)
     fit = _fit_rows(blocks, found.right[:, 0], found.values[:, 0], noise)
     noise = _weighted_noise(blocks, fit, scales)

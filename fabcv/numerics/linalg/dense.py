@@ -41,3 +41,19 @@ def pinv(matrix: Floats, rtol: float = 1e-14) -> Floats:
     left, values, right = svd(matrix)
     kept = values > rtol * values.max(initial=0)
     return (right[kept].T / values[kept]) @ left[:, kept].T
+
+
+def leading_eigenpairs(matrix: Floats, count: int) -> tuple[Floats, Floats]:
+    """The `count` largest eigenvalues, largest first, and their eigenvectors as rows."""
+    size = len(matrix)
+    if 0 < count <= size // 4:
+        try:
+            values, vectors = scipy.linalg.eigh(
+                matrix, subset_by_index=(size - count, size - 1), check_finite=False
+            )
+            if len(values) == count:  # ties can make this driver return fewer
+                return values[::-1], vectors.T[::-1]
+        except np.linalg.LinAlgError:
+            pass
+    values, vectors = eigh(matrix)
+    return values[:count], vectors[:count]

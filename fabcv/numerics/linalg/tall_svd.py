@@ -5,7 +5,7 @@ import numpy as np
 from fabcv.numerics.arrays import Floats, Ints, as_float, row_chunks, row_squares
 from fabcv.numerics.linalg import dense
 from fabcv.numerics.linalg.compress import triangle
-from fabcv.numerics.linalg.lapack import leading_eigenpairs
+from fabcv.numerics.linalg.dense import leading_eigenpairs
 from fabcv.numerics.linalg.weighted_svd import GRAM_RANGE, Truncation, reciprocal
 from fabcv.numerics.parallel import imap, run_all
 
@@ -19,7 +19,13 @@ class TallSVD:
         return self.truncate(scales[:, None], np.array([rank]), with_right=with_right)
 
     def truncate(
-        self, scales: Floats, ranks: Ints, *, with_right: bool, negligible: Floats | float = 0.0
+        self,
+        scales: Floats,
+        ranks: Ints,
+        *,
+        with_right: bool,
+        with_left: bool = True,
+        negligible: Floats | float = 0.0,
     ) -> Truncation:
         n_variables, n_observations = self._matrix.shape
         padded = (1, len(ranks), int(ranks[-1]))

@@ -8,18 +8,15 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fabcv.numerics.arrays import Floats, Ints, row_squares
+from fabcv.numerics.arrays import Bools, Floats, Ints, row_squares
 from fabcv.numerics.linalg import dense
-from fabcv.numerics.linalg.lanczos import lockstep_eigenpairs
-from fabcv.numerics.linalg.lapack import leading_eigenpairs
+from fabcv.numerics.linalg.dense import leading_eigenpairs
 from fabcv.numerics.parallel import stop_if_cancelled
 
 STACKED_UP_TO = 40
-LANCZOS_FROM = 150
 # A Gram matrix knows its eigenvalues to 1e-16 of the largest. Anything needed that is smaller
 # than this share of the largest is computed again by SVD.
 GRAM_RANGE = 1e-8
-TIED_WITHIN = 1e-5
 
 
 @dataclass
@@ -39,37 +36,31 @@ def reciprocal(values: Floats) -> Floats:
 
 
 class WeightedSVD:
-    """Solves through the Gram matrix of the shorter side, and by SVD where that is too coarse."""
+    """The kernel's NumPy twin: by the shorter side's Gram matrix, or else by SVD."""
 
-    def __init__(self, blocks: Floats, *, reused: bool = True) -> None:
+    def __init__(self, blocks: Floats) -> None:
         self.blocks = blocks
         n_variables, n_observations = blocks.shape[1:]
-        # The variables' Gram matrix serves every weighting, which is worth a little extra size.
-        slack = 2 if n_observations >= 2 * LANCZOS_FROM else 1.15
-        shared = n_variables <= (slack if reused else 1) * n_observations
-        self._gram = blocks @ blocks.swapaxes(1, 2) if shared else None
+        self._gram = blocks @ blocks.swapaxes(1, 2) if n_variables <= n_observations else None
         self._squares = row_squares(blocks)[:, None]
-        self._starts: dict[int, Floats] = {}
 
     def first(self, scales: Floats, rank: int, *, with_right: bool) -> Truncation:
-        """One weighting (block, variable). Its spectrum shows where Lanczos is safe later."""
-        found = self.truncate(scales[:, None], np.array([rank]), with_right=with_right)
-        size = self.blocks.shape[1]
-        if self._gram is not None and size >= max(LANCZOS_FROM, 6 * rank):
-            values = found.values[:, 0]
-            untied = (values[:, 1:] < (1 - TIED_WITHIN) * values[:, :-1]).all(axis=1)
-            # A fixed scatter gives the start a share of every eigenvector.
-            scatter = np.random.default_rng(0).standard_normal(size) / np.sqrt(size)
-            for block in np.flatnonzero(untied):
-                self._starts[int(block)] = found.left[block, 0].sum(axis=0) + scatter
-        return found
+        """One weighting (block, variable)."""
+        return self.truncate(scales[:, None], np.array([rank]), with_right=with_right)
 
     def truncate(
-        self, scales: Floats, ranks: Ints, *, with_right: bool, negligible: Floats | float = 0.0
+        self,
+        scales: Floats,
+        ranks: Ints,
+        *,
+        with_right: bool,
+        with_left: bool = True,
+        negligible: Floats | float = 0.0,
     ) -> Truncation:
         """Rank `ranks[r]` of `scales[b, r, :, None] * blocks[b]`.
 
-        Residuals below `negligible` need not be accurate.
+        Residuals below `negligible` need not be accurate, and vectors that are not asked for may be
+        left out.
         """
         kept = np.arange(ranks[-1]) < ranks[:, None]
         eigenvalues, vectors = self._eigenpairs(scales, ranks)
@@ -95,9 +86,8 @@ class WeightedSVD:
         found = Truncation(left, values, right, residual)
 
         last = eigenvalues[:, np.arange(len(ranks)), ranks - 1]
-        coarse = np.nonzero(np.minimum(last, needed) <= GRAM_RANGE * eigenvalues[..., 0])
-        if coarse[0].size:
-            self._redo_by_svd(found, scales, ranks, *coarse)
+        coarse = np.minimum(last, needed) <= GRAM_RANGE * eigenvalues[..., 0]
+        redo_by_svd(found, self.blocks, scales, ranks, coarse)
         return found
 
     def _eigenpairs(self, scales: Floats, ranks: Ints) -> tuple[Floats, Floats]:
@@ -107,18 +97,11 @@ class WeightedSVD:
             return dense.eigh(self._weighted_gram(slice(None), scales))
         values = np.zeros((*scales.shape[:2], top))
         vectors = np.zeros((*values.shape, size))
-        for block, block_scales in enumerate(scales):
-            pairs = []
-            # Lanczos gains from sharing each pass over the Gram matrix, or from sheer size.
-            if self._gram is not None and block in self._starts and size * len(ranks) >= 450:
-                start = self._starts[block]
-                pairs = lockstep_eigenpairs(self._gram[block], block_scales, ranks, start)
-            for index in range(len(pairs), len(ranks)):
-                stop_if_cancelled()
-                gram = self._weighted_gram(slice(block, block + 1), block_scales[None, None, index])
-                pairs.append(leading_eigenpairs(gram[0, 0], ranks[index]))
-            for index, k in enumerate(ranks):
-                values[block, index, :k], vectors[block, index, :k] = pairs[index]
+        for block, index in np.ndindex(*scales.shape[:2]):
+            stop_if_cancelled()
+            gram = self._weighted_gram(slice(block, block + 1), scales[None, None, block, index])
+            k = int(ranks[index])
+            values[block, index, :k], vectors[block, index, :k] = leading_eigenpairs(gram[0, 0], k)
         return values, vectors
 
     def _weighted_gram(self, blocks: slice, scales: Floats) -> Floats:
@@ -129,18 +112,21 @@ class WeightedSVD:
         gram *= scales[..., None, :]
         return gram
 
-    def _redo_by_svd(
-        self, found: Truncation, scales: Floats, ranks: Ints, blocks: Ints, indices: Ints
-    ) -> None:
-        top = ranks[-1]
-        batch = max(1, 2**16 // self.blocks[0].size)
-        for start in range(0, len(blocks), batch):
-            stop_if_cancelled()
-            where = blocks[start : start + batch], indices[start : start + batch]
-            left, values, right = dense.svd(self.blocks[where[0]] * scales[where][..., None])
-            kept = np.arange(values.shape[1]) < ranks[where[1], None]
-            found.residual[where] = (left**2 @ (values**2 * ~kept)[..., None])[..., 0]
-            found.values[where] = (values * kept)[:, :top]
+
+def redo_by_svd(
+    found: Truncation, blocks: Floats, scales: Floats, ranks: Ints, wanted: Bools
+) -> None:
+    """Replaces the problems that `wanted` (block, rank) marks."""
+    top, (numbers, indices) = ranks[-1], np.nonzero(wanted)
+    batch = max(1, 2**16 // blocks[0].size)
+    for start in range(0, len(numbers), batch):
+        stop_if_cancelled()
+        where = numbers[start : start + batch], indices[start : start + batch]
+        left, values, right = dense.svd(blocks[where[0]] * scales[where][..., None])
+        kept = np.arange(values.shape[1]) < ranks[where[1], None]
+        found.residual[where] = (left**2 @ (values**2 * ~kept)[..., None])[..., 0]
+        found.values[where] = (values * kept)[:, :top]
+        if found.left.size:
             found.left[where] = left.swapaxes(1, 2)[:, :top] * kept[:, :top, None]
-            if found.right.size:
-                found.right[where] = right[:, :top] * kept[:, :top, None]
+        if found.right.size:
+            found.right[where] = right[:, :top] * kept[:, :top, None]

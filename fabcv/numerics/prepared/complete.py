@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 
 from fabcv.numerics.arrays import Floats, as_float, row_chunks, row_squares
+from fabcv.numerics.linalg.compiled_svd import CompiledSVD, solver_of_many
 from fabcv.numerics.linalg.compress import compress
 from fabcv.numerics.linalg.tall_svd import TallSVD
 from fabcv.numerics.linalg.weighted_svd import WeightedSVD
@@ -43,6 +44,13 @@ class CompleteMatrix:
         if 2 * n_variables <= width:
             return compress(self.matrix)
         return as_float(self.matrix) if n_variables <= width else self.matrix
+
+    def solver_of_many(self) -> CompiledSVD | WeightedSVD | TallSVD:
+        """For ESA at many ranks."""
+        n_variables, width = self.compact.shape
+        if n_variables > 4 * width:
+            return TallSVD(self.compact)
+        return solver_of_many(as_float(self.compact)[None])
 
     def solver(self) -> WeightedSVD | TallSVD:
         n_variables, width = self.compact.shape

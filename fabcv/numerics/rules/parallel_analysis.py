@@ -1,12 +1,14 @@
 """Rules that compare the eigenvalues with those of data that has no factors."""
 
+import sys
 from collections.abc import Callable
 
 import numpy as np
 import scipy
 
-from fabcv.numerics.arrays import Floats, as_float, row_squares
-from fabcv.numerics.linalg.lapack import rough_eigenvalues
+from fabcv.numerics import linalg
+from fabcv.numerics.arrays import Floats, as_float, row_chunks, row_squares
+from fabcv.numerics.linalg import kernel
 from fabcv.numerics.parallel import imap
 from fabcv.numerics.rules.choice import Choice, Request, count_above
 from fabcv.numerics.rules.spectra import Spectra
@@ -29,7 +31,7 @@ def _against_null(
         # Single precision is far finer than the spread between draws.
         matrix = draw(rng).astype(np.float32, copy=False)
         short = matrix if len(matrix) <= matrix.shape[1] else matrix.T
-        return rough_eigenvalues(short @ short.T)[: len(observed)]
+        return linalg.eigvalsh(as_float(short @ short.T))[: len(observed)]
 
     streams = generator(request.seed, Stream.NULL_DATA).spawn(request.draws or USUAL_DRAWS)
     null = np.array(list(imap(null_eigenvalues, streams)))
@@ -37,10 +39,27 @@ def _against_null(
     return count_above(observed, unit * np.quantile(null, 0.95, axis=0, method="weibull"))
 
 
+def _shuffled(matrix: Floats, rng: np.random.Generator) -> Floats:
+    """`rng.permuted(matrix, axis=1)`, by the kernel if there is one."""
+    if not kernel.library() or sys.byteorder != "little":
+        return rng.permuted(matrix, axis=1)
+    shuffled, draws = np.array(matrix, order="C"), np.empty(0, np.uint32)
+    for rows in row_chunks(*matrix.shape):
+        while True:
+            # A cell takes under two draws on average, and each raw number holds two.
+            more = max(matrix[rows].size - len(draws) // 2, 0) + 8
+            draws = np.concatenate([draws, rng.bit_generator.random_raw(more).view(np.uint32)])
+            if (used := kernel.shuffle(shuffled[rows], draws)) >= 0:
+                break
+            shuffled[rows] = matrix[rows]
+        draws = draws[used:]
+    return shuffled
+
+
 def permutation(spectra: Spectra, request: Request) -> Choice:
     """Buja and Eyuboglu (1992): shuffle each variable on its own."""
-    matrix = _unit_rows(spectra.centred.matrix)
-    return _against_null(spectra.correlation, request, lambda rng: rng.permuted(matrix, axis=1))
+    matrix = _unit_rows(spectra.centred.matrix).astype(np.float32)
+    return _against_null(spectra.correlation, request, lambda rng: _shuffled(matrix, rng))
 
 
 def horn(spectra: Spectra, request: Request) -> Choice:

@@ -24,7 +24,7 @@ def nearest_to_denoised(spectra: Spectra, request: Request) -> Choice:
     scores = (best.left * best.scales).astype(prepared.compact.dtype) @ prepared.compact
     target = Target(prepared.compact, best.gains * (best.left / best.scales).T, scores)
     esa, distances = (
-        Alternation(prepared.solver(), prepared.variance[None], prepared.dof),
+        Alternation(prepared.solver_of_many(), prepared.variance[None], prepared.dof),
         [target.energy],
     )
     ranks = np.arange(1, min(count + 1, spectra.size - 1) + 1)

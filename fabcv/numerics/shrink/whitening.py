@@ -74,7 +74,7 @@ class _Search:
         if solver is None:
             assert self.levels is not None
             evened = as_float(self._prepared.matrix) / np.sqrt(self.levels)
-            solver = WeightedSVD(evened[None], reused=False)
+            solver = WeightedSVD(evened[None])
         scales = self.variance[None, None] ** -0.5
         return solver.truncate(scales, np.array([count]), with_right=self.levels is not None)
 

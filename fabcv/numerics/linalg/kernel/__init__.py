@@ -1,0 +1,97 @@
+"""The compiled kernel. Each caller has a NumPy twin, for when `library()` is None.
+
+ctypes releases the GIL around every call. FABCV_KERNEL may be `numpy`, `baseline`, `avx2`, or
+the path of a library that was built by hand.
+"""
+
+import ctypes
+import os
+from functools import cache
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from fabcv.numerics.arrays import Bools, Floats, Ints
+from fabcv.numerics.linalg.kernel.build import library_name
+
+_NAMES = {2: "baseline", 4: "avx2", 8: "avx512"}
+
+
+def _library_of(lanes: int) -> Any:
+    return ctypes.CDLL(str(Path(__file__).with_name(library_name(lanes))))
+
+
+def widths() -> list[int]:
+    """The numbers of lanes that this processor can run, or none if the kernel was not built."""
+    try:
+        widest = _library_of(2).fabcv_widest_lanes()
+    except OSError:
+        return []
+    return [lanes for lanes in _NAMES if lanes <= widest]
+
+
+@cache
+def _loaded() -> tuple[Any, str]:
+    wanted = os.environ.get("FABCV_KERNEL", "")
+    if wanted == "numpy":
+        return None, "NumPy, as FABCV_KERNEL asks"
+    if Path(wanted).is_file():
+        return ctypes.CDLL(wanted), f"compiled ({wanted})"
+    if not (possible := widths()):
+        return None, "NumPy, which is slower: the compiled kernel was not built"
+    lanes = next((one for one in possible if _NAMES[one] == wanted), possible[-1])
+    return _library_of(lanes), f"compiled ({_NAMES[lanes]})"
+
+
+def library() -> Any:
+    return _loaded()[0]
+
+
+def description() -> str:
+    return _loaded()[1]
+
+
+def _call(name: str, *arguments: Any, returns: Any = ctypes.c_int) -> int:
+    """Whole numbers go by value, and arrays by address."""
+
+    def converted(argument: Any) -> Any:
+        if isinstance(argument, np.ndarray):
+            assert argument.flags.c_contiguous
+            return ctypes.c_void_p(argument.ctypes.data)
+        return None if argument is None else ctypes.c_int64(argument)
+
+    function = getattr(library(), f"fabcv_{name}")
+    function.restype = returns
+    return int(function(*map(converted, arguments)))
+
+
+def truncate(
+    uppers: Floats, scales: Floats, ranks: Ints, *, with_left: bool
+) -> tuple[Floats, Floats, Floats, Bools]:
+    """Left vectors, singular values, residuals, and which problems were solved. See truncate.c."""
+    (blocks, columns, rows), ranks = uppers.shape, np.ascontiguousarray(ranks, np.int64)
+    assert scales.shape == (blocks, len(ranks), rows) and 0 < ranks[0] <= ranks[-1] <= columns
+    values = np.zeros((blocks, len(ranks), ranks[-1]))
+    left, residual = np.zeros((*values.shape, rows * with_left)), np.zeros(scales.shape)
+    solved = np.zeros(values.shape[:2], bool)
+    inputs = (np.ascontiguousarray(array, float) for array in (uppers, scales))
+    outputs = left if with_left else None, values, residual, solved
+    if _call("truncate", blocks, len(ranks), rows, columns, *inputs, ranks, *outputs):
+        raise MemoryError
+    return left, values, residual, solved
+
+
+def invert(matrices: Floats, ranks: Ints) -> Floats:
+    """Overwrites each matrix with its transposed pseudo-inverse. See invert.c."""
+    blocks, problems, largest, length = matrices.shape
+    assert matrices.dtype == float and len(ranks) == problems and ranks[-1] == largest
+    if _call("invert", blocks, problems, length, np.ascontiguousarray(ranks, np.int64), matrices):
+        raise MemoryError
+    return matrices
+
+
+def shuffle(matrix: Floats, draws: Ints) -> int:
+    """Shuffles each row in place. Returns the draws used, or -1 if they were too few."""
+    assert matrix.dtype == np.float32 and draws.dtype == np.uint32 and matrix.shape[1] < 2**32
+    return _call("shuffle", *matrix.shape, matrix, len(draws), draws, returns=ctypes.c_int64)

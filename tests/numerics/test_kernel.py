@@ -1,0 +1,87 @@
+"""The compiled kernel against LAPACK. test_bcv.py holds it against the paper's equations."""
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+from samples import planted
+
+from fabcv.numerics.linalg import kernel
+from fabcv.numerics.linalg.compiled_svd import regression_rows
+from fabcv.numerics.rules.parallel_analysis import _shuffled
+
+pytestmark = pytest.mark.skipif(not kernel.library(), reason="the kernel was not built")
+
+
+def assert_like_the_svd(blocks, scales, ranks, tolerance=1e-6):
+    uppers = np.linalg.qr(blocks.swapaxes(1, 2), mode="r")
+    left, values, residual, solved = kernel.truncate(uppers, scales, ranks, with_left=True)
+    for block, index in zip(*np.nonzero(solved), strict=True):
+        weighted, k = blocks[block] * scales[block, index, :, None], ranks[index]
+        u, s, _ = np.linalg.svd(weighted, full_matrices=False)
+        ours = left[block, index]
+        assert_allclose(values[block, index, :k], s[:k], rtol=tolerance)
+        assert_allclose(ours.T @ ours, u[:, :k] @ u[:, :k].T, atol=10 * tolerance)
+        rounding = (1e-14 * s[0]) ** 2 + 1e-18 * (weighted**2).sum(axis=1)
+        expected = u[:, k:] ** 2 @ s[k:] ** 2
+        assert (
+            np.abs(residual[block, index] - expected) <= 100 * tolerance * expected + rounding
+        ).all()
+    return solved
+
+
+@pytest.mark.parametrize("batch", range(4))
+def test_random_shapes(batch):
+    solved = []
+    for seed in range(40 * batch, 40 * batch + 40):
+        rng = np.random.default_rng(seed)
+        rows, columns = np.exp(rng.uniform(np.log(2), np.log(90), 2)).astype(int)
+        most = min(rows, columns)
+        ranks = np.unique(rng.integers(1, most + 1, rng.integers(1, 12)))
+        blocks = rng.normal(size=(rng.integers(1, 11), rows, columns))
+        scales = np.exp(rng.choice([0.1, 2]) * rng.normal(size=(len(blocks), len(ranks), rows)))
+        solved += list(assert_like_the_svd(blocks, scales, ranks).ravel())
+    assert np.mean(solved) > 0.99
+
+
+@pytest.mark.parametrize("side", [12, 70])
+def test_huge_factors_and_collapsed_variances_are_solved(side):
+    ranks, scales = np.arange(1, 9), np.ones((1, 8, side))
+    assert assert_like_the_svd(planted(side, side + 9, size=1e6).T[None], scales, ranks).all()
+    scales[..., :2] = [1e6, 3e3]
+    assert assert_like_the_svd(planted(side, side + 9).T[None], scales, ranks).all()
+
+
+@pytest.mark.parametrize("size", [1e-100, 1e100])
+def test_any_units(size):
+    assert assert_like_the_svd(size * planted().T[None], np.ones((1, 1, 20)), np.array([4])).all()
+
+
+@pytest.mark.parametrize(
+    "block", [np.zeros((6, 9)), np.eye(9), planted(9, 9, noise=0), np.full((6, 6), np.nan)]
+)
+def test_what_cannot_be_solved_is_handed_back(block):
+    scales = np.ones((1, 1, len(block)))
+    assert not assert_like_the_svd(block[None], scales, np.array([3])).any()
+
+
+@pytest.mark.parametrize("blocks", [1, 3, 11])
+def test_regression_rows(blocks, either_kernel):
+    rng, ranks = np.random.default_rng(blocks), np.array([1, 2, 5, 9])
+    bases = rng.normal(size=(blocks, 4, 9, 13)) * (np.arange(9) < ranks[:, None])[..., None]
+    bases[..., 0] *= 1e6
+    expected = np.linalg.pinv(bases, rcond=1e-13).swapaxes(2, 3)
+    assert_allclose(regression_rows(bases, ranks), expected, atol=1e-8)
+
+
+@pytest.mark.parametrize("shape", [(1, 1), (3, 2), (400, 3), (7, 33), (70, 4097)])
+def test_shuffles_are_numpys_own(shape):
+    matrix = np.arange(np.prod(shape), dtype=np.float32).reshape(shape)
+    expected = np.random.default_rng(5).permuted(matrix, axis=1)
+    assert_array_equal(_shuffled(matrix, np.random.default_rng(5)), expected)
+    assert kernel.shuffle(np.zeros((2, 9), np.float32), np.zeros(3, np.uint32)) == -1
+
+
+@pytest.mark.parametrize("lanes", kernel.widths())
+def test_every_width(lanes, monkeypatch):
+    monkeypatch.setattr(kernel, "library", lambda: kernel._library_of(lanes))
+    test_random_shapes(0)
