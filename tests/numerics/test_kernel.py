@@ -51,6 +51,17 @@ def test_huge_factors_and_collapsed_variances_are_solved(side):
     assert assert_like_the_svd(planted(side, side + 9).T[None], scales, ranks).all()
 
 
+@pytest.mark.parametrize("spread", [1e4, 1e7, 1e9])
+def test_steep_spectra_at_high_rank(spread):
+    """Smooth spectra with little noise, as a hyperspectral camera gives, and some collapse."""
+    rng = np.random.default_rng(0)
+    sizes = np.maximum(1e3 * 0.5 ** np.arange(90), 1)
+    blocks = (rng.normal(size=(2, 90, 90)) * sizes) @ rng.normal(size=(2, 90, 180))
+    scales = np.ones((2, 4, 90))
+    scales[..., :12] = np.geomspace(spread / 1e3, 1, 12)
+    assert assert_like_the_svd(blocks, scales, np.array([30, 50, 70, 85]), 1e-5).mean() > 0.7
+
+
 @pytest.mark.parametrize("size", [1e-100, 1e100])
 def test_any_units(size):
     assert assert_like_the_svd(size * planted().T[None], np.ones((1, 1, 20)), np.array([4])).all()

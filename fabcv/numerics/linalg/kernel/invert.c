@@ -21,11 +21,9 @@ EXPORT int fabcv_invert(count_t blocks, count_t problems, count_t length, const 
                 for (count_t i = 0; i < length; i++) q[k * m + i][lane] = own[lane][k * length + i];
         }
         for (count_t k = 0; k < top; k++) {
-            lanes *row = q + k * m, *parts = r + k * largest, before = dot(row, row, m);
+            lanes *row = q + k * m, *parts = r + k * largest;
             memset(parts, 0, k * sizeof(lanes));
-            project_out(row, q, k, m, parts);
-            if (any(dot(row, row, m) < 0.25 * before)) project_out(row, q, k, m, parts);
-            parts[k] = normalise(row, m);
+            parts[k] = orthonormalise(row, q, k, m, parts);
         }
         for (count_t k = top - 1; k >= 0; k--) {
             lanes inverse = 1 / r[k * largest + k];

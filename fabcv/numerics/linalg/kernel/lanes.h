@@ -75,6 +75,16 @@ static inline void project_out(lanes *restrict x, const lanes *restrict rows, co
     }
 }
 
+/* Leaves x a unit vector at right angles to the rows, and returns the length that was left of it.
+   A pass that removes most of x leaves its rounding error behind, so then another follows. */
+static inline lanes orthonormalise(lanes *x, const lanes *rows, count_t count, count_t padded,
+                                   lanes *parts) {
+    lanes before = dot(x, x, padded);
+    project_out(x, rows, count, padded, parts);
+    if (any(dot(x, x, padded) < 0.5 * before)) project_out(x, rows, count, padded, parts);
+    return normalise(x, padded);
+}
+
 /* Aligned memory that is freed all at once. */
 typedef struct {
     void *pieces[16];

@@ -78,8 +78,7 @@ static void extend(Work *w) {
     if (w->b.size < w->rows) {
         to_left(w, w->right, next);
         for (count_t i = 0; i < m; i++) next[i] = w->scale[i] * next[i] - diagonal * u[i];
-        project_out(next, w->basis, j + 1, m, NULL);
-        below = normalise(next, m);
+        below = orthonormalise(next, w->basis, j + 1, m, NULL);
     }
     w->b.diagonal2[j] = diagonal * diagonal;
     w->b.below2[j] = below * below;
