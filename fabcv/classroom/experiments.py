@@ -1,12 +1,9 @@
 """Small experiments on one simulated data set, for the widgets to show."""
 
-from typing import Any
-
 import numpy as np
 import xarray as xr
 
 from fabcv._support.progress import progress_bar
-from fabcv.numerics.bcv import curve
 from fabcv.numerics.bcv.complete import CompleteScorer
 from fabcv.numerics.bcv.partitions import held_in_fraction, held_in_shape
 from fabcv.numerics.bcv.search import cross_validate
@@ -50,10 +47,6 @@ def _with_true_error(simulated: xr.Dataset, truth: Truth) -> xr.Dataset:
     )
 
 
-def _padded(values: Any, length: int) -> Any:
-    return np.pad(values, (0, length - len(values)), constant_values=np.nan)
-
-
 def rank_choices(simulated: xr.Dataset) -> xr.Dataset:
     """Adds the whitened spectrum, the true and held-out errors, and each rule's rank and REE."""
     largest, seed = _largest_rank(simulated, 6), _seed(simulated)
@@ -78,7 +71,7 @@ def rank_choices(simulated: xr.Dataset) -> xr.Dataset:
     return result.assign(
         selector=list(RULES),
         eigenvalue=("component", spectrum[: largest + 6]),
-        held_out_error=("k", _padded(curve.mean_curve(found.errors), len(errors))),
+        held_out_error=("k", found.curve.by_rank(len(errors))),
         n_factors=("selector", ranks),
         ree=("selector", ree),
     )
@@ -113,7 +106,7 @@ def holdout_sizes(simulated: xr.Dataset) -> xr.Dataset:
         for block in blocks:
             scorer = CompleteScorer(truth.prepared, 3, held_in=block)
             found = cross_validate(scorer, k_max=largest, reps=8, seed=_seed(simulated))
-            curves.append(_padded(curve.mean_curve(found.errors), largest + 1))
+            curves.append(found.curve.by_rank(largest + 1))
             bar.update()
         result = _with_true_error(simulated, truth)
     return result.assign(

@@ -9,6 +9,7 @@ import typer
 
 from fabcv._support.extras import MissingExtra
 from fabcv._support.provenance import VERSION
+from fabcv._support.remedies import reworded
 from fabcv.cli import analysis, batch
 from fabcv.errors import FitWarning, InputError
 
@@ -36,7 +37,7 @@ def _top(
 
 
 def _fail(message: object, status: int) -> int:
-    print(f"fabcv: error: {' '.join(str(message).split())}", file=sys.stderr)
+    print(f"fabcv: error: {' '.join(reworded(str(message), 'shell').split())}", file=sys.stderr)
     return status
 
 

@@ -16,6 +16,7 @@ from fabcv.errors import InputError
 from fabcv.io.reading import choose_names
 from fabcv.labelled.describe.text import Summary
 from fabcv.labelled.kinds import KINDS, kind_of
+from fabcv.labelled.matrix import logged
 from fabcv.numerics.rotation import ROTATIONS
 from fabcv.report.files import check_free, write_files
 
@@ -27,7 +28,7 @@ def _taken_by(function: Callable[..., Any], given: dict[str, Any]) -> dict[str, 
     return {name: flags.split(given[name]) if name in _LISTS else given[name] for name in names}
 
 
-def _data(given: dict[str, Any]) -> xr.DataArray:
+def _as_read(given: dict[str, Any]) -> xr.DataArray:
     reading = _taken_by(fabcv.read, given)
     if (given["file"] is None) == (given["example"] is None):
         raise InputError("Give either a FILE or --example rock.")
@@ -38,6 +39,15 @@ def _data(given: dict[str, Any]) -> xr.DataArray:
     if unused := [name for name, value in reading.items() if value is not None]:
         raise InputError(f"--{unused[0]} is for reading a FILE, not an example.")
     return data.sel(variable=choose_names(data["variable"].values.tolist(), columns, drop or []))
+
+
+def _data(given: dict[str, Any]) -> xr.DataArray:
+    data = _as_read(given)
+    if given.get("observations") is not None:
+        if given["log"]:
+            raise InputError("--log is for observations, not for a covariance matrix.")
+        return fabcv.from_covariance(data, given["observations"])
+    return logged(data) if given["log"] else data
 
 
 def _as_json(result: xr.Dataset, described: Summary, files: list[str]) -> str:
@@ -67,7 +77,7 @@ def _run(method: Callable[..., xr.Dataset], given: dict[str, Any], names: tuple[
         validation.one_of("rotate", rotation, ROTATIONS)
     result = method(_data(given), **_taken_by(method, given))
     result = fabcv.rotate(result, rotation) if rotation else result
-    described = fabcv.summary(result)
+    described = fabcv.summary(result).reworded("shell")
     if folder is not None:
         title = (
             Path(given["file"]).absolute().name if given["file"] else f"Example: {given['example']}"
@@ -83,7 +93,8 @@ def _run(method: Callable[..., xr.Dataset], given: dict[str, Any], names: tuple[
 @flags.taking(flags.FILES, flags.FITTING, flags.SEARCH, flags.MODEL, flags.READING)
 def fit(**given: Any) -> None:
     """Choose the number of factors, fit them, and write tables and a report."""
-    _run(fabcv.fit, given, KINDS["fit"].files)
+    kind = "fit" if given["observations"] is None else "covariance fit"
+    _run(fabcv.fit, given, KINDS[kind].files)
 
 
 @flags.taking(flags.FILES, flags.MODEL, flags.READING)

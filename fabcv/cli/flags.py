@@ -81,6 +81,7 @@ READING = {
     "key": _flag(str, "Which array of an .npz or netCDF file."),
 }
 MODEL = {
+    "log": _flag(bool, "Take log(1 + x) first, as skewed counts need.", "--log", default=False),
     "variables": _flag(str, "Where the variables are: columns, rows or a dimension."),
     "center": _flag(bool, "Remove each variable's mean.", default=True),
     "scale": _flag(bool, "Let every variable count equally, whatever its units.", default=False),
@@ -90,6 +91,7 @@ MODEL = {
     "progress": (Progress, None),
 }
 SEARCH = {
+    "observations": _flag(int, "FILE is a correlation or covariance matrix, from this many."),
     "estimator": _flag(str, f"How to fit the signal: {', '.join(ESTIMATORS)}.", default="esa"),
     "steps": _flag(int, "ESA's number of alternations.", default=3),
     "k_max": _flag(int, "Try every rank up to this."),

@@ -10,11 +10,12 @@ from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
 from fabcv._support.progress import progress_bar
 from fabcv.errors import InputError
-from fabcv.labelled import doubts, result, selection
+from fabcv.labelled import result, selection
+from fabcv.labelled.doubts.data import about_data
+from fabcv.labelled.doubts.rank import bcv_limit, few_null_draws, limit_remark
 from fabcv.labelled.problem import Problem, prepare_problem
 from fabcv.labelled.settings import Settings
 from fabcv.numerics.arrays import Floats
-from fabcv.numerics.bcv import curve
 from fabcv.numerics.fitting.estimators import EstimatorName
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.rules import table as rules
@@ -44,8 +45,8 @@ def _apply_rules(problem: Problem, names: list[str], progress: bool | None) -> d
         for name in names:
             try:
                 choice = rules.choose(name, spectra, selection.request_of(problem))
-                at_limit = "the largest rank that it could try" * (choice.rank == choice.limit)
-                outcomes[name] = choice, "; ".join(filter(None, [at_limit, about_missing]))
+                remarks = limit_remark(choice.stopped_by), about_missing
+                outcomes[name] = choice, "; ".join(filter(None, remarks))
             except NotApplicable as error:
                 outcomes[name] = None, f"does not apply: {error}"
             bar.update()
@@ -138,7 +139,8 @@ def compare(
         if "bcv" in names:
             problem = prepare_problem(data, covariates, settings, for_bcv=True)
             found = selection.by_bcv(problem, progress)
-            outcomes["bcv"] = Choice(found.rank, curve.mean_curve(found.errors)), ""
-        problem.warnings += doubts.redundancy(problem)
+            remark = limit_remark(bcv_limit(found, problem))
+            outcomes["bcv"] = Choice(found.rank, found.curve.by_rank()), remark
+        problem.warnings += about_data(problem) + few_null_draws(names, problem)
     contents = _contents({name: outcomes[name] for name in names})
     return result.build("comparison", problem, contents, selectors=names)

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 import xarray as xr
 
-from fabcv.labelled.doubts import EXACT
+from fabcv.labelled.doubts.rank import EXACT
+from fabcv.labelled.matrix import label_at
 from fabcv.labelled.result import observation_dims, settings_of
 from fabcv.labelled.views import model_deviation, signal_of
 from fabcv.numerics.arrays import Floats
@@ -25,6 +26,7 @@ class Diagnosis:
     dispersion: residuals.Check
     spread: residuals.Check
     leverage: residuals.Check
+    most_leverage: str  # the label of that observation
 
     def findings(self) -> list[str]:
         found = [
@@ -45,8 +47,8 @@ class Diagnosis:
             )
         elif self.leverage.fired:
             found.append(
-                "an outlier, or an observation of very unequal noise, is nearly a factor of its "
-                f"own (leverage {self.leverage.value:.2f})"
+                f"observation {self.most_leverage!r}, an outlier or one of very unequal noise, is "
+                f"nearly a factor of its own (leverage {self.leverage.value:.2f})"
             )
         return found
 
@@ -68,7 +70,7 @@ def _window(fit: xr.Dataset) -> xr.Dataset:
 
 def diagnose(fit: xr.Dataset) -> Diagnosis | None:
     """None if the fit leaves no noise to examine."""
-    scores = fit["scores"].transpose("factor", ...).values
+    scores = fit["scores"].transpose("factor", ...)
     fit = _window(fit.drop_dims(["rep", "k"], errors="ignore"))
     noisy = fit["noise_variance"].values > EXACT * model_deviation(fit) ** 2
     if noisy.sum() < 2:
@@ -85,5 +87,16 @@ def diagnose(fit: xr.Dataset) -> Diagnosis | None:
         }
         dispersion = residuals.observation_dispersion(residual, k)
         spread = residuals.excess_spread(residual, k, fitted)
-        leverage = residuals.largest_leverage(scores.reshape(k, scores.size // max(k, 1)))
-    return Diagnosis(residual, dims, fitted, neighbours, dispersion, spread, leverage)
+        leverage, where = residuals.largest_leverage(
+            scores.values.reshape(k, scores.size // max(k, 1))
+        )
+    return Diagnosis(
+        residual,
+        dims,
+        fitted,
+        neighbours,
+        dispersion,
+        spread,
+        leverage,
+        label_at(scores, where) if k else "",
+    )

@@ -8,7 +8,11 @@ import xarray as xr
 from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
 from fabcv.errors import InputError
-from fabcv.labelled import doubts, result, selection
+from fabcv.labelled import result, selection
+from fabcv.labelled.covariance import OBSERVATIONS
+from fabcv.labelled.doubts.data import about_data
+from fabcv.labelled.doubts.fit import about_fit
+from fabcv.labelled.doubts.rank import about_own_rank, at_limit, bcv_limit
 from fabcv.labelled.factors import factor_variables
 from fabcv.labelled.problem import Problem, prepare_problem
 from fabcv.labelled.settings import Settings
@@ -34,10 +38,19 @@ def fit_problem(
     contents: dict[str, Any] = {}
     with workers(validation.job_count(n_jobs)):
         problem = prepare_problem(data, covariates, settings, for_bcv=for_bcv)
-        problem.warnings += doubts.redundancy(problem)
+        problem.warnings += about_data(problem)
+        if (
+            settings.estimator == "shrink"
+            and OBSERVATIONS in problem.matrix.data.attrs
+            and settings.chooser == "estimator"
+        ):
+            raise InputError(
+                "A covariance matrix holds no observations to denoise. Use `fabcv.fit`."
+            )
         k = None
         if for_bcv:
             found = selection.by_bcv(problem, progress)
+            problem.warnings += at_limit(bcv_limit(found, problem))
             k, contents = found.rank, selection.bcv_variables(found, problem)
         elif settings.k is not None:
             k = _given_rank(problem, settings.k)
@@ -48,8 +61,8 @@ def fit_problem(
         if k is None and settings.k_max is not None and len(estimate.values) > settings.k_max:
             estimate = problem.fitter.estimate(estimator, settings.k_max, settings.steps)
         if k is None:
-            problem.warnings += doubts.about_own_rank(estimate, problem)
-        problem.warnings += doubts.collapse(estimate.variance, problem)
+            problem.warnings += about_own_rank(estimate, problem)
+        problem.warnings += about_fit(estimate, problem)
         return problem, factor_variables(problem, estimate) | contents
 
 
@@ -226,7 +239,8 @@ def bcv(
     settings = Settings.of(locals())
     with workers(validation.job_count(n_jobs)):
         problem = prepare_problem(data, covariates, settings, for_bcv=True)
-        problem.warnings += doubts.redundancy(problem)
+        problem.warnings += about_data(problem)
         found = selection.by_bcv(problem, progress)
+    problem.warnings += at_limit(bcv_limit(found, problem))
     contents = {"n_factors": found.rank, **selection.bcv_variables(found, problem)}
     return result.build("bcv", problem, contents)

@@ -8,7 +8,7 @@ import xarray as xr
 
 from fabcv.errors import InputError
 from fabcv.labelled.describe.comparison import describe_comparison, ranks_by_rule
-from fabcv.labelled.describe.fit import describe_fit
+from fabcv.labelled.describe.fit import describe_covariance_fit, describe_fit
 from fabcv.labelled.describe.rank import describe_rank, rank_and_doubt
 from fabcv.labelled.describe.text import Summary
 
@@ -32,6 +32,14 @@ KINDS = {
         answer=rank_and_doubt,
         plots=("bcv_curve", "scree", "loadings", "scores", "noise_variance", "residuals"),
         files=("fit.nc", "loadings.csv", "scores.csv", "noise_variance.csv", "report.html"),
+    ),
+    "covariance fit": Kind(
+        made_by=(),
+        core="loadings",
+        describe=describe_covariance_fit,
+        answer=rank_and_doubt,
+        plots=("bcv_curve", "scree", "loadings", "noise_variance"),
+        files=("fit.nc", "loadings.csv", "noise_variance.csv", "report.html"),
     ),
     "bcv": Kind(
         made_by=("fabcv.bcv",),
@@ -60,6 +68,15 @@ def kind_of(result: Any, among: Iterable[str] = KINDS) -> Kind:
     kind = (
         wanted.get(result.attrs.get("fabcv_kind", "")) if isinstance(result, xr.Dataset) else None
     )
+    if (
+        kind is None
+        and "fit" in wanted
+        and getattr(result, "attrs", {}).get("fabcv_kind") == "covariance fit"
+    ):
+        raise InputError(
+            "A fit from a covariance matrix has no observations, so it has no scores, signal or "
+            "residuals. Fit the data itself for those."
+        )
     if kind is None or kind.core not in result:
         *others, last = (maker for one in wanted.values() for maker in one.made_by)
         makers = f"{', '.join(others)} or {last}" if others else last

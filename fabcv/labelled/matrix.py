@@ -38,12 +38,17 @@ class Matrix:
         return self.data["variable"].values
 
     def observation_label(self, position: int) -> str:
-        indices = np.unravel_index(position, self.data.shape[1:])
-        dims = self.data.dims[1:]
-        labels = [str(self.data.get_index(d)[int(i)]) for d, i in zip(dims, indices, strict=True)]
-        if len(labels) == 1:
-            return labels[0]
-        return ", ".join(f"{dim}={label}" for dim, label in zip(dims, labels, strict=True))
+        return label_at(self.data, position)
+
+
+def label_at(array: xr.DataArray, position: int) -> str:
+    """Of the observation at a flat position. All dimensions but the first are observations."""
+    indices = np.unravel_index(position, array.shape[1:])
+    dims = array.dims[1:]
+    labels = [str(array.get_index(d)[int(i)]) for d, i in zip(dims, indices, strict=True)]
+    if len(labels) == 1:
+        return labels[0]
+    return ", ".join(f"{dim}={label}" for dim, label in zip(dims, labels, strict=True))
 
 
 def _numeric(values: NDArray[Any], what: str = "The data") -> NDArray[Any]:
@@ -238,3 +243,11 @@ def in_input_layout(array: xr.DataArray, result: xr.Dataset) -> xr.DataArray | x
         for variable, unit in zip(dataset.data_vars.values(), layout["units"], strict=True):
             variable.attrs = {"units": unit} if unit else {}
     return dataset
+
+
+def logged(data: Any) -> Any:
+    """`numpy.log1p(data)`, for the front ends, with an error in place of a silent NaN."""
+    if np.any(to_matrix(data, data.dims[0] if isinstance(data, xr.DataArray) else None).values < 0):
+        raise InputError("Logs are for counts, and this data has negative values.")
+    with xr.set_options(keep_attrs=True):
+        return np.log1p(data.astype(float))

@@ -8,6 +8,7 @@ import numpy as np
 from fabcv._support.wording import counted, listing
 from fabcv.errors import InputError
 from fabcv.labelled import covariates as known
+from fabcv.labelled.covariance import OBSERVATIONS, check_stand_in, refuse_if_covariance
 from fabcv.labelled.matrix import Matrix, to_matrix
 from fabcv.labelled.memory import check_memory
 from fabcv.labelled.settings import Settings
@@ -35,6 +36,7 @@ class Problem:
     fitter: Fitter  # holds the variables of `source` that vary
     removed: Removed
     warnings: list[str] = field(default_factory=list)
+    detectable: int | None = None  # how many factors parallel analysis finds, once that is known
 
     @property
     def prepared(self) -> CompleteMatrix | IncompleteMatrix:
@@ -181,8 +183,12 @@ def _check_variances(matrix: Matrix, source: Submatrix, variance: Floats) -> Non
 def prepare_problem(data: Any, covariates: Any, settings: Settings, *, for_bcv: bool) -> Problem:
     """`for_bcv` asks for the prepared matrix that BCV needs: reduced, and mixed if so set."""
     matrix = to_matrix(data, settings.variables)
+    if OBSERVATIONS in matrix.data.attrs:
+        check_stand_in(matrix, center=settings.center, has_covariates=covariates is not None)
     effects, matrix = known.resolve(covariates, matrix, center=settings.center)
     _check_fit_memory(Submatrix.whole(matrix.values), settings, has_missing=False, for_bcv=for_bcv)
+    if settings.variables is None:
+        refuse_if_covariance(matrix)
     warnings: list[str] = []
     source, has_missing = _source(matrix, warnings)
     design, positions = _design(effects, source, settings.center, matrix)

@@ -10,7 +10,9 @@ import xarray as xr
 
 from fabcv._support.provenance import provenance
 from fabcv.errors import FitWarning
+from fabcv.labelled.covariance import OBSERVATIONS
 from fabcv.labelled.problem import Problem
+from fabcv.numerics.bcv.curve import Curve
 
 
 def settings_of(result: xr.Dataset) -> dict[str, Any]:
@@ -29,6 +31,7 @@ def build(kind: str, problem: Problem, contents: dict[str, Any], **more: Any) ->
     settings = {**asdict(problem.settings), **more}
     settings["variables"] = settings["variables"] and str(settings["variables"])
     settings["covariates"] = problem.covariates and problem.covariates.coding
+    settings["plateaus"] = not problem.settings.work_is_given
     del settings["seed"]
     attributes = {
         **provenance(kind, problem.settings.seed, settings),
@@ -36,8 +39,14 @@ def build(kind: str, problem: Problem, contents: dict[str, Any], **more: Any) ->
         "notes": json.dumps(problem.matrix.notes),
         "warnings": json.dumps(problem.warnings),
     }
+    if problem.detectable is not None:
+        attributes["detectable"] = problem.detectable
     if "simulated" in data.attrs:
         attributes["simulated"] = data.attrs["simulated"]
+    if kind == "fit" and OBSERVATIONS in data.attrs:
+        kind = attributes["fabcv_kind"] = "covariance fit"
+        contents = {name: part for name, part in contents.items() if name != "scores"}
+        contents["covariance"] = ("variable", "other_variable"), np.cov(data.values)
     if kind == "fit":
         return xr.Dataset({"data": data.variable, **contents}, data.coords, attributes)
     by_observation = [n for n, c in data.coords.items() if not set(c.dims) <= {"variable"}]
@@ -51,3 +60,19 @@ def factor_labels(count: int) -> np.ndarray:
 def has_bcv(result: xr.Dataset) -> bool:
     """Whether it holds BCV's errors. A fit does only if BCV chose its rank."""
     return "bcv_error" in result
+
+
+def held_in_of(result: xr.Dataset) -> tuple[int, int]:
+    return result.sizes["variable_slot"], result.sizes["observation_slot"]
+
+
+def curve_of(result: xr.Dataset) -> Curve:
+    plateaus = settings_of(result).get("plateaus", False)  # format 1 knew of none
+    errors = result["bcv_error"].transpose("rep", "k").values
+    return Curve.of(errors, held_in_of(result) if plateaus else None)
+
+
+def observation_sizes(result: xr.Dataset) -> dict[str, int]:
+    """As they were in the input, whether or not the result keeps the data."""
+    sizes = json.loads(result.attrs["layout"])["sizes"]
+    return {dim: size for dim, size in sizes.items() if dim != "variable"}

@@ -8,7 +8,7 @@ import xarray as xr
 from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
 from fabcv.labelled.factors import signs
-from fabcv.labelled.kinds import as_fit
+from fabcv.labelled.kinds import kind_of
 from fabcv.labelled.result import settings_of
 from fabcv.labelled.views import explained_shares, model_deviation, unrotated
 from fabcv.numerics.arrays import Floats, row_squares
@@ -46,7 +46,8 @@ def rotate(fit: xr.Dataset, method: RotationName = "varimax") -> xr.Dataset:
     (3, 3)
     """
     validation.one_of("method", method, ROTATIONS)
-    loadings, earlier = unrotated(as_fit(fit))
+    kind_of(fit, ["fit", "covariance fit"])
+    loadings, earlier = unrotated(fit)
     standardised = (loadings / model_deviation(fit)[:, None])[fit["weight"].values > 0]
     turn: Floats = np.eye(len(earlier))
     if len(turn) > 1:
@@ -57,13 +58,14 @@ def rotate(fit: xr.Dataset, method: RotationName = "varimax") -> xr.Dataset:
         turn *= signs(standardised @ turn)
     inverse = np.linalg.inv(turn)
     inverse /= np.sqrt(row_squares(inverse))[:, None]
-    scores = fit["scores"].transpose("factor", ...)
     square = ("other_factor", "factor")
     rotated = fit.drop_dims("other_factor", errors="ignore").assign(
         other_factor=fit["factor"].values,
         loadings=(("variable", "factor"), loadings @ turn),
-        scores=(scores.dims, np.tensordot(inverse @ earlier, scores.values, axes=1)),
         rotation=(square, turn),
         factor_correlation=(square, inverse @ inverse.T),
     )
+    if "scores" in fit:
+        scores = fit["scores"].transpose("factor", ...)
+        rotated["scores"] = scores.dims, np.tensordot(inverse @ earlier, scores.values, axes=1)
     return rotated.assign_attrs(settings=json.dumps({**settings_of(fit), "rotation": method}))

@@ -6,16 +6,21 @@ import numpy as np
 
 from fabcv._support.progress import progress_bar
 from fabcv.errors import InputError
-from fabcv.labelled import doubts
+from fabcv.labelled.doubts.data import skewed_counts
+from fabcv.labelled.doubts.rank import at_limit, few_null_draws, no_factors, units
 from fabcv.labelled.problem import Problem
+from fabcv.numerics.bcv.curve import predicted_share
+from fabcv.numerics.bcv.partitions import held_in_shape, steadier_shape
 from fabcv.numerics.bcv.search import CrossValidation, NothingScored, cross_validate
 from fabcv.numerics.rules import table as rules
 from fabcv.numerics.rules.choice import Choice, NotApplicable, Request
+from fabcv.numerics.rules.detection import detectable_count
 
 
 def by_bcv(problem: Problem, progress: bool | None) -> CrossValidation:
     settings = problem.settings
-    scorer = problem.fitter.scorer(settings.bcv_steps)
+    block = (held_in_shape if settings.work_is_given else steadier_shape)(*problem.prepared.shape)
+    scorer = problem.fitter.scorer(settings.bcv_steps, block)
     with progress_bar(progress, "BCV", "repeat", total=0) as bar:
 
         def advance(finished: int, planned: int) -> None:
@@ -28,14 +33,21 @@ def by_bcv(problem: Problem, progress: bool | None) -> CrossValidation:
                 k_max=settings.k_max,
                 reps=settings.reps,
                 seed=settings.seed,
+                plateaus=not settings.work_is_given,
                 progress=advance,
             )
         except NothingScored:
             raise InputError(
-                "Too few values are observed for any held-out cell to be scored. Raise reps, drop "
-                "the emptiest variables and observations, or choose the rank yourself with k=."
+                "Too few values are observed for any held-out cell to be scored. Raise `reps`, "
+                "drop the emptiest variables and observations, or choose the rank yourself, with "
+                "`k`."
             ) from None
-    problem.warnings += doubts.about_search(found, problem, scorer.largest_rank)
+    problem.warnings += units(found, problem)
+    if not settings.work_is_given or not found.rank:
+        spectrum, shape = problem.fitter.correlation_spectrum(), problem.prepared.shape
+        problem.detectable, first = detectable_count(spectrum, shape, settings.seed)
+        problem.warnings += [] if found.rank else no_factors(first, problem)
+    problem.matrix.notes += skewed_counts(problem)
     return found
 
 
@@ -48,6 +60,7 @@ def bcv_variables(found: CrossValidation, problem: Problem) -> dict[str, Any]:
         "k": np.arange(found.errors.shape[1]),
         "bcv_error": (("rep", "k"), found.errors),
         "bcv_error_by_variable": (("rep", "k", "variable"), problem.spread(found.by_variable)),
+        "predicted_share": ("k", predicted_share(found.curve.by_rank(len(found.support)))),
         "k_support": ("k", found.support),
         "held_in_variables": (("rep", "variable_slot"), problem.rows[found.partitions.variables]),
         "held_in_observations": (("rep", "observation_slot"), observations),
@@ -55,7 +68,14 @@ def bcv_variables(found: CrossValidation, problem: Problem) -> dict[str, Any]:
 
 
 def request_of(problem: Problem) -> Request:
-    return Request(problem.settings.k_max, problem.settings.reps, problem.settings.seed)
+    settings = problem.settings
+    return Request(
+        k_max=settings.k_max,
+        draws=settings.reps,
+        seed=settings.seed,
+        steps=settings.bcv_steps,
+        qmle=settings.estimator == "qmle",
+    )
 
 
 def by_rule(problem: Problem) -> Choice:
@@ -67,6 +87,5 @@ def by_rule(problem: Problem) -> Choice:
         raise InputError(f"The selector {name!r} {error}. Choose another, such as 'bcv'.") from None
     if remark:
         problem.matrix.notes.append(f"The selector {name!r} needs complete data, so it {remark}.")
-    assert choice.limit is not None
-    problem.warnings += doubts.at_limit(choice.rank, choice.limit, problem, spectra.size - 1)
+    problem.warnings += at_limit(choice.stopped_by) + few_null_draws([name], problem)
     return choice

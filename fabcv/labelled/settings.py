@@ -52,6 +52,11 @@ class Settings:
         return "estimator" if own else self.selector
 
     @property
+    def work_is_given(self) -> bool:
+        """BCV is then the paper's procedure: Perry's block, and the rank of least error."""
+        return self.reps is not None and self.k_max is not None
+
+    @property
     def bcv_steps(self) -> int:
         fixed = ESTIMATORS[self.estimator].bcv_steps
         return self.steps if fixed is None else fixed

@@ -15,6 +15,10 @@ from fabcv.numerics.rules.spectra import Spectra
 
 def correlation_eigenvalues(fit: xr.Dataset) -> Floats:
     """After removing any covariates. Missing cells are filled from the fit."""
+    if "covariance" in fit:
+        covariance = fit["covariance"].values
+        deviations = np.sqrt(np.diag(covariance))
+        return linalg.eigvalsh(covariance / deviations / deviations[:, None])
     data = fit["data"].transpose("variable", ...)
     values, rows = data.values.reshape(len(data), -1), np.flatnonzero(fit["weight"].values > 0)
     columns = None

@@ -14,6 +14,7 @@ class Stream(IntEnum):
     RESAMPLING = 4
     NULL_DATA = 5
     OTHER_NOISE = 6
+    STAND_IN = 7
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:

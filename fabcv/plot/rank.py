@@ -5,21 +5,27 @@ from typing import Any
 import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
-from matplotlib.collections import LineCollection
 
 from fabcv._support.docstrings import shared_docs
+from fabcv._support.wording import counted
+from fabcv.labelled.describe.certainty import certainty
 from fabcv.labelled.kinds import for_plot
+from fabcv.labelled.result import curve_of
 from fabcv.labelled.spectrum import correlation_eigenvalues
-from fabcv.numerics.bcv import curve
 from fabcv.numerics.rules.table import SELECTORS
 from fabcv.plot import style
 
-_MOST_REPEATS = 200
+
+def _support_bars(ax: Axes, support: Any) -> None:
+    """Along the bottom edge, whatever the scale."""
+    ranks = np.flatnonzero(support)
+    look: dict[str, Any] = {"color": style.GREEN, "transform": ax.get_xaxis_transform()}
+    ax.bar(ranks, 0.11 * support[ranks], 0.7, label="share of resamples that pick it", **look)
 
 
 @shared_docs
 def bcv_curve(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """Draw the held-out error by rank: each repeat (up to 200), their mean, and its minimum.
+    """Draw the held-out error by rank, with its uncertainty and the plausible ranks.
 
     Parameters
     ----------
@@ -38,27 +44,32 @@ def bcv_curve(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     >>> result = fabcv.bcv(fabcv.simulate(2, 20, 100), reps=20)
     >>> drawn = fabcv.plot.bcv_curve(result)
     """
-    errors = for_plot("bcv_curve", result)["bcv_error"].transpose("rep", "k").values
-    mean, ax = curve.mean_curve(errors), style.axes(ax)
-    ranks, best = np.arange(len(mean)), int(mean.argmin())
-    shown = curve.comparable(errors)[:_MOST_REPEATS]
-    some = f"{len(shown)} of {len(errors):,}" if len(shown) < len(errors) else len(shown)
-    lines: Any = np.stack([np.broadcast_to(ranks, shown.shape), shown], axis=-1)
-    opacity = float(np.clip(2 / np.sqrt(len(shown)), 0.15, 0.5))
-    ax.add_collection(
-        LineCollection(lines, color=style.GREY, lw=0.7, alpha=opacity, label=f"{some} repeats")
-    )
-    ax.plot(ranks, mean, "o-", color=style.BLUE, lw=style.LINE, ms=4, label="mean")
-    ax.plot(
-        best, mean[best], "X", color=style.RED, ms=12, mec="white", label=f"least at rank {best}"
-    )
-    # The mean sets the view. Single repeats can be orders of magnitude off.
-    low, high = mean.min(), min(mean.max(), mean[0] + (mean[0] - mean.min()) + 0.3 * mean[0])
+    curve, ax = curve_of(for_plot("bcv_curve", result)), style.axes(ax)
+    ranks, mean, chosen = curve.ranks, curve.mean, int(np.searchsorted(curve.ranks, curve.rank))
+    plausible = certainty(result)[0]
+    if len(plausible) > 1:
+        for number, k in enumerate(plausible):
+            label = "plausible ranks" if not number else None
+            ax.axvspan(k - 0.5, k + 0.5, color=style.GREEN, alpha=0.13, lw=0, label=label)
+    if len(curve.table) > 1:
+        # Repeats differ widely in level. What matters is each one's change from the chosen rank.
+        changes = curve.table - curve.table[:, [chosen]]
+        reach = 2 * changes.std(axis=0, ddof=1) / np.sqrt(len(changes))
+        look: dict[str, Any] = {"color": style.BLUE, "alpha": 0.25, "lw": 0}
+        label = f"±2 standard errors of the change from rank {curve.rank}"
+        ax.fill_between(ranks, mean - reach, mean + reach, label=label, **look)
+    label = f"mean of {counted(len(curve.table), 'repeat')}"
+    ax.plot(ranks, mean, "o-", color=style.BLUE, lw=style.LINE, ms=4, label=label)
+    label = f"chosen: rank {curve.rank}"
+    ax.plot(curve.rank, mean[chosen], "X", color=style.RED, ms=12, mec="white", label=label)
+    low, high = mean.min(), min(mean.max(), 2.3 * mean[0] - mean.min())
     margin = max(high - low, 1e-3 * high)
-    typical = float(np.quantile(shown[:, best], 0.1))
-    ax.set_ylim(
-        max(min(low - 0.1 * margin, max(typical, low - margin)), -0.04 * high), high + 0.3 * margin
-    )
+    if 0 < 30 * low < high < 1e12 * low:
+        ax.set_ylim(low / 3, 3 * high)
+        style.log_scale(ax)
+    else:
+        ax.set_ylim(low - 0.22 * margin, high + 0.35 * margin)
+    _support_bars(ax, result["k_support"].values)
     style.whole_ticks(ax.xaxis)
     title = f"Bi-cross-validation{style.simulated(result)}"
     return style.finish(ax, title, "rank", "held-out mean squared error", legend=True)
@@ -104,7 +115,8 @@ def _rule_panel(ax: Axes, rule: xr.Dataset) -> None:
         style.message(ax, f"{name}\ndoes not apply\nto this shape")
         return
     values = np.where(np.isfinite(rule["curve"].values), rule["curve"].values, np.nan)
-    ax.plot(rule["k"], values, "o-", color=style.BLUE, lw=1.6, ms=3.5)
+    tried = ~np.isnan(values)
+    ax.plot(rule["k"][tried], values[tried], "o-", color=style.BLUE, lw=1.6, ms=3.5)
     if has_threshold := bool(rule["threshold"].notnull().any()):
         ax.plot(rule["k"], rule["threshold"], "--", color=style.ORANGE, lw=1.8, label="threshold")
     ax.axvline(rank, color=style.RED, lw=1.6)

@@ -8,6 +8,8 @@ from typing import Any
 
 from fabcv.errors import InputError
 
+CHECKPOINT_VERSION = 1
+
 
 class Checkpoint:
     """With no path, records are kept in memory alone."""

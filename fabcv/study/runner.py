@@ -14,11 +14,12 @@ import xarray as xr
 
 from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
-from fabcv._support.provenance import FORMAT_VERSION, provenance
+from fabcv._support.provenance import provenance
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.labelled import scenarios as scenario_table
 from fabcv.numerics.rules.table import SelectorName
+from fabcv.study.checkpoint import CHECKPOINT_VERSION
 from fabcv.study.execute import execute
 from fabcv.study.grid import DIMENSIONS, NOISE_DISPERSIONS, SIZES, Grid, distinct
 from fabcv.study.measure import (
@@ -76,7 +77,7 @@ def _settings(grid: Grid, measurement: Measurement) -> dict[str, Any]:
         "k_max": measurement.k_max,
         "reps": measurement.reps,
         "permutations": PERMUTATIONS,
-        "format_version": FORMAT_VERSION,
+        "format_version": CHECKPOINT_VERSION,
     }
 
 

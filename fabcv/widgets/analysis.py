@@ -16,12 +16,13 @@ from matplotlib.figure import Figure
 
 import fabcv
 from fabcv import plot
+from fabcv._support.remedies import reworded
 from fabcv._support.validation import comma_list
 from fabcv.errors import InputError
 from fabcv.labelled.kinds import KINDS
 from fabcv.labelled.labels import texts
-from fabcv.labelled.matrix import to_matrix
-from fabcv.numerics.bcv import curve
+from fabcv.labelled.matrix import logged, to_matrix
+from fabcv.labelled.result import curve_of
 from fabcv.plot.style import BLACK
 from fabcv.report.files import write_files
 from fabcv.widgets.loaded import LoadedData, call
@@ -49,7 +50,7 @@ class Analysis(Panel):
         self._make_controls()
         self._on(self._load, "upload", *_READING)
         self._on(self._describe, "variables")
-        self._on(self._reset, "leave_out", "scale")
+        self._on(self._reset, "leave_out", "scale", "log", "observations")
         self._on(self._run, "run")
         self._on(self._refit, "k")
         self._on(self._redraw, "view")
@@ -70,6 +71,15 @@ class Analysis(Panel):
             "scale": widgets.Checkbox(
                 description="standardise", indent=False, layout={"width": "120px"}
             ),
+            "log": widgets.Checkbox(
+                description="take logs", indent=False, layout={"width": "100px"}
+            ),
+            "observations": widgets.BoundedIntText(
+                max=10**9,
+                description="observations",
+                **sized("190px", "85px"),
+                tooltip="If the file is a correlation or covariance matrix, its sample size",
+            ),
             "run": widgets.Button(
                 description="Run", button_style="primary", layout={"width": "90px"}
             ),
@@ -86,7 +96,15 @@ class Analysis(Panel):
         }
         self._code, self._link, self._warnings = widgets.HTML(), widgets.HTML(), widgets.HTML()
         self._reading = widgets.Accordion([row(*reading.values())], titles=["Reading options"])
-        self._setup = row(c["variables"], c["leave_out"], c["scale"], c["run"], self._bar)
+        self._setup = row(
+            c["variables"],
+            c["leave_out"],
+            c["scale"],
+            c["log"],
+            c["observations"],
+            c["run"],
+            self._bar,
+        )
         self._results = widgets.VBox(
             [
                 row(c["k"], c["view"], c["download"], self._link),
@@ -156,7 +174,18 @@ class Analysis(Panel):
         options = {
             name: value for name, value in (("variables", variables), ("scale", scale)) if value
         }
-        return *self._loaded.without(list(self.controls["leave_out"].value), variables), options
+        if count := self.controls["observations"].value:
+            whole = self._loaded
+            stand_in = LoadedData(
+                fabcv.from_covariance(whole.data, count),
+                call("fabcv.from_covariance", whole.code, str(count)),
+                whole.title,
+            )
+            return *stand_in.without(list(self.controls["leave_out"].value), None), options
+        data, code = self._loaded.without(list(self.controls["leave_out"].value), variables)
+        if self.controls["log"].value:
+            return logged(data), f"numpy.log1p({code}.astype(float))", options
+        return data, code, options
 
     def _forget(self) -> None:
         self._chosen = self.result = None
@@ -180,7 +209,7 @@ class Analysis(Panel):
         self._say("Choosing the rank…")
         with self._progress():
             self._chosen = chosen = fabcv.fit(data, **options)
-        self.controls["k"].max = len(curve.mean_curve(chosen["bcv_error"].values)) - 1
+        self.controls["k"].max = int(curve_of(chosen).ranks[-1])
         self.controls["k"].value = int(chosen["n_factors"])
         self._refit()
 
@@ -192,7 +221,9 @@ class Analysis(Panel):
         self.result, self._link.value = None, ""
         self.result = self._chosen if k == best else fabcv.fit(data, k, **options)
         doubts = texts(self.result.attrs, "warnings")
-        self._warnings.value = as_html("\n".join(f"Warning: {doubt}" for doubt in doubts))
+        self._warnings.value = as_html(
+            "\n".join(f"Warning: {reworded(doubt, 'widget', _READING)}" for doubt in doubts)
+        )
         show(self._results, True)
         self._redraw()
 

@@ -12,6 +12,7 @@ from matplotlib.figure import Figure
 
 from fabcv._support.extras import MissingExtra
 from fabcv._support.progress import reporting_to
+from fabcv._support.remedies import reworded
 from fabcv.errors import FitWarning, InputError
 from fabcv.plot.render import to_png
 
@@ -82,7 +83,7 @@ class Panel(widgets.VBox):
         except KeyboardInterrupt:
             self._fail("Stopped.")
         except (InputError, MissingExtra) as error:
-            self._fail(str(error))
+            self._fail(reworded(str(error), "widget", self.controls))
         except Exception as error:  # a callback's traceback would go to a log that no one sees
             self._fail(f"Something went wrong ({type(error).__name__}): {error}")
         finally:

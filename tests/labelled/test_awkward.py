@@ -95,5 +95,5 @@ def test_mixed_units_do_not_end_the_search_and_scaling_removes_them():
 
 
 def test_a_minimum_at_the_last_rank_gives_the_remedy():
-    assert "Raise k_max" in warnings_of(planted(k=5), k_max=3)
+    assert "Raise `k_max`" in warnings_of(planted(k=5), k_max=3)
     assert "choose the rank yourself" in warnings_of(planted(5, 5000, k=3, size=10), reps=100)

@@ -32,6 +32,7 @@ def test_the_schema():
         "bcv_error": ("rep", "k"),
         "bcv_error_by_variable": ("rep", "k", "variable"),
         "k_support": ("k",),
+        "predicted_share": ("k",),
         "held_in_variables": ("rep", "variable_slot"),
         "held_in_observations": ("rep", "observation_slot"),
     }

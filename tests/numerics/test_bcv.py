@@ -1,3 +1,5 @@
+from pathlib import Path
+
 import literal
 import numpy as np
 import pytest
@@ -5,8 +7,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from samples import planted, quietly, rank
 
 import fabcv
-from fabcv.numerics.bcv import curve
 from fabcv.numerics.bcv.complete import CompleteScorer
+from fabcv.numerics.bcv.curve import Curve
 from fabcv.numerics.bcv.partitions import Partitions, held_in_shape
 from fabcv.numerics.bcv.search import cross_validate
 from fabcv.numerics.parallel import workers
@@ -115,9 +117,9 @@ def test_ranks_past_an_exact_fit_are_not_scored():
 def test_one_stopped_repeat_in_many_does_not_end_the_search():
     errors = np.tile([3.0, 2.0, 1.0], (40, 1))
     errors[0, 2] = np.nan
-    assert_allclose(curve.mean_curve(errors), [3, 2, 1 + 1 / 40])
+    assert_allclose(Curve.of(errors).mean, [3, 2, 1 + 1 / 40])
     errors[:3, 2] = np.nan
-    assert curve.best_rank(errors) == 1
+    assert Curve.of(errors).rank == 1
 
 
 def test_the_search_climbs_past_twenty():
@@ -135,13 +137,13 @@ def test_stopping_early_keeps_the_choice(scenario):
             for k_max in (None, 36)
         )
     assert early.rank == late.rank
-    assert early.errors.shape[1] < late.errors.shape[1] or early.rank > 20
+    assert len(early.curve.ranks) < len(late.curve.ranks)
     assert_allclose(early.errors[:, :11], late.errors[:, :11], rtol=1e-6)
 
 
 def test_the_search_is_not_put_off_by_a_long_plateau():
     data = fabcv.simulate([1300.0] * 30, 600, 60)["data"]
-    found, exhaustive = (fabcv.bcv(data, reps=6, k_max=k_max) for k_max in (None, 50))
+    found, exhaustive = (fabcv.bcv(data, k_max=k_max) for k_max in (None, 45))
     errors = found["bcv_error"].mean("rep")
     assert errors[:21].min() > 0.95 * errors[0]
     assert int(found["n_factors"]) == int(exhaustive["n_factors"]) >= 30
@@ -159,5 +161,38 @@ def test_support_resamples_whole_cycles():
     """Two variables disagree, and each cycle holds both out. Every cycle then picks rank 1."""
     errors = np.tile([[0.0, 10.0], [10.1, 0.0]], (8, 1))
     rng = np.random.default_rng(0)
-    assert_allclose(curve.support(errors, 2, rng), [0, 1])
-    assert 0.3 < curve.support(errors, 1, rng)[0] < 0.6
+    assert_allclose(Curve.of(errors).support(2, rng), [0, 1])
+    assert 0.3 < Curve.of(errors).support(1, rng)[0] < 0.6
+
+
+def test_given_work_keeps_the_released_partitions_and_numbers():
+    released = fabcv.load(Path(__file__).parents[1] / "data" / "format1" / "bcv.nc")
+    data = fabcv.simulate([60, 40], 14, 40, seed=3)["data"].values.T
+    again = fabcv.bcv(data, reps=6, k_max=3)
+    for name in ("held_in_variables", "held_in_observations", "k_support", "n_factors"):
+        assert_array_equal(again[name], released[name])
+    assert_allclose(again["bcv_error_by_variable"], released["bcv_error_by_variable"], rtol=1e-7)
+
+
+@pytest.mark.parametrize("shape", [(100, 3000), (3000, 100)])
+def test_by_default_every_variable_is_scored_in_a_block_of_perrys_area(shape):
+    found = fabcv.bcv(planted(*shape), center=False)
+    block = found.sizes["variable_slot"], found.sizes["observation_slot"]
+    assert min(block) == 80
+    assert np.prod(block) == pytest.approx(np.prod(held_in_shape(*shape)), rel=0.01)
+    assert found["bcv_error_by_variable"].isel(k=0).notnull().any("rep").all()
+
+
+def test_the_start_of_a_plateau_is_taken_but_a_low_minimum_is_exact():
+    plateau = np.r_[np.linspace(9, 2, 15), np.linspace(1.01, 1, 16), 1.1, 1.2][None]
+    assert (Curve.of(plateau).rank, Curve.of(plateau, (60, 60)).rank) == (30, 15)
+    assert Curve.of(plateau[:, 22:], (60, 60)).rank == 8
+
+
+def test_a_high_rank_is_found_coarsely_and_then_exactly():
+    found = fabcv.bcv(planted(200, 200, k=43), reps=4)
+    tried = np.flatnonzero(found["bcv_error"].notnull().any("rep"))
+    assert int(found["n_factors"]) == 43
+    assert {42, 43, 44} <= set(tried)
+    assert len(tried) < 0.7 * tried[-1]
+    assert fabcv.summary(found).plausible_ranks[0] == 43

@@ -6,7 +6,7 @@ from samples import planted, quietly, rank, with_missing
 import fabcv
 from fabcv.numerics.bcv.complete import CompleteScorer
 from fabcv.numerics.bcv.incomplete import IncompleteScorer
-from fabcv.numerics.bcv.partitions import Partitioner
+from fabcv.numerics.bcv.partitions import Partitioner, held_in_shape
 from fabcv.numerics.linalg.masked import regress
 from fabcv.numerics.prepared.complete import CompleteMatrix
 from fabcv.numerics.prepared.design import Design
@@ -20,7 +20,10 @@ OPTIONS = {"reps": 3, "k_max": 4}
 def test_with_nothing_missing_it_is_the_papers_bcv():
     y = planted(30, 50).T
     prepared = prepare_incomplete(Submatrix.whole(y), Design.of(50, center=False), scale=False)[0]
-    ours, plain = IncompleteScorer(prepared, 3), CompleteScorer(CompleteMatrix.raw(y), 3)
+    ours, plain = (
+        IncompleteScorer(prepared, 3, held_in_shape(30, 50)),
+        CompleteScorer(CompleteMatrix.raw(y), 3),
+    )
     partitions = Partitioner(y.shape, plain.held_in, np.random.default_rng(0)).draw(3)
     ranks = np.arange(6)
     assert_allclose(ours.score(partitions, ranks)[0], plain.score(partitions, ranks)[0], rtol=1e-7)
@@ -74,7 +77,7 @@ def test_no_held_out_value_reaches_its_own_prediction(covariates):
 @pytest.mark.filterwarnings("ignore::fabcv.FitWarning")
 def test_mixing_leaks_nothing_either():
     data = planted(20, 60)
-    data[:20, :5] = data[45:, 12:15] = data[30, 7] = np.nan
+    data[:25, :11] = data[45:, 12:17] = data[30, 7] = np.nan  # too many to fill
     variables, observations = held_out(fabcv.bcv(data, **OPTIONS), data.shape)
     # Mixing the identity as a design shows which direction in the data each mixed cell is.
     prepared = prepare_incomplete(

@@ -12,12 +12,16 @@ from fabcv.plot.render import png_of
 from fabcv.report.files import write_files
 
 
-def test_the_curve_shows_the_repeats_their_mean_and_its_minimum():
+def test_the_curve_shows_the_mean_the_choice_and_the_doubt():
     found = fabcv.bcv(planted(), reps=7, k_max=5)
     ax = plot.bcv_curve(found)
     assert_allclose(ax.lines[0].get_ydata(), found["bcv_error"].mean("rep"))
     assert ax.lines[1].get_xdata() == int(found["n_factors"])
-    assert_allclose([path[:, 1] for path in ax.collections[0].get_segments()], found["bcv_error"])
+    change = (found["bcv_error"] - found["bcv_error"].sel(k=found["n_factors"])).sel(k=0)
+    band = ax.collections[0].get_paths()[0].vertices
+    assert_allclose(np.ptp(band[band[:, 0] == 0, 1]), 4 * change.std(ddof=1) / 7**0.5)
+    bars = {round(bar.get_center()[0]): bar.get_height() for bar in ax.containers[0]}
+    assert list(bars) == np.flatnonzero(found["k_support"]).tolist()
 
 
 def test_plots_show_the_fits_numbers():

@@ -153,8 +153,20 @@ def _check_lengths(body: Cells, usual: int, width: int) -> None:
         )
 
 
+def _padded_if_triangle(cells: Cells) -> Cells:
+    """Correlations are often printed with each row one longer than the last."""
+    steps = np.diff(cells.lengths[int(cells.lengths[0] > 2) :])
+    if len(steps) < 2 or (steps != 1).any():
+        return cells
+    labelled = cells.lengths[0] > 2 and not is_number(cells.text[-1, 0])
+    lengths = np.full(len(cells), cells.lengths[-1])
+    lengths[0] = cells.lengths[0] if labelled else lengths[0]
+    return Cells(cells.text, cells.lines, lengths)
+
+
 def find_table(cells: Cells, header: int | None, missing: MissingWords, notes: list[str]) -> Table:
     """`header` is a row number in the file, 0 for none, or None to find it."""
+    cells = _padded_if_triangle(cells)
     if header:
         if header not in cells.lines:
             raise InputError(f"header is {header}, but that row is blank or past the end.")

@@ -31,7 +31,12 @@ def describe_comparison(result: xr.Dataset) -> Summary:
     )
     table = table if table["remark"].any() else table.drop(columns="remark")
     warnings = texts(result.attrs, "warnings")
-    return Summary(headline, [*how_read(result), meaning], warnings, {"selectors": table})
+    return Summary(
+        headline,
+        [*how_read(result), meaning, f"The seed is {result.attrs['seed']}."],
+        warnings,
+        {"selectors": table},
+    )
 
 
 def ranks_by_rule(result: xr.Dataset, described: Summary) -> dict[str, Any]:

@@ -36,10 +36,22 @@ def _fit_tables(fit: xr.Dataset) -> dict[str, pd.DataFrame]:
     return tables
 
 
-def describe_fit(fit: xr.Dataset) -> Summary:
+def _describe_factors(fit: xr.Dataset) -> Summary:
     described, settings = describe_rank(fit), settings_of(fit)
     rotation = f", then rotated by {settings['rotation']}" if "rotation" in settings else ""
     described.notes.append(f"Estimated by {ESTIMATORS[settings['estimator']].title}{rotation}.")
+    described.tables = _fit_tables(fit)
+    return described
+
+
+def describe_covariance_fit(fit: xr.Dataset) -> Summary:
+    described = _describe_factors(fit)
+    described.notes.append("A matrix holds no observations, so there are no scores.")
+    return described
+
+
+def describe_fit(fit: xr.Dataset) -> Summary:
+    described, settings = _describe_factors(fit), settings_of(fit)
     if fit["data"].dtype.kind == "f" and (missing := int(fit["data"].isnull().sum())):
         described.notes.append(
             f"{counted(missing, 'missing value')} ({missing / fit['data'].size:.1%}); "
@@ -49,14 +61,14 @@ def describe_fit(fit: xr.Dataset) -> Summary:
     if diagnosis is None:
         described.notes.append("The fit is exact: the data has no noise.")
     elif findings := diagnosis.findings():
+        remedy = " `fabcv.denoise` allows for much of it." * (settings["estimator"] != "shrink")
         described.warnings.append(
             f"The residuals do not follow the model: {'; '.join(findings)}. Such noise can pass "
-            "for extra factors, so trust the leading ones most. fabcv.plot.residuals shows it, and "
-            "fabcv.denoise allows for serial correlation and for unequal observations."
+            "for extra factors, so trust the leading ones most. See "
+            f"`fabcv.plot.residuals`.{remedy}"
         )
     else:
         described.notes.append(
             "The residuals show no correlated noise and no unequal observations."
         )
-    described.tables = _fit_tables(fit)
     return described

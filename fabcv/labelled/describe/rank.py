@@ -6,35 +6,40 @@ import numpy as np
 import xarray as xr
 
 from fabcv._support.wording import counted
+from fabcv.labelled.describe.certainty import certainty
 from fabcv.labelled.describe.reading import how_read
 from fabcv.labelled.describe.text import Summary
 from fabcv.labelled.labels import texts
-from fabcv.labelled.result import has_bcv, settings_of
+from fabcv.labelled.result import curve_of, has_bcv, settings_of
 from fabcv.labelled.settings import Settings
-from fabcv.numerics.bcv import curve
+from fabcv.numerics.bcv.curve import predicted_share
 from fabcv.numerics.rules.table import SELECTORS
 
-PLAUSIBLE_SUPPORT = 0.05
-# Ranks whose held-out error is within this share of the least are as good in practice.
-FLAT_WITHIN = 0.002
+MOST_OF_IT = 0.9
 
 
-def _certainty(result: xr.Dataset) -> tuple[list[int], str]:
-    rank, support = int(result["n_factors"]), result["k_support"].values
-    errors = curve.mean_curve(result["bcv_error"].values)
-    best = int(errors.argmin())
-    # Flat is measured against the gain from fitting too, which is tiny when factors are weak.
-    margin = min(FLAT_WITHIN * errors[best], 0.02 * (errors[0] - errors[best]))
-    plausible = (support[: len(errors)] >= PLAUSIBLE_SUPPORT) | (errors <= errors[best] + margin)
-    others = [int(k) for k in np.flatnonzero(plausible) if k != best]
-    sentence = (
-        f"Of resampled sets of the {counted(result.sizes['rep'], 'repeat')}, "
-        f"{support[best]:.0%} pick rank {best}."
+def _three_senses(result: xr.Dataset) -> list[str]:
+    """People ask "how many factors" in three senses. BCV answers the second."""
+    rank, shares = int(result["n_factors"]), predicted_share(curve_of(result).by_rank())
+    lines = []
+    if rank:
+        few = min(int(np.argmax(shares >= MOST_OF_IT)), rank)
+        lines.append(
+            f"Main: {counted(few, 'factor')} carr{'ies' if few == 1 else 'y'} {shares[few]:.0%} of "
+            "what can be predicted."
+        )
+    lines.append(
+        f"Useful: {counted(rank, 'factor')} improve{'s' * (rank == 1)} the estimate of the signal. "
+        "This is BCV's answer, n_factors."
     )
-    if others:
-        named = ", ".join(f"{k} ({support[k]:.0%})" for k in others)
-        sentence += f" The curve is flat there; also plausible: {named}."
-    return sorted({rank, best, *others}), sentence
+    detectable = int(result.attrs.get("detectable", 0))
+    if detectable > rank + (0 if rank < 4 else max(1, rank // 5)):
+        lines.append(
+            f"Detectable: about {counted(detectable, 'factor')} stand{'s' * (detectable == 1)} out "
+            "from the noise, though some are too weak to help the estimate. To look for traits, as "
+            'in a questionnaire, use parallel analysis: `selector="pa"`.'
+        )
+    return lines
 
 
 def describe_rank(result: xr.Dataset) -> Summary:
@@ -46,9 +51,11 @@ def describe_rank(result: xr.Dataset) -> Summary:
     how = others.get(chooser) or f"chosen by {SELECTORS[chooser].title}"
     headline = f"{counted(rank, 'factor')}, {how}."
     described = Summary(headline, how_read(result), texts(result.attrs, "warnings"), {}, [rank])
+    if chooser in SELECTORS and SELECTORS[chooser].draws:
+        described.notes.insert(0, f"The seed is {result.attrs['seed']}.")
     if has_bcv(result):
-        described.plausible_ranks, sentence = _certainty(result)
-        described.notes.insert(0, sentence)
+        described.plausible_ranks, sentences = certainty(result)
+        described.notes[:0] = [*_three_senses(result), *sentences]
     return described
 
 

@@ -2,10 +2,13 @@
 
 import html
 import textwrap
-from dataclasses import dataclass, field
+from collections.abc import Iterable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 import pandas as pd
+
+from fabcv._support.remedies import Place, reworded
 
 _MOST_ROWS, _MOST_FACTORS = 30, 8
 _CAPTIONS = {
@@ -25,6 +28,14 @@ class Summary:
     warnings: list[str]
     tables: dict[str, pd.DataFrame] = field(default_factory=dict)
     plausible_ranks: list[int] = field(default_factory=list)
+
+    def reworded(self, place: Place, controls: Iterable[str] = ()) -> "Summary":
+        """With remedies that exist there."""
+        notes, warnings = (
+            [reworded(text, place, controls) for text in texts]
+            for texts in (self.notes, self.warnings)
+        )
+        return replace(self, notes=notes, warnings=warnings)
 
     def _shown(self) -> list[tuple[str, pd.DataFrame]]:
         shown = []

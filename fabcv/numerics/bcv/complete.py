@@ -43,15 +43,20 @@ class CompleteScorer:
         wide = self.shape[1] >= 4 * max(self.shape[0], self.held_in[1])
         self._compact = prepared.compact if wide else None
 
-    def work(self, largest_rank: int) -> float:
+    def work(self, ranks: Ints) -> float:
         """A repeat's cost, in units of about a second on one core."""
-        side = min(self.held_in)
-        each_rank = (7e-5 + 3e-7 * side**2 / (1 + side / 130)) * max(self._steps - 1, 1) / 2
-        reads = 0 if self._compact is not None else self._matrix.size
-        return (largest_rank + 1) * (each_rank + 1e-9 * reads)
+        rows, side = self.held_in[0], min(self.held_in)
+        lanczos_steps = np.minimum(side, 30 + 3 * ranks)
+        solving = lanczos_steps * (rows * (side + lanczos_steps) + ranks * (rows + 160))
+        held_out = self.shape[1] - self.held_in[1]
+        reading = (
+            0 if self._compact is not None else self._matrix.size * np.minimum(ranks + 5, held_out)
+        )
+        storing = 3e-8 * self.shape[0] * (ranks[-1] + 1)
+        return float(storing + np.sum(2e-5 + 8e-11 * (max(self._steps, 1) * solving + reading)))
 
     def suspected_rank(self) -> int:
-        return last_wide_eigengap(self._prepared.compact, self._prepared.variance)
+        return last_wide_eigengap(self._prepared.standardised_spectrum)
 
     def batch(self, ranks: Ints) -> int:
         """Repeats to stack into one task."""

@@ -7,11 +7,10 @@ from typing import Protocol
 import numpy as np
 
 from fabcv.numerics.arrays import Bools, Floats, Ints
-from fabcv.numerics.bcv import curve
 from fabcv.numerics.bcv.partitions import Partitions, complement
 from fabcv.numerics.parallel import imap
 
-_RANKS_AT_ONCE = 25
+_FACTORS_AT_ONCE = 2**21  # cells of the largest array that a group of ranks needs
 _LANES = 8  # the kernel solves this many small blocks at once
 # Called with the repeats that were just finished and those that were just planned.
 Progress = Callable[[int, int], None]
@@ -22,55 +21,58 @@ class Scorer(Protocol):
     held_in: tuple[int, int]
     largest_rank: int
 
-    def work(self, largest_rank: int) -> float: ...
+    def work(self, ranks: Ints) -> float: ...
     def suspected_rank(self) -> int: ...
     def batch(self, ranks: Ints) -> int: ...
     def score(self, partitions: Partitions, ranks: Ints) -> tuple[Floats, Bools]: ...
 
 
 class ErrorCube:
-    """Errors by repeat, rank and variable, which can grow along the first two."""
+    """Errors by repeat, rank and variable, which can grow along the first two.
 
-    def __init__(self, scorer: Scorer, largest_rank: int, progress: Progress | None) -> None:
-        self._scorer, self._progress = scorer, progress
-        self.by_variable = np.empty((0, largest_rank + 1, scorer.shape[0]))
-        self.errors = np.empty((0, largest_rank + 1))
+    Ranks that were not tried, or that lie past the guard, hold NaN.
+    """
+
+    def __init__(self, scorer: Scorer, ranks: Ints, progress: Progress | None) -> None:
+        self._scorer, self._progress, self.ranks = scorer, progress, ranks
+        self.by_variable = np.empty((0, ranks[-1] + 1, scorer.shape[0]))
+        self.errors = np.empty((0, ranks[-1] + 1))
         self.partitions = Partitions(*(np.empty((0, size), np.int64) for size in scorer.held_in))
-        self._stopped = np.empty(0, bool)
+        self._tripped_at = np.empty(0)
 
     @property
-    def largest_rank(self) -> int:
-        return self.errors.shape[1] - 1
-
-    @property
-    def guarded(self) -> bool:
-        return len(curve.mean_curve(self.errors)) <= self.largest_rank or bool(self._stopped.all())
+    def all_stopped(self) -> bool:
+        return bool(np.isfinite(self._tripped_at).all())
 
     def add_repeats(self, partitions: Partitions) -> None:
         first, count = len(self.partitions), len(partitions)
         self.partitions += partitions
-        # In place, because the cube can be the largest array of all.
-        self.by_variable.resize((first + count, *self.by_variable.shape[1:]), refcheck=False)
-        self.by_variable[first:] = np.nan
+        if first:  # in place, because the cube can be the largest array of all
+            self.by_variable.resize((first + count, *self.by_variable.shape[1:]), refcheck=False)
+            self.by_variable[first:] = np.nan
+        else:
+            self.by_variable = np.full((count, *self.by_variable.shape[1:]), np.nan)
         self.errors = np.pad(self.errors, ((0, count), (0, 0)), constant_values=np.nan)
-        self._stopped = np.pad(self._stopped, (0, count))
-        self._fill(first, 0)
+        self._tripped_at = np.append(self._tripped_at, np.full(count, np.inf))
+        self._fill(first, self.ranks)
 
-    def add_ranks(self, largest_rank: int) -> None:
-        first = self.largest_rank + 1
-        wider = np.full((len(self.errors), largest_rank + 1, self._scorer.shape[0]), np.nan)
-        wider[:, :first] = self.by_variable
-        self.by_variable = wider
-        added = (0, largest_rank + 1 - first)
-        self.errors = np.pad(self.errors, ((0, 0), added), constant_values=np.nan)
-        self._fill(0, first)
+    def add_ranks(self, ranks: Ints) -> None:
+        self.ranks, width = np.union1d(self.ranks, ranks), self.errors.shape[1]
+        if (added := self.ranks[-1] + 1 - width) > 0:
+            wider = np.full((len(self.errors), width + added, self._scorer.shape[0]), np.nan)
+            wider[:, :width] = self.by_variable
+            self.by_variable = wider
+            self.errors = np.pad(self.errors, ((0, 0), (0, added)), constant_values=np.nan)
+        self._fill(0, ranks)
 
-    def _fill(self, first_repeat: int, first_rank: int) -> None:
-        ranks = np.arange(first_rank, self.largest_rank + 1)
-        groups = np.array_split(ranks, math.ceil(len(ranks) / _RANKS_AT_ONCE))
+    def _fill(self, first_repeat: int, ranks: Ints) -> None:
+        fitting = _FACTORS_AT_ONCE // (max(ranks[-1], 1) * sum(self._scorer.held_in))
+        at_once = _LANES * int(np.clip(fitting // _LANES, 1, 6))
+        # Cut from the top, as the kernel does, so that its lanes are full at the costly ranks.
+        groups = np.split(ranks, np.arange(len(ranks) - at_once, 1, -at_once)[::-1])
         count = len(self.partitions) - first_repeat
         # An even number of equal tasks suits most machines, and must not depend on `n_jobs`.
-        n_tasks = min(count, 2 * math.ceil(count / self._scorer.batch(groups[0]) / 2))
+        n_tasks = min(count, 2 * math.ceil(count / self._scorer.batch(groups[-1]) / 2))
         edges = np.arange(n_tasks + 1) * count // n_tasks
         if count >= 2 * _LANES * n_tasks:
             edges[1:-1] = np.round(edges[1:-1] / _LANES) * _LANES
@@ -78,7 +80,7 @@ class ErrorCube:
 
         def fill(repeats: slice) -> int:
             for group in groups:
-                if not self._stopped[repeats].all():
+                if (self._tripped_at[repeats] >= group[0]).any():
                     self._store(repeats, group)
             return int(repeats.stop - repeats.start)
 
@@ -89,15 +91,17 @@ class ErrorCube:
                 self._progress(finished, 0)
 
     def _store(self, repeats: slice, ranks: Ints) -> None:
-        partitions = self.partitions[repeats]
+        partitions, tripped_at = self.partitions[repeats], self._tripped_at[repeats]
         errors, tripped = self._scorer.score(partitions, ranks)
-        # The rank that trips the guard still counts. Those after it do not.
-        errors[(tripped.cumsum(axis=1) > tripped) | self._stopped[repeats, None]] = np.nan
-        self._stopped[repeats] |= tripped.any(axis=1)
-        columns = slice(ranks[0], ranks[-1] + 1)
         held_out = complement(partitions.variables, self._scorer.shape[0])
-        np.put_along_axis(self.by_variable[repeats, columns], held_out[:, None], errors, axis=2)
-        unscored = np.isnan(errors)
-        errors[unscored] = 0
-        counts = errors.shape[2] - unscored.sum(axis=2)
-        np.divide(errors.sum(axis=2), counts, out=self.errors[repeats, columns], where=counts > 0)
+        for cube, variables, table in zip(self.by_variable[repeats], held_out, errors, strict=True):
+            cube[ranks[:, None], variables] = table
+        if np.isnan(sums := errors.sum(axis=2)).any():
+            sums, counts = np.nansum(errors, axis=2), (~np.isnan(errors)).sum(axis=2)
+            self.errors[repeats, ranks] = sums / np.where(counts > 0, counts, np.nan)
+        else:
+            self.errors[repeats, ranks] = sums / errors.shape[2]
+        # The rank that trips the guard still counts. Those after it do not.
+        np.minimum(tripped_at, np.where(tripped, ranks, np.inf).min(axis=1), out=tripped_at)
+        past = np.arange(self.errors.shape[1]) > tripped_at[:, None]
+        self.errors[repeats][past] = self.by_variable[repeats][past] = np.nan

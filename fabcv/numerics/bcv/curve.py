@@ -1,59 +1,105 @@
-"""What a table of errors (repeat, rank) says: the best rank, how sure it is, when to stop."""
+"""What a table of errors (repeat, rank) says: which rank to take, and how sure that is."""
+
+from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
-from fabcv.numerics.arrays import Floats
+from fabcv.numerics.arrays import Bools, Floats, Ints
 
 RESAMPLES = 1000
 LEAST_REACHED = 0.95
 # Ranks past the minimum that must all rise, and by how many standard errors the last must.
 RISING_RANKS = 4
 RISING_ERRORS = 4.0
+# With many factors the curve ends in a plateau, whose lowest point is chance. So a smaller rank is
+# taken if its error in the signal is larger by no more than a share: nothing up to this rank, then
+# a little more for each further one, up to a limit.
+_EXACT_UP_TO, _SHARE_EACH, _MOST_SHARE = 10, 0.01, 0.1
 
 
-def comparable(errors: Floats) -> Floats:
-    """The repeats that scored anything, at the ranks that nearly all of them reached.
+@dataclass(frozen=True)
+class Curve:
+    """The repeats that scored anything, at the ranks that nearly all of them reached."""
 
-    A repeat that the guard stopped keeps its last error. If any one repeat could end the search,
-    adding repeats would only ever lower the rank.
-    """
-    scored = errors[~np.isnan(errors[:, 0])]
-    reached = ~np.isnan(scored)
-    count = int((reached.mean(axis=0) >= LEAST_REACHED).sum())
-    last = reached.sum(axis=1, keepdims=True) - 1
-    return np.take_along_axis(scored, np.minimum(np.arange(count), last), axis=1)
+    ranks: Ints
+    table: Floats  # (repeat, position in `ranks`)
+    held_in: tuple[int, int] | None  # None takes the least error, plateau or not
+
+    @classmethod
+    def of(cls, errors: Floats, held_in: tuple[int, int] | None = None) -> "Curve":
+        """A repeat that the guard stopped keeps its last error. If any one repeat could end the
+        search, adding repeats would only ever lower the rank.
+        """
+        scored = errors[~np.isnan(errors[:, 0])]
+        ranks = np.flatnonzero((~np.isnan(scored)).mean(axis=0) >= LEAST_REACHED)
+        last = (~np.isnan(scored[:, ranks])).sum(axis=1, keepdims=True) - 1
+        places = np.minimum(np.arange(len(ranks)), last)
+        return cls(ranks, np.take_along_axis(scored[:, ranks], places, axis=1), held_in)
+
+    @cached_property
+    def mean(self) -> Floats:
+        return self.table.mean(axis=0)
+
+    @property
+    def rank(self) -> int:
+        return int(self._choices(self.mean))
+
+    @property
+    def least(self) -> int:
+        """The rank with the least error."""
+        return int(self.ranks[self.mean.argmin()])
+
+    @property
+    def plateau(self) -> Ints:
+        """The ranks that are about as good as the best."""
+        return self.ranks[self._good_enough(self.mean)]
+
+    def by_rank(self, length: int | None = None) -> Floats:
+        """The mean from rank 0 on, with NaN where a rank was not tried."""
+        full = np.full(length or self.ranks[-1] + 1, np.nan)
+        full[self.ranks] = self.mean
+        return full
+
+    def _good_enough(self, means: Floats) -> Bools:
+        least, k = means.min(axis=-1, keepdims=True), self.ranks[means.argmin(axis=-1)][..., None]
+        if self.held_in is None:
+            return means <= least
+        # Estimating k factors adds about this multiple of the noise to the held-out error.
+        added = k * (1 / self.held_in[0] + 1 / self.held_in[1])
+        share = np.clip(_SHARE_EACH * (k - _EXACT_UP_TO), 0, _MOST_SHARE)
+        return means <= least * (1 + share * added / (1 + added))
+
+    def _choices(self, means: Floats) -> Ints:
+        return self.ranks[self._good_enough(means).argmax(axis=-1)]
+
+    def support(self, cycle: int, rng: np.random.Generator, size: float = 1) -> Floats:
+        """The share of bootstrap resamples of the repeats that pick each rank, from 0 on.
+
+        Every cycle of repeats holds each variable out once. With enough of them, whole cycles are
+        resampled, so that differences between variables are not mistaken for chance. A resample
+        is `size` times as large as the original.
+        """
+        table = self.table
+        if len(table) >= 8 * cycle:
+            table = np.add.reduceat(table, np.arange(0, len(table), cycle))
+        count = len(table)
+        draws = rng.integers(count, size=(RESAMPLES, max(1, round(size * count))))
+        draws += count * np.arange(RESAMPLES)[:, None]
+        times = np.bincount(draws.ravel(), minlength=RESAMPLES * count).reshape(RESAMPLES, count)
+        picks = self._choices(times.astype(float) @ table)
+        return np.bincount(picks, minlength=self.ranks[-1] + 1) / RESAMPLES
+
+    def has_turned_up(self) -> bool:
+        """Whether it ends in a steady rise, clear of the noise between repeats."""
+        if len(self.table) < 4 or self.mean.argmin() >= len(self.mean) - RISING_RANKS:
+            return False
+        rise = self.table[:, -1] - self.table[:, -1 - RISING_RANKS]
+        clear = rise.mean() > RISING_ERRORS * rise.std(ddof=1) / np.sqrt(len(rise))
+        return bool(clear and (np.diff(self.mean[-1 - RISING_RANKS :]) > 0).all())
 
 
-def mean_curve(errors: Floats) -> Floats:
-    return comparable(errors).mean(axis=0)
-
-
-def best_rank(errors: Floats) -> int:
-    return int(mean_curve(errors).argmin())
-
-
-def support(errors: Floats, cycle: int, rng: np.random.Generator) -> Floats:
-    """The share of bootstrap resamples of the repeats whose mean curve picks each rank.
-
-    Every cycle of repeats holds each variable out once. With enough of them, whole cycles are
-    resampled, so that differences between variables are not mistaken for chance.
-    """
-    table = comparable(errors)
-    if len(table) >= 8 * cycle:
-        table = np.add.reduceat(table, np.arange(0, len(table), cycle))
-    count = len(table)
-    draws = rng.integers(count, size=(RESAMPLES, count)) + count * np.arange(RESAMPLES)[:, None]
-    times = np.bincount(draws.ravel(), minlength=draws.size).reshape(draws.shape)
-    picks = (times.astype(float) @ table).argmin(axis=1)
-    return np.bincount(picks, minlength=errors.shape[1]) / RESAMPLES
-
-
-def has_turned_up(errors: Floats) -> bool:
-    """Whether the curve ends in a steady rise, clear of the noise between repeats."""
-    table = comparable(errors)
-    curve = table.mean(axis=0)
-    if len(table) < 4 or curve.argmin() >= len(curve) - RISING_RANKS:
-        return False
-    rise = table[:, -1] - table[:, -1 - RISING_RANKS]
-    clear = rise.mean() > RISING_ERRORS * rise.std(ddof=1) / np.sqrt(len(rise))
-    return bool(clear and (np.diff(curve[-1 - RISING_RANKS :]) > 0).all())
+def predicted_share(errors: Floats) -> Floats:
+    """The fall in held-out error by each rank, over the whole fall. All 0 if it never falls."""
+    fall = errors[0] - errors
+    return fall / most if (most := np.nanmax(fall)) > 0 else 0 * np.abs(fall)

@@ -8,10 +8,10 @@ import numpy as np
 
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Bools, Floats, Ints, row_squares
-from fabcv.numerics.bcv.partitions import Partitions, complement, held_in_shape
+from fabcv.numerics.bcv.partitions import Partitions, complement
 from fabcv.numerics.estimators.esa_incomplete import Blocks, alternate
 from fabcv.numerics.estimators.variances import guard_tripped, lowest_variance
-from fabcv.numerics.linalg.eigenvalues import last_wide_eigengap
+from fabcv.numerics.linalg.eigenvalues import last_wide_eigengap, squared_singular_values
 from fabcv.numerics.linalg.masked import known_effects, regress, scores_of
 from fabcv.numerics.linalg.weighted_svd import reciprocal
 from fabcv.numerics.prepared.incomplete import IncompleteMatrix
@@ -22,9 +22,9 @@ MOST_SCORED_OBSERVATIONS = 1000
 _LEAST_GAIN = 0.03
 
 
-def _held_in_shape(shape: tuple[int, int], seen: float) -> tuple[int, int]:
-    """Perry's block, lengthened so that it sees a weak factor about as well as a complete one."""
-    sides = list(held_in_shape(*shape))
+def _lengthened(block: tuple[int, int], shape: tuple[int, int], seen: float) -> tuple[int, int]:
+    """The block, lengthened so that it sees a weak factor about as well as a complete one."""
+    sides = list(block)
     long = int(shape[0] <= shape[1])
     sides[long] = min(round(sides[long] / seen**2), (sides[long] + shape[long]) // 2)
     return sides[0], sides[1]
@@ -33,27 +33,29 @@ def _held_in_shape(shape: tuple[int, int], seen: float) -> tuple[int, int]:
 class IncompleteScorer:
     """Scores ranks on partitions, as `CompleteScorer` does."""
 
-    def __init__(self, prepared: IncompleteMatrix, steps: int) -> None:
+    def __init__(self, prepared: IncompleteMatrix, steps: int, block: tuple[int, int]) -> None:
         self._prepared, self._steps = prepared, steps
         self.shape = prepared.matrix.shape
         self._missing_share = 1 - prepared.observed.mean()
-        n_variables, dof = _held_in_shape(prepared.shape, 1 - self._missing_share)
+        n_variables, dof = _lengthened(block, prepared.shape, 1 - self._missing_share)
         self.held_in = n_variables, dof + len(prepared.terms)
         self.largest_rank = min(n_variables, dof) - 1
         self._n_scored = min(self.shape[1] - self.held_in[1], MOST_SCORED_OBSERVATIONS)
         self._incomplete_share = 1 - prepared.complete.mean()
 
-    def work(self, largest_rank: int) -> float:
+    def work(self, ranks: Ints) -> float:
         """A repeat's cost, in `CompleteScorer`'s units."""
         solves = self._incomplete_share * sum(self.held_in)
         sweeps = np.clip(30 * (self._missing_share - 0.01), 0, 3)
         scoring = self._incomplete_share * (self._n_scored + self.shape[0])
         cells = 30 * self.held_in[0] * self.held_in[1] + self.shape[0] * self._n_scored
         each_rank = 1e-4 + sweeps * (5e-4 + 1.2e-5 * solves) + 1.5e-6 * (3 * solves + scoring)
-        return float((largest_rank + 1) * max(1, largest_rank / 10) * (each_rank + 2e-9 * cells))
+        return float(np.maximum(1, ranks / 5).sum() * (each_rank + 2e-9 * cells) / 3)
 
     def suspected_rank(self) -> int:
-        return last_wide_eigengap(self._prepared.matrix, self._prepared.variance)
+        return last_wide_eigengap(
+            squared_singular_values(self._prepared.matrix, self._prepared.variance**-0.5)
+        )
 
     def batch(self, ranks: Ints) -> int:
         return max(1, 2**19 // (self.shape[0] * (self.held_in[1] + self._n_scored)))

@@ -27,6 +27,30 @@ def held_in_shape(
     return (short, long) if n_variables <= n_observations else (long, short)
 
 
+def steadier_shape(n_variables: int, n_observations: int) -> tuple[int, int]:
+    """A block of Perry's area that leaves out a fifth of the shorter side.
+
+    On long data the squarest block leaves out a single variable, and the answer then depends on
+    which few the repeats happen to score. A side under 50 cannot spare so much, and its repeats
+    are cheap enough to score all.
+    """
+    sides, short = list(held_in_shape(n_variables, n_observations)), n_variables > n_observations
+    fewer, more = sorted((n_variables, n_observations))
+    left_out = 1 if fewer < 20 else math.ceil(fewer / (10 if fewer < 50 else 5))
+    narrower = min(sides[short], fewer - left_out)
+    sides[not short] = min(round(sides[0] * sides[1] / narrower), more - 1)
+    sides[short] = narrower
+    return sides[0], sides[1]
+
+
+def cycle_length(
+    shape: tuple[int, int], held_in: tuple[int, int], *, observations_too: bool
+) -> int:
+    """Repeats that it takes to hold out every variable, and every observation if they are fewer."""
+    axes = (0, 1) if observations_too and shape[1] <= shape[0] else (0,)
+    return max(math.ceil(shape[axis] / (shape[axis] - held_in[axis])) for axis in axes)
+
+
 def complement(held_in: Ints, total: int) -> Ints:
     """The positions that each row of `held_in` leaves out, in order."""
     out = np.ones((len(held_in), total), dtype=bool)
@@ -66,11 +90,6 @@ class Partitioner:
     ) -> None:
         self._shape, self._held_in, self._rng = shape, held_in, rng
         self._times_in = np.zeros(shape[0]), np.zeros(min(shape))
-
-    @property
-    def cycle(self) -> int:
-        """Repeats that it takes to hold every variable out once."""
-        return math.ceil(self._shape[0] / (self._shape[0] - self._held_in[0]))
 
     def draw(self, count: int) -> Partitions:
         variables, observations = (np.empty((count, size), np.int64) for size in self._held_in)

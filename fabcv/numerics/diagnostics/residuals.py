@@ -78,17 +78,19 @@ def observation_dispersion(residual: Floats, k: int) -> Check:
     return Check(max(float(pairs.mean() - from_fitting), 0.0), limit)
 
 
-def largest_leverage(scores: Floats) -> Check:
-    """The largest share of any observation that the factors (factor, observation) take up.
+def largest_leverage(scores: Floats) -> tuple[Check, int]:
+    """The largest share of any observation that the factors take up, and which one that is.
 
     A very noisy observation can become a factor of its own, and then leaves no residual to see.
     """
-    scores = scores[:, ~np.isnan(scores).any(axis=0)]
+    known = np.flatnonzero(~np.isnan(scores).any(axis=0))
+    scores = scores[:, known]
     k, count = scores.shape
     if not 0 < k < count:
-        return Check(0.0, math.inf)
+        return Check(0.0, math.inf), 0
     chance = scipy.special.betaincinv(k / 2, (count - k) / 2, 1 - _FALSE_ALARMS / count)
-    return Check(float(row_squares(np.linalg.qr(scores.T)[0]).max()), max(_LEAST_LEVERAGE, chance))
+    shares = row_squares(np.linalg.qr(scores.T)[0])
+    return Check(float(shares.max()), max(_LEAST_LEVERAGE, chance)), int(known[shares.argmax()])
 
 
 def excess_spread(residual: Floats, k: int, fitted: int) -> Check:

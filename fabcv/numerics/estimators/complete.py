@@ -38,14 +38,14 @@ def pca(prepared: CompleteMatrix, k: int, steps: int = 3) -> Estimate:
 def qmle_from(prepared: CompleteMatrix, start: Estimate, **stopping: Any) -> Estimate:
     if not len(start.values):
         return start
-    loadings, variance = maximise_likelihood(
+    loadings, variance, converged = maximise_likelihood(
         prepared.compact, prepared.dof, start.loadings(prepared.dof), start.variance, **stopping
     )
     scales = variance**-0.5
     # Generalised least-squares scores project the weighted data on the weighted loadings.
     basis = linalg.svd(loadings * scales)[2]
     turn, values, _ = linalg.svd((basis * scales) @ prepared.compact)
-    return Estimate(turn.T @ basis, values, scales, variance)
+    return Estimate(turn.T @ basis, values, scales, variance, converged=converged)
 
 
 def qmle(prepared: CompleteMatrix, k: int, steps: int = 3) -> Estimate:

@@ -19,6 +19,7 @@ class Estimate:
     effects: Floats | None = None
     # What the least-squares loadings are multiplied by: (factor,) or (variable, factor).
     gains: Floats | None = None
+    converged: bool = True
 
     @classmethod
     def of_rank_zero(cls, scales: Floats, variance: Floats) -> "Estimate":

@@ -1,5 +1,7 @@
 """The estimators, from the observed cells alone."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from fabcv.numerics.arrays import Floats, row_squares
@@ -72,7 +74,7 @@ def qmle(prepared: IncompleteMatrix, k: int, steps: int) -> Estimate:
         scores = (covariance @ projected[..., None])[..., 0]
         deviance = (counts * np.log(variance) + squares / variance).sum()
         deviance += np.linalg.slogdet(precision)[1].sum() - np.vdot(scores, projected)
-        if previous - deviance < 2 * TOLERANCE * counts.sum():
+        if converged := bool(previous - deviance < 2 * TOLERANCE * counts.sum()):
             break
         previous = deviance
         moments = covariance + scores[:, :, None] * scores[:, None]
@@ -83,4 +85,5 @@ def qmle(prepared: IncompleteMatrix, k: int, steps: int) -> Estimate:
         loadings = (solved @ np.linalg.cholesky(moments.mean(axis=0))).T
     variance = np.maximum(variance, FLOOR * prepared.variance)
     spread = loadings.T * np.sqrt(n_observations)
-    return _from_loadings(prepared, spread, variance**-0.5, variance, start.effects)
+    found = _from_loadings(prepared, spread, variance**-0.5, variance, start.effects)
+    return replace(found, converged=converged)

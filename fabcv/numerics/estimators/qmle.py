@@ -19,8 +19,8 @@ def maximise_likelihood(
     *,
     tolerance: float = TOLERANCE,
     most_iterations: int = MOST_ITERATIONS,
-) -> tuple[Floats, Floats]:
-    """Loadings (factor, variable) and variances for the covariance Y Yᵀ / n, from a start.
+) -> tuple[Floats, Floats, bool]:
+    """Loadings (factor, variable) and variances for Y Yᵀ / n, and whether they converged.
 
     Each step also absorbs the factors' fitted covariance into the loadings (the expanded EM of
     Liu, Rubin and Wu, 1998). The maxima are the same, and strong factors no longer stall it.
@@ -44,9 +44,9 @@ def maximise_likelihood(
             - np.vdot(scores, projected) / n_observations
         )
         if previous - deviance < 2 * tolerance * len(matrix):
-            break
+            return loadings, variance, True
         previous = deviance
         root = np.linalg.cholesky(covariance + scores @ scores.T / n_observations)
         loadings = (np.linalg.inv(root) @ scores / n_observations) @ matrix.T
         variance = total - row_squares(loadings.T)
-    return loadings, np.maximum(variance, FLOOR * total)
+    return loadings, np.maximum(variance, FLOOR * total), False

@@ -1,6 +1,7 @@
 """All that differs between complete data and data with missing values, behind one interface."""
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -16,6 +17,10 @@ from fabcv.numerics.prepared.design import Design, Removed
 from fabcv.numerics.prepared.incomplete import IncompleteMatrix, mixed, prepare_incomplete
 from fabcv.numerics.prepared.submatrix import Submatrix
 from fabcv.numerics.rules.spectra import Spectra
+from fabcv.numerics.shrink.imputation import imputed
+
+# Past this share, BCV on filled data would choose for more data than there is.
+MOST_IMPUTED = 0.25
 
 
 @dataclass
@@ -38,8 +43,11 @@ class CompleteFitter:
         )
         return cls(prepared), removed
 
-    def scorer(self, steps: int) -> Scorer:
-        return CompleteScorer(self.prepared, steps)
+    def scorer(self, steps: int, block: tuple[int, int]) -> Scorer:
+        return CompleteScorer(self.prepared, steps, block)
+
+    def correlation_spectrum(self) -> Floats:
+        return self.prepared.standardised_spectrum
 
     def estimate(self, estimator: Estimator, k: int | None, steps: int) -> Estimate:
         return estimator.complete(self.prepared, k, steps)
@@ -47,6 +55,10 @@ class CompleteFitter:
     def spectra(self) -> tuple[Spectra, str]:
         """The spectra, and what had to be done about missing values to get them."""
         return Spectra(self.prepared), ""
+
+    def rows(self) -> Floats:
+        """Rows with about the variables' inner products."""
+        return self.prepared.compact
 
     def comparable_rows(self) -> tuple[Floats, int]:
         """Rows in which one variable's dependence on others shows, and their degrees of freedom."""
@@ -77,9 +89,23 @@ class IncompleteFitter:
         prepared, removed = prepare_incomplete(source, design, scale=scale)
         return cls(prepared, design, mixing), removed
 
-    def scorer(self, steps: int) -> Scorer:
+    @cached_property
+    def _completed(self) -> CompleteMatrix | None:
+        """Filled and mixed, if the data is to be mixed and few enough values are missing."""
+        if self.mixing is None or 1 - self.prepared.observed.mean() > MOST_IMPUTED:
+            return None
+        filled = Submatrix.whole(imputed(self.prepared, self.mixing.spawn(1)[0]))
+        completed = prepare_complete(filled, self.design, reduce=True, mixing=self.mixing)[0]
+        return completed if completed.shape == self.prepared.shape else None
+
+    def scorer(self, steps: int, block: tuple[int, int]) -> Scorer:
+        if self._completed is not None:
+            return CompleteScorer(self._completed, steps, block)
         prepared = self.prepared if self.mixing is None else mixed(self.prepared, self.mixing)
-        return IncompleteScorer(prepared, steps)
+        return IncompleteScorer(prepared, steps, block)
+
+    def correlation_spectrum(self) -> Floats:
+        return (self._completed or self.spectra()[0].prepared).standardised_spectrum
 
     def estimate(self, estimator: Estimator, k: int | None, steps: int) -> Estimate:
         return estimator.incomplete(self.prepared, k, steps)
@@ -107,6 +133,9 @@ class IncompleteFitter:
         rows = Submatrix.whole(self.prepared.matrix[:, complete])
         subset = prepare_complete(rows, Design(terms, self.design.intercept))[0]
         return subset if len(subset.matrix) == len(rows.values) else None
+
+    def rows(self) -> Floats:
+        return self.prepared.matrix if self._completed is None else self._completed.compact
 
     def comparable_rows(self) -> tuple[Floats, int]:
         prepared, complete = self.prepared, self.prepared.complete

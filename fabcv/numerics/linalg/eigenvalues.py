@@ -32,9 +32,8 @@ def accurate_eigenvalues(matrix: Floats, scales: Floats, dof: int) -> Floats:
     return values / dof
 
 
-def last_wide_eigengap(matrix: Floats, variance: Floats) -> int:
-    """The last k after which the standardised spectrum drops far more steeply than nearby, or 0."""
-    values = squared_singular_values(matrix, variance**-0.5)
+def last_wide_eigengap(values: Floats) -> int:
+    """The last k after which the spectrum drops far more steeply than nearby, or 0."""
     eigengaps = -np.diff(np.log(np.maximum(values, 1e-14 * values[0])))
     usual = scipy.ndimage.median_filter(eigengaps, size=15, mode="reflect")
     # Eigengaps near the end come from variables that repeat others, not from factors.

@@ -26,7 +26,7 @@ def normal_matrices(observed: Bools, basis: Floats) -> Floats:
     return total.reshape(*observed.shape[:-1], count, count)
 
 
-def _solve(observed: Bools, basis: Floats, penalty: Floats, products: Floats) -> Floats:
+def solve_masked(observed: Bools, basis: Floats, penalty: Floats, products: Floats) -> Floats:
     """(B diag(observed) Bᵀ + diag(penalty))⁻¹ products, for each block and row."""
     most_missing = int((~observed).sum(axis=2).max())
     if 2 * most_missing > basis.shape[1]:
@@ -59,7 +59,7 @@ def regress(values: Floats, observed: Bools, basis: Floats, ridge: Floats) -> Fl
     for chunk in row_chunks(most_incomplete, count * count, min_rows=1024):
         where = blocks, incomplete_first[:, chunk]
         penalty = missing[where][..., None] * ridge[:, None] + _LEAST_RIDGE
-        solved = _solve(observed[where], basis, penalty, coefficients[where])
+        solved = solve_masked(observed[where], basis, penalty, coefficients[where])
         coefficients[where] = np.where(missing[where][..., None] > 0, solved, coefficients[where])
     return coefficients
 

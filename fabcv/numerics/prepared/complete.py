@@ -9,6 +9,7 @@ import numpy as np
 from fabcv.numerics.arrays import Floats, as_float, row_chunks, row_squares
 from fabcv.numerics.linalg.compiled_svd import CompiledSVD, solver_of_many
 from fabcv.numerics.linalg.compress import compress
+from fabcv.numerics.linalg.eigenvalues import squared_singular_values
 from fabcv.numerics.linalg.tall_svd import TallSVD
 from fabcv.numerics.linalg.weighted_svd import WeightedSVD
 from fabcv.numerics.parallel import run_all
@@ -44,6 +45,11 @@ class CompleteMatrix:
         if 2 * n_variables <= width:
             return compress(self.matrix)
         return as_float(self.matrix) if n_variables <= width else self.matrix
+
+    @cached_property
+    def standardised_spectrum(self) -> Floats:
+        """If the data is centred, the eigenvalues of its correlation matrix."""
+        return squared_singular_values(self.compact, self.variance**-0.5) / self.dof
 
     def solver_of_many(self) -> CompiledSVD | WeightedSVD | TallSVD:
         """For ESA at many ranks."""

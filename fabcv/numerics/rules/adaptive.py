@@ -14,7 +14,8 @@ def screenot(spectra: Spectra, request: Request) -> Choice:
     """Donoho, Gavish and Romanov (2023): the best hard threshold under any correlated noise."""
     applies_given(spectra.size >= 4, "at least 4 variables and 4 degrees of freedom")
     sizes, aspect = np.sqrt(spectra.covariance), spectra.size / max(spectra.prepared.shape)
-    limit = request.search_limit(spectra.size // 2 - 1)
+    bound = request.search_limit(spectra.size // 2 - 1)
+    limit = bound.rank
     if not limit or not sizes[limit]:
         return count_above(sizes, sizes[limit])
     # The leading values are replaced by what a noise spectrum's edge would have had there.
@@ -34,7 +35,7 @@ def screenot(spectra: Spectra, request: Request) -> Choice:
         lambda point: elasticity(point) + 4, noise[0] * (1 + 1e-12), 10 * noise[0]
     )
     choice = count_above(sizes, best * sizes[limit])
-    choice.limit = limit
+    choice.limit = bound
     return choice
 
 

@@ -1,6 +1,7 @@
 """What every rank rule is given, and what it returns."""
 
 from dataclasses import dataclass
+from typing import Literal, NamedTuple
 
 import numpy as np
 
@@ -14,15 +15,26 @@ class NotApplicable(InputError):
     """The rule is not defined for data of this shape."""
 
 
+class Limit(NamedTuple):
+    """The largest rank that a rule was allowed to return, and why."""
+
+    rank: int
+    cause: Literal["shape", "k_max", "rule", "guard"]
+
+
 @dataclass(frozen=True)
 class Request:
     k_max: int | None = None
     draws: int | None = None
     seed: int = 0
+    # The fit that the rank is for: ESA's steps (0 for the plain SVD), or QMLE.
+    steps: int = 3
+    qmle: bool = False
 
-    def search_limit(self, possible: int) -> int:
+    def search_limit(self, possible: int) -> Limit:
         """For rules whose definition needs a largest rank."""
-        return min(USUAL_K_MAX if self.k_max is None else self.k_max, possible)
+        asked = USUAL_K_MAX if self.k_max is None else self.k_max
+        return Limit(possible, "shape") if possible <= asked else Limit(asked, "k_max")
 
 
 @dataclass
@@ -32,7 +44,15 @@ class Choice:
     rank: int
     curve: Floats
     cutoff: Floats | None = None
-    limit: int | None = None  # the largest rank that the rule was allowed to return
+    limit: Limit | None = None
+    cut_short: bool | None = None  # whether the limit matters; by default, if the rank is at it
+
+    @property
+    def stopped_by(self) -> Limit | None:
+        if self.limit is None:
+            return None
+        matters = self.rank >= self.limit.rank if self.cut_short is None else self.cut_short
+        return self.limit if matters else None
 
 
 def by_factor(values: Floats) -> Floats:

@@ -17,8 +17,8 @@ def minimum_average_partial(spectra: Spectra, request: Request) -> Choice:
     left, sizes, _ = linalg.svd(as_float(centred.compact) / np.sqrt(centred.variance)[:, None])
     rank = int(np.count_nonzero(sizes > 1e-10 * sizes[0]))
     limit = request.search_limit(max(rank - 2, 0))
-    averages = np.empty(limit + 1)
-    for k in range(limit + 1):
+    averages = np.empty(limit.rank + 1)
+    for k in range(limit.rank + 1):
         rest = left[:, k:rank] * sizes[k:rank]
         rest /= np.sqrt(np.maximum(row_squares(rest), 1e-300))[:, None]
         averages[k] = (((rest.T @ rest) ** 2).sum() - count) / (count * (count - 1))

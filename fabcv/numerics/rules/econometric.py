@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from fabcv.numerics.arrays import Floats
-from fabcv.numerics.rules.choice import Choice, Request, applies_given, by_factor, tail_sums
+from fabcv.numerics.rules.choice import Choice, Limit, Request, applies_given, by_factor, tail_sums
 from fabcv.numerics.rules.spectra import Spectra
 
 
@@ -13,8 +13,8 @@ def eigenvalue_difference(spectra: Spectra, request: Request) -> Choice:
     """Onatski (2010): the last eigengap wider than twice the slope of the noise's edge."""
     applies_given(spectra.size >= 6, "at least 6 variables and 6 degrees of freedom")
     values, limit = spectra.covariance, request.search_limit(spectra.size - 5)
-    eigengaps = -np.diff(values[: limit + 1])
-    rank, seen = limit, set()
+    eigengaps = -np.diff(values[: limit.rank + 1])
+    rank, seen = limit.rank, set()
     # The calibration can cycle rather than settle. It then ends on the first repeated rank.
     while rank not in seen:
         seen.add(rank)
@@ -22,16 +22,26 @@ def eigenvalue_difference(spectra: Spectra, request: Request) -> Choice:
         delta = 2 * abs(np.polyfit(positions, values[rank : rank + 5], 1)[0])
         wide = np.flatnonzero((eigengaps >= delta) & (eigengaps > 0))
         rank = int(wide[-1]) + 1 if wide.size else 0
-    return Choice(rank, by_factor(eigengaps), by_factor(np.full(limit, delta)), limit)
+    return Choice(rank, by_factor(eigengaps), by_factor(np.full(limit.rank, delta)), limit)
 
 
-def _with_mock_eigenvalue(spectra: Spectra, request: Request, fewer: int = 0) -> tuple[Floats, int]:
+def _with_mock_eigenvalue(
+    spectra: Spectra, request: Request, fewer: int = 0
+) -> tuple[Floats, Limit]:
     """Ahn and Horenstein's spectrum from position 0, and their largest rank."""
     applies_given(spectra.size >= 10, "at least 10 variables and 10 degrees of freedom")
     values = spectra.covariance
-    limit = min(int((values >= values.mean()).sum()) - fewer, spectra.size // 10)
-    limit = limit if request.k_max is None else min(limit, request.k_max)
+    limit = Limit(min(int((values >= values.mean()).sum()) - fewer, spectra.size // 10), "rule")
+    if request.k_max is not None and request.k_max < limit.rank:
+        limit = Limit(request.k_max, "k_max")
     return np.concatenate([[values.sum() / math.log(spectra.size)], values]), limit
+
+
+@np.errstate(divide="ignore", invalid="ignore")
+def _larger_ratio_beyond(values: Floats, limit: Limit) -> bool:
+    """Whether the spectrum's steepest drop, in its first half, lies past the ranks that count."""
+    half = values[: max(len(values) // 2, limit.rank + 1) + 1]
+    return bool(np.nan_to_num(half[:-1] / half[1:]).argmax() > limit.rank)
 
 
 @np.errstate(divide="ignore")
@@ -41,15 +51,17 @@ def eigenvalue_ratio(spectra: Spectra, request: Request, *, fewer: int = 0) -> C
     `fewer` lowers the count in their largest rank, to show what the paper's run probably did.
     """
     values, limit = _with_mock_eigenvalue(spectra, request, fewer)
-    ratios = values[: limit + 1] / values[1 : limit + 2]
-    return Choice(int(ratios.argmax()), ratios)
+    ratios = values[: limit.rank + 1] / values[1 : limit.rank + 2]
+    return Choice(
+        int(ratios.argmax()), ratios, limit=limit, cut_short=_larger_ratio_beyond(values, limit)
+    )
 
 
 @np.errstate(divide="ignore")
 def _information_criterion(spectra: Spectra, request: Request, penalty: float) -> Choice:
     limit = request.search_limit(spectra.size - 1)
-    unexplained = tail_sums(spectra.covariance)[: limit + 1] / spectra.n_variables
-    criterion = np.log(unexplained) + penalty * np.arange(limit + 1)
+    unexplained = tail_sums(spectra.covariance)[: limit.rank + 1] / spectra.n_variables
+    criterion = np.log(unexplained) + penalty * np.arange(limit.rank + 1)
     return Choice(int(criterion.argmin()), criterion, limit=limit)
 
 
@@ -74,9 +86,8 @@ def ic3(spectra: Spectra, request: Request) -> Choice:
 def growth_ratio(spectra: Spectra, request: Request) -> Choice:
     """Ahn and Horenstein (2013): the largest ratio of successive falls in log residual variance."""
     values, limit = _with_mock_eigenvalue(spectra, request)
-    falls = -np.diff(np.log(tail_sums(values)[: limit + 3]))
+    falls = -np.diff(np.log(tail_sums(values)[: limit.rank + 3]))
     ratios = falls[:-1] / falls[1:]
     # Noise-free data has an infinite fall at its rank.
-    return Choice(
-        int(np.where(np.isinf(falls[:-1]), np.inf, np.nan_to_num(ratios)).argmax()), ratios
-    )
+    rank = int(np.where(np.isinf(falls[:-1]), np.inf, np.nan_to_num(ratios)).argmax())
+    return Choice(rank, ratios, limit=limit, cut_short=_larger_ratio_beyond(values, limit))

@@ -12,7 +12,7 @@ from fabcv.numerics.rules import (
     useful,
     white_noise,
 )
-from fabcv.numerics.rules.choice import Choice, Request
+from fabcv.numerics.rules.choice import Choice, Limit, Request
 from fabcv.numerics.rules.spectra import Spectra
 
 SelectorName = Literal[
@@ -27,6 +27,7 @@ class Selector:
     counts: str  # strong, detectable or useful factors
     curve: str  # what its curve shows
     rule: Callable[[Spectra, Request], Choice] | None  # None for BCV, which reads no spectrum
+    draws: bool = False  # it simulates null data, `reps` times
 
 
 SELECTORS = {
@@ -39,9 +40,14 @@ SELECTORS = {
         "detectable",
         "correlation eigenvalue",
         parallel_analysis.permutation,
+        draws=True,
     ),
     "horn": Selector(
-        "Horn's parallel analysis", "detectable", "correlation eigenvalue", parallel_analysis.horn
+        "Horn's parallel analysis",
+        "detectable",
+        "correlation eigenvalue",
+        parallel_analysis.horn,
+        draws=True,
     ),
     "ed": Selector(
         "Onatski's eigenvalue difference",
@@ -92,7 +98,11 @@ SELECTORS = {
         "Gavish and Donoho's threshold", "useful", "eigenvalue", white_noise.gavish_donoho
     ),
     "signflip": Selector(
-        "sign-flip parallel analysis", "detectable", "eigenvalue", parallel_analysis.sign_flip
+        "sign-flip parallel analysis",
+        "detectable",
+        "eigenvalue",
+        parallel_analysis.sign_flip,
+        draws=True,
     ),
     "dpa": Selector(
         "deterministic parallel analysis",
@@ -112,6 +122,7 @@ def choose(name: str, spectra: Spectra, request: Request) -> Choice:
     rule = SELECTORS[name].rule
     assert rule is not None
     choice = rule(spectra, request)
-    limits = (spectra.size - 1, request.k_max, choice.limit)
-    limit = min(limit for limit in limits if limit is not None)
-    return replace(choice, rank=min(choice.rank, limit), limit=limit)
+    limits = [Limit(spectra.size - 1, "shape"), choice.limit]
+    limits += [] if request.k_max is None else [Limit(request.k_max, "k_max")]
+    limit = min(filter(None, limits), key=lambda one: one.rank)
+    return replace(choice, rank=min(choice.rank, limit.rank), limit=limit)

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from fabcv.numerics.estimators.complete import qmle
 from fabcv.numerics.estimators.distance import Target
 from fabcv.numerics.estimators.esa import Alternation
 from fabcv.numerics.rules.choice import Choice, Request
@@ -9,7 +10,7 @@ from fabcv.numerics.rules.spectra import Spectra
 
 
 def nearest_to_denoised(spectra: Spectra, request: Request) -> Choice:
-    """The rank at which ESA comes nearest to the shrinkage estimate.
+    """The rank at which the fit comes nearest to the shrinkage estimate.
 
     That estimate stands for the posterior mean of the signal, so the nearest fit has the least
     expected error. When ESA's variances have converged, this counts the whitened factors above
@@ -23,15 +24,16 @@ def nearest_to_denoised(spectra: Spectra, request: Request) -> Choice:
     assert best.gains is not None
     scores = (best.left * best.scales).astype(prepared.compact.dtype) @ prepared.compact
     target = Target(prepared.compact, best.gains * (best.left / best.scales).T, scores)
-    esa, distances = (
-        Alternation(prepared.solver_of_many(), prepared.variance[None], prepared.dof),
-        [target.energy],
-    )
-    ranks = np.arange(1, min(count + 1, spectra.size - 1) + 1)
-    for group in np.array_split(ranks, -(-len(ranks) // 20)):
-        step = esa.run(group, 3)
-        distances += list(
-            target.distance(step.truncation.left, step.truncation.values, step.scales)[0]
-        )
+    ranks, distances = np.arange(1, min(count + 1, spectra.size - 1) + 1), [target.energy]
+    if request.qmle:
+        fits = (qmle(prepared, int(k)) for k in ranks)
+        distances += [float(target.distance(fit.left, fit.values, fit.scales)) for fit in fits]
+    else:
+        start = prepared.variance if request.steps else np.ones_like(prepared.variance)
+        esa = Alternation(prepared.solver_of_many(), start[None], prepared.dof)
+        for group in np.array_split(ranks, -(-len(ranks) // 24)):
+            step = esa.run(group, max(request.steps, 1))
+            found = step.truncation
+            distances += list(target.distance(found.left, found.values, step.scales)[0])
     curve = np.maximum(distances, 1e-12 * target.energy) / (spectra.n_variables * prepared.dof)
     return Choice(int(curve.argmin()), curve)

@@ -50,7 +50,7 @@ def identifiable_rank(n_variables: int, dof: int) -> int:
     return max(min(bound, dof - 2), 0)
 
 
-def _noise(squares: Floats, leverage: Floats, room: int, overfit: float) -> Floats:
+def noise_from_residuals(squares: Floats, leverage: Floats, room: int, overfit: float) -> Floats:
     """Residual sums of squares over their degrees of freedom, moderated.
 
     Dividing by 1 − leverage is what prevents the collapse that makes ESA stop early.
@@ -93,12 +93,12 @@ class _Search:
                 self.exact = True
                 break
             overfit = float((1 / fit.strengths).sum())
-            variance = _noise(squares, row_squares(fit.left.T), dof - k, overfit)
+            variance = noise_from_residuals(squares, row_squares(fit.left.T), dof - k, overfit)
             change = np.abs(np.log(variance / self.variance)).max()
             if self.levels is not None:
                 self._update_levels(fit, found.right[0, 0, :k], overfit * n_variables / dof)
             # There is no need to settle once a further factor is clear of any drift to come.
-            clear = not last and _clearance(values, self._shape)[k] > 1 + 6 * change
+            clear = not last and clearance(values, self._shape)[k] > 1 + 6 * change
             if (change < tolerance or clear) and step > (self.levels is not None):
                 break
             self.variance = variance
@@ -110,11 +110,13 @@ class _Search:
         residual = whitened - fit.left.T @ (fit.left @ whitened)
         squares = row_squares(residual.T)
         squares = np.maximum(squares, 1e-8 * squares.mean())
-        levels = _noise(squares, row_squares(right.T), len(residual) - len(right), overfit)
+        levels = noise_from_residuals(
+            squares, row_squares(right.T), len(residual) - len(right), overfit
+        )
         self.levels = levels / levels.mean()
 
 
-def _clearance(values: Floats, shape: tuple[int, int]) -> Floats:
+def clearance(values: Floats, shape: tuple[int, int]) -> Floats:
     """Each squared singular value over the level at which it counts as a factor.
 
     That is the Tracy–Widom law's 95% point. After a weak factor, a weaker one is likely, and the
@@ -147,13 +149,13 @@ def whiten(
         fit, further = search.settle(rank, extra, last=rank == largest)
         if rank == k or (search.exact and k is None):
             return fit, search.exact
-        more = leading_run(_clearance(np.append(fit.values, further), shape)[rank:] > 1)
+        more = leading_run(clearance(np.append(fit.values, further), shape)[rank:] > 1)
         more = min(more if k is None else extra, largest - rank)
         if not more:
             break
         rank += more
     # The last components may have sunk into the noise as the variances settled.
-    while (kept := leading_run(_clearance(fit.values, shape) > 1)) < rank:
+    while (kept := leading_run(clearance(fit.values, shape) > 1)) < rank:
         rank = kept
         fit = search.settle(rank, 1, last=True)[0]
     return fit, search.exact

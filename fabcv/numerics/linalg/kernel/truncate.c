@@ -9,7 +9,7 @@
 #define TOLERANCE 1e-5 /* on a bound for the last vector's angle, which is usually 1000 times less */
 #define SMALL 48       /* rows */
 #define TIED 2e-5      /* closer eigenvalues would get vectors that are not orthogonal */
-#define LOST 1e-22     /* of the squared norm: an eigenvalue or a step that is rounding error */
+#define LOST 1e-22     /* of the squared norm: an eigenvalue that is rounding error */
 #define CANCELLED 1e-4 /* a residual under this share of its row is computed outright */
 
 typedef struct {
@@ -124,7 +124,6 @@ static whole ritz_pairs(Work *w, whole rank, count_t top) {
     count_t m = w->padded_rows, steps = w->b.size;
     lanes worst = ZERO, excluded = ZERO, last = ZERO, before = ZERO + 4;
     whole sound = rank > 0;
-    for (count_t j = 0; j < steps - 1; j++) sound &= w->b.below2[j] > LOST;
     for (count_t first = 0; first <= top; first += 4) {
         whole place[4];
         lanes *value = w->value + first;

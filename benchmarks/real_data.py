@@ -1,0 +1,35 @@
+"""The real data sets that the benchmarks use. docs/development.md says where they come from."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+import fabcv
+
+FOLDER = Path(os.environ.get("FABCV_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
+NAMES = (
+    "rock", "meteorite", "jasper", "samson", "nir_ternary", "bfi", "big5_ipip50", "fred_md",
+    "fred_md_transformed", "fed_yields", "hapmap_rnaseq", "gse5859_sex", "gender_sm",
+    "agemap_muscle",
+)  # fmt: skip
+
+
+def load(name):
+    """As `fabcv.fit` takes it, with maps as (variable, y, x)."""
+    if name == "rock":
+        return fabcv.example(name)
+    if name == "meteorite":
+        return fabcv.read(FOLDER / name)
+    if name == "bfi":
+        return pd.read_csv(FOLDER / "bfi.csv", index_col=0).iloc[:, :25]
+    if name == "fred_md":
+        return fabcv.read(FOLDER / "fred_md.csv")
+    with np.load(FOLDER / f"{name}.npz") as file:
+        if "shape" in file:
+            return xr.DataArray(
+                file["Y"].T.reshape(-1, *file["shape"]), dims=("variable", "y", "x")
+            )
+        return file["Y"]

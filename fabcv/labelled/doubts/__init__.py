@@ -1,0 +1,1 @@
+"""Things that deserve a warning, each with its remedy between backticks (see `remedies`)."""

@@ -1,0 +1,57 @@
+"""A few blank cells cannot decide the rank."""
+
+import re
+
+import numpy as np
+import pytest
+from samples import frame, planted, quietly, warnings_of, with_missing
+
+import fabcv
+
+
+def awkward(kind, seed):
+    rng = np.random.default_rng([seed, 12])
+    n_variables, n_observations = rng.integers(15, 50), rng.integers(80, 300)
+    data = planted(n_variables, n_observations, k=3, size=1.2, noise=0, seed=seed)
+    data += (
+        rng.standard_t(3, data.shape) / 1.7
+        if kind == "heavy tails"
+        else rng.normal(size=data.shape)
+    )
+    if kind == "outlying rows":
+        data[:2] += rng.choice([10, 40]) * rng.normal(size=(2, n_variables))
+    if kind == "rare feature":
+        data[:4, :6] += 15 * rng.uniform(0.5, 1, (4, 1))
+    return data
+
+
+@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("kind", ["heavy tails", "outlying rows", "rare feature"])
+def test_blanking_one_cell_or_two_percent_moves_the_rank_by_at_most_one(kind, seed):
+    data = awkward(kind, seed)
+    one_cell = data.copy()
+    one_cell[0, 1] = np.nan
+    whole, *blanked = (
+        int(quietly(fabcv.bcv, values, reps=100)["n_factors"])
+        for values in (data, one_cell, with_missing(data, 0.02, seed))
+    )
+    assert whole >= 3
+    assert all(abs(found - whole) <= 1 for found in blanked)
+
+
+@pytest.mark.parametrize("missing", [0, 0.02])
+def test_outliers_are_named(missing):
+    table = frame(24, 100)
+    table.loc["s7"] *= 30
+    table[:] = with_missing(table.values, missing)
+    with pytest.warns(fabcv.FitWarning) as caught:
+        fabcv.bcv(table, reps=24)
+    assert any(re.search(r"One observation lies far out.*'s7'", str(w.message)) for w in caught)
+
+
+def test_rank_0_over_a_plain_factor_is_remarked():
+    data = planted(24, 100, size=1)
+    data[:, :2] = 1000 * np.random.default_rng(0).normal(size=(100, 2))
+    assert re.search("BCV keeps no factor, yet.*`scale=True`", warnings_of(data))
+    assert "keeps no factor" not in warnings_of(data, scale=True)
+    assert not warnings_of(planted(24, 100, k=0))
