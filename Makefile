@@ -9,7 +9,7 @@ CORE_TESTS = tests/numerics tests/labelled tests/io tests/plot tests/cli tests/t
 .PHONY: demo test test-hub test-lowest test-sanitised lint docs lab bench
 
 demo: $(VENV)/.has-examples
-	$(BIN)/fabcv fit --example rock --out out/demo --overwrite
+	$(BIN)/fabcv denoise --example rock --rotate varimax --out out/demo --overwrite
 
 test: $(VENV)/.has-dev
 	$(BIN)/pytest -n 2 --dist loadscope -m "not hub" \

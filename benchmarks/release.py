@@ -20,7 +20,8 @@ HERE = Path(__file__).parent
 def _checkout():
     folder = tempfile.TemporaryDirectory()
     packed = subprocess.check_output(["git", "archive", COMMIT, "fabcv"], cwd=HERE.parent)
-    tarfile.open(fileobj=io.BytesIO(packed)).extractall(folder.name, filter="data")
+    with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
+        archive.extractall(folder.name, filter="data")
     return folder
 
 

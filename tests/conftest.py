@@ -1,12 +1,10 @@
 import os
 import signal
-from pathlib import Path
 
 import pytest
+from real_data import FOLDER as REAL_DATA
 
 from fabcv.numerics.linalg import kernel
-
-REAL_DATA = Path(os.environ.get("FABCV_TEST_DATA", Path(__file__).parents[2] / "shared" / "data"))
 
 
 @pytest.fixture(scope="session")

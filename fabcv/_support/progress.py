@@ -2,8 +2,9 @@
 
 import sys
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from contextvars import ContextVar
+from functools import cache
 from typing import Any
 
 from tqdm import tqdm
@@ -43,3 +44,18 @@ def reporting_to(listener: Callable[[float], None]) -> Iterator[None]:
         yield
     finally:
         _listener.reset(token)
+
+
+@contextmanager
+def counting_bar(
+    progress: bool | None, title: str, unit: str
+) -> Iterator[Callable[[int, int], None]]:
+    """For work that is planned as it goes. Call with the tasks just finished and just planned."""
+    with ExitStack() as stack:
+        bar = cache(lambda: stack.enter_context(progress_bar(progress, title, unit, total=0)))
+
+        def advance(finished: int, planned: int) -> None:
+            bar().total += planned
+            bar().update(finished)
+
+        yield advance

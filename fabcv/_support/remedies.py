@@ -9,6 +9,9 @@ Place = Literal["shell", "widget"]
 _OPTION = re.compile(r"(\w+)(?:=(.*))?")
 _IN_THE_SHELL = {
     "numpy.log1p(data)": "--log",
+    "fabcv.fit": "fabcv fit",
+    "neighbours=False": "--neighbours none",
+    "fabcv.plot.denoising": "the report (--out)",
     "fabcv.denoise": "fabcv denoise",
     "fabcv.plot.residuals": "the report (--out)",
     "fabcv.from_covariance(matrix, n_observations)": "--observations N",

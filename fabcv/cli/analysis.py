@@ -11,6 +11,7 @@ import xarray as xr
 
 import fabcv
 from fabcv._support import validation
+from fabcv._support.validation import comma_list
 from fabcv.cli import flags
 from fabcv.errors import InputError
 from fabcv.io.reading import choose_names
@@ -19,6 +20,7 @@ from fabcv.labelled.kinds import KINDS, kind_of
 from fabcv.labelled.matrix import logged
 from fabcv.numerics.rotation import ROTATIONS
 from fabcv.report.files import check_free, write_files
+from fabcv.report.maps import MAP_FILES
 
 _LISTS = ("columns", "drop", "missing", "covariates", "selectors")
 
@@ -77,6 +79,8 @@ def _run(method: Callable[..., xr.Dataset], given: dict[str, Any], names: tuple[
         validation.one_of("rotate", rotation, ROTATIONS)
     result = method(_data(given), **_taken_by(method, given))
     result = fabcv.rotate(result, rotation) if rotation else result
+    if "data" not in result or result["data"].ndim < 3:
+        names = tuple(name for name in names if name not in MAP_FILES)
     described = fabcv.summary(result).reworded("shell")
     if folder is not None:
         title = (
@@ -97,10 +101,12 @@ def fit(**given: Any) -> None:
     _run(fabcv.fit, given, KINDS[kind].files)
 
 
-@flags.taking(flags.FILES, flags.MODEL, flags.READING)
+@flags.taking(flags.FILES, flags.DENOISING, flags.MODEL, flags.READING)
 def denoise(**given: Any) -> None:
-    """Estimate the signal as well as we can, and write it as signal.csv beside fit's files."""
-    _run(fabcv.denoise, given, (*KINDS["fit"].files, "signal.csv"))
+    """Remove the noise. Writes signal.csv beside fit's files, and maps as netCDF and TIFFs too."""
+    words = {"auto": "auto", "none": False}
+    given["neighbours"] = words.get(given["neighbours"], comma_list(given["neighbours"]))
+    _run(fabcv.denoise, given, (*KINDS["fit"].files, "signal.csv", *MAP_FILES))
 
 
 @flags.taking(flags.FILES, flags.RULES, flags.SEARCH, flags.MODEL, flags.READING)

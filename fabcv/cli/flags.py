@@ -104,3 +104,10 @@ FITTING = {
     "rotate": _flag(str, f"Rotate the factors: {', '.join(ROTATIONS)}."),
 }
 RULES = {"selectors": _flag(list[str], "Rules (a,b,c), or all.")}
+
+
+DENOISING = {
+    "noise": _flag(str, "auto, gaussian or counts.", default="auto"),
+    "neighbours": _flag(str, "auto, none, or the dimensions to look along (y,x).", default="auto"),
+    "rotate": FITTING["rotate"],
+}

@@ -23,7 +23,7 @@ from fabcv.io.limits import check_array_bytes
 _RESTORE = "fabcv_restore"
 
 
-def _storable(result: xr.Dataset) -> xr.Dataset:
+def storable(result: xr.Dataset) -> xr.Dataset:
     stacked = {
         str(dim): list(index.names)
         for dim in result.dims
@@ -93,12 +93,17 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     if target.is_dir() or not target.absolute().parent.is_dir():
         cause = "it is a folder" if target.is_dir() else "its folder does not exist"
         raise InputError(f"Cannot save to {path}: {cause}.")
-    stored = _storable(result)
+    stored = storable(result)
     # Error cubes are mostly NaN. Measured data gains too little to be worth the time.
     encoding = {
         name: {"zlib": True, "complevel": 2, "shuffle": True}
         for name, array in stored.data_vars.items()
-        if array.size > 1000 and (name not in ("data", "scores") or array.dtype.kind in "iu")
+        if array.size > 1000
+        and (
+            name not in ("data", "scores", "detail")
+            or array.dtype.kind in "iu"
+            or not any(array.values.strides)
+        )
     }
     with replacing(target) as temporary:
         stored.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)

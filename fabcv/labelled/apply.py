@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
@@ -24,12 +25,17 @@ from fabcv.numerics.prepared.submatrix import Submatrix
 
 
 @shared_docs
-def reconstruct(fit: xr.Dataset) -> xr.DataArray | xr.Dataset:
+def reconstruct(fit: xr.Dataset, *, detail: bool = True) -> xr.DataArray | xr.Dataset:
     """Give the signal, with means and covariate effects, in the input's layout and units.
+
+    A plain `fit` gives only the common part: whatever a variable does not share with the others is
+    left out as noise, even if it is real. To clean data, use `denoise`.
 
     Parameters
     ----------
     {fit}
+    detail : bool, default True
+        Add the ``detail`` that `denoise` found. ``False`` gives the factors alone.
 
     Returns
     -------
@@ -44,7 +50,8 @@ def reconstruct(fit: xr.Dataset) -> xr.DataArray | xr.Dataset:
     >>> fabcv.reconstruct(fabcv.fit(table, k=2)).shape
     (100, 20)
     """
-    return in_input_layout(signal_of(as_fit(fit)), fit)
+    whole = validation.flag("detail", detail)
+    return in_input_layout(signal_of(as_fit(fit), detail=whole), fit)
 
 
 def _orientation(fit: xr.Dataset, new_data: Any) -> Hashable | None:

@@ -143,4 +143,4 @@ def compare(
             outcomes["bcv"] = Choice(found.rank, found.curve.by_rank()), remark
         problem.warnings += about_data(problem) + few_null_draws(names, problem)
     contents = _contents({name: outcomes[name] for name in names})
-    return result.build("comparison", problem, contents, selectors=names)
+    return result.announced(result.build("comparison", problem, contents, selectors=names))

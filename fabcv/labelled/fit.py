@@ -1,7 +1,8 @@
 """`fit`, `denoise` and `bcv`."""
 
+import json
 from collections.abc import Hashable
-from typing import Any
+from typing import Any, get_args
 
 import xarray as xr
 
@@ -10,10 +11,12 @@ from fabcv._support.docstrings import shared_docs
 from fabcv.errors import InputError
 from fabcv.labelled import result, selection
 from fabcv.labelled.covariance import OBSERVATIONS
+from fabcv.labelled.detail import Neighbours, NoiseName, neighbour_axes, with_detail
 from fabcv.labelled.doubts.data import about_data
-from fabcv.labelled.doubts.fit import about_fit
+from fabcv.labelled.doubts.fit import about_denoising, about_fit
 from fabcv.labelled.doubts.rank import about_own_rank, at_limit, bcv_limit
 from fabcv.labelled.factors import factor_variables
+from fabcv.labelled.matrix import to_matrix
 from fabcv.labelled.problem import Problem, prepare_problem
 from fabcv.labelled.settings import Settings
 from fabcv.numerics.fitting.estimators import ESTIMATORS, EstimatorName
@@ -60,10 +63,28 @@ def fit_problem(
         estimate = problem.fitter.estimate(estimator, k, settings.steps)
         if k is None and settings.k_max is not None and len(estimate.values) > settings.k_max:
             estimate = problem.fitter.estimate(estimator, settings.k_max, settings.steps)
+        problem.about_factors = about_fit(estimate, problem)
         if k is None:
-            problem.warnings += about_own_rank(estimate, problem)
-        problem.warnings += about_fit(estimate, problem)
+            problem.about_factors += about_own_rank(estimate, problem)
         return problem, factor_variables(problem, estimate) | contents
+
+
+def _denoised(
+    data: Any,
+    covariates: Any,
+    settings: Settings,
+    n_jobs: int | None,
+    progress: bool | None,
+    noise: str,
+    neighbours: Any,
+) -> xr.Dataset:
+    neighbour_axes(neighbours, to_matrix(data, settings.variables))  # an error before any work
+    with workers(validation.job_count(n_jobs)):
+        problem, contents = fit_problem(data, covariates, settings, n_jobs, progress)
+        found = with_detail(
+            result.build("fit", problem, contents), problem, noise, neighbours, progress
+        )
+    return found.assign_attrs(warnings=json.dumps(about_denoising(found, problem)))
 
 
 @shared_docs
@@ -130,13 +151,20 @@ def fit(
     3
     """
     settings = Settings.of(locals())
-    return result.build("fit", *fit_problem(data, covariates, settings, n_jobs, progress))
+    if settings.chooser == "estimator" and settings.k_max is None:
+        found = _denoised(data, covariates, settings, n_jobs, progress, "auto", "auto")
+        return result.announced(found)
+    return result.announced(
+        result.build("fit", *fit_problem(data, covariates, settings, n_jobs, progress))
+    )
 
 
 @shared_docs
 def denoise(
     data: Any,
     *,
+    noise: NoiseName = "auto",
+    neighbours: Neighbours = "auto",
     variables: Hashable | None = None,
     center: bool = True,
     scale: bool = False,
@@ -147,12 +175,19 @@ def denoise(
 ) -> xr.Dataset:
     """Estimate the signal as well as we can.
 
-    Where ESA keeps a factor whole or drops it, this keeps every factor that stands out from the
-    noise, shrunk by as much as it is uncertain. So ``n_factors`` is often above `fit`'s.
+    Noise is told from signal in up to three ways. Factors that the variables share are signal. For
+    counts, so is any variation beyond Poisson's. In maps and series, so is what carries over to
+    neighbouring cells. `summary` says which were used, and how much noise they removed.
 
     Parameters
     ----------
     {data}
+    noise : {"auto", "gaussian", "counts"}, default "auto"
+        Whether each variable's noise has one size, or grows with the signal as in counts. Counts
+        may have a detector's gain and offset. By default the data decides.
+    neighbours : "auto", False, str or list of str, default "auto"
+        The dimensions along which neighbouring observations are alike, such as ``["y", "x"]``. A
+        table's rows are ``"observation"``. By default, those that help to predict held-out cells.
     {variables}
     {model}
     {seed}
@@ -161,12 +196,15 @@ def denoise(
     Returns
     -------
     xarray.Dataset
-        What `fit` returns, without BCV's errors. ``shrinkage`` (variable, factor) is what the
-        least-squares loadings were multiplied by.
+        What `fit` returns, without BCV's errors, and with ``detail``: the signal that the common
+        factors do not carry, shaped like ``data``. Every detectable factor is kept, so
+        ``n_factors`` is often above `fit`'s. Each is shrunk by as much as it is uncertain, and
+        ``shrinkage`` (variable, factor) is what the least-squares loadings were multiplied by.
 
     See Also
     --------
     reconstruct : The signal, in the input's layout.
+    fabcv.plot.denoising : The data, the signal and what was removed.
 
     References
     ----------
@@ -182,7 +220,9 @@ def denoise(
     True
     """
     settings = Settings.of(locals(), estimator="shrink")
-    return result.build("fit", *fit_problem(data, covariates, settings, n_jobs, progress))
+    validation.one_of("noise", noise, get_args(NoiseName))
+    found = _denoised(data, covariates, settings, n_jobs, progress, noise, neighbours)
+    return result.announced(found)
 
 
 @shared_docs
@@ -243,4 +283,4 @@ def bcv(
         found = selection.by_bcv(problem, progress)
     problem.warnings += at_limit(bcv_limit(found, problem))
     contents = {"n_factors": found.rank, **selection.bcv_variables(found, problem)}
-    return result.build("bcv", problem, contents)
+    return result.announced(result.build("bcv", problem, contents))

@@ -30,7 +30,15 @@ KINDS = {
         core="loadings",
         describe=describe_fit,
         answer=rank_and_doubt,
-        plots=("bcv_curve", "scree", "loadings", "scores", "noise_variance", "residuals"),
+        plots=(
+            "denoising",
+            "bcv_curve",
+            "scree",
+            "loadings",
+            "scores",
+            "noise_variance",
+            "residuals",
+        ),
         files=("fit.nc", "loadings.csv", "scores.csv", "noise_variance.csv", "report.html"),
     ),
     "covariance fit": Kind(
@@ -59,7 +67,10 @@ KINDS = {
     ),
 }
 # Plots of a part that only some results of a kind hold: its variable, and what gives it.
-_OPTIONAL = {"bcv_curve": ("bcv_error", "fabcv.bcv, or of fabcv.fit with BCV choosing the rank")}
+_OPTIONAL = {
+    "denoising": ("detail", "fabcv.denoise"),
+    "bcv_curve": ("bcv_error", "fabcv.bcv, or of fabcv.fit with BCV choosing the rank"),
+}
 
 
 def kind_of(result: Any, among: Iterable[str] = KINDS) -> Kind:

@@ -13,7 +13,8 @@ RESERVED = frozenset({
     "observation_slot", "data", "n_factors", "noise_variance", "loadings", "scores", "offset",
     "weight", "shrinkage", "covariates", "coefficients", "rotation", "factor_correlation",
     "bcv_error", "bcv_error_by_variable", "k_support", "held_in_variables", "held_in_observations",
-    "curve", "threshold", "remark", "counts", "predicted_share", "other_variable", "covariance",
+    "curve", "threshold", "remark", "counts", "predicted_share", "other_variable",
+    "covariance", "detail",
 })  # fmt: skip
 
 

@@ -36,6 +36,7 @@ class Problem:
     fitter: Fitter  # holds the variables of `source` that vary
     removed: Removed
     warnings: list[str] = field(default_factory=list)
+    about_factors: list[str] = field(default_factory=list)  # warnings that concern them alone
     detectable: int | None = None  # how many factors parallel analysis finds, once that is known
 
     @property

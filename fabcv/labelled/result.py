@@ -11,6 +11,7 @@ import xarray as xr
 from fabcv._support.provenance import provenance
 from fabcv.errors import FitWarning
 from fabcv.labelled.covariance import OBSERVATIONS
+from fabcv.labelled.labels import texts
 from fabcv.labelled.problem import Problem
 from fabcv.numerics.bcv.curve import Curve
 
@@ -24,9 +25,6 @@ def observation_dims(fit: xr.Dataset) -> tuple[Any, ...]:
 
 
 def build(kind: str, problem: Problem, contents: dict[str, Any], **more: Any) -> xr.Dataset:
-    """The Dataset, after raising the problem's warnings at the user's own call."""
-    for message in problem.warnings:
-        warnings.warn(message, FitWarning, stacklevel=3)
     data = problem.matrix.data
     settings = {**asdict(problem.settings), **more}
     settings["variables"] = settings["variables"] and str(settings["variables"])
@@ -37,7 +35,7 @@ def build(kind: str, problem: Problem, contents: dict[str, Any], **more: Any) ->
         **provenance(kind, problem.settings.seed, settings),
         "layout": json.dumps({**problem.matrix.layout, "sizes": dict(data.sizes)}),
         "notes": json.dumps(problem.matrix.notes),
-        "warnings": json.dumps(problem.warnings),
+        "warnings": json.dumps(problem.warnings + problem.about_factors),
     }
     if problem.detectable is not None:
         attributes["detectable"] = problem.detectable
@@ -51,6 +49,24 @@ def build(kind: str, problem: Problem, contents: dict[str, Any], **more: Any) ->
         return xr.Dataset({"data": data.variable, **contents}, data.coords, attributes)
     by_observation = [n for n, c in data.coords.items() if not set(c.dims) <= {"variable"}]
     return xr.Dataset(contents, data.drop_vars(by_observation).coords, attributes)
+
+
+def announced(result: xr.Dataset) -> xr.Dataset:
+    """The result, after raising its warnings at the user's own call."""
+    for message in texts(result.attrs, "warnings"):
+        warnings.warn(message, FitWarning, stacklevel=3)
+    return result
+
+
+def denoising_of(fit: xr.Dataset) -> dict[str, Any]:
+    """What `denoise` took the noise to be. Empty for any other fit."""
+    return dict(json.loads(fit.attrs.get("denoising", "{}")))
+
+
+def has_detail(fit: xr.Dataset) -> bool:
+    """Whether the signal rests on more than the common factors."""
+    how = denoising_of(fit)
+    return bool(how) and (how["noise"] != "gaussian" or bool(how["neighbours"]))
 
 
 def factor_labels(count: int) -> np.ndarray:

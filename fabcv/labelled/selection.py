@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from fabcv._support.progress import progress_bar
+from fabcv._support.progress import counting_bar
 from fabcv.errors import InputError
 from fabcv.labelled.doubts.data import skewed_counts
 from fabcv.labelled.doubts.rank import at_limit, few_null_draws, no_factors, units
@@ -21,12 +21,7 @@ def by_bcv(problem: Problem, progress: bool | None) -> CrossValidation:
     settings = problem.settings
     block = (held_in_shape if settings.work_is_given else steadier_shape)(*problem.prepared.shape)
     scorer = problem.fitter.scorer(settings.bcv_steps, block)
-    with progress_bar(progress, "BCV", "repeat", total=0) as bar:
-
-        def advance(finished: int, planned: int) -> None:
-            bar.total += planned
-            bar.update(finished)
-
+    with counting_bar(progress, "BCV", "repeat") as advance:
         try:
             found = cross_validate(
                 scorer,

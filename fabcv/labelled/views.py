@@ -4,11 +4,11 @@ import numpy as np
 import xarray as xr
 
 from fabcv.errors import InputError
-from fabcv.labelled.result import observation_dims
+from fabcv.labelled.result import denoising_of, observation_dims
 from fabcv.numerics.arrays import Floats
 
 
-def signal_of(fit: xr.Dataset) -> xr.DataArray:
+def signal_of(fit: xr.Dataset, *, detail: bool = False) -> xr.DataArray:
     """The fitted values, shaped like `fit["data"]`."""
     dims = observation_dims(fit)
 
@@ -20,6 +20,10 @@ def signal_of(fit: xr.Dataset) -> xr.DataArray:
     values += fit["offset"].values.reshape(-1, *[1] * len(dims))
     if "covariates" in fit:
         values += product("coefficients", "covariates", "covariate")
+    if detail and "detail" in fit:
+        values += fit["detail"].transpose("variable", *dims).values
+        if (lowest := denoising_of(fit).get("lowest")) is not None:
+            np.maximum(values, lowest, out=values)  # the sum can round to just below it
     return fit["data"].transpose("variable", *dims).copy(deep=False, data=values)
 
 

@@ -153,3 +153,7 @@ def imap(function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[
 
 def run_all(function: Callable[[Task], object], tasks: Iterable[Task]) -> None:
     deque(imap(function, tasks), maxlen=0)
+
+
+# Called with the tasks that were just finished and those that were just planned.
+Progress = Callable[[int, int], None]

@@ -15,6 +15,8 @@ class Stream(IntEnum):
     NULL_DATA = 5
     OTHER_NOISE = 6
     STAND_IN = 7
+    CLUSTERS = 8
+    CHECKING = 9
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:

@@ -3,5 +3,15 @@
 from fabcv.plot.diagnostic import residuals
 from fabcv.plot.factors import loadings, noise_variance, scores
 from fabcv.plot.rank import bcv_curve, comparison, scree
+from fabcv.plot.signal import denoising
 
-__all__ = ["bcv_curve", "comparison", "loadings", "noise_variance", "residuals", "scores", "scree"]
+__all__ = [
+    "bcv_curve",
+    "comparison",
+    "denoising",
+    "loadings",
+    "noise_variance",
+    "residuals",
+    "scores",
+    "scree",
+]

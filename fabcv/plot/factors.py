@@ -98,14 +98,13 @@ def noise_variance(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 def draw_map(ax: Axes, values: Any, title: str, colours: str = style.DIVERGING) -> None:
     # A few extreme pixels would otherwise wash out the rest.
     reach = np.nanquantile(np.abs(values), 0.995) or np.nanmax(np.abs(values)) or 1.0
-    aspect = "equal" if 0.2 < values.shape[0] / values.shape[1] < 5 else "auto"
-    ax.imshow(values, cmap=colours, vmin=-reach, vmax=reach, aspect=aspect)  # type: ignore[arg-type]
+    ax.imshow(values, cmap=colours, vmin=-reach, vmax=reach, aspect=style.aspect(values))
     ax.set(xticks=[], yticks=[], facecolor=style.GREY)
     style.finish(ax, title).spines[:].set_visible(False)
 
 
 def _maps(chosen: xr.DataArray, note: str, ax: Axes | None) -> Any:
-    height = float(np.clip(3.0 * chosen.shape[1] / chosen.shape[2], 1.2, 4.0)) + 0.4
+    height = style.map_height(chosen, 3.0)
     panels = style.panels(ax, len(chosen), 2 if len(chosen) == 4 else 3, (3.0, height))
     for panel, one in zip(panels, chosen, strict=True):
         draw_map(panel, one.values, f"F{one['factor'].item()}{note}")

@@ -94,3 +94,13 @@ def log_scale(ax: Axes, axis: str = "y") -> None:
 def log_if_wide(ax: Axes, values: Any) -> None:
     if len(values) and values.min() > 0 and values.max() > 30 * values.min():
         log_scale(ax)
+
+
+def aspect(values: Any) -> Any:
+    """Square pixels, unless the map is a thin strip."""
+    return "equal" if 0.2 < values.shape[-2] / values.shape[-1] < 5 else "auto"
+
+
+def map_height(values: Any, width: float) -> float:
+    """Of a panel with its title, in inches."""
+    return float(np.clip(width * values.shape[-2] / values.shape[-1], 1.2, 1.3 * width)) + 0.4

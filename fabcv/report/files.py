@@ -1,16 +1,16 @@
 """Writing a result's files into a folder."""
 
 from collections.abc import Iterable
-from contextlib import ExitStack
 from pathlib import Path
 
 import xarray as xr
 
 from fabcv.errors import InputError
-from fabcv.io.atomic import replacing
+from fabcv.io.atomic import replacing_all
 from fabcv.io.spreadsheet import to_csv_bytes
 from fabcv.io.store import save
 from fabcv.labelled.describe.text import Summary
+from fabcv.report.maps import MAP_FILES
 from fabcv.report.page import report_html
 from fabcv.report.tables import TABLES
 
@@ -32,12 +32,13 @@ def write_files(
 ) -> None:
     """No file takes its place until all are written."""
     folder.mkdir(parents=True, exist_ok=True)
-    with ExitStack() as files:
+    with replacing_all(folder) as staging:
         for name in names:
-            temporary = files.enter_context(replacing(folder / name))
-            if name.endswith(".nc"):
-                save(result, temporary)
-            elif name.endswith(".html"):
-                temporary.write_bytes(report_html(result, described, title))
+            if name in TABLES:
+                (staging / name).write_bytes(to_csv_bytes(TABLES[name](result)))
+            elif name in MAP_FILES:
+                MAP_FILES[name](result, staging / name)
+            elif name.endswith(".nc"):
+                save(result, staging / name)
             else:
-                temporary.write_bytes(to_csv_bytes(TABLES[name](result)))
+                (staging / name).write_bytes(report_html(result, described, title))

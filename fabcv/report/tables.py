@@ -39,7 +39,9 @@ def _ranks(result: xr.Dataset) -> pd.DataFrame:
 TABLES: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {
     "ranks.csv": _ranks,
     "scores.csv": lambda fit: _by_observation(fit["scores"], _factor_names(fit)),
-    "signal.csv": lambda fit: _by_observation(signal_of(fit), _by_variable(fit)["variable"]),
+    "signal.csv": lambda fit: _by_observation(
+        signal_of(fit, detail=True), _by_variable(fit)["variable"]
+    ),
     "loadings.csv": lambda fit: _by_variable(fit).join(
         pd.DataFrame(fit["loadings"].values, columns=_factor_names(fit))
     ),

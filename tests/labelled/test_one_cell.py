@@ -51,7 +51,7 @@ def test_outliers_are_named(missing):
 
 def test_rank_0_over_a_plain_factor_is_remarked():
     data = planted(24, 100, size=1)
-    data[:, :2] = 1000 * np.random.default_rng(0).normal(size=(100, 2))
+    data[:, :2] = 1000 * np.random.default_rng(5).normal(size=(100, 2))
     assert re.search("BCV keeps no factor, yet.*`scale=True`", warnings_of(data))
     assert "keeps no factor" not in warnings_of(data, scale=True)
     assert not warnings_of(planted(24, 100, k=0))

@@ -5,10 +5,11 @@ import pandas as pd
 import xarray as xr
 
 from fabcv._support.wording import counted
+from fabcv.labelled.describe.denoising import denoising_notes
 from fabcv.labelled.describe.rank import describe_rank
 from fabcv.labelled.describe.text import Summary
 from fabcv.labelled.diagnosis import diagnose
-from fabcv.labelled.result import settings_of
+from fabcv.labelled.result import denoising_of, has_detail, settings_of
 from fabcv.labelled.views import (
     explained_shares,
     factor_correlation,
@@ -57,6 +58,12 @@ def describe_fit(fit: xr.Dataset) -> Summary:
             f"{counted(missing, 'missing value')} ({missing / fit['data'].size:.1%}); "
             "the fit uses the observed ones."
         )
+    if denoising_of(fit):
+        described.notes[:0] = denoising_notes(fit)
+    if has_detail(fit):  # the factors' residuals then hold signal, and are no test of the model
+        common = counted(fit.sizes["factor"], "common factor")
+        described.headline = f"Denoised: {common}, and each variable's own detail."
+        return described
     diagnosis = diagnose(fit)
     if diagnosis is None:
         described.notes.append("The fit is exact: the data has no noise.")

@@ -1,10 +1,12 @@
 """Doubts about the fitted factors."""
 
 import numpy as np
+import xarray as xr
 
 from fabcv._support.wording import counted
 from fabcv.labelled.doubts.rank import EXACT
 from fabcv.labelled.problem import Problem
+from fabcv.labelled.result import has_detail
 from fabcv.numerics.arrays import Ints, row_squares
 from fabcv.numerics.diagnostics.outliers import predictable_shares
 from fabcv.numerics.estimators.estimate import Estimate
@@ -13,6 +15,7 @@ from fabcv.numerics.estimators.qmle import MOST_ITERATIONS
 _COLLAPSED = 1e-3
 # A variable is its own factor if its communality is this far above what the others can predict.
 _OWN_SHARE = 0.45
+_NEARLY_ALL = 0.7
 
 
 def _collapsed(estimate: Estimate, problem: Problem) -> Ints:
@@ -23,7 +26,8 @@ def _collapsed(estimate: Estimate, problem: Problem) -> Ints:
 def _nearly_factors(estimate: Estimate, problem: Problem, collapsed: Ints) -> list[str]:
     prepared = problem.prepared
     rows = np.setdiff1d(np.flatnonzero(row_squares(estimate.left.T) > 0.5), collapsed)
-    if not rows.size:
+    # Shrinkage keeps weak factors on purpose, and they are not for interpreting.
+    if not rows.size or problem.settings.chooser == "estimator":
         return []
     own = 1 - estimate.variance[rows] / prepared.variance[rows]
     shared = predictable_shares(problem.fitter.rows(), estimate.left, estimate.scales, rows)
@@ -54,3 +58,21 @@ def about_fit(estimate: Estimate, problem: Problem) -> list[str]:
             'variance drifts toward 0. Take fewer factors, with `k`, or use `estimator="esa"`.'
         )
     return doubts + _nearly_factors(estimate, problem, collapsed)
+
+
+def about_denoising(fit: xr.Dataset, problem: Problem) -> list[str]:
+    """All its warnings. Where detail makes up for the factors' faults, those do not matter."""
+    if has_detail(fit):
+        return problem.warnings
+    doubts, k, possible = (
+        problem.warnings + problem.about_factors,
+        fit.sizes["factor"],
+        min(problem.prepared.shape),
+    )
+    if k >= _NEARLY_ALL * possible:
+        doubts.append(
+            f"Denoising kept {k} of the {possible} possible factors, so it changed the data very "
+            "little. With so much structure, it cannot tell noise from signal. `fabcv.fit` keeps "
+            "only the factors that predict held-out values."
+        )
+    return doubts

@@ -1,19 +1,16 @@
 """The held-out errors by repeat, rank and variable."""
 
 import math
-from collections.abc import Callable
 from typing import Protocol
 
 import numpy as np
 
 from fabcv.numerics.arrays import Bools, Floats, Ints
 from fabcv.numerics.bcv.partitions import Partitions, complement
-from fabcv.numerics.parallel import imap
+from fabcv.numerics.parallel import Progress, imap
 
 _FACTORS_AT_ONCE = 2**21  # cells of the largest array that a group of ranks needs
 _LANES = 8  # the kernel solves this many small blocks at once
-# Called with the repeats that were just finished and those that were just planned.
-Progress = Callable[[int, int], None]
 
 
 class Scorer(Protocol):

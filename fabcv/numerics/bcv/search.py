@@ -6,9 +6,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from fabcv.numerics.arrays import Floats, Ints
-from fabcv.numerics.bcv.cube import ErrorCube, Progress, Scorer
+from fabcv.numerics.bcv.cube import ErrorCube, Scorer
 from fabcv.numerics.bcv.curve import RISING_RANKS, Curve
 from fabcv.numerics.bcv.partitions import Partitioner, Partitions, cycle_length
+from fabcv.numerics.parallel import Progress
 from fabcv.numerics.seeds import Stream, generator
 
 FIRST_RANKS = 10
@@ -19,7 +20,7 @@ PLENTY_OF_REPEATS = 100
 # In `Scorer.work`'s units, which depend on shapes alone, so that results are reproducible.
 # Each comes with the fewest repeats that it allows.
 FIRST_BUDGET = 0.05, 12
-WHOLE_BUDGET = 2.0, 20
+WHOLE_BUDGET = 3.5, 20
 # Past the usual ranks, a stage of the search spreads this many over the range that it adds.
 _STAGE = 8
 

@@ -11,8 +11,8 @@ from fabcv.numerics.parallel import imap, run_all
 
 
 class TallSVD:
-    def __init__(self, matrix: Floats) -> None:
-        self._matrix = matrix
+    def __init__(self, matrix: Floats, gram_range: float = GRAM_RANGE) -> None:
+        self._matrix, self._gram_range = matrix, gram_range
         self._chunks = row_chunks(*matrix.shape, min_rows=512)
 
     def first(self, scales: Floats, rank: int, *, with_right: bool) -> Truncation:
@@ -64,7 +64,7 @@ class TallSVD:
 
     def _leading(self, scales: Floats, k: int) -> tuple[Floats, Floats]:
         eigenvalues, right = leading_eigenpairs(self.gram(scales), k)
-        if eigenvalues[-1] > GRAM_RANGE * eigenvalues[0]:
+        if eigenvalues[-1] > self._gram_range * eigenvalues[0]:
             return np.sqrt(eigenvalues), right
         _, values, right = dense.svd(self.triangle(scales))
         return values[:k], right[:k]

@@ -17,6 +17,7 @@ STACKED_UP_TO = 40
 # A Gram matrix knows its eigenvalues to 1e-16 of the largest. Anything needed that is smaller
 # than this share of the largest is computed again by SVD.
 GRAM_RANGE = 1e-8
+ROUGH_RANGE = 1e-13  # where two digits are enough
 
 
 @dataclass
@@ -38,8 +39,8 @@ def reciprocal(values: Floats) -> Floats:
 class WeightedSVD:
     """The kernel's NumPy twin: by the shorter side's Gram matrix, or else by SVD."""
 
-    def __init__(self, blocks: Floats) -> None:
-        self.blocks = blocks
+    def __init__(self, blocks: Floats, gram_range: float = GRAM_RANGE) -> None:
+        self.blocks, self._gram_range = blocks, gram_range
         n_variables, n_observations = blocks.shape[1:]
         self._gram = blocks @ blocks.swapaxes(1, 2) if n_variables <= n_observations else None
         self._squares = row_squares(blocks)[:, None]
@@ -86,7 +87,7 @@ class WeightedSVD:
         found = Truncation(left, values, right, residual)
 
         last = eigenvalues[:, np.arange(len(ranks)), ranks - 1]
-        coarse = np.minimum(last, needed) <= GRAM_RANGE * eigenvalues[..., 0]
+        coarse = np.minimum(last, needed) <= self._gram_range * eigenvalues[..., 0]
         redo_by_svd(found, self.blocks, scales, ranks, coarse)
         return found
 

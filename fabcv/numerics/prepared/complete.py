@@ -11,7 +11,7 @@ from fabcv.numerics.linalg.compiled_svd import CompiledSVD, solver_of_many
 from fabcv.numerics.linalg.compress import compress
 from fabcv.numerics.linalg.eigenvalues import squared_singular_values
 from fabcv.numerics.linalg.tall_svd import TallSVD
-from fabcv.numerics.linalg.weighted_svd import WeightedSVD
+from fabcv.numerics.linalg.weighted_svd import GRAM_RANGE, WeightedSVD
 from fabcv.numerics.parallel import run_all
 from fabcv.numerics.prepared.design import FLAT, Design, Projection, Removed
 from fabcv.numerics.prepared.mixing import mix
@@ -58,9 +58,13 @@ class CompleteMatrix:
             return TallSVD(self.compact)
         return solver_of_many(as_float(self.compact)[None])
 
-    def solver(self) -> WeightedSVD | TallSVD:
+    def solver(self, gram_range: float = GRAM_RANGE) -> WeightedSVD | TallSVD:
         n_variables, width = self.compact.shape
-        return TallSVD(self.compact) if n_variables > width else WeightedSVD(self.compact[None])
+        return (
+            TallSVD(self.compact, gram_range)
+            if n_variables > width
+            else WeightedSVD(self.compact[None], gram_range)
+        )
 
 
 def copy_dtype(source: Submatrix) -> type[np.floating[Any]]:

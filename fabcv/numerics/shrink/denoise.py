@@ -13,7 +13,7 @@ from fabcv.numerics.prepared.complete import CompleteMatrix
 from fabcv.numerics.prepared.incomplete import IncompleteMatrix
 from fabcv.numerics.shrink.gains import gains, observation_gain
 from fabcv.numerics.shrink.observations import decorrelated, departures
-from fabcv.numerics.shrink.whitening import Whitened, whiten
+from fabcv.numerics.shrink.whitening import HIGH_RANK, Whitened, whiten
 
 _MOST_FILLINGS = 8
 
@@ -69,6 +69,8 @@ def shrink_incomplete(prepared: IncompleteMatrix, k: int | None, steps: int = 3)
         )
         ranks.append(len(found.values))
         steady = len(ranks) >= 3 and abs(ranks[-1] - ranks[-2]) <= ranks[-1] // 10
+        # So few missing cells cannot change what one look has found, once they are filled.
+        steady |= len(ranks) == 2 and ranks[-1] > HIGH_RANK and seen.mean() > 0.98
         if not ranks[-1] or steady or len(ranks) == _MOST_FILLINGS:
             break
         previous = weighted_fit(

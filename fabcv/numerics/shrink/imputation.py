@@ -11,7 +11,7 @@ from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Bools, Floats, leading_run, row_chunks, row_squares
 from fabcv.numerics.estimators.variances import ROUNDING
 from fabcv.numerics.linalg.masked import solve_masked
-from fabcv.numerics.linalg.weighted_svd import WeightedSVD
+from fabcv.numerics.linalg.weighted_svd import ROUGH_RANGE, WeightedSVD
 from fabcv.numerics.parallel import stop_if_cancelled
 from fabcv.numerics.prepared.incomplete import IncompleteMatrix
 from fabcv.numerics.shrink.whitening import (
@@ -62,7 +62,7 @@ def imputed(prepared: IncompleteMatrix, rng: np.random.Generator) -> Floats:
         stop_if_cancelled()
         effects = filled @ terms.T
         count = min(2 * k + 8, min(shape))
-        found = WeightedSVD((filled - effects @ terms)[None]).first(
+        found = WeightedSVD((filled - effects @ terms)[None], ROUGH_RANGE).first(
             variance[None] ** -0.5, count, with_right=False
         )
         left, values = found.left[0, 0], found.values[0, 0]

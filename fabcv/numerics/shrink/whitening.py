@@ -1,13 +1,14 @@
 """Finds the noise variances and the components that stand out from the noise, together."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from functools import cache
 
 import numpy as np
 
 from fabcv.numerics.arrays import Floats, as_float, leading_run, row_squares
-from fabcv.numerics.estimators.variances import NOISE_FREE, ROUNDING
-from fabcv.numerics.linalg.weighted_svd import Truncation, WeightedSVD
+from fabcv.numerics.estimators.variances import NOISE_FREE, ROUNDING, lowest_variance
+from fabcv.numerics.linalg.weighted_svd import GRAM_RANGE, ROUGH_RANGE, Truncation, WeightedSVD
 from fabcv.numerics.parallel import stop_if_cancelled
 from fabcv.numerics.prepared.complete import CompleteMatrix
 from fabcv.numerics.shrink.moderation import moderate
@@ -17,6 +18,9 @@ TRACY_WIDOM_95 = 0.9793
 _WEAK = 2.0
 # Few variables settle slowly but cheaply. With many, only a collapsing variance keeps moving.
 _STEP_BUDGET, _STEP_RANGE = 4000, (20, 200)
+# Past this rank one factor more or less matters little, and the variances get only a few steps.
+_HIGH_RANK_FLOOR = 1e-4
+HIGH_RANK, _STEPS_CLIMBING, _STEPS_AT_THE_TOP = 20, 2, 6
 
 
 @dataclass
@@ -63,18 +67,19 @@ def noise_from_residuals(squares: Floats, leverage: Floats, room: int, overfit: 
 class _Search:
     def __init__(self, prepared: CompleteMatrix, unequal_observations: bool) -> None:
         self._prepared, self._shape = prepared, prepared.shape
-        self._solver = None if unequal_observations else prepared.solver()
+        self._solvers = cache(prepared.solver)
         self.variance = prepared.variance
         self.levels = np.ones(prepared.matrix.shape[1]) if unequal_observations else None
         self.exact = False
 
     def _decompose(self, count: int) -> Truncation:
         stop_if_cancelled()
-        solver = self._solver
-        if solver is None:
-            assert self.levels is not None
+        gram_range = ROUGH_RANGE if count > HIGH_RANK else GRAM_RANGE
+        if self.levels is None:
+            solver = self._solvers(gram_range)
+        else:
             evened = as_float(self._prepared.matrix) / np.sqrt(self.levels)
-            solver = WeightedSVD(evened[None])
+            solver = WeightedSVD(evened[None], gram_range)
         scales = self.variance[None, None] ** -0.5
         return solver.truncate(scales, np.array([count]), with_right=self.levels is not None)
 
@@ -83,7 +88,10 @@ class _Search:
         n_variables, dof = self._shape
         # Settled means that no variance moves by more than a small part of its own uncertainty.
         tolerance = 0.1 * math.sqrt(2 / dof)
-        for step in range(int(np.clip(_STEP_BUDGET // n_variables, *_STEP_RANGE))):
+        steps = int(np.clip(_STEP_BUDGET // n_variables, *_STEP_RANGE))
+        if k > HIGH_RANK:
+            steps = _STEPS_AT_THE_TOP if last else _STEPS_CLIMBING
+        for step in range(steps):
             found = self._decompose(k + extra)
             left, values = found.left[0, 0], found.values[0, 0]
             fit = Whitened(left[:k], values[:k], self.variance, self.levels, self._shape)
@@ -94,6 +102,10 @@ class _Search:
                 break
             overfit = float((1 / fit.strengths).sum())
             variance = noise_from_residuals(squares, row_squares(fit.left.T), dof - k, overfit)
+            if k > HIGH_RANK:
+                variance = np.maximum(
+                    variance, lowest_variance(variance, self._prepared.variance, _HIGH_RANK_FLOOR)
+                )
             change = np.abs(np.log(variance / self.variance)).max()
             if self.levels is not None:
                 self._update_levels(fit, found.right[0, 0, :k], overfit * n_variables / dof)
@@ -106,8 +118,8 @@ class _Search:
 
     def _update_levels(self, fit: Whitened, right: Floats, overfit: float) -> None:
         assert self.levels is not None
-        whitened = self._prepared.matrix / np.sqrt(fit.variance)[:, None]
-        residual = whitened - fit.left.T @ (fit.left @ whitened)
+        residual = self._prepared.matrix / np.sqrt(fit.variance)[:, None]
+        residual -= (fit.left.T * fit.values) @ (right * np.sqrt(self.levels))
         squares = row_squares(residual.T)
         squares = np.maximum(squares, 1e-8 * squares.mean())
         levels = noise_from_residuals(
@@ -151,11 +163,16 @@ def whiten(
             return fit, search.exact
         more = leading_run(clearance(np.append(fit.values, further), shape)[rank:] > 1)
         more = min(more if k is None else extra, largest - rank)
+        rank += more
+        if rank > HIGH_RANK and k is None and more <= rank // 16:  # a plateau
+            fit = search.settle(rank, 1, last=True)[0]
+            break
         if not more:
             break
-        rank += more
     # The last components may have sunk into the noise as the variances settled.
     while (kept := leading_run(clearance(fit.values, shape) > 1)) < rank:
+        if kept > HIGH_RANK and rank - kept <= rank // 16:
+            return replace(fit, left=fit.left[:kept], values=fit.values[:kept]), search.exact
         rank = kept
         fit = search.settle(rank, 1, last=True)[0]
     return fit, search.exact

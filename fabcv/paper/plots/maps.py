@@ -3,7 +3,6 @@
 from collections.abc import Mapping
 
 import matplotlib.pyplot as plt
-import numpy as np
 import xarray as xr
 from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
@@ -12,10 +11,6 @@ from fabcv.plot import style
 from fabcv.plot.factors import draw_map
 
 _MOST_POINTS = 15_000
-
-
-def _map_height(array: xr.DataArray, width: float) -> float:
-    return float(np.clip(width * array.shape[-2] / array.shape[-1], 1, 1.3 * width)) + 0.35
 
 
 def factor_maps(fits: Mapping[str, xr.Dataset]) -> Figure:
@@ -38,7 +33,7 @@ def factor_maps(fits: Mapping[str, xr.Dataset]) -> Figure:
     >>> figure = fabcv.paper.factor_maps({"ESA": fit})
     """
     rows = max(1, *(fit.sizes["factor"] for fit in fits.values()))
-    size = 3 * len(fits), rows * _map_height(next(iter(fits.values()))["scores"], 2.6)
+    size = 3 * len(fits), rows * style.map_height(next(iter(fits.values()))["scores"], 2.6)
     figure, axes = plt.subplots(rows, len(fits), figsize=size, layout="constrained", squeeze=False)
     for column, (name, fit) in zip(axes.T, fits.items(), strict=True):
         for ax, scores in zip(column, fit["scores"], strict=False):
@@ -70,7 +65,7 @@ def cluster_maps(fits: Mapping[str, xr.Dataset], clusters: Mapping[str, xr.DataA
     >>> figure = fabcv.paper.cluster_maps({"ESA": fit}, {"ESA": fabcv.paper.cluster(fit, 3)})
     """
     count = int(max(labels.max() for labels in clusters.values()))
-    height = max(_map_height(next(iter(clusters.values())), 2.1), 2.1)
+    height = max(style.map_height(next(iter(clusters.values())), 2.1), 2.1)
     figure, axes = plt.subplots(
         len(fits), count + 1, figsize=(2.2 * count + 3, height * len(fits)), layout="constrained",
         width_ratios=[1.25, *[1] * count], squeeze=False,

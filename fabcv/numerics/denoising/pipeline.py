@@ -1,0 +1,107 @@
+"""Chooses how to tell noise from signal, does so, and checks how much that removed."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fabcv.numerics.arrays import Floats, as_float
+from fabcv.numerics.denoising.count_table import table_rates
+from fabcv.numerics.denoising.field import field_signal
+from fabcv.numerics.denoising.field_law import law_of_field
+from fabcv.numerics.denoising.law import Law, sample_of
+from fabcv.numerics.denoising.order import noise_is_correlated, order_helps
+from fabcv.numerics.denoising.table_law import law_of_table
+from fabcv.numerics.parallel import Progress
+from fabcv.numerics.seeds import Stream, generator
+
+_CHECKED_CELLS = 150_000
+_LEAST_REMOVED = 0.05
+
+
+@dataclass
+class Denoised:
+    law: Law
+    axes: tuple[int, ...]  # along which neighbours were used
+    signal: Floats | None  # None if nothing is added to the common factors
+    correlated: bool = False  # neighbours would help, but the noise is shared with them
+    removed: float | None = None  # the share of the noise variance, on average over the variables
+
+
+def _signal(
+    values: Floats, axes: tuple[int, ...], law: Law, seed: int, progress: Progress | None = None
+) -> Floats:
+    if axes:
+        return field_signal(values, axes, law, seed, progress)
+    return table_rates(values.reshape(len(values), -1), law).reshape(values.shape)
+
+
+def _central_part(values: Floats, cells: int) -> tuple[slice, ...]:
+    """Of the observations. It is contiguous, so that neighbours stay neighbours."""
+    sides = list(values.shape[1:])
+    while len(values) * math.prod(sides) > cells and math.prod(sides) > 2500:
+        sides[int(np.argmax(sides))] = max(sides) * 7 // 8
+    starts = [(whole - side) // 2 for whole, side in zip(values.shape[1:], sides, strict=True)]
+    return (
+        slice(None),
+        *(slice(start, start + side) for start, side in zip(starts, sides, strict=True)),
+    )
+
+
+def _share_removed(values: Floats, axes: tuple[int, ...], law: Law, seed: int) -> float | None:
+    """A part of the data is split into two measurements. One is denoised, and the other judges."""
+    part = as_float(values[_central_part(values, _CHECKED_CELLS)])
+    rows = np.flatnonzero((~np.isnan(part)).reshape(len(part), -1).sum(axis=1) >= 8)
+    rows = rows[:: 1 if axes else 1 + len(rows) // 2000]
+    if len(rows) < 2:
+        return None
+    part, law = np.moveaxis(part[rows], 0, -1), law[rows]
+    first, second, noisier = law.split(part, generator(seed, Stream.CHECKING))
+    signal = np.moveaxis(_signal(np.moveaxis(first, -1, 0), axes, noisier, seed), 0, -1)
+    gain = np.nansum(
+        ((first - second) ** 2 - (signal - second) ** 2).reshape(-1, len(rows)), axis=0
+    )
+    noise = np.nansum(noisier.variance(part).reshape(-1, len(rows)), axis=0)
+    return (
+        float(np.clip(np.mean(gain[noise > 0] / noise[noise > 0]), 0, 0.99))
+        if noise.any()
+        else None
+    )
+
+
+def denoise_values(
+    values: Floats,
+    common: Floats,
+    variance: Floats,
+    *,
+    noise: str,
+    axes: tuple[int, ...] | None,
+    seed: int,
+    progress: Progress | None,
+) -> Denoised:
+    """`values` and the factors' fit to them, `common`, are (variable, ...). `variance` is the
+    factors' noise variance. Without `axes`, those that help are found.
+    """
+    rng, correlated = generator(seed, Stream.CHECKING), False
+    chosen = axes
+    if chosen is None:
+        chosen = tuple(axis for axis in range(values.ndim - 1) if order_helps(values, axis, rng))
+    if chosen:
+        law = law_of_field(values, chosen, noise, variance, rng)
+        if axes is None and law.name != "poisson":
+            part = _central_part(values, 2**22)
+            correlated = noise_is_correlated(values[part] - common[part], chosen)
+        removed = None if correlated else _share_removed(values, chosen, law, seed)
+        if axes or (removed or 0) > _LEAST_REMOVED:
+            return Denoised(
+                law, chosen, _signal(values, chosen, law, seed, progress), removed=removed
+            )
+    law = Law.gaussian(variance)
+    if noise != "gaussian":
+        sample, fitted = (sample_of(part.reshape(len(part), -1)) for part in (values, common))
+        law = law_of_table(sample, fitted, variance, told=noise == "counts")
+    if law.name == "gaussian":
+        return Denoised(law, (), None, correlated)
+    return Denoised(
+        law, (), _signal(values, (), law, seed), correlated, _share_removed(values, (), law, seed)
+    )
