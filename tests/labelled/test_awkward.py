@@ -50,10 +50,10 @@ def test_a_variable_that_is_nearly_always_zero(mix):
 
 def test_one_missing_value_hardly_matters():
     data = planted()
-    prepared = data.copy()
-    prepared[3, 4] = np.nan
-    assert rank(prepared) == 2
-    assert_allclose(fabcv.fit(prepared, 2)["loadings"], fabcv.fit(data, 2)["loadings"], atol=0.05)
+    incomplete = data.copy()
+    incomplete[3, 4] = np.nan
+    assert rank(incomplete) == 2
+    assert_allclose(fabcv.fit(incomplete, 2)["loadings"], fabcv.fit(data, 2)["loadings"], atol=0.05)
 
 
 @pytest.mark.parametrize("shape", [(20, 150), (150, 20)])
