@@ -1,5 +1,6 @@
 """Refuses work that cannot fit in memory, before any of it is done."""
 
+from contextlib import suppress
 from pathlib import Path
 
 from fabcv.errors import InputError
@@ -8,30 +9,41 @@ _GROUPS = Path("/sys/fs/cgroup")
 _OWN_GROUP = Path("/proc/self/cgroup")
 
 
-def _group_limits() -> list[int]:
-    """Limits on this process's control group and its ancestors, as a container or a hub sets."""
-    files = [_GROUPS / "memory.max", _GROUPS / "memory" / "memory.limit_in_bytes"]
+def _room_in(group: Path, limit: str, usage: str, prefix: str) -> int | None:
+    """The group's limit, less what all its processes hold. Cached files can be given back."""
     try:
-        for line in _OWN_GROUP.read_text().splitlines():
-            if line.startswith("0::"):
-                group = Path(line[3:].lstrip("/"))
-                files += [_GROUPS / folder / "memory.max" for folder in (group, *group.parents)]
+        room = int((group / limit).read_text())
+    except (OSError, ValueError):  # no such controller, or "max"
+        return None
+    with suppress(OSError, ValueError):
+        room -= int((group / usage).read_text())
+        counts = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
+        room += sum(int(counts.get(f"{prefix}{kind}_file", 0)) for kind in ("active", "inactive"))
+    return room
+
+
+def _room_in_groups() -> list[int]:
+    """In this process's control group and its ancestors, as a container, a hub or Slurm sets."""
+    try:
+        lines = _OWN_GROUP.read_text().splitlines()
     except OSError:
         return []
-    limits = []
-    for file in files:
-        try:
-            limits.append(int(file.read_text()))
-        except (OSError, ValueError):  # no such controller, or "max"
-            continue
-    return limits
+    rooms = []
+    for _, controllers, path in (line.split(":", 2) for line in lines):
+        group = Path(path.lstrip("/"))
+        for folder in (group, *group.parents):
+            if not controllers:  # version 2
+                rooms.append(_room_in(_GROUPS / folder, "memory.max", "memory.current", ""))
+            elif "memory" in controllers.split(","):
+                names = "memory.limit_in_bytes", "memory.usage_in_bytes"
+                rooms.append(_room_in(_GROUPS / "memory" / folder, *names, "total_"))
+    return [room for room in rooms if room is not None]
 
 
 def available_bytes() -> int:
     import psutil
 
-    used = psutil.Process().memory_info().rss
-    return int(min([psutil.virtual_memory().available, *(n - used for n in _group_limits())]))
+    return int(min([psutil.virtual_memory().available, *_room_in_groups()]))
 
 
 def check_memory(needed: float, work: str, remedy: str) -> None:
