@@ -47,7 +47,8 @@ _PASSAGES = {
             The same seed gives the same result, for any `n_jobs`.""",
     "running": """
         n_jobs : int, optional
-            The number of cores to use. The default is all that this process may use.
+            The number of cores to use. The default is all that this process may use, and -2
+            is all but one.
         progress : bool, optional
             Show a progress bar. By default one appears on long work, if a person can see it.""",
     "batch": """

@@ -23,8 +23,13 @@ def optional_whole_number(name: str, value: Any, *, least: int) -> int | None:
 
 
 def job_count(value: Any) -> int | None:
-    """None and -1 both mean every core that may be used."""
-    return None if value in (None, -1) else whole_number("n_jobs", value, least=1)
+    whole = isinstance(value, numbers.Integral) and not isinstance(value, bool)
+    if value is not None and not (whole and value):
+        raise InputError(
+            "n_jobs must be a whole number of cores, -1 for all or -2 for all but one, not "
+            f"{value!r}."
+        )
+    return None if value in (None, -1) else int(value)
 
 
 def flag(name: str, value: Any) -> bool:

@@ -9,7 +9,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, nullcontext
 from functools import cache
 from typing import TypeVar
 
@@ -45,8 +45,31 @@ def _cores_in_use(process: int) -> threading.Semaphore:
     return threading.Semaphore(allowed_cores())
 
 
+@contextmanager
+def _limited(libraries: ThreadpoolController) -> Iterator[None]:
+    """To one thread, as seen from this one."""
+    unlimited = any(library.num_threads > 1 for library in libraries.lib_controllers)
+    with libraries.limit(limits=1) if unlimited else nullcontext():
+        yield
+
+
+@cache
+def _blas_by_thread() -> ThreadpoolController:
+    """Under MKL and OpenMP, each thread has a limit of its own."""
+    paths = [
+        library["filepath"]
+        for library in _blas().info()
+        if (library["internal_api"], library.get("threading_layer")) != ("openblas", "pthreads")
+    ]
+    return _blas().select(filepath=paths)
+
+
 class _BlasLimit:
-    """BLAS's thread count is process-wide: the first call in sets it, the last out restores it."""
+    """OpenBLAS's thread count is process-wide: the first call in sets it, the last out restores it.
+
+    Only the thread that set it may restore it, and that call can end first. So a thread is kept
+    for the purpose.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.Lock()
@@ -63,7 +86,10 @@ class _BlasLimit:
         with self._lock:
             if self._holders == 0:
                 self._threads_before = _blas_threads()
-                self._restore.enter_context(_blas().limit(limits=1))
+                if any(library.num_threads > 1 for library in _blas().lib_controllers):
+                    keeper, limit = self._restore.enter_context(ThreadPoolExecutor(1)), ExitStack()
+                    self._restore.callback(lambda: keeper.submit(limit.close).result())
+                    keeper.submit(limit.enter_context, _limited(_blas())).result()
             self._holders += 1
 
     def __exit__(self, *error: object) -> None:
@@ -83,6 +109,13 @@ def usable_cores() -> int:
     pool, or `OMP_NUM_THREADS` on a shared machine.
     """
     return min(allowed_cores(), _blas_limit.threads_allowed())
+
+
+def core_count(n_jobs: int | None) -> int:
+    """None and -1 are all that may be used, -2 all but one, and so on, as in joblib."""
+    if n_jobs is not None and n_jobs > 0:
+        return min(n_jobs, allowed_cores())
+    return max(usable_cores() + 1 + (n_jobs or -1), 1)
 
 
 def stop_if_cancelled() -> None:
@@ -109,9 +142,10 @@ def workers(n_jobs: int | None) -> Iterator[int]:
     if getattr(_this_thread, "inside", False):
         yield worker_count()
         return
-    size = usable_cores() if n_jobs in (None, -1) else min(n_jobs or 1, allowed_cores())
+    size = core_count(n_jobs)
     pool = _Pool(size)
-    with _blas_limit:
+    # The second limit is for when the count is this thread's own, or under its control.
+    with _blas_limit, _limited(_blas()):
         _this_thread.inside, _this_thread.pool = True, pool
         try:
             yield size
@@ -137,7 +171,7 @@ def imap(function: Callable[[Task], Result], tasks: Iterable[Task]) -> Iterator[
     pool = _this_thread.pool
 
     def on_a_core(task: Task) -> Result:
-        with _cores_in_use(os.getpid()):
+        with _cores_in_use(os.getpid()), _limited(_blas_by_thread()):
             stop_if_cancelled()
             return function(task)
 

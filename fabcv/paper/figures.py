@@ -15,6 +15,7 @@ from fabcv._support.extras import import_extra
 from fabcv._support.progress import progress_bar
 from fabcv._support.shipped import notebook_folder
 from fabcv.errors import InputError
+from fabcv.numerics.parallel import core_count
 from fabcv.paper.comparisons import experiments
 from fabcv.paper.scales import SCALES, at_scale
 from fabcv.report.files import check_free
@@ -71,7 +72,7 @@ def _kernel(folder: Path, n_jobs: int | None) -> Any:
         "argv": [sys.executable, "-m", "ipykernel_launcher", "-f", "{connection_file}"],
         "display_name": "Python 3",
         "language": "python",
-        "env": {"OPENBLAS_NUM_THREADS": str(n_jobs), "OMP_NUM_THREADS": str(n_jobs)}
+        "env": dict.fromkeys(("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS"), str(core_count(n_jobs)))
         if n_jobs
         else {},
     }

@@ -11,7 +11,7 @@ import joblib
 from fabcv._support.extras import import_extra
 from fabcv._support.progress import progress_bar
 from fabcv.errors import InputError
-from fabcv.numerics.parallel import allowed_cores, usable_cores
+from fabcv.numerics.parallel import core_count
 from fabcv.study.checkpoint import Checkpoint
 
 Finished = Generator[tuple[int, Any], None, None]
@@ -23,7 +23,7 @@ def _numbered(function: Callable[[Any], Any], position: int, task: Any) -> tuple
 
 
 def _locally(function: Callable[[Any], Any], tasks: dict[int, Any], n_jobs: int | None) -> Finished:
-    count = min(n_jobs or usable_cores(), allowed_cores(), len(tasks))
+    count = min(core_count(n_jobs), len(tasks))
     parallel = joblib.Parallel(count, return_as="generator_unordered")
     yield from parallel(joblib.delayed(_numbered)(function, *task) for task in tasks.items())
 

@@ -6,6 +6,7 @@ import threading
 import time
 import tracemalloc
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import contextmanager
 from functools import cache
 
 import joblib
@@ -146,14 +147,35 @@ def test_work_beyond_memory_is_refused_at_once():
         fabcv.fit(planted(), reps=10**10)
 
 
-def test_a_control_group_limits_memory(tmp_path, monkeypatch):
-    (tmp_path / "user").mkdir()
-    (tmp_path / "user" / "memory.max").write_text("1000\n")
+@pytest.mark.parametrize(
+    ("own", "folder", "limit", "usage", "prefix"),
+    [
+        ("0::/user/kernel", "user", "memory.max", "memory.current", ""),
+        (
+            "5:cpu:/\n4:memory:/slurm/job/step",
+            "memory/slurm/job",
+            "memory.limit_in_bytes",
+            "memory.usage_in_bytes",
+            "total_",
+        ),
+    ],
+    ids=["v2", "v1"],
+)
+def test_a_control_groups_room_counts_all_its_processes_but_not_its_cache(
+    tmp_path, monkeypatch, own, folder, limit, usage, prefix
+):
+    group = tmp_path / folder
+    group.mkdir(parents=True)
+    (group / limit).write_text("1000\n")
+    (group / usage).write_text("900\n")
+    (group / "memory.stat").write_text(
+        f"anon 600\n{prefix}active_file 100\n{prefix}inactive_file 200\n"
+    )
     (tmp_path / "memory.max").write_text("max\n")
-    (tmp_path / "own").write_text("0::/user/kernel\n")
+    (tmp_path / "own").write_text(own)
     monkeypatch.setattr(memory, "_GROUPS", tmp_path)
     monkeypatch.setattr(memory, "_OWN_GROUP", tmp_path / "own")
-    assert memory.available_bytes() < 1000
+    assert memory.available_bytes() == 400
 
 
 @pytest.mark.parametrize(
@@ -176,3 +198,53 @@ def test_the_slower_driver_takes_over(monkeypatch, data):
     found = quietly(fabcv.fit, data, reps=2, k_max=3)
     assert_allclose(found["bcv_error"], expected["bcv_error"], rtol=1e-6)
     assert {d.get("driver") or d.get("lapack_driver") for d in drivers} - {None} == {"ev", "gesvd"}
+
+
+def test_blas_is_restored_when_the_first_of_two_overlapping_fits_ends_first():
+    program = """
+import threading, fabcv, threadpoolctl
+from fabcv.numerics import parallel
+counts = lambda: {one["num_threads"] for one in parallel._blas().info()}
+before, entered, leave = counts(), threading.Event(), threading.Event()
+def second():
+    with parallel.workers(None):
+        entered.set(), leave.wait()
+        print(counts() == {1})
+with parallel.workers(None):
+    (thread := threading.Thread(target=second)).start()
+    entered.wait()
+leave.set(), thread.join()
+print(counts() == before)
+"""
+    assert (
+        subprocess.check_output([sys.executable, "-c", program], text=True).split() == ["True"] * 2
+    )
+
+
+def test_a_blas_with_a_limit_for_each_thread_is_limited_in_every_worker(monkeypatch):
+    class Mkl(threading.local):
+        num_threads = 8
+
+        @property
+        def lib_controllers(self):
+            return [self]
+
+        @contextmanager
+        def limit(self, limits):
+            self.num_threads = limits
+            yield
+            self.num_threads = 8
+
+    mkl = Mkl()
+    monkeypatch.setattr(parallel, "_blas_by_thread", lambda: mkl)
+    monkeypatch.setattr(joblib, "cpu_count", lambda: 2)
+    with parallel.workers(2):
+        assert set(parallel.imap(lambda _: mkl.num_threads, range(6))) == {1}
+
+
+def test_negative_job_counts_are_joblibs(monkeypatch):
+    monkeypatch.setattr(parallel, "usable_cores", lambda: 8)
+    assert [parallel.core_count(n) for n in (None, -1, -2, -20)] == [8, 8, 7, 1]
+    assert fabcv.fit(planted(), 1, n_jobs=-2)["n_factors"] == 1
+    with pytest.raises(fabcv.InputError, match="n_jobs must be"):
+        fabcv.fit(planted(), 1, n_jobs=0)
