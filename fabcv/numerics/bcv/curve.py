@@ -15,7 +15,7 @@ RISING_ERRORS = 4.0
 # With many factors the curve ends in a plateau, whose lowest point is chance. So a smaller rank is
 # taken if its error in the signal is larger by no more than a share: nothing up to this rank, then
 # a little more for each further one, up to a limit.
-_EXACT_UP_TO, _SHARE_EACH, _MOST_SHARE = 10, 0.02, 0.1
+_EXACT_UP_TO, _SHARE_EACH, _MOST_SHARE = 10, 0.02, 0.15
 
 
 @dataclass(frozen=True)
