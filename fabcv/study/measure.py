@@ -17,6 +17,7 @@ from fabcv.numerics.parallel import workers
 from fabcv.numerics.rules import table as rules
 from fabcv.numerics.rules.choice import NotApplicable, Request
 from fabcv.numerics.rules.econometric import eigenvalue_ratio
+from fabcv.numerics.rules.parallel_analysis import permutation_rank
 from fabcv.numerics.rules.spectra import Spectra
 from fabcv.numerics.rules.table import SelectorName
 from fabcv.study.truth import Truth
@@ -99,6 +100,8 @@ class Measurement:
             ).rank
         request = Request(largest, PERMUTATIONS, seed)
         try:
+            if name == "pa":
+                return permutation_rank(spectra, request)
             if name == "er_short":
                 return eigenvalue_ratio(spectra, request, fewer=1).rank
             return rules.choose(name, spectra, request).rank

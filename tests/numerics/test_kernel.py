@@ -7,7 +7,6 @@ from samples import planted
 
 from fabcv.numerics.linalg import kernel
 from fabcv.numerics.linalg.compiled_svd import regression_rows
-from fabcv.numerics.rules.parallel_analysis import _shuffled
 
 pytestmark = pytest.mark.skipif(not kernel.library(), reason="the kernel was not built")
 
@@ -88,8 +87,7 @@ def test_regression_rows(blocks, either_kernel):
 def test_shuffles_are_numpys_own(shape):
     matrix = np.arange(np.prod(shape), dtype=np.float32).reshape(shape)
     expected = np.random.default_rng(5).permuted(matrix, axis=1)
-    assert_array_equal(_shuffled(matrix, np.random.default_rng(5)), expected)
-    assert kernel.shuffle(np.zeros((2, 9), np.float32), np.zeros(3, np.uint32)) == -1
+    assert_array_equal(kernel.shuffled(matrix, np.random.default_rng(5)), expected)
 
 
 @pytest.mark.parametrize("lanes", kernel.widths())

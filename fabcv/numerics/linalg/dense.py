@@ -57,3 +57,13 @@ def leading_eigenpairs(matrix: Floats, count: int) -> tuple[Floats, Floats]:
             pass
     values, vectors = eigh(matrix)
     return values[:count], vectors[:count]
+
+
+def eigenvalues_above(matrix: Floats, level: float) -> int:
+    """How many eigenvalues of a symmetric matrix exceed `level`, by Sylvester's law of inertia."""
+    shifted = np.array(matrix.T, order="F")
+    np.einsum("ii->i", shifted)[...] -= level
+    factorise = scipy.linalg.get_lapack_funcs("sytrf", [shifted])
+    factors, pivots, _ = factorise(shifted, lwork=64 * len(matrix), overwrite_a=True)
+    # A pivot of two rows has one eigenvalue of each sign.
+    return int((np.diag(factors)[pivots > 0] > 0).sum() + (pivots < 0).sum() // 2)

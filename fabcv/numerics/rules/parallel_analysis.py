@@ -1,14 +1,16 @@
 """Rules that compare the eigenvalues with those of data that has no factors."""
 
-import sys
 from collections.abc import Callable
+from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy
 
 from fabcv.numerics import linalg
-from fabcv.numerics.arrays import Floats, as_float, row_chunks, row_squares
+from fabcv.numerics.arrays import Floats, as_float, leading_run, row_squares
 from fabcv.numerics.linalg import kernel
+from fabcv.numerics.linalg.dense import eigenvalues_above
 from fabcv.numerics.parallel import imap
 from fabcv.numerics.rules.choice import Choice, Request, count_above
 from fabcv.numerics.rules.spectra import Spectra
@@ -21,45 +23,71 @@ def _unit_rows(matrix: Floats) -> Floats:
     return matrix / np.sqrt(row_squares(matrix))[:, None]
 
 
-def _against_null(
-    observed: Floats,
-    request: Request,
-    draw: Callable[[np.random.Generator], Floats],
-    unit: float = 1,
-) -> Choice:
-    def null_eigenvalues(rng: np.random.Generator) -> Floats:
-        # Single precision is far finer than the spread between draws.
-        matrix = draw(rng).astype(np.float32, copy=False)
-        short = matrix if len(matrix) <= matrix.shape[1] else matrix.T
-        return linalg.eigvalsh(as_float(short @ short.T))[: len(observed)]
+Draw = Callable[[np.random.Generator], Floats]
 
-    streams = generator(request.seed, Stream.NULL_DATA).spawn(request.draws or USUAL_DRAWS)
-    null = np.array(list(imap(null_eigenvalues, streams)))
+
+def _gram(matrix: Floats) -> Floats:
+    """Single precision is far finer than the spread between draws."""
+    short = (matrix if len(matrix) <= matrix.shape[1] else matrix.T).astype(np.float32, copy=False)
+    return short @ short.T
+
+
+def _streams(request: Request) -> list[np.random.Generator]:
+    return generator(request.seed, Stream.NULL_DATA).spawn(request.draws or USUAL_DRAWS)
+
+
+def _against_null(observed: Floats, request: Request, draw: Draw, unit: float = 1) -> Choice:
+    def null_eigenvalues(rng: np.random.Generator) -> Floats:
+        return linalg.eigvalsh(as_float(_gram(draw(rng))))[: len(observed)]
+
+    null = np.array(list(imap(null_eigenvalues, _streams(request))))
     # This plotting position makes the level exactly 5% with 19 or 99 draws.
     return count_above(observed, unit * np.quantile(null, 0.95, axis=0, method="weibull"))
 
 
-def _shuffled(matrix: Floats, rng: np.random.Generator) -> Floats:
-    """`rng.permuted(matrix, axis=1)`, by the kernel if there is one."""
-    if not kernel.library() or sys.byteorder != "little":
-        return rng.permuted(matrix, axis=1)
-    shuffled, draws = np.array(matrix, order="C"), np.empty(0, np.uint32)
-    for rows in row_chunks(*matrix.shape):
-        while True:
-            # A cell takes under two draws on average, and each raw number holds two.
-            more = max(matrix[rows].size - len(draws) // 2, 0) + 8
-            draws = np.concatenate([draws, rng.bit_generator.random_raw(more).view(np.uint32)])
-            if (used := kernel.shuffle(shuffled[rows], draws)) >= 0:
-                break
-            shuffled[rows] = matrix[rows]
-        draws = draws[used:]
-    return shuffled
+def _permutations(spectra: Spectra) -> Draw:
+    return partial(kernel.shuffled, _unit_rows(spectra.centred.matrix).astype(np.float32))
+
+
+def _beats(observed: Floats, gram: Floats) -> bool:
+    """Whether each of the eigenvalues `observed` exceeds the Gram matrix's of the same place."""
+    unsure = len(observed)
+    while unsure:
+        before, unsure = unsure, eigenvalues_above(gram, observed[unsure - 1])
+        if unsure >= before:
+            return False
+    return True
+
+
+def permutation_rank(spectra: Spectra, request: Request, method: Any = "weibull") -> int:
+    """The rank of `permutation` alone, from 20 draws at most, by `numpy.quantile`'s `method`.
+
+    Only the two largest draws then count, so most need no eigenvalues.
+    """
+    observed = spectra.correlation[: request.k_max]
+    grams = [_gram(matrix) for matrix in map(_permutations(spectra), _streams(request))]
+    assert len(grams) <= 20
+    null = np.zeros((len(grams), len(observed)))
+    rank, skipped = len(observed), []
+
+    def with_draw(number: int) -> int:
+        null[number] = linalg.eigvalsh(as_float(grams[number]))[: len(observed)]
+        return leading_run(observed > np.quantile(null, 0.95, axis=0, method=method))
+
+    for number, gram in enumerate(grams):
+        if number and _beats(observed[:rank], gram):
+            skipped.append(number)
+        else:
+            rank = with_draw(number)
+    # Where one draw is above an eigenvalue that still counts, the runner-up decides.
+    while skipped and (null.max(axis=0) >= observed)[:rank].any():
+        rank = with_draw(skipped.pop())
+    return rank
 
 
 def permutation(spectra: Spectra, request: Request) -> Choice:
     """Buja and Eyuboglu (1992): shuffle each variable on its own."""
-    matrix = _unit_rows(spectra.centred.matrix).astype(np.float32)
-    return _against_null(spectra.correlation, request, lambda rng: _shuffled(matrix, rng))
+    return _against_null(spectra.correlation, request, _permutations(spectra))
 
 
 def horn(spectra: Spectra, request: Request) -> Choice:

@@ -52,7 +52,7 @@ def description() -> str:
     return _loaded()[1]
 
 
-def _call(name: str, *arguments: Any, returns: Any = ctypes.c_int) -> int:
+def _call(name: str, *arguments: Any) -> None:
     """Whole numbers go by value, and arrays by address."""
 
     def converted(argument: Any) -> Any:
@@ -61,9 +61,8 @@ def _call(name: str, *arguments: Any, returns: Any = ctypes.c_int) -> int:
             return ctypes.c_void_p(argument.ctypes.data)
         return None if argument is None else ctypes.c_int64(argument)
 
-    function = getattr(library(), f"fabcv_{name}")
-    function.restype = returns
-    return int(function(*map(converted, arguments)))
+    if getattr(library(), f"fabcv_{name}")(*map(converted, arguments)):
+        raise MemoryError
 
 
 def truncate(
@@ -77,8 +76,7 @@ def truncate(
     solved = np.zeros(values.shape[:2], bool)
     inputs = (np.ascontiguousarray(array, float) for array in (uppers, scales))
     outputs = left if with_left else None, values, residual, solved
-    if _call("truncate", blocks, len(ranks), rows, columns, *inputs, ranks, *outputs):
-        raise MemoryError
+    _call("truncate", blocks, len(ranks), rows, columns, *inputs, ranks, *outputs)
     return left, values, residual, solved
 
 
@@ -86,12 +84,16 @@ def invert(matrices: Floats, ranks: Ints) -> Floats:
     """Overwrites each matrix with its transposed pseudo-inverse. See invert.c."""
     blocks, problems, largest, length = matrices.shape
     assert matrices.dtype == float and len(ranks) == problems and ranks[-1] == largest
-    if _call("invert", blocks, problems, length, np.ascontiguousarray(ranks, np.int64), matrices):
-        raise MemoryError
+    _call("invert", blocks, problems, length, np.ascontiguousarray(ranks, np.int64), matrices)
     return matrices
 
 
-def shuffle(matrix: Floats, draws: Ints) -> int:
-    """Shuffles each row in place. Returns the draws used, or -1 if they were too few."""
-    assert matrix.dtype == np.float32 and draws.dtype == np.uint32 and matrix.shape[1] < 2**32
-    return _call("shuffle", *matrix.shape, matrix, len(draws), draws, returns=ctypes.c_int64)
+def shuffled(matrix: Floats, rng: np.random.Generator) -> Floats:
+    """`rng.permuted(matrix, axis=1)`, for a generator that is used for nothing else."""
+    if not library():
+        return rng.permuted(matrix, axis=1)
+    state, copy = rng.bit_generator.state, np.array(matrix, np.float32, order="C")
+    assert state["bit_generator"] == "PCG64" and not state["has_uint32"] and copy.shape[1] < 2**32
+    halves = np.array([divmod(state["state"][name], 2**64) for name in ("state", "inc")], np.uint64)
+    _call("shuffle", *copy.shape, copy, halves)
+    return copy
