@@ -31,10 +31,12 @@ class Truth:
         self._ranks = np.arange(1, min(largest_rank, min(sample.data.shape) - 1) + 1)
         target = Target(sample.data, sample.loadings, sample.basis)
         self.energy, self.error = target.energy, target.distance
+        self._solver = self.prepared.solver_of_many()
         self._esa = self._alternation(self.prepared.variance)
 
-    def step_error(self, step: Step) -> Floats:
-        return self.error(step.truncation.left, step.truncation.values, step.scales)[0]
+    def step_error(self, step: Step, which: Ints | slice = slice(None)) -> Floats:
+        found = step.truncation
+        return self.error(found.left[0, which], found.values[0, which], step.scales[0, which])
 
     def steps(self, count: int) -> Iterator[Step]:
         """ESA at every rank from 1."""
@@ -53,14 +55,17 @@ class Truth:
 
     def svd_by_rank(self, variance: Floats | None = None) -> Floats:
         """The truncated SVD, after whitening by `variance` if that is given."""
-        start = np.ones_like(self.prepared.variance) if variance is None else variance
-        return np.append(self.energy, self.step_error(self._alternation(start).first(self._ranks)))
+        scales = np.ones_like(self.prepared.variance) if variance is None else variance**-0.5
+        found = self.prepared.solver().first(scales[None], int(self._ranks[-1]), with_right=False)
+        # The factors are orthogonal, so each changes the error by an amount of its own.
+        alone = self.error(found.left[0, 0, :, None], found.values[0, 0, :, None], scales)
+        return self.energy + np.cumsum([0, *(alone - self.energy)])
 
     def esa_by_steps(self, ranks: Ints) -> Floats:
         """(rank, step) for steps 1 to 50. A rank that has converged keeps its last error."""
         errors = np.empty((len(ranks), MOST_STEPS))
         for number, step in enumerate(self._first_steps):
-            errors[:, number:] = self.step_error(step)[ranks - 1, None]
+            errors[:, number:] = self.step_error(step, ranks - 1)[:, None]
         live = np.arange(len(ranks))
         variance = self._esa.floored(step.variance[:, ranks - 1])
         for number in range(len(self._first_steps), MOST_STEPS):
@@ -103,6 +108,4 @@ class Truth:
         return np.minimum(best, errors_at(lower).min(axis=0)) if lower.size else best
 
     def _alternation(self, start: Floats) -> Alternation:
-        return Alternation(
-            self.prepared.solver_of_many(), start[None], self.prepared.dof, COLLAPSE_FLOOR
-        )
+        return Alternation(self._solver, start[None], self.prepared.dof, COLLAPSE_FLOOR)

@@ -44,6 +44,8 @@ def outliers(problem: Problem) -> list[str]:
     weights = np.divide(1, removed.variance, out=np.zeros(len(source.rows)), where=problem.varying)
 
     def sizes_in(rows: slice) -> Floats:
+        if source.ready and not len(problem.design) and not problem.fitter.has_missing:
+            return weights[rows] @ np.square(source.values[rows])
         values = source.take(rows)
         if len(problem.design):
             values -= np.dot(removed.coefficients[rows], problem.design.terms)

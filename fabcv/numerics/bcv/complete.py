@@ -18,6 +18,7 @@ from fabcv.numerics.prepared.complete import CompleteMatrix
 
 _FEW_COLUMNS = 16
 _SMALL_CELLS = 2**13
+_CANCELLED = 1e-4
 
 
 def _regression(step: Step, final_scales: Floats, ranks: Ints) -> Floats:
@@ -159,13 +160,20 @@ class CompleteScorer:
             return
         unpadded = np.arange(right.shape[1]) < ranks[:, None]
         scores, basis = regression[unpadded] @ y10, right[unpadded]
-        ends = np.cumsum(ranks)
+        parts = [slice(end - k, end) for k, end in zip(ranks, np.cumsum(ranks), strict=True)]
+        products = [scores[part] @ scores[part].T for part in parts]
         for chunk in row_chunks(len(held_out), n_observations, min_rows=64):
             stop_if_cancelled()
             rows = as_float(self._matrix[held_out[chunk]])
-            loadings, y00 = rows.take(inside, axis=1) @ basis.T, rows.take(outside, axis=1)
-            residual = np.empty_like(y00)
-            for index, (k, end) in enumerate(zip(ranks, ends, strict=True)):
-                np.matmul(loadings[:, end - k : end], scores[end - k : end], out=residual)
-                residual -= y00
-                out[index, chunk] = row_squares(residual)
+            loadings, y00 = basis @ rows.take(inside, axis=1).T, rows.take(outside, axis=1)
+            # ‖y − Sᵀl‖² = ‖y‖² + l·(SSᵀl − 2Sy), unless too much of that cancels.
+            change, whole = scores @ y00.T, row_squares(y00)
+            change *= -2
+            for index, part in enumerate(parts):
+                change[part] += products[index] @ loadings[part]
+                squares = whole + np.einsum("ij,ij->j", loadings[part], change[part])
+                if (close := squares < _CANCELLED * whole).any():
+                    squares[close] = row_squares(
+                        y00[close] - loadings[part, close].T @ scores[part]
+                    )
+                out[index, chunk] = squares

@@ -9,7 +9,7 @@ import numpy as np
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Bools, Floats, Ints, row_squares
 from fabcv.numerics.bcv.partitions import Partitions, complement
-from fabcv.numerics.estimators.esa_incomplete import Blocks, alternate
+from fabcv.numerics.estimators.esa_incomplete import BlockFit, Blocks, alternate, first_components
 from fabcv.numerics.estimators.variances import guard_tripped, lowest_variance
 from fabcv.numerics.linalg.eigenvalues import last_wide_eigengap, squared_singular_values
 from fabcv.numerics.linalg.masked import known_effects, regress, scores_of
@@ -67,13 +67,21 @@ class IncompleteScorer:
         y11, y10 = self._blocks(partitions.variables, partitions.observations, outside)
         y01, y00 = self._blocks(held_out, partitions.observations, outside)
         initial = y11.initial_variance()
+        start = initial if self._steps else np.ones_like(initial)
+        first = first_components(y11, start, max(int(ranks[-1]), 1))
         squares = np.empty((len(partitions), len(ranks), held_out.shape[1]))
         tripped = np.zeros(squares.shape[:2], bool)
         for index, k in enumerate(ranks):
             residual = y00.values
             if k:
-                prediction, variance = self._predict(y11, y10, y01, initial, int(k))
-                residual = (residual - prediction) * y00.observed
+                fit, scales, variance = alternate(
+                    y11, start, int(k), max(self._steps, 1), _LEAST_GAIN, first
+                )
+                if self._steps:
+                    scales = np.maximum(variance, lowest_variance(variance, initial)) ** -0.5
+                residual = (
+                    residual - self._predict(fit, scales, variance, y10, y01)
+                ) * y00.observed
                 tripped[:, index] = guard_tripped(variance, initial, row_squares(y11.values) > 0)
             squares[:, index] = row_squares(residual)
         counts = y00.observed.sum(axis=2)[:, None]
@@ -121,17 +129,13 @@ class IncompleteScorer:
         )
 
     def _predict(
-        self, y11: Blocks, y10: Blocks, y01: Blocks, initial: Floats, k: int
-    ) -> tuple[Floats, Floats]:
-        start = initial if self._steps else np.ones_like(initial)
-        fit, scales, variance = alternate(y11, start, k, max(self._steps, 1), _LEAST_GAIN)
-        if self._steps:
-            scales = np.maximum(variance, lowest_variance(variance, initial)) ** -0.5
-        effects, loadings = np.split(fit.coefficients, [y11.terms.shape[1]], axis=2)
+        self, fit: BlockFit, scales: Floats, variance: Floats, y10: Blocks, y01: Blocks
+    ) -> Floats:
+        effects, loadings = np.split(fit.coefficients, [y10.terms.shape[1]], axis=2)
         whitened = (y10.values - effects @ y10.terms) * y10.observed * scales[..., None]
         noise = (variance * scales**2).mean(axis=1)
         scores = scores_of(
             whitened, y10.observed, loadings * scales[..., None], noise, self.held_in[1]
         )
         coefficients = regress(y01.values, y01.observed, fit.basis, fit.ridge)
-        return coefficients @ np.concatenate([y10.terms, scores], axis=1), variance
+        return coefficients @ np.concatenate([y10.terms, scores], axis=1)

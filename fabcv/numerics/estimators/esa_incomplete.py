@@ -13,7 +13,7 @@ from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Bools, Floats, row_squares
 from fabcv.numerics.estimators.variances import NOISE_FREE, lowest_variance
 from fabcv.numerics.linalg.masked import regress, ridge_for, scores_of
-from fabcv.numerics.linalg.weighted_svd import WeightedSVD
+from fabcv.numerics.linalg.weighted_svd import Truncation, WeightedSVD
 from fabcv.numerics.parallel import stop_if_cancelled
 from fabcv.numerics.prepared.incomplete import row_variance
 
@@ -76,8 +76,23 @@ def _weighted_noise(blocks: Blocks, fit: BlockFit, scales: Floats) -> Floats:
     return (fit.squares * scales**2).sum(axis=1) / np.maximum(blocks.observed.sum(axis=(1, 2)), 1)
 
 
+def _leading(filled: Floats, terms: Floats, scales: Floats, k: int) -> Truncation:
+    solver = WeightedSVD(_without(filled, terms))
+    return solver.truncate(scales[:, None], np.array([k]), with_right=True, negligible=np.inf)
+
+
+def first_components(blocks: Blocks, initial: Floats, k: int) -> Truncation:
+    """What the first step finds, which serves every rank up to k."""
+    return _leading(blocks.values, blocks.terms, initial**-0.5, k)
+
+
 def weighted_fit(
-    blocks: Blocks, k: int, scales: Floats, previous: BlockFit | None, least_gain: float
+    blocks: Blocks,
+    k: int,
+    scales: Floats,
+    previous: BlockFit | None,
+    least_gain: float,
+    found: Truncation | None = None,
 ) -> BlockFit:
     """Rank k under fixed weights, sweeping while the residual falls by `least_gain` a sweep."""
     filled = blocks.values
@@ -87,9 +102,8 @@ def weighted_fit(
     else:
         noise = _weighted_noise(blocks, previous, scales)
         filled = np.where(blocks.observed, filled, previous.coefficients @ previous.basis)
-    solver = WeightedSVD(_without(filled, blocks.terms))
-    found = solver.truncate(scales[:, None], np.array([k]), with_right=True, negligible=np.inf)
-    fit = _fit_rows(blocks, found.right[:, 0], found.values[:, 0], noise)
+    found = found or _leading(filled, blocks.terms, scales, k)
+    fit = _fit_rows(blocks, found.right[:, 0, :k], found.values[:, 0, :k], noise)
     noise = _weighted_noise(blocks, fit, scales)
     # Sweeps can gain little if the filled values hardly moved. Each block stops on its own, or
     # one repeat's held-out cells could steer another's fit.
@@ -108,14 +122,19 @@ def weighted_fit(
 
 
 def alternate(
-    blocks: Blocks, initial: Floats, k: int, steps: int, least_gain: float
+    blocks: Blocks,
+    initial: Floats,
+    k: int,
+    steps: int,
+    least_gain: float,
+    first: Truncation | None = None,
 ) -> tuple[BlockFit, Floats, Floats]:
     """The fit, the scales that its last step used, and the variances that follow from it."""
     dof = blocks.observed.sum(axis=2) - blocks.terms.shape[1]
     total, variance, fit = blocks.initial_variance(), initial, None
     for _ in range(steps):
         scales = np.maximum(variance, lowest_variance(variance, initial)) ** -0.5
-        fit = weighted_fit(blocks, k, scales, fit, least_gain)
+        fit = weighted_fit(blocks, k, scales, fit, least_gain, None if fit else first)
         # A variable with no cells to spare is fitted exactly, which says nothing of its noise.
         variance = np.where(dof > k, fit.squares / np.maximum(dof, 1), total)
     assert fit is not None

@@ -34,7 +34,7 @@ class CompiledSVD:
     def first(self, scales: Floats, rank: int, *, with_right: bool) -> Truncation:
         side = min(self._blocks.shape[1:])
         # One large problem leaves most lanes idle, and at a high rank LAPACK is then faster.
-        if side > 48 and 6 * rank > side:
+        if rank > max(24, side / 6):
             found = WeightedSVD(self._blocks).first(scales, rank, with_right=with_right)
             values = found.values[:, 0]
             self._judge(values, (values[:, 1:] < (1 - _TIED) * values[:, :-1]).all(axis=1))

@@ -54,7 +54,7 @@ class CompleteMatrix:
     def solver_of_many(self) -> CompiledSVD | WeightedSVD | TallSVD:
         """For ESA at many ranks."""
         n_variables, width = self.compact.shape
-        if n_variables > 4 * width:
+        if n_variables > 6 * width:
             return TallSVD(self.compact)
         return solver_of_many(as_float(self.compact)[None])
 
