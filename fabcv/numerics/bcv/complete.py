@@ -89,8 +89,11 @@ class CompleteScorer:
 
     def _cells(self, rows: Ints, columns: Ints) -> Floats:
         """(repeat, row, column)."""
-        if len(rows) == 1 and 4 * columns.size > self.shape[1]:  # twice as fast as the general way
+        # Either of these is twice as fast as the general way.
+        if len(rows) == 1 and 4 * columns.size > self.shape[1]:
             return as_float(self._matrix[rows[0]].take(columns[0], axis=1))[None]
+        if len(rows) == 1 and 2 * rows.size > self.shape[0]:
+            return as_float(self._matrix.take(columns[0], axis=1)[rows[0]])[None]
         return as_float(self._matrix[rows[:, :, None], columns[:, None]])
 
     def _held_out_squares(self, partitions: Partitions, held_out: Ints) -> Floats:
