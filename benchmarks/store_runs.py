@@ -1,7 +1,7 @@
-"""Rebuilds the runs that fabcv ships: python benchmarks/store_runs.py study|comparisons CHECKPOINTS
+"""Rebuilds the runs that fabcv ships: python benchmarks/store_runs.py RUN CHECKPOINTS
 
-Both take long, and resume from the folder CHECKPOINTS. `fabcv figures --scale full` leaves a
-finished one in its output.
+RUN is printed, inferred or comparisons. Each takes long, and resumes from the folder CHECKPOINTS.
+`fabcv figures --scale full` leaves a finished one in its output.
 """
 
 import sys
@@ -15,10 +15,10 @@ from fabcv.paper.comparisons import experiments
 DATA = Path(scales.__file__).parent / "data"
 
 
-def store_study(checkpoints):
-    results = scales.at_scale("full", checkpoints=checkpoints)
+def store_study(reading, checkpoints):
+    results = scales.at_scale("full", reading=reading, checkpoints=checkpoints)
     # `stored` derives these two again.
-    fabcv.save(results.drop_vars(["ree", "oracle_rank"]), DATA / "full_run.nc")
+    fabcv.save(results.drop_vars(["ree", "oracle_rank"]), DATA / scales.STORED_FILES[reading])
 
 
 def store_comparisons(checkpoints):
@@ -32,4 +32,7 @@ def store_comparisons(checkpoints):
 
 
 if __name__ == "__main__":
-    {"study": store_study, "comparisons": store_comparisons}[sys.argv[1]](sys.argv[2])
+    if sys.argv[1] == "comparisons":
+        store_comparisons(sys.argv[2])
+    else:
+        store_study(*sys.argv[1:3])

@@ -13,7 +13,7 @@ from fabcv.numerics.rules import table as rules
 from fabcv.numerics.rules.choice import NotApplicable, Request
 from fabcv.numerics.rules.spectra import Spectra
 from fabcv.numerics.sampler import Sample
-from fabcv.study.measure import PERMUTATIONS
+from fabcv.study.readings import READINGS
 from fabcv.study.truth import Truth
 
 RULES = ("bcv", "threshold", "pa", "ed", "er", "ic1", "ne")
@@ -59,7 +59,11 @@ def rank_choices(simulated: xr.Dataset) -> xr.Dataset:
         for name in RULES[1:]:
             bar.update()
             try:
-                ranks.append(rules.choose(name, spectra, Request(largest, PERMUTATIONS, seed)).rank)
+                ranks.append(
+                    rules.choose(
+                        name, spectra, Request(largest, READINGS["printed"].permutations, seed)
+                    ).rank
+                )
             except NotApplicable:
                 ranks.append(np.nan)
         scales = simulated["noise_variance"].values ** -0.5

@@ -1,7 +1,7 @@
 """The commands that run the study and the notebooks."""
 
 from pathlib import Path
-from typing import Annotated, Any
+from typing import Annotated, Any, cast
 
 import typer
 
@@ -47,6 +47,7 @@ def study(
     ] = False,
     k_max: Annotated[int, typer.Option(help="The largest rank.")] = 16,
     reps: Annotated[int, typer.Option(help="BCV's repeats.")] = 12,
+    reading: flags.PaperReading = "printed",
     seed: flags.Seed = 0,
     n_jobs: flags.Jobs = None,
     scheduler: flags.Scheduler = None,
@@ -65,7 +66,8 @@ def study(
     }
     results = fabcv.study.run(
         **grid, replicates=replicates, early_stopping=early_stopping, k_max=k_max, reps=reps,
-        seed=seed, checkpoint=checkpoint, n_jobs=n_jobs, scheduler=scheduler, progress=progress,
+        reading=cast(Any, reading), seed=seed, checkpoint=checkpoint, n_jobs=n_jobs,
+        scheduler=scheduler, progress=progress,
     )  # fmt: skip
     fabcv.save(results, out / _STUDY_FILES[0])
     (out / _STUDY_FILES[1]).write_bytes(to_csv_bytes(tables.rank_selection(results)))

@@ -58,6 +58,9 @@ Jobs = Annotated[int | None, option("Cores to use. By default, all that this pro
 Progress = Annotated[
     bool | None, option("By default, on long work in a terminal.", "--progress/--no-progress")
 ]
+PaperReading = Annotated[
+    str, typer.Option(help="The paper as printed, or inferred: what its authors most likely ran.")
+]
 Scheduler = Annotated[str | None, option("The address of a Dask scheduler to run on.")]
 
 _FILE = typer.Argument(help="A table, an array file or a folder of TIFF maps.")

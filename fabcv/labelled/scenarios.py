@@ -104,9 +104,18 @@ def strengths(scenario: Scenario, n_variables: int, n_observations: int) -> tupl
 
 
 def sample(
-    scenario: Scenario, n_variables: int, n_observations: int, dispersion: float, seed: int
+    scenario: Scenario,
+    n_variables: int,
+    n_observations: int,
+    dispersion: float,
+    seed: int,
+    *,
+    listed_order: bool = False,
 ) -> Sample:
-    values = strengths(scenario, n_variables, n_observations)[0]
+    """The order of the strengths decides which factors gather on the quiet variables."""
+    values, names = strengths(scenario, n_variables, n_observations)
+    if listed_order:
+        values = np.concatenate([values[names == name][::-1] for name in CATEGORIES])
     return draw(values, n_variables, n_observations, dispersion, seed)
 
 

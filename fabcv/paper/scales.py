@@ -9,6 +9,7 @@ import xarray as xr
 
 from fabcv._support import validation
 from fabcv.study.grid import NOISE_DISPERSIONS, SIZES
+from fabcv.study.readings import ReadingName
 from fabcv.study.runner import PAPER_SELECTORS, run, with_scores
 
 SCALES = ("quick", "full", "stored")
@@ -18,9 +19,18 @@ _GRIDS: dict[str, dict[str, Any]] = {
     "full": {"sizes": SIZES, "replicates": 100},
 }
 
+# The inferred reading was fixed first, and then run on a seed that no experiment had used.
+SEEDS = {"printed": 0, "inferred": 1503}
+STORED_FILES = {"printed": "full_run.nc", "inferred": "inferred_run.nc"}
 
-def stored() -> xr.Dataset:
+
+def stored(reading: ReadingName = "printed") -> xr.Dataset:
     """Load our own run of the paper's 180 simulated cases, with 100 replicates of each.
+
+    Parameters
+    ----------
+    reading : {"printed", "inferred"}, default "printed"
+        The paper as it is printed, or what its authors most likely ran.
 
     Returns
     -------
@@ -33,22 +43,26 @@ def stored() -> xr.Dataset:
     >>> study.stored().sizes["replicate"]
     100
     """
-    with as_file(files("fabcv.paper") / "data" / "full_run.nc") as path:
+    name = STORED_FILES[validation.one_of("reading", reading, STORED_FILES)]
+    with as_file(files("fabcv.paper") / "data" / name) as path:
         return with_scores(xr.load_dataset(path, engine="h5netcdf").drop_encoding())
 
 
-def at_scale(scale: str, *, checkpoints: str | Path | None = None, **how: Any) -> xr.Dataset:
+def at_scale(
+    scale: str, *, reading: Any = "printed", checkpoints: str | Path | None = None, **how: Any
+) -> xr.Dataset:
     """The study behind the paper's figures. `how` goes to `run`.
 
     `checkpoints` is a folder. Calls that share it share their finished data sets.
     """
     if validation.one_of("scale", scale, SCALES) == "stored":
-        return stored()
-    parts = []
+        return stored(reading)
+    parts, prefix = [], scale if reading == "printed" else f"{scale}-{reading}"
+    how = {"reading": reading, "seed": SEEDS[validation.one_of("reading", reading, SEEDS)], **how}
     for dispersion in NOISE_DISPERSIONS:
         # Only Figure 1's last panel needs BCV for the plain SVD.
         selectors: Any = [*PAPER_SELECTORS, "kaiser", "er_short", *["bcv_svd"] * (dispersion == 1)]
-        file = Path(checkpoints, f"{scale}-{dispersion}.sqlite") if checkpoints else None
+        file = Path(checkpoints, f"{prefix}-{dispersion}.sqlite") if checkpoints else None
         parts.append(
             run(
                 noise_dispersions=[dispersion], selectors=selectors, early_stopping=True,

@@ -12,6 +12,7 @@ from fabcv.errors import InputError
 from fabcv.labelled import scenarios
 from fabcv.numerics.arrays import Floats
 from fabcv.study.measure import Case
+from fabcv.study.readings import READINGS
 
 DIMENSIONS = ("scenario", "size", "noise_dispersion", "replicate")
 # (variables, observations): a small and a large size for each of five aspect ratios.
@@ -57,10 +58,17 @@ class Grid:
     noise_dispersions: list[float]
     replicates: list[int]
     seed: int
+    reading: str = "printed"
 
     @classmethod
     def checked(
-        cls, named: Any, sizes: Any, dispersions: Any, replicates: Any, seed: Any
+        cls,
+        named: Any,
+        sizes: Any,
+        dispersions: Any,
+        replicates: Any,
+        seed: Any,
+        reading: Any = "printed",
     ) -> "Grid":
         if isinstance(named, Mapping):
             labelled = {str(label): scenarios.plain(spec) for label, spec in named.items()}
@@ -79,6 +87,7 @@ class Grid:
             ),
             _replicates(replicates),
             validation.whole_number("seed", seed, least=0),
+            validation.one_of("reading", reading, READINGS),
         )
         for spec, size in itertools.product(grid.scenarios.values(), grid.sizes):
             scenarios.strengths(spec, *size)
@@ -90,7 +99,7 @@ class Grid:
             self.replicates, self.scenarios.values(), self.sizes, self.noise_dispersions
         )
         return [
-            Case(spec, rows, columns, noise, one, self.seed)
+            Case(spec, rows, columns, noise, one, self.seed, self.reading)
             for one, spec, (rows, columns), noise in product
         ]
 

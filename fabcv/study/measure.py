@@ -4,6 +4,7 @@ import hashlib
 import json
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Literal, get_args
 
 import numpy as np
@@ -16,17 +17,15 @@ from fabcv.numerics.bcv.search import cross_validate
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.rules import table as rules
 from fabcv.numerics.rules.choice import NotApplicable, Request
-from fabcv.numerics.rules.econometric import eigenvalue_ratio
-from fabcv.numerics.rules.parallel_analysis import permutation_rank
 from fabcv.numerics.rules.spectra import Spectra
 from fabcv.numerics.rules.table import SelectorName
+from fabcv.study.readings import READINGS
 from fabcv.study.truth import Truth
 
 # The study's own variants: BCV for the plain SVD, and ER with its largest rank lowered by one.
 StudySelectorName = Literal[SelectorName, "bcv_svd", "er_short"]
 STUDY_SELECTORS = get_args(StudySelectorName)
 VERSUS = ("m_opt", "m1", "m50", "svd", "qmle", "oracle_svd")
-PERMUTATIONS = 19
 
 OwnSelector = Callable[[xr.DataArray], Any]
 
@@ -41,6 +40,7 @@ class Case:
     noise_dispersion: float
     replicate: int
     study_seed: int
+    reading: str = "printed"
 
     @property
     def seed(self) -> int:
@@ -53,7 +53,12 @@ class Case:
 
     def sample(self) -> scenarios.Sample:
         return scenarios.sample(
-            self.scenario, self.n_variables, self.n_observations, self.noise_dispersion, self.seed
+            self.scenario,
+            self.n_variables,
+            self.n_observations,
+            self.noise_dispersion,
+            self.seed,
+            listed_order=READINGS[self.reading].listed_order,
         )
 
 
@@ -73,21 +78,22 @@ class Measurement:
             truth = Truth(sample, self.k_max)
             spectra = Spectra(truth.prepared)
             record: dict[str, Any] = {
-                "n_factors": [self.rank(name, spectra, case.seed) for name in self.selectors]
+                "n_factors": [self.rank(name, spectra, case) for name in self.selectors]
             }
             if self.errors:
                 svd = truth.svd_by_rank()
                 record["error"] = [truth.esa_by_rank.tolist(), svd.tolist()]
             if self.early_stopping:
+                unscaled = READINGS[case.reading].unscaled_start
                 by_steps = truth.at_best_rank(truth.esa_by_steps)
                 record["best_error"] = [
                     by_steps.min(), by_steps[0], by_steps[-1], svd.min(),
-                    truth.at_best_rank(truth.qmle)[0],
+                    truth.at_best_rank(partial(truth.qmle, unscaled=unscaled))[0],
                     truth.svd_by_rank(sample.noise_variance).min(),
                 ]  # fmt: skip
             return record
 
-    def rank(self, name: str, spectra: Spectra, seed: int) -> int | None:
+    def rank(self, name: str, spectra: Spectra, case: Case) -> int | None:
         own, largest = self.selectors[name], min(self.k_max, spectra.size - 1)
         if own is not None:
             data = xr.DataArray(np.array(spectra.prepared.matrix), dims=("variable", "observation"))
@@ -96,14 +102,13 @@ class Measurement:
         if name in ("bcv", "bcv_svd"):
             scorer = CompleteScorer(spectra.prepared, steps=3 if name == "bcv" else 0)
             return cross_validate(
-                scorer, k_max=None, ceiling=largest, reps=self.reps, seed=seed
+                scorer, k_max=None, ceiling=largest, reps=self.reps, seed=case.seed
             ).rank
-        request = Request(largest, PERMUTATIONS, seed)
+        reading = READINGS[case.reading]
+        request = Request(largest, reading.permutations, case.seed)
         try:
-            if name == "pa":
-                return permutation_rank(spectra, request)
-            if name == "er_short":
-                return eigenvalue_ratio(spectra, request, fewer=1).rank
+            if name in reading.rules:
+                return reading.rules[name](spectra, request)
             return rules.choose(name, spectra, request).rank
         except NotApplicable:
             return None

@@ -23,13 +23,13 @@ from fabcv.study.checkpoint import CHECKPOINT_VERSION
 from fabcv.study.execute import execute
 from fabcv.study.grid import DIMENSIONS, NOISE_DISPERSIONS, SIZES, Grid, distinct
 from fabcv.study.measure import (
-    PERMUTATIONS,
     STUDY_SELECTORS,
     VERSUS,
     Measurement,
     OwnSelector,
     StudySelectorName,
 )
+from fabcv.study.readings import READINGS, ReadingName
 
 PAPER_SELECTORS: tuple[SelectorName, ...] = ("pa", "ed", "er", "ic1", "ne", "bcv")
 Selectors = Iterable[StudySelectorName | OwnSelector] | Mapping[str, OwnSelector]
@@ -70,13 +70,14 @@ def _fingerprint(function: Any) -> str:
 
 def _settings(grid: Grid, measurement: Measurement) -> dict[str, Any]:
     return {
-        **asdict(grid),
+        # Checkpoints of the printed reading do not name it.
+        **{name: value for name, value in asdict(grid).items() if value != "printed"},
         "scenarios": [list(pair) for pair in grid.scenarios.items()],
         "selectors": [[n, own and _fingerprint(own)] for n, own in measurement.selectors.items()],
         "early_stopping": measurement.early_stopping,
         "k_max": measurement.k_max,
         "reps": measurement.reps,
-        "permutations": PERMUTATIONS,
+        "permutations": READINGS[grid.reading].permutations,
         "format_version": CHECKPOINT_VERSION,
     }
 
@@ -107,6 +108,7 @@ def run(
     early_stopping: bool = False,
     k_max: int = 16,
     reps: int = 12,
+    reading: ReadingName = "printed",
     seed: int = 0,
     checkpoint: str | Path | None = None,
     n_jobs: int | None = None,
@@ -134,6 +136,9 @@ def run(
         The largest rank. A selector's higher answer counts as this.
     reps : int, default 12
         BCV's number of random partitions.
+    reading : {"printed", "inferred"}, default "printed"
+        The paper as it is printed, or what its authors most likely ran. The second was inferred
+        from the published numbers, and changes the order of the strengths, PA, ER, NE and QMLE.
     {seed}
     {batch}
     {running}
@@ -156,7 +161,7 @@ def run(
     >>> results["n_factors"].squeeze().values.tolist()
     [2.0, 2.0]
     """
-    grid = Grid.checked(scenarios, sizes, noise_dispersions, replicates, seed)
+    grid = Grid.checked(scenarios, sizes, noise_dispersions, replicates, seed, reading)
     measurement = Measurement(
         _named(selectors),
         validation.whole_number("k_max", k_max, least=1),
@@ -210,6 +215,7 @@ def grid_of(results: xr.Dataset) -> Grid:
         results["noise_dispersion"].values.tolist(),
         results["replicate"].values.tolist(),
         settings["seed"],
+        settings.get("reading", "printed"),
     )
 
 

@@ -78,9 +78,9 @@ class Truth:
                 break
         return errors
 
-    def qmle(self, ranks: Ints) -> Floats:
-        """(rank, 1), each from the principal components of the standardised variables."""
-        first = self._first_steps[0]
+    def qmle(self, ranks: Ints, *, unscaled: bool = False) -> Floats:
+        """(rank, 1), each from the principal components, of standardised variables by default."""
+        first = self._unscaled_step if unscaled else self._first_steps[0]
         errors = []
         for k in ranks:
             where = (0, k - 1)
@@ -89,6 +89,10 @@ class Truth:
             found = qmle_from(self.prepared, start, **QMLE_STOPPING)
             errors.append(self.error(found.left, found.values, found.scales))
         return np.array(errors)[:, None]
+
+    @cached_property
+    def _unscaled_step(self) -> Step:
+        return self._alternation(np.ones_like(self.prepared.variance)).first(self._ranks)
 
     def at_best_rank(self, errors_at: Callable[[Ints], Floats]) -> Floats:
         """The least of each column of `errors_at(ranks)` over all ranks, trying only some.

@@ -11,9 +11,16 @@ import distributed
 import numpy as np
 import pytest
 import xarray as xr
+from numpy.testing import assert_array_equal
 
 import fabcv
 from fabcv import study
+from fabcv.numerics.prepared.complete import CompleteMatrix
+from fabcv.numerics.rules.choice import Request
+from fabcv.numerics.rules.parallel_analysis import permutation_rank
+from fabcv.numerics.rules.spectra import Spectra
+from fabcv.numerics.seeds import Stream, generator
+from fabcv.study.measure import Case
 
 GRID = {
     "scenarios": [2, 6],
@@ -154,3 +161,33 @@ def test_tables_on_a_worked_example(unbroken):
     assert row["mean_ree_se"].item() == pytest.approx(values.std(ddof=1) / 12**0.5, 1e-5)
     worst = study.worst_case(unbroken).set_index("method")["worst_mean_ree"]
     assert worst["ed"] == pytest.approx(float(ree.mean("replicate").max()), 1e-5)
+
+
+@pytest.mark.parametrize(("draws", "method"), [(19, "weibull"), (20, "linear")])
+@pytest.mark.parametrize("size", [(20, 100), (60, 25)])
+def test_the_quick_permutation_rank_is_that_of_all_the_eigenvalues(draws, method, size):
+    for seed in range(40):
+        spectra = Spectra(CompleteMatrix.raw(Case(6, *size, 1, seed, 9).sample().data))
+        rows = spectra.centred.matrix / np.linalg.norm(spectra.centred.matrix, axis=1)[:, None]
+        null = [
+            np.linalg.svd(rng.permuted(rows, axis=1), compute_uv=False)[:16] ** 2
+            for rng in generator(seed, Stream.NULL_DATA).spawn(draws)
+        ]
+        passed = spectra.correlation[:16] > np.quantile(null, 0.95, axis=0, method=method)
+        assert permutation_rank(spectra, Request(16, draws, seed), method) == passed.argmin()
+
+
+def test_the_inferred_reading_changes_what_it_says_and_score_keeps_to_it():
+    grid = [2], [(20, 1000)], [1], 3
+    printed, inferred = (
+        study.run(*grid, selectors=["ne", "er", "er_short"], reading=reading, n_jobs=1)
+        for reading in ("printed", "inferred")
+    )
+    assert (printed["n_factors"].sel(selector="ne") > 12).all()
+    assert (inferred["n_factors"].sel(selector="ne") < 10).all()
+    assert_array_equal(*inferred["n_factors"].transpose("selector", ...)[1:])
+    assert not np.allclose(printed["error"], inferred["error"], rtol=1e-3)
+    added = study.score(inferred.isel(selector=[1]), ["ne"], n_jobs=1)
+    assert_array_equal(added["n_factors"][..., 1], inferred["n_factors"][..., 0])
+    with pytest.raises(fabcv.InputError, match="reading must be one of"):
+        study.run(*grid, reading="guessed")

@@ -13,16 +13,22 @@ from fabcv.numerics.theory import spikes
 _TRACY_WIDOM_995 = 2.4221
 
 
-def nadakuditi_edelman(spectra: Spectra, request: Request) -> Choice:
-    """Nadakuditi and Edelman (2008): the fewest factors that leave a white-noise spread."""
-    values = spectra.covariance / spectra.covariance[0]
+def nadakuditi_edelman(
+    spectra: Spectra, request: Request, *, weight: float = 1 / 2, leading: int | None = None
+) -> Choice:
+    """Nadakuditi and Edelman (2008): the fewest factors that leave a white-noise spread.
+
+    Owen and Wang print the weight for complex data. `leading` cuts the sums short, as they
+    probably did.
+    """
+    values = spectra.covariance[:leading] / spectra.covariance[0]
     if values[-1] == 0:  # no noise is left to judge
         return Choice(int(np.count_nonzero(values)), np.full(len(values), np.nan))
     n_variables, ranks = spectra.n_variables, np.arange(len(values))
     aspect = n_variables / spectra.n_observations
     spread = (n_variables - ranks) * tail_sums(values**2) / tail_sums(values) ** 2
     statistic = n_variables * (spread - 1 - aspect) - aspect
-    criterion = (statistic / aspect) ** 2 / 2 + 2 * (ranks + 1)
+    criterion = weight * (statistic / aspect) ** 2 + 2 * (ranks + 1)
     return Choice(int(criterion.argmin()), criterion)
 
 

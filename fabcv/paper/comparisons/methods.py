@@ -96,7 +96,7 @@ class OnPaperCase:
             scores = [
                 _scored(ESTIMATES[name](spectra), sample.signal)
                 if name in ESTIMATES
-                else [rules.rank(name, spectra, case.seed), None]
+                else [rules.rank(name, spectra, case), None]
                 for name in self.methods
             ]
         return {"scores": scores}
