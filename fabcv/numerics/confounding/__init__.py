@@ -1,0 +1,1 @@
+"""Tests of a primary variable that allow for hidden factors."""
