@@ -9,6 +9,7 @@ from fabcv.io.examples import example
 from fabcv.io.read import read
 from fabcv.io.store import load, save
 from fabcv.labelled.apply import reconstruct, transform
+from fabcv.labelled.associate import associate
 from fabcv.labelled.compare import compare
 from fabcv.labelled.covariance import from_covariance
 from fabcv.labelled.fit import bcv, denoise, fit
@@ -19,9 +20,9 @@ from fabcv.versions import show_versions
 
 __version__ = _VERSION
 __all__ = [
-    "FitWarning", "InputError", "bcv", "compare", "denoise", "example", "fit", "from_covariance",
-    "load", "read", "reconstruct", "rotate", "save", "show_versions", "simulate", "summary",
-    "transform",
+    "FitWarning", "InputError", "associate", "bcv", "compare", "denoise", "example", "fit",
+    "from_covariance", "load", "read", "reconstruct", "rotate", "save", "show_versions", "simulate",
+    "summary", "transform",
 ]  # fmt: skip
 
 

@@ -117,10 +117,11 @@ def transform(
     (2, 10)
     """
     settings = settings_of(as_fit(fit))
-    matrix = to_matrix(new_data, _orientation(fit, new_data) if variables is None else variables)
     coding, effects = settings["covariates"], None
+    given = list(coding or ()) if covariates is None else covariates
+    where = _orientation(fit, new_data) if variables is None else variables
+    matrix = to_matrix(new_data, where, given)
     if coding:
-        given = list(coding) if covariates is None else covariates
         try:
             effects, matrix = known.resolve(given, matrix, center=settings["center"], coding=coding)
         except InputError as error:

@@ -44,10 +44,18 @@ def _over_observations(array: xr.DataArray, matrix: Matrix, name: str) -> pd.Ser
 def _positions(given: pd.Index, wanted: pd.Index) -> Any:
     if given.equals(wanted):
         return slice(None)
-    positions = given.get_indexer(wanted) if given.is_unique else np.full(len(wanted), -1)
+    if not given.is_unique:
+        raise InputError(
+            "The covariates' labels do not match the observations': "
+            f"{listing(given[given.duplicated()].unique(), 3)} "
+            "occurs more than once. Pass a plain array to match by position."
+        )
+    positions = given.get_indexer(wanted)
+    if (positions < 0).all() and given.map(str).is_unique:  # a header's 101 is text
+        positions = given.map(str).get_indexer(wanted.map(str))
     if (positions < 0).any():
         raise InputError(
-            "The covariates' labels do not match the observations', for example at "
+            "The covariates' labels do not match the observations': they lack "
             f"{listing(wanted[positions < 0], 3)}. Pass a plain array to match by position."
         )
     return positions
@@ -115,7 +123,9 @@ def _table(given: Any, matrix: Matrix) -> pd.DataFrame:
     return table.set_axis(unique_names(map(str, table.columns)), axis=1)
 
 
-def _levels(column: pd.Series) -> list[str] | None:
+def _levels(column: pd.Series, as_declared: bool) -> list[str] | None:
+    if as_declared and isinstance(column.dtype, pd.CategoricalDtype):
+        return list(map(str, column.cat.remove_unused_categories().cat.categories))
     return None if column.dtype.kind in "biufMm" else sorted({str(v) for v in column.dropna()})
 
 
@@ -137,9 +147,17 @@ def _encode(name: str, column: pd.Series, levels: list[str] | None) -> Floats:
 
 
 def resolve(
-    given: Any, matrix: Matrix, *, center: bool, coding: Coding | None = None
+    given: Any,
+    matrix: Matrix,
+    *,
+    center: bool,
+    coding: Coding | None = None,
+    as_declared: bool = False,
 ) -> tuple[Covariates | None, Matrix]:
-    """Text and categories become indicators, and dates become days. `coding` repeats a fit's."""
+    """Text and categories become indicators, and dates become days. `coding` repeats a fit's.
+
+    The first level is the reference: in sorted order, or `as_declared` by a categorical.
+    """
     if given is None:
         return None, matrix
     names = [given] if isinstance(given, str) else given
@@ -152,7 +170,7 @@ def resolve(
     else:
         table = _table(given, matrix)
     if coding is None:
-        coding = {str(name): _levels(column) for name, column in table.items()}
+        coding = {str(name): _levels(column, as_declared) for name, column in table.items()}
     elif not set(coding) <= set(table.columns):
         positional = list(table.columns) == [f"covariate_{n}" for n in range(len(coding))]
         if not positional:

@@ -14,7 +14,7 @@ from fabcv.labelled.covariance import OBSERVATIONS
 from fabcv.labelled.detail import Neighbours, NoiseName, neighbour_axes, with_detail
 from fabcv.labelled.doubts.data import about_data
 from fabcv.labelled.doubts.fit import about_denoising, about_fit
-from fabcv.labelled.doubts.rank import about_own_rank, at_limit, bcv_limit
+from fabcv.labelled.doubts.rank import about_own_rank
 from fabcv.labelled.factors import factor_variables
 from fabcv.labelled.matrix import to_matrix
 from fabcv.labelled.problem import Problem, prepare_problem
@@ -24,23 +24,11 @@ from fabcv.numerics.parallel import workers
 from fabcv.numerics.rules.table import SelectorName
 
 
-def _given_rank(problem: Problem, k: int) -> int:
-    n_variables, dof = problem.prepared.shape
-    if k >= min(n_variables, dof):
-        raise InputError(
-            f"k={k} is impossible with {n_variables} usable variables and {dof} degrees of freedom "
-            f"in the observations. It can be at most {min(n_variables, dof) - 1}."
-        )
-    return k
-
-
 def fit_problem(
     data: Any, covariates: Any, settings: Settings, n_jobs: int | None, progress: bool | None
 ) -> tuple[Problem, dict[str, Any]]:
-    for_bcv = settings.chooser == "bcv"
-    contents: dict[str, Any] = {}
     with workers(validation.job_count(n_jobs)):
-        problem = prepare_problem(data, covariates, settings, for_bcv=for_bcv)
+        problem = prepare_problem(data, covariates, settings, for_bcv=settings.chooser == "bcv")
         problem.warnings += about_data(problem)
         if (
             settings.estimator == "shrink"
@@ -50,15 +38,7 @@ def fit_problem(
             raise InputError(
                 "A covariance matrix holds no observations to denoise. Use `fabcv.fit`."
             )
-        k = None
-        if for_bcv:
-            found = selection.by_bcv(problem, progress)
-            problem.warnings += at_limit(bcv_limit(found, problem))
-            k, contents = found.rank, selection.bcv_variables(found, problem)
-        elif settings.k is not None:
-            k = _given_rank(problem, settings.k)
-        elif settings.chooser != "estimator":
-            k = selection.by_rule(problem).rank
+        k, contents = selection.rank_of(problem, progress)
         estimator = ESTIMATORS[settings.estimator]
         estimate = problem.fitter.estimate(estimator, k, settings.steps)
         if k is None and settings.k_max is not None and len(estimate.values) > settings.k_max:
@@ -78,7 +58,9 @@ def _denoised(
     noise: str,
     neighbours: Any,
 ) -> xr.Dataset:
-    neighbour_axes(neighbours, to_matrix(data, settings.variables))  # an error before any work
+    neighbour_axes(
+        neighbours, to_matrix(data, settings.variables, covariates)
+    )  # an error before any work
     with workers(validation.job_count(n_jobs)):
         problem, contents = fit_problem(data, covariates, settings, n_jobs, progress)
         found = with_detail(
@@ -280,7 +262,5 @@ def bcv(
     with workers(validation.job_count(n_jobs)):
         problem = prepare_problem(data, covariates, settings, for_bcv=True)
         problem.warnings += about_data(problem)
-        found = selection.by_bcv(problem, progress)
-    problem.warnings += at_limit(bcv_limit(found, problem))
-    contents = {"n_factors": found.rank, **selection.bcv_variables(found, problem)}
-    return result.announced(result.build("bcv", problem, contents))
+        k, contents = selection.bcv_rank(problem, progress)
+    return result.announced(result.build("bcv", problem, {"n_factors": k, **contents}))

@@ -7,6 +7,7 @@ from typing import Any
 import xarray as xr
 
 from fabcv.errors import InputError
+from fabcv.labelled.describe.association import describe_association, discoveries
 from fabcv.labelled.describe.comparison import describe_comparison, ranks_by_rule
 from fabcv.labelled.describe.fit import describe_covariance_fit, describe_fit
 from fabcv.labelled.describe.rank import describe_rank, rank_and_doubt
@@ -56,6 +57,14 @@ KINDS = {
         answer=rank_and_doubt,
         plots=("bcv_curve",),
         files=(),
+    ),
+    "association": Kind(
+        made_by=("fabcv.associate",),
+        core="p_value",
+        describe=describe_association,
+        answer=discoveries,
+        plots=("volcano", "p_values", "bcv_curve"),
+        files=("tests.nc", "tests.csv", "scores.csv", "report.html"),
     ),
     "comparison": Kind(
         made_by=("fabcv.compare",),

@@ -3,7 +3,7 @@
 import json
 import numbers
 import os
-from collections.abc import Hashable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -146,14 +146,16 @@ def _variable_dimension(array: xr.DataArray, variables: Hashable | None) -> Hash
     raise InputError(f"{problem}: variables must be one of {listing(choices)}.")
 
 
-def _free_names(array: xr.DataArray, variable_dim: Hashable) -> dict[Hashable, str]:
+def _free_names(
+    array: xr.DataArray, variable_dim: Hashable, reserved: frozenset[str]
+) -> dict[Hashable, str]:
     """New names for the variable dimension and for whatever would clash with the schema."""
     names = {*array.dims, *array.coords}
     renamed: dict[Hashable, str] = {variable_dim: "variable"}
     for name in sorted(names - {variable_dim}, key=str):
-        if name in RESERVED or not isinstance(name, str):
+        if name in reserved or not isinstance(name, str):
             new = "observation" if name == "variable" else str(name)
-            while new in RESERVED or new in {*(names - {variable_dim}), *renamed.values()}:
+            while new in reserved or new in {*(names - {variable_dim}), *renamed.values()}:
                 new += "_"
             renamed[name] = new
     return {old: new for old, new in renamed.items() if old != new}
@@ -190,9 +192,38 @@ def carries_data(data: Any) -> bool:
     return isinstance(data, xr.Dataset) and "fabcv_kind" in data.attrs and "data" in data
 
 
-def to_matrix(data: Any, variables: Hashable | None = None) -> Matrix:
-    if carries_data(data):
-        data = data["data"]
+def _named(effects: Iterable[Any]) -> list[str]:
+    lists = [given if isinstance(given, list | tuple) else [given] for given in effects]
+    return [name for names in lists for name in names if isinstance(name, str)]
+
+
+def _with_coordinates(data: Any, names: list[str]) -> Any:
+    """Columns of text, categories or dates that are named as effects become coordinates."""
+    if isinstance(data, xr.Dataset):
+        arrays = data.data_vars
+        return data.set_coords(
+            [n for n in names if n in arrays and arrays[n].dtype.kind not in "biuf"]
+        )
+    if not isinstance(data, pd.DataFrame) or not data.columns.is_unique:
+        return data
+    columns = {
+        name: column for name in names
+        if isinstance(column := data.get(name), pd.Series) and column.dtype.kind not in "biuf"
+    }  # fmt: skip
+    if not columns:
+        return data
+    array = _from_frame(data.drop(columns=list(columns)))
+    for name, column in columns.items():
+        text = column if column.dtype.kind in "Mm" else column.astype(str).where(column.notna(), "")
+        array = array.assign_coords({name: ("observation", pd.Index(text))})
+    return array
+
+
+def to_matrix(
+    data: Any, variables: Any = None, *effects: Any, reserved: Iterable[str] = ()
+) -> Matrix:
+    """`effects` are covariates and the like, which may name columns that are not numbers."""
+    data = _with_coordinates(data["data"] if carries_data(data) else data, _named(effects))
     if isinstance(data, xr.Dataset):
         if variables not in (None, "variable"):
             raise InputError("A Dataset's data variables are the variables. Leave variables unset.")
@@ -204,7 +235,7 @@ def to_matrix(data: Any, variables: Hashable | None = None) -> Matrix:
     variable_dim = _variable_dimension(array, variables)
     if not array.size:
         raise InputError(f"The data is empty: its shape is {array.shape}.")
-    renamed = _free_names(array, variable_dim)
+    renamed = _free_names(array, variable_dim, RESERVED.union(reserved))
     layout = {
         "dims": [renamed.get(dim, dim) for dim in array.dims],
         "names": {new: str(old) for old, new in renamed.items()},

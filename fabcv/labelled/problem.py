@@ -183,10 +183,16 @@ def _check_variances(matrix: Matrix, source: Submatrix, variance: Floats) -> Non
 
 def prepare_problem(data: Any, covariates: Any, settings: Settings, *, for_bcv: bool) -> Problem:
     """`for_bcv` asks for the prepared matrix that BCV needs: reduced, and mixed if so set."""
-    matrix = to_matrix(data, settings.variables)
+    matrix = to_matrix(data, settings.variables, covariates)
     if OBSERVATIONS in matrix.data.attrs:
         check_stand_in(matrix, center=settings.center, has_covariates=covariates is not None)
     effects, matrix = known.resolve(covariates, matrix, center=settings.center)
+    return problem_of(matrix, effects, settings, for_bcv=for_bcv)
+
+
+def problem_of(
+    matrix: Matrix, effects: known.Covariates | None, settings: Settings, *, for_bcv: bool
+) -> Problem:
     _check_fit_memory(Submatrix.whole(matrix.values), settings, has_missing=False, for_bcv=for_bcv)
     if settings.variables is None:
         refuse_if_covariance(matrix)

@@ -47,6 +47,8 @@ def build(kind: str, problem: Problem, contents: dict[str, Any], **more: Any) ->
         contents["covariance"] = ("variable", "other_variable"), np.cov(data.values)
     if kind == "fit":
         return xr.Dataset({"data": data.variable, **contents}, data.coords, attributes)
+    if "scores" in contents:
+        return xr.Dataset(contents, data.coords, attributes)
     by_observation = [n for n, c in data.coords.items() if not set(c.dims) <= {"variable"}]
     return xr.Dataset(contents, data.drop_vars(by_observation).coords, attributes)
 

@@ -7,7 +7,7 @@ import numpy as np
 from fabcv._support.progress import counting_bar
 from fabcv.errors import InputError
 from fabcv.labelled.doubts.data import skewed_counts
-from fabcv.labelled.doubts.rank import at_limit, few_null_draws, no_factors, units
+from fabcv.labelled.doubts.rank import at_limit, bcv_limit, few_null_draws, no_factors, units
 from fabcv.labelled.problem import Problem
 from fabcv.numerics.bcv.curve import predicted_share
 from fabcv.numerics.bcv.partitions import held_in_shape, steadier_shape
@@ -46,7 +46,7 @@ def by_bcv(problem: Problem, progress: bool | None) -> CrossValidation:
     return found
 
 
-def bcv_variables(found: CrossValidation, problem: Problem) -> dict[str, Any]:
+def _bcv_variables(found: CrossValidation, problem: Problem) -> dict[str, Any]:
     observations = found.partitions.observations
     if problem.source.columns is not None:
         observations = problem.source.columns[observations]
@@ -84,3 +84,29 @@ def by_rule(problem: Problem) -> Choice:
         problem.matrix.notes.append(f"The selector {name!r} needs complete data, so it {remark}.")
     problem.warnings += at_limit(choice.stopped_by) + few_null_draws([name], problem)
     return choice
+
+
+def bcv_rank(problem: Problem, progress: bool | None) -> tuple[int, dict[str, Any]]:
+    found = by_bcv(problem, progress)
+    problem.warnings += at_limit(bcv_limit(found, problem))
+    return found.rank, _bcv_variables(found, problem)
+
+
+def _given_rank(problem: Problem, k: int) -> int:
+    n_variables, dof = problem.prepared.shape
+    if k >= min(n_variables, dof):
+        raise InputError(
+            f"k={k} is impossible with {n_variables} usable variables and {dof} degrees of freedom "
+            f"in the observations. It can be at most {min(n_variables, dof) - 1}."
+        )
+    return k
+
+
+def rank_of(problem: Problem, progress: bool | None) -> tuple[int | None, dict[str, Any]]:
+    """The rank, or None if the estimator finds its own, and BCV's variables if it chose."""
+    settings = problem.settings
+    if settings.chooser == "bcv":
+        return bcv_rank(problem, progress)
+    if settings.k is not None:
+        return _given_rank(problem, settings.k), {}
+    return None if settings.chooser == "estimator" else by_rule(problem).rank, {}

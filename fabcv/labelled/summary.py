@@ -12,7 +12,7 @@ def summary(result: xr.Dataset) -> Summary:
     Parameters
     ----------
     result : xarray.Dataset
-        The result of `fit`, `denoise`, `rotate`, `bcv` or `compare`.
+        The result of `fit`, `denoise`, `rotate`, `bcv`, `compare` or `associate`.
 
     Returns
     -------

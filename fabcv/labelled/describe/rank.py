@@ -42,14 +42,21 @@ def _three_senses(result: xr.Dataset) -> list[str]:
     return lines
 
 
-def describe_rank(result: xr.Dataset) -> Summary:
-    settings, rank = settings_of(result), int(result["n_factors"])
-    chooser = Settings(
+def chooser_of(result: xr.Dataset) -> str:
+    settings = settings_of(result)
+    return Settings(
         k=settings["k"], selector=settings["selector"], estimator=settings["estimator"]
     ).chooser
+
+
+def how_chosen(result: xr.Dataset) -> str:
     others = {"given": "as given", "estimator": "detected, and each shrunk to its best size"}
-    how = others.get(chooser) or f"chosen by {SELECTORS[chooser].title}"
-    headline = f"{counted(rank, 'factor')}, {how}."
+    return others.get(chooser := chooser_of(result)) or f"chosen by {SELECTORS[chooser].title}"
+
+
+def describe_rank(result: xr.Dataset) -> Summary:
+    rank, chooser = int(result["n_factors"]), chooser_of(result)
+    headline = f"{counted(rank, 'factor')}, {how_chosen(result)}."
     described = Summary(headline, how_read(result), texts(result.attrs, "warnings"), {}, [rank])
     if chooser in SELECTORS and SELECTORS[chooser].draws:
         described.notes.insert(0, f"The seed is {result.attrs['seed']}.")

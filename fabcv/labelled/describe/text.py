@@ -1,6 +1,7 @@
 """A summary, and how it shows as text and as HTML."""
 
 import html
+import re
 import textwrap
 from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
@@ -16,6 +17,9 @@ _CAPTIONS = {
     "variables": "Standardised loadings, communalities and noise variances",
     "factor_correlation": "Factor correlations",
     "selectors": "Ranks",
+    "discoveries": "Discoveries, with and without the hidden factors",
+    "leading": "The variables with the smallest p-values",
+    "confounding": "Correlations of the hidden factors with the primary variable",
 }
 
 
@@ -40,7 +44,7 @@ class Summary:
     def _shown(self) -> list[tuple[str, pd.DataFrame]]:
         shown = []
         for name, table in self.tables.items():
-            hidden = [c for c in table if c[1:].isdigit() and int(c[1:]) > _MOST_FACTORS]
+            hidden = [c for c in table if re.fullmatch(r"F\d+", c) and int(c[1:]) > _MOST_FACTORS]
             cut = [f"first {_MOST_ROWS} of {len(table):,} rows"] * (len(table) > _MOST_ROWS)
             cut += [f"first {_MOST_FACTORS} factors"] * bool(hidden)
             text = table.head(_MOST_ROWS).drop(columns=hidden).apply(_formatted)
@@ -69,5 +73,7 @@ def _formatted(column: pd.Series) -> pd.Series:
     if column.dtype.kind != "f":
         return column
     style = {"noise_variance": "{:.3g}", "explained": "{:.1%}", "cumulative": "{:.1%}"}
+    style |= dict.fromkeys(("p_value", "q_value", "unadjusted_p_value"), "{:.2g}")
+    style |= dict.fromkeys(("effect", "standard_error"), "{:.3g}")
     pattern = (style | {"n_factors": "{:.0f}"}).get(str(column.name), "{:z.2f}")
     return column.map(lambda value: "–" if np.isnan(value) else pattern.format(value))

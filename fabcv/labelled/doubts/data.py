@@ -5,8 +5,9 @@ from functools import reduce
 import numpy as np
 
 from fabcv._support.wording import listing
+from fabcv.labelled.counts import look_like_counts
 from fabcv.labelled.problem import Problem
-from fabcv.numerics.arrays import Floats, as_float, row_chunks
+from fabcv.numerics.arrays import Floats, row_chunks
 from fabcv.numerics.diagnostics import dependence
 from fabcv.numerics.diagnostics.outliers import outlying
 from fabcv.numerics.parallel import imap
@@ -70,12 +71,7 @@ def outliers(problem: Problem) -> list[str]:
 
 def skewed_counts(problem: Problem) -> list[str]:
     """A note, if the largest counts will carry nearly all the weight."""
-    rows, columns = (slice(None, None, 1 + side // 500) for side in problem.matrix.values.shape)
-    values = as_float(problem.matrix.values[rows, columns])
-    seen = values[~np.isnan(values)]
-    if not seen.size or seen.min() < 0 or seen.max() < 100 or (seen % 1).any():
-        return []
-    if np.quantile(seen, 0.99) < 20 * max(np.median(seen), 1):
+    if not look_like_counts(problem.matrix, skew=20):
         return []
     return [
         "The values look like skewed counts, so the largest dominate. To let small ones count too, "

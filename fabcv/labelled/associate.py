@@ -1,0 +1,208 @@
+"""`associate`: which variables respond, once hidden factors are allowed for."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fabcv._support import validation
+from fabcv._support.docstrings import shared_docs
+from fabcv.errors import InputError
+from fabcv.labelled import result, selection
+from fabcv.labelled.counts import look_like_counts, normalised
+from fabcv.labelled.covariates import Covariates
+from fabcv.labelled.doubts.association import about_confounding, about_tests
+from fabcv.labelled.doubts.data import outliers
+from fabcv.labelled.factors import factor_variables
+from fabcv.labelled.matrix import to_matrix
+from fabcv.labelled.primary import check_separable, control_mask, effects_of, usable_controls
+from fabcv.labelled.problem import Problem, problem_of
+from fabcv.labelled.settings import Settings
+from fabcv.numerics.arrays import Floats
+from fabcv.numerics.confounding.methods import METHODS, Method, MethodName
+from fabcv.numerics.confounding.split import Adjustment, Split
+from fabcv.numerics.confounding.testing import Tests, adjusted_tests, confounding, q_values
+from fabcv.numerics.fitting.estimators import ESTIMATORS
+from fabcv.numerics.parallel import workers
+from fabcv.numerics.rules.table import SelectorName
+
+# The tests hardly depend on the exact rank, so BCV need not run until it is sure.
+_REPEATS = 20
+_OWN_NAMES = (
+    "term", "effect", "standard_error", "statistic", "p_value", "q_value", "unadjusted_p_value",
+    "confounding",
+)  # fmt: skip
+
+
+def _test_variables(
+    problem: Problem, tests: Tests, plain: Tests, tested: Covariates
+) -> dict[str, Any]:
+    terms = tested.labels + ["any"] * (len(tested.labels) > 1)
+
+    def by_term(values: Floats) -> tuple[Any, Floats]:
+        padded = np.pad(values, ((0, len(terms) - len(values)), (0, 0)), constant_values=np.nan)
+        return ("term", "variable"), problem.spread(padded)
+
+    return {
+        "term": np.array(terms, dtype=object),
+        **{
+            name: by_term(getattr(tests, name))
+            for name in ("effect", "standard_error", "statistic", "p_value")
+        },
+        "q_value": by_term(q_values(tests.p_value)),
+        "unadjusted_p_value": by_term(plain.p_value),
+        "noise_variance": ("variable", problem.spread(tests.variance)),
+    }
+
+
+def _hidden_variables(problem: Problem, scores: Floats, loadings: Floats) -> dict[str, Any]:
+    sizes, data = np.sqrt((scores**2).mean(axis=1)), problem.matrix.data
+    everywhere = np.full((len(scores), data[0].size), np.nan)
+    everywhere[:, problem.columns] = scores / sizes[:, None]
+    return {
+        "factor": result.factor_labels(len(scores)),
+        "n_factors": len(scores),
+        "scores": (("factor", *data.dims[1:]), everywhere.reshape(len(scores), *data.shape[1:])),
+        "loadings": (("variable", "factor"), problem.spread((loadings * sizes).T).T),
+    }
+
+
+def _tested(
+    problem: Problem, tested: Covariates, method: Method, k: int, controls: pd.Series
+) -> dict[str, Any]:
+    source = problem.source.only(problem.varying)
+    known, primary = np.split(problem.design.terms, [len(problem.design) - len(tested.labels)])
+    adjustment, axes = Adjustment(np.empty((0, source.shape[1]))), None
+    tests = plain = adjusted_tests(source, known, primary, adjustment, METHODS["none"])
+    if k and method.adjust:
+        is_control = usable_controls(controls, problem, k)
+        estimate = problem.fitter.estimate(ESTIMATORS["esa"], k, problem.settings.steps)
+        scores = factor_variables(problem, estimate)["scores"][1].reshape(k, -1)[:, problem.columns]
+        split = Split.of(source, known, primary, np.nan_to_num(scores), is_control)
+        adjustment, axes = method.adjust(split), split.primary
+    correlations, explained = confounding(known, primary, adjustment.scores)
+    problem.warnings += about_confounding(explained)
+    if axes is not None:
+        tests = adjusted_tests(source, known, primary, adjustment, method, axes)
+    problem.warnings += about_tests(tests, problem, has_controls=controls.any())
+    return {
+        **_test_variables(problem, tests, plain, tested),
+        **_hidden_variables(problem, adjustment.scores, tests.loadings),
+        "confounding": (("term", "factor"), correlations),
+    }
+
+
+@shared_docs
+def associate(
+    data: Any,
+    primary: Any,
+    *,
+    covariates: Any = None,
+    method: MethodName = "robust",
+    k: int | None = None,
+    controls: Any = None,
+    counts: bool | None = None,
+    variables: Hashable | None = None,
+    selector: SelectorName = "bcv",
+    k_max: int | None = None,
+    reps: int | None = None,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Test which variables respond to a primary variable, allowing for hidden factors.
+
+    A hidden factor, such as a batch, that goes with the primary variable makes many variables seem
+    to respond. One that does not go with it adds noise, and hides real effects.
+
+    Parameters
+    ----------
+    {data}
+    primary : str, Series, DataFrame or array_like
+        What is tested: the name of a column or coordinate, or a value for each observation. A
+        Series, such as a column of a sample sheet, is matched by its labels. Numbers are a
+        quantity. Text and categories are groups, each compared with the first.
+    covariates : str, list of str, DataFrame or array_like, optional
+        Known effects to allow for, given in the same ways.
+    method : {"robust", "leapp", "sva", "controls", "none"}, default "robust"
+        How to find the hidden factors' share in each effect. The first three assume that most
+        variables do not respond. ``"controls"`` relies on `controls`, and ``"none"`` gives
+        moderated t-tests with no hidden factors.
+    k : int, optional
+        The number of hidden factors, if you want to choose it yourself. With 0, every method is
+        ``"none"``.
+    controls : list, array_like of bool or str, optional
+        Variables that are known not to respond: their labels, a mark for each variable, or the
+        name of a coordinate of such marks.
+    counts : bool, optional
+        ``True`` divides sequencing counts by library sizes and takes logs. ``False`` uses the
+        values as they are. By default, data that looks like raw counts is refused.
+    {variables}
+    selector : str, default "bcv"
+        How to choose the number of hidden factors: ``"bcv"``, or any rule of `compare`.
+    k_max : int, optional
+        The largest number of hidden factors.
+    reps : int, optional
+        BCV's number of partitions, 20 by default; or of null draws, for parallel analysis.
+    {seed}
+    {running}
+
+    Returns
+    -------
+    xarray.Dataset
+        ``effect``, ``standard_error``, ``statistic``, ``p_value``, Benjamini and Hochberg's
+        ``q_value`` and ``unadjusted_p_value`` (term, variable); the hidden factors' ``scores`` and
+        ``loadings``; and ``confounding`` (term, factor), their correlations with the primary
+        variable. With several terms, the term ``"any"`` is an F test of all, and has no effect.
+
+    See Also
+    --------
+    summary : The leading variables, and the discoveries with and without adjustment.
+    fabcv.plot.p_values : The p-values before and after.
+
+    References
+    ----------
+    Wang, Zhao, Hastie and Owen (2017) for ``"robust"``; Sun, Zhang and Owen (2012) for LEAPP; Leek
+    and Storey (2008) for SVA; Gagnon-Bartsch, Jacob and Speed (2013) for controls; and Smyth (2004)
+    for moderated variances.
+
+    Examples
+    --------
+    >>> import fabcv, numpy as np
+    >>> table = fabcv.simulate({"strong": 2}, 500, 40)["data"].values.T
+    >>> treated = np.arange(40) % 2
+    >>> table[:, 7] += 4 * treated
+    >>> int(fabcv.associate(table, treated)["p_value"].squeeze().argmin("variable"))
+    7
+    """
+    chosen = METHODS[validation.one_of("method", method, METHODS)]
+    if chosen.adjust is None and k:
+        raise InputError('`method="none"` uses no hidden factors. Leave `k` unset.')
+    k = 0 if chosen.adjust is None else k
+    reps = _REPEATS if reps is None and selector == "bcv" else reps
+    settings = Settings.of(locals(), scale=True)
+    matrix = to_matrix(data, variables, primary, covariates, reserved=_OWN_NAMES)
+    marks = control_mask(controls, method, matrix)
+    tested, effects, matrix = effects_of(primary, covariates, matrix)
+    if counts is None and look_like_counts(matrix, skew=5):
+        raise InputError(
+            "The values look like raw counts, whose tests would mostly reflect library sizes and "
+            "the largest counts. Use `counts=True` to normalise them and take logs, or "
+            "`counts=False` to test them as they are."
+        )
+    if counts is not None and validation.flag("counts", counts):
+        matrix = normalised(matrix)
+    with workers(validation.job_count(n_jobs)):
+        problem = problem_of(matrix, effects, settings, for_bcv=settings.chooser == "bcv")
+        check_separable(problem, tested)
+        problem.warnings = [
+            text.replace("with loadings and noise variance 0", "whose results are NaN")
+            for text in problem.warnings
+        ]
+        problem.warnings += outliers(problem)
+        rank, evidence = selection.rank_of(problem, progress)
+        contents = _tested(problem, tested, chosen, rank or 0, marks) | evidence
+    more = {"method": method, "primary": tested.coding, "counts": bool(counts)}
+    return result.announced(result.build("association", problem, contents, **more))
