@@ -59,6 +59,9 @@ _PASSAGES = {
     "fit": """
         fit : xarray.Dataset
             The result of `fabcv.fit`, `fabcv.denoise` or `fabcv.rotate`.""",
+    "tests": """
+        tests : xarray.Dataset
+            The result of `fabcv.associate`.""",
     "study": """
         results : xarray.Dataset
             The result of `fabcv.study.run` or `fabcv.study.stored`.""",

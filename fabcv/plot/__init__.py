@@ -4,6 +4,7 @@ from fabcv.plot.diagnostic import residuals
 from fabcv.plot.factors import loadings, noise_variance, scores
 from fabcv.plot.rank import bcv_curve, comparison, scree
 from fabcv.plot.signal import denoising
+from fabcv.plot.tests import p_values, volcano
 
 __all__ = [
     "bcv_curve",
@@ -11,7 +12,9 @@ __all__ = [
     "denoising",
     "loadings",
     "noise_variance",
+    "p_values",
     "residuals",
     "scores",
     "scree",
+    "volcano",
 ]

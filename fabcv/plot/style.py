@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
+from matplotlib.transforms import ScaledTranslation
 
 # Okabe and Ito's palette, which stays distinct under the common colour blindnesses.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
@@ -104,3 +105,15 @@ def aspect(values: Any) -> Any:
 def map_height(values: Any, width: float) -> float:
     """Of a panel with its title, in inches."""
     return float(np.clip(width * values.shape[-2] / values.shape[-1], 1.2, 1.3 * width)) + 0.4
+
+
+def legend_below(ax: Axes, columns: int = 2) -> Axes:
+    """Under the x axis' title, where it can cover no data."""
+    below = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
+    place: dict[str, Any] = {
+        "loc": "upper center",
+        "bbox_to_anchor": (0.5, 0),
+        "bbox_transform": below,
+    }
+    ax.legend(fontsize=_SIZE - 1, frameon=False, ncols=columns, columnspacing=1.2, **place)
+    return ax
