@@ -18,6 +18,7 @@ for command in (
     analysis.fit,
     analysis.denoise,
     analysis.compare,
+    analysis.associate,
     batch.study,
     batch.figures,
     batch.notebooks,

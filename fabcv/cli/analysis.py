@@ -3,6 +3,7 @@
 import inspect
 import json
 import math
+import os
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
@@ -15,6 +16,8 @@ from fabcv._support.validation import comma_list
 from fabcv.cli import flags
 from fabcv.errors import InputError
 from fabcv.io.reading import choose_names
+from fabcv.io.tables.delimited import read_delimited
+from fabcv.io.tables.samples import with_samples
 from fabcv.labelled.describe.text import Summary
 from fabcv.labelled.kinds import KINDS, kind_of
 from fabcv.labelled.matrix import logged
@@ -45,6 +48,9 @@ def _as_read(given: dict[str, Any]) -> xr.DataArray:
 
 def _data(given: dict[str, Any]) -> xr.DataArray:
     data = _as_read(given)
+    if given.get("samples"):
+        names = [given["primary"], *(flags.split(given["covariates"]) or ())]
+        data = with_samples(data, given["samples"], names, given.pop("variables"))
     if given.get("observations") is not None:
         if given["log"]:
             raise InputError("--log is for observations, not for a covariance matrix.")
@@ -69,12 +75,11 @@ def _run(method: Callable[..., xr.Dataset], given: dict[str, Any], names: tuple[
     folder = None if given["out"] is None else Path(given["out"])
     if folder is not None:
         check_free(folder, names, overwrite=given["overwrite"])
-        if given["file"] and Path(given["file"]).resolve() in {
-            (folder / n).resolve() for n in names
-        }:
-            raise InputError(
-                f"The results would replace the input {given['file']}. Use another --out."
-            )
+        for source in filter(None, (given["file"], given.get("samples"))):
+            if source.resolve() in {(folder / name).resolve() for name in names}:
+                raise InputError(
+                    f"The results would replace the input {source}. Use another --out."
+                )
     if rotation := given.get("rotate"):
         validation.one_of("rotate", rotation, ROTATIONS)
     result = method(_data(given), **_taken_by(method, given))
@@ -113,3 +118,14 @@ def denoise(**given: Any) -> None:
 def compare(**given: Any) -> None:
     """Set the ranks that several rules choose side by side."""
     _run(fabcv.compare, given, KINDS["comparison"].files)
+
+
+@flags.taking(flags.FILES, flags.TESTING, flags.READING)
+def associate(**given: Any) -> None:
+    """Test which variables respond to a primary variable, allowing for hidden factors."""
+    listed = given["controls"] or []
+    if len(listed) == 1 and os.path.isfile(listed[0]):  # noqa: PTH113  (a long list is no error)
+        given["controls"] = read_delimited(Path(listed[0]), "\t", None, [])[0].text[:, 0].tolist()
+    else:
+        given["controls"] = flags.split(listed)
+    _run(fabcv.associate, given, KINDS["association"].files)

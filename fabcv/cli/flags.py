@@ -9,6 +9,7 @@ import typer
 
 from fabcv._support.validation import comma_list
 from fabcv.io.examples import EXAMPLES
+from fabcv.numerics.confounding.methods import METHODS
 from fabcv.numerics.fitting.estimators import ESTIMATORS
 from fabcv.numerics.rotation import ROTATIONS
 from fabcv.numerics.rules.table import SELECTORS
@@ -113,4 +114,18 @@ DENOISING = {
     "noise": _flag(str, "auto, gaussian or counts.", default="auto"),
     "neighbours": _flag(str, "auto, none, or the dimensions to look along (y,x).", default="auto"),
     "rotate": FITTING["rotate"],
+}
+
+
+TESTING = {
+    "primary": (Annotated[str, option("The column or coordinate to test.")], ...),
+    "samples": _flag(Path, "A sheet with a row for each sample, which may hold those columns."),
+    "method": _flag(str, f"One of {', '.join(METHODS)}.", default="robust"),
+    "controls": _flag(
+        list[str], "Variables known not to respond (a,b,c), or a file with one a line."
+    ),
+    "counts": _flag(bool, "Whether the values are sequencing counts.", "--counts/--no-counts"),
+    **{name: FITTING[name] for name in ("k", "selector")},
+    **{name: SEARCH[name] for name in ("k_max", "reps")},
+    **{name: flag for name, flag in MODEL.items() if name not in ("center", "scale")},
 }

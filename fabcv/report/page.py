@@ -43,6 +43,7 @@ def _size(plot: str, result: xr.Dataset) -> tuple[float, float]:
     sizes = {
         "denoising": (10, 8.4),
         "bcv_curve": (7, 4.2), "scree": (7, 3.8), "loadings": (8, min(2 + 0.35 * k, 7)),
+        "volcano": (7, 5), "p_values": (9.5, 3.6),
         "scores": (6, 4.5), "noise_variance": (8, 3.8), "residuals": (9.5, 3.6),
     }  # fmt: skip
     return sizes[plot]

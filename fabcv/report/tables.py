@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fabcv.labelled.describe.association import TEST_COLUMNS
 from fabcv.labelled.views import signal_of
 
 
@@ -36,8 +37,16 @@ def _ranks(result: xr.Dataset) -> pd.DataFrame:
     return table.astype({"n_factors": "Int64"}).reset_index()
 
 
+def _tests(tests: xr.Dataset) -> pd.DataFrame:
+    """A row for each term and variable, with the variables' annotations, best first."""
+    table = tests[list(TEST_COLUMNS)].to_dataframe(["term", "variable"]).reset_index()
+    by_term = table.groupby("term", sort=False)
+    return pd.concat([part.sort_values("p_value", kind="stable") for _, part in by_term])
+
+
 TABLES: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {
     "ranks.csv": _ranks,
+    "tests.csv": _tests,
     "scores.csv": lambda fit: _by_observation(fit["scores"], _factor_names(fit)),
     "signal.csv": lambda fit: _by_observation(
         signal_of(fit, detail=True), _by_variable(fit)["variable"]
