@@ -52,8 +52,10 @@ class Curve:
 
     @property
     def plateau(self) -> Ints:
-        """The ranks that are about as good as the best."""
-        return self.ranks[self._good_enough(self.mean)]
+        """The ranks that are about as good as the best. Its edge moves with the mixing, so it is
+        drawn wider than for the choice.
+        """
+        return self.ranks[self._good_enough(self.mean, leeway=1.5)]
 
     def by_rank(self, length: int | None = None) -> Floats:
         """The mean from rank 0 on, with NaN where a rank was not tried."""
@@ -61,14 +63,14 @@ class Curve:
         full[self.ranks] = self.mean
         return full
 
-    def _good_enough(self, means: Floats) -> Bools:
+    def _good_enough(self, means: Floats, leeway: float = 1) -> Bools:
         least, k = means.min(axis=-1, keepdims=True), self.ranks[means.argmin(axis=-1)][..., None]
         if self.held_in is None:
             return means <= least
         # Estimating k factors adds about this multiple of the noise to the held-out error.
         added = k * (1 / self.held_in[0] + 1 / self.held_in[1])
         share = np.clip(_SHARE_EACH * (k - _EXACT_UP_TO), 0, _MOST_SHARE)
-        return means <= least * (1 + share * added / (1 + added))
+        return means <= least * (1 + leeway * share * added / (1 + added))
 
     def _choices(self, means: Floats) -> Ints:
         return self.ranks[self._good_enough(means).argmax(axis=-1)]
