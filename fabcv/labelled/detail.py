@@ -79,14 +79,14 @@ def with_detail(
     if not noiseless and (noise != "gaussian" or axes != ()):
         _check_room(problem, 4)
         some = slice(None) if len(rows) == len(detail) else rows
-        common = signal_of(fit).values
         with counting_bar(progress, "Denoising", "tile") as advance:
             found = denoise_values(
-                matrix.data.values[some], common[some], variance, noise=noise, axes=axes,
-                seed=problem.settings.seed, progress=advance,
+                matrix.data.values[some], lambda: signal_of(fit).values[some], variance,
+                noise=noise, axes=axes, seed=problem.settings.seed, progress=advance,
             )  # fmt: skip
     if found.signal is not None:
         # In place, since each of these is as large as the data.
+        common = signal_of(fit).values
         set_aside = np.setdiff1d(np.arange(len(common)), rows)
         for row, signal in zip(rows, found.signal, strict=True):
             np.subtract(signal, common[row], out=common[row])

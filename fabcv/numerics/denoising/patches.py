@@ -83,7 +83,8 @@ class PatchDenoiser:
                 total[where] += sums
                 weight[where] += weights
                 advance()
-            total -= weight * estimate
+            for channel in range(total.shape[-1]):
+                total[..., channel] -= weight[..., 0] * estimate[..., channel]
             total /= np.maximum(weight, 1e-9) * (number + 1)
             estimate += total
         return estimate

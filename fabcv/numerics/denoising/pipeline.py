@@ -1,6 +1,7 @@
 """Chooses how to tell noise from signal, does so, and checks how much that removed."""
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -71,7 +72,7 @@ def _share_removed(values: Floats, axes: tuple[int, ...], law: Law, seed: int) -
 
 def denoise_values(
     values: Floats,
-    common: Floats,
+    common: Callable[[], Floats],
     variance: Floats,
     *,
     noise: str,
@@ -79,8 +80,8 @@ def denoise_values(
     seed: int,
     progress: Progress | None,
 ) -> Denoised:
-    """`values` and the factors' fit to them, `common`, are (variable, ...). `variance` is the
-    factors' noise variance. Without `axes`, those that help are found.
+    """`values` is (variable, ...). `common` makes the factors' fit to them, which is too large to
+    keep, and `variance` is their noise variance. Without `axes`, those that help are found.
     """
     rng, correlated = generator(seed, Stream.CHECKING), False
     chosen = axes
@@ -90,7 +91,7 @@ def denoise_values(
         law = law_of_field(values, chosen, noise, variance, rng)
         if axes is None and law.name != "poisson":
             part = _central_part(values, 2**22)
-            correlated = noise_is_correlated(values[part] - common[part], chosen)
+            correlated = noise_is_correlated(values[part] - common()[part], chosen)
         removed = None if correlated else _share_removed(values, chosen, law, seed)
         if axes or (removed or 0) > _LEAST_REMOVED:
             return Denoised(
@@ -98,7 +99,7 @@ def denoise_values(
             )
     law = Law.gaussian(variance)
     if noise != "gaussian":
-        sample, fitted = (sample_of(part.reshape(len(part), -1)) for part in (values, common))
+        sample, fitted = (sample_of(part.reshape(len(part), -1)) for part in (values, common()))
         law = law_of_table(sample, fitted, variance, told=noise == "counts")
     if law.name == "gaussian":
         return Denoised(law, (), None, correlated)
