@@ -2,7 +2,8 @@
 
 import json
 import sqlite3
-from collections.abc import Mapping
+from collections.abc import Callable, Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
 
@@ -15,9 +16,10 @@ class Checkpoint:
     """With no path, records are kept in memory alone."""
 
     def __init__(self, path: str | Path | None, settings: Mapping[str, Any]) -> None:
+        self._path = path = None if path is None else Path(path).expanduser()
         try:
             if path is not None:
-                Path(path).parent.mkdir(parents=True, exist_ok=True)
+                path.parent.mkdir(parents=True, exist_ok=True)
             self._database = sqlite3.connect(":memory:" if path is None else path)
             saved = self._start(json.dumps(settings))
         except (sqlite3.Error, OSError) as error:
@@ -41,6 +43,30 @@ class Checkpoint:
                 database.execute("CREATE TABLE records (position INTEGER PRIMARY KEY, json TEXT)")
                 database.execute("INSERT INTO settings VALUES (?)", [settings])
             return dict(json.loads(database.execute("SELECT json FROM settings").fetchone()[0]))
+
+    @contextmanager
+    def following(self, state: Callable[[], str]) -> Iterator[None]:
+        """Refuses selectors in a state that no earlier run began or ended with."""
+
+        def remember() -> None:
+            with self._database as database:
+                database.execute("REPLACE INTO states VALUES (?)", [state()])
+
+        if not state():
+            yield
+            return
+        self._database.execute("CREATE TABLE IF NOT EXISTS states (digest TEXT PRIMARY KEY)")
+        known = {digest for (digest,) in self._database.execute("SELECT digest FROM states")}
+        if known and state() not in known:
+            raise InputError(
+                f"The checkpoint {self._path} was made with other settings: one of your selectors "
+                "held other values. Use the same selectors, or another checkpoint file."
+            )
+        remember()
+        try:
+            yield
+        finally:
+            remember()
 
     def records(self) -> dict[int, dict[str, Any]]:
         rows = self._database.execute("SELECT position, json FROM records")

@@ -51,9 +51,16 @@ def execute(
     n_jobs: int | None,
     scheduler: str | None,
     progress: bool | None,
+    state: Callable[[], str] = str,
 ) -> list[dict[str, Any]]:
-    """A record for each task, in order, computing only those that the checkpoint lacks."""
-    with closing(Checkpoint(checkpoint, settings)) as store:
+    """A record for each task, in order, computing only those that the checkpoint lacks.
+
+    `state` digests what the user's functions hold, which they may change as they run.
+    """
+    with (
+        closing(Checkpoint(checkpoint, settings)) as store,
+        store.following(state if checkpoint else str),
+    ):
         done = store.records()
         todo = {position: task for position, task in enumerate(tasks) if position not in done}
         if todo:

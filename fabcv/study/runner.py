@@ -1,7 +1,5 @@
 """The simulation study: every selector on every data set of a grid."""
 
-import hashlib
-import inspect
 import json
 from collections.abc import Iterable, Mapping
 from dataclasses import asdict
@@ -19,6 +17,7 @@ from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.labelled import scenarios as scenario_table
 from fabcv.numerics.rules.table import SelectorName
+from fabcv.study import fingerprints
 from fabcv.study.checkpoint import CHECKPOINT_VERSION
 from fabcv.study.execute import execute
 from fabcv.study.grid import DIMENSIONS, NOISE_DISPERSIONS, SIZES, Grid, distinct
@@ -52,34 +51,24 @@ def _named(selectors: Selectors) -> dict[str, OwnSelector | None]:
     return {name: m if callable(m) else None for name, m in zip(names, listed, strict=True)}
 
 
-def _fingerprint(function: Any) -> str:
-    """Changes when a selector's code or bound values do, so that its old results are refused."""
-    if isinstance(function, partial):
-        parts = [_fingerprint(function.func), repr(function.args), repr(function.keywords)]
-    elif inspect.isfunction(function):
-        code, cells = function.__code__, function.__closure__ or ()
-        names = (function.__globals__.get(name) for name in code.co_names)
-        values = [*code.co_consts, *(function.__defaults__ or ()), *names]
-        values += [*(function.__kwdefaults__ or {}).values(), *(c.cell_contents for c in cells)]
-        simple = [value for value in values if isinstance(value, int | float | str | tuple)]
-        parts = [code.co_code.hex(), repr(code.co_names), repr(simple)]
-    else:
-        parts = [getattr(function, "__qualname__", type(function).__qualname__)]
-    return hashlib.sha256("\n".join(parts).encode()).hexdigest()[:12]
-
-
 def _settings(grid: Grid, measurement: Measurement) -> dict[str, Any]:
     return {
         # Checkpoints of the printed reading do not name it.
         **{name: value for name, value in asdict(grid).items() if value != "printed"},
         "scenarios": [list(pair) for pair in grid.scenarios.items()],
-        "selectors": [[n, own and _fingerprint(own)] for n, own in measurement.selectors.items()],
+        "selectors": [
+            [n, own and fingerprints.of_code(own)] for n, own in measurement.selectors.items()
+        ],
         "early_stopping": measurement.early_stopping,
         "k_max": measurement.k_max,
         "reps": measurement.reps,
         "permutations": READINGS[grid.reading].permutations,
         "format_version": CHECKPOINT_VERSION,
     }
+
+
+def _states(measurement: Measurement) -> str:
+    return " ".join(fingerprints.of_state(own) for own in measurement.selectors.values() if own)
 
 
 def with_scores(results: xr.Dataset) -> xr.Dataset:
@@ -171,7 +160,7 @@ def run(
     settings, cases = _settings(grid, measurement), grid.cases()
     records = execute(
         measurement, cases, settings, checkpoint=checkpoint, n_jobs=validation.job_count(n_jobs),
-        scheduler=scheduler, progress=progress,
+        scheduler=scheduler, progress=progress, state=partial(_states, measurement),
     )  # fmt: skip
     n_ranks = measurement.k_max + 1
     errors = [[row + [None] * (n_ranks - len(row)) for row in r["error"]] for r in records]
@@ -260,6 +249,7 @@ def score(
     records = execute(
         measurement, grid.cases(), added, checkpoint=checkpoint,
         n_jobs=validation.job_count(n_jobs), scheduler=scheduler, progress=progress,
+        state=partial(_states, measurement),
     )  # fmt: skip
     earlier = results["n_factors"].transpose(*DIMENSIONS, "selector")
     ranks = np.concatenate([earlier, grid.arrange([r["n_factors"] for r in records])], axis=-1)

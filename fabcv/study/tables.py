@@ -1,5 +1,6 @@
 """The paper's tables from a study's results, with Monte Carlo errors, in long form."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -7,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from fabcv._support.docstrings import shared_docs
-from fabcv.study.runner import PAPER_SELECTORS
+from fabcv.errors import InputError
 
 _CELL = ["noise_dispersion", "scenario", "n_variables", "n_observations"]
 _RESAMPLES = 400
@@ -102,6 +103,8 @@ def worst_case(results: xr.Dataset) -> pd.DataFrame:
 
 
 def _ratios(results: xr.Dataset) -> xr.DataArray:
+    if "best_error" not in results:
+        raise InputError("This table needs a study that was run with `early_stopping=True`.")
     three_steps = results["error"].sel(estimator="esa", drop=True).min("k")
     return (three_steps / results["best_error"]).astype(float).transpose("versus", ...)
 
@@ -176,21 +179,26 @@ def is_large(cases: xr.Dataset | pd.DataFrame) -> Any:
     return cases["n_variables"] * cases["n_observations"] > 20_000
 
 
-def survival_panels(results: xr.Dataset) -> dict[str, xr.DataArray]:
-    """Figure 1's four sets of REEs (method, ...), at noise dispersion 1."""
-    ree = results["ree"].sel(noise_dispersion=1, drop=True)
-    methods = [m for m in PAPER_SELECTORS if m in ree["selector"]]
+def survival_panels(
+    results: xr.Dataset, selectors: Iterable[str] | None = None
+) -> dict[str, xr.DataArray]:
+    """Figure 1's sets of REEs (method, ...) at noise dispersion 1, as far as the study has them."""
+    if 1 not in results["noise_dispersion"].values:
+        raise InputError("Figure 1 is at noise dispersion 1, and this study was run without it.")
+    ree, large = results["ree"].sel(noise_dispersion=1, drop=True), is_large(results).values
+    present = [name for name in ree["selector"].values.tolist() if ree.sel(selector=name).count()]
+    methods = [m for m in selectors or present if m in present and m != "bcv_svd"]
     esa = ree.sel(estimator="esa", selector=methods, drop=True)
-    large = is_large(results).values
-    svd = ree.sel(
-        estimator="svd", selector=[m.replace("bcv", "bcv_svd") for m in methods], drop=True
-    )
-    return {
+    # BCV judges the estimator that it is run with, so the plain SVD needs a run of its own.
+    for_svd = {m: own for m in methods if (own := "bcv_svd" if m == "bcv" else m) in present}
+    svd = ree.sel(estimator="svd", selector=list(for_svd.values()), drop=True)
+    panels = {
         "All data sets, ESA": esa,
         "Large data sets, ESA": esa.isel(size=large),
         "Small data sets, ESA": esa.isel(size=~large),
-        "All data sets, SVD": svd.assign_coords(selector=methods),
+        "All data sets, SVD": svd.assign_coords(selector=list(for_svd)),
     }
+    return {title: panel for title, panel in panels.items() if panel.size}
 
 
 @shared_docs
@@ -204,7 +212,8 @@ def oracle_matches(results: xr.Dataset) -> pd.DataFrame:
     Returns
     -------
     pandas.DataFrame
-        A row for each panel and method, at noise dispersion 1.
+        A row for each panel and method, at noise dispersion 1. The panel for the plain SVD has
+        BCV only if the study ran the selector ``"bcv_svd"``.
         A column ending in ``_se`` is a Monte Carlo standard error.
 
     References

@@ -191,3 +191,45 @@ def test_the_inferred_reading_changes_what_it_says_and_score_keeps_to_it():
     assert_array_equal(added["n_factors"][..., 1], inferred["n_factors"][..., 0])
     with pytest.raises(fabcv.InputError, match="reading must be one of"):
         study.run(*grid, reading="guessed")
+
+
+class Fixed:
+    def __init__(self, rank):
+        self.rank, self.calls = rank, 0
+
+    def __call__(self, data):
+        self.calls += 1
+        return self.rank
+
+
+def _closed_over(rank):
+    ranks = np.array([rank])
+    return lambda data: int(ranks[0])
+
+
+@pytest.mark.parametrize("make", [Fixed, lambda rank: Fixed(rank).__call__, _closed_over])
+def test_a_checkpoint_knows_a_selectors_state(tmp_path, monkeypatch, make):
+    monkeypatch.setenv("HOME", str(tmp_path))
+
+    def run(selector):
+        results = study.run(
+            [2], [(20, 30)], [1], 2, selectors={"own": selector}, checkpoint="~/x", n_jobs=1
+        )
+        return results["n_factors"].values.ravel().tolist()
+
+    used = make(2)
+    assert run(used) == run(used) == run(make(2)) == [2, 2]
+    assert (tmp_path / "x").is_file()
+    with pytest.raises(fabcv.InputError, match="other settings"):
+        run(make(5))
+
+
+def test_tables_of_a_default_run():
+    results = study.score(
+        study.run([2], [(20, 30)], [1], 2, n_jobs=1), {"six": lambda _: 6}, n_jobs=1
+    )
+    matches = study.oracle_matches(results).groupby("panel")["method"].agg(set)
+    assert matches["All data sets, ESA"] == {"pa", "ed", "er", "ic1", "ne", "bcv", "six"}
+    assert matches["All data sets, SVD"] == {"pa", "ed", "er", "ic1", "ne", "six"}
+    with pytest.raises(fabcv.InputError, match="early_stopping=True"):
+        study.early_stopping(results)

@@ -34,7 +34,9 @@ def survival(results: xr.Dataset) -> Figure:
     """
     figure, axes = plt.subplots(2, 2, figsize=(10, 7), layout="constrained", sharey=True)
     levels = np.linspace(0, 1, 201)
-    for ax, (title, ree) in zip(axes.flat, survival_panels(results).items(), strict=True):
+    for ax, (title, ree) in zip(
+        axes.flat, survival_panels(results, PAPER_SELECTORS).items(), strict=True
+    ):
         for number, method in enumerate(reversed(ree["selector"].values)):
             values = ree.sel(selector=method).values.ravel()
             shares = (values > levels[:, None]).mean(axis=1)
