@@ -80,7 +80,9 @@ def _kernel(folder: Path, n_jobs: int | None) -> Any:
     (folder / "python3" / "kernel.json").write_text(json.dumps(spec))
     client = import_extra("jupyter_client", "notebooks")
     specs = client.kernelspec.KernelSpecManager(kernel_dirs=[str(folder)])
-    transport = {"transport": "ipc", "ip": str(folder / "socket")} if os.name == "posix" else {}
+    # The path of a socket can have about 100 bytes. Past that, the kernel uses the loopback.
+    by_file = os.name == "posix" and len(os.fsencode(folder)) < 80
+    transport = {"transport": "ipc", "ip": str(folder / "socket")} if by_file else {}
     return client.KernelManager(kernel_name="python3", kernel_spec_manager=specs, **transport)
 
 
@@ -90,8 +92,8 @@ def _execute(notebook: Path, target: Path, parameters: dict[str, Any], n_jobs: i
         kernel = _kernel(Path(scratch), n_jobs)
         try:
             papermill.execute_notebook(
-                notebook,
-                target,
+                # papermill would fill in any braces.
+                *(str(path).replace("{", "{{").replace("}", "}}") for path in (notebook, target)),
                 parameters,
                 progress_bar=False,
                 km=kernel,
@@ -143,6 +145,7 @@ def make(
     validation.one_of("scale", scale, SCALES)
     plan = _plan(given, only)
     import_extra("papermill", "notebooks")
+    out = out.expanduser()
     checkpoints = out / "checkpoints"
     # An interrupted run leaves checkpoints and no index. Running it again resumes.
     resuming = checkpoints.exists() and not (out / "index.html").exists()
