@@ -1,73 +1,15 @@
-"""`save` and `load`: results as versioned netCDF that plain xarray opens.
+"""`save` and `load`: results as versioned netCDF that plain xarray opens."""
 
-What netCDF has no form for (stacked labels, time zones, periods, odd names) is stored in a plain
-form, with a note in the attribute `fabcv_restore` by which `load` puts it back.
-"""
-
-import json
 import os
-import re
 from pathlib import Path
-from typing import Any
-from urllib.parse import quote
 
-import numpy as np
-import pandas as pd
 import xarray as xr
 
 from fabcv._support.provenance import FORMAT_VERSION
 from fabcv.errors import InputError
 from fabcv.io.atomic import replacing
 from fabcv.io.limits import check_array_bytes
-
-_RESTORE = "fabcv_restore"
-
-
-def storable(result: xr.Dataset) -> xr.Dataset:
-    stacked = {
-        str(dim): list(index.names)
-        for dim in result.dims
-        if isinstance(index := result.indexes.get(dim), pd.MultiIndex)
-    }
-    result = result.reset_index(list(stacked)).drop_encoding()
-    times = {}
-    for name, coordinate in list(result.coords.items()):
-        index = pd.Index(coordinate.variable.to_index()) if coordinate.ndim == 1 else None
-        if isinstance(index, pd.PeriodIndex):
-            times[name], plain = {"period": index.freqstr}, index.to_timestamp()
-        elif isinstance(index, pd.DatetimeIndex) and index.tz is not None:
-            times[name], plain = {"zone": str(index.tz)}, index.tz_convert(None)
-        else:
-            continue
-        result = result.assign_coords({name: (coordinate.dims, plain.to_numpy(), coordinate.attrs)})
-    for name, array in list(result.data_vars.items()):
-        if array.dtype == np.float16:
-            result[name] = array.astype(np.float32)
-    odd = {
-        str(n) for n in (*result.variables, *result.dims) if not re.fullmatch(r"\w[\w.-]*", str(n))
-    }
-    names = {name: f"_{quote(name, safe='')}" for name in sorted(odd)}
-    result = result.rename(names)
-    if stacked or times or names:
-        notes = {"stacked": stacked, "times": times, "names": names}
-        result = result.assign_attrs({_RESTORE: json.dumps(notes)})
-    return result
-
-
-def _restored(stored: xr.Dataset) -> xr.Dataset:
-    notes = json.loads(stored.attrs.pop(_RESTORE, "{}"))
-    result = stored.rename({plain: name for name, plain in notes.get("names", {}).items()})
-    for name, kind in notes.get("times", {}).items():
-        times = pd.DatetimeIndex(result[name].values)
-        index: Any = (
-            times.to_period(kind["period"])
-            if "period" in kind
-            else times.tz_localize("UTC").tz_convert(kind["zone"])
-        )
-        result = result.assign_coords({name: (result[name].dims, index, result[name].attrs)})
-    for dim, levels in notes.get("stacked", {}).items():
-        result = result.set_index({dim: levels})
-    return result.assign_attrs(format_version=int(result.attrs["format_version"]))
+from fabcv.io.storable import restored, storable
 
 
 def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
@@ -133,7 +75,9 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
     if not source.is_file():
         raise InputError(f"{path}: There is no such file.")
     try:
-        with xr.open_dataset(source, engine="h5netcdf") as stored:
+        with xr.open_dataset(
+            source, engine="h5netcdf", decode_times=False, decode_timedelta=False
+        ) as stored:
             version = stored.attrs.get("format_version")
             if version is None or "fabcv_kind" not in stored.attrs:
                 raise InputError("fabcv did not save this file. For data, use fabcv.read.")
@@ -143,7 +87,7 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
                     "Upgrade fabcv."
                 )
             check_array_bytes(stored.nbytes)
-            return _restored(stored.load().drop_encoding())
+            return restored(stored.load().drop_encoding())
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (OSError, ValueError, KeyError) as error:

@@ -6,7 +6,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
-from fabcv.io.store import storable
+from fabcv.io.storable import storable
 from fabcv.labelled.views import signal_of
 
 

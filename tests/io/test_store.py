@@ -1,3 +1,7 @@
+import datetime
+from pathlib import Path
+
+import dateutil.tz
 import numpy as np
 import pandas as pd
 import pytest
@@ -6,6 +10,7 @@ from numpy.testing import assert_allclose
 from samples import frame, planted, quietly
 
 import fabcv
+from fabcv.io.atomic import replacing_all
 
 TABLE = frame(12, 40)
 LABELLED = {
@@ -85,3 +90,100 @@ def test_files_that_are_not_ours(tmp_path):
     path.write_text("words")
     with pytest.raises(fabcv.InputError, match="not netCDF"):
         fabcv.load(path)
+
+
+def _labels(rng, count):
+    hours = pd.date_range("2021-03-27", periods=count, freq="7h")
+    zones = [
+        "UTC",
+        "Europe/Paris",
+        "dateutil/America/Lima",
+        dateutil.tz.tzutc(),
+        dateutil.tz.tzoffset(None, -9000),
+        datetime.timezone(datetime.timedelta(hours=1), "CET"),
+        datetime.timezone(datetime.timedelta(hours=3), "ship"),
+    ]
+    kinds = [
+        *(hours.tz_localize("UTC").tz_convert(zone) for zone in zones),
+        hours,
+        hours.insert(0, pd.NaT)[:count],
+        hours + pd.Timedelta(1, "ns"),
+        hours - hours[0],
+        pd.period_range("1999", periods=count, freq="Q"),
+        *(np.datetime64(year, "s") + np.arange(count) * 86400 for year in ("1500", "2400")),
+        np.arange(count) * 0.5,
+        np.arange(count, dtype="u8"),
+        np.arange(count) % 2 == 0,
+        np.array([f"é /{n}\n" * n for n in range(count)], object),
+        np.array([b"x%d" % n for n in range(count)]),
+        pd.Categorical(np.arange(count) % 3),
+        pd.interval_range(0, count),
+    ]
+    return kinds[rng.integers(len(kinds))]
+
+
+ATTRIBUTES = [
+    {},
+    {"units": "days since 2000-01-01"},
+    {"units": "months since 1960-1-1", "calendar": "360"},
+    {"units": "days"},
+    {"units": "days since 2000-01-01", "calendar": "proleptic_gregorian"},
+    {"a/b": 1, "": "x"},
+    {"bounds": "gone", "dtype": "bool", "NAME": "x", "range": np.array([1.5, 2])},
+]
+
+
+@pytest.mark.parametrize("seed", range(8))
+def test_any_fit_that_can_be_made_comes_back_equal(tmp_path, seed):
+    rng = np.random.default_rng(seed)
+    for _ in range(12):
+        dims = [["time", "my dim", "k", "é/1"][rng.integers(4)], "variable"]
+        data = xr.DataArray(
+            planted(6, 12).astype(["f8", "f4", "f2", "i2"][rng.integers(4)]), dims=dims
+        )
+        for name, dim in [
+            (dims[0], dims[0]),
+            ("variable", "variable"),
+            ("other one", dims[rng.integers(2)]),
+        ]:
+            attributes = ATTRIBUTES[rng.integers(len(ATTRIBUTES))]
+            data = data.assign_coords({name: (dim, _labels(rng, data.sizes[dim]), attributes)})
+        fit = quietly(
+            fabcv.fit,
+            data.assign_attrs(ATTRIBUTES[rng.integers(len(ATTRIBUTES))]),
+            int(rng.integers(3)),
+        )
+        fabcv.save(fit, tmp_path / "fit.nc")
+        back = fabcv.load(tmp_path / "fit.nc")
+        assert back.attrs == fit.attrs
+        for name, variable in fit.variables.items():
+            assert back.variables[name].identical(variable), name
+        assert [str(label) for label in back.indexes[fit["data"].dims[1]]] == list(
+            map(str, fit.indexes[fit["data"].dims[1]])
+        )
+
+
+@pytest.mark.parametrize(
+    ("name", "first"),
+    [
+        ("early", "1500-01-01 00:00:00"),
+        ("dateutil", "2021-01-01 00:00:00+01:00"),
+        ("offset", "2021-01-01 00:00:00-02:30"),
+        ("named", "2020-12-31 21:00:00+00:00"),
+        ("months", "0.5"),
+    ],
+)
+def test_files_that_the_first_release_could_not_open_itself(name, first):
+    fit = quietly(fabcv.load, Path(__file__).parents[1] / "data" / "format1_times" / f"{name}.nc")
+    assert str(fit.indexes["time"][0]) == first
+
+
+def test_an_overwrite_that_fails_replaces_nothing(tmp_path):
+    for name in ("a", "c"):
+        (tmp_path / name).write_text("old")
+    (tmp_path / "b").mkdir()
+    with pytest.raises(IsADirectoryError), replacing_all(tmp_path) as staging:
+        for name in "abc":
+            (staging / name).write_text("new")
+    assert sorted(path.name for path in tmp_path.iterdir()) == ["a", "b", "c"]
+    assert (tmp_path / "a").read_text() == (tmp_path / "c").read_text() == "old"
