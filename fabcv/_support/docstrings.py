@@ -8,13 +8,14 @@ Documented = TypeVar("Documented")
 
 _PASSAGES = {
     "data": """
-        data : array_like, DataFrame, DataArray or Dataset
+        data : array_like, DataFrame, DataArray, Dataset, AnnData or sparse matrix
             Rows are observations. A Dataset's data variables are the variables. NaN is a
             missing value.""",
     "variables": """
-        variables : {"columns", "rows"} or str, optional
+        variables : {"columns", "rows"}, str or list of str, optional
             Where the variables are; by default in the columns. For a DataArray, the name of a
-            dimension, by default ``"variable"``. All other dimensions are observations.""",
+            dimension, by default ``"variable"``. All other dimensions are observations. With
+            several, such as ``["lat", "lon"]``, each cell is a variable, and loadings are maps.""",
     "estimator": """
         estimator : {"esa", "svd", "pca", "qmle", "shrink"}, default "esa"
             How the signal is fitted: by early stopping alternation, a plain SVD (for equal noise

@@ -1,7 +1,6 @@
 """Using a fit: `reconstruct` and `transform`."""
 
 import json
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -13,7 +12,7 @@ from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.labelled import covariates as known
 from fabcv.labelled.kinds import as_fit
-from fabcv.labelled.matrix import Matrix, in_input_layout, to_matrix
+from fabcv.labelled.matrix import Matrix, Variables, in_input_layout, to_matrix
 from fabcv.labelled.problem import observed_counts
 from fabcv.labelled.result import settings_of
 from fabcv.labelled.views import signal_of, unrotated
@@ -50,18 +49,22 @@ def reconstruct(fit: xr.Dataset, *, detail: bool = True) -> xr.DataArray | xr.Da
     >>> fabcv.reconstruct(fabcv.fit(table, k=2)).shape
     (100, 20)
     """
-    whole = validation.flag("detail", detail)
-    return in_input_layout(signal_of(as_fit(fit), detail=whole), fit)
+    whole, fit = validation.flag("detail", detail), as_fit(fit)
+    return in_input_layout(signal_of(fit, detail=whole), fit)
 
 
-def _orientation(fit: xr.Dataset, new_data: Any) -> Hashable | None:
+def _orientation(fit: xr.Dataset, new_data: Any) -> Variables:
     """The way in which the fit's own data was read, as far as it applies to the new."""
     layout = json.loads(fit.attrs["layout"])
     if isinstance(new_data, xr.Dataset):
         return None
     if isinstance(new_data, xr.DataArray):
         name = layout["names"].get("variable", "variable")
-        return name if name in new_data.dims else settings_of(fit)["variables"]
+        return (
+            name
+            if name in new_data.dims and "grid" not in layout
+            else settings_of(fit)["variables"]
+        )
     return "rows" if settings_of(fit)["variables"] == "rows" else None
 
 
@@ -88,7 +91,7 @@ def _matching_rows(fit: xr.Dataset, matrix: Matrix, used: Ints) -> Ints:
 
 @shared_docs
 def transform(
-    fit: xr.Dataset, new_data: Any, *, variables: Hashable | None = None, covariates: Any = None
+    fit: xr.Dataset, new_data: Any, *, variables: Variables = None, covariates: Any = None
 ) -> xr.DataArray:
     """Score new observations on a fit's factors, by weighted least squares.
 
@@ -116,7 +119,8 @@ def transform(
     >>> fabcv.transform(fabcv.fit(table[:90], k=2), table[90:]).shape
     (2, 10)
     """
-    settings = settings_of(as_fit(fit))
+    fit = as_fit(fit)
+    settings = settings_of(fit)
     coding, effects = settings["covariates"], None
     given = list(coding or ()) if covariates is None else covariates
     where = _orientation(fit, new_data) if variables is None else variables

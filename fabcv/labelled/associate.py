@@ -1,6 +1,5 @@
 """`associate`: which variables respond, once hidden factors are allowed for."""
 
-from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
@@ -14,9 +13,9 @@ from fabcv.labelled import result, selection
 from fabcv.labelled.counts import look_like_counts, normalised
 from fabcv.labelled.covariates import Covariates
 from fabcv.labelled.doubts.association import about_confounding, about_tests
-from fabcv.labelled.doubts.data import outliers
+from fabcv.labelled.doubts.data import about_values
 from fabcv.labelled.factors import factor_variables
-from fabcv.labelled.matrix import to_matrix
+from fabcv.labelled.matrix import Variables, to_matrix
 from fabcv.labelled.primary import check_separable, control_mask, effects_of, usable_controls
 from fabcv.labelled.problem import Problem, problem_of
 from fabcv.labelled.settings import Settings
@@ -104,7 +103,7 @@ def associate(
     k: int | None = None,
     controls: Any = None,
     counts: bool | None = None,
-    variables: Hashable | None = None,
+    variables: Variables = None,
     selector: SelectorName = "bcv",
     k_max: int | None = None,
     reps: int | None = None,
@@ -201,7 +200,7 @@ def associate(
             text.replace("with loadings and noise variance 0", "whose results are NaN")
             for text in problem.warnings
         ]
-        problem.warnings += outliers(problem)
+        problem.warnings += about_values(problem)
         rank, evidence = selection.rank_of(problem, progress)
         contents = _tested(problem, tested, chosen, rank or 0, marks) | evidence
     more = {"method": method, "primary": tested.coding, "counts": bool(counts)}

@@ -1,6 +1,6 @@
 """`compare`: many rank rules on one data set."""
 
-from collections.abc import Hashable, Iterable
+from collections.abc import Iterable
 from typing import Any, Literal
 
 import numpy as np
@@ -13,6 +13,7 @@ from fabcv.errors import InputError
 from fabcv.labelled import result, selection
 from fabcv.labelled.doubts.data import about_data
 from fabcv.labelled.doubts.rank import bcv_limit, few_null_draws, limit_remark
+from fabcv.labelled.matrix import Variables
 from fabcv.labelled.problem import Problem, prepare_problem
 from fabcv.labelled.settings import Settings
 from fabcv.numerics.arrays import Floats
@@ -82,7 +83,7 @@ def compare(
     data: Any,
     selectors: Literal["all"] | SelectorName | Iterable[SelectorName] | None = None,
     *,
-    variables: Hashable | None = None,
+    variables: Variables = None,
     estimator: EstimatorName = "esa",
     steps: int = 3,
     center: bool = True,

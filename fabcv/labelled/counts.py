@@ -8,20 +8,14 @@ from fabcv._support.wording import counted, listing
 from fabcv.errors import InputError
 from fabcv.labelled.matrix import Matrix
 from fabcv.labelled.memory import check_memory
-from fabcv.numerics.arrays import Floats, as_float
 from fabcv.numerics.confounding import libraries
-
-
-def some_values(matrix: Matrix) -> Floats:
-    """An even sample of the cells (variable, observation), for cheap looks at large data."""
-    rows, columns = (slice(None, None, 1 + side // 500) for side in matrix.values.shape)
-    return as_float(matrix.values[rows, columns])
 
 
 def look_like_counts(matrix: Matrix, skew: float) -> bool:
     """Whole numbers, of which the largest hundredth are `skew` times the median."""
-    values = some_values(matrix)
-    seen = values[~np.isnan(values)]
+    if np.nan_to_num(matrix.sample[0] % 1).any():  # most data is settled by one row
+        return False
+    seen = matrix.sample[~np.isnan(matrix.sample)]
     if not seen.size or seen.min() < 0 or seen.max() < 100 or (seen % 1).any():
         return False
     return bool(np.quantile(seen, 0.99) >= skew * max(np.median(seen), 1))

@@ -8,7 +8,8 @@ import xarray as xr
 
 from fabcv._support import validation
 from fabcv.errors import InputError
-from fabcv.labelled.matrix import READING_NOTES, Matrix, to_matrix
+from fabcv.labelled.labels import READING_NOTES
+from fabcv.labelled.matrix import Matrix, to_matrix
 from fabcv.labelled.memory import check_memory
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, as_float

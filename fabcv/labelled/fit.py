@@ -1,7 +1,6 @@
 """`fit`, `denoise` and `bcv`."""
 
 import json
-from collections.abc import Hashable
 from typing import Any, get_args
 
 import xarray as xr
@@ -16,7 +15,7 @@ from fabcv.labelled.doubts.data import about_data
 from fabcv.labelled.doubts.fit import about_denoising, about_fit
 from fabcv.labelled.doubts.rank import about_own_rank
 from fabcv.labelled.factors import factor_variables
-from fabcv.labelled.matrix import to_matrix
+from fabcv.labelled.matrix import Variables, to_matrix
 from fabcv.labelled.problem import Problem, prepare_problem
 from fabcv.labelled.settings import Settings
 from fabcv.numerics.fitting.estimators import ESTIMATORS, EstimatorName
@@ -74,7 +73,7 @@ def fit(
     data: Any,
     k: int | None = None,
     *,
-    variables: Hashable | None = None,
+    variables: Variables = None,
     selector: SelectorName = "bcv",
     estimator: EstimatorName = "esa",
     steps: int = 3,
@@ -147,7 +146,7 @@ def denoise(
     *,
     noise: NoiseName = "auto",
     neighbours: Neighbours = "auto",
-    variables: Hashable | None = None,
+    variables: Variables = None,
     center: bool = True,
     scale: bool = False,
     covariates: Any = None,
@@ -211,7 +210,7 @@ def denoise(
 def bcv(
     data: Any,
     *,
-    variables: Hashable | None = None,
+    variables: Variables = None,
     estimator: EstimatorName = "esa",
     steps: int = 3,
     center: bool = True,

@@ -12,6 +12,7 @@ from fabcv.labelled.describe.comparison import describe_comparison, ranks_by_rul
 from fabcv.labelled.describe.fit import describe_covariance_fit, describe_fit
 from fabcv.labelled.describe.rank import describe_rank, rank_and_doubt
 from fabcv.labelled.describe.text import Summary
+from fabcv.labelled.grid import flat
 
 
 @dataclass(frozen=True)
@@ -106,7 +107,7 @@ def kind_of(result: Any, among: Iterable[str] = KINDS) -> Kind:
 
 def as_fit(result: Any) -> xr.Dataset:
     kind_of(result, ["fit"])
-    return result
+    return flat(result)
 
 
 def plots_of(result: xr.Dataset) -> list[str]:
@@ -119,4 +120,4 @@ def for_plot(name: str, result: Any) -> xr.Dataset:
     kind_of(result, [kind for kind in KINDS if name in KINDS[kind].plots])
     if name not in plots_of(result):
         raise InputError(f"This needs the result of {_OPTIONAL[name][1]}.")
-    return result
+    return flat(result)

@@ -7,6 +7,9 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+# Attributes that `read` leaves on the data: what it decided, its doubts, and whether the file's
+# rows have become the columns.
+READING_NOTES, READING_WARNINGS, TRANSPOSED = "fabcv_notes", "fabcv_warnings", "fabcv_transposed"
 # Names in the result schema. An input's dimension or coordinate that has one gets a trailing "_".
 RESERVED = frozenset({
     "variable", "factor", "other_factor", "rep", "k", "covariate", "selector", "variable_slot",
@@ -29,7 +32,8 @@ def plain_index(index: pd.Index) -> pd.Index:
     values = pd.Index(index.to_numpy(), tupleize_cols=False).infer_objects()
     if values.dtype.kind in "biufMm":
         return values
-    return pd.Index(["" if pd.isna(v) is True else str(v) for v in values], dtype=object)
+    words = (v.decode(errors="replace") if isinstance(v, bytes) else v for v in values)
+    return pd.Index(["" if pd.isna(word) is True else str(word) for word in words], dtype=object)
 
 
 def unique_names(names: Iterable[Any]) -> list[Any]:

@@ -1,23 +1,33 @@
 """Any input to one labelled matrix, without copying its values where that can be avoided."""
 
 import json
-import numbers
-import os
-from collections.abc import Hashable, Iterable
+from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy
 import xarray as xr
 from numpy.typing import NDArray
 
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
-from fabcv.labelled.labels import RESERVED, plain_attributes, plain_index, texts, unique_names
+from fabcv.labelled import grid
+from fabcv.labelled.labels import (
+    READING_NOTES,
+    READING_WARNINGS,
+    RESERVED,
+    TRANSPOSED,
+    plain_attributes,
+    plain_index,
+    texts,
+    unique_names,
+)
+from fabcv.labelled.sources import as_labelled
 
-READING_NOTES = "fabcv_notes"
+_SAMPLED_CELLS = 2**17
+Variables = Hashable | Sequence[Hashable] | None
 
 
 @dataclass
@@ -27,6 +37,7 @@ class Matrix:
     data: xr.DataArray
     layout: dict[str, Any]
     notes: list[str]
+    warnings: list[str]
 
     @property
     def values(self) -> NDArray[Any]:
@@ -36,6 +47,15 @@ class Matrix:
     @property
     def labels(self) -> NDArray[Any]:
         return self.data["variable"].values
+
+    @cached_property
+    def sample(self) -> NDArray[Any]:
+        """An even part of `values`, for cheap looks at large data."""
+        values, steps = self.values, [1, 1]
+        while values.size > _SAMPLED_CELLS * steps[0] * steps[1]:
+            longer = int(values.shape[1] / steps[1] > values.shape[0] / steps[0])
+            steps[longer] += 1 + steps[longer] // 2
+        return np.asarray(values[:: steps[0], :: steps[1]], float)
 
     def observation_label(self, position: int) -> str:
         return label_at(self.data, position)
@@ -51,88 +71,6 @@ def label_at(array: xr.DataArray, position: int) -> str:
     return ", ".join(f"{dim}={label}" for dim, label in zip(dims, labels, strict=True))
 
 
-def _numeric(values: NDArray[Any], what: str = "The data") -> NDArray[Any]:
-    if values.dtype.kind in "biuf":
-        return values
-    if values.dtype.kind == "O":
-        missing = pd.isna(values)
-        odd = next(
-            (v for v in values[~missing] if not isinstance(v, numbers.Real | np.bool_)), None
-        )
-        if odd is None:
-            return np.where(missing, np.nan, values).astype(float)
-        held = f"the value {odd!r}"
-    else:
-        kinds = {"c": "complex numbers", "M": "dates", "m": "durations", "U": "text", "S": "text"}
-        held = kinds.get(values.dtype.kind, f"values of type {values.dtype}")
-    raise InputError(
-        f"{what} holds {held}, and only real numbers can be fitted. Drop it, make it a label "
-        "(an index or a coordinate), or load the file with fabcv.read, which does so."
-    )
-
-
-def _coordinates(dim: str, index: pd.Index) -> xr.Coordinates:
-    index = plain_index(index)
-    if isinstance(index, pd.MultiIndex):
-        levels = unique_names(["variable", "observation", *index.names])[2:]
-        return xr.Coordinates.from_pandas_multiindex(index.set_names(levels), dim)
-    return xr.Coordinates({dim: index.rename(dim)})
-
-
-def _from_frame(frame: pd.DataFrame) -> xr.DataArray:
-    if all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in set(frame.dtypes)):
-        values = frame.to_numpy()
-    else:
-        values = np.empty(frame.shape, order="F")
-        for position, (name, column) in enumerate(frame.items()):
-            values[:, position] = _numeric(column.to_numpy(), f"The column {name!r}")
-    columns = frame.columns
-    if isinstance(columns, pd.MultiIndex) and isinstance(frame.index, pd.MultiIndex):
-        rows = plain_index(frame.index).names
-        columns = columns.set_names(unique_names([*rows, *plain_index(columns).names])[len(rows) :])
-    array = xr.DataArray(values, dims=("observation", "variable"))
-    array = array.assign_coords(_coordinates("observation", frame.index))
-    return array.assign_coords(_coordinates("variable", columns))
-
-
-def _from_array(data: Any) -> xr.DataArray:
-    if isinstance(data, str | os.PathLike):
-        raise InputError(f"Expected data, not the text {str(data)!r}. Use fabcv.read(path) first.")
-    if scipy.sparse.issparse(data):
-        raise InputError("Sparse matrices are not taken. Pass matrix.toarray().")
-    if np.ma.isMaskedArray(data):
-        data = np.where(np.ma.getmaskarray(data), np.nan, _numeric(np.ma.getdata(data)))
-    try:
-        values = np.asarray(data)
-    except ValueError as error:
-        raise InputError("The rows of the data are not all of one length.") from error
-    if values.ndim != 2:
-        raise InputError(
-            f"The data must have rows and columns, but its shape is {values.shape}. For more "
-            "dimensions, use an xarray.DataArray and name the one that holds the variables."
-        )
-    return xr.DataArray(_numeric(values), dims=("observation", "variable"))
-
-
-def _from_dataset(dataset: xr.Dataset) -> xr.DataArray:
-    if not dataset.data_vars:
-        raise InputError("The Dataset has no data variables.")
-    first = next(iter(dataset.data_vars.values()))
-    for name, array in dataset.data_vars.items():
-        _numeric(array.values, f"The data variable {name!r}")
-        if set(array.dims) != set(first.dims):
-            raise InputError(
-                f"A Dataset's data variables must share their dimensions, but {first.name!r} has "
-                f"{first.dims} and {name!r} has {array.dims}. Select some, as in data[['a', 'b']]."
-            )
-    if "variable" in dataset.dims or "variable" in dataset.coords:
-        raise InputError(
-            "A Dataset's data variables are the variables, but this one also has a dimension or "
-            f"coordinate 'variable'. Pass one array, as in data[{first.name!r}]."
-        )
-    return dataset.to_dataarray("variable")
-
-
 def _variable_dimension(array: xr.DataArray, variables: Hashable | None) -> Hashable:
     if array.ndim < 2:
         raise InputError(f"The data needs variables and observations, but has only {array.dims}.")
@@ -140,10 +78,12 @@ def _variable_dimension(array: xr.DataArray, variables: Hashable | None) -> Hash
     if wanted in array.dims:
         return wanted
     if array.ndim == 2 and wanted in ("rows", "columns"):
-        return array.dims[wanted == "columns"]
+        return array.dims[(wanted == "columns") != (TRANSPOSED in array.attrs)]
     choices = [*(["rows", "columns"] if array.ndim == 2 else []), *array.dims]
     problem = "Say where the variables are" if variables is None else f"{variables!r} is not known"
-    raise InputError(f"{problem}: variables must be one of {listing(choices)}.")
+    field = ", ".join(f'"{dim}"' for dim in array.dims[-2:])
+    several = f" If each cell of a map is a variable, use `variables=[{field}]`." * (array.ndim > 2)
+    raise InputError(f"{problem}: variables must be one of {listing(choices)}.{several}")
 
 
 def _free_names(
@@ -151,7 +91,7 @@ def _free_names(
 ) -> dict[Hashable, str]:
     """New names for the variable dimension and for whatever would clash with the schema."""
     names = {*array.dims, *array.coords}
-    renamed: dict[Hashable, str] = {variable_dim: "variable"}
+    renamed: dict[Hashable, str] = {} if variable_dim is None else {variable_dim: "variable"}
     for name in sorted(names - {variable_dim}, key=str):
         if name in reserved or not isinstance(name, str):
             new = "observation" if name == "variable" else str(name)
@@ -192,62 +132,42 @@ def carries_data(data: Any) -> bool:
     return isinstance(data, xr.Dataset) and "fabcv_kind" in data.attrs and "data" in data
 
 
-def _named(effects: Iterable[Any]) -> list[str]:
-    lists = [given if isinstance(given, list | tuple) else [given] for given in effects]
-    return [name for names in lists for name in names if isinstance(name, str)]
-
-
-def _with_coordinates(data: Any, names: list[str]) -> Any:
-    """Columns of text, categories or dates that are named as effects become coordinates."""
-    if isinstance(data, xr.Dataset):
-        arrays = data.data_vars
-        return data.set_coords(
-            [n for n in names if n in arrays and arrays[n].dtype.kind not in "biuf"]
-        )
-    if not isinstance(data, pd.DataFrame) or not data.columns.is_unique:
-        return data
-    columns = {
-        name: column for name in names
-        if isinstance(column := data.get(name), pd.Series) and column.dtype.kind not in "biuf"
-    }  # fmt: skip
-    if not columns:
-        return data
-    array = _from_frame(data.drop(columns=list(columns)))
-    for name, column in columns.items():
-        text = column if column.dtype.kind in "Mm" else column.astype(str).where(column.notna(), "")
-        array = array.assign_coords({name: ("observation", pd.Index(text))})
-    return array
-
-
 def to_matrix(
     data: Any, variables: Any = None, *effects: Any, reserved: Iterable[str] = ()
 ) -> Matrix:
-    """`effects` are covariates and the like, which may name columns that are not numbers."""
-    data = _with_coordinates(data["data"] if carries_data(data) else data, _named(effects))
-    if isinstance(data, xr.Dataset):
-        if variables not in (None, "variable"):
-            raise InputError("A Dataset's data variables are the variables. Leave variables unset.")
-        array = _from_dataset(data)
-    elif isinstance(data, xr.DataArray):
-        array = data.copy(deep=False, data=_numeric(data.values))
-    else:
-        array = _from_frame(data) if isinstance(data, pd.DataFrame) else _from_array(data)
-    variable_dim = _variable_dimension(array, variables)
+    """`effects` are covariates and the like. `reserved` adds to the schema's names."""
+    data = data["data"] if carries_data(data) else data
+    if isinstance(data, xr.Dataset) and variables not in (None, "variable"):
+        raise InputError(
+            "A Dataset's data variables are the variables. Leave variables unset, or pass one of "
+            "its arrays."
+        )
+    array = as_labelled(data, effects)
+    if isinstance(variables, list | tuple) and variables not in array.dims and len(variables) == 1:
+        variables = variables[0]
+    on_grid = isinstance(variables, list | tuple) and variables not in array.dims
+    variable_dim = None if on_grid else _variable_dimension(array, variables)
     if not array.size:
         raise InputError(f"The data is empty: its shape is {array.shape}.")
     renamed = _free_names(array, variable_dim, RESERVED.union(reserved))
-    layout = {
+    layout: dict[str, Any] = {
         "dims": [renamed.get(dim, dim) for dim in array.dims],
         "names": {new: str(old) for old, new in renamed.items()},
         "dataset": isinstance(data, xr.Dataset),
-        "named_variables": variable_dim in array.indexes,
+        "named_variables": on_grid or variable_dim in array.indexes,
         "name": None if array.name is None else str(array.name),
     }
     if isinstance(data, xr.Dataset):
-        layout["units"] = [str(v.attrs.get("units", "")) for v in data.data_vars.values()]
-    notes = texts(array.attrs, READING_NOTES)
-    array = _plain_coordinates(rename_all(array, renamed).transpose("variable", ...))
-    array.attrs = {k: v for k, v in plain_attributes(array.attrs).items() if k != READING_NOTES}
+        layout["units"] = [
+            str(data[name].attrs.get("units", "")) for name in array["variable"].values
+        ]
+    notes, warnings = (texts(array.attrs, name) for name in (READING_NOTES, READING_WARNINGS))
+    array = _plain_coordinates(rename_all(array, renamed))
+    if on_grid:
+        array, layout["grid"] = grid.flat_data(array, [renamed.get(dim, dim) for dim in variables])
+    array = array.transpose("variable", ...)
+    spent = (READING_NOTES, READING_WARNINGS, TRANSPOSED)
+    array.attrs = {k: v for k, v in plain_attributes(array.attrs).items() if k not in spent}
     labels = array.get_index("variable")
     if not labels.is_unique:
         repeated = listing(labels[labels.duplicated()].unique())
@@ -259,12 +179,14 @@ def to_matrix(
     # A result shares the caller's memory, and must not be a way to change it.
     view = array.values.view()
     view.flags.writeable = False
-    return Matrix(array.copy(deep=False, data=view), layout, notes)
+    return Matrix(array.copy(deep=False, data=view), layout, notes, warnings)
 
 
 def in_input_layout(array: xr.DataArray, result: xr.Dataset) -> xr.DataArray | xr.Dataset:
     """An array shaped like a result's `data`, with the input's own names and order."""
     layout = json.loads(result.attrs["layout"])
+    if "grid" in layout and "variable" in array.dims:
+        array = grid.gridded(array.to_dataset(name="data").assign_attrs(result.attrs))["data"]
     array = array.transpose(*layout["dims"], missing_dims="ignore")
     array = rename_all(array, layout["names"]).rename(layout["name"])
     if not layout["dataset"]:

@@ -1,5 +1,6 @@
 """From a labelled matrix to arrays that can be fitted, and a record of what was set aside."""
 
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -159,13 +160,16 @@ def _check_fit_memory(
     )
 
 
-def _check_size(n_variables: int, dof: int, least: int, detail: str) -> None:
+def _check_size(
+    n_variables: int, dof: int, least: int, detail: str, doubts: Iterable[str] = ()
+) -> None:
     if min(n_variables, dof) < least:
         task = "Choosing a rank" if least == 3 else "A fit"
         raise InputError(
             f"{task} needs at least {least} variables and {least} observations more than are used "
             f"up by centring and covariates. It has {counted(n_variables, 'variable')}"
             f"{detail} and {counted(max(dof, 0), 'such observation')}."
+            + "".join(f" {text}" for text in doubts)
         )
 
 
@@ -196,11 +200,11 @@ def problem_of(
     _check_fit_memory(Submatrix.whole(matrix.values), settings, has_missing=False, for_bcv=for_bcv)
     if settings.variables is None:
         refuse_if_covariance(matrix)
-    warnings: list[str] = []
+    warnings = list(matrix.warnings)
     source, has_missing = _source(matrix, warnings)
     design, positions = _design(effects, source, settings.center, matrix)
     least = 3 if settings.k is None else 2
-    _check_size(source.shape[0], source.shape[1] - len(design), least, "")
+    _check_size(source.shape[0], source.shape[1] - len(design), least, "", matrix.warnings)
     if has_missing:
         _check_fit_memory(source, settings, has_missing=True, for_bcv=for_bcv)
     mixing = generator(settings.seed, Stream.MIXING) if for_bcv and settings.mix else None

@@ -11,6 +11,7 @@ import xarray as xr
 from fabcv._support.provenance import provenance
 from fabcv.errors import FitWarning
 from fabcv.labelled.covariance import OBSERVATIONS
+from fabcv.labelled.grid import gridded
 from fabcv.labelled.labels import texts
 from fabcv.labelled.problem import Problem
 from fabcv.numerics.bcv.curve import Curve
@@ -27,7 +28,10 @@ def observation_dims(fit: xr.Dataset) -> tuple[Any, ...]:
 def build(kind: str, problem: Problem, contents: dict[str, Any], **more: Any) -> xr.Dataset:
     data = problem.matrix.data
     settings = {**asdict(problem.settings), **more}
-    settings["variables"] = settings["variables"] and str(settings["variables"])
+    where = settings["variables"]
+    settings["variables"] = (
+        list(map(str, where)) if isinstance(where, list | tuple) else where and str(where)
+    )
     settings["covariates"] = problem.covariates and problem.covariates.coding
     settings["plateaus"] = not problem.settings.work_is_given
     del settings["seed"]
@@ -54,10 +58,10 @@ def build(kind: str, problem: Problem, contents: dict[str, Any], **more: Any) ->
 
 
 def announced(result: xr.Dataset) -> xr.Dataset:
-    """The result, after raising its warnings at the user's own call."""
+    """The result as the user gets it, after raising its warnings at the user's own call."""
     for message in texts(result.attrs, "warnings"):
         warnings.warn(message, FitWarning, stacklevel=3)
-    return result
+    return gridded(result)
 
 
 def denoising_of(fit: xr.Dataset) -> dict[str, Any]:

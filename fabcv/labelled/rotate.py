@@ -8,6 +8,7 @@ import xarray as xr
 from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
 from fabcv.labelled.factors import signs
+from fabcv.labelled.grid import flat, gridded
 from fabcv.labelled.kinds import kind_of
 from fabcv.labelled.result import settings_of
 from fabcv.labelled.views import explained_shares, model_deviation, unrotated
@@ -47,6 +48,7 @@ def rotate(fit: xr.Dataset, method: RotationName = "varimax") -> xr.Dataset:
     """
     validation.one_of("method", method, ROTATIONS)
     kind_of(fit, ["fit", "covariance fit"])
+    fit = flat(fit)
     loadings, earlier = unrotated(fit)
     standardised = (loadings / model_deviation(fit)[:, None])[fit["weight"].values > 0]
     turn: Floats = np.eye(len(earlier))
@@ -68,4 +70,6 @@ def rotate(fit: xr.Dataset, method: RotationName = "varimax") -> xr.Dataset:
     if "scores" in fit:
         scores = fit["scores"].transpose("factor", ...)
         rotated["scores"] = scores.dims, np.tensordot(inverse @ earlier, scores.values, axes=1)
-    return rotated.assign_attrs(settings=json.dumps({**settings_of(fit), "rotation": method}))
+    return gridded(
+        rotated.assign_attrs(settings=json.dumps({**settings_of(fit), "rotation": method}))
+    )

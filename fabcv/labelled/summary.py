@@ -3,6 +3,7 @@
 import xarray as xr
 
 from fabcv.labelled.describe.text import Summary
+from fabcv.labelled.grid import flat
 from fabcv.labelled.kinds import kind_of
 
 
@@ -26,4 +27,4 @@ def summary(result: xr.Dataset) -> Summary:
     >>> fabcv.summary(fabcv.fit(fabcv.simulate(2, 20, 100)["data"], k=2)).headline
     '2 factors, as given.'
     """
-    return kind_of(result).describe(result)
+    return kind_of(result).describe(flat(result))

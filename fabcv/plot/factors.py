@@ -13,13 +13,14 @@ from fabcv.labelled.kinds import for_plot
 from fabcv.labelled.result import observation_dims
 from fabcv.labelled.views import model_deviation, standardised_loadings
 from fabcv.plot import style
+from fabcv.plot.maps import draw_map, grid_maps, is_map
 
 _MOST_MAPS, _MOST_POINTS = 12, 20_000
 _NO_FACTORS = "No factors were kept."
 
 
 @shared_docs
-def loadings(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
+def loadings(fit: xr.Dataset, *, ax: Axes | None = None) -> Any:
     """Draw the standardised loadings, as a heat map of factors by variables.
 
     Parameters
@@ -29,8 +30,8 @@ def loadings(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 
     Returns
     -------
-    matplotlib.axes.Axes
-        The plot.
+    matplotlib.axes.Axes or numpy.ndarray of them
+        The plot. If the variables are the cells of a map, a panel for each factor.
 
     Examples
     --------
@@ -38,7 +39,11 @@ def loadings(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     >>> result = fabcv.fit(fabcv.simulate(2, 20, 100), k=3)
     >>> drawn = fabcv.plot.loadings(result)
     """
-    k = for_plot("loadings", fit).sizes["factor"]
+    fit = for_plot("loadings", fit)
+    k = fit.sizes["factor"]
+    if k and is_map(fit):
+        titles = [f"F{label}" for label in fit["factor"].values[:_MOST_MAPS]]
+        return grid_maps(fit, standardised_loadings(fit).T, titles, "standardised loading", ax)
     ax = style.axes(ax, (7.0, min(2.0 + 0.35 * k, 7.0)))
     if not k:
         return style.message(ax, _NO_FACTORS)
@@ -80,8 +85,11 @@ def noise_variance(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     >>> result = fabcv.fit(fabcv.simulate(2, 20, 100), k=3)
     >>> drawn = fabcv.plot.noise_variance(result)
     """
-    total, ax = model_deviation(for_plot("noise_variance", fit)) ** 2, style.axes(ax)
+    fit = for_plot("noise_variance", fit)
+    total, ax = model_deviation(fit) ** 2, style.axes(ax)
     noise = np.where(np.isnan(total), np.nan, fit["noise_variance"].values)
+    if is_map(fit):
+        return grid_maps(fit, noise[None], ["Noise variances"], "variance", ax)[0]
     positions, few = np.arange(len(total)), len(total) <= style.MOST_LABELS
     size = 7 if few else 2.5
     if few:
@@ -93,14 +101,6 @@ def noise_variance(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     return style.finish(
         ax, f"Noise variances{style.simulated(fit)}", x_title, "variance", legend=True
     )
-
-
-def draw_map(ax: Axes, values: Any, title: str, colours: str = style.DIVERGING) -> None:
-    # A few extreme pixels would otherwise wash out the rest.
-    reach = np.nanquantile(np.abs(values), 0.995) or np.nanmax(np.abs(values)) or 1.0
-    ax.imshow(values, cmap=colours, vmin=-reach, vmax=reach, aspect=style.aspect(values))
-    ax.set(xticks=[], yticks=[], facecolor=style.GREY)
-    style.finish(ax, title).spines[:].set_visible(False)
 
 
 def _maps(chosen: xr.DataArray, note: str, ax: Axes | None) -> Any:
@@ -134,7 +134,8 @@ def scores(fit: xr.Dataset, factors: Sequence[int] | None = None, *, ax: Axes | 
     >>> result = fabcv.fit(fabcv.simulate(2, 20, 100), k=3)
     >>> drawn = fabcv.plot.scores(result)
     """
-    dims = observation_dims(for_plot("scores", fit))
+    fit = for_plot("scores", fit)
+    dims = observation_dims(fit)
     available = fit["factor"].values.tolist()
     if not available:
         return style.message(style.axes(ax, (6.4, 2.0)), _NO_FACTORS)

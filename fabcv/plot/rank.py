@@ -44,7 +44,8 @@ def bcv_curve(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     >>> result = fabcv.bcv(fabcv.simulate(2, 20, 100), reps=20)
     >>> drawn = fabcv.plot.bcv_curve(result)
     """
-    curve, ax = curve_of(for_plot("bcv_curve", result)), style.axes(ax)
+    result = for_plot("bcv_curve", result)
+    curve, ax = curve_of(result), style.axes(ax)
     ranks, mean, chosen = curve.ranks, curve.mean, int(np.searchsorted(curve.ranks, curve.rank))
     plausible = certainty(result)[0]
     if len(plausible) > 1:
@@ -95,7 +96,8 @@ def scree(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     >>> result = fabcv.fit(fabcv.simulate(2, 20, 100), k=3)
     >>> drawn = fabcv.plot.scree(result)
     """
-    k, ax = int(for_plot("scree", fit)["n_factors"]), style.axes(ax)
+    fit = for_plot("scree", fit)
+    k, ax = int(fit["n_factors"]), style.axes(ax)
     values = correlation_eigenvalues(fit)[: max(30, k + 10)]
     values = values[values > 0]
     numbers = np.arange(1, len(values) + 1)

@@ -86,7 +86,8 @@ def denoising(
     >>> fabcv.plot.denoising(result, ["Ti", "Cr"]).shape
     (2, 3)
     """
-    rows, dims = _chosen(for_plot("denoising", fit), variables), observation_dims(fit)
+    fit = for_plot("denoising", fit)
+    rows, dims = _chosen(fit, variables), observation_dims(fit)
     part = fit.isel(variable=rows).isel({dim: fit.sizes[dim] // 2 for dim in dims[:-2]})
     raws, signals = (
         part["data"].transpose("variable", ...).values,

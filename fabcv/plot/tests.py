@@ -65,9 +65,10 @@ def volcano(tests: xr.Dataset, term: str | None = None, *, ax: Axes | None = Non
     x, y = one["effect"].values, -np.log10(np.maximum(one["p_value"].values, 1e-300))
     if np.isnan(x).all():
         return style.message(ax, "A joint test has no single effect. Choose another term.")
-    found, look = one["q_value"].values < LEVEL, {"marker": "o", "ls": "", "mew": 0}
+    found = one["q_value"].values < LEVEL
+    look: dict[str, Any] = {"marker": "o", "ls": "", "mew": 0}
     label = f"{found.sum():,} discoveries, at a false discovery rate of {LEVEL:.0%}"
-    ax.plot(x[found], y[found], color=style.RED, ms=5, label=label, zorder=3, **look)  # type: ignore[arg-type]
+    ax.plot(x[found], y[found], color=style.RED, ms=5, label=label, zorder=3, **look)
     ax.plot(
         x[~found],
         y[~found],
@@ -77,7 +78,7 @@ def volcano(tests: xr.Dataset, term: str | None = None, *, ax: Axes | None = Non
         rasterized=True,
         label="the rest",
         **look,
-    )  # type: ignore[arg-type]
+    )
     ax.set_ylim(0, 1.06 * np.nanmax(y))
     ax.autoscale_view(scaley=False)
     _name_leading(ax, x, y, one["variable"].values, np.argsort(-y)[: min(_NAMED, found.sum())])

@@ -10,6 +10,7 @@ from fabcv.io.atomic import replacing_all
 from fabcv.io.spreadsheet import to_csv_bytes
 from fabcv.io.store import save
 from fabcv.labelled.describe.text import Summary
+from fabcv.labelled.grid import flat
 from fabcv.report.maps import MAP_FILES
 from fabcv.report.page import report_html
 from fabcv.report.tables import TABLES
@@ -35,9 +36,9 @@ def write_files(
     with replacing_all(folder) as staging:
         for name in names:
             if name in TABLES:
-                (staging / name).write_bytes(to_csv_bytes(TABLES[name](result)))
+                (staging / name).write_bytes(to_csv_bytes(TABLES[name](flat(result))))
             elif name in MAP_FILES:
-                MAP_FILES[name](result, staging / name)
+                MAP_FILES[name](flat(result), staging / name)
             elif name.endswith(".nc"):
                 save(result, staging / name)
             else:

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from fabcv.labelled.describe.association import TEST_COLUMNS
+from fabcv.labelled.grid import grid_of
 from fabcv.labelled.views import signal_of
 
 
@@ -29,7 +30,15 @@ def _factor_names(fit: xr.Dataset) -> list[str]:
 
 
 def _by_variable(result: xr.Dataset) -> pd.DataFrame:
-    return pd.DataFrame({"variable": [str(label) for label in result.get_index("variable")]})
+    """Labels, and for the cells of a grid their places too."""
+    places = {
+        dim: result[dim].values
+        for dim in (grid_of(result) or {"dims": []})["dims"]
+        if dim in result.coords
+    }
+    return pd.DataFrame(
+        {"variable": [str(label) for label in result.get_index("variable")], **places}
+    )
 
 
 def _ranks(result: xr.Dataset) -> pd.DataFrame:

@@ -19,6 +19,11 @@ def how_read(result: xr.Dataset) -> list[str]:
         where = "the data variables", shape
     elif {own.get(dim, dim) for dim in sizes} == {"variable", "observation"}:
         where = ("rows", "columns") if layout["dims"][0] == "variable" else ("columns", "rows")
+    elif "grid" in layout:
+        where = (
+            f"the cells of {' × '.join(repr(own.get(dim, dim)) for dim in layout['grid']['dims'])}",
+            shape,
+        )
     else:
         where = f"along {own.get('variable', 'variable')!r}", shape
     count = int(np.prod([sizes[dim] for dim in others]))

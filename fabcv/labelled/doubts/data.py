@@ -9,10 +9,12 @@ from fabcv.labelled.counts import look_like_counts
 from fabcv.labelled.problem import Problem
 from fabcv.numerics.arrays import Floats, row_chunks
 from fabcv.numerics.diagnostics import dependence
+from fabcv.numerics.diagnostics.codes import suspected_codes
 from fabcv.numerics.diagnostics.outliers import outlying
 from fabcv.numerics.parallel import imap
 
 _MOST_NAMED = 5
+_WILD = 100
 
 
 def redundancy(problem: Problem) -> list[str]:
@@ -79,5 +81,39 @@ def skewed_counts(problem: Problem) -> list[str]:
     ]
 
 
+def missing_codes(problem: Problem) -> list[str]:
+    sample, warnings = problem.matrix.sample, []
+    for code, (_, low, high) in suspected_codes(sample).items():
+        shown = f"{code:.7g}"
+        share = np.mean(sample == code)
+        warnings.append(
+            f"{'Exact zeros look' if code == 0 else f'The value {shown} looks'} like a code for a "
+            "missing value: "
+            f"{max(share, 0.001):.1%} of the cells, where a variable's other values run from "
+            f"{low:.4g} to {high:.4g}. "
+            f"If so, read the file with `missing=[{shown}]`, or make those cells NaN."
+        )
+    return warnings
+
+
+def wild_variable(problem: Problem) -> list[str]:
+    """One column on quite another scale, among columns that are alike, is often not data."""
+    deviations = np.sqrt(problem.removed.variance[problem.varying])
+    if problem.settings.scale or len(deviations) < 6:
+        return []
+    second, largest = np.partition(deviations, -2)[-2:]
+    if largest < _WILD * second or second > 10 * np.median(deviations):
+        return []
+    return [
+        f"{problem.names([deviations.argmax()])} varies {largest / second:,.0f} times as widely as "
+        "any other variable. "
+        "If it is an id, a position or a time, leave it out. If it is data, use `scale=True`."
+    ]
+
+
+def about_values(problem: Problem) -> list[str]:
+    return missing_codes(problem) + outliers(problem)
+
+
 def about_data(problem: Problem) -> list[str]:
-    return redundancy(problem) + outliers(problem)
+    return about_values(problem) + wild_variable(problem) + redundancy(problem)

@@ -8,7 +8,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 
 from fabcv.plot import style
-from fabcv.plot.factors import draw_map
+from fabcv.plot.maps import draw_map
 
 _MOST_POINTS = 15_000
 
