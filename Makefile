@@ -20,7 +20,7 @@ test-lowest: $(VENV)/.has-dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct \
 		--requirements pyproject.toml --extra files --extra sklearn --extra race --editable .
-	$(BIN)/uv pip install --quiet --python $(LOWEST) pytest pytest-xdist statsmodels epmatools
+	$(BIN)/uv pip install --quiet --python $(LOWEST) pytest pytest-xdist statsmodels epmatools eofs
 	$(LOWEST)/bin/pytest -n 2 -q $(CORE_TESTS)
 
 # Python is not built with the sanitiser, so its runtime is preloaded. Python itself leaks on exit.

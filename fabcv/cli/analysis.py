@@ -15,10 +15,11 @@ from fabcv._support import validation
 from fabcv._support.validation import comma_list
 from fabcv.cli import flags
 from fabcv.errors import InputError
-from fabcv.io.reading import choose_names
+from fabcv.io.reading import PARSED, choose_names
 from fabcv.io.tables.delimited import read_delimited
 from fabcv.io.tables.samples import with_samples
 from fabcv.labelled.describe.text import Summary
+from fabcv.labelled.grid import flat
 from fabcv.labelled.kinds import KINDS, kind_of
 from fabcv.labelled.matrix import logged
 from fabcv.numerics.rotation import ROTATIONS
@@ -35,6 +36,7 @@ def _taken_by(function: Callable[..., Any], given: dict[str, Any]) -> dict[str, 
 
 def _as_read(given: dict[str, Any]) -> xr.DataArray:
     reading = _taken_by(fabcv.read, given)
+    reading |= {name: parse(flags.split(given[name])) for name, parse in PARSED.items()}
     if (given["file"] is None) == (given["example"] is None):
         raise InputError("Give either a FILE or --example rock.")
     if given["file"] is not None:
@@ -42,12 +44,14 @@ def _as_read(given: dict[str, Any]) -> xr.DataArray:
     data = fabcv.example(given["example"])
     columns, drop = reading.pop("columns"), reading.pop("drop")
     if unused := [name for name, value in reading.items() if value is not None]:
-        raise InputError(f"--{unused[0]} is for reading a FILE, not an example.")
+        raise InputError(f"--{unused[0].replace('_', '-')} is for reading a FILE, not an example.")
     return data.sel(variable=choose_names(data["variable"].values.tolist(), columns, drop or []))
 
 
 def _data(given: dict[str, Any]) -> xr.DataArray:
     data = _as_read(given)
+    if "," in (given["variables"] or "") and given["variables"] not in data.dims:
+        given["variables"] = comma_list(given["variables"])
     if given.get("samples"):
         names = [given["primary"], *(flags.split(given["covariates"]) or ())]
         data = with_samples(data, given["samples"], names, given.pop("variables"))
@@ -84,7 +88,7 @@ def _run(method: Callable[..., xr.Dataset], given: dict[str, Any], names: tuple[
         validation.one_of("rotate", rotation, ROTATIONS)
     result = method(_data(given), **_taken_by(method, given))
     result = fabcv.rotate(result, rotation) if rotation else result
-    if "data" not in result or result["data"].ndim < 3:
+    if "data" not in result or flat(result)["data"].ndim < 3:
         names = tuple(name for name in names if name not in MAP_FILES)
     described = fabcv.summary(result).reworded("shell")
     if folder is not None:

@@ -82,11 +82,14 @@ READING = {
     "decimal": _flag(str, "The decimal mark: . or ,"),
     "encoding": _flag(str, "The text encoding, such as cp1250."),
     "sheet": _flag(str, "A workbook's sheet, by name or number."),
-    "key": _flag(str, "Which array of an .npz or netCDF file."),
+    "key": _flag(str, "Which array, layer or table, if the file holds several."),
+    "codes": _flag(list[str], "Numbers for worded answers (No=0,Yes=1), or none."),
+    "skip_rows": _flag(list[str], "The rows that are not data (2,3), or none."),
+    "below_limit": _flag(str, "What a detection limit such as <0.01 becomes: half or missing."),
 }
 MODEL = {
     "log": _flag(bool, "Take log(1 + x) first, as skewed counts need.", "--log", default=False),
-    "variables": _flag(str, "Where the variables are: columns, rows or a dimension."),
+    "variables": _flag(str, "Where the variables are: columns, rows, or dimensions (lat,lon)."),
     "center": _flag(bool, "Remove each variable's mean.", default=True),
     "scale": _flag(bool, "Let every variable count equally, whatever its units.", default=False),
     "covariates": _flag(list[str], "Columns whose effects are known (a,b,c)."),

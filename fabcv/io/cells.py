@@ -32,6 +32,10 @@ class Cells:
         return len(self.lines)
 
 
+def stripped(text: Text) -> Text:
+    return np.strings.strip(text, _PADDING)
+
+
 def _widened(part: Text, width: int) -> Text:
     blank = np.full((len(part), width - part.shape[1]), "", TEXT)
     return np.hstack([part, blank]) if blank.size else part
@@ -46,7 +50,7 @@ def collect(rows: Iterable[tuple[int, Sequence[str]]]) -> Cells:
         width = max(width, *(len(row) for _, row in batch))
         check_table_cells((len(lines) + len(batch)) * width, 0)
         part = np.array([[*row, *[""] * (width - len(row))] for _, row in batch], TEXT)
-        parts.append(np.strings.strip(part, _PADDING))
+        parts.append(stripped(part))
         lines += [line for line, _ in batch]
         lengths += [len(row) for _, row in batch]
     if parts:

@@ -1,19 +1,28 @@
 """The table of file formats, and how a file is recognised as one of them."""
 
+import codecs
+import re
 import zipfile
+import zlib
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 import xarray as xr
 
 from fabcv.errors import InputError
+from fabcv.io.arrays.matlab import read_matlab
 from fabcv.io.arrays.netcdf import read_netcdf
 from fabcv.io.arrays.numpy_files import read_npy, read_npz
-from fabcv.io.arrays.tiff import read_maps
+from fabcv.io.arrays.single_cell import is_anndata, read_anndata, read_matrix_market
+from fabcv.io.arrays.tiff import read_maps, read_stack
 from fabcv.io.reading import Reading
-from fabcv.io.tables.parquet import read_parquet
-from fabcv.io.tables.spreadsheets import read_text, read_xlsx
+from fabcv.io.tables.frames import read_parquet
+from fabcv.io.tables.genomics import read_feature_counts, read_gct, read_geo
+from fabcv.io.tables.spreadsheets import read_text, read_xls_or_ods, read_xlsx
+from fabcv.io.tables.statistics import read_statistics
+from fabcv.io.unread import refuse_if_known
 
 
 @dataclass(frozen=True)
@@ -23,36 +32,57 @@ class Format:
     name: str
     read: Callable[[Path, Reading], xr.DataArray]
     options: tuple[str, ...] = ()  # of `fabcv.read`, besides columns, drop and missing
-    signatures: tuple[bytes, ...] = ()
+    start: bytes | None = None  # a pattern for its first bytes, unpacked if they are gzipped
     zip_member: str | None = None  # how a member's name ends
     suffixes: tuple[str, ...] = ()
+    is_text: bool = False  # and so may be gzipped
 
 
-TEXT_TABLE = Format("text", read_text, ("labels", "header", "delimiter", "decimal", "encoding"))
+_START = 2**18  # featureCounts begins with its whole command line
+_CELLS = ("labels", "decimal", "codes", "below_limit")
+_GRID = (*_CELLS, "header", "skip_rows", "key")
+_GENES = ("labels", "decimal", "encoding", "header", "delimiter")
+
+
+def _statistics(name: str, kind: str, start: bytes | None, suffix: str) -> Format:
+    return Format(
+        name, partial(read_statistics, kind), (*_CELLS, "encoding"), start, None, (suffix,)
+    )
+
+
+TEXT_TABLE = Format("text", read_text, (*_GRID, "delimiter", "encoding"), is_text=True)
 TIFF_FOLDER = Format("TIFF folder", read_maps)
+ANNDATA = Format("AnnData", read_anndata, ("key",), suffixes=(".h5ad",))
+NETCDF = Format("netCDF", read_netcdf, ("key",), rb"\x89HDF|CDF[\x01\x02]", suffixes=(".nc",))
 FORMATS = (
     TEXT_TABLE,
     TIFF_FOLDER,
+    Format("xlsx", read_xlsx, (*_GRID, "sheet"), None, "xl/workbook.xml", (".xlsx",)),
+    Format("xls", read_xls_or_ods, (*_GRID, "sheet"), rb"\xd0\xcf\x11\xe0", "xl/workbook.bin"),
+    Format("ods", read_xls_or_ods, (*_GRID, "sheet"), None, "content.xml", (".ods",)),
+    Format("Parquet", read_parquet, _CELLS, rb"PAR1\x15", suffixes=(".parquet",)),
+    _statistics("SPSS", "sav", rb"\$FL[23]", ".sav"),
+    _statistics("SPSS portable", "por", None, ".por"),
+    _statistics("Stata", "dta", rb"<stata_dta>", ".dta"),
+    _statistics("SAS", "sas7bdat", rb"\0{12}\xc2\xea\x81\x60", ".sas7bdat"),
+    _statistics("SAS transport", "xport", rb"HEADER RECORD\*{7}LIB", ".xpt"),
+    Format("MATLAB", read_matlab, ("key",), rb"MATLAB \d\.\d MAT-file", suffixes=(".mat",)),
+    Format("GCT", read_gct, _GENES, rb"#1\.[23]\s*\n\d", is_text=True),
+    Format("GEO series matrix", read_geo, _GENES, rb'"?!Series_', is_text=True),
     Format(
-        "xlsx",
-        read_xlsx,
-        ("labels", "header", "sheet", "decimal"),
-        zip_member="xl/workbook.xml",
-        suffixes=(".xlsx",),
+        "featureCounts",
+        read_feature_counts,
+        _GENES,
+        rb"(#.*\n)?Geneid\tChr\tStart\tEnd\tStrand\tLength\t",
+        is_text=True,
     ),
-    Format("Parquet", read_parquet, ("labels", "decimal"), (b"PAR1\x15",), suffixes=(".parquet",)),
-    Format("npy", read_npy, signatures=(b"\x93NUMPY",), suffixes=(".npy",)),
+    Format("Matrix Market", read_matrix_market, start=rb"(?i)%%MatrixMarket", is_text=True),
+    Format("TIFF", read_stack, start=rb"II[*+]\0|MM\0[*+]", suffixes=(".tif", ".tiff")),
+    Format("npy", read_npy, start=rb"\x93NUMPY", suffixes=(".npy",)),
     Format("npz", read_npz, ("key",), zip_member=".npy", suffixes=(".npz",)),
-    Format(
-        "netCDF", read_netcdf, ("key",), (b"\x89HDF", b"CDF\x01", b"CDF\x02"), suffixes=(".nc",)
-    ),
+    NETCDF,
+    ANNDATA,
 )
-# Formats that are known and not read, with the way out.
-_REFUSED = {
-    (b"\xd0\xcf\x11\xe0",): "This Excel file is old or has a password. Save it as .xlsx or CSV.",
-    (b"II*\0", b"MM\0*", b"II+\0"): "This is one TIFF. Give a folder with a map for each variable.",
-    (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"): "This is a pickle. Those are never read.",
-}
 
 
 def _of_archive(path: Path) -> Format:
@@ -62,24 +92,41 @@ def _of_archive(path: Path) -> Format:
         if one.zip_member and any(member.endswith(one.zip_member) for member in members):
             return one
     raise InputError(
-        "This archive is neither .xlsx nor .npz. Unpack it, or save it as one of them."
+        "This archive is neither a workbook nor .npz. Unpack it, or save it as one of them."
     )
 
 
+def _start(path: Path) -> tuple[bytes, bool]:
+    """The first bytes, and whether they had to be unpacked."""
+    with path.open("rb") as file:
+        start = file.read(_START)
+    if not start.startswith(b"\x1f\x8b"):
+        return start, False
+    return zlib.decompressobj(wbits=31).decompress(start, _START), True
+
+
 def recognise(path: Path) -> Format:
+    if not path.exists():
+        raise InputError("There is no such file or folder.")
+    start, packed = _start(path) if path.is_file() else (b"", False)
+    refuse_if_known(path, start)
     if path.is_dir():
         return TIFF_FOLDER
-    if not path.is_file():
-        raise InputError("There is no such file or folder.")
-    with path.open("rb") as file:
-        start = file.read(8)
     if not start:
         raise InputError("The file is empty.")
-    for signatures, message in _REFUSED.items():
-        if start.startswith(signatures):
-            raise InputError(message)
-    if start.startswith(b"PK\x03\x04"):
+    if start.startswith(b"PK\x03\x04") and not packed:
         return _of_archive(path)
-    by_contents = [one for one in FORMATS if start.startswith(one.signatures)]
-    by_name = [one for one in FORMATS if path.suffix.lower() in one.suffixes]
-    return [*by_contents, *by_name, TEXT_TABLE][0]
+    start = start.removeprefix(codecs.BOM_UTF8)
+    by_contents = [one for one in FORMATS if one.start and re.match(one.start, start)]
+    # Plain text is often saved as .mat.
+    by_name = [
+        one
+        for one in FORMATS
+        if path.suffix.lower() in one.suffixes and (one.name != "MATLAB" or b"\0" in start)
+    ]
+    found = [*by_contents, *by_name, TEXT_TABLE][0]
+    if packed and not found.is_text:
+        raise InputError(f"This is a gzipped {found.name} file. Unpack it first.")
+    return (
+        ANNDATA if found is NETCDF and start.startswith(b"\x89HDF") and is_anndata(path) else found
+    )

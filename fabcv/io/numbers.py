@@ -30,6 +30,7 @@ _TO_PLAIN = {
     ",": str.maketrans(",dD", ".ee", ". '’\u00a0\u202f\u2009"),
 }
 _DECORATED = re.compile(rf"([+-]?)\s*([{_SYMBOLS}]?)\s*(.*?)\s*([{_SYMBOLS}]?)", re.DOTALL)
+_BELOW = re.compile(r"(?:<=?|≤)\s*(\S{1,30})|b\.?d\.?l?\.?|bql|blq", re.IGNORECASE)
 _NEARLY = re.compile(r"[<>≤≥~=]*\s*[+-]?\d[\d.,]*\s*[-*+]*")
 
 
@@ -54,10 +55,21 @@ def is_number(cell: str) -> bool:
     return value_of(cell, ".") is not None or value_of(cell, ",") is not None
 
 
+def detection_limit(cell: str, decimal: str) -> float | None:
+    """The limit that a value lies below, NaN if it is not given, or None for any other cell."""
+    if not (found := _BELOW.fullmatch(cell)):
+        return None
+    if found[1] is None or re.fullmatch(r"(?i)l?\.?o\.?[dq]\.?|[mr]?d\.?l\.?", found[1]):
+        return np.nan
+    return value_of(found[1], decimal)
+
+
 def resembles_number(cell: str) -> bool:
     """Also true of "<0.01" and "3.2*", which mark a column as measurements."""
-    return is_number(cell) or bool(
-        len(cell) < 40 and _NEARLY.fullmatch(cell) and cell.count(".") < 2
+    return (
+        is_number(cell)
+        or detection_limit(cell, ".") is not None
+        or bool(len(cell) < 40 and _NEARLY.fullmatch(cell) and cell.count(".") < 2)
     )
 
 
@@ -69,6 +81,16 @@ class MissingWords:
 
     def __contains__(self, cell: str) -> bool:
         return cell.lower() in self._words
+
+    def spellings(self) -> list[str]:
+        """In the usual cases, for a parser that cannot ignore case."""
+        cases = (str.lower, str.upper, str.title)
+        return ["NaN", *{case(word) for word in self._words for case in cases}]
+
+    def is_code(self, values: Floats) -> Bools:
+        """Single precision holds -999.9 only nearly."""
+        with np.errstate(over="ignore"):
+            return np.isin(values, [*self.codes, *np.array(self.codes, np.float32).tolist()])
 
     def mask(self, column: Text) -> Bools:
         return np.array([cell.lower() in self._words for cell in column.tolist()], bool)
@@ -99,7 +121,7 @@ def evidence(column: Text) -> Evidence:
         if "." not in cell and "," not in cell:
             found.small_whole |= cell.lstrip("+-").isdigit()
             continue
-        marks = [mark for mark in _STYLES if value_of(cell, mark) is not None]
+        marks = [mark for mark in _STYLES if value_of(cell.lstrip("<=≤ "), mark) is not None]
         if len(marks) == 1:
             found.only.setdefault(marks[0], row)
             break

@@ -2,7 +2,9 @@
 
 import json
 import os
-from collections.abc import Iterable
+import warnings
+from collections.abc import Iterable, Mapping
+from numbers import Real
 from pathlib import Path
 from typing import Any, Literal
 
@@ -10,16 +12,35 @@ import xarray as xr
 
 from fabcv._support import validation
 from fabcv._support.extras import MissingExtra
-from fabcv.errors import InputError
+from fabcv.errors import FitWarning, InputError
 from fabcv.io.formats import FORMATS, recognise
 from fabcv.io.numbers import MissingWords
 from fabcv.io.reading import Reading
-from fabcv.labelled.matrix import READING_NOTES
+from fabcv.io.tables import answers
+from fabcv.labelled.labels import READING_NOTES, READING_WARNINGS
 
 
 def _names(given: Any) -> list[str]:
     listed = given if isinstance(given, Iterable) and not isinstance(given, str) else [given]
     return [] if given is None else list(dict.fromkeys(map(str, listed)))
+
+
+def _codes(given: Any) -> dict[str, float] | None:
+    if given is None:
+        return None
+    if not isinstance(given, Mapping) or not all(isinstance(v, Real) for v in given.values()):
+        raise InputError(
+            f"codes must give a number for each word, as in {{'No': 0}}, not {given!r}."
+        )
+    return {answers.plain(str(word)): float(value) for word, value in given.items()}
+
+
+def _rows(given: Any) -> list[int] | None:
+    if given is None:
+        return None
+    if isinstance(given, str) or not isinstance(given, Iterable):
+        raise InputError(f"skip_rows must list the rows' numbers, as in [2, 3], not {given!r}.")
+    return [validation.whole_number("A row of skip_rows", row, least=1) for row in given]
 
 
 def _read(path: Path, reading: Reading) -> xr.DataArray:
@@ -42,7 +63,10 @@ def read(
     decimal: Literal[".", ","] | None = None,
     encoding: str | None = None,
     sheet: str | int | None = None,
-    key: str | None = None,
+    key: str | int | None = None,
+    codes: Mapping[str, float] | None = None,
+    skip_rows: Iterable[int] | None = None,
+    below_limit: Literal["half", "missing"] | None = None,
 ) -> xr.DataArray:
     """Read a data file.
 
@@ -52,7 +76,9 @@ def read(
     Parameters
     ----------
     path : str or path
-        Delimited text (gzipped too), .xlsx, Parquet, .npy, .npz, netCDF or a folder of TIFFs.
+        Delimited text (gzipped too), a workbook or Parquet; SPSS, Stata, SAS or MATLAB; GCT, a GEO
+        series matrix, featureCounts, Matrix Market or .h5ad; .npy, .npz or netCDF; a TIFF stack or
+        a folder of TIFFs.
     columns, drop : list of str, optional
         Names of the variables to keep, or to leave out.
     labels : str, optional
@@ -67,8 +93,16 @@ def read(
         The decimal mark, likewise.
     sheet : str or int, optional
         A workbook's sheet, by name or by number from 1.
-    key : str, optional
-        Which array of an .npz or netCDF file.
+    key : str or int, optional
+        Which array, layer or table, if the file holds several.
+    codes : dict, optional
+        Numbers for worded answers, such as ``{"No": 0, "Yes": 1}``. The usual scales of agreement
+        and frequency are coded without it, and ``{}`` stops that.
+    skip_rows : list of int, optional
+        The rows that are not data, numbered as `header` is. No other row below the header is then
+        skipped, so ``[]`` keeps them all.
+    below_limit : {"half", "missing"}, optional
+        What a detection limit such as ``<0.01`` becomes: half the limit, or a missing value.
 
     Returns
     -------
@@ -88,11 +122,14 @@ def read(
         )
     if decimal not in (None, ".", ","):
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
+    if below_limit is not None:
+        validation.one_of("below_limit", below_limit, ("half", "missing"))
     reading = Reading(
         columns=None if columns is None else _names(columns), drop=_names(drop),
         missing=MissingWords(_names(missing)), labels=labels,
         header=validation.optional_whole_number("header", header, least=0), delimiter=delimiter,
-        decimal=decimal, encoding=encoding, sheet=sheet, key=key,
+        decimal=decimal, encoding=encoding, sheet=sheet, key=None if key is None else str(key),
+        codes=_codes(codes), skip_rows=_rows(skip_rows), below_limit=below_limit,
     )  # fmt: skip
     try:
         array = _read(Path(path).expanduser(), reading)
@@ -103,5 +140,7 @@ def read(
     except Exception as error:  # each format's library has its own errors for a damaged file
         cause = " ".join(str(error).split()) or type(error).__name__
         raise InputError(f"{path}: The file cannot be read, and may be damaged: {cause}") from error
-    notes = reading.notes
-    return array.assign_attrs({READING_NOTES: json.dumps(notes)}) if notes else array
+    for message in reading.warnings:
+        warnings.warn(message, FitWarning, stacklevel=2)
+    said = {READING_NOTES: reading.notes, READING_WARNINGS: reading.warnings}
+    return array.assign_attrs({name: json.dumps(texts) for name, texts in said.items() if texts})

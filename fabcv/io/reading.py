@@ -1,8 +1,9 @@
 """What the user asked of a reader, and what the reader decided."""
 
 import difflib
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, field
+from typing import Any
 
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
@@ -23,7 +24,11 @@ class Reading:
     encoding: str | None
     sheet: str | int | None
     key: str | None
+    codes: dict[str, float] | None  # by the words as `answers.plain` gives them
+    skip_rows: list[int] | None
+    below_limit: str | None
     notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
 
     def check(self, names: Sequence[str]) -> None:
         for name in [*(self.columns or ()), *self.drop, *([self.labels] if self.labels else ())]:
@@ -40,3 +45,27 @@ def choose_names(names: list[str], columns: list[str] | None, drop: list[str]) -
     if not kept:
         raise InputError("No variable is left after columns and drop.")
     return kept
+
+
+def _typed_codes(pairs: list[str] | None) -> dict[str, float] | None:
+    if pairs is None or pairs == ["none"]:
+        return None if pairs is None else {}
+    try:
+        return {word: float(number) for word, number in (pair.rsplit("=", 1) for pair in pairs)}
+    except ValueError:
+        raise InputError(f"`codes` must be like No=0,Yes=1, not {','.join(pairs)!r}.") from None
+
+
+def _typed_rows(numbers: list[str] | None) -> list[int] | None:
+    if numbers is None or numbers == ["none"]:
+        return None if numbers is None else []
+    if not all(number.isdecimal() for number in numbers):
+        raise InputError(f"`skip_rows` must be like 2,3, not {','.join(numbers)!r}.")
+    return list(map(int, numbers))
+
+
+# The options that a shell or a widget gives as a list of words, and that need more than that.
+PARSED: dict[str, Callable[[list[str] | None], Any]] = {
+    "codes": _typed_codes,
+    "skip_rows": _typed_rows,
+}

@@ -16,7 +16,7 @@ from fabcv.io.reading import Reading
 _MAPPED_FROM = 2**28
 
 
-def _labelled(values: NDArray[Any]) -> xr.DataArray:
+def labelled(values: NDArray[Any]) -> xr.DataArray:
     if values.dtype.kind not in "biuf" or values.ndim < 2:
         raise InputError(
             f"The array must be a matrix of real numbers, but it has the shape {values.shape} and "
@@ -42,7 +42,7 @@ def read_npy(path: Path, reading: Reading) -> xr.DataArray:
         _refuse_objects(_header(file))
     mapped = np.load(path, mmap_mode="r", allow_pickle=False)
     values = mapped if mapped.nbytes >= _MAPPED_FROM else np.array(mapped)
-    return as_asked(_labelled(values), reading)
+    return as_asked(labelled(values), reading)
 
 
 def read_npz(path: Path, reading: Reading) -> xr.DataArray:
@@ -60,4 +60,4 @@ def read_npz(path: Path, reading: Reading) -> xr.DataArray:
         size = archive.getinfo(f"{name}.npy").file_size
         check_array_bytes(max(size, int(np.prod(shapes[name], dtype=float))))
         with archive.open(f"{name}.npy") as file:
-            return as_asked(_labelled(np.lib.format.read_array(file, allow_pickle=False)), reading)
+            return as_asked(labelled(np.lib.format.read_array(file, allow_pickle=False)), reading)

@@ -40,8 +40,9 @@ def narrowed(array: xr.DataArray, reading: Reading) -> xr.DataArray:
 
 
 def without_codes(array: xr.DataArray, reading: Reading) -> xr.DataArray:
-    codes = reading.missing.codes
-    return array.where(~array.isin(codes)) if codes else array
+    if not reading.missing.codes:
+        return array
+    return array.where(array.copy(data=~reading.missing.is_code(array.values)))
 
 
 def as_asked(array: xr.DataArray, reading: Reading) -> xr.DataArray:

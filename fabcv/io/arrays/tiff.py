@@ -1,44 +1,124 @@
 """Maps stored as TIFF."""
 
 import re
+from collections.abc import Iterator
+from contextlib import contextmanager
 from pathlib import Path
 from typing import Any
+from xml.etree import ElementTree
 
 import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
 from fabcv._support.extras import missing_extra
+from fabcv._support.wording import counted
 from fabcv.errors import InputError
-from fabcv.io.arrays.selection import without_codes
+from fabcv.io.arrays.selection import as_asked, without_codes
 from fabcv.io.limits import check_array_bytes
+from fabcv.io.numbers import MissingWords
 from fabcv.io.reading import Reading, choose_names
 from fabcv.labelled.labels import unique_names
+
+_DIMENSIONS = {"Y": "y", "X": "x", "Z": "z", "T": "time"}
 
 
 def _natural(path: Path) -> list[Any]:
     return [int(part) if part.isdecimal() else part for part in re.split(r"(\d+)", path.name)]
 
 
-def _map(file: Path, count: int) -> NDArray[Any]:
+@contextmanager
+def _opened(file: Path) -> Iterator[Any]:
     import tifffile
 
     try:
         with tifffile.TiffFile(file) as tiff:
-            series = tiff.series[0]
-            if len([side for side in series.shape if side > 1]) > 2:
-                raise InputError(
-                    f"{file.name} has the shape {series.shape}. Each TIFF must be one grey map, "
-                    "not a colour image or a stack."
-                )
-            check_array_bytes(2 * count * series.nbytes)
-            return np.atleast_2d(series.asarray().squeeze())
-    except InputError:
+            yield tiff
+    except (InputError, MemoryError):
         raise
     except Exception as error:
         if "imagecodecs" in str(error):
             raise missing_extra("imagecodecs", "files") from error
         raise InputError(f"{file.name} cannot be read as a TIFF: {error}") from error
+
+
+def _image(tiff: Any, copies: int, notes: list[str]) -> tuple[NDArray[Any], str]:
+    """All the pages of full size, and a letter for each axis. Smaller pages are previews."""
+    pages = [page.aspage() for page in tiff.pages]
+    largest = max(pages, key=lambda page: (not page.is_reduced, page.imagelength * page.imagewidth))
+    alike = [
+        page
+        for page in pages
+        if page.shape == largest.shape and page.is_reduced == largest.is_reduced
+    ]
+    if len(alike) < len(pages):
+        notes.append(
+            f"Left out {counted(len(pages) - len(alike), 'page')} of another size, as previews."
+        )
+    series = max(tiff.series, key=lambda one: one.size)
+    # Pages that were appended later are in no series, or each in its own.
+    declared = series.keyframe.shape == largest.shape and series.size >= len(alike) * largest.size
+    check_array_bytes(copies * max(series.nbytes, len(alike) * largest.nbytes))
+    if declared:
+        values, axes = series.asarray(), series.axes
+    else:
+        values, axes = np.stack([page.asarray() for page in alike]), "I" + largest.axes
+    if (tag := largest.tags.get("GDAL_NODATA")) and (
+        blank := MissingWords([tag.value]).is_code(values)
+    ).any():
+        values = np.where(blank, np.nan, values)
+    single = tuple(at for at, axis in enumerate(axes) if values.shape[at] == 1 and axis not in "YX")
+    return values.squeeze(single), "".join(axis for at, axis in enumerate(axes) if at not in single)
+
+
+def _channel_names(tiff: Any, count: int) -> list[str]:
+    """From OME's, ImageJ's or GDAL's description, or from the pages' own names."""
+    description = tiff.ome_metadata or getattr(
+        tiff.pages[0].tags.get("GDAL_METADATA"), "value", "<a/>"
+    )
+    elements = list(ElementTree.fromstring(description).iter())
+    labels = (tiff.imagej_metadata or {}).get("Labels", [])
+    candidates = (
+        [element.get("Name") for element in elements if element.tag.endswith("}Channel")],
+        [element.text for element in elements if element.get("role") == "description"],
+        [label.partition("\n")[0] for label in labels[:count]] if isinstance(labels, list) else [],
+        [getattr(page.aspage().tags.get("PageName"), "value", None) for page in tiff.pages],
+    )
+    numbers = [str(number) for number in range(1, count + 1)]
+    return unique_names(
+        next((one for one in candidates if len(one) == count and all(one)), numbers)
+    )
+
+
+def read_stack(file: Path, reading: Reading) -> xr.DataArray:
+    """Channels are the variables. Depth and time, if it has them too, are observations."""
+    with _opened(file) as tiff:
+        values, axes = _image(tiff, 2, reading.notes)
+        others = [at for at, axis in enumerate(axes) if axis not in "YX"]
+        if not others:
+            raise InputError(
+                "This TIFF is one grey map. Give a stack, or a folder with a map for each variable."
+            )
+        channel = min(others, key=lambda at: (axes[at] != "C", axes[at] != "S", axes[at] in "ZT"))
+        names = _channel_names(tiff, values.shape[channel])
+    dims = unique_names(
+        "variable" if at == channel else _DIMENSIONS.get(axis, "page")
+        for at, axis in enumerate(axes)
+    )
+    stack = xr.DataArray(values, dims=dims, coords={"variable": np.array(names, dtype=object)})
+    return as_asked(stack.transpose("variable", ...), reading)
+
+
+def _map(file: Path, count: int) -> NDArray[Any]:
+    with _opened(file) as tiff:
+        values = _image(tiff, 2 * count, [])[0]
+    if values.ndim > 2:
+        raise InputError(
+            f"{file.name} has the shape {values.shape}. Each TIFF in a folder must be one grey "
+            "map, "
+            "not a colour image or a stack. A stack can be read by itself."
+        )
+    return values
 
 
 def read_maps(folder: Path, reading: Reading) -> xr.DataArray:

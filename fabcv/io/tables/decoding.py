@@ -75,8 +75,11 @@ def _detect(raw: bytes, notes: list[str]) -> str:
     return "utf-8"
 
 
-def open_text(path: Path, encoding: str | None, notes: list[str]) -> TextIO:
+def decoded(path: Path, encoding: str | None, notes: list[str]) -> tuple[bytes, str]:
+    """The contents, and an encoding that is sure to read them."""
     raw = _contents(path)
+    if encoding is None and raw.isascii() and b"\0" not in raw[:4096]:
+        return raw, "utf-8"
     encoding = encoding or _detect(raw, notes)
     try:
         raw.decode(encoding)
@@ -84,4 +87,8 @@ def open_text(path: Path, encoding: str | None, notes: list[str]) -> TextIO:
         raise InputError(f"encoding {encoding!r} is not known. Try 'utf-8' or 'cp1252'.") from None
     except UnicodeError as error:
         raise InputError(f"The file is not valid {encoding} ({error}). Set encoding.") from None
+    return raw, encoding
+
+
+def as_file(raw: bytes, encoding: str) -> TextIO:
     return io.TextIOWrapper(io.BytesIO(raw), encoding=encoding, newline="")

@@ -12,15 +12,32 @@ from fabcv.numerics.arrays import Floats
 _ALWAYS = re.compile(
     r"(?i:(.*[\W_])?(id|uuid|date|datetime|timestamp)|(id|date)[\W_].*|row[\W_]?names?"
     r"|unnamed: 0|\.\.\.1|__index_level_\d__|sasdate|datum"
-    r"|(sub|subj|subject|sample|user|case|participant|patient|respondent|record|row|person)id)"
+    r"|(sub|subj|subject|sample|user|case|participant|patient|respondent|record|row|person|gene"
+    r"|probe|entrez)id)"
     r"|.*[a-z](ID|Id)"
 )
 # These are also names of measurements (NO is a gas), so the values must agree.
 _OFTEN = re.compile(
     r"(?i:(index|idx|row|no|nr|num|number|#|x|obs|observation|case|record|key|code|sample|subject|subj"
-    r"|participant|patient|respondent|person|student|seqn)([\W_]*(no|nr|num|number|code|#))?\.?)"
+    r"|participant|patient|respondent|person|student|seqn|entrez|gene|probe|pid|caseno)([\W_]*(no|nr|num|number|code|#))?\.?)"
 )
 _CALENDAR = re.compile(r"(?i:year|quarter|month|week|day|time|period|yyyymm(dd)?)")
+_AXIS = re.compile(
+    r"(?i:(wave[\W_]?(length|number)s?|lambda|λ|nm|µm|cm-1|cm\^-1|1/cm|raman[\W_]?shift|energy|k?ev"
+    r"|frequency|freq|m/z|mz|2[\W_]?theta|chemical[\W_]?shift|channel|band|time)([\W_].*)?)"
+)
+# Each of these columns alone could be a measurement. Several together are a tool's own.
+_FAMILIES = (
+    (3, r"(start|end|recorded)date|status|ipaddress|progress|duration\w*|finished|responseid"
+        r"|recipient\w+|externalreference|locationl\w+|distributionchannel|userlanguage"
+        r"|q_(recaptchascore|relevantid\w+|totalduration|ballotboxstuffing)"),  # Qualtrics
+    (3, r"submitdate|lastpage|startlanguage|seed|startdate|datestamp|ipaddr|interviewtime"),
+    (1, r"redcap_\w+"),
+)  # fmt: skip
+_CHROMOSOME = re.compile(r"#?(chr|chrom|chromosome|seqnames?)(_name)?")
+_POSITION = re.compile(
+    r"(gene_?|chrom_?)?(start|end|stop|strand|length|width|pos|bp)(_?position)?|position"
+)
 _DATE = re.compile(
     r"(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{4}[-/ ]?[QqMm]?\d{1,2}|(\d{1,2}[- ])?[A-Za-z]{3,9}[-. ]+"
     r"(\d{1,2},? )?\d{2,4})([T ]\d{1,2}:\d\d.{0,20})?"
@@ -32,13 +49,19 @@ def names_a_label(name: str) -> bool:
     return any(pattern.fullmatch(name) for pattern in (_ALWAYS, _OFTEN, _CALENDAR))
 
 
+def may_label(name: str) -> bool:
+    return names_a_label(name) or bool(_AXIS.fullmatch(name))
+
+
 def always_a_label(name: str) -> bool:
     return bool(_ALWAYS.fullmatch(name))
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def numbers_label_rows(name: str, values: Floats, *, first: bool) -> bool:
-    if np.isnan(values).any() or not (first or names_a_label(name)):
+    if not (first or may_label(name)) or not np.isfinite(values).all():
         return False
+    values = values.astype(float)
     steps, whole = np.diff(values), bool((values == np.round(values)).all())
     if _CALENDAR.fullmatch(name):
         ordered = bool((steps >= 0).all() or (steps <= 0).all())
@@ -47,7 +70,25 @@ def numbers_label_rows(name: str, values: Floats, *, first: bool) -> bool:
         distinct = len(np.unique(values)) == len(values)
         measured = name.lower() in ("x", "no", "index", "number", "num")
         return whole and (bool((steps > 0).all()) if measured else distinct or first)
-    return whole and len(values) >= 5 and bool((steps == 1).all())
+    if len(values) < 5 or not ((steps > 0).all() or (steps < 0).all()):
+        return False
+    if _AXIS.fullmatch(name):
+        return first or len(values) >= 10
+    # No measurement rises in even steps for so long.
+    even = len(values) >= 20 and np.ptp(steps) <= 0.05 * np.abs(steps).mean()
+    return bool(even or ((steps == 1).all() and whole))
+
+
+def annotations(names: list[str]) -> list[str]:
+    """A survey tool's own columns, and genes' positions."""
+    plain = {name: re.sub(r"[^\w#]", "", name).lower() for name in names}
+    found = []
+    for fewest, pattern in _FAMILIES:
+        members = [name for name in names if re.fullmatch(pattern, plain[name])]
+        found += members * (len(members) >= fewest)
+    chromosomes = [name for name in names if _CHROMOSOME.fullmatch(plain[name])]
+    positions = [name for name in names if chromosomes and _POSITION.fullmatch(plain[name])]
+    return found + chromosomes * bool(positions) + positions
 
 
 def are_dates(cells: list[str]) -> bool:
@@ -55,10 +96,18 @@ def are_dates(cells: list[str]) -> bool:
     return bool(present) and all(_DATE.fullmatch(cell) for cell in present)
 
 
-def as_labels(cells: list[str]) -> NDArray[Any]:
-    """Whole numbers and ISO dates get their types. 007 and 01/02/2024 stay as they were written."""
+def as_labels(cells: list[str], *, measured: bool = False) -> NDArray[Any]:
+    """Whole numbers and ISO dates get their types, and fractions too if they were `measured`.
+
+    007 and 01/02/2024 stay as they were written.
+    """
     if all(re.fullmatch(r"(0|-?[1-9][0-9]{0,17})(\.0)?", cell) for cell in cells):
         return np.array([int(cell.removesuffix(".0")) for cell in cells], np.int64)
+    if measured and all(
+        re.fullmatch(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?", cell)
+        for cell in cells
+    ):
+        return np.array(cells, float)
     if all(_ISO_DATE.fullmatch(cell) for cell in cells):
         dates = pd.to_datetime(cells, format="ISO8601", errors="coerce")
         if not dates.hasnans:

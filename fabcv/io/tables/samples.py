@@ -1,6 +1,7 @@
 """A sample sheet: a file with a row for each observation, matched to the data by label."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 
 import numpy as np
@@ -13,8 +14,8 @@ from fabcv.errors import InputError
 from fabcv.io.numbers import MissingWords, value_of
 from fabcv.io.tables.delimited import read_delimited
 from fabcv.io.tables.workbook import read_workbook
-from fabcv.labelled.labels import texts, unique_names
-from fabcv.labelled.matrix import READING_NOTES, rename_all
+from fabcv.labelled.labels import READING_NOTES, TRANSPOSED, texts, unique_names
+from fabcv.labelled.matrix import rename_all
 
 
 def _table(path: Path) -> pd.DataFrame:
@@ -31,7 +32,8 @@ def _table(path: Path) -> pd.DataFrame:
     return pd.DataFrame(cells.text[1:].tolist(), columns=unique_names(names), dtype=object)
 
 
-def _typed(column: pd.Series) -> np.ndarray:
+def typed(column: Iterable[str]) -> np.ndarray:
+    """What is said of the samples, as numbers if it can be."""
     missing = MissingWords([])
     for decimal in ".,":
         values = [np.nan if cell in missing else value_of(cell, decimal) for cell in column]
@@ -70,7 +72,7 @@ def with_samples(
     """The data, with these columns of the sheet as coordinates, and the samples as observations."""
     if data.ndim != 2:
         raise InputError("A sample sheet goes with a table, not with maps.")
-    dims = list(map(str, data.dims))
+    dims = list(map(str, data.dims[:: -1 if TRANSPOSED in data.attrs else 1]))  # as in the file
     fixed = {"columns": dims[:1], "rows": dims[1:]}.get(
         variables or "", [d for d in dims if d != variables]
     )
@@ -82,7 +84,7 @@ def with_samples(
             for name in names
             if name in sheet or not (name in data.coords or name in data.get_index(dims[1]))
         ]
-        columns = {validation.one_of("A column", name, sheet): _typed(rows[name]) for name in own}
+        columns = {validation.one_of("A column", name, sheet): typed(rows[name]) for name in own}
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     notes = [

@@ -6,21 +6,30 @@ import xarray as xr
 
 from fabcv.io.cells import Cells
 from fabcv.io.reading import Reading
+from fabcv.io.tables.bulk import read_in_bulk
 from fabcv.io.tables.columns import assemble
-from fabcv.io.tables.delimited import read_delimited
+from fabcv.io.tables.decoding import as_file, decoded
+from fabcv.io.tables.delimited import split
 from fabcv.io.tables.layout import find_table
-from fabcv.io.tables.workbook import read_workbook
+from fabcv.io.tables.workbook import read_other_workbook, read_workbook
 
 
 def _table(cells: Cells, reading: Reading, delimiter: str) -> xr.DataArray:
-    table = find_table(cells, reading.header, reading.missing, reading.notes)
+    table = find_table(cells, reading)
     return assemble(table.names, table.body.text.T, table.body.lines, reading, delimiter=delimiter)
 
 
 def read_text(path: Path, reading: Reading) -> xr.DataArray:
-    cells, delimiter = read_delimited(path, reading.delimiter, reading.encoding, reading.notes)
+    raw, encoding = decoded(path, reading.encoding, reading.notes)
+    if (found := read_in_bulk(raw, encoding, reading)) is not None:
+        return found
+    cells, delimiter = split(as_file(raw, encoding), reading.delimiter)
     return _table(cells, reading, delimiter)
 
 
 def read_xlsx(path: Path, reading: Reading) -> xr.DataArray:
     return _table(read_workbook(path, reading.sheet, reading.notes), reading, "\t")
+
+
+def read_xls_or_ods(path: Path, reading: Reading) -> xr.DataArray:
+    return _table(read_other_workbook(path, reading.sheet, reading.notes), reading, "\t")

@@ -1,0 +1,65 @@
+"""Tables whose columns already have types."""
+
+import decimal
+from collections.abc import Iterable
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import NDArray
+
+from fabcv._support.extras import import_extra
+from fabcv.io.cells import TEXT
+from fabcv.io.limits import check_table_cells
+from fabcv.io.reading import Reading
+from fabcv.io.tables.columns import assemble
+from fabcv.labelled.sources import with_ordered_coded
+
+
+def _array(column: pd.Series) -> NDArray[Any]:
+    if column.dtype.kind == "M":
+        return pd.to_datetime(column, utc=True).dt.tz_localize(None).to_numpy()
+    if column.dtype.kind in "biuf" and not column.hasnans:
+        return np.asarray(column.to_numpy())
+    present = column.dropna()
+    if column.dtype.kind in "biuf" or (
+        len(present) and isinstance(present.iloc[0], decimal.Decimal)
+    ):
+        return column.astype("Float64").to_numpy(float, na_value=np.nan)
+    cells = [
+        "" if blank else str(v).strip() for v, blank in zip(column, column.isna(), strict=True)
+    ]
+    return np.array(cells, TEXT)
+
+
+def from_frame(
+    frame: pd.DataFrame, reading: Reading, annotations: Iterable[str] = ()
+) -> xr.DataArray:
+    index = frame.index.to_frame()
+    if (
+        isinstance(frame.index, pd.RangeIndex)
+        and frame.index.name is None
+        and frame.index.start == 0
+    ):
+        index = index.iloc[:, :0]
+    if reading.codes is None:
+        frame = with_ordered_coded(frame, reading.notes)
+    names = [str(name or "") for name in frame.index.names[: index.shape[1]]]
+    names += [str(name) for name in frame.columns]
+    columns = [_array(column) for part in (index, frame) for _, column in part.items()]
+    return assemble(
+        names,
+        columns,
+        np.arange(len(frame)) + 1,
+        reading,
+        index=index.shape[1],
+        annotations=annotations,
+    )
+
+
+def read_parquet(path: Path, reading: Reading) -> xr.DataArray:
+    with import_extra("pyarrow.parquet", "files").ParquetFile(path) as file:
+        check_table_cells(file.metadata.num_rows * file.metadata.num_columns, 24)
+        return from_frame(file.read().to_pandas(), reading)

@@ -1,0 +1,161 @@
+"""A table's text columns as numbers."""
+
+from typing import Any
+
+import numpy as np
+
+from fabcv.errors import InputError
+from fabcv.io import numbers
+from fabcv.io.cells import Text
+from fabcv.io.reading import Reading
+from fabcv.io.tables import answers
+from fabcv.numerics.arrays import Floats, Ints
+
+_TRUTH = {"true": 1.0, "false": 0.0}
+
+
+class Parser:
+    """Reads text columns as numbers, under the decimal mark that the whole file points to."""
+
+    def __init__(
+        self, texts: dict[str, Text], lines: Ints, reading: Reading, delimiter: str
+    ) -> None:
+        self._lines, self._wanted, self._delimiter = lines, reading, delimiter
+        self._evidence = {name: numbers.evidence(column) for name, column in texts.items()}
+        self._marks = {mark for found in self._evidence.values() for mark in found.only}
+        chosen = {name: texts[name] for name in reading.columns or texts if name in texts}
+        self._codings = answers.codings(chosen, reading)
+        # For each column with values below a detection limit: their share, and the first one.
+        self._censored: dict[str, tuple[float, str]] = {}
+
+    def _place(self, row: int, name: str) -> str:
+        return f"Row {self._lines[row]}, column {name!r}"
+
+    def _coded(self, name: str, column: Text, decimal: str) -> Floats:
+        codes, values = self._codings[name], {}
+        for cell in dict.fromkeys(cells := column.tolist()):
+            other = np.nan if cell in self._wanted.missing else numbers.value_of(cell, decimal)
+            values[cell] = codes.get(answers.plain(cell), other)
+            if values[cell] is None:
+                raise InputError(
+                    f"{self._place(cells.index(cell), name)}: {cell[:60]!r} is not on the scale of "
+                    "the "
+                    "other answers. List it in `missing`, or give every word's number in `codes`."
+                )
+        return np.array([values[cell] for cell in cells], float)
+
+    def _with_limits(self, name: str, cells: list[str], rows: Ints, decimal: str) -> list[Any]:
+        """The numbers, with None for what is neither a number nor a detection limit."""
+        values, choice = (
+            [numbers.value_of(cell, decimal) for cell in cells],
+            self._wanted.below_limit,
+        )
+        others = (at for at, value in enumerate(values) if value is None)
+        limits = {at: numbers.detection_limit(cells[at], decimal) for at in others}
+        below = {at: limit for at, limit in limits.items() if limit is not None}
+        for at, limit in below.items():
+            place = f"{self._place(rows[at], name)}: {cells[at]!r}"
+            if choice == "half" and np.isnan(limit):
+                raise InputError(f"{place} gives no limit to halve. List it in `missing`.")
+            values[at] = limit / 2 if choice == "half" else np.nan
+            self._censored.setdefault(name, (len(below) / len(cells), place))
+        return values
+
+    def report_limits(self, names: list[str]) -> None:
+        """Says what became of these columns' detection limits, or asks."""
+        found = {name: self._censored[name] for name in names if name in self._censored}
+        shares = [
+            f"{share:.{0 if share >= 0.01 else 1}%} of {name!r}"
+            for name, (share, _) in found.items()
+        ]
+        shown = ", ".join(shares[:30]) + f" and some of {len(shares) - 30} more" * (
+            len(shares) > 30
+        )
+        if found and self._wanted.below_limit is None:
+            raise InputError(
+                f"{next(iter(found.values()))[1]} is a detection limit: the value lies somewhere "
+                "below it. "
+                f"So are {shown}. "
+                'Choose `below_limit="half"` for half the limit, or `below_limit="missing"`.'
+            )
+        if found:
+            fate = "half the limit" if self._wanted.below_limit == "half" else "missing"
+            self._wanted.notes.append(
+                f"Values below a detection limit were read as {fate}: {shown}."
+            )
+
+    def _decimal(self, name: str, column: Text) -> str:
+        found = self._evidence[name]
+        if self._wanted.decimal or found.only:
+            return self._wanted.decimal or next(iter(found.only))
+        if len(self._marks) == 1:
+            return next(iter(self._marks))
+        if found.either is None:
+            return "."
+        cell = str(column[found.either])
+        point_is_usual = self._delimiter == "," or (
+            self._delimiter != ";" and not found.small_whole
+        )
+        if "." in cell and point_is_usual:
+            return "."
+        raise InputError(
+            f"{self._place(found.either, name)}: {cell!r} could have a decimal mark "
+            "or a thousands separator. Set decimal to '.' or ','."
+        )
+
+    def parse(self, name: str, column: Text, *, must: bool) -> Floats | None:
+        """The column's numbers, or None if it is text."""
+        decimal = self._decimal(name, column)
+        if name in self._codings:
+            return self._coded(name, column, decimal)
+        values = numbers.plain_floats(column) if decimal == "." else None
+        if values is not None:
+            return values
+        values = np.full(len(column), np.nan)
+        present = np.flatnonzero(~self._wanted.missing.mask(column))
+        plain = numbers.plain_floats(column[present]) if decimal == "." else None
+        found: Any = (
+            plain if plain is not None else self._slowly(name, column, present, decimal, must)
+        )
+        if found is None:
+            return None
+        values[present] = found
+        return values
+
+    def _slowly(
+        self, name: str, column: Text, present: Ints, decimal: str, must: bool
+    ) -> list[Any] | None:
+        cells = column[present].tolist()
+        if cells and all(cell.lower() in _TRUTH for cell in cells):
+            self._wanted.notes.append(
+                f"The column {name!r} was read as 1 for true and 0 for false."
+            )
+            return [_TRUTH[cell.lower()] for cell in cells]
+        spread = cells[:: max(1, len(cells) // 500)]
+        if not must and sum(map(numbers.resembles_number, spread)) < len(spread) / 2:
+            return None
+        values = self._with_limits(name, cells, present, decimal)
+        if None in values:
+            at = values.index(None)
+            raise InputError(
+                f"{self._place(present[at], name)}: {cells[at][:60]!r} is not a "
+                f"number{' with a decimal comma' * (decimal == ',')}. Correct it, list it in "
+                "missing, or drop the column."
+            )
+        symbols = [numbers.undecorated(cell)[1] for cell in cells]
+        kinds = {
+            symbol
+            for symbol, value in zip(symbols, values, strict=True)
+            if value and not np.isnan(value)
+        }
+        if len(kinds) > 1:
+            at = next(i for i, s in enumerate(symbols) if s != symbols[0])
+            raise InputError(
+                f"{self._place(present[at], name)}: {cells[at]!r} is not in the "
+                f"same unit as {cells[0]!r}. Write them alike."
+            )
+        if kinds - {""}:
+            self._wanted.notes.append(
+                f"The column {name!r} was read without its {kinds.pop()} signs."
+            )
+        return values

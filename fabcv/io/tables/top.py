@@ -1,0 +1,71 @@
+"""The top of a grid of cells, from which its layout is judged."""
+
+import numpy as np
+
+from fabcv.io.cells import Cells
+from fabcv.io.numbers import is_number, resembles_number, value_of
+from fabcv.io.reading import Reading
+from fabcv.io.tables import answers, roles
+
+_SAMPLE_ROWS, _SAMPLE_COLUMNS = 150, 200
+
+
+def is_value(cell: str, reading: Reading) -> bool:
+    return (
+        is_number(cell)
+        or answers.is_answer(cell, reading.codes)
+        or (cell[:1] in "<≤" and resembles_number(cell))
+    )
+
+
+class Top:
+    """The top of the grid, and which of its columns are mostly numbers."""
+
+    def __init__(self, cells: Cells, reading: Reading) -> None:
+        self.rows: list[list[str]] = cells.text[:_SAMPLE_ROWS, :_SAMPLE_COLUMNS].tolist()
+        self.number = np.array([[is_value(cell, reading) for cell in row] for row in self.rows])
+        present = np.array([[cell not in reading.missing for cell in row] for row in self.rows])
+        self.word = present & ~self.number
+        self.filled = (cells.text[:_SAMPLE_ROWS, :_SAMPLE_COLUMNS] != "").sum(axis=1)
+        lower = slice(len(self.rows) // 2, None)
+        self.numeric = self.number[lower].sum(axis=0) > self.word[lower].sum(axis=0)
+        self.width = float(np.median(self.filled[lower]))
+        self._lengths = cells.lengths[:_SAMPLE_ROWS]
+
+    def is_sparse(self, row: int) -> bool:
+        if self.is_comment(row):
+            return True
+        return bool(self.filled[row] <= max(1, self.width / 2) and self.filled[row] < self.width)
+
+    def is_comment(self, row: int) -> bool:
+        usual = np.median(self._lengths[len(self.rows) // 2 :])
+        return self.rows[row][0].startswith(("#", "%", "//")) and self._lengths[row] != usual
+
+    def is_wordy(self, row: int) -> bool:
+        words, numbers = self.word[row, self.numeric].sum(), self.number[row, self.numeric].sum()
+        return bool(words and words >= numbers)
+
+    def gives_units(self, row: int) -> bool:
+        dashes = set(self.rows[row]) <= {"", "-", "–"}
+        return dashes or (self.is_wordy(row) and not self.number[row, self.numeric].any())
+
+    def gives_codes(self, row: int) -> bool:
+        """Small whole numbers above measurements, under a label that is unlike the others."""
+        later, own = range(row + 3, min(row + 23, len(self.rows))), self.values(row)
+        label, labels = self.rows[row][0], [self.rows[other][0] for other in later]
+        if len(later) < 5 or not own.size or not self.word[row, 0] or roles.are_dates([label]):
+            return False
+        unlike = label.endswith(":") or roles.are_dates(labels) or self.number[later, 0].all()
+        measured = all((self.values(other)[1:] % 1).any() for other in later)
+        return bool(unlike and measured and not (own % 1).any() and np.abs(own).max() < 100)
+
+    def is_prose(self, row: int) -> bool:
+        """Such as the questions of a survey."""
+        cells = [self.rows[row][column] for column in np.flatnonzero(self.numeric)]
+        prose = [len(cell.split()) > 3 or cell.endswith(("?", '"}')) for cell in cells]
+        return 2 * sum(prose) >= len(prose)
+
+    def values(self, row: int) -> np.ndarray:
+        cells = [self.rows[row][column] for column in np.flatnonzero(self.number[row])]
+        found = (value_of(cell, "," if "," in cell else ".") for cell in cells)
+        return np.array([value for value in found if value is not None])
