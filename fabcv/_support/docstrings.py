@@ -17,11 +17,11 @@ _PASSAGES = {
             dimension, by default ``"variable"``. All other dimensions are observations. With
             several, such as ``["lat", "lon"]``, each cell is a variable, and loadings are maps.""",
     "estimator": """
-        estimator : {"esa", "svd", "pca", "qmle", "shrink"}, default "esa"
+        estimator : {"esa", "svd", "pca", "qmle", "shrink", "optshrink"}, default "esa"
             How the signal is fitted: by early stopping alternation, a plain SVD (for equal noise
             variances), principal components of the standardised variables, quasi maximum
-            likelihood, or shrinkage. The last finds its own rank, unless `k` or a selector other
-            than BCV is given.
+            likelihood, shrinkage after whitening, or Nadakuditi's shrinkage of a plain SVD.
+            ``"shrink"`` finds its own rank, unless `k` or a selector other than BCV is given.
         steps : int, default 3
             How often ESA alternates between the signal and the noise variances.""",
     "model": """

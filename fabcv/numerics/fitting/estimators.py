@@ -9,8 +9,9 @@ from fabcv.numerics.estimators.estimate import Estimate
 from fabcv.numerics.prepared.complete import CompleteMatrix
 from fabcv.numerics.prepared.incomplete import IncompleteMatrix
 from fabcv.numerics.shrink.denoise import shrink, shrink_incomplete
+from fabcv.numerics.shrink.optshrink import optshrink, optshrink_incomplete
 
-EstimatorName = Literal["esa", "svd", "pca", "qmle", "shrink"]
+EstimatorName = Literal["esa", "svd", "pca", "qmle", "shrink", "optshrink"]
 
 
 @dataclass(frozen=True)
@@ -34,4 +35,7 @@ ESTIMATORS = {
     ),
     "qmle": Estimator("quasi maximum likelihood", complete.qmle, incomplete.qmle),
     "shrink": Estimator("shrinkage after whitening", shrink, shrink_incomplete, own_rank=True),
+    "optshrink": Estimator(
+        "OptShrink", optshrink, optshrink_incomplete, bcv_steps=0, unit_free=False
+    ),
 }

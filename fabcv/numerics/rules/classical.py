@@ -5,7 +5,7 @@ import scipy
 
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, as_float, leading_run, row_squares
-from fabcv.numerics.rules.choice import Choice, Request, applies_given, tail_sums
+from fabcv.numerics.rules.choice import Choice, Request, applies_given, count_above, tail_sums
 from fabcv.numerics.rules.spectra import Spectra
 
 LEVEL = 0.05
@@ -54,3 +54,15 @@ def bartlett_lawley(spectra: Spectra, request: Request) -> Choice:
     statistics = (factor + np.minimum(closeness, 1e12)) * unevenness
     critical = scipy.special.chdtri((rest + 2) * (rest - 1) / 2, LEVEL)
     return Choice(leading_run(statistics > critical), statistics, critical)
+
+
+def optimal_coordinates(spectra: Spectra, request: Request) -> Choice:
+    """Cattell's scree (1966), as Raîche and others (2013) compute it.
+
+    An eigenvalue counts while it is at least 1, and on or above the line through the next and the
+    last.
+    """
+    values = spectra.correlation
+    applies_given(len(values) >= 3, "at least 3 variables and 3 degrees of freedom")
+    slopes = (values[1:-1] - values[-1]) / np.arange(len(values) - 2, 0, -1)
+    return count_above(values[:-2], np.maximum(values[1:-1] + slopes, 1))

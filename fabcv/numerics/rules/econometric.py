@@ -5,8 +5,12 @@ import math
 import numpy as np
 
 from fabcv.numerics.arrays import Floats
+from fabcv.numerics.linalg.eigenvalues import squared_singular_values
 from fabcv.numerics.rules.choice import Choice, Limit, Request, applies_given, by_factor, tail_sums
 from fabcv.numerics.rules.spectra import Spectra
+from fabcv.numerics.seeds import Stream, generator
+
+_CONSTANTS = np.arange(1, 1001) / 100
 
 
 def eigenvalue_difference(spectra: Spectra, request: Request) -> Choice:
@@ -91,3 +95,30 @@ def growth_ratio(spectra: Spectra, request: Request) -> Choice:
     # Noise-free data has an infinite fall at its rank.
     rank = int(np.where(np.isinf(falls[:-1]), np.inf, np.nan_to_num(ratios)).argmax())
     return Choice(rank, ratios, limit=limit, cut_short=_larger_ratio_beyond(values, limit))
+
+
+def tuned_criterion(spectra: Spectra, request: Request) -> Choice:
+    """Alessi, Barigozzi and Capasso (2010): IC1, with its penalty multiplied by a constant.
+
+    That is the least constant at which nested parts of the data agree on a rank below the largest.
+    The paper leaves the parts open: these are six, from three quarters of each side to all of it.
+    """
+    applies_given(spectra.size >= 8, "at least 8 variables and 8 degrees of freedom")
+    matrix, rng = spectra.prepared.matrix, generator(request.seed, Stream.NULL_DATA)
+    limit = request.search_limit(3 * spectra.size // 4 - 2)
+    orders, ranks = [rng.permutation(side) for side in matrix.shape], np.arange(limit.rank + 1)
+    criteria = []
+    for share in np.linspace(0.75, 1, 6):
+        rows, columns = (np.sort(order[: round(share * len(order))]) for order in orders)
+        values = (
+            squared_singular_values(matrix[np.ix_(rows, columns)])
+            if share < 1
+            else spectra.covariance
+        )
+        rate = 1 / len(rows) + 1 / (share * spectra.n_observations)
+        unexplained = np.maximum(tail_sums(values)[: limit.rank + 1] / values.sum(), 1e-12)
+        criteria.append(np.log(unexplained) - _CONSTANTS[:, None] * ranks * rate * math.log(rate))
+    chosen = np.argmin(criteria, axis=2)
+    stable = (chosen == chosen[-1]).all(axis=0) & (chosen[-1] < limit.rank)
+    at = int(stable.argmax()) if stable.any() else -1
+    return Choice(int(chosen[-1, at]), criteria[-1][at], limit=limit)

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Literal
 
 from fabcv.numerics.rules import (
@@ -17,7 +18,7 @@ from fabcv.numerics.rules.spectra import Spectra
 
 SelectorName = Literal[
     "bcv", "threshold", "pa", "horn", "ed", "er", "ic1", "ne", "kaiser", "map", "mdl", "bartlett",
-    "ic2", "ic3", "gr", "kn", "gd", "signflip", "dpa", "screenot", "dyson",
+    "ic2", "ic3", "gr", "kn", "gd", "signflip", "dpa", "screenot", "dyson", "abc", "oc", "ne_real",
 ]  # fmt: skip
 
 
@@ -28,6 +29,7 @@ class Selector:
     curve: str  # what its curve shows
     rule: Callable[[Spectra, Request], Choice] | None  # None for BCV, which reads no spectrum
     draws: bool = False  # it simulates null data, `reps` times
+    white: bool = False  # it assumes one noise variance for all variables
 
 
 SELECTORS = {
@@ -67,6 +69,7 @@ SELECTORS = {
         "detectable",
         "criterion",
         white_noise.nadakuditi_edelman,
+        white=True,
     ),
     "kaiser": Selector(
         "Kaiser's rule", "strong", "correlation eigenvalue", parallel_analysis.kaiser
@@ -82,9 +85,14 @@ SELECTORS = {
         "detectable",
         "criterion",
         classical.minimum_description_length,
+        white=True,
     ),
     "bartlett": Selector(
-        "the Bartlett–Lawley test", "detectable", "test statistic", classical.bartlett_lawley
+        "the Bartlett–Lawley test",
+        "detectable",
+        "test statistic",
+        classical.bartlett_lawley,
+        white=True,
     ),
     "ic2": Selector("Bai and Ng's IC2", "strong", "criterion", econometric.ic2),
     "ic3": Selector("Bai and Ng's IC3", "strong", "criterion", econometric.ic3),
@@ -92,10 +100,18 @@ SELECTORS = {
         "Ahn and Horenstein's growth ratio", "strong", "growth ratio", econometric.growth_ratio
     ),
     "kn": Selector(
-        "Kritchman and Nadler's tests", "detectable", "eigenvalue", white_noise.kritchman_nadler
+        "Kritchman and Nadler's tests",
+        "detectable",
+        "eigenvalue",
+        white_noise.kritchman_nadler,
+        white=True,
     ),
     "gd": Selector(
-        "Gavish and Donoho's threshold", "useful", "eigenvalue", white_noise.gavish_donoho
+        "Gavish and Donoho's threshold",
+        "useful",
+        "eigenvalue",
+        white_noise.gavish_donoho,
+        white=True,
     ),
     "signflip": Selector(
         "sign-flip parallel analysis",
@@ -113,6 +129,25 @@ SELECTORS = {
     "screenot": Selector("ScreeNOT", "useful", "singular value", adaptive.screenot),
     "dyson": Selector(
         "the Dyson equalizer", "detectable", "equalized singular value", adaptive.dyson_equalizer
+    ),
+    "abc": Selector(
+        "Alessi, Barigozzi and Capasso's tuned IC1",
+        "strong",
+        "criterion",
+        econometric.tuned_criterion,
+    ),
+    "oc": Selector(
+        "Cattell's scree, by optimal coordinates",
+        "strong",
+        "correlation eigenvalue",
+        classical.optimal_coordinates,
+    ),
+    "ne_real": Selector(
+        "Nadakuditi and Edelman's, for real data",
+        "detectable",
+        "criterion",
+        partial(white_noise.nadakuditi_edelman, weight=1 / 4),
+        white=True,
     ),
 }
 

@@ -30,8 +30,7 @@ PARTS = ("cases", "race", "noises", "maps")
 SEED = 0
 _SCENARIOS = tuple(SCENARIOS)
 _IN_THE_STUDY: tuple[SelectorName, ...] = ("bcv", "pa", "ed", "er", "ic1", "ne", "kaiser")
-# Horn's rule is left out for its cost: the paper found it nearly the same as permutation.
-_NEW = tuple(n for n in (*methods.ESTIMATES, *SELECTORS) if n not in (*_IN_THE_STUDY, "horn"))
+_NEW = tuple(n for n in (*methods.ESTIMATES, *SELECTORS) if n not in _IN_THE_STUDY)
 _SETTINGS: dict[str, dict[str, Any]] = {
     "quick": {
         "cases": (_SCENARIOS, [(20, 100), (50, 50), (100, 20)], NOISE_DISPERSIONS, 1),
@@ -41,9 +40,9 @@ _SETTINGS: dict[str, dict[str, Any]] = {
     },
     "full": {
         "cases": (_SCENARIOS, SIZES, NOISE_DISPERSIONS, 20),
-        "race": (_SCENARIOS, SIZES, [1], 4),
-        "noises": ([(50, 50), (200, 1000), (1000, 200)], 10),
-        "maps": ([4, 5], [0.1, 1.0], 8),
+        "race": (_SCENARIOS, SIZES, [1], 20),
+        "noises": ([(50, 50), (200, 1000), (1000, 200)], 20),
+        "maps": ([4, 5], [0.1, 1.0], 20),
     },
 }
 

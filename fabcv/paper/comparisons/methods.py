@@ -41,6 +41,12 @@ def _denoise(spectra: Spectra) -> Answer:
     return len(scores), (found.gains * (found.left / found.scales).T) @ scores
 
 
+def _optshrink(spectra: Spectra) -> Answer:
+    """At the rank that BCV chooses for the plain SVD."""
+    options = {"estimator": "optshrink", "mix": False, "reps": 12, "k_max": LARGEST_RANK}
+    return _answer(fabcv.fit(spectra.prepared.matrix, **AS_IN_THE_STUDY | options))
+
+
 def _screenot_package(spectra: Spectra) -> Answer:
     y = spectra.prepared.matrix
     bound = min(LARGEST_RANK, min(y.shape) // 2 - 1)
@@ -71,6 +77,7 @@ def _scikit_learn(spectra: Spectra) -> Answer:
 
 ESTIMATES: dict[str, Callable[[Spectra], Answer]] = {
     "denoise": _denoise,
+    "optshrink": _optshrink,
     "screenot package": _screenot_package,
     "dyson package": _dyson_package,
     "scikit-learn": _scikit_learn,
