@@ -4,6 +4,7 @@ from collections.abc import Iterable
 from typing import Any, Literal
 
 import numpy as np
+import scipy
 import xarray as xr
 
 from fabcv._support import validation
@@ -12,12 +13,12 @@ from fabcv._support.progress import progress_bar
 from fabcv.errors import InputError
 from fabcv.labelled import result, selection
 from fabcv.labelled.doubts.data import about_data
-from fabcv.labelled.doubts.rank import bcv_limit, few_null_draws, limit_remark
+from fabcv.labelled.doubts.rank import EXACT, bcv_limit, few_null_draws, limit_remark
 from fabcv.labelled.matrix import Variables
 from fabcv.labelled.problem import Problem, prepare_problem
 from fabcv.labelled.settings import Settings
 from fabcv.numerics.arrays import Floats
-from fabcv.numerics.fitting.estimators import EstimatorName
+from fabcv.numerics.fitting.estimators import ESTIMATORS, EstimatorName
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.rules import table as rules
 from fabcv.numerics.rules.choice import USUAL_K_MAX, Choice, NotApplicable
@@ -52,6 +53,18 @@ def _apply_rules(problem: Problem, names: list[str], progress: bool | None) -> d
                 outcomes[name] = None, f"does not apply: {error}"
             bar.update()
     return outcomes
+
+
+def _noise_spread(problem: Problem, outcomes: dict[str, Outcome]) -> float:
+    """How many times the noisier variables' variances are the quieter ones', beyond chance."""
+    ranks = [choice.rank for choice, _ in outcomes.values() if choice]
+    if not ranks or not any(rules.SELECTORS[name].white for name in outcomes):
+        return 1.0
+    k, dof = min(int(np.median(ranks)), min(problem.prepared.shape) // 3), problem.prepared.shape[1]
+    variance = problem.fitter.estimate(ESTIMATORS["pca"], k, 1).variance
+    low, high = np.quantile(variance, [0.1, 0.9])
+    by_chance = np.divide(*scipy.special.chdtri(dof - k, [0.1, 0.9]))
+    return float(high / low / by_chance) if low > EXACT * problem.prepared.variance.min() else 1.0
 
 
 def _padded(curves: list[Floats | None], length: int) -> Floats:
@@ -139,9 +152,11 @@ def compare(
             outcomes = _apply_rules(problem, spectral, progress)
         if "bcv" in names:
             problem = prepare_problem(data, covariates, settings, for_bcv=True)
-            found = selection.by_bcv(problem, progress)
-            remark = limit_remark(bcv_limit(found, problem))
-            outcomes["bcv"] = Choice(found.rank, found.curve.by_rank()), remark
+            search = selection.by_bcv(problem, progress)
+            remark = limit_remark(bcv_limit(search, problem))
+            outcomes["bcv"] = Choice(search.rank, search.curve.by_rank()), remark
         problem.warnings += about_data(problem) + few_null_draws(names, problem)
+        spread = _noise_spread(problem, outcomes)
     contents = _contents({name: outcomes[name] for name in names})
-    return result.announced(result.build("comparison", problem, contents, selectors=names))
+    found = result.build("comparison", problem, contents, selectors=names)
+    return result.announced(found.assign_attrs(noise_spread=spread))

@@ -208,14 +208,14 @@ NEED_MORE_OBSERVATIONS = {"mdl", "bartlett"}
             white(150, 60, [300] * 3),
             3,
             NEED_MORE_OBSERVATIONS,
-            {"ne": 5},
+            {"ne": 5, "ne_real": 5},
         ),  # NE overshoots when N > n
         (white(60, 400, []) * 1e-90, 0, set(), {}),
         (planted(noise=0), 2, {"dyson", *NEED_MORE_OBSERVATIONS}, {"map": 0, "dpa": 1}),
         (
             white(3, 40, [200]),
             1,
-            {"ed", "er", "gr", "screenot"},
+            {"ed", "er", "gr", "screenot", "abc"},
             {"map": 0, "ic1": 2, "ic2": 2, "ic3": 2},
         ),
     ],
@@ -227,8 +227,14 @@ def test_every_rule_answers_or_says_why_not(data, rank, refusing, other_ranks):
     ranks, remarks = found["n_factors"].to_series(), found["remark"].to_series()
     assert set(ranks.index[ranks.isna()]) == refusing
     assert all(remarks[name].startswith("does not apply: needs") for name in refusing)
-    above_one = np.linalg.eigvalsh(np.corrcoef((data / data.std()).T)) > 1
-    expected = dict.fromkeys(ranks.dropna().index, rank) | other_ranks | {"kaiser": above_one.sum()}
+    values = np.linalg.eigvalsh(np.corrcoef((data / data.std()).T))[::-1][: len(data) - 1]
+    lines = [
+        np.polyfit([1, len(values) - 1 - at], values[[at + 1, -1]], 1)[1]
+        for at in range(len(values) - 2)
+    ]
+    on_scree = [*(values[:-2] > np.maximum(lines, 1)), False].index(False)
+    by_eye = {"kaiser": (values > 1).sum(), "oc": on_scree}
+    expected = dict.fromkeys(ranks.dropna().index, rank) | other_ranks | by_eye
     assert ranks.dropna().to_dict() == expected
     for name, chosen in ranks.dropna().items():
         assert quietly(fabcv.fit, data, selector=name, reps=39)["n_factors"] == chosen
@@ -283,3 +289,72 @@ def test_threshold_measures_the_fit_that_was_asked_for(how):
     fitted = fabcv.reconstruct(quietly(fabcv.fit, data, 3, center=False, **how))
     found = rule("threshold", data, center=False, **how)["curve"][3]
     assert found == pytest.approx(float(((fitted - target) ** 2).mean()), rel=1e-4)
+
+
+def test_the_weight_for_real_data_halves_nes_misfit():
+    assert_allclose(
+        on_spectrum("ne_real", [5, 1, 1, 1], 40)["curve"], [25 * 2.5**2 + 2, 10.25, 12.25, 14.25]
+    )
+
+
+def test_optimal_coordinates_on_a_worked_example():
+    # The line through 1.1 and the last value reaches only 1.35 at 1.2, but that through 1.2 is
+    # under 2.3: one factor, where Kaiser's rule keeps three.
+    values = np.array([2.3, 1.2, 1.1, 0.6, 0.45, 0.35])
+    correlation = scipy.stats.random_correlation.rvs(values, random_state=0, tol=1e-10)
+    found = rule("oc", with_covariance(correlation, 50))
+    assert_allclose(found["threshold"][1:], [1.2 + 0.85 / 4, 1.35, 1, 1])
+    assert found["n_factors"] == 1
+
+
+def test_the_tuned_criterion_finds_what_ic1_misses():
+    """Their Table 1: five factors under five times their variance in noise. IC1* finds them."""
+    found = []
+    for seed in range(8):
+        rng = np.random.default_rng(seed)
+        data = rng.normal(size=(200, 5)) @ rng.normal(size=(5, 200)) + 5 * rng.normal(
+            size=(200, 200)
+        )
+        found.append(
+            fabcv.compare(data, ["abc", "ic1"], k_max=10, center=False)["n_factors"].values
+        )
+    tuned, plain = np.transpose(found)
+    assert (tuned == 5).sum() >= 7
+    assert (plain < 5).all()
+    curves = (
+        rule(name, data, k_max=10, center=False)["curve"].diff("k") for name in ("abc", "ic1")
+    )
+    assert np.ptp(np.subtract(*curves).values) < 1e-12  # IC1, but for the size of its penalty
+
+
+@pytest.mark.parametrize("shape", [(30, 80), (80, 30)])
+def test_optshrink_against_its_matrix_formula(shape):
+    data = planted(*shape, size=0.5)
+    left, sizes, right = np.linalg.svd(data, full_matrices=False)
+    rest = np.zeros(np.subtract(data.shape, 2))
+    np.fill_diagonal(rest, sizes[2:])
+
+    def transform(z):
+        grams = (rest @ rest.T, rest.T @ rest)
+        return np.prod(
+            [np.trace(z * np.linalg.inv(z**2 * np.eye(len(g)) - g)) / len(g) for g in grams]
+        )
+
+    weights = [
+        -4e-5 * transform(z) / (transform(z + 1e-5) - transform(z - 1e-5)) for z in sizes[:2]
+    ]
+    fit = fabcv.fit(data, 2, estimator="optshrink", center=False)
+    assert_allclose(fabcv.reconstruct(fit), left[:, :2] * weights @ right[:2], atol=1e-6)
+    gaps = fabcv.fit(with_missing(data, 0.02), 2, estimator="optshrink", center=False)
+    assert_allclose(gaps["shrinkage"], fit["shrinkage"], atol=0.03)
+
+
+def test_the_comparison_groups_the_rules_and_sets_apart_those_that_are_misled():
+    even, uneven = (
+        fabcv.summary(quietly(fabcv.compare, white(40, 200, [90, 60]) * scales, "all"))
+        for scales in (1, np.geomspace(1, 4, 40))
+    )
+    assert "set_apart" not in even.tables
+    assert set(uneven.tables["set_apart"].index) == {"ne", "ne_real", "mdl", "bartlett", "kn", "gd"}
+    assert len(uneven.tables["selectors"]) == len(SELECTORS)
+    assert str(uneven).endswith("Keep 2 (bcv) to recover the signal, or 2 (pa) to look for traits.")

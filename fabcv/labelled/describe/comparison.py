@@ -3,6 +3,7 @@
 import math
 from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -12,31 +13,73 @@ from fabcv.labelled.describe.text import Summary
 from fabcv.labelled.labels import texts
 from fabcv.numerics.rules.table import SELECTORS
 
+_UNEQUAL = 3.0
+
+
+def _advice(trusted: pd.DataFrame) -> str:
+    def answer(kind: str, best: str) -> str | None:
+        ranks = trusted["n_factors"][trusted["counts"] == kind]
+        if best in ranks:
+            return f"{ranks[best]:.0f} ({best})"
+        return (
+            f"{ranks.quantile(0.5, 'lower'):.0f} (the middle of the {kind} counts)"
+            if len(ranks)
+            else None
+        )
+
+    aims = {
+        "to recover the signal": answer("useful", "bcv"),
+        "to look for traits": answer("detectable", "pa"),
+    }
+    given = [f"{rank} {aim}" for aim, rank in aims.items() if rank]
+    return (
+        f"Keep {', or '.join(given)}."
+        if given
+        else "Add the rule bcv to see how many help to recover the signal."
+    )
+
 
 def describe_comparison(result: xr.Dataset) -> Summary:
     columns = {name: result[name].values for name in ("n_factors", "counts", "remark")}
     names = result["selector"].values
     table = pd.DataFrame({"rule": [SELECTORS[name].title for name in names], **columns}, names)
-    ranks = table["n_factors"].dropna().astype(int)
+    spread = float(result.attrs.get("noise_spread", 1))
+    white = np.array([SELECTORS[name].white for name in names]) & (spread > _UNEQUAL)
+    answered = table["n_factors"].notna()
+    trusted = table[answered & ~white]
+    ranks = (trusted if len(trusted) else table[answered])["n_factors"].astype(int)
+    which = " not set apart" * bool(len(ranks) < answered.sum())
     if ranks.empty:
         headline = "None of these rules applies to this data."
     elif ranks.min() == ranks.max():
-        headline = f"Every rule chooses {counted(ranks.min(), 'factor')}."
+        headline = f"Every rule{which} chooses {counted(ranks.min(), 'factor')}."
     else:
-        headline = f"The rules choose from {ranks.min()} to {ranks.max()} factors."
-    meaning = (
-        "They answer different questions. Strong factors explain a fixed share of the variance, "
-        "useful ones improve the estimate of the signal, and detectable ones only stand out from "
-        "the noise."
-    )
-    table = table if table["remark"].any() else table.drop(columns="remark")
-    warnings = texts(result.attrs, "warnings")
+        headline = f"The rules{which} choose from {ranks.min()} to {ranks.max()} factors."
+    notes = [
+        *how_read(result),
+        "They answer different questions, and are grouped by those.",
+        f"The seed is {result.attrs['seed']}.",
+    ]
+    if (white & answered).any():
+        notes.append(
+            f"Some variables have about {spread:,.0f} times the noise variance of others, which "
+            "misleads the rules that are set apart."
+        )
+    groups = {
+        kind: trusted[trusted["counts"] == kind] for kind in ("useful", "detectable", "strong")
+    }
+    groups |= {"set_apart": table[answered & white], "not_applicable": table[~answered]}
+    shown = {
+        name: _trimmed(part).drop(columns="counts") for name, part in groups.items() if len(part)
+    }
+    tables = {"selectors": _trimmed(table), **shown}
     return Summary(
-        headline,
-        [*how_read(result), meaning, f"The seed is {result.attrs['seed']}."],
-        warnings,
-        {"selectors": table},
+        headline, notes, texts(result.attrs, "warnings"), tables, advice=_advice(trusted)
     )
+
+
+def _trimmed(table: pd.DataFrame) -> pd.DataFrame:
+    return table if table["remark"].any() else table.drop(columns="remark")
 
 
 def ranks_by_rule(result: xr.Dataset, described: Summary) -> dict[str, Any]:
