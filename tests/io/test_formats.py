@@ -290,11 +290,11 @@ def test_pacific_sea_temperatures():
 @pytest.mark.parametrize(
     ("name", "content", "way_out"),
     [
-        ("a.rds", gzip.compress(b"X\n\0\0"), "R's own format.*write.csv"),
+        ("a.rds", gzip.compress(b"X\n\0\0", mtime=0), "R's own format.*write.csv"),
         ("a", b"ARROW1\0\0", "Feather.*Parquet"),
         ("a.loom", b"\x89HDF", "Save it as .h5ad"),
         ("a.json", b"[[1, 2]]", "JSON"),
-        ("a.nc.gz", gzip.compress(b"CDF\x01"), "gzipped netCDF"),
+        ("a.nc.gz", gzip.compress(b"CDF\x01", mtime=0), "gzipped netCDF"),
     ],
 )
 def test_a_known_format_that_is_not_read_is_named(tmp_path, name, content, way_out):
