@@ -43,7 +43,12 @@ def _denoise(spectra: Spectra) -> Answer:
 
 def _optshrink(spectra: Spectra) -> Answer:
     """At the rank that BCV chooses for the plain SVD."""
-    options = {"estimator": "optshrink", "mix": False, "reps": 12, "k_max": LARGEST_RANK}
+    options: dict[str, Any] = {
+        "estimator": "optshrink",
+        "mix": False,
+        "reps": 12,
+        "k_max": LARGEST_RANK,
+    }
     return _answer(fabcv.fit(spectra.prepared.matrix, **AS_IN_THE_STUDY | options))
 
 
