@@ -1,5 +1,6 @@
 """What is not data, and tables that are laid out in unusual ways."""
 
+import re
 import warnings
 
 import numpy as np
@@ -330,12 +331,16 @@ PIECES = [
 
 def test_any_bytes_give_a_table_or_an_input_error(read):
     rng, tables = np.random.default_rng(0), 0
-    base = list(with_first("name", [f"r{n}" for n in range(40)])[:9].to_csv(index=False))
+    text = with_first("name", [f"r{n}" for n in range(40)])[:9].to_csv(index=False)
+    base = re.split("([,\n])", text)
     for number in range(900):
         if number % 3:
             parts = base[: rng.integers(len(base)) + 1] if number % 5 == 0 else base.copy()
-            for at in rng.integers(len(parts), size=rng.integers(1, 6)):
-                parts[at : at + rng.integers(30) ** 2 // 40] = [PIECES[rng.integers(len(PIECES))]]
+            # Mostly a whole cell, so that many get past the check on the rows' lengths.
+            for at in rng.integers(len(parts), size=rng.integers(1, 4)) // 2 * 2:
+                parts[at : at + rng.choice([0, 1, 1, 1, 1, 6])] = [
+                    PIECES[rng.integers(len(PIECES))]
+                ]
             content = "".join(parts)
         else:
             count = rng.integers(1, 40)
