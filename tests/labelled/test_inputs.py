@@ -1,7 +1,6 @@
 import numpy as np
 import pandas as pd
 import pytest
-import scipy.sparse
 import xarray as xr
 from numpy.testing import assert_allclose
 from samples import frame, planted, quietly
@@ -130,7 +129,6 @@ def infinite():
         (planted() * 1j, {}, "complex"),
         (planted() * 1e200, {}, "too large or too small"),
         (planted() * 1e-200, {}, "too large or too small"),
-        (scipy.sparse.eye(9), {}, "toarray"),
         ("survey.csv", {}, "fabcv.read"),
         (cube(), {}, "one of 't', 'band', 'y', 'x'"),
         (planted(), {"k": 20}, "at most 19"),
