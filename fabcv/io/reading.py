@@ -1,7 +1,7 @@
 """What the user asked of a reader, and what the reader decided."""
 
 import difflib
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -38,12 +38,21 @@ class Reading:
                 raise InputError(f"The file has no column {name!r}. {hint}")
 
 
-def choose_names(names: list[str], columns: list[str] | None, drop: list[str]) -> list[str]:
+def left_out(names: Iterable[str], kept: Iterable[str]) -> list[str]:
+    used = set(kept)
+    others = [name for name in names if name not in used]
+    return [f"Left out as asked: {listing(others, 30)}."] * bool(others)
+
+
+def choose_names(
+    names: list[str], columns: list[str] | None, drop: list[str], notes: list[str]
+) -> list[str]:
     if unknown := [name for name in (*(columns or ()), *drop) if name not in names]:
         raise InputError(f"There is no variable {unknown[0]!r} among {listing(names)}.")
     kept = [name for name in (names if columns is None else columns) if name not in drop]
     if not kept:
         raise InputError("No variable is left after columns and drop.")
+    notes += left_out(names, kept)
     return kept
 
 

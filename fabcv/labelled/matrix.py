@@ -101,9 +101,10 @@ def _free_names(
     return {old: new for old, new in renamed.items() if old != new}
 
 
-def _plain_coordinates(array: xr.DataArray) -> xr.DataArray:
+def plain_coordinates(array: Any) -> Any:
     array = array.copy(deep=False)  # `drop_encoding` copies the values in older xarray
-    for variable in (array.variable, *array.coords.variables.values()):
+    own = [array.variable] if isinstance(array, xr.DataArray) else []
+    for variable in (*own, *array.coords.variables.values()):
         variable.encoding = {}
     for name, coordinate in list(array.coords.items()):
         stacked = isinstance(array.indexes.get(name), pd.MultiIndex)
@@ -162,7 +163,7 @@ def to_matrix(
             str(data[name].attrs.get("units", "")) for name in array["variable"].values
         ]
     notes, warnings = (texts(array.attrs, name) for name in (READING_NOTES, READING_WARNINGS))
-    array = _plain_coordinates(rename_all(array, renamed))
+    array = plain_coordinates(rename_all(array, renamed))
     if on_grid:
         array, layout["grid"] = grid.flat_data(array, [renamed.get(dim, dim) for dim in variables])
     array = array.transpose("variable", ...)

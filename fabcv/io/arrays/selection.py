@@ -33,7 +33,7 @@ def narrowed(array: xr.DataArray, reading: Reading) -> xr.DataArray:
     if "variable" not in array.dims:
         raise InputError(f"columns and drop need a dimension 'variable', but it has {array.dims}.")
     names = [str(label) for label in array.get_index("variable")]
-    kept = choose_names(names, reading.columns, reading.drop)
+    kept = choose_names(names, reading.columns, reading.drop, reading.notes)
     positions = {name: position for position, name in enumerate(names)}
     array = array.assign_coords(variable=array["variable"])
     return array.isel(variable=[positions[name] for name in kept])

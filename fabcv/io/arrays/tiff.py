@@ -130,7 +130,7 @@ def read_maps(folder: Path, reading: Reading) -> xr.DataArray:
         raise InputError("The folder holds no .tif or .tiff files.")
     tiffs.sort(key=_natural)
     files = dict(zip(unique_names(file.stem for file in tiffs), tiffs, strict=True))
-    names = choose_names(list(files), reading.columns, reading.drop)
+    names = choose_names(list(files), reading.columns, reading.drop, reading.notes)
     maps = [_map(files[name], len(names)) for name in names]
     for name, values in zip(names, maps, strict=True):
         if values.shape != maps[0].shape:

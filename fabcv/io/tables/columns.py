@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from fabcv._support.wording import counted, listing
 from fabcv.errors import InputError
 from fabcv.io.cells import TEXT, Text
-from fabcv.io.reading import Reading
+from fabcv.io.reading import Reading, left_out
 from fabcv.io.tables import roles
 from fabcv.io.tables.parser import Parser
 from fabcv.labelled.labels import unique_names
@@ -132,7 +132,7 @@ def assemble(
     first, chosen, dropped = next(iter(table)), set(reading.columns or ()), set(reading.drop)
     marked = {reading.labels, *list(table)[: index or bool(names and unnamed)]}
     known = {*annotations, *roles.annotations(list(table))} - chosen
-    table = {name: column for name, column in table.items() if name not in dropped}
+    every, table = table, {name: column for name, column in table.items() if name not in dropped}
     ids = [n for n in table if (n in marked or roles.always_a_label(n)) and n not in chosen]
     candidates = {n: column for n, column in table.items() if n not in ids and n not in known}
     parser = Parser(
@@ -152,6 +152,7 @@ def assemble(
     _note_codes(matrix, notes)
     kept = {*ids, *numbered, *texts, *known}
     others = {name: column for name, column in table.items() if name in kept}
+    notes += left_out(every, [*variables, *others])
     if long := _if_long(others, list(variables)):
         reading.warnings += long
     elif reading.columns is None and len(texts) > max(len(variables), 2):
