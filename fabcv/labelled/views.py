@@ -5,7 +5,7 @@ import xarray as xr
 
 from fabcv.errors import InputError
 from fabcv.labelled.result import denoising_of, observation_dims
-from fabcv.numerics.arrays import Floats
+from fabcv.numerics.arrays import Floats, Ints
 
 
 def signal_of(fit: xr.Dataset, *, detail: bool = False) -> xr.DataArray:
@@ -61,3 +61,13 @@ def explained_shares(standardised: Floats, correlation: Floats) -> Floats:
     """Each factor's share of the standardised variance. They add up to the mean communality."""
     used = standardised[~np.isnan(standardised).any(axis=1)]
     return (correlation * (used.T @ used)).sum(axis=0) / len(used)
+
+
+def by_main_factor(standardised: Floats) -> Ints:
+    """The variables in groups, by the factor that each loads on most, strongest first."""
+    sizes = np.abs(np.nan_to_num(standardised))
+    if not sizes.shape[1]:
+        return np.arange(len(sizes))
+    return np.lexsort(
+        [-sizes.max(axis=1), np.where(sizes.any(axis=1), sizes.argmax(axis=1), np.inf)]
+    )

@@ -2,6 +2,7 @@
 
 from fabcv.plot.diagnostic import residuals
 from fabcv.plot.factors import loadings, noise_variance, scores
+from fabcv.plot.paths import diagram
 from fabcv.plot.rank import bcv_curve, comparison, scree
 from fabcv.plot.signal import denoising
 from fabcv.plot.tests import p_values, volcano
@@ -10,6 +11,7 @@ __all__ = [
     "bcv_curve",
     "comparison",
     "denoising",
+    "diagram",
     "loadings",
     "noise_variance",
     "p_values",

@@ -16,8 +16,9 @@ from fabcv.plot import style
 _LAGS = 8
 
 
-def _verdict(fired: bool, bad: str) -> str:
-    return bad if fired else "as the model expects"
+def _verdict(fired: bool, bad: str, seen: bool, mild: str) -> str:
+    """A departure can be plain to see, and still too slight for the summary to warn of."""
+    return bad if fired else mild if seen else "as the model expects"
 
 
 def _correlations(ax: Axes, found: Diagnosis) -> None:
@@ -36,8 +37,11 @@ def _correlations(ax: Axes, found: Diagnosis) -> None:
     ax.set_ylim(min(ax.get_ylim()[0], -0.3), max(ax.get_ylim()[1], 0.6))
     style.whole_ticks(ax.xaxis)
     fired = found.spread.fired or any(check.fired for check in found.neighbours.values())
-    title = f"Correlation: {_verdict(fired, 'too much')}"
-    style.finish(ax, title, "distance between cells", "residual correlation", legend=bool(ax.lines))
+    outside = any(np.abs(line.get_ydata()).max(initial=0) > 0.1 for line in ax.lines)
+    title = f"Correlation: {_verdict(fired, 'too much', outside, 'a little')}"
+    style.finish(ax, title, "distance between cells", "residual correlation")
+    if ax.lines:
+        style.legend_below(ax, 3)
 
 
 def _levels(ax: Axes, found: Diagnosis, k: int) -> None:
@@ -56,8 +60,11 @@ def _levels(ax: Axes, found: Diagnosis, k: int) -> None:
     ax.plot(100 * shares, seen, color=style.BLUE, lw=style.LINE, label="observed")
     style.log_if_wide(ax, seen[seen > 0])
     unequal = found.dispersion.fired or found.leverage.fired
-    title = f"Observations: {_verdict(unequal, 'unequal noise')}"
-    style.finish(ax, title, "percentile of observations", "residual mean square", legend=True)
+    apart = bool(np.abs(seen - expected).max() > 0.25 * np.ptp(expected))
+    title = f"Observations: {_verdict(unequal, 'unequal noise', apart, 'the curves part')}"
+    style.legend_below(
+        style.finish(ax, title, "percentile of observations", "residual mean square")
+    )
 
 
 @shared_docs
@@ -83,7 +90,7 @@ def residuals(fit: xr.Dataset, *, ax: Axes | None = None) -> Any:
     found = diagnose(for_plot("residuals", fit))
     if found is None:
         return np.array([style.message(style.axes(ax, (6.4, 2.0)), "The fit leaves no residual.")])
-    panels = style.panels(ax, 2, 2, (4.6, 3.5))
+    panels = style.panels(ax, 2, 2, (4.6, 3.9))
     _correlations(panels[0], found)
     _levels(panels[1], found, fit.sizes["factor"])
     return panels

@@ -1,19 +1,23 @@
 """Plots of what a fit found."""
 
+import json
+from collections import Counter
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
 
+from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
 from fabcv.errors import InputError
 from fabcv.labelled.kinds import for_plot
 from fabcv.labelled.result import observation_dims
 from fabcv.labelled.views import model_deviation, standardised_loadings
 from fabcv.plot import style
-from fabcv.plot.maps import draw_map, grid_maps, is_map
+from fabcv.plot.maps import colour_bar, draw_map, grid_maps, is_map
 
 _MOST_MAPS, _MOST_POINTS = 12, 20_000
 _NO_FACTORS = "No factors were kept."
@@ -98,22 +102,66 @@ def noise_variance(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax.plot(positions, noise, "D", color=style.BLUE, ms=size - 1, label="noise")
     style.log_if_wide(ax, np.concatenate([noise[noise > 0], total[total > 0]]))
     x_title = style.label_variables(ax, fit["variable"].values)
-    return style.finish(
-        ax, f"Noise variances{style.simulated(fit)}", x_title, "variance", legend=True
-    )
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 0.98), ncols=2, frameon=False)
+    return style.finish(ax, f"Noise variances{style.simulated(fit)}", x_title, "variance")
 
 
 def _maps(chosen: xr.DataArray, note: str, ax: Axes | None) -> Any:
     height = style.map_height(chosen, 3.0)
-    panels = style.panels(ax, len(chosen), 2 if len(chosen) == 4 else 3, (3.0, height))
+    panels = style.panels(ax, len(chosen), 2 if len(chosen) == 4 else 3, (3.4, height))
     for panel, one in zip(panels, chosen, strict=True):
-        draw_map(panel, one.values, f"F{one['factor'].item()}{note}")
+        colour_bar(draw_map(panel, one.values, f"F{one['factor'].item()}{note}"))
         note = ""
     return panels
 
 
+def _coordinate(fit: xr.Dataset, name: str) -> pd.Index:
+    sizes = {dim: fit.sizes[dim] for dim in observation_dims(fit)}
+    own = json.loads(fit.attrs["layout"])["names"]
+    names = [n for n in (*sizes, *fit.coords) if fit[n].dims and set(fit[n].dims) <= set(sizes)]
+    given = {own.get(one, str(one)): one for one in names}
+    found = fit[given[validation.one_of("colour", name, given)]].variable
+    return pd.Index(
+        found.to_base_variable().set_dims(sizes).values.ravel(), name=name, tupleize_cols=False
+    )
+
+
+def _coloured(ax: Axes, x: Any, y: Any, values: pd.Index, look: dict[str, Any]) -> None:
+    """Many numbers get a colour scale. Anything else gets a legend of its commonest values."""
+    name = style.as_text(values.name)
+    if values.dtype.kind in "iufM" and values.nunique() > len(style.PALETTE):
+        dated = values.dtype.kind == "M"
+        levels = values.year + values.dayofyear / 366 if dated else values  # type: ignore[attr-defined]
+        colour_bar(ax.scatter(x, y, look["ms"] ** 2, levels, lw=0, rasterized=True), name)
+        return
+    words = np.array([f"{v:g}" if isinstance(v, float) else str(v) for v in values])
+    common = sorted(word for word, _ in Counter(words.tolist()).most_common(len(style.PALETTE) - 1))
+    groups = [(word or "blank", words == word) for word in common] + [
+        ("others", ~np.isin(words, common))
+    ]
+    shown = [
+        (ax.plot(x[inside], y[inside], marker=marker, color=shade, **look)[0], style.as_text(word))
+        for (word, inside), marker, shade in zip(groups, style.MARKERS, style.PALETTE, strict=False)
+        if inside.any()
+    ]
+    ax.legend(
+        *zip(*shown, strict=True),
+        title=name,
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        markerscale=1.6,
+    )
+
+
 @shared_docs
-def scores(fit: xr.Dataset, factors: Sequence[int] | None = None, *, ax: Axes | None = None) -> Any:
+def scores(
+    fit: xr.Dataset,
+    factors: Sequence[int] | None = None,
+    *,
+    colour: str | None = None,
+    ax: Axes | None = None,
+) -> Any:
     """Draw the scores as a scatter, or as maps if the observations have two dimensions.
 
     Parameters
@@ -121,12 +169,14 @@ def scores(fit: xr.Dataset, factors: Sequence[int] | None = None, *, ax: Axes | 
     {fit}
     factors : list of int, optional
         Numbers from 1. The default is the first two, or the first twelve maps.
+    colour : str, optional
+        A coordinate or dimension of the observations, by which to colour a scatter.
     {ax}
 
     Returns
     -------
     matplotlib.axes.Axes or numpy.ndarray of them
-        The scatter, or a panel for each map. Maps are red above zero and blue below.
+        The scatter, or a panel for each map.
 
     Examples
     --------
@@ -139,19 +189,25 @@ def scores(fit: xr.Dataset, factors: Sequence[int] | None = None, *, ax: Axes | 
     available = fit["factor"].values.tolist()
     if not available:
         return style.message(style.axes(ax, (6.4, 2.0)), _NO_FACTORS)
-    most = _MOST_MAPS if len(dims) == 2 else 2
+    as_maps = len(dims) == 2 and colour is None
+    most = _MOST_MAPS if as_maps else 2
     wanted = available[:most] if factors is None else np.atleast_1d(factors).tolist()
-    if not wanted or not set(wanted) <= set(available) or (len(dims) != 2 and len(wanted) > 2):
-        count = "some" if len(dims) == 2 else "one or two"
+    if not wanted or not set(wanted) <= set(available) or (not as_maps and len(wanted) > 2):
+        count = "some" if as_maps else "one or two"
         raise InputError(f"factors must be {count} of 1 to {available[-1]}, not {factors!r}.")
     chosen = fit["scores"].sel(factor=wanted).transpose("factor", *dims)
-    if len(dims) == 2:
+    if as_maps:
         return _maps(chosen, style.simulated(fit), ax)
     values, ax = chosen.values.reshape(len(wanted), -1), style.axes(ax, (5.6, 4.4))
     names = [f"F{label}" for label in wanted]
     if len(wanted) == 1:
         values, names = np.vstack([np.arange(values.shape[1]), values]), ["observation", *names]
-    x, y = values[:, :: -(-values.shape[1] // _MOST_POINTS)]
-    size, opacity = (5, 0.8) if len(x) < 500 else (3, 0.4)
-    ax.plot(x, y, "o", color=style.BLUE, ms=size, alpha=opacity, mew=0, rasterized=True)
+    some = slice(None, None, -(-values.shape[1] // _MOST_POINTS))
+    x, y = values[:, some]
+    size, opacity = (5, 0.8) if len(x) < 500 else (3, 0.5)
+    look: dict[str, Any] = {"ls": "", "ms": size, "alpha": opacity, "mew": 0, "rasterized": True}
+    if colour is None:
+        ax.plot(x, y, marker="o", color=style.BLUE, **look)
+    else:
+        _coloured(ax, x, y, _coordinate(fit, colour)[some], look)
     return style.finish(ax, f"Scores{style.simulated(fit)}", *names)

@@ -45,7 +45,7 @@ def bcv_curve(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     >>> drawn = fabcv.plot.bcv_curve(result)
     """
     result = for_plot("bcv_curve", result)
-    curve, ax = curve_of(result), style.axes(ax)
+    curve, ax = curve_of(result), style.axes(ax, (7.6, 4.6))
     ranks, mean, chosen = curve.ranks, curve.mean, int(np.searchsorted(curve.ranks, curve.rank))
     plausible = certainty(result)[0]
     if len(plausible) > 1:
@@ -57,23 +57,23 @@ def bcv_curve(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
         changes = curve.table - curve.table[:, [chosen]]
         reach = 2 * changes.std(axis=0, ddof=1) / np.sqrt(len(changes))
         look: dict[str, Any] = {"color": style.BLUE, "alpha": 0.25, "lw": 0}
-        label = f"±2 standard errors of the change from rank {curve.rank}"
+        label = f"±2 standard errors, against rank {curve.rank}"
         ax.fill_between(ranks, mean - reach, mean + reach, label=label, **look)
     label = f"mean of {counted(len(curve.table), 'repeat')}"
     ax.plot(ranks, mean, "o-", color=style.BLUE, lw=style.LINE, ms=4, label=label)
     label = f"chosen: rank {curve.rank}"
-    ax.plot(curve.rank, mean[chosen], "X", color=style.RED, ms=12, mec="white", label=label)
+    ax.plot(curve.rank, mean[chosen], label=label, **style.BCV_CHOICE)
     low, high = mean.min(), min(mean.max(), 2.3 * mean[0] - mean.min())
     margin = max(high - low, 1e-3 * high)
     if 0 < 30 * low < high < 1e12 * low:
         ax.set_ylim(low / 3, 3 * high)
         style.log_scale(ax)
     else:
-        ax.set_ylim(low - 0.22 * margin, high + 0.35 * margin)
+        ax.set_ylim(low - 0.22 * margin, high + 0.08 * margin)
     _support_bars(ax, result["k_support"].values)
     style.whole_ticks(ax.xaxis)
     title = f"Bi-cross-validation{style.simulated(result)}"
-    return style.finish(ax, title, "rank", "held-out mean squared error", legend=True)
+    return style.legend_below(style.finish(ax, title, "rank", "held-out mean squared error"))
 
 
 @shared_docs

@@ -11,10 +11,12 @@ from matplotlib.transforms import ScaledTranslation
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PURPLE, SKY, GREY, BLACK = "#CC79A7", "#56B4E9", "#8C8C8C", "#222222"
 PALETTE = (BLUE, ORANGE, GREEN, RED, PURPLE, SKY, BLACK, GREY)
-MARKERS = ("o", "s", "^", "D", "v", "P", "X", "*")
+MARKERS = ("o", "s", "^", "D", "v", "P", "h", "*")
 DASHES = ("-", "--", "-.", ":", (0, (5, 1, 1, 1, 1, 1)), (0, (8, 2)))
 DIVERGING = "RdBu_r"
 LINE = 2.2
+# This cross marks the rank that BCV chose, and nothing else.
+BCV_CHOICE: dict[str, Any] = {"marker": "X", "ls": "", "color": RED, "ms": 12, "mec": "white"}
 MOST_LABELS = 40
 _SIZE = 11
 
@@ -107,7 +109,7 @@ def map_height(values: Any, width: float) -> float:
     return float(np.clip(width * values.shape[-2] / values.shape[-1], 1.2, 1.3 * width)) + 0.4
 
 
-def legend_below(ax: Axes, columns: int = 2) -> Axes:
+def legend_below(ax: Axes, columns: int = 2, size: float = _SIZE - 1) -> Axes:
     """Under the x axis' title, where it can cover no data."""
     below = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
     place: dict[str, Any] = {
@@ -115,5 +117,5 @@ def legend_below(ax: Axes, columns: int = 2) -> Axes:
         "bbox_to_anchor": (0.5, 0),
         "bbox_transform": below,
     }
-    ax.legend(fontsize=_SIZE - 1, frameon=False, ncols=columns, columnspacing=1.2, **place)
+    ax.legend(fontsize=size, frameon=False, ncols=columns, columnspacing=1.2, **place)
     return ax

@@ -19,7 +19,7 @@ from fabcv.labelled.views import (
 from fabcv.numerics.fitting.estimators import ESTIMATORS
 
 
-def _fit_tables(fit: xr.Dataset) -> dict[str, pd.DataFrame]:
+def fit_tables(fit: xr.Dataset) -> dict[str, pd.DataFrame]:
     names = [f"F{label}" for label in fit["factor"].values]
     standardised, correlation = standardised_loadings(fit), factor_correlation(fit)
     noise = fit["noise_variance"].values
@@ -41,7 +41,7 @@ def _describe_factors(fit: xr.Dataset) -> Summary:
     described, settings = describe_rank(fit), settings_of(fit)
     rotation = f", then rotated by {settings['rotation']}" if "rotation" in settings else ""
     described.notes.append(f"Estimated by {ESTIMATORS[settings['estimator']].title}{rotation}.")
-    described.tables = _fit_tables(fit)
+    described.tables = fit_tables(fit)
     return described
 
 
@@ -76,6 +76,6 @@ def describe_fit(fit: xr.Dataset) -> Summary:
         )
     else:
         described.notes.append(
-            "The residuals show no correlated noise and no unequal observations."
+            "The noise is not so correlated, or so unequal between observations, as to matter."
         )
     return described

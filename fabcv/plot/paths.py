@@ -1,0 +1,124 @@
+"""The factors and their variables, as a path diagram."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+from matplotlib.axes import Axes
+
+from fabcv._support import validation
+from fabcv._support.docstrings import shared_docs
+from fabcv.labelled.kinds import for_plot
+from fabcv.labelled.views import by_main_factor, factor_correlation, standardised_loadings
+from fabcv.numerics.arrays import Floats
+from fabcv.plot import style
+
+MOST_VARIABLES = 50
+_VARIABLES_AT, _NUMBERS_AT, _FACTORS_AT = 0.2, 0.25, 0.72
+
+
+def _line(value: float) -> dict[str, Any]:
+    return {
+        "color": style.BLUE if value > 0 else style.RED,
+        "ls": "-" if value > 0 else "--",
+        "lw": 0.4 + 2 * min(abs(value), 1),
+    }
+
+
+def _heights(loadings: Floats) -> Floats:
+    """Each factor lies beside its own variables, and clear of its neighbours."""
+    (count, k), main = loadings.shape, np.abs(loadings).argmax(axis=1)
+    own = np.array(
+        [np.searchsorted(main, factor) + (main == factor).sum() / 2 - 0.5 for factor in range(k)]
+    )
+    return (own + (np.arange(k) + 0.5) * count / k - 0.5) / 2
+
+
+def _correlations(ax: Axes, correlation: Floats, heights: Floats, cutoff: float) -> None:
+    for first, second in zip(
+        *np.nonzero(np.triu(np.abs(correlation) >= max(cutoff, 0.005), 1)), strict=True
+    ):
+        angles, value = np.linspace(0, np.pi, 40), correlation[first, second]
+        bulge = 0.06 + 0.2 * (second - first - 1) / len(heights)
+        middle, half = (
+            (heights[first] + heights[second]) / 2,
+            (heights[second] - heights[first]) / 2,
+        )
+        ax.plot(
+            _FACTORS_AT + 0.02 + bulge * np.sin(angles),
+            middle - half * np.cos(angles),
+            **_line(value),
+        )
+        box = {"fc": "white", "ec": "none", "pad": 1}
+        ax.text(
+            _FACTORS_AT + 0.02 + bulge,
+            middle,
+            f"{value:.2f}",
+            ha="center",
+            va="center",
+            size=9,
+            bbox=box,
+        )
+
+
+@shared_docs
+def diagram(fit: xr.Dataset, cutoff: float = 0.3, *, ax: Axes | None = None) -> Axes:
+    """Draw a line from each factor to the variables that load on it.
+
+    Each variable has its largest standardised loading beside it. Dashed lines are negative, and
+    arcs are correlations between factors. It is clearest after `fabcv.rotate`.
+
+    Parameters
+    ----------
+    {fit}
+    cutoff : float, default 0.3
+        Loadings and correlations of a smaller size are not drawn.
+    {ax}
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+        The plot. Of many variables, it has the fifty that load most.
+
+    Examples
+    --------
+    >>> import fabcv
+    >>> result = fabcv.rotate(fabcv.fit(fabcv.simulate(2, 20, 100), k=3), "oblimin")
+    >>> drawn = fabcv.plot.diagram(result)
+    """
+    fit, cutoff = for_plot("diagram", fit), validation.non_negative("cutoff", cutoff)
+    every = np.nan_to_num(standardised_loadings(fit))
+    ax = style.axes(ax, (7.0, 1.2 + 0.22 * min(len(every), MOST_VARIABLES)))
+    if not every.shape[1]:
+        return style.message(ax, "No factors were kept.")
+    rows = np.argsort(-np.abs(every).max(axis=1), kind="stable")[:MOST_VARIABLES]
+    rows = rows[by_main_factor(every[rows])]
+    loadings, heights = every[rows], _heights(every[rows])
+    for row, (label, own) in enumerate(zip(fit["variable"].values[rows], loadings, strict=True)):
+        ax.text(
+            _VARIABLES_AT - 0.01, row, style.as_text(label, 18), ha="right", va="center", size=10
+        )
+        drawn = np.flatnonzero(np.abs(own) >= cutoff)
+        if drawn.size:
+            largest = own[np.abs(own).argmax()]
+            ax.text(
+                _NUMBERS_AT + 0.02,
+                row,
+                f"{largest:.2f}",
+                ha="right",
+                va="center",
+                size=9,
+                color=_line(largest)["color"],
+            )
+        for factor in drawn:
+            ax.plot([_NUMBERS_AT + 0.03, _FACTORS_AT], [row, heights[factor]], **_line(own[factor]))
+    _correlations(ax, factor_correlation(fit), heights, cutoff)
+    for label, height in zip(fit["factor"].values, heights, strict=True):
+        circle = {"boxstyle": "circle", "fc": "white", "ec": style.BLACK}
+        ax.text(_FACTORS_AT, height, f"F{label}", ha="center", va="center", size=11, bbox=circle)
+    ax.set(xlim=(0, 1), ylim=(len(rows), -1))
+    ax.set_axis_off()
+    part = f", for {len(rows)} of {len(every):,} variables" * (len(rows) < len(every))
+    return style.finish(
+        ax, f"Standardised loadings of {cutoff:g} or more{part}{style.simulated(fit)}"
+    )
