@@ -19,11 +19,12 @@ from fabcv.io.reading import PARSED, choose_names
 from fabcv.io.tables.delimited import read_delimited
 from fabcv.io.tables.samples import with_samples
 from fabcv.labelled.describe.text import Summary
-from fabcv.labelled.grid import flat
 from fabcv.labelled.kinds import KINDS, kind_of
+from fabcv.labelled.labels import READING_NOTES
 from fabcv.labelled.matrix import logged
 from fabcv.numerics.rotation import ROTATIONS
-from fabcv.report.files import check_free, write_files
+from fabcv.report.document import Context
+from fabcv.report.files import check_free, signal_files, write_files
 from fabcv.report.maps import MAP_FILES
 
 _LISTS = ("columns", "drop", "missing", "covariates", "selectors")
@@ -45,7 +46,9 @@ def _as_read(given: dict[str, Any]) -> xr.DataArray:
     columns, drop = reading.pop("columns"), reading.pop("drop")
     if unused := [name for name, value in reading.items() if value is not None]:
         raise InputError(f"--{unused[0].replace('_', '-')} is for reading a FILE, not an example.")
-    return data.sel(variable=choose_names(data["variable"].values.tolist(), columns, drop or []))
+    notes: list[str] = []
+    kept = choose_names(data["variable"].values.tolist(), columns, drop or [], notes)
+    return data.sel(variable=kept).assign_attrs({READING_NOTES: json.dumps(notes)})
 
 
 def _data(given: dict[str, Any]) -> xr.DataArray:
@@ -88,14 +91,14 @@ def _run(method: Callable[..., xr.Dataset], given: dict[str, Any], names: tuple[
         validation.one_of("rotate", rotation, ROTATIONS)
     result = method(_data(given), **_taken_by(method, given))
     result = fabcv.rotate(result, rotation) if rotation else result
-    if "data" not in result or flat(result)["data"].ndim < 3:
-        names = tuple(name for name in names if name not in MAP_FILES)
+    if "signal.csv" in names:
+        names = (*kind_of(result).files, *signal_files(result))
     described = fabcv.summary(result).reworded("shell")
     if folder is not None:
         title = (
             Path(given["file"]).absolute().name if given["file"] else f"Example: {given['example']}"
         )
-        write_files(result, described, title, folder, names)
+        write_files(result, described, Context(title, logs=given["log"]), folder, names)
     files = [] if folder is None else [str(folder / name) for name in names]
     if given["as_json"]:
         print(_as_json(result, described, files))

@@ -1,6 +1,6 @@
 """Writing a result's files into a folder."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from pathlib import Path
 
 import xarray as xr
@@ -11,8 +11,8 @@ from fabcv.io.spreadsheet import to_csv_bytes
 from fabcv.io.store import save
 from fabcv.labelled.describe.text import Summary
 from fabcv.labelled.grid import flat
+from fabcv.report.document import Context, report_html
 from fabcv.report.maps import MAP_FILES
-from fabcv.report.page import report_html
 from fabcv.report.tables import TABLES
 
 
@@ -29,7 +29,7 @@ def check_free(folder: Path, names: Iterable[str], *, overwrite: bool) -> None:
 
 
 def write_files(
-    result: xr.Dataset, described: Summary, title: str, folder: Path, names: Iterable[str]
+    result: xr.Dataset, described: Summary, context: Context, folder: Path, names: Sequence[str]
 ) -> None:
     """No file takes its place until all are written."""
     folder.mkdir(parents=True, exist_ok=True)
@@ -42,4 +42,8 @@ def write_files(
             elif name.endswith(".nc"):
                 save(result, staging / name)
             else:
-                (staging / name).write_bytes(report_html(result, described, title))
+                (staging / name).write_bytes(report_html(result, described, context, names))
+
+
+def signal_files(fit: xr.Dataset) -> tuple[str, ...]:
+    return "signal.csv", *(MAP_FILES if flat(fit)["data"].ndim > 2 else ())

@@ -8,6 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from fabcv.labelled.describe.association import TEST_COLUMNS
+from fabcv.labelled.describe.fit import fit_tables
 from fabcv.labelled.grid import grid_of
 from fabcv.labelled.views import signal_of
 
@@ -62,6 +63,9 @@ TABLES: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {
     ),
     "loadings.csv": lambda fit: _by_variable(fit).join(
         pd.DataFrame(fit["loadings"].values, columns=_factor_names(fit))
+    ),
+    "standardised_loadings.csv": lambda fit: _by_variable(fit).join(
+        fit_tables(fit)["variables"].drop(columns="noise_variance").reset_index(drop=True)
     ),
     "noise_variance.csv": lambda fit: _by_variable(fit).assign(
         noise_variance=fit["noise_variance"].values, offset=fit["offset"].values

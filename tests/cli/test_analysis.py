@@ -111,3 +111,21 @@ def test_fred_md_as_it_is(real_data, tmp_path, capsys):
     assert "Use --scale" in " ".join(answer["warnings"])
     assert "correlated noise" in " ".join(answer["warnings"])
     assert fabcv.reconstruct(fabcv.load(tmp_path / "fit.nc")).notnull().all()
+
+
+def test_the_report_can_be_handed_on(survey, tmp_path):
+    flags = "--drop v2 --rotate varimax --seed 7 --reps 12"
+    assert main(["fit", survey, "--out", str(tmp_path), *flags.split()]) == 0
+    page = (tmp_path / "report.html").read_text(encoding="utf-8")
+    assert re.findall("<h2>(.*?)<", page)[:2] == ["Answer", "The factors"]
+    assert page.count("<img") == page.count("<figcaption") == 7
+    assert "Left out as asked: &#x27;v2&#x27;" in page
+    methods = re.search("<blockquote>.*</blockquote>", page)[0]
+    for fact in ("11 variables in 80", "12 random", "varimax", "seed 7", fabcv.__version__, "2016"):
+        assert fact in methods
+    raw, standardised = (
+        pd.read_csv(tmp_path / f"{name}loadings.csv", index_col=0)["F1"]
+        for name in ("", "standardised_")
+    )
+    assert_allclose(raw / standardised, frame(12, 80).drop(columns="v2").std(), rtol=0.03)
+    assert f"{standardised.abs().max():.2f}</b>" in page

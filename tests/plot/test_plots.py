@@ -9,6 +9,7 @@ import fabcv
 from fabcv import plot
 from fabcv.labelled.kinds import KINDS
 from fabcv.plot.render import png_of
+from fabcv.report.document import Context
 from fabcv.report.files import write_files
 
 
@@ -71,10 +72,40 @@ def test_ranks_0_and_1_work_through_everything(tmp_path, k, kind):
         data = xr.DataArray(data.reshape(10, 12, 12), dims=("y", "x", "variable"))
     fit = fabcv.rotate(fabcv.fit(data, reps=24), "oblimin")
     assert fit.sizes["factor"] == int(fit["n_factors"]) == k
-    write_files(fit, fabcv.summary(fit), "title", tmp_path, (*KINDS["fit"].files, "signal.csv"))
+    write_files(
+        fit, fabcv.summary(fit), Context("title"), tmp_path, (*KINDS["fit"].files, "signal.csv")
+    )
     loaded = fabcv.load(tmp_path / "fit.nc")
     xr.testing.assert_identical(loaded, fit)
     assert fabcv.reconstruct(loaded).notnull().sum() == 1440
     assert_allclose(fabcv.transform(loaded, data), fit["scores"], atol=1e-5)
-    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") == 6
+    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") == 7
     assert len((tmp_path / "scores.csv").read_text().splitlines()) == 121
+
+
+def test_the_diagram_draws_the_loadings_above_the_cutoff():
+    fit = fabcv.rotate(fabcv.fit(frame(9), 2), "varimax")
+    loadings = fabcv.summary(fit).tables["variables"][["F1", "F2"]].to_numpy()
+    for cutoff in (0.1, 0.6):
+        styles = [line.get_linestyle() for line in plot.diagram(fit, cutoff=cutoff).lines]
+        assert styles.count("-") == (loadings >= cutoff).sum()
+        assert styles.count("--") == (loadings <= -cutoff).sum()
+
+
+def test_scores_are_coloured_by_a_coordinate():
+    data = xr.DataArray(planted(20, 60), dims=("observation", "variable"))
+    data = data.assign_coords(site=("observation", [*"abb"] * 20), age=("observation", range(60)))
+    fit = fabcv.fit(data, 2)
+    groups = plot.scores(fit, colour="site").lines
+    assert_allclose(groups[0].get_xdata(), fit["scores"][0, ::3])
+    assert_allclose(plot.scores(fit, colour="age").collections[0].get_array(), range(60))
+    with pytest.raises(fabcv.InputError, match="site"):
+        plot.scores(fit, colour="sight")
+
+
+@pytest.mark.parametrize(("spread", "expected"), [(0, True), (0.25, False), (1, False)])
+def test_the_residual_plot_calls_curves_that_part_by_their_name(spread, expected):
+    rng = np.random.default_rng(0)
+    noise = rng.normal(size=(2000, 30)) * rng.lognormal(0, spread, (2000, 1))
+    fit = quietly(fabcv.fit, planted(30, 2000, noise=0) + noise, 2)
+    assert ("as the model expects" in plot.residuals(fit)[1].get_title("left")) == expected

@@ -1,0 +1,112 @@
+"""The report on one result: the answer first, then the evidence, the data and the methods."""
+
+import base64
+import html
+import itertools
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import partial
+
+import xarray as xr
+
+import fabcv
+from fabcv._support.wording import listing
+from fabcv.labelled.describe.reading import how_read
+from fabcv.labelled.describe.text import Summary
+from fabcv.labelled.grid import flat
+from fabcv.labelled.kinds import plots_of
+from fabcv.labelled.result import settings_of
+from fabcv.report.loadings import loadings_html
+from fabcv.report.methods import CITATION, methods_paragraph
+from fabcv.report.page import page
+
+_CHECKS = ("scree", "noise_variance", "residuals", "p_values")
+_FILES = {
+    "fit.nc": "the whole result, for fabcv.load",
+    "tests.nc": "the whole result, for fabcv.load",
+    "comparison.nc": "the whole result, for fabcv.load",
+    "loadings.csv": "loadings in the data's own units, which are not those shown here",
+    "standardised_loadings.csv": (
+        "the loadings shown here: divided by each variable's standard deviation"
+    ),
+    "scores.csv": "each observation's scores on the factors",
+    "noise_variance.csv": "each variable's noise variance and mean",
+    "signal.csv": "the denoised data",
+    "signal.nc": "the denoised maps, as netCDF",
+    "signal_maps": "the denoised maps, as TIFFs",
+    "tests.csv": "every variable's effect and p-value",
+    "ranks.csv": "each rule's rank",
+}
+
+
+@dataclass(frozen=True)
+class Context:
+    """What a report says that the result cannot know."""
+
+    title: str
+    evidence: xr.Dataset | None = None  # BCV's result, if the user then took another rank
+    left_out: Sequence[str] = ()
+    logs: bool = False
+
+
+def _paragraphs(texts: Iterable[str], kind: str = "") -> str:
+    return "".join(f'<p class="{kind}">{html.escape(text)}</p>' for text in texts)
+
+
+def _figures(sources: dict[str, xr.Dataset], numbers: Iterable[int]) -> str:
+    # matplotlib is loaded only when a report is written.
+    from fabcv.plot.render import png_of
+    from fabcv.report.figures import CAPTIONS, size_of
+
+    parts = []
+    for (plot, result), number in zip(sources.items(), numbers, strict=False):
+        png = png_of(partial(_draw, plot, result), size_of(plot, result))
+        source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
+        parts.append(
+            f'<figure><img alt="{plot.replace("_", " ")}" src="{source}">'
+            f"<figcaption><b>Figure {number}.</b> "
+            f"{html.escape(CAPTIONS[plot])}</figcaption></figure>"
+        )
+    return "".join(parts)
+
+
+def _draw(plot: str, result: xr.Dataset, ax: object) -> None:
+    getattr(fabcv.plot, plot)(result, ax=ax)
+
+
+def report_html(
+    result: xr.Dataset, described: Summary, context: Context, files: Iterable[str]
+) -> bytes:
+    result, numbers, evidence = flat(result), itertools.count(1), context.evidence
+    plots = ({} if evidence is None else {"bcv_curve": evidence}) | dict.fromkeys(
+        plots_of(result), result
+    )
+    first = {name: plots.pop(name) for name in list(plots)[:1]}
+    checks = {name: plots.pop(name) for name in _CHECKS if name in plots}
+    start = next(at for at, note in enumerate(described.notes) if note.startswith("Read as "))
+    reading = described.notes[start : start + len(how_read(result))]
+    notes = [note for note in described.notes if note not in reading]
+    if evidence is not None:
+        notes.insert(0, f"Bi-cross-validation chose {int(evidence['n_factors'])}.")
+    reading += [f"Left out as asked: {listing(context.left_out, 100)}."] * bool(context.left_out)
+    logs = "Each value x was replaced by log(1 + x) first. " * context.logs
+    is_fit = "loadings" in result and "method" not in settings_of(result)
+    methods = _paragraphs([logs + methods_paragraph(result, evidence), CITATION])
+    sections = {
+        "Answer": _paragraphs([described.headline], "answer")
+        + _figures(first, numbers)
+        + _paragraphs(notes)
+        + ("" if is_fit else described.tables_html()),
+        "Warnings": _paragraphs(described.warnings, "warning"),
+        "The factors": (loadings_html(result) if is_fit else "") + _figures(plots, numbers),
+        "Checks": _figures(checks, numbers),
+        "The data": _paragraphs(reading),
+        "Methods": (f"<blockquote>{methods}</blockquote>"),
+        "Files": "".join(
+            f"<p><code>{name}</code>: {_FILES[name]}.</p>" for name in files if name in _FILES
+        ),
+    }
+    body = "\n".join(
+        f"<h2>{heading}</h2>{content}" for heading, content in sections.items() if content
+    )
+    return page(context.title, body).encode(errors="replace")
