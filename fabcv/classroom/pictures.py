@@ -19,8 +19,24 @@ CATEGORY_LOOKS = {
 }
 
 
-def _legend(ax: Axes, place: Any = "upper right") -> None:
-    ax.legend(loc=place, fontsize=9, framealpha=0.85, edgecolor="none", handlelength=1.5)
+RULE_NAMES = {
+    "bcv": "bi-cross-validation", "threshold": "fabcv's threshold", "pa": "parallel analysis",
+    "ed": "eigenvalue gaps", "er": "eigenvalue ratios", "ic1": "information criterion",
+    "ne": "white-noise spread",
+}  # fmt: skip
+_SETTING: dict[str, Any] = {
+    "marker": "o",
+    "ls": "",
+    "ms": 13,
+    "mfc": "none",
+    "mec": style.BLACK,
+    "mew": 2,
+    "label": "your setting",
+}
+
+
+def _legend(ax: Axes, columns: int = 1) -> None:
+    style.legend_below(ax, columns, 9)
 
 
 def spectrum(result: xr.Dataset, ax: Axes) -> None:
@@ -38,13 +54,16 @@ def spectrum(result: xr.Dataset, ax: Axes) -> None:
         ax.axhline(level, color=style.BLACK, ls=dashes, lw=1.4, label=name)
     style.log_if_wide(ax, values)
     style.whole_ticks(ax.xaxis)
-    style.finish(ax, "Spectrum (simulated data)", "component", "eigenvalue after whitening")
-    _legend(ax)
+    style.finish(ax, "Factors (simulated data)", "component", "eigenvalue, at equal noise")
+    _legend(ax, 2)
 
 
 def error_range(result: xr.Dataset, ax: Axes, *, zoom: bool) -> tuple[float, float]:
     """All of the curves that `errors` drew, or the part near their minima."""
-    lows, highest = [np.nanmin(line.get_ydata()) for line in ax.lines], ax.dataLim.y1
+    lows, highest = (
+        [np.nanmin(line.get_ydata()) for line in ax.lines[:2]],
+        max(np.nanmax(line.get_ydata()) for line in ax.lines[:2]),
+    )
     reach = 2 * np.ptp(result["true_error"].values[int(result["oracle_rank"]) :])
     top = min(highest, max(lows) + 1.5 * reach) if zoom and reach else highest
     margin = 0.07 * (top - min(lows))
@@ -53,61 +72,64 @@ def error_range(result: xr.Dataset, ax: Axes, *, zoom: bool) -> tuple[float, flo
 
 def errors(result: xr.Dataset, held_out: xr.DataArray, ax: Axes, *, zoom: bool = True) -> None:
     """The true error beside the held-out error less the noise, which is what BCV estimates."""
-    curves = {
-        "true": (result["true_error"].values, style.BLACK, "o-"),
-        "BCV, less the noise": (
-            held_out.values - float(result["noise_variance"].mean()),
-            style.BLUE,
-            "s--",
-        ),
-    }
-    for name, (values, colour, look) in curves.items():
-        best = int(np.nanargmin(values))
-        ax.plot(result["k"], values, look, color=colour, ms=4, lw=1.8, label=f"{name}: {best}")
-        ax.plot(best, values[best], "X", color=style.RED, ms=12, mec="white")
+    true, estimate = (
+        result["true_error"].values,
+        held_out.values - float(result["noise_variance"].mean()),
+    )
+    best, chosen, real = int(true.argmin()), int(np.nanargmin(estimate)), result.sizes["factor"]
+    ax.plot(result["k"], true, "o-", color=style.BLACK, ms=4, lw=1.8, label="real error")
+    ax.plot(
+        result["k"], estimate, "s--", color=style.BLUE, ms=4, lw=1.8, label="BCV's estimate of it"
+    )
+    ax.axvline(real, color=style.GREY, ls=":", label=f"true rank: {real}")
+    ax.plot(
+        best, true[best], "*", color=style.GREEN, ms=16, mec="white", label=f"best rank: {best}"
+    )
+    ax.plot(chosen, estimate[chosen], label=f"BCV's choice: {chosen}", **style.BCV_CHOICE)
     ax.set_ylim(*error_range(result, ax, zoom=zoom))
     style.whole_ticks(ax.xaxis)
-    style.finish(ax, "Error and its best rank", "rank", "mean squared error")
-    _legend(ax)
+    style.finish(ax, "Error at each rank", "rank", "error in the signal")
+    _legend(ax, 2)
 
 
 def rule_losses(result: xr.Dataset, ax: Axes) -> None:
     ree, ranks = result["ree"].values, result["n_factors"].values
     names = [
-        f"{name}: {'–' if np.isnan(k) else int(k)}"
+        f"{RULE_NAMES[name]}: {'–' if np.isnan(k) else int(k)}"
         for name, k in zip(result["selector"].values, ranks, strict=True)
     ]
     reach = max(ree[np.isfinite(ree)].max(), 0.1)
-    bars = ax.barh(names, np.nan_to_num(ree, posinf=reach), color=style.ORANGE)
-    ax.bar_label(bars, ["" if np.isnan(value) else f"{value:.2f}" for value in ree], padding=3)
-    ax.set(xlim=(0, 1.35 * reach), ylim=(len(names) - 0.5, -0.5))
-    style.finish(ax, f"Ranks (oracle: {int(result['oracle_rank'])})", "REE")
+    bars = ax.barh(names, np.nan_to_num(ree, posinf=reach), color=style.SKY)
+    ax.bar_label(bars, ["" if np.isnan(value) else f"{value:.0%}" for value in ree], padding=3)
+    ax.set(xticks=[], xlim=(0, 1.45 * reach), ylim=(len(names) - 0.5, -0.5))
+    style.finish(ax, "Each rule's rank", "extra error, over\nthe best rank's")
 
 
 def error_by_steps(result: xr.Dataset, steps: int, k: int, ax: Axes) -> None:
     path = result["true_error"].sel(k=k)
     ax.plot(path["steps"], path, color=style.BLUE, lw=style.LINE)
     ax.axvline(3, color=style.GREY, ls=":", label="the paper's 3 steps")
-    ax.plot(steps, path.sel(steps=steps), "X", color=style.RED, ms=12, mec="white")
-    style.finish(ax, f"Rank {k} (simulated data)", "steps", "mean squared error")
-    _legend(ax, "lower right")
+    ax.plot(steps, path.sel(steps=steps), **_SETTING)
+    style.finish(ax, f"Rank {k} (simulated data)", "steps", "error in the signal")
+    _legend(ax)
 
 
 def error_by_rank(result: xr.Dataset, steps: int, k: int, ax: Axes) -> None:
     path = result["true_error"].sel(steps=steps)
     ax.plot(path["k"], path, "o-", color=style.BLUE, lw=style.LINE, ms=4)
-    ax.plot(k, path.sel(k=k), "X", color=style.RED, ms=12, mec="white")
+    ax.plot(k, path.sel(k=k), **_SETTING)
     style.whole_ticks(ax.xaxis)
-    style.finish(ax, f"After {steps} step{'s' * (steps > 1)}", "rank", "mean squared error")
+    style.finish(ax, f"After {steps} step{'s' * (steps > 1)}", "rank", "error in the signal")
+    _legend(ax)
 
 
 def variances(result: xr.Dataset, ax: Axes) -> None:
     true, fitted = result["noise_variance"].values, result["estimated_variance"].values
     collapsed, floor = result["collapsed"].values, 0.01 * true.min()
     ends = [true.min() / 2, true.max() * 2]
-    ax.plot(ends, ends, color=style.GREY, lw=1)
+    ax.plot(ends, ends, color=style.GREY, lw=1, label="a perfect estimate")
     ax.plot(true[~collapsed], fitted[~collapsed], "o", color=style.BLUE, ms=5)
-    label = f"collapsed: {collapsed.sum()}"
+    label = f"collapsed to under 1% of the truth: {collapsed.sum()}"
     ax.plot(
         true[collapsed], np.full(collapsed.sum(), floor), "v", color=style.RED, ms=9, label=label
     )
@@ -115,7 +137,7 @@ def variances(result: xr.Dataset, ax: Axes) -> None:
     style.log_scale(ax)
     style.log_scale(ax, "x")
     style.finish(ax, "Noise variances", "true", "estimated")
-    _legend(ax, "upper left")
+    _legend(ax)
 
 
 def blocks(result: xr.Dataset, share: float, ax: Axes) -> None:
@@ -142,10 +164,15 @@ def rank_by_share(result: xr.Dataset, share: float, ax: Axes) -> None:
     ranks = result["rank_by_share"]
     ax.plot(100 * ranks["share"], ranks, "o-", color=style.BLUE, lw=style.LINE, ms=5)
     ax.axhline(
-        int(result["oracle_rank"]), color=style.BLACK, ls="--", lw=1.4, label="oracle's rank"
+        int(result["oracle_rank"]), color=style.BLACK, ls="--", lw=1.4, label="the best rank"
     )
-    ax.axvline(100 * float(result["perry_share"]), color=style.GREEN, lw=2, label="Perry's size")
-    ax.plot(100 * share, ranks.sel(share=share), "X", color=style.RED, ms=12, mec="white")
+    ax.axvline(
+        100 * float(result["perry_share"]),
+        color=style.GREEN,
+        lw=2,
+        label="the size that theory suggests (Perry's)",
+    )
+    ax.plot(100 * share, ranks.sel(share=share), label="BCV's choice", **style.BCV_CHOICE)
     style.whole_ticks(ax.yaxis)
-    style.finish(ax, "Rank (simulated data)", "cells held in, %", "chosen rank")
-    _legend(ax, "upper left")
+    style.finish(ax, "Rank (simulated data)", "cells held in, %", "BCV's rank")
+    _legend(ax)

@@ -10,10 +10,26 @@ from matplotlib.figure import Figure
 from fabcv.classroom import experiments
 from fabcv.classroom import pictures as draw
 from fabcv.labelled.scenarios import CATEGORIES, SCENARIOS, simulate
-from fabcv.widgets.panel import Panel, row, show, sized
+from fabcv.widgets.panel import Panel, as_html, row, show, sized
 
 _SIDES = (10, 20, 30, 50, 80, 100, 150, 200, 300, 500, 1000, 2000)
 _OWN = "own"
+_ABOUT_NOISE = "'Uneven noise' is the variance of the variables' noise variances, whose mean is 1."
+_ABOUT_SCENARIOS = (
+    "A factor under the detection threshold cannot be seen. A harmful one can, but keeping it "
+    "adds more noise than signal. Useful and strong ones lie above the estimation threshold. So"
+    " the best rank, which has the least error, is often below the true one. "
+    "Bi-cross-validation (BCV) estimates that error without knowing the signal."
+)
+_ABOUT_ESA = (
+    "Each step fits the signal under the last noise variances, and then estimates those again. "
+    "With too many steps a variance collapses: the fit follows that variable's noise."
+)
+_ABOUT_HOLDOUT = (
+    "Bi-cross-validation (BCV) fits the held-in block, and predicts the held-out one through "
+    "the two grey ones. A small block misses weak factors, and a large one leaves little to "
+    "judge by."
+)
 
 
 def _slider(name: str, low: int, high: int, value: int, **look: Any) -> Any:
@@ -38,8 +54,9 @@ class _Explorer(Panel):
         shape: tuple[int, int],
         instant_cells: int,
         views: dict[str, Any],
+        about: str,
     ) -> None:
-        super().__init__((10.5, 3.5))
+        super().__init__((10.5, 4.2))
         self._experiment, self._instant_cells = experiment, instant_cells
         self._computed: xr.Dataset | None = None
         named = [(f"Scenario {number}", number) for number in SCENARIOS] + [("Own counts", _OWN)]
@@ -53,7 +70,7 @@ class _Explorer(Panel):
             ),
             "n_variables": _choice_slider("variables", _SIDES, shape[0]),
             "n_observations": _choice_slider("observations", _SIDES, shape[1]),
-            "noise_dispersion": _choice_slider("Var(σ²)", (0, 0.3, 1, 3, 10), 1),
+            "noise_dispersion": _choice_slider("uneven noise", (0, 0.3, 1, 3, 10), 1),
             "seed": widgets.BoundedIntText(
                 0, min=0, max=10**9, description="seed", **sized("180px")
             ),
@@ -67,6 +84,7 @@ class _Explorer(Panel):
             row(*views.values()),
             self._status,
             self._image,
+            widgets.HTML(as_html(f"{about} {_ABOUT_NOISE}", "opacity:0.75")),
         ]
         self._on(self._data_changed, *data)
         self._on(self._counts_changed, *counts)
@@ -118,7 +136,7 @@ class _Explorer(Panel):
 
     @staticmethod
     def _three_axes(figure: Figure) -> Any:
-        margins = {"left": 0.07, "right": 0.985, "bottom": 0.15, "top": 0.9, "wspace": 0.46}
+        margins = {"left": 0.07, "right": 0.985, "bottom": 0.32, "top": 0.92, "wspace": 0.36}
         return figure.subplots(1, 3, gridspec_kw=margins)
 
     def _adapt(self, computed: xr.Dataset) -> None:
@@ -131,7 +149,9 @@ class _Explorer(Panel):
 class ScenarioExplorer(_Explorer):
     def __init__(self) -> None:
         zoom = widgets.Checkbox(True, description="zoom in on the least error", **sized("330px"))
-        super().__init__(experiments.rank_choices, 2, (100, 150), 30_000, {"zoom": zoom})
+        super().__init__(
+            experiments.rank_choices, 2, (100, 150), 30_000, {"zoom": zoom}, _ABOUT_SCENARIOS
+        )
 
     def _view_changed(self) -> None:
         if self._computed is not None:
@@ -143,6 +163,7 @@ class ScenarioExplorer(_Explorer):
         self.result = computed
         draw.spectrum(computed, axes[0])
         draw.errors(computed, computed["held_out_error"], axes[1], zoom=self._value("zoom"))
+        axes[2].set_position((0.86, 0.32, 0.135, 0.6))  # leaves room for the rules' names
         draw.rule_losses(computed, axes[2])
         counts = ", ".join(f"{self._value(name)} {name}" for name in CATEGORIES)
         self._say(
@@ -157,7 +178,7 @@ class EsaExplorer(_Explorer):
             "steps": _slider("steps", 1, experiments.STEPS, 3, **sized("410px")),
             "k": _slider("rank", 1, 10, 6, **sized("410px")),
         }
-        super().__init__(experiments.esa_paths, 1, (20, 100), 8000, views)
+        super().__init__(experiments.esa_paths, 1, (20, 100), 8000, views, _ABOUT_ESA)
 
     def _adapt(self, computed: xr.Dataset) -> None:
         self.controls["k"].max = int(computed["k"][-1])
@@ -177,7 +198,7 @@ class EsaExplorer(_Explorer):
 class HoldoutExplorer(_Explorer):
     def __init__(self) -> None:
         views = {"share": _choice_slider("held in", [("", 0.0)], 0.0, "540px")}
-        super().__init__(experiments.holdout_sizes, 5, (50, 80), 5000, views)
+        super().__init__(experiments.holdout_sizes, 5, (50, 80), 5000, views, _ABOUT_HOLDOUT)
 
     def _adapt(self, computed: xr.Dataset) -> None:
         perry, slider = float(computed["perry_share"]), self.controls["share"]
