@@ -10,12 +10,14 @@ import time
 from contextlib import contextmanager
 from pathlib import Path
 
+import numpy as np
 import pytest
 from playwright.sync_api import expect, sync_playwright
+from samples import planted
 
 PROGRAMS = Path(sys.executable).parent
 PATIENCE = 180_000
-LAPTOP = {"width": 1366, "height": 768}
+WINDOW = {"width": 1000, "height": 1100}
 expect.set_options(timeout=PATIENCE)
 
 
@@ -67,7 +69,7 @@ def chromium():
 
 
 def new_page(browser):
-    page = browser.new_context(viewport=LAPTOP).new_page()
+    page = browser.new_context(viewport=WINDOW).new_page()
     page.set_default_timeout(PATIENCE)
     return page
 
@@ -85,3 +87,15 @@ def screenshot(target, name):
     """Set FABCV_SCREENSHOTS to a folder to look at them."""
     if folder := os.environ.get("FABCV_SCREENSHOTS"):
         target.screenshot(path=Path(folder, f"{name}.png"))
+
+
+def upload(page, cell, path):
+    with page.expect_file_chooser() as chooser:
+        cell.get_by_role("button", name="Upload a file").click()
+    chooser.value.set_files(path)
+
+
+def large_file(path, megabytes):
+    """An array of 50 variables. Returns the number of observations."""
+    np.save(path, planted(50, count := 2500 * megabytes))
+    return count

@@ -23,6 +23,12 @@ _IN_THE_WIDGET = {
     "fabcv.from_covariance(matrix, n_observations)": "the box 'observations'",
     "scale=True": "the box 'standardise'",
     "k": "the slider 'rank'",
+    'selector="pa"': "the view 'Other rules'",
+    "fabcv.denoise": "the task 'Denoise'",
+    "fabcv.fit": "the task 'Find factors'",
+    "fabcv.plot.denoising": "the view 'Denoised'",
+    "counts=True": "yes in the box 'raw counts'",
+    "counts=False": "no",
 }
 
 

@@ -5,6 +5,7 @@ from typing import Any
 from fabcv._support.extras import import_extra as _import_extra
 
 _import_extra("ipywidgets", "widgets")
+_import_extra("anywidget", "widgets")
 
 from fabcv.widgets.analysis import Analysis as _Analysis
 from fabcv.widgets.explorers import EsaExplorer as _EsaExplorer
@@ -72,19 +73,22 @@ def holdout_explorer() -> Any:
 
 
 def analyze(data: Any = None) -> Any:
-    """Go from a file to factors, by pointing and clicking.
+    """Go from a file to factors, a denoised signal or adjusted tests, by pointing and clicking.
+
+    An upload is kept beside the notebook, and so is a copy of data that is passed in memory, once
+    Run is pressed. No file is replaced.
 
     Parameters
     ----------
     data : array_like, DataFrame, DataArray, Dataset or path, optional
-        Anything that `fabcv.fit` or `fabcv.read` takes. Without it, upload a file.
+        Anything that `fabcv.fit` or `fabcv.read` takes. Without it, upload or pick a file.
 
     Returns
     -------
     ipywidgets.VBox
         The widget. ``result`` is its current Dataset, ``controls`` a dict of its inputs,
         ``picture`` its PNG and ``error`` its current complaint, if any.
-        ``code`` is the Python that gives the same.
+        ``code`` is the Python that gives the same in a fresh kernel.
 
     Examples
     --------

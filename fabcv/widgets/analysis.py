@@ -1,7 +1,5 @@
-"""`analyze`: from a file to factors, by pointing and clicking."""
+"""`analyze`: from a file to an answer, by pointing and clicking."""
 
-import base64
-import html
 import io
 import os
 import tempfile
@@ -10,31 +8,26 @@ from pathlib import Path
 from typing import Any
 
 import ipywidgets as widgets
-import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
 import fabcv
-from fabcv import plot
 from fabcv._support.remedies import reworded
-from fabcv._support.validation import comma_list
 from fabcv.errors import InputError
-from fabcv.labelled.kinds import KINDS
-from fabcv.labelled.labels import texts
-from fabcv.labelled.matrix import logged, to_matrix
+from fabcv.labelled.kinds import kind_of
+from fabcv.labelled.matrix import to_matrix
 from fabcv.labelled.result import curve_of
 from fabcv.plot.style import BLACK
-from fabcv.report.files import write_files
-from fabcv.widgets.loaded import LoadedData, call
-from fabcv.widgets.panel import Panel, as_html, row, show, sized
-
-_VIEWS = {
-    "BCV curve": "bcv_curve", "Loadings": "loadings", "Scores": "scores",
-    "Noise": "noise_variance", "Residuals": "residuals",
-}  # fmt: skip
-_READING = ("sheet", "header", "delimiter", "decimal", "encoding", "missing", "drop", "key")
-_MOST_LISTED = 2000
-_MOST_LINK_BYTES = 30_000_000
+from fabcv.report.document import Context
+from fabcv.report.figures import CAPTIONS, size_of
+from fabcv.report.files import signal_files, write_files
+from fabcv.report.loadings import loadings_html
+from fabcv.widgets.loaded import LoadedData, files_nearby
+from fabcv.widgets.panel import WARNING, Panel, as_html, as_table, row, show
+from fabcv.widgets.script import Script, call
+from fabcv.widgets.setup import CHOICES, READING, Setup, file_box
+from fabcv.widgets.transfer import Saver, Uploader
+from fabcv.widgets.views import VIEWING, Views
 
 
 class Analysis(Panel):
@@ -42,242 +35,238 @@ class Analysis(Panel):
 
     def __init__(self, data: Any) -> None:
         super().__init__((9.8, 3.9))
-        self.code = ""
-        self._given = data
+        self._figure.set_layout_engine("constrained")
+        self.code, self._source = "", data
         self._loaded: LoadedData | None = None
-        self._chosen: xr.Dataset | None = None
-        self._selection: tuple[Any, str, dict[str, Any]] = (None, "", {})  # data, code, options
-        self._make_controls()
-        self._on(self._load, "upload", *_READING)
-        self._on(self._describe, "variables")
-        self._on(self._reset, "leave_out", "scale", "log", "observations")
+        # The script up to the data, up to the first result, and up to the result on the screen.
+        self._selected = self._chosen = self._shown = Script()
+        self._comparison: xr.Dataset | None = None
+        self._setup, self._views, self._saver = Setup(), Views(), Saver()
+        self._lay_out()
+        self.controls["upload"].observe(lambda _: self._act(self._follow_upload), "state")
+        self._on(self._pick, "file")
+        self._on(self._load, *READING)
+        self._on(self._turn, "variables", "samples")
+        self._on(self._reset, *CHOICES)
         self._on(self._run, "run")
-        self._on(self._refit, "k")
-        self._on(self._redraw, "view")
+        self._on(self._refit, "k", "rotation")
+        self._on(self._redraw, *VIEWING)
         self._on(self._download, "download")
         self._act(self._load)
 
-    def _make_controls(self) -> None:
-        reading = {
-            name: widgets.Text(description=name, continuous_update=False, **sized("200px", "70px"))
-            for name in _READING
+    def _lay_out(self) -> None:
+        run = widgets.Button(description="Run", button_style="primary", layout={"width": "90px"})
+        own = {
+            "upload": Uploader(),
+            "file": file_box("or pick one", "a file or folder on the server"),
+            "run": run,
         }
-        self.controls = c = {
-            "upload": widgets.FileUpload(description="Upload a file", layout={"width": "170px"}),
-            "variables": widgets.Dropdown(description="variables are", **sized("250px")),
-            "leave_out": widgets.SelectMultiple(
-                description="leave out", rows=3, **sized("230px", "65px")
-            ),
-            "scale": widgets.Checkbox(
-                description="standardise", indent=False, layout={"width": "120px"}
-            ),
-            "log": widgets.Checkbox(
-                description="take logs", indent=False, layout={"width": "100px"}
-            ),
-            "observations": widgets.BoundedIntText(
-                max=10**9,
-                description="observations",
-                **sized("190px", "85px"),
-                tooltip="If the file is a correlation or covariance matrix, its sample size",
-            ),
-            "run": widgets.Button(
-                description="Run", button_style="primary", layout={"width": "90px"}
-            ),
-            "k": widgets.IntSlider(
-                description="rank", continuous_update=False, **sized("260px", "35px")
-            ),
-            "view": widgets.ToggleButtons(
-                options=list(_VIEWS.items()), style={"button_width": "88px"}
-            ),
-            "download": widgets.Button(
-                description="Download", icon="download", layout={"width": "110px"}
-            ),
-            **reading,
-        }
-        self._code, self._link, self._warnings = widgets.HTML(), widgets.HTML(), widgets.HTML()
-        self._reading = widgets.Accordion([row(*reading.values())], titles=["Reading options"])
-        self._setup = row(
-            c["variables"],
-            c["leave_out"],
-            c["scale"],
-            c["log"],
-            c["observations"],
-            c["run"],
-            self._bar,
+        self.controls = own | self._setup.controls | self._views.controls
+        self._name, self._caption, self._table, self._words, self._code = (
+            widgets.HTML() for _ in range(5)
         )
+        self._ready = widgets.VBox([self._setup.choices, row(run, self._bar)])
         self._results = widgets.VBox(
-            [
-                row(c["k"], c["view"], c["download"], self._link),
-                self._image,
-                self._code,
-                self._warnings,
-            ]
+            [*self._views.rows, self._image, self._caption, self._table, self._words, self._code]
         )
-        self._reading.layout.flex = "1"
-        top = widgets.HBox([c["upload"], self._reading], layout={"align_items": "flex-start"})
-        self.children = [top, self._setup, self._status, self._results]
-
-    def _reading_options(self) -> dict[str, Any]:
-        options = {
-            name: self.controls[name].value for name in _READING if self.controls[name].value
-        }
-        if "header" in options:
-            if not options["header"].strip().isdecimal():
-                raise InputError("header must be a row number, or 0 if there is no header.")
-            options["header"] = int(options["header"])
-        for name in {"missing", "drop"} & set(options):
-            options[name] = comma_list(options[name])
-        return options
-
-    def _load(self) -> None:
-        self._loaded, files = None, self.controls["upload"].value
-        self._forget()
-        show(self._setup, False)
-        show(self._reading, bool(files) or isinstance(self._given, str | os.PathLike))
-        if files:
-            self._loaded = LoadedData.uploaded(
-                files[0]["name"], files[0]["content"], self._reading_options()
-            )
-        elif self._given is not None:
-            self._loaded = LoadedData.given(self._given, self._reading_options())
-        else:
-            self._say("Upload a table: CSV, TSV, xlsx, Parquet, .npy, .npz or netCDF.")
-            return
-        self.controls["variables"].options = self._loaded.orientations()
-        self.controls["variables"].index = 0
-        show(self._setup, True)
-        self._describe()
-
-    def _describe(self) -> None:
-        """List the variables. A DataFrame's text columns start out as left out."""
-        assert self._loaded is not None
-        data, variables = self._loaded.data, self.controls["variables"].value
-        words = []
-        if isinstance(data, pd.DataFrame):
-            labels = data.axes[variables != "rows"]
-            if variables != "rows":
-                words = [
-                    n
-                    for n, dtype in enumerate(data.infer_objects().dtypes)
-                    if dtype.kind not in "biuf"
-                ]
-        else:
-            labels = to_matrix(data, variables).labels
-        listed = sorted({*range(min(len(labels), _MOST_LISTED)), *words})
-        self.controls["leave_out"].options = [(f"{labels[n]}", n) for n in listed]
-        self.controls["leave_out"].value = words
-        self._reset()
-
-    def _selected(self) -> tuple[Any, str, dict[str, Any]]:
-        assert self._loaded is not None
-        variables, scale = self.controls["variables"].value, self.controls["scale"].value
-        options = {
-            name: value for name, value in (("variables", variables), ("scale", scale)) if value
-        }
-        if count := self.controls["observations"].value:
-            whole = self._loaded
-            stand_in = LoadedData(
-                fabcv.from_covariance(whole.data, count),
-                call("fabcv.from_covariance", whole.code, str(count)),
-                whole.title,
-            )
-            return *stand_in.without(list(self.controls["leave_out"].value), None), options
-        data, code = self._loaded.without(list(self.controls["leave_out"].value), variables)
-        if self.controls["log"].value:
-            return logged(data), f"numpy.log1p({code}.astype(float))", options
-        return data, code, options
+        top = row(own["upload"], own["file"], self._name, self._saver)
+        self.children = [top, self._setup.tabs, self._ready, self._status, self._results]
 
     def _forget(self) -> None:
-        self._chosen = self.result = None
-        self._selection = (None, "", {})
-        self.code = self._link.value = ""
+        self.result = self._comparison = None
+        self._selected = self._chosen = self._shown = Script()
+        self.code = ""
         show(self._results, False)
+
+    def _unload(self, label: str) -> None:
+        """From here on, Run cannot analyse the file before."""
+        self._loaded, self._name.value = None, as_html(label, "font-weight:bold")
+        self._forget()
+        self._setup.clear()
+        show(self._ready, False)
+
+    def _open(self, source: Any) -> None:
+        self._source = source
+        for name in (*READING, "samples"):
+            self.controls[name].value = ""
+        self.controls["observations"].value = 0
+        self._load()
+
+    def _follow_upload(self) -> None:
+        _, what, detail = self.controls["upload"].state
+        self.controls["file"].value, self._source = "", None
+        if what == "kept":
+            self.controls["file"].options = self.controls["samples"].options = files_nearby()
+            self._open(detail)
+            return
+        self._unload("Nothing is loaded." if what == "failed" else f"Uploading {detail}…")
+        if what == "failed":
+            raise InputError(detail)
+        self._say("")
+
+    def _pick(self) -> None:
+        if self.controls["file"].value:
+            self._open(self.controls["file"].value)
+
+    def _load(self) -> None:
+        is_file = isinstance(self._source, str | os.PathLike)
+        self._unload(f"{Path(self._source).name} is not loaded." if is_file else "")
+        show(self._setup.tabs, self._source is not None)
+        if self._source is None:
+            self._say(
+                "Upload a table or a map, or pick one. An upload is kept beside the notebook."
+            )
+            return
+        self._say("Reading…")
+        tab, self._setup.tabs.selected_index = self._setup.tabs.selected_index, 3 * is_file
+        self._loaded = loaded = LoadedData.of(self._source, self._setup.reading_options())
+        self._setup.tabs.selected_index = tab
+        self._name.value = as_html(f"Loaded: {loaded.label}", "font-weight:bold")
+        self.controls["variables"].options = loaded.orientations()
+        self.controls["variables"].index = 0
+        # In the examples, two or three elements would otherwise decide the rank.
+        self.controls["scale"].value |= loaded.is_example
+        show(self._ready, True)
+        self._turn()
+
+    def _turn(self) -> None:
+        self._forget()
+        if self._loaded is not None:
+            self._setup.offer(self._loaded)
+            self._reset()
 
     def _reset(self) -> None:
         self._forget()
-        data, _, options = self._selected()
-        matrix = to_matrix(data, options.get("variables"))
+        if self._loaded is None:
+            return
+        data = self._setup.selected(self._loaded, lasting=False).names["data"]
+        matrix = to_matrix(data, self._setup["variables"])
+        self._setup.adapt(matrix)
         count, observations = matrix.values.shape
-        shape = f"{count:,} variables and {observations:,} observations."
-        self._say(" ".join([shape, *matrix.notes, "If that is right, press Run."]))
+        doubts = [f"Warning: {reworded(text, 'widget', READING)}" for text in matrix.warnings]
+        self._say(
+            "\n".join(
+                [
+                    f"{count:,} variables and {observations:,} observations. If that is right, "
+                    "press Run.",
+                    *doubts,
+                ]
+            )
+        )
+
+    @property
+    def _name_of_result(self) -> str:
+        return "tests" if self._setup["task"] == "associate" else "fit"
+
+    def _analysed(self, k: int | None = None) -> Script:
+        with self._progress():
+            return self._selected.then(f"{self._name_of_result} = {self._setup.analysis(k)}")
 
     def _run(self) -> None:
         if self._loaded is None:
             raise InputError("Upload a file first.")
         self._forget()
-        data, _, options = self._selection = self._selected()
-        self._say("Choosing the rank…")
-        with self._progress():
-            self._chosen = chosen = fabcv.fit(data, **options)
-        self.controls["k"].max = int(curve_of(chosen).ranks[-1])
-        self.controls["k"].value = int(chosen["n_factors"])
+        self._say("Working…")
+        self._selected = self._setup.selected(self._loaded, lasting=True)
+        self._chosen = self._analysed()
+        chosen = self._chosen.names[self._name_of_result]
+        rank = int(chosen["n_factors"])
+        self.controls["k"].max = int(curve_of(chosen).ranks[-1]) if "bcv_error" in chosen else rank
+        self.controls["k"].value = rank
         self._refit()
 
+    @property
+    def _first(self) -> Any:
+        """The result at the rank that was chosen for the user, or None."""
+        return self._chosen.names.get(self._name_of_result)
+
     def _refit(self) -> None:
-        if self._chosen is None:
+        if self._first is None:
             return
-        k, best = self.controls["k"].value, int(self._chosen["n_factors"])
-        data, _, options = self._selection
-        self.result, self._link.value = None, ""
-        self.result = self._chosen if k == best else fabcv.fit(data, k, **options)
-        doubts = texts(self.result.attrs, "warnings")
-        self._warnings.value = as_html(
-            "\n".join(f"Warning: {reworded(doubt, 'widget', _READING)}" for doubt in doubts)
-        )
+        k, name, self.result = self._views["k"], self._name_of_result, None
+        own_rank = "bcv_error" in self._first and k != int(self._first["n_factors"])
+        self._shown = self._analysed(k) if own_rank else self._chosen
+        if self._views["rotation"] and name == "fit":
+            self._shown = self._shown.then(f"fit = fabcv.rotate(fit, {self._views['rotation']!r})")
+        self.result = result = self._shown.names[name]
+        self._views.offer(self._first, result, self._setup.coordinates)
+        self._described = described = fabcv.summary(result).reworded("widget", READING)
+        doubts = (as_html(f"Warning: {text}", WARNING) for text in described.warnings)
+        self._words.value = "".join([*doubts, as_html("\n".join(described.notes))])
         show(self._results, True)
         self._redraw()
 
+    def _subject(self, view: str) -> tuple[xr.Dataset, str]:
+        """What the view draws, and its expression."""
+        assert self.result is not None
+        if view == "comparison":
+            line = call("fabcv.compare", "data", **self._setup.options())
+            if self._comparison is None:
+                self._say("Trying the other rules…")
+                with self._progress():
+                    self._comparison = self._selected.then(f"rules = {line}").names["rules"]
+            return self._comparison, line
+        if view == "bcv_curve" and "bcv_error" not in self.result:
+            return self._first, self._setup.analysis()
+        return self.result, self._name_of_result
+
     def _redraw(self) -> None:
-        if self._chosen is None or self.result is None:
+        if self.result is None:
             return
         view, k, best = (
-            self.controls["view"].value,
-            self.controls["k"].value,
-            int(self._chosen["n_factors"]),
+            self._views["view"],
+            self.result.sizes["factor"],
+            int(self._first["n_factors"]),
         )
-        shown = self._chosen if view == "bcv_curve" else self.result
+        (subject, expression), arguments = self._subject(view), self._views.arguments()
 
         def draw(figure: Figure) -> None:
-            maps = view == "scores" and shown["scores"].ndim == 3
-            named = view in ("loadings", "noise_variance")
-            left, bottom = (0.01, 0.02) if maps else (0.09, 0.22 if named else 0.14)
-            figure.subplots_adjust(
-                left, bottom, 0.98, 0.92, wspace=0.05 if maps else 0.25, hspace=0.25
-            )
+            width, height = size_of(view, subject)
+            figure.set_size_inches(width, height / 3 if "variables" in arguments else height)
+            self._image.layout.width = f"{100 * width:.0f}px"
             ax = figure.add_subplot()
-            getattr(plot, view)(shown, ax=ax)
+            getattr(fabcv.plot, view)(subject, ax=ax, **arguments)
             if view == "bcv_curve" and k != best:
                 ax.axvline(k, color=BLACK, ls=":")
 
         self._paint(draw)
-        _, source, options = self._selection
-        fitting = call("fabcv.fit", source, **({} if k == best else {"k": k}), **options)
-        drawn = "fit" if shown is self.result else call("fabcv.bcv", source, **options)
-        imports = "import numpy; " * ("numpy." in source)
-        self.code = f"{imports}fit = {fitting}; fabcv.plot.{view}({drawn})"
-        self._code.value = as_html(self.code, "font-family:monospace;overflow-wrap:anywhere")
-        support = float(self._chosen["k_support"][best])
-        self._say(f"BCV picks rank {best}, as do {support:.0%} of resamples. Showing rank {k}.")
+        self._caption.value = as_html(CAPTIONS[view], "opacity:0.75")
+        tables = {
+            "loadings": lambda: loadings_html(subject, round(self._views["cutoff"], 2)),
+            "comparison": lambda: fabcv.summary(subject).tables_html(),
+            "volcano": self._described.tables_html,
+        }
+        self._table.value = as_table(tables.get(view, str)())
+        self.code = "\n".join(
+            [*self._shown.lines, call(f"fabcv.plot.{view}", expression, **arguments)]
+        )
+        self._code.value = as_html(
+            self.code,
+            "font-family:monospace;overflow-wrap:anywhere;margin-top:8px;padding:6px;background:var(--jp-layout-color2)",
+        )
+        if "bcv_error" in self._first and self._name_of_result == "fit":
+            support = float(self._first["k_support"][best])
+            self._say(f"BCV picks rank {best}, as do {support:.0%} of resamples. Showing rank {k}.")
+        else:
+            self._say(self._described.headline)
 
     def _download(self) -> None:
         if self.result is None or self._loaded is None:
             raise InputError("There is nothing to download yet. Press Run first.")
+        names = kind_of(self.result).files
+        names += signal_files(self.result) if self._setup["task"] == "denoise" else ()
+        own_rank = "bcv_error" in self._first and "bcv_error" not in self.result
+        left_out = self.controls["leave_out"].chosen
+        context = Context(
+            self._loaded.title, self._first if own_rank else None, left_out, self._setup["log"]
+        )
         packed = io.BytesIO()
         with (
             tempfile.TemporaryDirectory() as folder,
-            zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED) as archive,
+            zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
         ):
-            described = fabcv.summary(self.result)
-            write_files(
-                self.result, described, self._loaded.title, Path(folder), KINDS["fit"].files
-            )
-            for name in KINDS["fit"].files:
-                archive.write(Path(folder, name), name)
-        if packed.tell() > _MOST_LINK_BYTES:  # more than a browser takes gladly in a link
-            handle, path = tempfile.mkstemp(".zip", "fabcv_results_", ".")
-            with os.fdopen(handle, "wb") as file:
-                file.write(packed.getvalue())
-            self._link.value = f"Saved beside the notebook as {html.escape(Path(path).name)}"
-            return
-        link = f"data:application/zip;base64,{base64.b64encode(packed.getvalue()).decode()}"
-        self._link.value = f'<a download="fabcv_results.zip" href="{link}"><u>Save the zip</u></a>'
+            write_files(self.result, fabcv.summary(self.result), context, Path(folder), names)
+            for file in sorted(Path(folder).rglob("*")):
+                archive.write(file, file.relative_to(folder))
+            archive.writestr("analysis.py", self.code + "\n")
+        self._saver.save("fabcv_results.zip", packed.getvalue())

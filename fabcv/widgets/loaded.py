@@ -1,7 +1,8 @@
-"""The data behind `analyze`, and the Python expression that gives the same."""
+"""The data behind `analyze`, and the Python that gives the same in a fresh kernel."""
 
+import html
+import itertools
 import os
-import tempfile
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
@@ -11,78 +12,160 @@ import pandas as pd
 import xarray as xr
 
 import fabcv
-from fabcv.errors import InputError
-from fabcv.labelled.matrix import carries_data
+from fabcv._support.provenance import provenance
+from fabcv.io.examples import EXAMPLES
+from fabcv.labelled.labels import TRANSPOSED, plain_attributes
+from fabcv.labelled.matrix import Matrix, carries_data, plain_coordinates
+from fabcv.labelled.sources import as_labelled
+from fabcv.widgets.keeping import Incoming, in_units
+from fabcv.widgets.script import Script, call
+
+_EXAMPLES = {f"example: {name}": name for name in EXAMPLES}
+_MOST_KEPT_BYTES = 10**9
+_MOST_FILES = 300
 
 
-def call(function: str, *arguments: str, **options: Any) -> str:
-    written = [*arguments, *(f"{name}={value!r}" for name, value in options.items())]
-    return f"{function}({', '.join(written)})"
+def _listed(folder: Path) -> list[Path]:
+    try:
+        found = itertools.islice(folder.iterdir(), _MOST_FILES)
+        return sorted(
+            one for one in found if one.name[0] not in "._" and one.suffix not in (".ipynb", ".py")
+        )
+    except OSError:
+        return []
+
+
+def files_nearby() -> list[str]:
+    """In the notebook's folder, and one level down."""
+    top = _listed(Path())
+    paths = [*top, *(one for folder in top[:30] for one in _listed(folder))]
+    return [*map(str, paths[:_MOST_FILES]), *_EXAMPLES]
+
+
+def _example_name(source: Any) -> Any:
+    if not isinstance(source, xr.DataArray):
+        return _EXAMPLES.get(source) if isinstance(source, str) else None
+    credit = str(source.attrs.get("source"))
+    name: Any = (
+        "rock" if "epmatools" in credit else "meteorite_like" if "by fabcv" in credit else None
+    )
+    return name if name and source.identical(fabcv.example(name)) else None
+
+
+def _kept(data: xr.DataArray | xr.Dataset) -> Script:
+    """Data that came from memory is written down, since a fresh kernel has none."""
+    if data.nbytes > _MOST_KEPT_BYTES:
+        return Script().given(
+            "data", data, "# Your data is too large to be copied. Load it as `data`."
+        )
+    dataset = plain_coordinates(
+        data if isinstance(data, xr.Dataset) else data.to_dataset(name="data")
+    )
+    dataset.attrs = dict(provenance("data", 0, {}))
+    for name in dataset.data_vars:
+        dataset.variables[name].attrs = plain_attributes(dataset[name].attrs)
+    incoming = Incoming("fabcv_data.nc")
+    try:
+        fabcv.save(dataset, incoming.part)
+        path = incoming.keep()
+    finally:
+        incoming.discard()
+    part = ".drop_attrs(deep=False)" if isinstance(data, xr.Dataset) else "['data']"
+    return Script().then(f"data = fabcv.load({str(path)!r}){part}")
 
 
 @dataclass
 class LoadedData:
-    data: Any
-    code: str
+    data: xr.DataArray | xr.Dataset
     title: str
+    size: int
+    is_example: bool = False
+    _script: Script | None = None
 
     @classmethod
-    def given(cls, data: Any, options: dict[str, Any]) -> "LoadedData":
-        if isinstance(data, str | os.PathLike):
-            code = call("fabcv.read", repr(str(data)), **options)
-            return cls(fabcv.read(data, **options), code, Path(data).name)
-        if carries_data(data):
-            return cls(data["data"], "data['data']", "Data")
-        return cls(data, "data", "Data")
+    def of(cls, source: Any, options: dict[str, Any]) -> "LoadedData":
+        if name := _example_name(source):
+            script = Script().then(f"data = fabcv.example({name!r})")
+            return cls(
+                script.names["data"],
+                f"the example {name}",
+                script.names["data"].nbytes,
+                True,
+                script,
+            )
+        if isinstance(source, str | os.PathLike):
+            script = Script().then(f"data = {call('fabcv.read', repr(str(source)), **options)}")
+            path = Path(source).expanduser()
+            size = sum(one.stat().st_size for one in (path.iterdir() if path.is_dir() else [path]))
+            return cls(script.names["data"], path.name, size, False, script)
+        data = source["data"] if carries_data(source) else source
+        if isinstance(data, pd.DataFrame):  # its text columns become coordinates
+            data = data.infer_objects()
+            data = as_labelled(
+                data,
+                [n for n, dtype in data.dtypes.items() if not getattr(dtype, "ordered", False)],
+            )
+        elif not isinstance(data, xr.Dataset):
+            data = as_labelled(data, ())
+        return cls(data, "your data", data.nbytes)
 
-    @classmethod
-    def uploaded(cls, name: str, content: bytes, options: dict[str, Any]) -> "LoadedData":
-        with tempfile.TemporaryDirectory() as folder:
-            # The browser chooses the name, so only its ending is used on disk.
-            path = Path(folder, "upload" + Path(name).suffix[:10])
-            path.write_bytes(content)
-            try:
-                data = fabcv.read(path, **options).copy()
-            except InputError as error:
-                raise InputError(str(error).replace(str(path), name)) from None
-        return cls(data, call("fabcv.read", repr(name), **options), name)
+    @property
+    def label(self) -> str:
+        return f"{self.title} ({in_units(self.size)})"
+
+    def script(self, *, lasting: bool) -> Script:
+        """Only a `lasting` one is sure to run by itself, which may take a copy on disk."""
+        if self._script is None and lasting:
+            self._script = _kept(self.data)
+        return self._script or Script().given("data", self.data, "")
 
     def orientations(self) -> list[tuple[str, Any]]:
         """Labels and values for `fit`'s `variables`, the likeliest first."""
         data = self.data
         if isinstance(data, xr.Dataset):
             return [("the data variables", None)]
-        if not isinstance(data, xr.DataArray) or data.dims == ("observation", "variable"):
+        if TRANSPOSED in data.attrs:
+            return [("the genes", None), ("the samples", "observation")]
+        if data.dims == ("observation", "variable"):
             return [("columns", None), ("rows", "rows")]
         dims = sorted(data.dims, key=lambda dim: (dim != "variable", data.sizes[dim]))
-        return [(f"along {dim}", None if dim == "variable" else dim) for dim in dims]
+        single: list[tuple[str, Any]] = [
+            (f"along {dim}", None if dim == "variable" else dim) for dim in dims
+        ]
+        if data.ndim < 3 or "variable" in dims:
+            return single
+        cells = [(f"cells of {' × '.join(map(str, data.dims[-2:]))}", data.dims[-2:])]
+        return cells + single if str(data.dims[-2]).lower().startswith("lat") else single + cells
 
-    def without(self, positions: list[int], variables: Any) -> tuple[Any, str]:
-        """The data less some variables, and its expression."""
-        data, axis = self.data, int(variables != "rows")
-        if not positions:
-            return data, self.code
+    def without(self, positions: list[int], variables: Any) -> str:
+        """An expression for `data` less some variables."""
+        data = self.data
         if isinstance(data, xr.Dataset):
-            fields = [list(data.data_vars)[position] for position in positions]
-            return data.drop_vars(fields), f"{self.code}.drop_vars({fields!r})"
-        if isinstance(data, xr.DataArray):
-            dim = variables or "variable"
-            dim = dim if dim in data.dims else data.dims[axis]
-            if names := _plain_labels(data.indexes.get(dim), positions):
-                return data.drop_sel({dim: names}), f"{self.code}.drop_sel({ {dim: names}!r})"
-            return data.drop_isel({dim: positions}), f"{self.code}.drop_isel({ {dim: positions}!r})"
-        if isinstance(data, pd.DataFrame):
-            if names := _plain_labels(data.axes[axis], positions):
-                return data.drop(names, axis=axis), f"{self.code}.drop({names!r}, axis={axis})"
-            kept = np.delete(np.arange(data.shape[axis]), positions)
-            taken = f"numpy.delete(range({data.shape[axis]}), {positions})"
-            return data.take(kept, axis=axis), f"{self.code}.take({taken}, axis={axis})"
-        return np.delete(data, positions, axis), f"numpy.delete({self.code}, {positions}, {axis})"
+            return f"data.drop_vars({[list(data.data_vars)[at] for at in positions]!r})"
+        dim = data.dims[0] if variables == "rows" else variables or "variable"
+        index = data.indexes.get(dim)
+        labels = [] if index is None or not index.is_unique else index[positions].tolist()
+        if labels and all(type(label) in (str, int) for label in labels):
+            return f"data.drop_sel({ {dim: labels}!r})"
+        return f"data.drop_isel({ {dim: positions}!r})"
 
 
-def _plain_labels(index: pd.Index | None, positions: list[int]) -> list[Any] | None:
-    """The labels, if they are unique and can be written as literals."""
-    if index is None or not index.is_unique:
-        return None
-    labels = index[positions].tolist()
-    return labels if all(type(label) in (str, int) for label in labels) else None
+def coordinates_of(matrix: Matrix) -> list[str]:
+    """The names of what is known of the observations."""
+    data, own = matrix.data, matrix.layout["names"]
+    names = [n for n, one in data.coords.items() if one.dims and "variable" not in one.dims]
+    return [own.get(name, str(name)) for name in names if name != "observation"]
+
+
+def preview_html(matrix: Matrix) -> str:
+    """The top left corner, as it will be fitted, and the reader's decisions."""
+    values = matrix.values[:10, :5].T
+    rows = [matrix.observation_label(at) for at in range(len(values))]
+    table = pd.DataFrame(values, rows, [str(label)[:24] for label in matrix.labels[:10]])
+    shown = table.to_html(border=0, na_rep="missing", float_format="{:.6g}".format)
+    missing = np.isnan(matrix.sample).mean()
+    notes = [
+        *matrix.notes,
+        *[f"About {max(missing, 0.001):.1%} of the values are missing."] * bool(missing),
+    ]
+    return shown + "".join(f"<div>{html.escape(note)}</div>" for note in notes)

@@ -16,6 +16,8 @@ from fabcv._support.remedies import reworded
 from fabcv.errors import FitWarning, InputError
 from fabcv.plot.render import to_png
 
+WARNING = "border-left:4px solid #D55E00;padding-left:8px;margin:4px 0"
+
 
 def sized(width: str = "270px", label: str = "90px") -> dict[str, Any]:
     return {"layout": widgets.Layout(width=width), "style": {"description_width": label}}
@@ -36,6 +38,11 @@ def as_html(text: str, css: str = "") -> str:
         f'<div class="tex2jax_ignore mathjax_ignore" style="line-height:1.5;{css}">'
         f"{html.escape(text).replace(chr(10), '<br>')}</div>"
     )
+
+
+def as_table(markup: str) -> str:
+    """For HTML whose labels are escaped already."""
+    return f'<div class="fabcv-table tex2jax_ignore mathjax_ignore">{markup}</div>'
 
 
 class Panel(widgets.VBox):
@@ -91,7 +98,7 @@ class Panel(widgets.VBox):
 
     def _fail(self, message: str) -> None:
         self.error = message
-        self._status.value = as_html(message, "border-left:4px solid #D55E00;padding-left:8px")
+        self._status.value = as_html(message, WARNING)
         self._mark_stale(True)
 
     def _say(self, message: str) -> None:

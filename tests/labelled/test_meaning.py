@@ -80,7 +80,7 @@ def test_skewed_counts_are_sent_to_logs_in_python_and_in_the_shell(tmp_path, cap
     [
         ("`scale=True`", "--scale", "the box 'standardise'"),
         ("`mix=False`", "--no-mix", "mix=False in a code cell"),
-        ('`selector="pa"`', "--selector pa", 'selector="pa" in a code cell'),
+        ('`selector="pa"`', "--selector pa", "the view 'Other rules'"),
         ("`missing=[99, -1]`", "--missing 99,-1", "99,-1 in the box 'missing'"),
         ("'a `k` b', `k_max`", "'a `k` b', --k-max", "'a `k` b', k_max in a code cell"),
     ],

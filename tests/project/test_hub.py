@@ -4,7 +4,17 @@ from pathlib import Path
 import nbformat
 import psutil
 import pytest
-from browsing import PROGRAMS, chromium, free_port, new_page, run_all_cells, screenshot, serving
+from browsing import (
+    PROGRAMS,
+    chromium,
+    free_port,
+    large_file,
+    new_page,
+    run_all_cells,
+    screenshot,
+    serving,
+    upload,
+)
 from playwright.sync_api import expect
 
 from fabcv.classroom.handout import copy_notebooks
@@ -21,7 +31,7 @@ def log_in(page, port, user, password):
     page.get_by_role("button", name="Sign in").click()
 
 
-def test_two_users_run_a_lesson_at_once(tmp_path):
+def test_two_users_run_a_lesson_at_once_and_one_uploads_200_mb(tmp_path):
     port, command = free_port(3), [str(PROGRAMS / "jupyterhub"), "-f", str(CONFIG)]
     with chromium() as browser, serving(command, port, tmp_path, FABCV_HUB_PORT=str(port)) as hub:
         passwords, log = (
@@ -45,7 +55,9 @@ def test_two_users_run_a_lesson_at_once(tmp_path):
                 if cell["cell_type"] == "code":
                     cell.update(outputs=[], execution_count=None)
             content["cells"].append(
-                nbformat.v4.new_code_cell("print('finished', fit.sizes['variable'])")
+                nbformat.v4.new_code_cell(
+                    "print('finished', fit.sizes['variable']); fabcv.widgets.analyze()"
+                )
             )
             lesson.write_text(json.dumps(content))
             log_in(page, port, user, passwords[user])
@@ -68,3 +80,12 @@ def test_two_users_run_a_lesson_at_once(tmp_path):
             print(f"A kernel holds {kernel.memory_info().rss / 1e6:.0f} MB")
             assert kernel.memory_info().rss < 500e6
             assert kernel.environ()["OPENBLAS_NUM_THREADS"] == "1"
+
+        count, cell = (
+            large_file(tmp_path / "large.npy", 200),
+            first.locator(".jp-CodeCell").filter(has_text="widgets.analyze"),
+        )
+        upload(first, cell, tmp_path / "large.npy")
+        expect(cell).to_contain_text(f"50 variables and {count:,} observations")
+        kept = (tmp_path / "homes" / "student1" / LESSON).with_name("large.npy")
+        assert kept.read_bytes() == (tmp_path / "large.npy").read_bytes()

@@ -5,7 +5,16 @@ import zipfile
 
 import nbformat
 import pytest
-from browsing import chromium, free_port, new_page, run_all_cells, screenshot, serving
+from browsing import (
+    chromium,
+    free_port,
+    large_file,
+    new_page,
+    run_all_cells,
+    screenshot,
+    serving,
+    upload,
+)
 from playwright.sync_api import expect
 from samples import frame
 
@@ -13,8 +22,13 @@ NAMES = ("scenario_explorer", "esa_explorer", "holdout_explorer", "analyze")
 
 
 @pytest.fixture(scope="module")
-def page(tmp_path_factory):
-    folder, port, token = tmp_path_factory.mktemp("lab"), free_port(), secrets.token_hex()
+def folder(tmp_path_factory):
+    return tmp_path_factory.mktemp("lab")
+
+
+@pytest.fixture(scope="module")
+def page(folder):
+    port, token = free_port(), secrets.token_hex()
     cells = [nbformat.v4.new_code_cell(f"import fabcv; fabcv.widgets.{name}()") for name in NAMES]
     kernel = {"kernelspec": {"name": "python3", "display_name": "Python 3"}}
     nbformat.write(nbformat.v4.new_notebook(cells=cells, metadata=kernel), folder / "try.ipynb")
@@ -74,23 +88,37 @@ def test_a_control_changes_the_picture_and_the_answer(page, name, before, act, a
     screenshot(page, f"{name}_changed")
 
 
-def test_upload_run_slide_and_download(page, tmp_path):
-    frame(30, 60, k=3).to_csv(tmp_path / "survey.csv")
+def test_from_a_survey_to_a_rotated_table_and_its_download(page, tmp_path):
+    frame(30, 60, k=3).rename(columns={"v0": "<i>$a$"}).to_csv(tmp_path / "survey.csv")
     cell = widget(page, "analyze")
-    with page.expect_file_chooser() as chooser:
-        cell.get_by_role("button", name="Upload a file").click()
-    chooser.value.set_files(tmp_path / "survey.csv")
+    upload(page, cell, tmp_path / "survey.csv")
     expect(cell).to_contain_text("30 variables and 60 observations")
+    cell.get_by_role("tab", name="Variables").click()
+    expect(cell.get_by_role("checkbox", name="<i>$a$").first).to_be_checked()
+    cell.get_by_placeholder("search").first.fill("v29")
+    cell.get_by_role("checkbox", name="v29").first.uncheck()
+    expect(cell).to_contain_text("29 variables and 60 observations")
     cell.get_by_role("button", name="Run", exact=True).click()
     expect(cell).to_contain_text("BCV picks rank 3")
+    cell.get_by_label("rotation").select_option("varimax")
     cell.get_by_role("button", name="Loadings").click()
-    expect(cell).to_contain_text("plot.loadings")
+    expect(cell).to_contain_text("communality")
     picture = cell.locator("img").get_attribute("src")
     slide(cell, "rank", "ArrowRight")
-    expect(cell).to_contain_text("fabcv.fit(fabcv.read('survey.csv'), k=4)")
+    expect(cell).to_contain_text("fabcv.fit(data, k=4)")
     expect(cell.locator("img")).not_to_have_attribute("src", picture)
-    cell.get_by_role("button", name="Download").click()
     with page.expect_download() as download:
-        cell.get_by_text("Save the zip").click()
-    assert "loadings.csv" in zipfile.ZipFile(download.value.path()).namelist()
+        cell.get_by_role("button", name="Download").click()
+    assert "standardised_loadings.csv" in zipfile.ZipFile(download.value.path()).namelist()
+    assert cell.locator(".jp-OutputArea-output").evaluate("e => e.scrollWidth <= e.clientWidth")
     screenshot(widget(page, "analyze").page, "analyze")
+
+
+def test_an_upload_beyond_the_servers_limit_on_messages_and_one_after_it(page, folder, tmp_path):
+    cell = widget(page, "analyze")
+    for name, megabytes in (("large.npy", 15), ("small.npy", 1)):
+        count = large_file(tmp_path / name, megabytes)
+        upload(page, cell, tmp_path / name)
+        expect(cell).to_contain_text(f"Loaded: {name} ({megabytes} MB)")
+        expect(cell).to_contain_text(f"50 variables and {count:,} observations")
+        assert (folder / name).read_bytes() == (tmp_path / name).read_bytes()

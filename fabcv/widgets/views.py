@@ -1,0 +1,107 @@
+"""The controls of `analyze` that say what to show."""
+
+from typing import Any
+
+import ipywidgets as widgets
+import xarray as xr
+
+from fabcv.labelled.grid import flat
+from fabcv.labelled.kinds import plots_of
+from fabcv.numerics.rotation import ROTATIONS
+from fabcv.widgets.panel import row, show, sized
+
+VIEWING = ("view", "cutoff", "across", "up", "colour", "shown")
+_TITLES = {
+    "denoising": "Denoised", "volcano": "Volcano", "p_values": "p-values", "bcv_curve": "BCV curve",
+    "loadings": "Loadings", "diagram": "Diagram", "scores": "Scores", "noise_variance": "Noise",
+    "residuals": "Residuals", "comparison": "Other rules",
+}  # fmt: skip
+_MOST_LISTED = 2000
+
+
+def _offer(control: Any, options: list[tuple[str, Any]], default: int = 0) -> None:
+    """Keeps the user's choice, if it is still there."""
+    before, values = control.value, [value for _, value in options]
+    if list(control.options) != options:
+        control.options = options
+        if before in values:
+            control.index = values.index(before)
+        elif values:
+            control.index = min(default, len(values) - 1)
+
+
+class Views:
+    def __init__(self) -> None:
+        titles = [(title, name) for name, title in _TITLES.items()]
+        self.controls = c = {
+            "k": widgets.IntSlider(
+                description="rank", continuous_update=False, **sized("260px", "35px")
+            ),
+            "rotation": widgets.Dropdown(
+                options=[("none", None), *((name, name) for name in ROTATIONS)],
+                description="rotation",
+                **sized("170px", "55px"),
+            ),
+            "view": widgets.ToggleButtons(options=titles[3:], style={"button_width": "100px"}),
+            "cutoff": widgets.FloatSlider(
+                0.3,
+                max=0.9,
+                step=0.05,
+                description="cutoff",
+                continuous_update=False,
+                **sized("260px", "45px"),
+            ),
+            "across": widgets.Dropdown(description="across", **sized("130px", "50px")),
+            "up": widgets.Dropdown(description="up", **sized("110px", "30px")),
+            "colour": widgets.Dropdown(description="colour by", **sized("220px", "65px")),
+            "shown": widgets.Dropdown(description="show", **sized("240px", "45px")),
+            "download": widgets.Button(
+                description="Download", icon="download", layout={"width": "110px"}
+            ),
+        }
+        self.rows = [
+            row(c["k"], c["rotation"], c["download"]),
+            c["view"],
+            row(*(c[name] for name in VIEWING[1:])),
+        ]
+        self._maps = False
+
+    def __getitem__(self, name: str) -> Any:
+        return self.controls[name].value
+
+    def offer(self, chosen: xr.Dataset, result: xr.Dataset, coordinates: list[str]) -> None:
+        """`chosen` is the result at the rank that was chosen for the user."""
+        c, result = self.controls, flat(result)
+        has_rank, is_fit = "bcv_error" in chosen, "p_value" not in result
+        plots = {*plots_of(chosen), *["comparison"] * (has_rank and is_fit)}
+        _offer(c["view"], [(title, name) for name, title in _TITLES.items() if name in plots])
+        factors = [(f"F{number}", number) for number in result["factor"].values.tolist()]
+        _offer(c["across"], factors)
+        _offer(c["up"], factors, 1)
+        _offer(c["colour"], [("nothing", None), *((name, name) for name in coordinates)])
+        labels = result["variable" if is_fit else "term"].values[:_MOST_LISTED].tolist()
+        _offer(
+            c["shown"],
+            [("the usual", None), *((str(one), one) for one in labels if type(one) in (str, int))],
+        )
+        self._maps = "scores" in result and result["scores"].ndim == 3
+        show(c["k"], has_rank)
+        show(c["rotation"], is_fit)
+
+    def arguments(self) -> dict[str, Any]:
+        """For the plot that is chosen. Only its own controls are shown."""
+        view, pair = self["view"], list(dict.fromkeys([self["across"], self["up"]]))
+        scatter = view == "scores" and not self._maps and None not in pair
+        many_terms = view in ("volcano", "p_values") and len(self.controls["shown"].options) > 2
+        wanted = {
+            "cutoff": view in ("loadings", "diagram"),
+            "shown": view == "denoising" or many_terms,
+        }
+        for name in VIEWING[1:]:
+            show(self.controls[name], wanted.get(name, scatter))
+        if scatter:
+            usual = [1, 2][: len(self.controls["up"].options)]
+            return {"factors": None if pair == usual else pair, "colour": self["colour"]}
+        if wanted["shown"] and self["shown"] is not None:
+            return {"term": self["shown"]} if many_terms else {"variables": [self["shown"]]}
+        return {"cutoff": round(self["cutoff"], 2)} if view == "diagram" else {}
