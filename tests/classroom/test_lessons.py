@@ -1,3 +1,4 @@
+import itertools
 import json
 
 import nbformat
@@ -58,6 +59,10 @@ def test_checks_pass_on_the_solutions_and_not_on_the_blanks(editions):
         ("3.2", "errors.mean(axis=0).argmin()", "np.median(errors.argmin(axis=1))", "vote"),
         ("4.1", "return signal /", "return 1 - signal /", "noise's share"),
         ("4.2", "0.05", "0.01", "under 0.05"),
+        ("5.1", "1 - is_real", "is_real", "share that is real"),
+        ("5.2", "differences - slope", "slope", "factor's part"),
+        ("6.1", " - np.mean(judge)", "", "judge's own noise"),
+        ("6.2", "(image + around) / 5", "around / 4", "pixel itself"),
     ],
 )
 def test_wrong_answers_get_their_own_hints(editions, exercise, right, wrong, hint):
@@ -65,6 +70,28 @@ def test_wrong_answers_get_their_own_hints(editions, exercise, right, wrong, hin
     found = feedback([cells["1.1"], cells[exercise].replace(right, wrong)])[-1]
     assert not found.passed
     assert hint in found.message
+
+
+@pytest.mark.parametrize("name", checks.EXERCISES)
+def test_no_constant_answer_passes_and_none_that_ignores_or_swaps_an_argument(editions, name):
+    cells, solutions = exercises(editions / "solutions"), {}
+    names = {"np": np, "estimation_threshold": fabcv.study.estimation_threshold}
+    exec(cells["1.1"] + "\n" + cells[name], names | {"check": solutions.__setitem__})
+    solution, tasks = solutions[name], [checks.EXERCISES[name](n) for n in range(checks.TRIALS)]
+    assert checks.check(name, solution).passed
+    for constant in (*range(10), *(task.right for task in tasks)):
+        assert not checks.check(name, lambda *_, answer=constant: answer).passed
+    first = tasks[0].arguments
+    for one, other in itertools.combinations(range(len(first)), 2):
+
+        def swapped(*arguments, one=one, other=other):
+            turned = list(arguments)
+            turned[one], turned[other] = turned[other], turned[one]
+            return solution(*turned)
+
+        assert checks.check(name, swapped).passed == (name == "2.1")  # whose formula is symmetric
+    if name in ("1.1", "2.2", "3.1"):
+        assert not checks.check(name, lambda *given: solution(*given[:-1], 2)).passed
 
 
 def test_the_students_copy_holds_no_answers(editions):

@@ -1,0 +1,274 @@
+"""The lessons' exercises. Each is tried on several inputs, so that no fixed answer passes."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from typing import Any, Literal
+
+import numpy as np
+
+import fabcv
+from fabcv.numerics.theory.thresholds import detection_threshold, estimation_threshold
+
+TRIALS = 3
+
+
+@dataclass
+class Exercise:
+    """A function is tried on these arguments. Known slips have their own hints."""
+
+    arguments: tuple[Any, ...]
+    right: Any
+    praise: str
+    hint: str
+    slips: tuple[tuple[Any, str], ...] = ()
+
+
+def _sample(trial: int) -> np.ndarray:
+    return fabcv.simulate({"strong": 2}, 8 + trial, 12 + 2 * trial, seed=trial)["data"].values + 1
+
+
+def _signal(y: np.ndarray, k: int, **how: Any) -> Any:
+    return fabcv.reconstruct(fabcv.fit(y, k, variables="rows", center=False, **how)).values
+
+
+def _truncation(trial: int) -> Exercise:
+    y = _sample(trial)
+    k = 2 + trial
+    fewer, right, more = (_signal(y, k + extra, estimator="svd") for extra in (-1, 0, 1))
+    slips = (
+        (fewer, "That keeps k − 1 components."),
+        (more, "That keeps k + 1 components."),
+        (y, "That keeps every component. Slice u, d and vt to the first k."),
+    )
+    hint = "Multiply the first k columns of u, the first k of d, and the first k rows of vt."
+    return Exercise((y, k), right, "No matrix of rank k is nearer to the data.", hint, slips)
+
+
+def _best_rank(trial: int) -> Exercise:
+    errors = np.array(
+        [[9, 4, 2, 1.5, 1.7, 2.5], [5, 2, 3, 1.8, 1.9, 1.6, 4], [0.5, 0.8, 0.7]][trial]
+    )
+    slips = (
+        (errors.min(), "That is the least error. Return its position."),
+        (errors.argmax(), "That is the worst rank."),
+    )
+    hint = "errors[k] is the error at rank k, so the position of the least is the rank."
+    return Exercise(
+        (errors,), errors.argmin(), "No other rank comes nearer to the signal.", hint, slips
+    )
+
+
+def _useful_count(trial: int) -> Exercise:
+    strengths, shape = (
+        np.array([50, 9, 5, 2.5, 1.2, 0.4]),
+        [(400, 100), (100, 100), (20, 1000)][trial],
+    )
+    slips = (
+        (
+            (strengths > detection_threshold(*shape)).sum(),
+            "That counts the detectable factors. Use the estimation threshold.",
+        ),
+        (len(strengths), "That counts every factor, which is the true rank."),
+    )
+    hint = "Compare with estimation_threshold(n_variables, n_observations), in that order."
+    right = (strengths > estimation_threshold(*shape)).sum()
+    return Exercise(
+        (strengths, *shape), right, "The best rank counts these, not all the factors.", hint, slips
+    )
+
+
+def _residual_variances(trial: int) -> Exercise:
+    y = _sample(trial)
+    fitted = _signal(y, 2, estimator="svd")
+    squares = (y - fitted) ** 2
+    slips = (
+        (squares.mean(axis=0), "That averages over the variables. Rows are variables: use axis=1."),
+        (squares.sum(axis=1), "That is the sum. Divide by the number of observations."),
+        (squares.mean(axis=1) ** 0.5, "Those are standard deviations. Leave out the root."),
+        ((y - fitted).var(axis=1), "var subtracts each row's mean. Take the plain mean square."),
+    )
+    hint = "Square y − fitted, and average along each row."
+    return Exercise((y, fitted), squares.mean(axis=1), "This is half of an ESA step.", hint, slips)
+
+
+def _weighted_truncation(trial: int) -> Exercise:
+    y = _sample(trial)
+    k = 2 + trial
+    # Not the rows' own variances, or an answer that ignores the argument would pass.
+    variance = np.linspace(0.5, 4, len(y))
+    right = variance[:, None] ** 0.5 * _signal(y / variance[:, None] ** 0.5, k, estimator="svd")
+    by_variance = variance[:, None] * _signal(y / variance[:, None], k, estimator="svd")
+    slips = (
+        (right / variance[:, None] ** 0.5, "Multiply by σ again, to get back to the data's units."),
+        (by_variance, "Divide by the standard deviation, not by the variance."),
+        (_signal(y, k, estimator="svd"), "That ignores the variances."),
+    )
+    hint = "Divide each row by its σ, truncate, and multiply each row by its σ."
+    return Exercise((y, variance, k), right, "This is the other half of an ESA step.", hint, slips)
+
+
+def _prediction(trial: int) -> Exercise:
+    y = _sample(trial)
+    y01, y10, y11, k = y[:3, 5:], y[3:, :5], y[3:, 5:], 2 + trial
+    right = y01 @ np.linalg.pinv(_signal(y11, k, estimator="svd"), rcond=1e-10) @ y10
+    slips = ((y01 @ np.linalg.pinv(y11) @ y10, "Truncate y11 to rank k before you invert it."),)
+    hint = "Multiply y01, the pseudo-inverse of the truncated y11, and y10. Give pinv rcond=1e-10."
+    return Exercise(
+        (y01, y10, y11, k), right, "The held-out block played no part in it.", hint, slips
+    )
+
+
+def _chosen_rank(trial: int) -> Exercise:
+    table = np.array(
+        [[9, 3, 2.1, 2.0], [8, 4, 2.1, 2.0], [9, 3, 2.0, 5.0], [7, 2, 2.2, 6], [9, 5, 2.1, 2]]
+    )
+    errors = np.pad(table, ((0, 0), (2 * trial, 0)), constant_values=10)
+    slips = (
+        (
+            np.median(errors.argmin(axis=1)),
+            "That lets the repeats vote. Average their errors first, and then take the least.",
+        ),
+        (
+            errors.mean(axis=1).argmin(),
+            "That averages over the ranks. Repeats are rows: use axis=0.",
+        ),
+    )
+    return Exercise(
+        (errors,),
+        errors.mean(axis=0).argmin(),
+        "That is all of BCV.",
+        "Average over the repeats first.",
+        slips,
+    )
+
+
+def _communality(trial: int) -> Exercise:
+    fit = fabcv.fit(_sample(trial), 2, variables="rows")
+    right = fabcv.summary(fit).tables["variables"]["communality"].values
+    signal = (fit["loadings"] ** 2).sum("factor").values
+    slips = (
+        (signal, "That is the signal's variance. Divide it by signal plus noise."),
+        (1 - right, "That is the noise's share, one minus the communality."),
+    )
+    hint = "Scores have mean square 1, so the signal's variance is the sum of squared loadings."
+    return Exercise((fit,), right, "fabcv.summary shows the same numbers.", hint, slips)
+
+
+def _plausible(trial: int) -> Exercise:
+    result = fabcv.bcv(_sample(trial), variables="rows", k_max=3, reps=2, scale=True)
+    support = np.array([[0.0, 0.02, 0.68, 0.3], [0.05, 0.9, 0.04, 0.01], [0, 0, 0, 1.0]][trial])
+    result["k_support"].values = support
+    slips = (
+        (np.flatnonzero(support), "Leave out ranks under 0.05."),
+        (np.flatnonzero(support > 0.05), "A rank with just 0.05 counts too."),
+        (support[support >= 0.05], "Return the ranks, not their support."),
+    )
+    hint = 'Select from fit["k"] where fit["k_support"] is at least 0.05.'
+    return Exercise(
+        (result,),
+        np.flatnonzero(support >= 0.05),
+        "Report these, not the winner alone.",
+        hint,
+        slips,
+    )
+
+
+def _false_share(trial: int) -> Exercise:
+    rng = np.random.default_rng(trial)
+    is_real = rng.random(40) < 0.4
+    q_values = rng.random(40) * np.where(is_real, 0.15, 0.4)
+    found = q_values < 0.1
+    slips = (
+        ((found & ~is_real).sum(), "That is their number. Divide by the number of discoveries."),
+        (is_real[found].mean(), "That is the share that is real."),
+        (
+            found[~is_real].mean(),
+            "That is a share of the variables with no effect, not of the discoveries.",
+        ),
+    )
+    hint = "Keep is_real where q_values < 0.1, and find the share of those that is False."
+    return Exercise(
+        (q_values, is_real),
+        1 - is_real[found].mean(),
+        "A q-value under 0.1 promises about 10%.",
+        hint,
+        slips,
+    )
+
+
+def _less_the_factor(trial: int) -> Exercise:
+    rng = np.random.default_rng(trial)
+    loadings = rng.normal(1, 1, 9 + trial)
+    differences = 0.8 * loadings + rng.normal(size=len(loadings))
+    slope = differences @ loadings / (loadings @ loadings)
+    slips = (
+        (slope, "That is the slope. Return the differences, less the slope times the loadings."),
+        (slope * loadings, "That is the factor's part. Subtract it from the differences."),
+    )
+    hint = "The slope is sum(differences * loadings) / sum(loadings ** 2)."
+    return Exercise(
+        (differences, loadings),
+        differences - slope * loadings,
+        "What is left is each variable's own effect.",
+        hint,
+        slips,
+    )
+
+
+def _judged_error(trial: int) -> Exercise:
+    estimate, judge = (
+        np.random.default_rng(trial).poisson([[[9]], [[12]]], (2, 4, 5 + trial)).astype(float)
+    )
+    squares = np.mean((estimate - judge) ** 2)
+    slips = (
+        (squares, "That still holds the judge's own noise. Subtract the judge's mean."),
+        (squares - estimate.mean(), "Subtract the mean of the judge, not of the estimate."),
+        (
+            squares - judge.var(),
+            "The judge's variance holds its signal too. For counts, the noise variance is the "
+            "mean.",
+        ),
+    )
+    hint = "Take the mean squared difference, and subtract the judge's mean."
+    return Exercise(
+        (estimate, judge),
+        squares - judge.mean(),
+        "So an error can be measured with no known truth.",
+        hint,
+        slips,
+    )
+
+
+def _blurred(trial: int) -> Exercise:
+    image = np.random.default_rng(trial).poisson(9, (5 + trial, 7)).astype(float)
+    around = sum(np.roll(image, step, axis) for step in (-1, 1) for axis in (0, 1))
+    slips = (
+        (around / 4, "Count the pixel itself too."),
+        (image + around, "That is the sum of the five. Divide it."),
+    )
+    hint = (
+        "Add the image to np.roll(image, step, axis) for steps -1 and 1 and axes 0 and 1. "
+        "Divide by 5."
+    )
+    return Exercise(
+        (image,),
+        (image + around) / 5,
+        "That removes four fifths of the noise variance.",
+        hint,
+        slips,
+    )
+
+
+ExerciseName = Literal[
+    "1.1", "1.2", "1.3", "2.1", "2.2", "3.1", "3.2", "4.1", "4.2", "5.1", "5.2", "6.1", "6.2"
+]
+
+
+EXERCISES: dict[str, Callable[[int], Exercise]] = {
+    "1.1": _truncation, "1.2": _best_rank, "1.3": _useful_count,
+    "2.1": _residual_variances, "2.2": _weighted_truncation,
+    "3.1": _prediction, "3.2": _chosen_rank,
+    "4.1": _communality, "4.2": _plausible,
+    "5.1": _false_share, "5.2": _less_the_factor,
+    "6.1": _judged_error, "6.2": _blurred,
+}  # fmt: skip
