@@ -34,10 +34,12 @@ def survival(results: xr.Dataset) -> Figure:
     """
     figure, axes = plt.subplots(2, 2, figsize=(10, 7), layout="constrained", sharey=True)
     levels = np.linspace(0, 1, 201)
-    for ax, (title, ree) in zip(
-        axes.flat, survival_panels(results, PAPER_SELECTORS).items(), strict=True
-    ):
-        for number, method in enumerate(reversed(ree["selector"].values)):
+    panels = survival_panels(results, PAPER_SELECTORS)
+    for ax in axes.flat[len(panels) :]:
+        ax.set_axis_off()
+    for ax, (title, ree) in zip(axes.flat, panels.items(), strict=False):
+        for method in reversed(ree["selector"].values):
+            number = PAPER_SELECTORS[::-1].index(method)
             values = ree.sel(selector=method).values.ravel()
             shares = (values > levels[:, None]).mean(axis=1)
             look = {
