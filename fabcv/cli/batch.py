@@ -84,6 +84,7 @@ def figures(
         flags.option("NAME=VALUE for the notebooks, as data=maps/.", "--parameter", "-p"),
     ] = None,
     only: Annotated[list[str] | None, flags.option("Run only these notebooks (a,b,c).")] = None,
+    reading: flags.PaperReading = "printed",
     n_jobs: flags.Jobs = None,
     scheduler: flags.Scheduler = None,
     progress: flags.Progress = None,
@@ -92,8 +93,8 @@ def figures(
     """Regenerate the paper's figures and tables with papermill, and write an index page."""
     index = paper_figures.make(
         out, scale, paper_figures.parse_parameters(parameter or []), flags.split(only),
-        overwrite=overwrite, n_jobs=validation.job_count(n_jobs), scheduler=scheduler,
-        progress=progress,
+        reading=reading, overwrite=overwrite, n_jobs=validation.job_count(n_jobs),
+        scheduler=scheduler, progress=progress,
     )  # fmt: skip
     print(f"Open {index}")
 

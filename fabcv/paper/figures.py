@@ -1,8 +1,6 @@
-"""Runs the paper's notebooks through papermill, and indexes what they make."""
+"""Runs the paper's notebooks through papermill."""
 
 import ast
-import csv
-import html
 import json
 import os
 import sys
@@ -17,12 +15,16 @@ from fabcv._support.shipped import notebook_folder
 from fabcv.errors import InputError
 from fabcv.numerics.parallel import core_count
 from fabcv.paper.comparisons import experiments
+from fabcv.paper.index import write_index
 from fabcv.paper.scales import SCALES, at_scale
 from fabcv.report.files import check_free
-from fabcv.report.page import page
+from fabcv.study.readings import READINGS
 
-_SET_BY_FLAGS = ("scale", "out", "checkpoints")
-_MOST_TABLE_ROWS = 24
+_SET_BY_FLAGS = ("scale", "reading", "out", "checkpoints")
+_IN_THE_PAPERS_ORDER = (
+    "table1", "figure1", "table2", "figure2", "figures3_4_5", "agemap", "tables3_4", "tables5_6",
+    "beyond",
+)  # fmt: skip
 
 
 def _cells(notebook: Path) -> list[dict[str, Any]]:
@@ -53,9 +55,8 @@ def _typed(name: str, text: str, default: Any) -> Any:
 
 def _plan(given: dict[str, str], only: list[str] | None) -> dict[Path, dict[str, Any]]:
     """Each notebook with its parameters. papermill only warns of a name that it does not know."""
-    every = {path.stem: path for path in sorted((notebook_folder() / "paper").glob("*.ipynb"))}
-    in_order = sorted(every, key=lambda name: name == "beyond")
-    chosen = [every[validation.one_of("A notebook", name, every)] for name in only or in_order]
+    every = {name: notebook_folder() / "paper" / f"{name}.ipynb" for name in _IN_THE_PAPERS_ORDER}
+    chosen = [every[validation.one_of("A notebook", name, every)] for name in only or every]
     plan = {path: declared_parameters(path) for path in chosen}
     known = sorted({name for declared in plan.values() for name in declared} - set(_SET_BY_FLAGS))
     for name in given:
@@ -106,43 +107,19 @@ def _execute(notebook: Path, target: Path, parameters: dict[str, Any], n_jobs: i
                 kernel.shutdown_kernel(now=True)
 
 
-def _preview(table: Path) -> str:
-    with table.open(encoding="utf-8-sig", newline="") as file:
-        rows = list(csv.reader(file))
-    if len(rows) > _MOST_TABLE_ROWS:
-        return ""
-
-    def short(cell: str) -> str:
-        try:
-            return f"{float(cell):.3g}" if "." in cell else html.escape(cell)
-        except ValueError:
-            return html.escape(cell)
-
-    lines = ["".join(f"<td>{short(cell)}</td>" for cell in row) for row in rows]
-    return f"<table><tr>{'</tr><tr>'.join(lines)}</tr></table>"
-
-
-def _section(notebook: Path, out: Path) -> str:
-    title = "".join(_cells(notebook)[0]["source"]).splitlines()[0].lstrip("# ")
-    files = sorted((out / notebook.stem).iterdir())
-    links = {file: html.escape(f"{notebook.stem}/{file.name}") for file in files}
-    shown = [f'<img alt="{f.stem}" src="{links[f]}">' for f in files if f.suffix == ".png"]
-    shown += [_preview(file) for file in files if file.suffix == ".csv"]
-    listed = " · ".join(f'<a href="{link}">{html.escape(f.name)}</a>' for f, link in links.items())
-    return f"<h2>{html.escape(title)}</h2><p>{listed}</p>{'<p></p>'.join(filter(None, shown))}"
-
-
 def make(
     out: Path,
     scale: str,
     given: dict[str, str],
     only: list[str] | None,
     *,
+    reading: str,
     overwrite: bool,
     **how: Any,
 ) -> Path:
     """Each notebook and its files go to a folder of its name. `how` is for the study's `run`."""
     validation.one_of("scale", scale, SCALES)
+    validation.one_of("reading", reading, READINGS)
     plan = _plan(given, only)
     import_extra("papermill", "notebooks")
     out = out.expanduser()
@@ -157,25 +134,23 @@ def make(
         notebook.stem for notebook, parameters in plan.items() if "checkpoints" in parameters
     }
     if scale != "stored" and studying - {"beyond"}:
-        at_scale(scale, checkpoints=checkpoints, **how)
+        at_scale(scale, reading=reading, checkpoints=checkpoints, **how)
     if scale != "stored" and "beyond" in studying:
         experiments.at_scale(scale, checkpoints, **how)
     with progress_bar(how["progress"], "Figures", "notebook", total=len(plan)) as bar:
         for notebook, parameters in plan.items():
             folder = out / notebook.stem
             folder.mkdir(exist_ok=True)
-            own = {"scale": scale, "out": str(folder), "checkpoints": str(checkpoints)}
+            own = {
+                "scale": scale,
+                "reading": reading,
+                "out": str(folder),
+                "checkpoints": str(checkpoints),
+            }
             parameters |= {name: value for name, value in own.items() if name in parameters}
             _execute(notebook, folder / notebook.name, parameters, how["n_jobs"])
             bar.update()
     if not any(checkpoints.iterdir()):
         checkpoints.rmdir()
-    introduction = (
-        f"<p>Scale: <strong>{scale}</strong>. Figures 1 and 2 and all tables use simulated data. "
-        "The paper's meteorite was not found in public, so Figures 3 to 5 use other data, which "
-        "each names. Its AGEMAP section has no figure, and we lack that data.</p>"
-    )
-    body = introduction + "\n".join(_section(notebook, out) for notebook in plan)
-    index = out / "index.html"
-    index.write_text(page("The paper's figures and tables", body), encoding="utf-8")
-    return index
+    titles = {path.stem: "".join(_cells(path)[0]["source"]).splitlines()[0][2:] for path in plan}
+    return write_index(out, titles, scale, reading)

@@ -14,11 +14,16 @@ from matplotlib.figure import Figure
 import fabcv
 from fabcv._support import validation
 from fabcv._support.extras import import_extra
+from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.io.examples import EXAMPLES
 from fabcv.io.spreadsheet import to_csv_bytes
+from fabcv.labelled.labels import unique_names
+from fabcv.paper import typeset
 from fabcv.paper.comparisons import experiments
+from fabcv.paper.layouts import laid_out
 from fabcv.paper.scales import SCALES, at_scale
+from fabcv.paper.tissues import simulated_tissues
 from fabcv.plot.style import as_text
 
 
@@ -60,18 +65,21 @@ class Run:
         print(caption)
 
     def study(self) -> xr.Dataset:
-        """Run or load the paper's study, at the parameter ``scale``.
+        """Run or load the paper's study, at the parameters ``scale`` and ``reading``.
 
         Returns
         -------
         xarray.Dataset
             What `fabcv.study.run` returns.
         """
-        results = at_scale(self._scale, checkpoints=self._given["checkpoints"] or None)
+        reading = self._given.get("reading", "printed")
+        results = at_scale(
+            self._scale, reading=reading, checkpoints=self._given["checkpoints"] or None
+        )
         cases = results["data_seed"].isel(replicate=0).size
         self._describe(
             f"Scale: {self._scale}, {cases} cases × {results.sizes['replicate']} replicates. "
-            "Simulated data."
+            f"Reading: {reading}. Simulated data."
         )
         return results
 
@@ -121,7 +129,50 @@ class Run:
         scaled = table.assign(scale=self._scale) if "scale" in self._given else table
         (self._folder / f"{name}.csv").write_bytes(to_csv_bytes(scaled))
 
-    def figure(self, name: str, figure: Figure) -> Any:
+    def paper_table(self, number: int, results: xr.Dataset | None = None) -> Any:
+        """Write one of the paper's tables in its layout, as HTML, CSV and LaTeX, into ``out``.
+
+        Parameters
+        ----------
+        number : int
+            The table's number in the paper, from 1 to 6.
+        results : xarray.Dataset, optional
+            What `study` returns. Table 1 needs none.
+
+        Returns
+        -------
+        IPython.display.HTML
+            The table, for the notebook to show.
+        """
+        if number not in range(1, 7) or (number > 1 and results is None):
+            raise InputError("Give a number from 1 to 6, and beyond Table 1 the study's results.")
+        table = laid_out(number, results if number > 1 else None)
+        shown = typeset.as_html(table, self._caption)
+        self._folder.mkdir(parents=True, exist_ok=True)
+        for ending, content in {
+            ".html": f'<meta charset="utf-8">{shown}'.encode(),
+            ".tex": typeset.as_latex(table, self._caption).encode(),
+            "_wide.csv": typeset.as_csv(table),
+        }.items():
+            (self._folder / f"table{number}{ending}").write_bytes(content)
+        return import_extra("IPython.display", "notebooks").HTML(shown)
+
+    def tissues(self) -> dict[str, xr.DataArray]:
+        """Load the parameter ``tissues``: paths with commas between, or nothing for simulated ones.
+
+        Returns
+        -------
+        dict of str to xarray.DataArray
+            Each tissue's table, by its name.
+        """
+        paths = [path for path in validation.comma_list(str(self._given["tissues"])) if path]
+        names = unique_names(Path(path).stem for path in paths)
+        found = dict(zip(names, map(fabcv.read, paths), strict=True)) or simulated_tissues()
+        kind = listing(found) if paths else f"{len(found)} simulated tissues, not AGEMAP's"
+        self._describe(f"Data: {kind}.")
+        return found
+
+    def figure(self, name: str, figure: Figure, caption: str = "") -> Any:
         """Write a figure as PNG and PDF, into the parameter ``out``.
 
         Parameters
@@ -130,6 +181,8 @@ class Run:
             The files' name, without an ending.
         figure : matplotlib.figure.Figure
             The figure.
+        caption : str, optional
+            What it shows. It is kept in the PNG, for the index page.
 
         Returns
         -------
@@ -140,7 +193,7 @@ class Run:
         figure.supxlabel(
             as_text(self._caption, 200), fontsize=9, x=0.99, ha="right", color="#555555"
         )
-        figure.savefig(self._folder / f"{name}.png", dpi=130)
+        figure.savefig(self._folder / f"{name}.png", dpi=130, metadata={"Description": caption})
         figure.set_layout_engine("none")
         figure.savefig(self._folder / f"{name}.pdf", dpi=130, metadata={"CreationDate": None})
         plt.close(figure)

@@ -1,7 +1,10 @@
 import os
+import re
 import sys
+import tempfile
 from pathlib import Path
 
+import pandas as pd
 import papermill
 import pytest
 import tifffile
@@ -12,6 +15,7 @@ from fabcv._support.shipped import notebook_folder
 from fabcv.cli import main
 from fabcv.paper import scales
 from fabcv.paper.comparisons import experiments
+from fabcv.paper.tissues import simulated_tissues
 
 
 @pytest.mark.parametrize(
@@ -67,3 +71,36 @@ def test_the_full_scale_reads_nothing_stored(monkeypatch, tmp_path):
     monkeypatch.setattr(experiments, "PARTS", ["cases"])
     fresh = experiments.at_scale("full", tmp_path, n_jobs=1)["cases"]
     xr.testing.assert_allclose(fresh, expected, rtol=1e-4)
+
+
+def test_the_page_marks_differences_and_explains_each(tmp_path):
+    marked = {}
+    for reading in ("printed", "inferred"):
+        out = tmp_path / f"{reading}{{1}}"
+        assert main(["figures", "--out", str(out), "--only", "table2", "--reading", reading]) == 0
+        page = (out / "index.html").read_text("utf-8")
+        links = re.findall('href="#(.*?)"', page)
+        assert all(f'id="{link}"' in page for link in links)
+        long = pd.read_csv(out / "table2" / "table2.csv")
+        marked[reading] = (~long["worst_mean_ree_agrees"]).sum()
+        assert len(links) == marked[reading]
+        assert (out / "table2" / "table2.tex").read_text().count("textbf") == marked[reading]
+    assert marked["inferred"] < marked["printed"]
+
+
+def test_a_long_temporary_folder(tmp_path, monkeypatch):
+    (scratch := tmp_path / ("long" * 40)).mkdir()
+    monkeypatch.setattr(tempfile, "tempdir", str(scratch))
+    assert main(["figures", "--out", str(tmp_path / "out"), "--only", "table1"]) == 0
+
+
+def test_agemap_takes_tissues_from_files(tmp_path):
+    for name, tissue in list(simulated_tissues().items())[:2]:
+        table = tissue[:, :300].to_pandas().assign(months=tissue["age"].values)
+        table.to_csv(tmp_path / f"{name}.csv", index=False)
+    paths = ",".join(map(str, sorted(tmp_path.glob("*.csv"))))
+    given = ["-p", f"tissues={paths}", "-p", "primary=months", "-p", "covariates="]
+    assert main(["figures", "--out", str(tmp_path / "out"), "--only", "agemap", *given]) == 0
+    found = pd.read_csv(tmp_path / "out" / "agemap" / "agemap.csv")
+    assert found["tissue"].tolist() == ["tissue 1"] * 3 + ["tissue 2"] * 3
+    assert "How far the tissues agree" in (tmp_path / "out" / "index.html").read_text("utf-8")

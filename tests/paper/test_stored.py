@@ -46,6 +46,16 @@ def test_entries_follow_from_their_seeds(stored, cell):
     assert_allclose(entry["best_error"], again["best_error"], rtol=1e-3)
 
 
+def test_the_inferred_run_follows_from_its_seed():
+    cells = {"scenarios": [1, 3], "sizes": [(20, 100), (100, 20)], "noise_dispersions": [1]}
+    again = study.run(**cells, replicates=2, reading="inferred", seed=1503, n_jobs=1)
+    inferred = study.stored("inferred")
+    assert inferred["data_seed"].shape == (6, 10, 3, 100)
+    same = inferred.sel({dim: again[dim] for dim in again["n_factors"].dims})
+    assert (same["n_factors"] == again["n_factors"]).all()
+    assert_allclose(same["error"], again["error"], rtol=1e-4)
+
+
 def test_entries_beyond_the_paper_follow_from_their_seeds(stored):
     parts = experiments.at_scale("stored")
     cell = {"scenario": 5, "size": "100x20", "noise_dispersion": 1, "replicate": 1}
