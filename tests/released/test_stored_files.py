@@ -17,18 +17,29 @@ FORMAT_1 = Path(__file__).parents[1] / "data" / "format1"
 CONTENTS = json.loads((FORMAT_1 / "contents.json").read_text())
 
 
-@pytest.mark.parametrize("name", CONTENTS)
+EVERY_FORMAT = {
+    f"{path.parent.name}/{name}": contents
+    for path in sorted(FORMAT_1.parent.glob("format?/contents.json"))
+    for name, contents in json.loads(path.read_text("utf-8")).items()
+}
+
+
+@pytest.mark.parametrize("name", EVERY_FORMAT)
 def test_every_variable_comes_back(name, tmp_path):
-    result, expected = fabcv.load(FORMAT_1 / name), CONTENTS[name]["variables"]
-    for label, was in expected.items():
+    result, expected = fabcv.load(FORMAT_1.parent / name), EVERY_FORMAT[name]
+    if "signal" in expected:
+        assert np.abs(fabcv.reconstruct(result)).sum() == pytest.approx(expected["signal"])
+    if name.startswith("format2"):
+        assert fabcv.summary(result).headline == expected["headline"]
+    for label, was in expected["variables"].items():
         array = result[label]
         assert (list(array.dims), list(array.shape)) == (was["dims"], was["shape"])
         if "sum" in was:
             assert np.nansum(np.abs(array.values.astype(float))) == pytest.approx(was["sum"])
         else:
             assert str(array.to_index()[0]) == was["first"]
-    fabcv.save(result, tmp_path / name)
-    xr.testing.assert_identical(fabcv.load(tmp_path / name), result)
+    fabcv.save(result, tmp_path / "again.nc")
+    xr.testing.assert_identical(fabcv.load(tmp_path / "again.nc"), result)
 
 
 @pytest.mark.parametrize("name", [name for name in CONTENTS if "signal" in CONTENTS[name]])
