@@ -97,3 +97,11 @@ def test_every_remedy_is_a_flag_of_the_shell():
         for code in re.findall(r"`[^`]+`", messages):
             first = reworded(code, "shell").split()[0]
             assert first in flags or first in ("fabcv", "the"), code
+
+
+def test_skipped_ranks_beside_a_plausible_one_are_plausible():
+    found = fabcv.bcv(planted(40, 200), k_max=12, reps=8)
+    errors = np.array([9, 8, 7, 6, np.nan, np.nan, 2, np.nan, 3, np.nan, 4, 5, 6])
+    found["bcv_error"].values = np.tile(errors, (8, 1))
+    found["k_support"].values, found["n_factors"] = 1.0 * (errors == 2), 6
+    assert fabcv.summary(found).plausible_ranks == [4, 5, 6, 7]

@@ -57,9 +57,10 @@ def certainty(result: xr.Dataset) -> tuple[list[int], list[str]]:
         rank, *_flat(curve), *np.flatnonzero(support >= PLAUSIBLE_SUPPORT),
         *_another_run(result, curve, scored / (scored + unscored)),
     }  # fmt: skip
-    for low, high in itertools.pairwise(curve.ranks):  # a coarse search skips ranks
-        if low in found and high in found:
-            found.update(range(low, high))
+    # A coarse search skips ranks, and has not ruled out those beside a plausible one.
+    for low, high in itertools.pairwise(curve.ranks):
+        if low in found or high in found:
+            found.update(range(low + 1, high))
     plausible = sorted(map(int, found))
     sentence = (
         f"With seed {result.attrs['seed']}, {support[rank]:.0%} of resampled sets of the "
