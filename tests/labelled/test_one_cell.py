@@ -4,7 +4,7 @@ import re
 
 import numpy as np
 import pytest
-from samples import frame, planted, quietly, warnings_of, with_missing
+from samples import frame, planted, quietly, rank, warnings_of, with_missing
 
 import fabcv
 
@@ -55,3 +55,12 @@ def test_rank_0_over_a_plain_factor_is_remarked():
     assert re.search("BCV keeps no factor, yet.*`scale=True`", warnings_of(data))
     assert "keeps no factor" not in warnings_of(data, scale=True)
     assert not warnings_of(planted(24, 100, k=0))
+
+
+def test_filling_a_fifth_of_the_cells_does_not_make_harmful_factors_look_useful():
+    added = []
+    for seed in range(3):
+        data = fabcv.simulate(6, 600, 80, seed=seed)["data"].values.T
+        whole, blanked = (rank(values, reps=12) for values in (data, with_missing(data, 0.2, seed)))
+        added.append(blanked - whole)
+    assert abs(np.mean(added)) < 1

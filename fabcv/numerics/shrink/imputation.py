@@ -2,7 +2,7 @@
 
 A draw is the cell's expected value, given the rest of its observation, plus noise of the right
 size. Filling with the expected value alone would make the cell easier to predict than a real one.
-Draws and model are renewed in turn (stochastic EM).
+Cells and loadings are drawn in turn, as in a Gibbs sampler.
 """
 
 import numpy as np
@@ -20,6 +20,7 @@ from fabcv.numerics.shrink.whitening import (
     identifiable_rank,
     noise_from_residuals,
 )
+from fabcv.numerics.theory import spikes
 
 _FEWEST_ROUNDS, _MOST_ROUNDS = 4, 40
 _FORGOTTEN = 1e-4
@@ -49,6 +50,18 @@ def _draws(
     return free
 
 
+def _drawn_loadings(fit: Whitened, level: float, rng: np.random.Generator) -> Floats:
+    """(variable, factor), as far from the fitted ones as the true ones are likely to be.
+
+    The fitted ones hold some of the observed cells' noise. Copying that into the missing cells
+    would make weak factors look stronger than they are.
+    """
+    strengths = spikes.strength(fit.eigenvalues / level, fit.aspects)
+    overlaps = spikes.overlaps(strengths, fit.aspects)[0]
+    stray = rng.standard_normal(fit.left.T.shape) * np.sqrt((1 - overlaps) / fit.shape[0])
+    return np.sqrt(level * strengths) * (np.sqrt(overlaps) * fit.left.T + stray)
+
+
 def imputed(prepared: IncompleteMatrix, rng: np.random.Generator) -> Floats:
     """The matrix with a draw in each missing cell. The model keeps every detectable factor."""
     filled, terms, shape = prepared.matrix.copy(), prepared.terms, prepared.shape
@@ -70,9 +83,8 @@ def imputed(prepared: IncompleteMatrix, rng: np.random.Generator) -> Floats:
         rest = (found.residual[0, 0].sum() + values[k:] @ values[k:]) / (
             (shape[0] - k) * (shape[1] - k)
         )
-        k = min(
-            leading_run(clearance(values / np.sqrt(np.clip(rest, 1e-30, 1)), shape) > 1), largest
-        )
+        level = float(np.clip(rest, 1e-30, 1))
+        k = min(leading_run(clearance(values / np.sqrt(level), shape) > 1), largest)
         fit = Whitened(left[:k], values[:k], variance, None, shape)
         squares = (found.residual[0, 0] + values[k:] ** 2 @ left[k:] ** 2) * variance
         before, variance = (
@@ -85,7 +97,7 @@ def imputed(prepared: IncompleteMatrix, rng: np.random.Generator) -> Floats:
             ),
         )
         sigma, known = np.sqrt(variance)[:, None], effects @ terms[:, incomplete]
-        signal = fit.left.T * np.sqrt(np.maximum(fit.eigenvalues - 1, 1e-6) * before[:, None])
+        signal = _drawn_loadings(fit, level, rng) * np.sqrt(before)[:, None]
         basis, sizes, _ = linalg.svd(signal / sigma)
         whitened = (filled[:, incomplete] - known) / sigma
         drawn = _draws(whitened.T, observed.T, basis.T, sizes**2, rng).T * sigma + known
