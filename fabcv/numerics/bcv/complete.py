@@ -18,7 +18,14 @@ from fabcv.numerics.prepared.complete import CompleteMatrix
 
 _FEW_COLUMNS = 16
 _SMALL_CELLS = 2**13
+_IN_CACHE = 2**16
 _CANCELLED = 1e-4
+
+
+def _at_every_rank(rows: Floats, matrices: Floats) -> Floats:
+    """`rows` (repeat, rank, factor, ·) times each repeat's matrix, in one product a repeat."""
+    product = rows.reshape(len(rows), -1, rows.shape[3]) @ matrices
+    return product.reshape(*rows.shape[:3], -1)
 
 
 def _regression(step: Step, final_scales: Floats, ranks: Ints) -> Floats:
@@ -122,9 +129,15 @@ class CompleteScorer:
             self._cells(held_out, partitions.observations),
             self._cells(partitions.variables, outside),
         )
-        residual = (y01[:, None] @ right.swapaxes(2, 3)) @ (regression @ y10[:, None])
-        residual -= self._cells(held_out, outside)[:, None]
-        return row_squares(residual)
+        y00 = self._cells(held_out, outside)
+        squares = np.empty((*right.shape[:2], held_out.shape[1]))
+        count = max(1, _IN_CACHE // (right.shape[1] * y00[0].size))
+        for some in (slice(start, start + count) for start in range(0, len(right), count)):
+            loadings = _at_every_rank(right[some], y01[some].swapaxes(1, 2))
+            residual = loadings.swapaxes(2, 3) @ _at_every_rank(regression[some], y10[some])
+            residual -= y00[some, None]
+            squares[some] = row_squares(residual)
+        return squares
 
     def _from_compact(
         self,
@@ -137,7 +150,7 @@ class CompleteScorer:
         """The error over all columns, from the compact matrix, less that over the held-in ones."""
         assert self._compact is not None
         y01 = self._cells(held_out, partitions.observations)[:, None]
-        weights = y01 @ right.swapaxes(2, 3) @ regression
+        weights = _at_every_rank(right, y01[:, 0].swapaxes(1, 2)).swapaxes(2, 3) @ regression
         predictors = self._compact[partitions.variables][:, None]
         everywhere = row_squares(self._compact[held_out][:, None] - weights @ predictors)
         return np.maximum(everywhere - row_squares(y01 - weights @ blocks[:, None]), 0)
@@ -158,7 +171,10 @@ class CompleteScorer:
             stacked = to_residual.reshape(-1, n_observations)
             for chunk in row_chunks(len(held_out), n_observations):
                 stop_if_cancelled()
-                residual = stacked @ as_float(self._matrix[held_out[chunk]]).T
+                # The few held-in rows between cost less than gathering the others would.
+                rows = held_out[chunk]
+                residual = stacked @ as_float(self._matrix[rows[0] : rows[-1] + 1]).T
+                residual = residual.take(rows - rows[0], axis=1)
                 out[:, chunk] = (residual**2).reshape(len(ranks), len(outside), -1).sum(axis=1)
             return
         unpadded = np.arange(right.shape[1]) < ranks[:, None]
