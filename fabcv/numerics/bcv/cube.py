@@ -46,12 +46,11 @@ class ErrorCube:
         self.partitions += partitions
         if first:  # in place, because the cube can be the largest array of all
             self.by_variable.resize((first + count, *self.by_variable.shape[1:]), refcheck=False)
-            self.by_variable[first:] = np.nan
         else:
-            self.by_variable = np.full((count, *self.by_variable.shape[1:]), np.nan)
+            self.by_variable = np.empty((count, *self.by_variable.shape[1:]))
         self.errors = np.pad(self.errors, ((0, count), (0, 0)), constant_values=np.nan)
         self._tripped_at = np.append(self._tripped_at, np.full(count, np.inf))
-        self._fill(first, self.ranks)
+        self._fill(first, self.ranks, is_new=True)
 
     def add_ranks(self, ranks: Ints) -> None:
         self.ranks, width = np.union1d(self.ranks, ranks), self.errors.shape[1]
@@ -60,9 +59,9 @@ class ErrorCube:
             wider[:, :width] = self.by_variable
             self.by_variable = wider
             self.errors = np.pad(self.errors, ((0, 0), (0, added)), constant_values=np.nan)
-        self._fill(0, ranks)
+        self._fill(0, ranks, is_new=False)
 
-    def _fill(self, first_repeat: int, ranks: Ints) -> None:
+    def _fill(self, first_repeat: int, ranks: Ints, *, is_new: bool) -> None:
         fitting = _FACTORS_AT_ONCE // (max(ranks[-1], 1) * sum(self._scorer.held_in))
         at_once = _LANES * int(np.clip(fitting // _LANES, 1, 6))
         # Cut from the top, as the kernel does, so that its lanes are full at the costly ranks.
@@ -76,6 +75,8 @@ class ErrorCube:
         edges += first_repeat
 
         def fill(repeats: slice) -> int:
+            if is_new:  # here, since fresh memory is slow to touch
+                self.by_variable[repeats] = np.nan
             for group in groups:
                 if (self._tripped_at[repeats] >= group[0]).any():
                     self._store(repeats, group)
