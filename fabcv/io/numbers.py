@@ -52,6 +52,8 @@ def value_of(cell: str, decimal: str) -> float | None:
 
 
 def is_number(cell: str) -> bool:
+    if len(cell) < 40 and _STYLES["."].fullmatch(cell):  # the usual case, and far quicker
+        return True
     return value_of(cell, ".") is not None or value_of(cell, ",") is not None
 
 

@@ -11,7 +11,7 @@ from samples import frame, planted, warnings_of
 
 import fabcv
 from fabcv.cli import main
-from fabcv.io.tables import spreadsheets
+from fabcv.io.tables import bulk, spreadsheets
 
 TABLE = frame(6, 40).round(3).reset_index(drop=True)
 HEAD, BODY = TABLE.to_csv(index=False).split("\n", 1)
@@ -298,6 +298,7 @@ SURPRISES = {
 @pytest.mark.parametrize("surprise", SURPRISES)
 def test_the_short_cut_for_long_files_changes_nothing(read, monkeypatch, surprise):
     (content, quick), taken, in_bulk = SURPRISES[surprise], [], spreadsheets.read_in_bulk
+    monkeypatch.setattr(bulk, "LEAST_PIECE_BYTES", 20_000)
     monkeypatch.setattr(
         spreadsheets, "read_in_bulk", lambda *a: taken.append(in_bulk(*a)) or taken[0]
     )

@@ -6,6 +6,7 @@ gives up, and the usual way reads the file and finds the words for it.
 
 import copy
 import io
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
@@ -22,8 +23,10 @@ from fabcv.io.tables.decoding import as_file
 from fabcv.io.tables.delimited import split
 from fabcv.io.tables.footers import statistics_named
 from fabcv.io.tables.layout import Table, find_table
+from fabcv.numerics.parallel import imap, workers
 
 FIRST_LINES, FEWEST_LINES = 200, 2000
+LEAST_PIECE_BYTES = 2**22
 # Before 3.1, pandas' own parser could miss the last digit.
 _OLD_PANDAS = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)
 _EXACTLY: dict[str, Any] = {"float_precision": "round_trip"} if _OLD_PANDAS else {}
@@ -51,7 +54,6 @@ def _columns(
 ) -> list[Any] | None:
     """Of lines that are all rows of data, or None if they are not."""
     count = raw.count(b"\n") + 1
-    check_table_cells(count * width, 24)
     frame = pd.read_csv(
         io.BytesIO(raw), sep=delimiter, header=None, encoding=encoding, skipinitialspace=True,
         dtype={at: float if at in plain else object for at in range(width)}, keep_default_na=False,
@@ -68,8 +70,18 @@ def _columns(
             columns[at] = stripped(text)
         filled |= ~np.isnan(columns[at]) if at in plain else columns[at] != ""
     # pandas pads a short row in silence.
-    whole = raw.count(delimiter.encode()) == count * (width - 1) + quoted
+    found = np.count_nonzero(np.frombuffer(raw, np.uint8) == ord(delimiter))
+    whole = found == count * (width - 1) + quoted
     return columns if whole and filled.all() else None
+
+
+def _pieces(raw: bytes, start: int, stop: int, count: int) -> Iterator[slice]:
+    """Whole lines, for the cores to share."""
+    size = max((stop - start) // count, LEAST_PIECE_BYTES)
+    while (end := raw.find(b"\n", start + size, stop)) > 0:
+        yield slice(start, end)
+        start = end + 1
+    yield slice(start, stop)
 
 
 def _read(raw: bytes, encoding: str, reading: Reading) -> xr.DataArray | None:
@@ -88,10 +100,19 @@ def _read(raw: bytes, encoding: str, reading: Reading) -> xr.DataArray | None:
     if lines[-1] != FIRST_LINES + 1 or (np.diff(lines) != 1).any() or len(lines) < FIRST_LINES - 40:
         return None
     plain = _plain_columns(table, reading, points_are_decimal=delimiter == "," or b"." not in raw)
-    body, width = raw[ends[lines[0] - 1] : stop], table.body.text.shape[1]
-    columns = _columns(body, encoding, delimiter, width, plain, reading) if plain else None
-    if columns is None:
+    if not plain:
         return None
+    start, width = ends[lines[0] - 1], table.body.text.shape[1]
+    check_table_cells(raw.count(b"\n", start) * width, 24)
+
+    def parse(piece: slice) -> list[Any] | None:
+        return _columns(raw[piece], encoding, delimiter, width, plain, reading)
+
+    with workers(None) as cores:
+        parts: Any = list(imap(parse, _pieces(raw, start, stop, cores)))
+    if any(part is None for part in parts):
+        return None
+    columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
     return assemble(
         table.names, columns, lines[0] + np.arange(len(columns[0])), reading, delimiter=delimiter
     )
