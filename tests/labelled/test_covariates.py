@@ -41,7 +41,7 @@ def test_noise_variances_are_divided_by_the_degrees_of_freedom():
 def test_known_effects_are_not_counted_as_factors(missing):
     data, known, effects = with_effects(25, 200, 2, k=2)
     data = with_missing(data, missing)
-    fit = fabcv.fit(data, covariates=known, reps=12, k_max=5)
+    fit = fabcv.fit(data, covariates=known, reps=48, k_max=5)
     assert (int(fit["n_factors"]), rank(data, k_max=5)) == (2, 4)
     assert_allclose(fit["coefficients"], effects.T, atol=1.5)
     assert_allclose(fabcv.transform(fit, data, covariates=known), fit["scores"], atol=1e-4)
