@@ -1,22 +1,24 @@
 """Bi-cross-validation for factor analysis: how many factors to keep, and what the signal is."""
 
 import importlib as _importlib
-from types import ModuleType as _ModuleType
+import typing as _typing
 
 from fabcv._support.provenance import VERSION as _VERSION
 from fabcv.errors import FitWarning, InputError
 from fabcv.io.examples import example
-from fabcv.io.read import read
 from fabcv.io.store import load, save
-from fabcv.labelled.apply import reconstruct, transform
-from fabcv.labelled.associate import associate
-from fabcv.labelled.compare import compare
 from fabcv.labelled.covariance import from_covariance
-from fabcv.labelled.fit import bcv, denoise, fit
-from fabcv.labelled.rotate import rotate
 from fabcv.labelled.scenarios import simulate
-from fabcv.labelled.summary import summary
 from fabcv.versions import show_versions
+
+if _typing.TYPE_CHECKING:
+    from fabcv.io.read import read
+    from fabcv.labelled.apply import reconstruct, transform
+    from fabcv.labelled.associate import associate
+    from fabcv.labelled.compare import compare
+    from fabcv.labelled.fit import bcv, denoise, fit
+    from fabcv.labelled.rotate import rotate
+    from fabcv.labelled.summary import summary
 
 __version__ = _VERSION
 __all__ = [
@@ -25,9 +27,23 @@ __all__ = [
     "summary", "transform",
 ]  # fmt: skip
 
+# These bring in many modules, or matplotlib, ipywidgets or scikit-learn, so they wait to be used.
+_MODULES = ("classroom", "paper", "plot", "sklearn", "study", "widgets")
+_FUNCTIONS = {
+    "read": "io.read", "associate": "labelled.associate", "compare": "labelled.compare",
+    "bcv": "labelled.fit", "denoise": "labelled.fit", "fit": "labelled.fit",
+    "summary": "labelled.summary", "rotate": "labelled.rotate",
+    "reconstruct": "labelled.apply", "transform": "labelled.apply",
+}  # fmt: skip
 
-def __getattr__(name: str) -> _ModuleType:
-    """These load matplotlib, ipywidgets, scikit-learn or the study, so they wait to be used."""
-    if name in ("classroom", "paper", "plot", "sklearn", "study", "widgets"):
+
+def __getattr__(name: str) -> _typing.Any:
+    if name in _MODULES:
         return _importlib.import_module(f"fabcv.{name}")
+    if name in _FUNCTIONS:
+        return getattr(_importlib.import_module(f"fabcv.{_FUNCTIONS[name]}"), name)
     raise AttributeError(f"module 'fabcv' has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*globals(), *_FUNCTIONS]
