@@ -189,7 +189,7 @@ def large():
         seconds = time.perf_counter() - start
         print(
             f"{side} × {side} × 12 | {seconds:.0f} s, {seconds / side**2 * 1e6:.0f} µs a pixel | "
-            f"{peak:.1f} times its size"
+            f"{peak:.2f} times its size"
         )
 
 

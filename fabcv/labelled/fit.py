@@ -57,14 +57,13 @@ def _denoised(
     noise: str,
     neighbours: Any,
 ) -> xr.Dataset:
-    neighbour_axes(
-        neighbours, to_matrix(data, settings.variables, covariates)
-    )  # an error before any work
+    # An error comes before any work.
+    neighbour_axes(neighbours, to_matrix(data, settings.variables, covariates))
     with workers(validation.job_count(n_jobs)):
         problem, contents = fit_problem(data, covariates, settings, n_jobs, progress)
-        found = with_detail(
-            result.build("fit", problem, contents), problem, noise, neighbours, progress
-        )
+        common = result.build("fit", problem, contents)
+        del problem.fitter  # with its working copy of the data, which nothing below needs
+        found = with_detail(common, problem, noise, neighbours, progress)
     return found.assign_attrs(warnings=json.dumps(about_denoising(found, problem)))
 
 

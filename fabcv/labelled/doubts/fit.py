@@ -67,7 +67,7 @@ def about_denoising(fit: xr.Dataset, problem: Problem) -> list[str]:
     doubts, k, possible = (
         problem.warnings + problem.about_factors,
         fit.sizes["factor"],
-        min(problem.prepared.shape),
+        min(len(problem.rows), problem.source.shape[1] - len(problem.design)),
     )
     if k >= _NEARLY_ALL * possible:
         doubts.append(
