@@ -174,8 +174,8 @@ class CompleteScorer:
                 # The few held-in rows between cost less than gathering the others would.
                 rows = held_out[chunk]
                 residual = stacked @ as_float(self._matrix[rows[0] : rows[-1] + 1]).T
-                residual = residual.take(rows - rows[0], axis=1)
-                out[:, chunk] = (residual**2).reshape(len(ranks), len(outside), -1).sum(axis=1)
+                by_rank = residual.reshape(len(ranks), len(outside), -1)
+                out[:, chunk] = np.einsum("kov,kov->kv", by_rank, by_rank)[:, rows - rows[0]]
             return
         unpadded = np.arange(right.shape[1]) < ranks[:, None]
         scores, basis = regression[unpadded] @ y10, right[unpadded]

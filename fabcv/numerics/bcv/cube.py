@@ -5,9 +5,9 @@ from typing import Protocol
 
 import numpy as np
 
-from fabcv.numerics.arrays import Bools, Floats, Ints
+from fabcv.numerics.arrays import Bools, Floats, Ints, row_chunks
 from fabcv.numerics.bcv.partitions import Partitions, complement
-from fabcv.numerics.parallel import Progress, imap
+from fabcv.numerics.parallel import Progress, imap, run_all
 
 _FACTORS_AT_ONCE = 2**21  # cells of the largest array that a group of ranks needs
 _LANES = 8  # the kernel solves this many small blocks at once
@@ -55,8 +55,12 @@ class ErrorCube:
     def add_ranks(self, ranks: Ints) -> None:
         self.ranks, width = np.union1d(self.ranks, ranks), self.errors.shape[1]
         if (added := self.ranks[-1] + 1 - width) > 0:
-            wider = np.full((len(self.errors), width + added, self._scorer.shape[0]), np.nan)
-            wider[:, :width] = self.by_variable
+            wider = np.empty((len(self.errors), width + added, self._scorer.shape[0]))
+
+            def widen(some: slice) -> None:
+                wider[some, :width], wider[some, width:] = self.by_variable[some], np.nan
+
+            run_all(widen, row_chunks(len(wider), wider[0].size))
             self.by_variable = wider
             self.errors = np.pad(self.errors, ((0, 0), (0, added)), constant_values=np.nan)
         self._fill(0, ranks, is_new=False)
