@@ -49,11 +49,14 @@ docs: $(VENV)/.has-docs
 lab: $(VENV)/.has-notebooks
 	PATH="$(abspath $(BIN)):$$PATH" $(BIN)/jupyter lab notebooks
 
-bench: $(VENV)/.has-sklearn
+bench: $(VENV)/.has-dev
+	$(BIN)/python benchmarks/against_release.py
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/scaling.py
 	$(BIN)/python benchmarks/stopping.py
 	$(BIN)/python benchmarks/importing.py
+	$(BIN)/python benchmarks/denoising.py large
+	$(BIN)/python benchmarks/association.py large
 
 $(BIN)/python:
 	$(PYTHON) -m venv $(VENV)
