@@ -1,5 +1,6 @@
 """Files from the browser, and to it, of any size."""
 
+import base64
 import shutil
 from pathlib import Path
 from typing import Any
@@ -31,7 +32,11 @@ class Uploader(anywidget.AnyWidget):
         super().__init__()
         self._incoming: Incoming | None = None
         self._ticket, self._size = None, 0
-        self.on_msg(lambda _, message, buffers: self._receive(message, buffers))
+        self.on_msg(
+            lambda _, message, __: self._receive(
+                message, base64.b64decode(message.get("piece", ""))
+            )
+        )
 
     def _report(self, what: str, detail: Any) -> None:
         self.state = self.state[0] + 1, what, detail
@@ -39,16 +44,9 @@ class Uploader(anywidget.AnyWidget):
     @traitlets.observe("value")
     def _given_whole(self, change: Any) -> None:
         for file in change["new"][:1]:
-            self._receive(
-                {
-                    "step": "start",
-                    "ticket": None,
-                    "name": file["name"],
-                    "size": len(file["content"]),
-                },
-                [],
-            )
-            self._receive({"step": "piece", "ticket": None}, [file["content"]])
+            name, content = file["name"], file["content"]
+            self._receive({"step": "start", "ticket": None, "name": name, "size": len(content)})
+            self._receive({"step": "piece", "ticket": None}, content)
 
     def _begin(self, name: str, size: int) -> None:
         self._report("started", f"{name} ({in_units(size)})")
@@ -67,7 +65,7 @@ class Uploader(anywidget.AnyWidget):
             self._incoming.discard()
         self._incoming = None
 
-    def _receive(self, message: dict[str, Any], buffers: list[Any]) -> None:
+    def _receive(self, message: dict[str, Any], piece: bytes = b"") -> None:
         try:
             if message["step"] == "start":
                 self._discard()
@@ -75,7 +73,7 @@ class Uploader(anywidget.AnyWidget):
                 self._begin(str(message["name"]), int(message["size"]))
             elif message["ticket"] != self._ticket or self._incoming is None:
                 return
-            elif message["step"] != "piece" or not self._incoming.add(buffers[0]):
+            elif message["step"] != "piece" or not self._incoming.add(piece):
                 raise InputError("The browser could not read the whole file. Try again.")
             assert self._incoming is not None
             if self._incoming.size < self._size:

@@ -1,6 +1,16 @@
 // Sends a file in pieces, since Jupyter's server drops any message over 10 MiB.
 const PIECE = 2 * 2 ** 20;
 
+// As text, since the Python proxy of a JupyterHub closes the connection on a binary message.
+function asBase64(blob) {
+  return new Promise((resolve, reject) => {
+    const reader = new FileReader();
+    reader.onload = () => resolve(reader.result.slice(reader.result.indexOf(",") + 1));
+    reader.onerror = reject;
+    reader.readAsDataURL(blob);
+  });
+}
+
 function render({ model, el }) {
   const input = Object.assign(document.createElement("input"), { type: "file", hidden: true });
   const button = Object.assign(document.createElement("button"), {
@@ -19,10 +29,10 @@ function render({ model, el }) {
     if (bar.hidden) return;
     bar.value = message.from / file.size;
     try {
-      const piece = await file.slice(message.from, message.from + PIECE).arrayBuffer();
-      model.send({ step: "piece", ticket }, undefined, [piece]);
+      const piece = await asBase64(file.slice(message.from, message.from + PIECE));
+      model.send({ step: "piece", ticket: message.ticket, piece });
     } catch {
-      model.send({ step: "failed", ticket });
+      model.send({ step: "failed", ticket: message.ticket });
     }
   }
 
