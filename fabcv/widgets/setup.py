@@ -30,6 +30,7 @@ CHOICES = (
     "counts",
 )
 _TASKS = {"Find factors": "fit", "Denoise": "denoise", "Test variables": "associate"}
+_COUNTS = {"check": None, "yes": True, "no": Code("False")}
 _MOST_LISTED, _MOST_EFFECTS = 100_000, 2000
 
 
@@ -72,7 +73,7 @@ class Setup:
                 **sized("160px", "55px"),
             ),
             "counts": widgets.Dropdown(
-                options=[("check", None), ("yes", True), ("no", False)],
+                options=list(_COUNTS),
                 description="raw counts",
                 **sized("170px", "75px"),
             ),
@@ -191,7 +192,7 @@ class Setup:
         if self["primary"] is None:
             raise InputError("Choose what the variables may respond to.")
         primary = f"sheet[{self['primary']!r}]" if self._in_sheet else repr(self["primary"])
-        counts = None if self["counts"] is None else Code(self["counts"])
+        counts = _COUNTS[self["counts"]]
         return call(
             "fabcv.associate",
             "data",

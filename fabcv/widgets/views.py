@@ -74,7 +74,11 @@ class Views:
         c, result = self.controls, flat(result)
         has_rank, is_fit = "bcv_error" in chosen, "p_value" not in result
         plots = {*plots_of(chosen), *["comparison"] * (has_rank and is_fit)}
-        _offer(c["view"], [(title, name) for name, title in _TITLES.items() if name in plots])
+        views = [(title, name) for name, title in _TITLES.items() if name in plots]
+        is_new_task = views[0] not in c["view"].options
+        _offer(c["view"], views)
+        if is_new_task:
+            c["view"].index = 0
         factors = [(f"F{number}", number) for number in result["factor"].values.tolist()]
         _offer(c["across"], factors)
         _offer(c["up"], factors, 1)

@@ -193,6 +193,7 @@ def test_testing_against_a_sample_sheet(monkeypatch):
     controls["primary"].value = "arm"
     controls["run"].click()
     assert widget.result["p_value"].idxmin("variable").item() == "v7"
+    assert (controls["view"].value, controls["counts"].label) == ("volcano", "check")
     assert {"volcano", "p_values"} < set(assert_every_view_draws(widget))
     assert_code_reproduces(widget, "tests")
     assert "tests.csv" in download(widget, monkeypatch).namelist()
