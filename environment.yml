@@ -10,7 +10,7 @@ dependencies:
   - h5py>=3.11
   - joblib>=1.4
   - matplotlib>=3.9
-  - numpy>=2.1
+  - numpy>=2.2
   - pandas>=2.2.3
   - psutil>=5.9
   - scipy>=1.15
