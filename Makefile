@@ -16,11 +16,13 @@ test: $(VENV)/.has-dev
 		--nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg
 
 # The packages that only the tests need are not what is being tried, and stay current.
+# pandas 2.2 cannot use the time zones of later versions of dateutil.
 test-lowest: $(VENV)/.has-dev
 	$(BIN)/uv venv --quiet --clear --python $(BIN)/python $(LOWEST)
 	$(BIN)/uv pip install --quiet --python $(LOWEST) --resolution lowest-direct \
 		--requirements pyproject.toml --extra files --extra sklearn --extra race --editable .
-	$(BIN)/uv pip install --quiet --python $(LOWEST) pytest pytest-xdist statsmodels epmatools eofs
+	$(BIN)/uv pip install --quiet --python $(LOWEST) pytest pytest-xdist statsmodels epmatools eofs \
+		"python-dateutil<3"
 	$(LOWEST)/bin/pytest -n 2 -q $(CORE_TESTS)
 
 # Python is not built with the sanitiser, so its runtime is preloaded. Python itself leaks on exit.

@@ -78,14 +78,19 @@ def _choices(call):
         return dict.fromkeys(str(error).split("one of ")[1].split(", not")[0].split(", "), True)
 
 
-def surface():
+def shell_flags():
     command = typer.main.get_command(app)
+    return {"fabcv": _flags(command)} | {
+        name: _flags(one) for name, one in command.commands.items()
+    }
+
+
+def surface():
     data = fabcv.simulate(1, 10, 10)
     project = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
     return {
         "names": {name: _described(value) for name, value in public_names()},
-        "flags": {"fabcv": _flags(command)}
-        | {name: _flags(one) for name, one in command.commands.items()},
+        "flags": shell_flags(),
         "notebooks": {
             f"{path.parent.name}/{path.name}": _notebook_parameters(path)
             for path in sorted(ROOT.glob("notebooks/*/*.ipynb"))

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from samples import planted, quietly, rank, warnings_of
-from surface import surface
+from surface import shell_flags
 
 import fabcv
 from fabcv._support.remedies import reworded
@@ -91,7 +91,7 @@ def test_remedies_are_reworded_and_labels_are_not(python, shell, widget):
 
 
 def test_every_remedy_is_a_flag_of_the_shell():
-    flags = {flag for command in surface()["flags"].values() for flag in command}
+    flags = {flag for command in shell_flags().values() for flag in command}
     for path in Path(fabcv.__file__).parent.glob("labelled/d*/*.py"):
         messages = re.sub(r'(?s)""".*?"""|#[^\n]*', "", path.read_text("utf-8"))
         for code in re.findall(r"`[^`]+`", messages):
