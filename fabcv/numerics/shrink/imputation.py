@@ -27,6 +27,11 @@ _FORGOTTEN = 1e-4
 _SETTLED = 0.03  # of the typical change in a log noise variance
 
 
+def _signed(vectors: Floats) -> Floats:
+    """A solver's signs are arbitrary, and a seed must give the same draws on every machine."""
+    return vectors * np.where(vectors @ np.cos(np.arange(vectors.shape[1])) < 0, -1, 1)[:, None]
+
+
 def _draws(
     values: Floats, observed: Bools, left: Floats, strengths: Floats, rng: np.random.Generator
 ) -> Floats:
@@ -59,7 +64,7 @@ def _drawn_loadings(fit: Whitened, level: float, rng: np.random.Generator) -> Fl
     strengths = spikes.strength(fit.eigenvalues / level, fit.aspects)
     overlaps = spikes.overlaps(strengths, fit.aspects)[0]
     stray = rng.standard_normal(fit.left.T.shape) * np.sqrt((1 - overlaps) / fit.shape[0])
-    return np.sqrt(level * strengths) * (np.sqrt(overlaps) * fit.left.T + stray)
+    return np.sqrt(level * strengths) * (np.sqrt(overlaps) * _signed(fit.left).T + stray)
 
 
 def imputed(prepared: IncompleteMatrix, rng: np.random.Generator) -> Floats:
@@ -100,7 +105,7 @@ def imputed(prepared: IncompleteMatrix, rng: np.random.Generator) -> Floats:
         signal = _drawn_loadings(fit, level, rng) * np.sqrt(before)[:, None]
         basis, sizes, _ = linalg.svd(signal / sigma)
         whitened = (filled[:, incomplete] - known) / sigma
-        drawn = _draws(whitened.T, observed.T, basis.T, sizes**2, rng).T * sigma + known
+        drawn = _draws(whitened.T, observed.T, _signed(basis.T), sizes**2, rng).T * sigma + known
         filled[:, incomplete] = np.where(observed, filled[:, incomplete], drawn)
         if number + 1 >= fewest and abs(np.log(variance / before).mean()) < _SETTLED:
             break
