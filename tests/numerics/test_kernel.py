@@ -7,6 +7,7 @@ from samples import planted
 
 from fabcv.numerics.linalg import kernel
 from fabcv.numerics.linalg.compiled_svd import regression_rows
+from fabcv.numerics.linalg.dense import leading_eigenpairs
 
 pytestmark = pytest.mark.skipif(not kernel.library(), reason="the kernel was not built")
 
@@ -74,6 +75,46 @@ def test_what_cannot_be_solved_is_handed_back(block):
     assert not assert_like_the_svd(block[None], scales, np.array([3])).any()
 
 
+def assert_leading(grams, values, vectors):
+    count, unit = values.shape[-1], np.abs(grams).max()
+    expected = np.linalg.eigvalsh(grams)[..., ::-1][..., :count]
+    assert_allclose(values, expected, atol=1e-13 * unit)
+    assert_allclose(vectors @ grams, values[..., None] * vectors, atol=1e-12 * unit)
+    assert_allclose(vectors @ vectors.swapaxes(-1, -2) - np.eye(count), 0, atol=1e-9)
+
+
+def test_leading_eigenpairs_of_every_small_size():
+    rng = np.random.default_rng(0)
+    for size in [*range(1, 42), 97, 130]:
+        roots = rng.normal(size=(3, size, size + 5)) * np.exp(rng.normal(size=(3, size, 1)))
+        grams = roots @ roots.swapaxes(1, 2) * 10.0 ** rng.integers(-200, 200)
+        for count in (1, rng.integers(size) + 1, size):
+            values, vectors, solved = kernel.leading(grams, count)
+            assert solved.all()
+            assert_leading(grams, values, vectors)
+
+
+@pytest.mark.parametrize(
+    ("gram", "is_solved"),
+    [
+        (np.diag([1.0, 8, 2, 4, 0, 0.5]), True),
+        (np.cov(planted(9, 30)), True),
+        (np.kron(np.eye(2), np.cov(planted(9, 30))), False),
+        (np.zeros((9, 9)), False),
+        (np.diag([3.0, 2, 1, -1]), False),
+    ],
+)
+def test_lapack_takes_the_eigenpairs_that_the_kernel_cannot_vouch_for(gram, is_solved):
+    grams = np.stack([gram, np.diag(np.arange(len(gram), dtype=float))])
+    assert kernel.leading(grams, 3)[2].tolist() == [is_solved, True]
+    assert_leading(grams, *leading_eigenpairs(grams, 3))
+
+
+def test_leading_eigenpairs_past_the_rank():
+    for gram in (np.ones((9, 9)), np.cov(planted(4, 30)), np.cov(planted(30, 30, noise=0))):
+        assert_leading(gram, *leading_eigenpairs(gram, 7))
+
+
 @pytest.mark.parametrize("blocks", [1, 3, 11])
 def test_regression_rows(blocks, either_kernel):
     rng, ranks = np.random.default_rng(blocks), np.array([1, 2, 5, 9])
@@ -94,3 +135,4 @@ def test_shuffles_are_numpys_own(shape):
 def test_every_width(lanes, monkeypatch):
     monkeypatch.setattr(kernel, "library", lambda: kernel._library_of(lanes))
     test_random_shapes(0)
+    test_leading_eigenpairs_of_every_small_size()

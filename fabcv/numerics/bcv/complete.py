@@ -12,7 +12,7 @@ from fabcv.numerics.estimators.esa import Alternation, Step
 from fabcv.numerics.estimators.variances import guard_tripped, initial_variance
 from fabcv.numerics.linalg.compiled_svd import regression_rows, solver_of_many
 from fabcv.numerics.linalg.eigenvalues import last_wide_eigengap
-from fabcv.numerics.linalg.weighted_svd import reciprocal
+from fabcv.numerics.linalg.weighted_svd import at_every_rank, reciprocal
 from fabcv.numerics.parallel import stop_if_cancelled
 from fabcv.numerics.prepared.complete import CompleteMatrix
 
@@ -20,12 +20,6 @@ _FEW_COLUMNS = 16
 _SMALL_CELLS = 2**13
 _IN_CACHE = 2**16
 _CANCELLED = 1e-4
-
-
-def _at_every_rank(rows: Floats, matrices: Floats) -> Floats:
-    """`rows` (repeat, rank, factor, ·) times each repeat's matrix, in one product a repeat."""
-    product = rows.reshape(len(rows), -1, rows.shape[3]) @ matrices
-    return product.reshape(*rows.shape[:3], -1)
 
 
 def _regression(step: Step, final_scales: Floats, ranks: Ints) -> Floats:
@@ -133,8 +127,8 @@ class CompleteScorer:
         squares = np.empty((*right.shape[:2], held_out.shape[1]))
         count = max(1, _IN_CACHE // (right.shape[1] * y00[0].size))
         for some in (slice(start, start + count) for start in range(0, len(right), count)):
-            loadings = _at_every_rank(right[some], y01[some].swapaxes(1, 2))
-            residual = loadings.swapaxes(2, 3) @ _at_every_rank(regression[some], y10[some])
+            loadings = at_every_rank(right[some], y01[some].swapaxes(1, 2))
+            residual = loadings.swapaxes(2, 3) @ at_every_rank(regression[some], y10[some])
             residual -= y00[some, None]
             squares[some] = row_squares(residual)
         return squares
@@ -150,7 +144,7 @@ class CompleteScorer:
         """The error over all columns, from the compact matrix, less that over the held-in ones."""
         assert self._compact is not None
         y01 = self._cells(held_out, partitions.observations)[:, None]
-        weights = _at_every_rank(right, y01[:, 0].swapaxes(1, 2)).swapaxes(2, 3) @ regression
+        weights = at_every_rank(right, y01[:, 0].swapaxes(1, 2)).swapaxes(2, 3) @ regression
         predictors = self._compact[partitions.variables][:, None]
         everywhere = row_squares(self._compact[held_out][:, None] - weights @ predictors)
         return np.maximum(everywhere - row_squares(y01 - weights @ blocks[:, None]), 0)

@@ -12,14 +12,12 @@ import numpy as np
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Bools, Floats, row_squares
 from fabcv.numerics.estimators.variances import NOISE_FREE, lowest_variance
-from fabcv.numerics.linalg.compiled_svd import solver_of_many
 from fabcv.numerics.linalg.masked import regress, ridge_for, scores_of
-from fabcv.numerics.linalg.weighted_svd import STACKED_UP_TO, Truncation, WeightedSVD
+from fabcv.numerics.linalg.weighted_svd import Truncation, WeightedSVD
 from fabcv.numerics.parallel import stop_if_cancelled
 from fabcv.numerics.prepared.incomplete import row_variance
 
 MOST_SWEEPS = 40
-_KERNEL_UP_TO = 400
 
 
 @dataclass
@@ -79,11 +77,7 @@ def _weighted_noise(blocks: Blocks, fit: BlockFit, scales: Floats) -> Floats:
 
 
 def _leading(filled: Floats, terms: Floats, scales: Floats, k: int) -> Truncation:
-    blocks = _without(filled, terms)
-    # SciPy's solver for a few eigenpairs holds the GIL, and the kernel does not.
-    if min(blocks.shape[1:]) > STACKED_UP_TO and max(blocks.shape[1:]) <= _KERNEL_UP_TO:
-        return solver_of_many(blocks).first(scales, k, with_right=True)
-    return WeightedSVD(blocks).truncate(
+    return WeightedSVD(_without(filled, terms)).truncate(
         scales[:, None], np.array([k]), with_right=True, negligible=np.inf
     )
 

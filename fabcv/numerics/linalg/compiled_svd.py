@@ -1,13 +1,18 @@
 """`WeightedSVD` by the compiled kernel, which pays when each block is weighted in many ways."""
 
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
-from fabcv.numerics.arrays import Bools, Floats, Ints, row_squares
+from fabcv.numerics.arrays import Floats, Ints, row_squares
 from fabcv.numerics.linalg import kernel
-from fabcv.numerics.linalg.weighted_svd import Truncation, WeightedSVD, reciprocal, redo_by_svd
+from fabcv.numerics.linalg.weighted_svd import (
+    Truncation,
+    WeightedSVD,
+    at_every_rank,
+    reciprocal,
+    redo_by_svd,
+)
 from fabcv.numerics.parallel import stop_if_cancelled
 
 # Right vectors are derived from the left ones, so the strong leak into the weak by rounding. That
@@ -32,24 +37,12 @@ class CompiledSVD:
         return np.ascontiguousarray(np.linalg.qr(self._blocks.swapaxes(1, 2), mode="r"))
 
     def first(self, scales: Floats, rank: int, *, with_right: bool) -> Truncation:
-        side = min(self._blocks.shape[1:])
-        # One large problem leaves most lanes idle, and at a high rank LAPACK is then faster.
-        if rank > max(24, side / 6):
-            found = WeightedSVD(self._blocks).first(scales, rank, with_right=with_right)
-            values = found.values[:, 0]
-            self._judge(values, (values[:, 1:] < (1 - _TIED) * values[:, :-1]).all(axis=1))
-            return found
-        # Which copy is seen depends on the start, so two starts that agree rule out a tie.
-        twice, ranks = np.stack([scales, scales], axis=1), np.array([rank, rank])
-        left, values, residual, solved = kernel.truncate(self._uppers, twice, ranks, with_left=True)
-        agree = (np.abs((left[:, 0] * left[:, 1]).sum(axis=-1)) > 1 - 1e-8).all(axis=1)
-        self._judge(values[:, 0], solved.all(axis=1) & agree)
-        found = Truncation(left[:, :1], values[:, :1], left[:, :1, :, :0], residual[:, :1])
-        return self._completed(found, solved[:, :1], twice[:, :1], ranks[:1], with_right, 0.0)
-
-    def _judge(self, values: Floats, untied: Any) -> None:
+        found = WeightedSVD(self._blocks).first(scales, rank, with_right=with_right)
+        values = found.values[:, 0]
+        untied = (values[:, 1:] < (1 - _TIED) * values[:, :-1]).all(axis=1)
         self._awkward = ~untied | (values[:, 0] > _WIDEST_SPREAD * values[:, -1])
         self._spreads = values[:, 0] * reciprocal(values).max(axis=1)
+        return found
 
     def truncate(
         self,
@@ -65,32 +58,9 @@ class CompiledSVD:
             self._uppers, scales, ranks, with_left=with_left or with_right
         )
         found = Truncation(left, values, left[..., :0], residual)
-        return self._completed(found, solved, scales, ranks, with_right, negligible)
-
-    def _completed(
-        self,
-        found: Truncation,
-        solved: Bools,
-        scales: Floats,
-        ranks: Ints,
-        with_right: bool,
-        negligible: Floats | float,
-    ) -> Truncation:
-        """With the right vectors, and with whatever the kernel did not solve."""
-        awkward = self._awkward
         if with_right:
-            problems, factors = np.nonzero(np.arange(ranks[-1]) < ranks[:, None])  # not the padding
-            weighted = found.left[:, problems, factors]
-            weighted *= scales[:, problems]
-            weighted *= reciprocal(found.values)[:, problems, factors, None]
-            found.right = np.zeros((*found.values.shape, self._blocks.shape[2]))
-            found.right[:, problems, factors] = weighted @ self._blocks
-            spreads = found.values[..., 0] * reciprocal(found.values).max(axis=-1)
-            if (leaky := spreads * self._spreads[:, None] > _LEAK).any():
-                frame, upper = np.linalg.qr(found.right[leaky].swapaxes(1, 2))
-                found.right[leaky] = (
-                    frame.swapaxes(1, 2) * np.sign(np.einsum("...ii->...i", upper))[..., None]
-                )
+            found.right = self._right_vectors(found, scales)
+        awkward = self._awkward
         redo_by_svd(found, self._blocks, scales, ranks, ~solved & ~awkward[:, None])
         if awkward.any():
             twin = WeightedSVD(self._blocks[awkward]).truncate(
@@ -103,6 +73,19 @@ class CompiledSVD:
                 if part.size:
                     part[awkward] = getattr(twin, name)
         return found
+
+    def _right_vectors(self, found: Truncation, scales: Floats) -> Floats:
+        inverse = reciprocal(found.values)
+        weighted = found.left * scales[:, :, None]
+        weighted *= inverse[..., None]
+        right = at_every_rank(weighted, self._blocks)
+        spreads = found.values[..., 0] * inverse.max(axis=-1)
+        if (leaky := spreads * self._spreads[:, None] > _LEAK).any():
+            frame, upper = np.linalg.qr(right[leaky].swapaxes(1, 2))
+            right[leaky] = (
+                frame.swapaxes(1, 2) * np.sign(np.einsum("...ii->...i", upper))[..., None]
+            )
+        return right
 
 
 def solver_of_many(blocks: Floats) -> CompiledSVD | WeightedSVD:

@@ -4,6 +4,9 @@ import numpy as np
 import scipy
 
 from fabcv.numerics.arrays import Floats
+from fabcv.numerics.linalg import kernel
+
+_KERNEL_UP_TO = 1500  # rows, past which memory sets the pace and LAPACK is as fast
 
 
 def svd(matrices: Floats) -> tuple[Floats, Floats, Floats]:
@@ -43,20 +46,31 @@ def pinv(matrix: Floats, rtol: float = 1e-14) -> Floats:
     return (right[kept].T / values[kept]) @ left[:, kept].T
 
 
-def leading_eigenpairs(matrix: Floats, count: int) -> tuple[Floats, Floats]:
-    """The `count` largest eigenvalues, largest first, and their eigenvectors as rows."""
-    size = len(matrix)
-    if 0 < count <= size // 4:
+def leading_eigenpairs(grams: Floats, count: int) -> tuple[Floats, Floats]:
+    """The `count` largest eigenvalues of a Gram matrix or a stack, and eigenvectors as rows."""
+    if not (kernel.library() and 0 < count <= grams.shape[-1] <= _KERNEL_UP_TO):
+        return _leading_by_lapack(grams, count)
+    values, vectors, solved = kernel.leading(grams, count)
+    if not solved.any():
+        return _leading_by_lapack(grams, count)
+    if not solved.all():
+        values[~solved], vectors[~solved] = _leading_by_lapack(grams[~solved], count)
+    return values, vectors
+
+
+def _leading_by_lapack(grams: Floats, count: int) -> tuple[Floats, Floats]:
+    size = grams.shape[-1]
+    if grams.ndim == 2 and 0 < count <= size // 4:
         try:
             values, vectors = scipy.linalg.eigh(
-                matrix, subset_by_index=(size - count, size - 1), check_finite=False
+                grams, subset_by_index=(size - count, size - 1), check_finite=False
             )
             if len(values) == count:  # ties can make this driver return fewer
                 return values[::-1], vectors.T[::-1]
         except np.linalg.LinAlgError:
             pass
-    values, vectors = eigh(matrix)
-    return values[:count], vectors[:count]
+    values, vectors = eigh(grams)
+    return values[..., :count], vectors[..., :count, :]
 
 
 def eigenvalues_above(matrix: Floats, level: float) -> int:

@@ -36,6 +36,12 @@ def reciprocal(values: Floats) -> Floats:
     return np.divide(1, values, out=np.zeros_like(values), where=usable)
 
 
+def at_every_rank(rows: Floats, matrices: Floats) -> Floats:
+    """`rows` (block, rank, factor, ·) times each block's matrix, in one product a block."""
+    product = rows.reshape(len(rows), -1, rows.shape[3]) @ matrices
+    return product.reshape(*rows.shape[:3], -1)
+
+
 class WeightedSVD:
     """The kernel's NumPy twin: by the shorter side's Gram matrix, or else by SVD."""
 
@@ -95,7 +101,7 @@ class WeightedSVD:
         top = int(ranks[-1])
         size = self.blocks.shape[2] if self._gram is None else self.blocks.shape[1]
         if size <= STACKED_UP_TO:
-            return dense.eigh(self._weighted_gram(slice(None), scales))
+            return leading_eigenpairs(self._weighted_gram(slice(None), scales), size)
         values = np.zeros((*scales.shape[:2], top))
         vectors = np.zeros((*values.shape, size))
         for block, index in np.ndindex(*scales.shape[:2]):

@@ -80,6 +80,16 @@ def truncate(
     return left, values, residual, solved
 
 
+def leading(matrices: Floats, count: int) -> tuple[Floats, Floats, Bools]:
+    """Eigenvalues, eigenvectors, and which of the stack were solved. See leading.c."""
+    stack, size = matrices.shape[:-2], matrices.shape[-1]
+    assert matrices.shape[-2] == size and 0 < count <= size
+    values, vectors = np.empty((*stack, count)), np.empty((*stack, count, size))
+    solved, matrices = np.zeros(stack, bool), np.ascontiguousarray(matrices, float)
+    _call("leading", solved.size, size, count, matrices, values, vectors, solved)
+    return values, vectors, solved
+
+
 def invert(matrices: Floats, ranks: Ints) -> Floats:
     """Overwrites each matrix with its transposed pseudo-inverse. See invert.c."""
     blocks, problems, largest, length = matrices.shape

@@ -5,12 +5,19 @@
 
 #define SMALLEST 0x1p-90
 #define BISECTIONS 31 /* to about 4e-8; a Rayleigh step then squares the error */
+#define TIED 2e-5     /* closer eigenvalues would get vectors that are not orthogonal */
 
 typedef struct {
     count_t size;
     lanes *diagonal2, *below2, *product; /* squares of B's entries, and diagonal × below */
     lanes *down, *up, *shifted;          /* room for 4 × size each */
 } Bidiagonal;
+
+static inline Bidiagonal take_bidiagonal(Scratch *scratch, count_t n) {
+    lanes *room = take_lanes(scratch, 15 * n);
+    if (scratch->exhausted) return (Bidiagonal){0};
+    return (Bidiagonal){n, room, room + n, room + 2 * n, room + 3 * n, room + 7 * n, room + 11 * n};
+}
 
 /* How many eigenvalues lie below each point. The ratio p / q saves a division at every step. */
 static inline void count_below(const Bidiagonal *b, const lanes *point, whole *count) {

@@ -8,7 +8,6 @@
 
 #define TOLERANCE 1e-5 /* on a bound for the last vector's angle, which is usually 1000 times less */
 #define SMALL 48       /* rows */
-#define TIED 2e-5      /* closer eigenvalues would get vectors that are not orthogonal */
 #define LOST 1e-22     /* of the squared norm: an eigenvalue that is rounding error */
 #define CANCELLED 1e-4 /* a residual under this share of its row is computed outright */
 
@@ -206,7 +205,6 @@ EXPORT int fabcv_truncate(count_t blocks, count_t problems, count_t rows, count_
     count_t most = least(rows, 150 + 6 * largest);
     count_t width = rows <= SMALL && 2 * blocks > LANES ? LANES : 1, together = LANES / width;
     Scratch scratch = {0};
-    lanes *recurrences = take_lanes(&scratch, 15 * most);
     Work w = {
         .rows = rows, .columns = columns, .padded_rows = m, .padded_columns = p, .most_steps = most,
         .width = width, .across = take(&scratch, 8 * m * p * width),
@@ -216,11 +214,9 @@ EXPORT int fabcv_truncate(count_t blocks, count_t problems, count_t rows, count_
         .weighted = take_lanes(&scratch, m), .product = take_lanes(&scratch, p),
         .left = take_lanes(&scratch, up_to_four(largest) * m),
         .value = take_lanes(&scratch, largest + 4), .vector = take_lanes(&scratch, 4 * most),
-        .residual = take_lanes(&scratch, m),
+        .residual = take_lanes(&scratch, m), .b = take_bidiagonal(&scratch, most),
     };
     if (scratch.exhausted) return release(&scratch);
-    w.b = (Bidiagonal){0, recurrences, recurrences + most, recurrences + 2 * most,
-                       recurrences + 3 * most, recurrences + 7 * most, recurrences + 11 * most};
     for (count_t first = 0; first < blocks; first += width) {
         /* Spare lanes repeat the last problem, and its results are written again. */
         whole block = {0}, problem = {0}, rank = {0};
