@@ -56,7 +56,7 @@ class Truth:
     def svd_by_rank(self, variance: Floats | None = None) -> Floats:
         """The truncated SVD, after whitening by `variance` if that is given."""
         scales = np.ones_like(self.prepared.variance) if variance is None else variance**-0.5
-        found = self.prepared.solver().first(scales[None], int(self._ranks[-1]), with_right=False)
+        found = self.prepared.solver().first(scales[None], int(self._ranks[-1]))
         # The factors are orthogonal, so each changes the error by an amount of its own.
         alone = self.error(found.left[0, 0, :, None], found.values[0, 0, :, None], scales)
         return self.energy + np.cumsum([0, *(alone - self.energy)])

@@ -48,7 +48,7 @@ def test_cube_equals_the_equations_on_random_shapes(batch, either_kernel):
         assert_equals_the_equations(y, 6, reps=2, seed=seed, **options)
 
 
-# Small and large blocks, wide and tall; scored in stacks, by compact matrix, few columns, and rows.
+# Small and large blocks, wide and tall; scored by compact matrix, by few columns, and by many.
 PATHS = [(50, 50), (10, 3000), (60, 2000), (2000, 60), (150, 150), (340, 340)]
 
 

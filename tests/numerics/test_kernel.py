@@ -5,8 +5,8 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from samples import planted
 
+from fabcv.numerics.bcv.prediction import _by_numpy
 from fabcv.numerics.linalg import kernel
-from fabcv.numerics.linalg.compiled_svd import regression_rows
 from fabcv.numerics.linalg.dense import leading_eigenpairs
 
 pytestmark = pytest.mark.skipif(not kernel.library(), reason="the kernel was not built")
@@ -115,13 +115,24 @@ def test_leading_eigenpairs_past_the_rank():
         assert_leading(gram, *leading_eigenpairs(gram, 7))
 
 
-@pytest.mark.parametrize("blocks", [1, 3, 11])
-def test_regression_rows(blocks, either_kernel):
-    rng, ranks = np.random.default_rng(blocks), np.array([1, 2, 5, 9])
-    bases = rng.normal(size=(blocks, 4, 9, 13)) * (np.arange(9) < ranks[:, None])[..., None]
-    bases[..., 0] *= 1e6
-    expected = np.linalg.pinv(bases, rcond=1e-13).swapaxes(2, 3)
-    assert_allclose(regression_rows(bases, ranks), expected, atol=1e-8)
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_predictions_equal_the_twins(dtype):
+    for seed in range(150):
+        rng = np.random.default_rng(seed)
+        shape, blocks = np.exp(rng.uniform(np.log(3), np.log(120), 2)).astype(int), 1 + seed % 3
+        matrix, sides = rng.normal(size=shape).astype(dtype), rng.integers(2, shape)
+        rows, columns = (rng.random((blocks, side)).argsort() for side in shape)
+        positions = [*np.split(rows, sides[:1], axis=1), *np.split(columns, sides[1:], axis=1)]
+        compact = matrix.astype(float) if seed % 4 == 0 else None
+        if compact is not None:
+            positions[3] = columns
+        ranks = np.unique(rng.integers(1, sides.min(), rng.integers(1, 30)))
+        kept = np.arange(ranks[-1]) < ranks[:, None]
+        left = rng.normal(size=(blocks, *kept.shape, sides[0])) * kept[..., None]
+        scales = np.exp(rng.normal(size=(2, blocks, len(ranks), sides[0])))
+        fits = left, rng.random((blocks, *kept.shape)) * kept, *scales
+        arguments = matrix, compact, positions, ranks, fits
+        assert_allclose(kernel.predict(*arguments), _by_numpy(*arguments), rtol=1e-7, atol=1e-9)
 
 
 @pytest.mark.parametrize("shape", [(1, 1), (3, 2), (400, 3), (7, 33), (70, 4097)])
@@ -136,3 +147,4 @@ def test_every_width(lanes, monkeypatch):
     monkeypatch.setattr(kernel, "library", lambda: kernel._library_of(lanes))
     test_random_shapes(0)
     test_leading_eigenpairs_of_every_small_size()
+    test_predictions_equal_the_twins(float)

@@ -25,7 +25,7 @@ def _channel_groups(whitened: Floats, at_once: int) -> tuple[list[Floats], Float
     """
     n_variables, count = whitened.shape
     largest = min(whitened.shape) - 1
-    found = WeightedSVD(whitened[None]).first(np.ones((1, n_variables)), largest, with_right=False)
+    found = WeightedSVD(whitened[None]).first(np.ones((1, n_variables)), largest)
     values, vectors = found.values[0, 0] ** 2 / count, found.left[0, 0]
     # Neighbours can bring out a component that is a little too weak to be seen without them.
     detectable = min(int((values > spikes.bulk_edge(n_variables / count)).sum()) + 2, largest)

@@ -71,11 +71,7 @@ def order_helps(values: Floats, axis: int, rng: np.random.Generator) -> bool:
     )
     around = (before + after) / 2
     count = max(min(_MOST_COMPONENTS, len(centre) - 1, len(sample) // 24), 1)
-    left = (
-        WeightedSVD(centre[None], 0)
-        .first(np.ones((1, len(centre))), count, with_right=False)
-        .left[0, 0]
-    )
+    left = WeightedSVD(centre[None], 0).first(np.ones((1, len(centre))), count).left[0, 0]
     scores, near_scores, gains = left @ centre, left @ around, np.zeros(len(sample))
     tried = np.flatnonzero(seen.sum(axis=1) >= FEWEST_POSITIONS)
     tried = tried[:: 1 + len(tried) // _MOST_VARIABLES]

@@ -38,19 +38,17 @@ class Alternation:
         self._n_observations = n_observations
         self._floor = floor
 
-    def first(self, ranks: Ints, *, with_left: bool = True, with_right: bool = False) -> Step:
+    def first(self, ranks: Ints, *, with_left: bool = True) -> Step:
         """The first step, whose one decomposition serves all `ranks` (ascending, from 1 up)."""
         scales = self._initial**-0.5
-        top = self._solver.first(scales[:, 0], int(ranks[-1]), with_right=with_right)
+        top = self._solver.first(scales[:, 0], int(ranks[-1]))
         kept = np.arange(ranks[-1]) < ranks[:, None]
         residual = top.residual + (top.values**2 * ~kept) @ top.left[:, 0] ** 2
         left, mask = top.left if with_left else top.left[..., :0], kept[..., None]
-        found = Truncation(left * mask, top.values * kept, top.right * mask, residual)
+        found = Truncation(left * mask, top.values * kept, left[..., :0], residual)
         return self._step(found, np.broadcast_to(scales, residual.shape))
 
-    def after(
-        self, variance: Floats, ranks: Ints, *, with_left: bool = True, with_right: bool = False
-    ) -> Step:
+    def after(self, variance: Floats, ranks: Ints, *, with_left: bool = True) -> Step:
         """The step that follows one which ended on `variance`."""
         lowest = lowest_variance(variance, self._initial, self._floor)
         scales = 1 / np.sqrt(np.maximum(variance, lowest))
@@ -58,17 +56,15 @@ class Alternation:
             scales,
             ranks,
             with_left=with_left,
-            with_right=with_right,
             negligible=self._n_observations * lowest * scales**2,
         )
         return self._step(found, scales)
 
-    def run(self, ranks: Ints, steps: int, *, with_right: bool = False) -> Step:
+    def run(self, ranks: Ints, steps: int) -> Step:
         """Only the last step has vectors."""
-        step = self.first(ranks, with_left=steps == 1, with_right=with_right and steps == 1)
+        step = self.first(ranks, with_left=steps == 1)
         for number in range(2, steps + 1):
-            last = number == steps
-            step = self.after(step.variance, ranks, with_left=last, with_right=with_right and last)
+            step = self.after(step.variance, ranks, with_left=number == steps)
         return step
 
     def floored(self, variance: Floats) -> Floats:

@@ -15,15 +15,15 @@ class TallSVD:
         self._matrix, self._gram_range = matrix, gram_range
         self._chunks = row_chunks(*matrix.shape, min_rows=512)
 
-    def first(self, scales: Floats, rank: int, *, with_right: bool) -> Truncation:
-        return self.truncate(scales[:, None], np.array([rank]), with_right=with_right)
+    def first(self, scales: Floats, rank: int) -> Truncation:
+        return self.truncate(scales[:, None], np.array([rank]))
 
     def truncate(
         self,
         scales: Floats,
         ranks: Ints,
         *,
-        with_right: bool,
+        with_right: bool = False,
         with_left: bool = True,
         negligible: Floats | float = 0.0,
     ) -> Truncation:

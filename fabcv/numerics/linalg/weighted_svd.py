@@ -36,12 +36,6 @@ def reciprocal(values: Floats) -> Floats:
     return np.divide(1, values, out=np.zeros_like(values), where=usable)
 
 
-def at_every_rank(rows: Floats, matrices: Floats) -> Floats:
-    """`rows` (block, rank, factor, ·) times each block's matrix, in one product a block."""
-    product = rows.reshape(len(rows), -1, rows.shape[3]) @ matrices
-    return product.reshape(*rows.shape[:3], -1)
-
-
 class WeightedSVD:
     """The kernel's NumPy twin: by the shorter side's Gram matrix, or else by SVD."""
 
@@ -51,16 +45,16 @@ class WeightedSVD:
         self._gram = blocks @ blocks.swapaxes(1, 2) if n_variables <= n_observations else None
         self._squares = row_squares(blocks)[:, None]
 
-    def first(self, scales: Floats, rank: int, *, with_right: bool) -> Truncation:
+    def first(self, scales: Floats, rank: int) -> Truncation:
         """One weighting (block, variable)."""
-        return self.truncate(scales[:, None], np.array([rank]), with_right=with_right)
+        return self.truncate(scales[:, None], np.array([rank]))
 
     def truncate(
         self,
         scales: Floats,
         ranks: Ints,
         *,
-        with_right: bool,
+        with_right: bool = False,
         with_left: bool = True,
         negligible: Floats | float = 0.0,
     ) -> Truncation:

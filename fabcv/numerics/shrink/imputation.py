@@ -81,7 +81,7 @@ def imputed(prepared: IncompleteMatrix, rng: np.random.Generator) -> Floats:
         effects = filled @ terms.T
         count = min(2 * k + 8, min(shape))
         found = WeightedSVD((filled - effects @ terms)[None], ROUGH_RANGE).first(
-            variance[None] ** -0.5, count, with_right=False
+            variance[None] ** -0.5, count
         )
         left, values = found.left[0, 0], found.values[0, 0]
         # The noise is overstated at first, so the mean of what is left over stands in for it.

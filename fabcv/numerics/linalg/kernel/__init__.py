@@ -90,12 +90,24 @@ def leading(matrices: Floats, count: int) -> tuple[Floats, Floats, Bools]:
     return values, vectors, solved
 
 
-def invert(matrices: Floats, ranks: Ints) -> Floats:
-    """Overwrites each matrix with its transposed pseudo-inverse. See invert.c."""
-    blocks, problems, largest, length = matrices.shape
-    assert matrices.dtype == float and len(ranks) == problems and ranks[-1] == largest
-    _call("invert", blocks, problems, length, np.ascontiguousarray(ranks, np.int64), matrices)
-    return matrices
+def predict(
+    matrix: Floats,
+    compact: Floats | None,
+    positions: tuple[Ints, ...],
+    ranks: Ints,
+    fits: tuple[Floats, ...],
+) -> Floats:
+    """Squared errors (block, rank, held-out row). See predict.c."""
+    sizes, blocks = np.array([one.shape[1] for one in positions], np.int64), len(positions[0])
+    assert fits[0].shape == (blocks, len(ranks), ranks[-1], sizes[0]) and ranks[0] > 0
+    assert matrix.dtype in (np.float32, float) and (compact is None or compact.dtype == float)
+    out = np.empty((blocks, len(ranks), sizes[1]))
+    _call(
+        "predict", blocks, len(ranks), sizes, matrix, matrix.shape[1], matrix.itemsize == 4,
+        compact, *(np.ascontiguousarray(array, np.int64) for array in (*positions, ranks)),
+        *(np.ascontiguousarray(array, float) for array in fits), out,
+    )  # fmt: skip
+    return out
 
 
 def shuffled(matrix: Floats, rng: np.random.Generator) -> Floats:

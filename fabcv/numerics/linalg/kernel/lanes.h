@@ -34,6 +34,12 @@ static inline lanes root(lanes x) {
     return x;
 }
 
+static inline lanes gather(const double *from, whole at) {
+    lanes found = ZERO;
+    EACH_LANE(lane) found[lane] = from[at[lane]];
+    return found;
+}
+
 static inline int any(whole condition) {
     int64_t found = 0;
     EACH_LANE(lane) found |= condition[lane];

@@ -185,7 +185,7 @@ static lanes begin(Work *w, const double *scales, whole at, whole problem) {
     for (count_t i = 0; i < w->padded_rows; i++) {
         w->scale[i] = w->basis[i] = ZERO;
         if (i >= w->rows) continue;
-        EACH_LANE(lane) w->scale[i][lane] = scales[at[lane] * w->rows + i];
+        w->scale[i] = gather(scales + i, at * w->rows);
         norm2 += w->squares[i] * w->scale[i] * w->scale[i];
         random ^= random << 13, random ^= random >> 7, random ^= random << 17;
         w->basis[i] = (lanes)(random >> 12 | (bits)(ZERO + 1)) - 1.5;
