@@ -130,7 +130,8 @@ def test_predictions_equal_the_twins(dtype):
         kept = np.arange(ranks[-1]) < ranks[:, None]
         left = rng.normal(size=(blocks, *kept.shape, sides[0])) * kept[..., None]
         scales = np.exp(rng.normal(size=(2, blocks, len(ranks), sides[0])))
-        fits = left, rng.random((blocks, *kept.shape)) * kept, *scales
+        y11 = matrix[positions[0][:, :, None], positions[2][:, None]].astype(float)
+        fits = y11, left, rng.random((blocks, *kept.shape)) * kept, *scales
         arguments = matrix, compact, positions, ranks, fits
         assert_allclose(kernel.predict(*arguments), _by_numpy(*arguments), rtol=1e-7, atol=1e-9)
 

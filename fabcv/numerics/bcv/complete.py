@@ -56,8 +56,9 @@ class CompleteScorer:
             blocks = self._cells(partitions.variables, partitions.observations)
             step, final_scales, tripped[:, first:] = self._fit(blocks, ranks[first:])
             squares[:, first:] = squared_errors(
-                self._matrix, self._compact, partitions, held_out, ranks[first:], step, final_scales
-            )
+                self._matrix, self._compact, partitions, held_out, ranks[first:], blocks, step,
+                final_scales,
+            )  # fmt: skip
         squares /= self.shape[1] - self.held_in[1]
         return squares, tripped
 

@@ -23,15 +23,22 @@ def squared_errors(
     partitions: Partitions,
     held_out: Ints,
     ranks: Ints,
+    blocks: Floats,
     step: Step,
     final_scales: Floats,
 ) -> Floats:
-    """(repeat, rank, held-out variable), for ESA's last step and the weights that it ended on."""
+    """(repeat, rank, held-out variable), from ESA's last step on the held-in `blocks`."""
     if compact is None:
         outer = complement(partitions.observations, matrix.shape[1])
     else:
         outer = np.tile(np.arange(compact.shape[1]), (len(partitions), 1))
-    fits = step.truncation.left, reciprocal(step.truncation.values), step.scales, final_scales
+    fits = (
+        blocks,
+        step.truncation.left,
+        reciprocal(step.truncation.values),
+        step.scales,
+        final_scales,
+    )
     predict, parts = kernel.predict if kernel.library() else _by_numpy, []
     width = partitions.observations.shape[1] + outer.shape[1]
     for some in row_chunks(held_out.shape[1], width // _CHUNKS_A_CALL):
@@ -59,16 +66,15 @@ def _by_numpy(
     """The twin of `kernel.predict`."""
     source = matrix if compact is None else compact
     squares = np.empty((len(positions[1]), len(ranks), positions[1].shape[1]))
-    for out, held_in, held_out, inner, outer, left, inverse, scales, final_scales in zip(
+    for out, held_in, held_out, inner, outer, y11, left, inverse, scales, final_scales in zip(
         squares, *positions, *fits, strict=True
     ):
-        y11, y10 = as_float(matrix[np.ix_(held_in, inner)]), source[np.ix_(held_in, outer)]
         # Strong factors leak into the weak ones by rounding, and the QR takes that out.
         right = _factored((left * scales[:, None] * inverse[..., None]) @ y11)[0]
         frame, upper = _factored(left * (final_scales / scales)[:, None])
         regression = np.linalg.inv(upper) @ frame.swapaxes(1, 2)
         regression *= inverse[..., None] * final_scales[:, None]
-        outer_scores, inner_scores = regression @ y10, regression @ y11
+        outer_scores, inner_scores = regression @ source[np.ix_(held_in, outer)], regression @ y11
         for chunk in row_chunks(len(held_out), len(inner) + len(outer), min_rows=64):
             stop_if_cancelled()
             y01 = as_float(matrix[np.ix_(held_out[chunk], inner)])

@@ -99,7 +99,8 @@ def predict(
 ) -> Floats:
     """Squared errors (block, rank, held-out row). See predict.c."""
     sizes, blocks = np.array([one.shape[1] for one in positions], np.int64), len(positions[0])
-    assert fits[0].shape == (blocks, len(ranks), ranks[-1], sizes[0]) and ranks[0] > 0
+    assert fits[0].shape == (blocks, sizes[0], sizes[2]) and ranks[0] > 0
+    assert fits[1].shape == (blocks, len(ranks), ranks[-1], sizes[0])
     assert matrix.dtype in (np.float32, float) and (compact is None or compact.dtype == float)
     out = np.empty((blocks, len(ranks), sizes[1]))
     _call(

@@ -26,10 +26,14 @@ static inline double cell(const Columns *from, count_t row, count_t column) {
     return from->is_single ? ((const float *)from->cells)[at] : ((const double *)from->cells)[at];
 }
 
-static void pack_predictors(Columns from, const int64_t *rows, count_t count, double *panels) {
-    for (count_t i = 0; i < count; i++)
-        for (count_t c = 0; c < from.count; c++)
-            panels[(c / 4 * count + i) * 4 + c % 4] = cell(&from, rows[i], c);
+static void pack_predictors(Work *w, const double *y11, const int64_t *rows) {
+    double *outer = w->predictors + w->inner.padded * w->rows;
+    for (count_t i = 0; i < w->rows; i++) {
+        for (count_t c = 0; c < w->inner.count; c++)
+            w->predictors[(c & -4) * w->rows + 4 * i + (c & 3)] = *y11++;
+        for (count_t c = 0; c < w->outer.count; c++)
+            outer[(c & -4) * w->rows + 4 * i + (c & 3)] = cell(&w->outer, rows[i], c);
+    }
 }
 
 static void pack_targets(Columns from, const int64_t *rows, count_t count, count_t columns,
@@ -143,8 +147,8 @@ static void errors(const Work *w, const double *target, const lanes *loadings, c
 EXPORT int fabcv_predict(count_t blocks, count_t problems, const int64_t *sizes,
                          const void *matrix, count_t width, count_t is_single, const double *compact,
                          const int64_t *held_in, const int64_t *held_out, const int64_t *inner,
-                         const int64_t *outer, const int64_t *ranks, const double *left,
-                         const double *inverse_values, const double *scales,
+                         const int64_t *outer, const int64_t *ranks, const double *y11,
+                         const double *left, const double *inverse_values, const double *scales,
                          const double *final_scales, double *out) {
     count_t rows = sizes[0], held = sizes[1], m = up_to_four(rows);
     count_t p = up_to_four(sizes[2]), columns = p + up_to_four(sizes[3]);
@@ -173,8 +177,7 @@ EXPORT int fabcv_predict(count_t blocks, count_t problems, const int64_t *sizes,
     memset(w.basis + total * p, 0, TILE * p * sizeof(lanes));
     for (count_t block = 0; block < blocks; block++, held_in += rows, held_out += held) {
         w.inner.columns = inner + block * sizes[2], w.outer.columns = outer + block * sizes[3];
-        pack_predictors(w.inner, held_in, rows, w.predictors);
-        pack_predictors(w.outer, held_in, rows, w.predictors + p * rows);
+        pack_predictors(&w, y11 + block * rows * sizes[2], held_in);
         for (count_t end = problems, row = 0; end > 0; end -= LANES) {
             whole at = {0};
             EACH_LANE(lane) at[lane] = block * problems + end - 1 - least(lane, end - 1);
