@@ -37,7 +37,7 @@ def reciprocal(values: Floats) -> Floats:
 
 
 class WeightedSVD:
-    """The kernel's NumPy twin: by the shorter side's Gram matrix, or else by SVD."""
+    """By the shorter side's Gram matrix, or else by SVD. With no kernel, this is its NumPy twin."""
 
     def __init__(self, blocks: Floats, gram_range: float = GRAM_RANGE) -> None:
         self.blocks, self._gram_range = blocks, gram_range
