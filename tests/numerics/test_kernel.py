@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from samples import planted
 
 from fabcv.numerics.bcv.prediction import _by_numpy
-from fabcv.numerics.linalg import kernel
+from fabcv.numerics.linalg import kernel, masked
 from fabcv.numerics.linalg.dense import leading_eigenpairs
 
 pytestmark = pytest.mark.skipif(not kernel.library(), reason="the kernel was not built")
@@ -136,6 +136,28 @@ def test_predictions_equal_the_twins(dtype):
         assert_allclose(kernel.predict(*arguments), _by_numpy(*arguments), rtol=1e-7, atol=1e-9)
 
 
+def test_masked_least_squares_equal_the_twins():
+    for seed in range(100):
+        rng = np.random.default_rng(seed)
+        blocks, rows, cells = rng.integers(1, [4, 30, 70])
+        terms = rng.integers(1, cells + 1)
+        basis = np.linalg.qr(rng.normal(size=(blocks, cells, terms)))[0].swapaxes(1, 2)
+        observed = rng.random((blocks, rows, cells)) < rng.uniform(-0.1, 1.1, (blocks, rows, 1))
+        products = rng.normal(size=(blocks, rows, terms))
+        arguments = observed, basis, rng.uniform(1e-3, 1, products.shape), products
+        found, solved = kernel.solve_masked(*arguments)
+        assert solved.all()
+        assert_allclose(found, masked._by_numpy(*arguments), rtol=1e-8, atol=1e-9)
+
+
+def test_the_twin_takes_a_row_that_says_nothing_of_a_term():
+    basis, observed = np.eye(9)[None, :2], np.ones((1, 3, 9), bool)
+    observed[0, 1, 0] = observed[0, :, 7:] = False
+    arguments = observed, basis, np.full((1, 3, 2), 1e-13), np.ones((1, 3, 2))
+    assert kernel.solve_masked(*arguments)[1].tolist() == [[True, False, True]]
+    assert_allclose(masked.solve_masked(*arguments), [[[1, 1], [1e13, 1], [1, 1]]])
+
+
 @pytest.mark.parametrize("shape", [(1, 1), (3, 2), (400, 3), (7, 33), (70, 4097)])
 def test_shuffles_are_numpys_own(shape):
     matrix = np.arange(np.prod(shape), dtype=np.float32).reshape(shape)
@@ -149,3 +171,4 @@ def test_every_width(lanes, monkeypatch):
     test_random_shapes(0)
     test_leading_eigenpairs_of_every_small_size()
     test_predictions_equal_the_twins(float)
+    test_masked_least_squares_equal_the_twins()

@@ -3,7 +3,7 @@
 import numpy as np
 
 from fabcv.numerics.arrays import Bools, Floats, row_chunks, row_squares
-from fabcv.numerics.linalg import dense
+from fabcv.numerics.linalg import dense, kernel
 
 # Keeps the normal equations solvable when a row says nothing about a coefficient.
 _LEAST_RIDGE = 1e-13
@@ -26,13 +26,23 @@ def normal_matrices(observed: Bools, basis: Floats) -> Floats:
     return total.reshape(*observed.shape[:-1], count, count)
 
 
+def _by_numpy(observed: Bools, basis: Floats, penalty: Floats, products: Floats) -> Floats:
+    normal = normal_matrices(observed, basis)
+    np.einsum("...ii->...i", normal)[...] += penalty
+    return np.linalg.solve(normal, products[..., None])[..., 0]
+
+
 def solve_masked(observed: Bools, basis: Floats, penalty: Floats, products: Floats) -> Floats:
     """(B diag(observed) Bᵀ + diag(penalty))⁻¹ products, for each block and row."""
     most_missing = int((~observed).sum(axis=2).max())
     if 2 * most_missing > basis.shape[1]:
-        normal = normal_matrices(observed, basis)
-        np.einsum("...ii->...i", normal)[...] += penalty
-        return np.linalg.solve(normal, products[..., None])[..., 0]
+        if not kernel.library():
+            return _by_numpy(observed, basis, penalty, products)
+        found, solved = kernel.solve_masked(observed, basis, penalty, products)
+        for block in np.flatnonzero(~solved.all(axis=1)):
+            rest = block, ~solved[block]
+            found[rest] = _by_numpy(observed[rest], basis[block], penalty[rest], products[rest])
+        return found
     # B Bᵀ is the identity, so Woodbury's formula needs only a system as large as the missing cells.
     cells = np.argsort(observed, axis=2, kind="stable")[..., :most_missing]
     lost = basis.swapaxes(1, 2)[np.arange(len(basis))[:, None, None], cells]

@@ -111,6 +111,23 @@ def predict(
     return out
 
 
+def solve_masked(
+    observed: Bools, basis: Floats, penalty: Floats, products: Floats
+) -> tuple[Floats, Bools]:
+    """Coefficients (block, row, term), and which rows were solved. See masked.c."""
+    (blocks, rows, cells), terms = observed.shape, basis.shape[1]
+    assert basis.shape == (blocks, terms, cells)
+    assert penalty.shape == products.shape == (blocks, rows, terms)
+    out, solved = np.empty(products.shape), np.zeros((blocks, rows), bool)
+    by_cell = basis.swapaxes(1, 2)
+    inputs = (
+        np.ascontiguousarray(one, float) for one in (by_cell, basis @ by_cell, penalty, products)
+    )
+    observed = np.ascontiguousarray(observed, bool)
+    _call("solve_masked", blocks, rows, cells, terms, observed, *inputs, out, solved)
+    return out, solved
+
+
 def shuffled(matrix: Floats, rng: np.random.Generator) -> Floats:
     """`rng.permuted(matrix, axis=1)`, for a generator that is used for nothing else."""
     if not library():
