@@ -13,7 +13,6 @@ from contextlib import ExitStack, contextmanager, nullcontext
 from functools import cache
 from typing import TypeVar
 
-import numpy as np
 from threadpoolctl import ThreadpoolController
 
 Task = TypeVar("Task")
@@ -126,15 +125,6 @@ def stop_if_cancelled() -> None:
         raise CancelledError
 
 
-@cache
-def _keep_scratch_memory() -> None:
-    """glibc hands back free memory beyond twice the largest block that it has ever freed.
-
-    Tasks would then fault in their few megabytes of scratch anew. This block is never touched.
-    """
-    np.empty(2**23, np.uint8)
-
-
 class _Pool:
     def __init__(self, size: int) -> None:
         self.size = size
@@ -154,7 +144,6 @@ def workers(n_jobs: int | None) -> Iterator[int]:
         return
     size = core_count(n_jobs)
     pool = _Pool(size)
-    _keep_scratch_memory()
     # The second limit is for when the count is this thread's own, or under its control.
     with _blas_limit, _limited(_blas()):
         _this_thread.inside, _this_thread.pool = True, pool
