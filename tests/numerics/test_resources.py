@@ -139,6 +139,16 @@ def test_tall_mapped_input_is_copied_once_at_most(tmp_path, dtype):
     assert_allclose(fit["bcv_error"], exact["bcv_error"], rtol=1e-6)
 
 
+def test_a_repeats_errors_are_held_once_beside_the_cube():
+    data = planted(40_000, 30)
+    quietly(fabcv.bcv, data[:, :5], reps=2)
+    tracemalloc.start()
+    cube = fabcv.bcv(data, reps=2, k_max=20, n_jobs=1)["bcv_error_by_variable"]
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert peak - cube.nbytes - data.nbytes < 2.2 * cube[0].nbytes
+
+
 def test_work_beyond_memory_is_refused_at_once():
     huge = np.broadcast_to(np.float32(1), (300_000, 300_000))
     with pytest.raises(fabcv.InputError, match=r"needs about [\d,.]+ GB of memory"):

@@ -55,9 +55,9 @@ class CompleteScorer:
         if len(ranks) > first:
             blocks = self._cells(partitions.variables, partitions.observations)
             step, final_scales, tripped[:, first:] = self._fit(blocks, ranks[first:])
-            squares[:, first:] = squared_errors(
+            squared_errors(
                 self._matrix, self._compact, partitions, held_out, ranks[first:], blocks, step,
-                final_scales,
+                final_scales, out=squares[:, first:],
             )  # fmt: skip
         squares /= self.shape[1] - self.held_in[1]
         return squares, tripped

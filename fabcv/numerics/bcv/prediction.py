@@ -26,8 +26,9 @@ def squared_errors(
     blocks: Floats,
     step: Step,
     final_scales: Floats,
-) -> Floats:
-    """(repeat, rank, held-out variable), from ESA's last step on the held-in `blocks`."""
+    out: Floats,
+) -> None:
+    """Fills `out` (repeat, rank, held-out variable) from ESA's last step on the held-in blocks."""
     if compact is None:
         outer = complement(partitions.observations, matrix.shape[1])
     else:
@@ -39,13 +40,12 @@ def squared_errors(
         step.scales,
         final_scales,
     )
-    predict, parts = kernel.predict if kernel.library() else _by_numpy, []
+    predict = kernel.predict if kernel.library() else _by_numpy
     width = partitions.observations.shape[1] + outer.shape[1]
-    for some in row_chunks(held_out.shape[1], width // _CHUNKS_A_CALL):
+    for some in row_chunks(held_out.shape[1], max(width // _CHUNKS_A_CALL, len(ranks))):
         stop_if_cancelled()
         positions = partitions.variables, held_out[:, some], partitions.observations, outer
-        parts.append(predict(matrix, compact, positions, ranks, fits))
-    return np.concatenate(parts, axis=2)
+        out[..., some] = predict(matrix, compact, positions, ranks, fits)
 
 
 def _factored(rows: Floats) -> tuple[Floats, Floats]:
