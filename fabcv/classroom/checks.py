@@ -25,16 +25,20 @@ def _same(answer: np.ndarray, expected: Any) -> bool:
     return answer.shape == np.shape(expected) and bool(np.allclose(answer, expected, rtol=1e-6))
 
 
-def _tried(task: Exercise, function: Callable[..., Any]) -> Feedback:
+def _answer(task: Exercise, function: Callable[..., Any]) -> np.ndarray | Feedback:
+    """What the function returns, or why it gave no answer."""
     try:
         returned = function(*task.arguments)
         if returned is None or returned is ...:
             return Feedback(
                 False, "The function returns nothing. Put your answer in place of the dots."
             )
-        answer = np.asarray(returned, dtype=float)
+        return np.asarray(returned, dtype=float)
     except Exception as error:  # whatever a student's code raises is part of the feedback
         return Feedback(False, f"Your function raised {type(error).__name__}: {error}. {task.hint}")
+
+
+def _judged(task: Exercise, answer: np.ndarray) -> Feedback:
     if _same(answer, task.right):
         return Feedback(True, task.praise)
     for wrong, hint in task.slips:
@@ -70,11 +74,16 @@ def check(exercise: ExerciseName, function: Callable[..., Any]) -> Feedback:
     make = EXERCISES[validation.one_of("exercise", exercise, EXERCISES)]
     if not callable(function):
         return Feedback(False, "Pass the function itself, with no parentheses after its name.")
-    for trial in range(TRIALS):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", fabcv.FitWarning)
-            task = make(trial)
-        if not (feedback := _tried(task, function)).passed:
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", fabcv.FitWarning)
+        tasks = [make(trial) for trial in range(TRIALS)]
+    answers = [_answer(task, function) for task in tasks]
+    # A fixed answer can equal a known slip by chance, and that slip's hint would mislead.
+    if all(isinstance(one, np.ndarray) and _same(one, answers[0]) for one in answers):
+        return Feedback(False, f"That gives the same answer for every input. {tasks[0].hint}")
+    for trial, (task, answer) in enumerate(zip(tasks, answers, strict=True)):
+        feedback = answer if isinstance(answer, Feedback) else _judged(task, answer)
+        if not feedback.passed:
             luck = "It suits one input, but not another. Use the arguments. " * bool(trial)
             return Feedback(False, luck + feedback.message)
     return feedback

@@ -19,7 +19,7 @@ def exercises(folder):
 
 
 def feedback(cells):
-    names = {"np": np, "estimation_threshold": fabcv.study.estimation_threshold}
+    names = {"np": np, "fabcv": fabcv, "estimation_threshold": fabcv.study.estimation_threshold}
     found = []
     names["check"] = lambda *arguments: found.append(checks.check(*arguments))
     for cell in cells:
@@ -49,7 +49,7 @@ def test_checks_pass_on_the_solutions_and_not_on_the_blanks(editions):
     [
         ("1.1", ":k]", ": k + 1]", r"k + 1"),
         ("1.2", "argmin", "argmax", "worst rank"),
-        ("1.3", "> estimation_threshold(n_variables, n_observations)", "> 2", "detectable"),
+        ("1.3", "> estimation_threshold(", "> fabcv.study.detection_threshold(", "detectable"),
         ("2.1", "axis=1", "axis=0", "use axis=1"),
         ("2.1", ".mean(", ".median(", "raised AttributeError"),
         ("2.2", "np.sqrt(variance)", "variance", "standard deviation"),
@@ -80,7 +80,9 @@ def test_no_constant_answer_passes_and_none_that_ignores_or_swaps_an_argument(ed
     solution, tasks = solutions[name], [checks.EXERCISES[name](n) for n in range(checks.TRIALS)]
     assert checks.check(name, solution).passed
     for constant in (*range(10), *(task.right for task in tasks)):
-        assert not checks.check(name, lambda *_, answer=constant: answer).passed
+        found = checks.check(name, lambda *_, answer=constant: answer)
+        assert not found.passed
+        assert "same answer for every input" in found.message
     first = tasks[0].arguments
     for one, other in itertools.combinations(range(len(first)), 2):
 
