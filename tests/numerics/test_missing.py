@@ -7,6 +7,7 @@ import fabcv
 from fabcv.numerics.bcv.complete import CompleteScorer
 from fabcv.numerics.bcv.incomplete import IncompleteScorer
 from fabcv.numerics.bcv.partitions import Partitioner, held_in_shape
+from fabcv.numerics.linalg import kernel
 from fabcv.numerics.linalg.masked import regress
 from fabcv.numerics.prepared.complete import CompleteMatrix
 from fabcv.numerics.prepared.design import Design
@@ -15,6 +16,14 @@ from fabcv.numerics.prepared.submatrix import Submatrix
 from fabcv.numerics.seeds import Stream, generator
 
 OPTIONS = {"reps": 3, "k_max": 4}
+
+
+@pytest.mark.skipif(not kernel.library(), reason="the kernel was not built")
+def test_a_seed_draws_the_same_cells_with_either_solver(monkeypatch):
+    y = with_missing(planted(60, 90), 0.1)
+    compiled = fabcv.bcv(y, **OPTIONS)["bcv_error"]
+    monkeypatch.setattr(kernel, "library", lambda: None)
+    assert_allclose(fabcv.bcv(y, **OPTIONS)["bcv_error"], compiled, rtol=1e-5)
 
 
 def test_with_nothing_missing_it_is_the_papers_bcv():
