@@ -6,11 +6,7 @@ import numpy as np
 
 from fabcv.numerics.arrays import Floats, Ints
 from fabcv.numerics.linalg import kernel
-from fabcv.numerics.linalg.weighted_svd import (
-    Truncation,
-    WeightedSVD,
-    redo_by_svd,
-)
+from fabcv.numerics.linalg.weighted_svd import Truncation, WeightedSVD, redo_by_svd
 from fabcv.numerics.parallel import stop_if_cancelled
 
 _WIDEST_SPREAD = 1e9

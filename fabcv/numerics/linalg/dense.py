@@ -51,7 +51,7 @@ def leading_eigenpairs(grams: Floats, count: int) -> tuple[Floats, Floats]:
     if not (kernel.library() and 0 < count <= grams.shape[-1] <= _KERNEL_UP_TO):
         return _leading_by_lapack(grams, count)
     values, vectors, solved = kernel.leading(grams, count)
-    if not solved.any():
+    if not solved.any():  # a single matrix keeps its two axes, for the quicker driver
         return _leading_by_lapack(grams, count)
     if not solved.all():
         values[~solved], vectors[~solved] = _leading_by_lapack(grams[~solved], count)
