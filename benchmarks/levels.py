@@ -2,13 +2,13 @@
 
 import numpy as np
 
+from fabcv.numerics.data.complete import prepare_complete
+from fabcv.numerics.data.design import Design
+from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.prepared.complete import prepare_complete
-from fabcv.numerics.prepared.design import Design
-from fabcv.numerics.prepared.submatrix import Submatrix
-from fabcv.numerics.rules.choice import NotApplicable, Request
-from fabcv.numerics.rules.spectra import Spectra
-from fabcv.numerics.rules.table import choose
+from fabcv.numerics.rank.rules.choice import NotApplicable, Request
+from fabcv.numerics.rank.rules.spectra import Spectra
+from fabcv.numerics.rank.rules.table import choose
 
 RULES = ("pa", "horn", "signflip", "dpa", "kn", "bartlett", "ed", "ne", "dyson")
 SIZES = ((10, 200), (30, 100), (50, 50), (100, 30))

@@ -5,10 +5,10 @@ import itertools
 import numpy as np
 
 import fabcv
-from fabcv.numerics.bcv.complete import CompleteScorer
-from fabcv.numerics.bcv.search import cross_validate
+from fabcv.numerics.data.complete import CompleteMatrix
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.prepared.complete import CompleteMatrix
+from fabcv.numerics.rank.bcv.complete import CompleteScorer
+from fabcv.numerics.rank.bcv.search import cross_validate
 from fabcv.study import estimation_threshold
 from fabcv.study.grid import SIZES
 

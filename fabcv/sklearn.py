@@ -10,9 +10,9 @@ import fabcv
 from fabcv._support.docstrings import shared_docs
 from fabcv._support.extras import import_extra
 from fabcv.numerics.arrays import Floats
-from fabcv.numerics.fitting.estimators import EstimatorName
-from fabcv.numerics.rotation import RotationName
-from fabcv.numerics.rules.table import SelectorName
+from fabcv.numerics.factors.rotation import RotationName
+from fabcv.numerics.factors.table import EstimatorName
+from fabcv.numerics.rank.rules.table import SelectorName
 
 import_extra("sklearn", "sklearn")
 

@@ -22,7 +22,7 @@ from fabcv.labelled.describe.text import Summary
 from fabcv.labelled.kinds import KINDS, kind_of
 from fabcv.labelled.labels import READING_NOTES
 from fabcv.labelled.matrix import logged
-from fabcv.numerics.rotation import ROTATIONS
+from fabcv.numerics.factors.rotation import ROTATIONS
 from fabcv.report.document import Context
 from fabcv.report.files import check_free, signal_files, write_files
 from fabcv.report.maps import MAP_FILES

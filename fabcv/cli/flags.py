@@ -10,9 +10,9 @@ import typer
 from fabcv._support.validation import comma_list
 from fabcv.io.examples import EXAMPLES
 from fabcv.numerics.confounding.methods import METHODS
-from fabcv.numerics.fitting.estimators import ESTIMATORS
-from fabcv.numerics.rotation import ROTATIONS
-from fabcv.numerics.rules.table import SELECTORS
+from fabcv.numerics.factors.rotation import ROTATIONS
+from fabcv.numerics.factors.table import ESTIMATORS
+from fabcv.numerics.rank.rules.table import SELECTORS
 
 
 def option(text: str, *names: str) -> Any:

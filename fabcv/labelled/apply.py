@@ -17,10 +17,10 @@ from fabcv.labelled.problem import observed_counts
 from fabcv.labelled.result import settings_of
 from fabcv.labelled.views import signal_of, unrotated
 from fabcv.numerics.arrays import Ints
-from fabcv.numerics.estimators.scores import least_squares_scores
+from fabcv.numerics.data.design import Design
+from fabcv.numerics.data.submatrix import Submatrix
+from fabcv.numerics.factors.scores import least_squares_scores
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.prepared.design import Design
-from fabcv.numerics.prepared.submatrix import Submatrix
 
 
 @shared_docs

@@ -23,9 +23,9 @@ from fabcv.numerics.arrays import Floats
 from fabcv.numerics.confounding.methods import METHODS, Method, MethodName
 from fabcv.numerics.confounding.split import Adjustment, Split
 from fabcv.numerics.confounding.testing import Tests, adjusted_tests, confounding, q_values
-from fabcv.numerics.fitting.estimators import ESTIMATORS
+from fabcv.numerics.factors.table import ESTIMATORS
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.rules.table import SelectorName
+from fabcv.numerics.rank.rules.table import SelectorName
 
 # The tests hardly depend on the exact rank, so BCV need not run until it is sure.
 _REPEATS = 20

@@ -18,11 +18,11 @@ from fabcv.labelled.matrix import Variables
 from fabcv.labelled.problem import Problem, prepare_problem
 from fabcv.labelled.settings import Settings
 from fabcv.numerics.arrays import Floats
-from fabcv.numerics.fitting.estimators import ESTIMATORS, EstimatorName
+from fabcv.numerics.factors.table import ESTIMATORS, EstimatorName
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.rules import table as rules
-from fabcv.numerics.rules.choice import USUAL_K_MAX, Choice, NotApplicable
-from fabcv.numerics.rules.table import SelectorName
+from fabcv.numerics.rank.rules import table as rules
+from fabcv.numerics.rank.rules.choice import USUAL_K_MAX, Choice, NotApplicable
+from fabcv.numerics.rank.rules.table import SelectorName
 
 DEFAULT_SELECTORS = ("bcv", "threshold", "pa", "ed", "er", "ic1", "ne")
 

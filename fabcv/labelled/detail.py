@@ -15,8 +15,8 @@ from fabcv.labelled.matrix import Matrix
 from fabcv.labelled.memory import check_memory
 from fabcv.labelled.problem import Problem
 from fabcv.labelled.views import signal_of
-from fabcv.numerics.denoising.law import Law
 from fabcv.numerics.denoising.pipeline import Denoised, denoise_values
+from fabcv.numerics.noise.law import Law
 
 NoiseName = Literal["auto", "gaussian", "counts"]
 Neighbours = Literal["auto"] | bool | Hashable | Sequence[Hashable]

@@ -10,7 +10,7 @@ from fabcv.labelled.matrix import label_at
 from fabcv.labelled.result import observation_dims, settings_of
 from fabcv.labelled.views import model_deviation, signal_of
 from fabcv.numerics.arrays import Floats
-from fabcv.numerics.diagnostics import residuals
+from fabcv.numerics.noise import checks
 from fabcv.numerics.parallel import workers
 
 MOST_CELLS = 2_000_000
@@ -22,10 +22,10 @@ class Diagnosis:
     residual: Floats  # (variable, *observation dimensions), each variable at mean square 1
     dims: tuple[str, ...]
     fitted: int
-    neighbours: dict[str, residuals.Check]
-    dispersion: residuals.Check
-    spread: residuals.Check
-    leverage: residuals.Check
+    neighbours: dict[str, checks.Check]
+    dispersion: checks.Check
+    spread: checks.Check
+    leverage: checks.Check
     most_leverage: str  # the label of that observation
 
     def findings(self) -> list[str]:
@@ -80,14 +80,14 @@ def diagnose(fit: xr.Dataset) -> Diagnosis | None:
     fitted = k + settings_of(fit)["center"] + fit.sizes.get("covariate", 0)
     with workers(None):
         difference = fit["data"].transpose(*dims).values - signal_of(fit).values
-        residual = residuals.standardise(difference[noisy])
+        residual = checks.standardise(difference[noisy])
         neighbours = {
-            str(dim): residuals.neighbour_correlation(residual, axis, fitted if axis else k)
+            str(dim): checks.neighbour_correlation(residual, axis, fitted if axis else k)
             for axis, dim in enumerate(dims)
         }
-        dispersion = residuals.observation_dispersion(residual, k)
-        spread = residuals.excess_spread(residual, k, fitted)
-        leverage, where = residuals.largest_leverage(
+        dispersion = checks.observation_dispersion(residual, k)
+        spread = checks.excess_spread(residual, k, fitted)
+        leverage, where = checks.largest_leverage(
             scores.values.reshape(k, scores.size // max(k, 1))
         )
     return Diagnosis(

@@ -8,9 +8,9 @@ from fabcv.errors import InputError
 from fabcv.labelled.problem import Problem
 from fabcv.labelled.result import factor_labels
 from fabcv.numerics.arrays import Floats, Ints
-from fabcv.numerics.estimators.estimate import Estimate
-from fabcv.numerics.estimators.scores import least_squares_scores
-from fabcv.numerics.fitting.estimators import ESTIMATORS
+from fabcv.numerics.factors.estimate import Estimate
+from fabcv.numerics.factors.scores import least_squares_scores
+from fabcv.numerics.factors.table import ESTIMATORS
 
 
 def signs(standardised: Floats) -> Floats:

@@ -18,9 +18,9 @@ from fabcv.labelled.factors import factor_variables
 from fabcv.labelled.matrix import Variables, to_matrix
 from fabcv.labelled.problem import Problem, prepare_problem
 from fabcv.labelled.settings import Settings
-from fabcv.numerics.fitting.estimators import ESTIMATORS, EstimatorName
+from fabcv.numerics.factors.table import ESTIMATORS, EstimatorName
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.rules.table import SelectorName
+from fabcv.numerics.rank.rules.table import SelectorName
 
 
 def fit_problem(

@@ -14,13 +14,13 @@ from fabcv.labelled.matrix import Matrix, to_matrix
 from fabcv.labelled.memory import check_memory
 from fabcv.labelled.settings import Settings
 from fabcv.numerics.arrays import Bools, Floats, Ints, row_chunks
-from fabcv.numerics.bcv.partitions import held_in_shape
-from fabcv.numerics.fitting.fitters import CompleteFitter, Fitter, IncompleteFitter
+from fabcv.numerics.data.complete import CompleteMatrix, copy_dtype
+from fabcv.numerics.data.design import Design, Removed
+from fabcv.numerics.data.incomplete import IncompleteMatrix
+from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.parallel import worker_count
-from fabcv.numerics.prepared.complete import CompleteMatrix, copy_dtype
-from fabcv.numerics.prepared.design import Design, Removed
-from fabcv.numerics.prepared.incomplete import IncompleteMatrix
-from fabcv.numerics.prepared.submatrix import Submatrix
+from fabcv.numerics.rank.bcv.partitions import held_in_shape
+from fabcv.numerics.rank.fitters import CompleteFitter, Fitter, IncompleteFitter
 from fabcv.numerics.seeds import Stream, generator
 
 _VARIANCE_RANGE = (1e-200, 1e200)

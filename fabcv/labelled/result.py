@@ -14,7 +14,7 @@ from fabcv.labelled.covariance import OBSERVATIONS
 from fabcv.labelled.grid import gridded
 from fabcv.labelled.labels import texts
 from fabcv.labelled.problem import Problem
-from fabcv.numerics.bcv.curve import Curve
+from fabcv.numerics.rank.bcv.curve import Curve
 
 
 def settings_of(result: xr.Dataset) -> dict[str, Any]:

@@ -13,7 +13,7 @@ from fabcv.labelled.kinds import kind_of
 from fabcv.labelled.result import settings_of
 from fabcv.labelled.views import explained_shares, model_deviation, unrotated
 from fabcv.numerics.arrays import Floats, row_squares
-from fabcv.numerics.rotation import ROTATIONS, RotationName
+from fabcv.numerics.factors.rotation import ROTATIONS, RotationName
 
 
 @shared_docs

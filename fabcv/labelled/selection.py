@@ -9,12 +9,12 @@ from fabcv.errors import InputError
 from fabcv.labelled.doubts.data import skewed_counts
 from fabcv.labelled.doubts.rank import at_limit, bcv_limit, few_null_draws, no_factors, units
 from fabcv.labelled.problem import Problem
-from fabcv.numerics.bcv.curve import predicted_share
-from fabcv.numerics.bcv.partitions import held_in_shape, steadier_shape
-from fabcv.numerics.bcv.search import CrossValidation, NothingScored, cross_validate
-from fabcv.numerics.rules import table as rules
-from fabcv.numerics.rules.choice import Choice, NotApplicable, Request
-from fabcv.numerics.rules.detection import detectable_count
+from fabcv.numerics.rank.bcv.curve import predicted_share
+from fabcv.numerics.rank.bcv.partitions import held_in_shape, steadier_shape
+from fabcv.numerics.rank.bcv.search import CrossValidation, NothingScored, cross_validate
+from fabcv.numerics.rank.rules import table as rules
+from fabcv.numerics.rank.rules.choice import Choice, NotApplicable, Request
+from fabcv.numerics.rank.rules.detection import detectable_count
 
 
 def by_bcv(problem: Problem, progress: bool | None) -> CrossValidation:

@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields
 from typing import Any, Self
 
 from fabcv._support import validation
-from fabcv.numerics.fitting.estimators import ESTIMATORS
-from fabcv.numerics.rules.table import SELECTORS
+from fabcv.numerics.factors.table import ESTIMATORS
+from fabcv.numerics.rank.rules.table import SELECTORS
 
 
 @dataclass(kw_only=True)

@@ -6,11 +6,11 @@ import xarray as xr
 from fabcv.labelled.views import signal_of
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats
+from fabcv.numerics.data.complete import prepare_complete
+from fabcv.numerics.data.design import Design
+from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.prepared.complete import prepare_complete
-from fabcv.numerics.prepared.design import Design
-from fabcv.numerics.prepared.submatrix import Submatrix
-from fabcv.numerics.rules.spectra import Spectra
+from fabcv.numerics.rank.rules.spectra import Spectra
 
 
 def correlation_eigenvalues(fit: xr.Dataset) -> Floats:

@@ -12,7 +12,7 @@ from fabcv.labelled.describe.certainty import certainty
 from fabcv.labelled.kinds import for_plot
 from fabcv.labelled.result import curve_of
 from fabcv.labelled.spectrum import correlation_eigenvalues
-from fabcv.numerics.rules.table import SELECTORS
+from fabcv.numerics.rank.rules.table import SELECTORS
 from fabcv.plot import style
 
 

@@ -11,8 +11,8 @@ from fabcv.labelled.describe.rank import chooser_of
 from fabcv.labelled.grid import flat
 from fabcv.labelled.result import denoising_of, has_bcv, held_in_of, observation_sizes, settings_of
 from fabcv.numerics.confounding.methods import METHODS
-from fabcv.numerics.fitting.estimators import ESTIMATORS
-from fabcv.numerics.rules.table import SELECTORS
+from fabcv.numerics.factors.table import ESTIMATORS
+from fabcv.numerics.rank.rules.table import SELECTORS
 
 CITATION = (
     "Owen, A. B. and Wang, J. (2016). Bi-cross-validation for factor analysis. Statistical "

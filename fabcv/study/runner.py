@@ -16,7 +16,7 @@ from fabcv._support.provenance import provenance
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.labelled import scenarios as scenario_table
-from fabcv.numerics.rules.table import SelectorName
+from fabcv.numerics.rank.rules.table import SelectorName
 from fabcv.study import fingerprints
 from fabcv.study.checkpoint import CHECKPOINT_VERSION
 from fabcv.study.execute import execute

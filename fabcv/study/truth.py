@@ -7,11 +7,11 @@ import numpy as np
 
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, Ints
-from fabcv.numerics.estimators.complete import qmle_from
-from fabcv.numerics.estimators.distance import Target
-from fabcv.numerics.estimators.esa import Alternation, Step
-from fabcv.numerics.estimators.estimate import Estimate
-from fabcv.numerics.prepared.complete import CompleteMatrix
+from fabcv.numerics.data.complete import CompleteMatrix
+from fabcv.numerics.factors.complete import qmle_from
+from fabcv.numerics.factors.distance import Target
+from fabcv.numerics.factors.esa import Alternation, Step
+from fabcv.numerics.factors.estimate import Estimate
 from fabcv.numerics.sampler import Sample
 
 MOST_STEPS = 50

@@ -7,7 +7,7 @@ import xarray as xr
 
 from fabcv.labelled.grid import flat
 from fabcv.labelled.kinds import plots_of
-from fabcv.numerics.rotation import ROTATIONS
+from fabcv.numerics.factors.rotation import ROTATIONS
 from fabcv.widgets.panel import row, show, sized
 
 VIEWING = ("view", "cutoff", "across", "up", "colour", "shown")

@@ -7,12 +7,12 @@ from numpy.testing import assert_allclose, assert_array_equal
 from samples import planted, quietly, rank
 
 import fabcv
-from fabcv.numerics.bcv.complete import CompleteScorer
-from fabcv.numerics.bcv.curve import Curve
-from fabcv.numerics.bcv.partitions import Partitions, held_in_shape
-from fabcv.numerics.bcv.search import cross_validate
+from fabcv.numerics.data.complete import CompleteMatrix
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.prepared.complete import CompleteMatrix
+from fabcv.numerics.rank.bcv.complete import CompleteScorer
+from fabcv.numerics.rank.bcv.curve import Curve
+from fabcv.numerics.rank.bcv.partitions import Partitions, held_in_shape
+from fabcv.numerics.rank.bcv.search import cross_validate
 
 
 def assert_equals_the_equations(y, k_max, reps, seed=0, predict=literal.by_proposition, **options):

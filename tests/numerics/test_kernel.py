@@ -5,9 +5,9 @@ import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 from samples import planted
 
-from fabcv.numerics.bcv.prediction import _by_numpy
 from fabcv.numerics.linalg import kernel, masked
 from fabcv.numerics.linalg.dense import leading_eigenpairs
+from fabcv.numerics.rank.bcv.prediction import _by_numpy
 
 pytestmark = pytest.mark.skipif(not kernel.library(), reason="the kernel was not built")
 

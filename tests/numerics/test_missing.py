@@ -4,15 +4,15 @@ from numpy.testing import assert_allclose
 from samples import planted, quietly, rank, with_missing
 
 import fabcv
-from fabcv.numerics.bcv.complete import CompleteScorer
-from fabcv.numerics.bcv.incomplete import IncompleteScorer
-from fabcv.numerics.bcv.partitions import Partitioner, held_in_shape
+from fabcv.numerics.data.complete import CompleteMatrix
+from fabcv.numerics.data.design import Design
+from fabcv.numerics.data.incomplete import mixed, prepare_incomplete
+from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.linalg import kernel
 from fabcv.numerics.linalg.masked import regress
-from fabcv.numerics.prepared.complete import CompleteMatrix
-from fabcv.numerics.prepared.design import Design
-from fabcv.numerics.prepared.incomplete import mixed, prepare_incomplete
-from fabcv.numerics.prepared.submatrix import Submatrix
+from fabcv.numerics.rank.bcv.complete import CompleteScorer
+from fabcv.numerics.rank.bcv.incomplete import IncompleteScorer
+from fabcv.numerics.rank.bcv.partitions import Partitioner, held_in_shape
 from fabcv.numerics.seeds import Stream, generator
 
 OPTIONS = {"reps": 3, "k_max": 4}

@@ -21,8 +21,8 @@ from threadpoolctl import threadpool_info, threadpool_limits
 import fabcv
 from fabcv.labelled import memory
 from fabcv.numerics import parallel
-from fabcv.numerics.bcv import complete
 from fabcv.numerics.linalg import kernel
+from fabcv.numerics.rank.bcv import complete
 
 
 def blas_threads():

@@ -5,7 +5,7 @@ from numpy.testing import assert_allclose
 from samples import frame, planted, quietly, with_missing
 
 import fabcv
-from fabcv.numerics.shrink.moderation import moderate
+from fabcv.numerics.noise.moderation import moderate
 from fabcv.numerics.theory import spikes
 from fabcv.paper.comparisons import hard_cases, methods
 from fabcv.study.measure import Case

@@ -10,9 +10,9 @@ from surface import public_names
 
 from fabcv.classroom.checks import EXERCISES, ExerciseName
 from fabcv.io.examples import EXAMPLES, ExampleName
-from fabcv.numerics.fitting.estimators import ESTIMATORS, EstimatorName
-from fabcv.numerics.rotation import ROTATIONS, RotationName
-from fabcv.numerics.rules.table import SELECTORS, SelectorName
+from fabcv.numerics.factors.rotation import ROTATIONS, RotationName
+from fabcv.numerics.factors.table import ESTIMATORS, EstimatorName
+from fabcv.numerics.rank.rules.table import SELECTORS, SelectorName
 
 CALLABLES = {
     name: value

@@ -9,8 +9,8 @@ import xarray as xr
 from fabcv._support.wording import counted
 from fabcv.labelled.result import curve_of, held_in_of, observation_sizes
 from fabcv.numerics.arrays import Ints
-from fabcv.numerics.bcv.curve import Curve
-from fabcv.numerics.bcv.partitions import cycle_length
+from fabcv.numerics.rank.bcv.curve import Curve
+from fabcv.numerics.rank.bcv.partitions import cycle_length
 from fabcv.numerics.seeds import Stream, generator
 
 PLAUSIBLE_SUPPORT = 0.05

@@ -11,7 +11,7 @@ from fabcv._support.wording import counted
 from fabcv.labelled.describe.reading import how_read
 from fabcv.labelled.describe.text import Summary
 from fabcv.labelled.labels import texts
-from fabcv.numerics.rules.table import SELECTORS
+from fabcv.numerics.rank.rules.table import SELECTORS
 
 _UNEQUAL = 3.0
 

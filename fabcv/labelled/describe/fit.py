@@ -16,7 +16,7 @@ from fabcv.labelled.views import (
     model_deviation,
     standardised_loadings,
 )
-from fabcv.numerics.fitting.estimators import ESTIMATORS
+from fabcv.numerics.factors.table import ESTIMATORS
 
 
 def fit_tables(fit: xr.Dataset) -> dict[str, pd.DataFrame]:

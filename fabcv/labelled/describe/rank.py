@@ -12,8 +12,8 @@ from fabcv.labelled.describe.text import Summary
 from fabcv.labelled.labels import texts
 from fabcv.labelled.result import curve_of, has_bcv, settings_of
 from fabcv.labelled.settings import Settings
-from fabcv.numerics.bcv.curve import predicted_share
-from fabcv.numerics.rules.table import SELECTORS
+from fabcv.numerics.rank.bcv.curve import predicted_share
+from fabcv.numerics.rank.rules.table import SELECTORS
 
 MOST_OF_IT = 0.9
 

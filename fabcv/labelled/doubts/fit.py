@@ -9,8 +9,8 @@ from fabcv.labelled.problem import Problem
 from fabcv.labelled.result import has_detail
 from fabcv.numerics.arrays import Ints, row_squares
 from fabcv.numerics.diagnostics.outliers import predictable_shares
-from fabcv.numerics.estimators.estimate import Estimate
-from fabcv.numerics.estimators.qmle import MOST_ITERATIONS
+from fabcv.numerics.factors.estimate import Estimate
+from fabcv.numerics.factors.qmle import MOST_ITERATIONS
 
 _COLLAPSED = 1e-3
 # A variable is its own factor if its communality is this far above what the others can predict.

@@ -6,13 +6,13 @@ import numpy as np
 
 from fabcv._support.wording import counted, listing
 from fabcv.labelled.problem import Problem
-from fabcv.numerics.bcv.curve import Curve
-from fabcv.numerics.bcv.search import CrossValidation
-from fabcv.numerics.estimators.estimate import Estimate
-from fabcv.numerics.fitting.estimators import ESTIMATORS
-from fabcv.numerics.rules.choice import Limit
-from fabcv.numerics.rules.table import SELECTORS
-from fabcv.numerics.shrink.whitening import identifiable_rank
+from fabcv.numerics.factors.estimate import Estimate
+from fabcv.numerics.factors.table import ESTIMATORS
+from fabcv.numerics.noise.whitening import identifiable_rank
+from fabcv.numerics.rank.bcv.curve import Curve
+from fabcv.numerics.rank.bcv.search import CrossValidation
+from fabcv.numerics.rank.rules.choice import Limit
+from fabcv.numerics.rank.rules.table import SELECTORS
 
 # Held-out error, or noise variance, below this share of the total is taken for no noise at all.
 EXACT = 1e-18

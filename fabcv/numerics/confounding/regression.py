@@ -6,10 +6,10 @@ import numpy as np
 
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Bools, Floats, row_chunks, row_squares
+from fabcv.numerics.data.design import orthonormalise
+from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.linalg.masked import normal_matrices
 from fabcv.numerics.parallel import run_all
-from fabcv.numerics.prepared.design import orthonormalise
-from fabcv.numerics.prepared.submatrix import Submatrix
 
 
 @dataclass

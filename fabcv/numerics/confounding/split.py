@@ -10,7 +10,7 @@ import numpy as np
 
 from fabcv.numerics.arrays import Bools, Floats, row_squares
 from fabcv.numerics.confounding.regression import regress_all
-from fabcv.numerics.prepared.submatrix import Submatrix
+from fabcv.numerics.data.submatrix import Submatrix
 
 # A few numbers are estimated from the variables, and more of them would add nothing.
 MOST_VARIABLES = 20_000

@@ -10,8 +10,8 @@ from fabcv.numerics.arrays import Floats, row_squares
 from fabcv.numerics.confounding.methods import Method
 from fabcv.numerics.confounding.regression import regress_all
 from fabcv.numerics.confounding.split import Adjustment
-from fabcv.numerics.prepared.submatrix import Submatrix
-from fabcv.numerics.shrink.moderation import posterior_variances
+from fabcv.numerics.data.submatrix import Submatrix
+from fabcv.numerics.noise.moderation import posterior_variances
 
 _CENTRE = 0.99  # of the null's mass; statistics beyond it are not used to find its width
 _FEWEST_TO_CALIBRATE = 100

@@ -4,7 +4,7 @@ import numpy as np
 import scipy
 
 from fabcv.numerics.arrays import Bools, Floats
-from fabcv.numerics.denoising.law import Law
+from fabcv.numerics.noise.law import Law
 
 # In standard deviations of the noise.
 CLEARLY_SIGNAL = 4.5

@@ -10,9 +10,9 @@ from fabcv.numerics.arrays import Floats, as_float
 from fabcv.numerics.denoising.count_table import table_rates
 from fabcv.numerics.denoising.field import field_signal
 from fabcv.numerics.denoising.field_law import law_of_field
-from fabcv.numerics.denoising.law import Law, sample_of
 from fabcv.numerics.denoising.order import noise_is_correlated, order_helps
 from fabcv.numerics.denoising.table_law import law_of_table
+from fabcv.numerics.noise.law import Law, sample_of
 from fabcv.numerics.parallel import Progress
 from fabcv.numerics.seeds import Stream, generator
 

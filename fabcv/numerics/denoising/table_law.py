@@ -3,7 +3,7 @@
 import numpy as np
 
 from fabcv.numerics.arrays import Floats, row_squares
-from fabcv.numerics.denoising.law import Law, are_poisson, lattice
+from fabcv.numerics.noise.law import Law, are_poisson, lattice
 
 _LEAST_ELASTICITY = 0.5
 

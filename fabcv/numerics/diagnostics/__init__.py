@@ -1,1 +1,1 @@
-"""Checks of the data and of the residuals against the model."""
+"""Checks of the data itself: codes for missing values, outliers and repeated variables."""

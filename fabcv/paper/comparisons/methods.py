@@ -12,9 +12,9 @@ from fabcv._support.extras import import_extra
 from fabcv.errors import FitWarning
 from fabcv.labelled.diagnosis import diagnose
 from fabcv.numerics.arrays import Floats
+from fabcv.numerics.data.complete import CompleteMatrix
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.prepared.complete import CompleteMatrix
-from fabcv.numerics.rules.spectra import Spectra
+from fabcv.numerics.rank.rules.spectra import Spectra
 from fabcv.numerics.sampler import Sample
 from fabcv.paper.comparisons import hard_cases
 from fabcv.study.measure import Case, Measurement

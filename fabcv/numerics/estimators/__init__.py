@@ -1,1 +1,0 @@
-"""Estimates of the signal at a given rank: ESA, the SVD and QMLE."""

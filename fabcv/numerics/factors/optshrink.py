@@ -1,0 +1,37 @@
+"""Nadakuditi's OptShrink (2014): the truncated SVD, with each component at its best size.
+
+The singular values that are left over stand for the noise, whatever its law.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fabcv.numerics.arrays import Floats
+from fabcv.numerics.data.complete import CompleteMatrix
+from fabcv.numerics.data.incomplete import IncompleteMatrix
+from fabcv.numerics.factors import complete, incomplete
+from fabcv.numerics.factors.estimate import Estimate
+from fabcv.numerics.factors.gains import LEAST_GAIN
+from fabcv.numerics.linalg.eigenvalues import accurate_eigenvalues
+
+
+def _gains(matrix: Floats, shape: tuple[int, int], k: int) -> Floats:
+    """−2 D(z) / (z D′(z)) at each kept singular value z, where D is the rest's D-transform."""
+    squares = accurate_eigenvalues(matrix, np.ones(len(matrix)), shape[1])
+    inverses = 1 / np.maximum(1 - squares[k:] / np.maximum(squares[:k, None], 1e-300), 1e-12)
+    # D is a product of two means, one of which counts the longer side's zeros as well.
+    sums, slopes = inverses.sum(axis=1), (2 * inverses**2 - inverses).sum(axis=1)
+    zeros = max(shape) - min(shape)
+    return np.maximum(2 / (slopes / sums + (slopes + zeros) / (sums + zeros)), LEAST_GAIN)
+
+
+def optshrink(prepared: CompleteMatrix, k: int, steps: int = 3) -> Estimate:
+    return replace(complete.svd(prepared, k), gains=_gains(prepared.compact, prepared.shape, k))
+
+
+def optshrink_incomplete(prepared: IncompleteMatrix, k: int, steps: int = 3) -> Estimate:
+    """The gains are those of the matrix with zeros in its missing cells."""
+    return replace(
+        incomplete.svd(prepared, k, steps), gains=_gains(prepared.matrix, prepared.shape, k)
+    )

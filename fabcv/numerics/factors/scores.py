@@ -1,0 +1,48 @@
+"""Scores of observations, given the loadings."""
+
+import numpy as np
+
+from fabcv.numerics import linalg
+from fabcv.numerics.arrays import Floats, row_chunks
+from fabcv.numerics.data.submatrix import Submatrix
+from fabcv.numerics.linalg.masked import scores_of
+from fabcv.numerics.parallel import imap
+
+
+def least_squares_scores(
+    source: Submatrix,
+    coefficients: Floats,
+    terms: Floats,
+    loadings: Floats,
+    weights: Floats,
+    noise_variance: Floats,
+    *,
+    has_missing: bool,
+) -> Floats:
+    """(factor, observation): weighted regression of each observation, less its known effects.
+
+    `loadings` is (variable, factor). An observation with no observed cell gets NaN.
+    """
+    scales = np.sqrt(weights)[:, None]
+    if not loadings.shape[1]:
+        return np.empty((0, source.shape[1]))
+
+    def whitened(rows: slice) -> Floats:
+        values = source.take(rows)
+        values -= np.dot(coefficients[rows], terms)
+        values *= scales[rows]
+        return values
+
+    if has_missing:
+        values = whitened(slice(None))
+        observed = ~np.isnan(values)
+        values[~observed] = 0
+        noise = np.array([np.mean(noise_variance * weights)])
+        scores = scores_of(values[None], observed[None], (loadings * scales)[None], noise)[0]
+        return np.where(observed.any(axis=0), scores, np.nan)
+    inverse = linalg.pinv(loadings * scales, rtol=1e-15)
+    scores = np.zeros((len(inverse), source.shape[1]))
+    chunks = row_chunks(*source.shape, min_rows=4)
+    for part in imap(lambda rows: inverse[:, rows] @ whitened(rows), chunks):
+        scores += part
+    return scores

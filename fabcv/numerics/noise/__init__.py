@@ -1,0 +1,1 @@
+"""The model of the noise: its estimate, whitening, and checks of it."""

@@ -1,0 +1,89 @@
+"""Held-out errors of complete data."""
+
+import numpy as np
+
+from fabcv.numerics.arrays import Bools, Floats, Ints, as_float, row_squares
+from fabcv.numerics.data.complete import CompleteMatrix
+from fabcv.numerics.factors.esa import Alternation, Step
+from fabcv.numerics.linalg.compiled_svd import solver_of_many
+from fabcv.numerics.linalg.eigenvalues import last_wide_eigengap
+from fabcv.numerics.noise.variances import guard_tripped, initial_variance
+from fabcv.numerics.rank.bcv.partitions import Partitions, complement, held_in_shape
+from fabcv.numerics.rank.bcv.prediction import squared_errors
+
+
+class CompleteScorer:
+    """Scores ranks on partitions of a prepared matrix. `steps=0` is the unweighted SVD."""
+
+    def __init__(
+        self, prepared: CompleteMatrix, steps: int, held_in: tuple[int, int] | None = None
+    ):
+        self._prepared, self._steps = prepared, steps
+        self._matrix = np.ascontiguousarray(prepared.matrix)
+        self.shape = prepared.shape
+        self.held_in = held_in or held_in_shape(*self.shape)
+        self.largest_rank = min(self.held_in) - 1
+        wide = self.shape[1] >= 4 * max(self.shape[0], self.held_in[1])
+        self._compact = prepared.compact if wide else None
+
+    def work(self, ranks: Ints) -> float:
+        """A repeat's cost, in units of about a second on one core."""
+        rows, side = self.held_in[0], min(self.held_in)
+        lanczos_steps = np.minimum(side, 30 + 3 * ranks)
+        solving = lanczos_steps * (rows * (side + lanczos_steps) + ranks * (rows + 160))
+        held_out = self.shape[1] - self.held_in[1]
+        reading = (
+            0 if self._compact is not None else self._matrix.size * np.minimum(ranks + 5, held_out)
+        )
+        storing = 3e-8 * self.shape[0] * (ranks[-1] + 1)
+        return float(storing + np.sum(2e-5 + 8e-11 * (max(self._steps, 1) * solving + reading)))
+
+    def suspected_rank(self) -> int:
+        return last_wide_eigengap(self._prepared.standardised_spectrum)
+
+    def batch(self, ranks: Ints) -> int:
+        """Repeats to stack into one task."""
+        return max(1, 2**18 // (len(ranks) * self.held_in[0] * self.held_in[1]))
+
+    def score(self, partitions: Partitions, ranks: Ints) -> tuple[Floats, Bools]:
+        """Mean squared errors (repeat, rank, held-out variable), and where the guard tripped."""
+        held_out = complement(partitions.variables, self.shape[0])
+        squares = np.empty((len(partitions), len(ranks), held_out.shape[1]))
+        tripped, first = np.zeros(squares.shape[:2], bool), int(ranks[0] == 0)
+        if first:
+            squares[:, 0] = self._held_out_squares(partitions, held_out)
+        if len(ranks) > first:
+            blocks = self._cells(partitions.variables, partitions.observations)
+            step, final_scales, tripped[:, first:] = self._fit(blocks, ranks[first:])
+            squared_errors(
+                self._matrix, self._compact, partitions, held_out, ranks[first:], blocks, step,
+                final_scales, out=squares[:, first:],
+            )  # fmt: skip
+        squares /= self.shape[1] - self.held_in[1]
+        return squares, tripped
+
+    def _cells(self, rows: Ints, columns: Ints) -> Floats:
+        """(repeat, row, column)."""
+        # Either of these is twice as fast as the general way.
+        if len(rows) == 1 and 4 * columns.size > self.shape[1]:
+            return as_float(self._matrix[rows[0]].take(columns[0], axis=1))[None]
+        if len(rows) == 1 and 2 * rows.size > self.shape[0]:
+            return as_float(self._matrix.take(columns[0], axis=1)[rows[0]])[None]
+        return as_float(self._matrix[rows[:, :, None], columns[:, None]])
+
+    def _held_out_squares(self, partitions: Partitions, held_out: Ints) -> Floats:
+        if self._compact is None:
+            return row_squares(
+                self._cells(held_out, complement(partitions.observations, self.shape[1]))
+            )
+        inside = row_squares(self._cells(held_out, partitions.observations))
+        return np.maximum(row_squares(self._compact)[held_out] - inside, 0)
+
+    def _fit(self, blocks: Floats, ranks: Ints) -> tuple[Step, Floats, Bools]:
+        initial = initial_variance(blocks)
+        start = initial if self._steps else np.ones_like(initial)
+        esa = Alternation(solver_of_many(blocks), start, blocks.shape[2])
+        step = esa.run(ranks, max(self._steps, 1))
+        final_scales = 1 / np.sqrt(esa.floored(step.variance)) if self._steps else step.scales
+        tripped = guard_tripped(step.variance, initial[:, None], row_squares(blocks)[:, None] > 0)
+        return step, final_scales, tripped

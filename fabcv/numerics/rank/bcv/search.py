@@ -1,0 +1,138 @@
+"""Bi-cross-validation: fills the error cube, adding ranks and repeats until the choice stands."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from fabcv.numerics.arrays import Floats, Ints
+from fabcv.numerics.parallel import Progress
+from fabcv.numerics.rank.bcv.cube import ErrorCube, Scorer
+from fabcv.numerics.rank.bcv.curve import RISING_RANKS, Curve
+from fabcv.numerics.rank.bcv.partitions import Partitioner, Partitions, cycle_length
+from fabcv.numerics.seeds import Stream, generator
+
+FIRST_RANKS = 10
+USUAL_RANKS = 20
+MOST_REPEATS = 4000
+SETTLED_SUPPORT = 0.99
+PLENTY_OF_REPEATS = 100
+# In `Scorer.work`'s units, which depend on shapes alone, so that results are reproducible.
+# Each comes with the fewest repeats that it allows.
+FIRST_BUDGET = 0.05, 12
+WHOLE_BUDGET = 3.5, 20
+# Past the usual ranks, a stage of the search spreads this many over the range that it adds.
+_STAGE = 8
+
+
+class NothingScored(Exception):
+    """No repeat had an observed held-out cell."""
+
+
+@dataclass
+class CrossValidation:
+    curve: Curve
+    errors: Floats  # (repeat, rank)
+    by_variable: Floats  # (repeat, rank, variable)
+    support: Floats  # (rank,)
+    partitions: Partitions
+    largest_possible: int
+
+    @property
+    def rank(self) -> int:
+        return self.curve.rank
+
+
+def _needs_higher_ranks(curve: Curve, support: Floats, *, settled: bool, most_repeats: int) -> bool:
+    largest = curve.ranks[-1]
+    if largest >= USUAL_RANKS:
+        return largest < 1.5 * curve.rank and not curve.has_turned_up()
+    end = max(largest + 1 - RISING_RANKS, 0)  # a choice from here on is too near the last rank
+    if support[end:].sum() >= SETTLED_SUPPORT:
+        return True
+    # Where repeats are cheap, doubt is first met with more, which may save the higher ranks.
+    if curve.rank >= end:
+        return settled or most_repeats < PLENTY_OF_REPEATS
+    return settled and not curve.has_turned_up()
+
+
+def _higher_ranks(largest: int, expected: int, ceiling: int) -> Ints:
+    if largest < USUAL_RANKS:
+        return np.arange(largest + 1, min(largest + 5, USUAL_RANKS, ceiling) + 1)
+    last = min(np.clip(2.3 * expected, 1.5 * largest, 2.3 * largest), ceiling)
+    return np.setdiff1d(np.geomspace(largest, last, _STAGE + 1).round().astype(int), [largest])
+
+
+def _finer_ranks(curve: Curve) -> Ints:
+    """Untried ranks that could be the choice: those just below it, and above if it is the least."""
+    at = int(np.searchsorted(curve.ranks, curve.rank))
+    above = min(at + (curve.rank == curve.least), len(curve.ranks) - 1)
+    untried = np.setdiff1d(np.arange(curve.ranks[max(at - 1, 0)], curve.ranks[above]), curve.ranks)
+    return untried[np.linspace(0, len(untried) - 1, min(len(untried), _STAGE)).round().astype(int)]
+
+
+def _affordable_repeats(budget: tuple[float, int], scorer: Scorer, ranks: Ints, cycle: int) -> int:
+    """In whole cycles, so that every variable counts equally."""
+    work, fewest = budget
+    count = min(int(work / scorer.work(ranks)), MOST_REPEATS)
+    return cycle * max(count // cycle, math.ceil(fewest / cycle))
+
+
+def cross_validate(
+    scorer: Scorer,
+    *,
+    k_max: int | None,
+    reps: int | None,
+    seed: int,
+    plateaus: bool = False,
+    progress: Progress | None = None,
+    ceiling: int | None = None,
+) -> CrossValidation:
+    """`k_max` ranks are all tried. Without it the search ends by itself, at `ceiling` at most.
+
+    With `plateaus`, the start of a plateau is taken rather than its lowest point.
+    """
+    # Under very many equal factors the curve can rise for long before it falls, so an open-ended
+    # search also goes past any wide eigengap in the spectrum.
+    open_ended = k_max is None and ceiling is None and scorer.largest_rank > FIRST_RANKS
+    suspected = scorer.suspected_rank() if open_ended else 0
+    ceiling = min(scorer.largest_rank, scorer.largest_rank if ceiling is None else ceiling)
+    partitioner = Partitioner(scorer.shape, scorer.held_in, generator(seed, Stream.PARTITIONS))
+    cycle = cycle_length(scorer.shape, scorer.held_in, observations_too=plateaus)
+    first_ranks = np.arange(min(FIRST_RANKS if k_max is None else k_max, ceiling) + 1)
+    cube = ErrorCube(scorer, first_ranks, progress)
+    cube.add_repeats(
+        partitioner.draw(reps or _affordable_repeats(FIRST_BUDGET, scorer, first_ranks, cycle))
+    )
+    if np.isnan(cube.errors[:, 0]).all():
+        raise NothingScored
+    while True:
+        curve = Curve.of(cube.errors, scorer.held_in if plateaus else None)
+        count, largest = len(cube.errors), int(cube.ranks[-1])
+        support = curve.support(cycle, generator(seed, Stream.RESAMPLING))
+        most = reps or _affordable_repeats(WHOLE_BUDGET, scorer, cube.ranks, cycle)
+        near = np.abs(np.arange(len(support)) - curve.rank) <= curve.rank // 16
+        # Until every variable has been held out, agreement among the repeats proves little.
+        settled = count >= most or (support[near].sum() >= SETTLED_SUPPORT and count >= cycle)
+        guarded = curve.ranks[-1] < largest or cube.all_stopped
+        if (
+            k_max is None
+            and largest < ceiling
+            and not guarded
+            and (
+                largest <= suspected <= ceiling
+                or _needs_higher_ranks(curve, support, settled=settled, most_repeats=most)
+            )
+        ):
+            cube.add_ranks(_higher_ranks(largest, max(curve.rank, suspected), ceiling))
+        elif not settled:
+            cube.add_repeats(
+                partitioner.draw(min(most, cycle * math.ceil(2 * count / cycle)) - count)
+            )
+        elif (finer := np.setdiff1d(_finer_ranks(curve), cube.ranks)).size:
+            cube.add_ranks(finer)
+        else:
+            support = np.pad(support, (0, largest + 1 - len(support)))
+            return CrossValidation(
+                curve, cube.errors, cube.by_variable, support, cube.partitions, scorer.largest_rank
+            )

@@ -1,1 +1,0 @@
-"""Our estimator: whiten, shrink each component to its best size, and unwhiten."""
