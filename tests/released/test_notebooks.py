@@ -5,9 +5,23 @@ from pathlib import Path
 
 import pytest
 
-RELEASED = json.loads(
-    (Path(__file__).parents[1] / "data/released/notebooks.json").read_text("utf-8")
-)
+ROOT = Path(__file__).parents[2]
+
+
+def todays_cells(name):
+    cells = json.loads((ROOT / "notebooks" / name).read_text("utf-8"))["cells"]
+    return ["".join(cell["source"]) for cell in cells if cell["cell_type"] == "code"]
+
+
+# nbval runs those that have not changed since.
+RELEASED = {
+    f"{commit}/{name}": cells
+    for commit in ("d4a2607", "a2e742e")
+    for name, cells in json.loads(
+        (ROOT / f"tests/data/released/{commit}/notebooks.json").read_text("utf-8")
+    ).items()
+    if cells != todays_cells(name)
+}
 
 
 @pytest.mark.filterwarnings("ignore::fabcv.FitWarning", "ignore:FigureCanvasAgg")

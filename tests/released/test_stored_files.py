@@ -13,6 +13,7 @@ import fabcv
 from fabcv.study.measure import Measurement
 
 FORMAT_1 = Path(__file__).parents[1] / "data" / "format1"
+FORMAT_2 = FORMAT_1.with_name("format2")
 # What the release itself read from each file.
 CONTENTS = json.loads((FORMAT_1 / "contents.json").read_text())
 
@@ -29,7 +30,7 @@ def test_every_variable_comes_back(name, tmp_path):
     result, expected = fabcv.load(FORMAT_1.parent / name), EVERY_FORMAT[name]
     if "signal" in expected:
         assert np.abs(fabcv.reconstruct(result)).sum() == pytest.approx(expected["signal"])
-    if name.startswith("format2"):
+    if "headline" in expected:
         assert fabcv.summary(result).headline == expected["headline"]
     for label, was in expected["variables"].items():
         array = result[label]
@@ -73,16 +74,36 @@ def test_ranks_are_described_and_drawn():
         assert fabcv.summary(rules).tables["selectors"].loc["pa", "n_factors"] == 2
 
 
-def test_a_study_takes_a_new_selector():
-    study = fabcv.study.score(fabcv.load(FORMAT_1 / "study.nc"), ["kaiser"], n_jobs=1)
+@pytest.mark.parametrize("name", ["fit", "missing_covariates", "rotated", "by_rule"])
+def test_fits_of_format_2_score_their_own_data_and_can_be_rotated_and_drawn(name):
+    fit = fabcv.load(FORMAT_2 / f"{name}.nc")
+    known = {"site": list("ab") * 20, "dose": np.arange(40.0) % 7}
+    rows = fit["data"].dims[1]
+    new = fit["data"].assign_coords({label: (rows, values) for label, values in known.items()})
+    assert_allclose(fabcv.transform(fit, new), fit["scores"], atol=1e-4)
+    assert_allclose(fabcv.reconstruct(fabcv.rotate(fit, "promax")), fabcv.reconstruct(fit))
+    assert fabcv.plot.loadings(fit).has_data()
+
+
+@pytest.mark.parametrize("name", ["association.nc", "association_groups.nc"])
+def test_associations_are_described_and_drawn(name):
+    tests = fabcv.load(FORMAT_2 / name)
+    assert fabcv.summary(tests).tables["leading"].index[0] in tests["variable"]
+    assert all(axes.has_data() for axes in fabcv.plot.p_values(tests).flat)
+
+
+@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2], ids=["format1", "format2"])
+def test_a_study_takes_a_new_selector(folder):
+    study = fabcv.study.score(fabcv.load(folder / "study.nc"), ["kaiser"], n_jobs=1)
     assert fabcv.study.rank_selection(study)["method"].tolist() == ["er", "kaiser", "oracle"]
     assert len(fabcv.study.early_stopping(study)) == 6
 
 
-def test_a_checkpoint_is_resumed_with_nothing_computed_again(tmp_path, monkeypatch):
-    checkpoint = shutil.copy(FORMAT_1 / "checkpoint.sqlite", tmp_path)
+@pytest.mark.parametrize("folder", [FORMAT_1, FORMAT_2], ids=["format1", "format2"])
+def test_a_checkpoint_is_resumed_with_nothing_computed_again(folder, tmp_path, monkeypatch):
+    checkpoint = shutil.copy(folder / "checkpoint.sqlite", tmp_path)
     monkeypatch.delattr(Measurement, "__call__")
     resumed = fabcv.study.run(
         [2], [(20, 30)], [1], 3, selectors=["er", "bcv"], checkpoint=checkpoint, n_jobs=1
     )
-    xr.testing.assert_equal(resumed, fabcv.load(FORMAT_1 / "checkpointed_study.nc"))
+    xr.testing.assert_equal(resumed, fabcv.load(folder / "checkpointed_study.nc"))

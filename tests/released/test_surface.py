@@ -9,7 +9,13 @@ from pathlib import Path
 import pytest
 from surface import surface
 
-RELEASED = json.loads((Path(__file__).parents[1] / "data/released/surface.json").read_text())
+RELEASES = {
+    commit: json.loads(
+        (Path(__file__).parents[1] / f"data/released/{commit}/surface.json").read_text()
+    )
+    for commit in ("d4a2607", "a2e742e")
+}
+RELEASED = RELEASES["a2e742e"]
 
 
 def breaks(released, now, place=""):
@@ -25,8 +31,9 @@ def breaks(released, now, place=""):
     return found
 
 
-def test_the_released_surface_stands():
-    assert breaks(RELEASED, surface()) == []
+@pytest.mark.parametrize("commit", RELEASES)
+def test_the_released_surface_stands(commit):
+    assert breaks(RELEASES[commit], surface()) == []
 
 
 @pytest.mark.parametrize(

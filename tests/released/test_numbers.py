@@ -1,0 +1,21 @@
+"""A call that names its algorithm keeps the numbers that a release gave it."""
+
+from pathlib import Path
+
+import numpy as np
+import pytest
+from named_calls import CALLS, numbers
+from numpy.testing import assert_allclose
+
+RELEASED = np.load(Path(__file__).parents[1] / "data/released/a2e742e/numbers.npz")
+
+
+@pytest.mark.parametrize("name", CALLS)
+def test_the_numbers_stand(name):
+    labels = [key.split("/")[1] for key in RELEASED if key.split("/")[0] == name]
+    assert "n_factors" in labels
+    now = numbers(name)
+    for label in labels:
+        was = RELEASED[f"{name}/{label}"]
+        rounding = 1e-7 * np.abs(was[np.isfinite(was)]).max(initial=0)
+        assert_allclose(now[label], was, rtol=1e-6, atol=rounding, err_msg=label)
