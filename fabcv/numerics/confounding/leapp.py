@@ -19,7 +19,7 @@ def _without_outliers(predictors: Floats, response: Floats) -> Floats:
     """
     inverse, start = linalg.pinv(predictors), resistant_fit(predictors, response)[0]
     scale = median_scale(response - predictors @ start)
-    room = len(response) - predictors.shape[1]
+    dof = len(response) - predictors.shape[1]
     best, least = start, np.inf
     for threshold in scale * _THRESHOLDS:
         stop_if_cancelled()
@@ -31,9 +31,9 @@ def _without_outliers(predictors: Floats, response: Floats) -> Floats:
             coefficients = coefficients + step
             if np.std(predictors @ step) < 1e-5 * scale:
                 break
-        if outlying.sum() < room / 2:
+        if outlying.sum() < dof / 2:
             squares = max(float(residuals**2 @ ~outlying), 1e-300)
-            criterion = room * np.log(squares / room) + (outlying.sum() + 1) * (np.log(room) + 1)
+            criterion = dof * np.log(squares / dof) + (outlying.sum() + 1) * (np.log(dof) + 1)
             best, least = (coefficients, criterion) if criterion < least else (best, least)
     return best
 

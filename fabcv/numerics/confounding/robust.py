@@ -1,4 +1,4 @@
-"""The lean from all the variables, on the premise that most of them do not respond."""
+"""The factors' slopes on the primary variable, on the premise that most variables ignore it."""
 
 import numpy as np
 
@@ -82,13 +82,13 @@ def robust(split: Split) -> Adjustment:
         coefficients[:k], weights = resistant_fit(loadings, response)
         if count:
             coefficients[:] = _with_weak_directions(predictors, response, weights, k)
-    doubt = linalg.pinv(loadings.T @ loadings)
-    return Adjustment(split.scores(found[:, :k]), found[:, k:] @ directions, doubt)
+    slope_covariance = linalg.pinv(loadings.T @ loadings)
+    return Adjustment(split.scores(found[:, :k]), found[:, k:] @ directions, slope_covariance)
 
 
 def by_controls(split: Split) -> Adjustment:
-    """Gagnon-Bartsch, Jacob and Speed (2013): the lean from variables known not to respond."""
+    """Gagnon-Bartsch, Jacob and Speed (2013): the slopes from variables known not to respond."""
     deviations = _deviations(split)
     inverse = linalg.pinv((split.loadings / deviations)[split.is_control])
-    lean = inverse @ (split.marginal / deviations)[split.is_control]
-    return Adjustment(split.scores(lean.T), doubt=inverse @ inverse.T)
+    slopes = inverse @ (split.marginal / deviations)[split.is_control]
+    return Adjustment(split.scores(slopes.T), slope_covariance=inverse @ inverse.T)

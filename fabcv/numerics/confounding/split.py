@@ -1,7 +1,7 @@
 """The data, split into what goes with the primary variable and what is left.
 
-What is left shows the hidden factors' loadings, but not how far the factors lean on the primary
-variable. Each method estimates that lean in its own way.
+What is left shows the hidden factors' loadings, but not the factors' slopes on the primary
+variable. Each method estimates those slopes in its own way.
 """
 
 from dataclasses import dataclass
@@ -53,9 +53,9 @@ class Split:
         variance = row_squares(self.residual) / self.dof
         return np.maximum(variance, 1e-12 * row_squares(self.loadings) + 1e-300)
 
-    def scores(self, lean: Floats) -> Floats:
-        """The whole factors, given their lean (term, factor)."""
-        return self.factors + lean.T @ self.primary
+    def scores(self, slopes: Floats) -> Floats:
+        """The whole factors, given their slopes (term, factor)."""
+        return self.factors + slopes.T @ self.primary
 
 
 @dataclass
@@ -66,4 +66,4 @@ class Adjustment:
     # (term, observation): the part of each coordinate along `Split.primary` that the residuals
     # predict, beyond the factors.
     rest: Floats | None = None
-    doubt: Floats | None = None  # (factor, factor): the covariance of an estimated lean
+    slope_covariance: Floats | None = None  # (factor, factor), if the slopes are estimated

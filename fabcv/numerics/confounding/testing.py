@@ -64,12 +64,12 @@ def adjusted_tests(
     if method.moderated:
         variance, dof = posterior_variances(variance, dof)
     variance = np.where((dof > 0) & (variance > 0), variance, np.nan)
-    spread, covariance = variance, found.covariance
+    total, covariance = variance, found.covariance
     if rest is not None:
         effect, covariance = effect - found.along, covariance + rest @ rest.T
-    if adjustment.doubt is not None:
-        spread = variance + ((loadings @ adjustment.doubt) * loadings).sum(axis=1)
-    errors = np.sqrt(spread[:, None] * np.einsum("...ii->...i", covariance))
+    if adjustment.slope_covariance is not None:
+        total = variance + ((loadings @ adjustment.slope_covariance) * loadings).sum(axis=1)
+    errors = np.sqrt(total[:, None] * np.einsum("...ii->...i", covariance))
     widths = np.array([null_width(one, float(np.median(dof))) for one in (effect / errors).T])
     if method.calibrated and k:
         errors *= _calibration(widths, len(effect))

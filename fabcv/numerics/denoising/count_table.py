@@ -7,7 +7,7 @@ Poisson's variance is its own signal, and the matching share of each residual is
 import numpy as np
 
 from fabcv.numerics.arrays import Bools, Floats, row_chunks, row_squares
-from fabcv.numerics.denoising.grains import CLEARLY_SIGNAL, surprise
+from fabcv.numerics.denoising.grains import CLEARLY_SIGNAL, deviance_residuals
 from fabcv.numerics.linalg.weighted_svd import WeightedSVD
 from fabcv.numerics.noise.law import Law
 from fabcv.numerics.parallel import stop_if_cancelled
@@ -122,5 +122,5 @@ def table_rates(values: Floats, law: Law) -> Floats:
     spread *= _variable_dispersions(residual**2, expected, spread, seen)[:, None]
     rates = expected + residual * spread / (1 + spread)
     return offset + gain * np.where(
-        seen & (np.abs(surprise(counts, rates)) > CLEARLY_SIGNAL), counts, rates
+        seen & (np.abs(deviance_residuals(counts, rates)) > CLEARLY_SIGNAL), counts, rates
     )

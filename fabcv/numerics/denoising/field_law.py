@@ -115,6 +115,10 @@ def law_of_field(
     gain, offset, constant = np.zeros(len(values)), np.zeros(len(values)), overall.copy()
     (gain[known], constant[known]), offset[known] = _straight_lines(levels, variances), levels[:, 0]
     # From the darkest bin down to where the line ends, or to the darkest value.
-    room = np.minimum(constant / (gain + 1e-300), np.maximum(offset - np.nanmin(sample, axis=1), 0))
+    depth = np.minimum(
+        constant / (gain + 1e-300), np.maximum(offset - np.nanmin(sample, axis=1), 0)
+    )
     lowest = 0.0 if np.nanmin(sample) >= 0 else -np.inf
-    return Law("scaled counts", gain, offset - room, np.maximum(constant - gain * room, 0), lowest)
+    return Law(
+        "scaled counts", gain, offset - depth, np.maximum(constant - gain * depth, 0), lowest
+    )

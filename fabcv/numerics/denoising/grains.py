@@ -14,7 +14,7 @@ _WIDTHS = (1, 2, 3)
 _WIDER_THAN_A_GRAIN = 5
 
 
-def surprise(counts: Floats, rates: Floats) -> Floats:
+def deviance_residuals(counts: Floats, rates: Floats) -> Floats:
     """How far counts are from their rates, in standard deviations (the deviance's signed root)."""
     rates = np.maximum(rates, 0.02)
     deviance = 2 * (scipy.special.xlogy(counts, counts / rates) - counts + rates)
@@ -46,7 +46,7 @@ def restore_grains(values: Floats, signal: Floats, axes: tuple[int, ...], law: L
                     np.maximum(part + shift, 0) * cells / gain
                     for part in (base[found] + excess[found], base[found])
                 )
-                found[found] = np.abs(surprise(counts, rates)) > level
+                found[found] = np.abs(deviance_residuals(counts, rates)) > level
             else:
                 found &= np.abs(excess) > level * np.sqrt(constant / cells)
             if found.any():

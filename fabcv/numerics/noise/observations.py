@@ -22,17 +22,17 @@ def _autoregression(residual: Floats, scores: Floats, centred: bool) -> float:
     """The AR(1) coefficient, by Whittle's likelihood.
 
     False factors soak up the frequencies where such noise is strongest, and a plain
-    autocorrelation would come out low. Here each frequency counts by the room that is left in it.
+    autocorrelation would come out low. Here each frequency counts by what the scores leave of it.
     """
     power = row_squares(scipy.fft.dct(residual, norm="ortho").T)
     basis = np.linalg.qr(scipy.fft.dct(scores, norm="ortho").T)[0]
-    room = np.maximum(1 - row_squares(basis), 0)
-    room[0] *= not centred
+    free = np.maximum(1 - row_squares(basis), 0)
+    free[0] *= not centred
     cosines = np.cos(np.pi * np.arange(len(power)) / len(power))
 
     def deviance(coefficient: float) -> float:
         precision = 1 - 2 * coefficient * cosines + coefficient**2
-        return float(np.log(power @ precision) - room @ np.log(precision) / room.sum())
+        return float(np.log(power @ precision) - free @ np.log(precision) / free.sum())
 
     bounds = -_MOST_CORRELATION, _MOST_CORRELATION
     return float(scipy.optimize.minimize_scalar(deviance, bounds=bounds, options={"xatol": 1e-3}).x)

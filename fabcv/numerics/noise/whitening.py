@@ -35,7 +35,7 @@ class Whitened:
 
     @property
     def eigenvalues(self) -> Floats:
-        """Each component meets the noise in the room that the stronger ones leave."""
+        """Each component meets the noise in the dimensions that the stronger ones leave."""
         return self.values**2 / (self.shape[1] - np.arange(len(self.values)))
 
     @property
@@ -54,13 +54,13 @@ def identifiable_rank(n_variables: int, dof: int) -> int:
     return max(min(bound, dof - 2), 0)
 
 
-def noise_from_residuals(squares: Floats, leverage: Floats, room: int, overfit: float) -> Floats:
+def noise_from_residuals(squares: Floats, leverage: Floats, count: int, overfit: float) -> Floats:
     """Residual sums of squares over their degrees of freedom, moderated.
 
     Dividing by 1 − leverage is what prevents the collapse that makes ESA stop early.
     """
     free = np.maximum(1 - leverage, 1e-12)
-    dof = np.maximum(room * free - overfit, room * free / 2)
+    dof = np.maximum(count * free - overfit, count * free / 2)
     return moderate(squares / dof, np.maximum(dof * free, 0.5))
 
 

@@ -38,10 +38,10 @@ def _noise_beside(values: Floats, k: int, n_variables: int, n_observations: int)
     noise = rest / (n_variables - k) / (1 - k / n_observations)
     for _ in range(100):
         half = (values[:k] + noise * (1 - aspect)) / 2
-        room = half**2 - values[:k] * noise
-        if (room < 0).any():
+        discriminant = half**2 - values[:k] * noise
+        if (discriminant < 0).any():
             break
-        soaked = values[:k] - half - np.sqrt(room)
+        soaked = values[:k] - half - np.sqrt(discriminant)
         before, noise = noise, (rest + soaked.sum()) / (n_variables - k)
         if abs(noise - before) <= 1e-9 * before:
             break
