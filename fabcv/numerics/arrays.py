@@ -1,5 +1,6 @@
 """Array types, and the row slices in which large matrices are processed."""
 
+from collections.abc import Callable, Sequence
 from typing import Any
 
 import numpy as np
@@ -31,3 +32,14 @@ def row_squares(array: Floats) -> Floats:
 def leading_run(passed: Bools) -> int:
     """How many pass before the first that fails."""
     return int(np.argmin(np.append(passed, False)))
+
+
+def central_part(
+    shape: Sequence[int], too_large: Callable[[list[int]], bool], kept: float
+) -> tuple[slice, ...]:
+    """A contiguous part, so that neighbours stay neighbours. Each cut keeps `kept` of one side."""
+    sides = list(shape)
+    while too_large(sides):
+        sides[int(np.argmax(sides))] = int(max(sides) * kept)
+    starts = [(whole - side) // 2 for whole, side in zip(shape, sides, strict=True)]
+    return tuple(slice(start, start + side) for start, side in zip(starts, sides, strict=True))

@@ -4,11 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fabcv.numerics import linalg
-from fabcv.numerics.arrays import Bools, Floats, row_chunks, row_squares
+from fabcv.numerics.arrays import Floats, row_chunks, row_squares
 from fabcv.numerics.data.design import orthonormalise
 from fabcv.numerics.data.submatrix import Submatrix
-from fabcv.numerics.linalg.masked import normal_matrices
+from fabcv.numerics.linalg.masked import normal_inverses
 from fabcv.numerics.parallel import run_all
 
 
@@ -21,19 +20,6 @@ class Regression:
     # where the observed cells do not fix them.
     covariance: Floats
     along: Floats  # (variable, direction): the residuals' products with given directions
-
-
-def _inverses(observed: Bools, basis: Floats, tested: Floats) -> tuple[Floats, Floats, Bools]:
-    """Each row's inverse normal matrix, its rank, and whether it fixes the `tested` columns."""
-    sizes, directions = linalg.eigh(normal_matrices(observed, basis))
-    known = sizes > 1e-10
-    weighted = directions * np.divide(1, sizes, out=np.zeros_like(sizes), where=known)[..., None]
-    left_open = (((directions * ~known[..., None]) @ tested) ** 2).sum(axis=(1, 2))
-    return (
-        directions.swapaxes(1, 2) @ weighted,
-        known.sum(axis=1),
-        left_open <= 1e-12 * (tested**2).sum(),
-    )
 
 
 def regress_all(
@@ -57,17 +43,19 @@ def regress_all(
         # Shifting first keeps a large mean from swamping the rest.
         shift = values[np.arange(len(values)), observed.argmax(axis=1)]
         values -= shift[:, None]
-        gaps = np.flatnonzero(~observed.all(axis=1))
-        values[gaps] = np.nan_to_num(values[gaps])
+        incomplete = np.flatnonzero(~observed.all(axis=1))
+        values[incomplete] = np.nan_to_num(values[incomplete])
         coordinates = values @ basis.T
-        if gaps.size:
-            inverses, ranks, fixed = _inverses(observed[gaps], basis, tested)
-            coordinates[gaps] = (inverses @ coordinates[gaps, :, None])[..., 0]
-            found.dof[rows][gaps] = observed[gaps].sum(axis=1) - ranks
+        if incomplete.size:
+            inverses, left_open = normal_inverses(observed[incomplete], basis)
+            ranks = len(basis) - np.einsum("...ii", left_open).round()
+            fixed = ((left_open @ tested) ** 2).sum(axis=(1, 2)) <= 1e-12 * (tested**2).sum()
+            coordinates[incomplete] = (inverses @ coordinates[incomplete, :, None])[..., 0]
+            found.dof[rows][incomplete] = observed[incomplete].sum(axis=1) - ranks
             covariance = tested.T @ inverses @ tested
-            found.covariance[rows][gaps] = np.where(fixed[:, None, None], covariance, np.nan)
+            found.covariance[rows][incomplete] = np.where(fixed[:, None, None], covariance, np.nan)
         values -= coordinates @ basis
-        values[gaps] *= observed[gaps]
+        values[incomplete] *= observed[incomplete]
         found.coefficients[rows] = coordinates @ to_terms
         found.coefficients[rows, 0] += shift
         found.variance[rows] = row_squares(values) / np.maximum(found.dof[rows], 1)

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fabcv.numerics.arrays import Floats, as_float
+from fabcv.numerics.arrays import Floats, as_float, central_part
 from fabcv.numerics.denoising.count_table import table_rates
 from fabcv.numerics.denoising.field import field_signal
 from fabcv.numerics.denoising.field_law import law_of_field
@@ -38,15 +38,9 @@ def _signal(
 
 
 def _central_part(values: Floats, cells: int) -> tuple[slice, ...]:
-    """Of the observations. It is contiguous, so that neighbours stay neighbours."""
-    sides = list(values.shape[1:])
-    while len(values) * math.prod(sides) > cells and math.prod(sides) > 2500:
-        sides[int(np.argmax(sides))] = max(sides) * 7 // 8
-    starts = [(whole - side) // 2 for whole, side in zip(values.shape[1:], sides, strict=True)]
-    return (
-        slice(None),
-        *(slice(start, start + side) for start, side in zip(starts, sides, strict=True)),
-    )
+    """All the variables, in some of the observations."""
+    most = max(cells / len(values), 2500)
+    return slice(None), *central_part(values.shape[1:], lambda s: math.prod(s) > most, 7 / 8)
 
 
 def _share_removed(values: Floats, axes: tuple[int, ...], law: Law, seed: int) -> float | None:

@@ -94,14 +94,21 @@ def scores_of(
     return right.swapaxes(1, 2) @ (found * inverse[:, None]).swapaxes(1, 2)
 
 
-def known_effects(values: Floats, observed: Bools, terms: Floats) -> tuple[Floats, Floats]:
-    """Each row's coefficients on `terms`, and the projector on those that its cells leave open."""
-    count = terms.shape[-2]
-    if not count:
-        return np.zeros((*values.shape[:-1], 0)), np.zeros((*values.shape[:-1], 0, 0))
+def normal_inverses(observed: Bools, terms: Floats) -> tuple[Floats, Floats]:
+    """Each row's pseudo-inverse normal matrix, and the projector on what its cells leave open."""
     sizes, directions = dense.eigh(normal_matrices(observed, terms))
     known = sizes > 1e-10 * row_squares(terms).sum(axis=-1)[..., None, None]
-    along = directions @ (values @ terms.swapaxes(-1, -2))[..., None]
-    along *= np.divide(1, sizes, out=np.zeros_like(sizes), where=known)[..., None]
+    inverses = np.divide(1, sizes, out=np.zeros_like(sizes), where=known)
     transposed = directions.swapaxes(-1, -2)
-    return (transposed @ along)[..., 0], transposed @ (directions * ~known[..., None])
+    return (
+        transposed @ (directions * inverses[..., None]),
+        transposed @ (directions * ~known[..., None]),
+    )
+
+
+def known_effects(values: Floats, observed: Bools, terms: Floats) -> tuple[Floats, Floats]:
+    """Each row's coefficients on `terms`, and the projector on those that its cells leave open."""
+    if not terms.shape[-2]:
+        return np.zeros((*values.shape[:-1], 0)), np.zeros((*values.shape[:-1], 0, 0))
+    inverses, left_open = normal_inverses(observed, terms)
+    return (inverses @ (values @ terms.swapaxes(-1, -2))[..., None])[..., 0], left_open

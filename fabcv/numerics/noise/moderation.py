@@ -16,18 +16,28 @@ def _inverse_trigamma(value: float) -> float:
     )
 
 
-def moderate(variances: Floats, dof: Floats) -> Floats:
-    """Each variance drawn toward an inverse-gamma prior that is fitted to them all."""
-    logs = np.log(variances) - scipy.special.digamma(dof / 2) + np.log(dof / 2)
-    chance = 2 / dof + 2 / dof**2 + 4 / (3 * dof**3)  # the trigamma of dof / 2
-    weights = 1 / (chance + np.median(chance) + logs.var())
+def _prior(
+    variances: Floats, dof: Floats, chance: Floats, *, weighted: bool = False
+) -> tuple[float, float]:
+    """The degrees of freedom and the scale of the inverse-gamma law that fits them all.
+
+    `chance` is the variance that sampling alone gives each one's logarithm.
+    """
+    logs = np.log(variances * dof / 2) - scipy.special.digamma(dof / 2)
+    weights = 1 / (chance + np.median(chance) + logs.var()) if weighted else None
     centre = np.average(logs, weights=weights)
     spread = np.average(
         (logs - centre) ** 2 * len(logs) / (len(logs) - 1) - chance, weights=weights
     )
     half = _SURE if spread <= 2 / _SURE else _inverse_trigamma(spread)
-    prior = np.exp(centre + scipy.special.digamma(half) - np.log(half))
-    moderated = (2 * half * prior + dof * variances) / (2 * half + dof)
+    return 2 * half, float(np.exp(centre + scipy.special.digamma(half)) / half)
+
+
+def moderate(variances: Floats, dof: Floats) -> Floats:
+    """Each variance drawn toward the prior, but no further than chance can explain."""
+    chance = 2 / dof + 2 / dof**2 + 4 / (3 * dof**3)  # the trigamma of dof / 2
+    prior_dof, prior = _prior(variances, dof, chance, weighted=True)
+    moderated = (prior_dof * prior + dof * variances) / (prior_dof + dof)
     # A variable in other units is no draw from that prior, and its own data must prevail.
     reach = np.exp(np.minimum(_MOST_STANDARD_ERRORS * np.sqrt(chance), 20))
     return np.clip(moderated, variances / reach, variances * reach)
@@ -38,14 +48,9 @@ def posterior_variances(variances: Floats, dof: Floats) -> tuple[Floats, Floats]
     usable = (dof > 0) & (variances > 0)
     if usable.sum() < 3:
         return variances, dof
-    known, halves = variances[usable], dof[usable] / 2
-    logs = np.log(np.maximum(known, 1e-5 * np.median(known)) * halves) - scipy.special.digamma(
-        halves
-    )
-    spread = logs.var(ddof=1) - scipy.special.zeta(2, halves).mean()
-    if spread <= 2 / _SURE:
-        return np.full(len(dof), known.mean()), np.full(len(dof), dof.sum())
-    half = _inverse_trigamma(spread)
-    prior = np.exp(logs.mean() + scipy.special.digamma(half)) / half
-    total = 2 * half + dof
-    return (2 * half * prior + dof * variances) / total, np.minimum(total, dof.sum())
+    known = np.maximum(variances[usable], 1e-5 * np.median(variances[usable]))
+    prior_dof, prior = _prior(known, dof[usable], scipy.special.zeta(2, dof[usable] / 2))
+    if prior_dof >= 2 * _SURE:
+        return np.full(len(dof), variances[usable].mean()), np.full(len(dof), dof.sum())
+    total = prior_dof + dof
+    return (prior_dof * prior + dof * variances) / total, np.minimum(total, dof.sum())
