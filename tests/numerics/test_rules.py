@@ -278,7 +278,7 @@ def test_qmle_says_when_it_stops_short(monkeypatch, missing):
     data = with_missing(planted(size=0.5), missing)
     assert "converged" not in warnings_of(data, k=2, estimator="qmle")
     monkeypatch.setitem(maximise_likelihood.__kwdefaults__, "most_iterations", 2)
-    monkeypatch.setattr("fabcv.numerics.factors.incomplete.MOST_ITERATIONS", 2)
+    monkeypatch.setattr("fabcv.numerics.factors.qmle.MOST_ITERATIONS", 2)
     assert "QMLE had not converged" in warnings_of(data, k=2, estimator="qmle")
 
 

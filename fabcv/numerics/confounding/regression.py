@@ -6,7 +6,7 @@ import numpy as np
 
 from fabcv.numerics.arrays import Floats, row_chunks, row_squares
 from fabcv.numerics.data.design import orthonormalise
-from fabcv.numerics.data.submatrix import Submatrix
+from fabcv.numerics.data.interface import Source
 from fabcv.numerics.linalg.masked import normal_inverses
 from fabcv.numerics.parallel import run_all
 
@@ -23,7 +23,7 @@ class Regression:
 
 
 def regress_all(
-    source: Submatrix, terms: Floats, n_tested: int, directions: Floats | None = None
+    source: Source, terms: Floats, n_tested: int, directions: Floats | None = None
 ) -> Regression:
     """The first term is the intercept, and the last `n_tested` are tested."""
     (n_variables, n_observations), (basis, to_terms) = source.shape, orthonormalise(terms)

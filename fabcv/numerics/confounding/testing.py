@@ -10,7 +10,7 @@ from fabcv.numerics.arrays import Floats, row_squares
 from fabcv.numerics.confounding.methods import Method
 from fabcv.numerics.confounding.regression import regress_all
 from fabcv.numerics.confounding.split import Adjustment
-from fabcv.numerics.data.submatrix import Submatrix
+from fabcv.numerics.data.interface import Source
 from fabcv.numerics.noise.moderation import posterior_variances
 
 _CENTRE = 0.99  # of the null's mass; statistics beyond it are not used to find its width
@@ -50,7 +50,7 @@ def _calibration(widths: Floats, count: int) -> Floats:
 
 
 def adjusted_tests(
-    source: Submatrix, known: Floats, primary: Floats, adjustment: Adjustment, method: Method,
+    source: Source, known: Floats, primary: Floats, adjustment: Adjustment, method: Method,
     axes: Floats | None = None,
 ) -> Tests:  # fmt: skip
     """`axes` are the rows `Split.primary`, in which the adjustment's `rest` is given."""

@@ -1,1 +1,1 @@
-"""The data less its known effects, ready to be fitted, with or without missing values."""
+"""How the data is held: its source, its known effects, and the matrix that is left to fit."""

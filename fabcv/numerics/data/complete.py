@@ -7,8 +7,7 @@ from typing import Any
 import numpy as np
 
 from fabcv.numerics.arrays import Floats, as_float, row_chunks, row_squares
-from fabcv.numerics.data.design import FLAT, Design, Projection, Removed
-from fabcv.numerics.data.mixing import mix
+from fabcv.numerics.data.design import FLAT, Design, Projection, Removed, mix
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.linalg.compiled_svd import CompiledSVD, solver_of_many
 from fabcv.numerics.linalg.compress import compress
@@ -28,11 +27,17 @@ class CompleteMatrix:
     dof: int  # observations less known effects
     variance: Floats  # of each row, where ESA starts
     centred: bool
+    has_missing = False
 
     @classmethod
     def raw(cls, matrix: Floats) -> "CompleteMatrix":
         """The paper's setting: nothing is removed."""
         return cls(matrix, matrix.shape[1], matrix.var(axis=1), centred=False)
+
+    @classmethod
+    def of(cls, matrix: Floats, dof: int, *, centred: bool) -> "CompleteMatrix":
+        """Of rows from which the known effects are gone already."""
+        return cls(matrix, dof, row_squares(matrix) / dof, centred)
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -48,8 +53,17 @@ class CompleteMatrix:
 
     @cached_property
     def standardised_spectrum(self) -> Floats:
-        """If the data is centred, the eigenvalues of its correlation matrix."""
         return squared_singular_values(self.compact, self.variance**-0.5) / self.dof
+
+    def mean_squares(self) -> Floats:
+        chunks = row_chunks(*self.matrix.shape)
+        return np.concatenate([row_squares(as_float(self.matrix[c])) for c in chunks]) / self.dof
+
+    def without_missing(self) -> "CompleteMatrix":
+        return self
+
+    def comparable_rows(self) -> tuple[Floats, int]:
+        return self.compact, self.dof
 
     def solver_of_many(self) -> CompiledSVD | WeightedSVD | TallSVD:
         """For ESA at many ranks."""

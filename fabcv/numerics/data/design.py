@@ -1,8 +1,9 @@
-"""Known effects, and their removal by least squares."""
+"""Known effects, their removal by least squares, and rotations of the observations."""
 
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, row_squares
@@ -31,6 +32,12 @@ def orthonormalise(terms: Floats) -> tuple[Floats, Floats]:
         return terms / lengths, 1 / lengths
     left, values, basis = linalg.svd(terms / lengths)
     return basis, (left / values / lengths).T
+
+
+def mix(rows: Floats, signs: Floats) -> Floats:
+    """Rotate the observations: random signs, then an orthonormal DCT. Overwrites `rows`."""
+    rows *= signs
+    return scipy.fft.dct(rows, norm="ortho", overwrite_x=True)
 
 
 class Projection:

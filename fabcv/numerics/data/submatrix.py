@@ -32,7 +32,6 @@ class Submatrix:
         return values.dtype == float and values.flags.c_contiguous and values.shape == self.shape
 
     def take(self, rows: slice) -> Floats:
-        """A fresh float64 copy of these rows."""
         wanted = self.rows[rows]
         contiguous = wanted[-1] - wanted[0] == len(wanted) - 1
         slab = self.values[wanted[0] : wanted[-1] + 1] if contiguous else self.values[wanted]

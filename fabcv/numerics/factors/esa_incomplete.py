@@ -11,11 +11,13 @@ import numpy as np
 
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Bools, Floats, row_squares
-from fabcv.numerics.data.incomplete import row_variance
+from fabcv.numerics.data.incomplete import IncompleteMatrix, row_variance
+from fabcv.numerics.factors.estimate import Estimate
 from fabcv.numerics.linalg.masked import regress, ridge_for, scores_of
 from fabcv.numerics.linalg.weighted_svd import Truncation, WeightedSVD
 from fabcv.numerics.noise.variances import NOISE_FREE, lowest_variance
 from fabcv.numerics.parallel import stop_if_cancelled
+from fabcv.numerics.theory import spikes
 
 MOST_SWEEPS = 40
 
@@ -122,7 +124,7 @@ def weighted_fit(
     return fit
 
 
-def alternate(
+def alternate_blocks(
     blocks: Blocks,
     initial: Floats,
     k: int,
@@ -140,3 +142,22 @@ def alternate(
         variance = np.where(dof > k, fit.squares / np.maximum(dof, 1), total)
     assert fit is not None
     return fit, scales, variance
+
+
+def as_blocks(prepared: IncompleteMatrix) -> Blocks:
+    return Blocks(prepared.matrix[None], prepared.observed[None], prepared.terms[None])
+
+
+def from_loadings(
+    prepared: IncompleteMatrix, loadings: Floats, scales: Floats, variance: Floats, effects: Floats
+) -> Estimate:
+    """`loadings` (variable, factor) go with orthonormal scores.
+
+    A weak factor kept whole predicts missing cells worse than one diluted by filling with means.
+    So factors are shrunk toward their best size, by no more than two such dilutions would.
+    """
+    left, values, _ = linalg.svd(loadings * scales[:, None])
+    (n_variables, dof), seen = prepared.shape, prepared.observed.mean()
+    noise = max(np.mean(variance * scales**2), 1e-30 * values[0] ** 2 / dof) / seen
+    gains = np.maximum(spikes.best_gain(values**2 / (dof * noise), n_variables / dof), seen**2)
+    return Estimate(left.T, values, scales, variance, effects, gains)

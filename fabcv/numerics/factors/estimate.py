@@ -15,15 +15,11 @@ class Estimate:
     values: Floats  # (factor,): singular values of the weighted signal
     scales: Floats  # (variable,): square roots of the weights
     variance: Floats  # (variable,): the noise variances
-    # With missing cells, a correction to the known effects: (variable, orthonormal term).
+    # With missing cells, a correction to the known effects: (variable, term).
     effects: Floats | None = None
     # What the least-squares loadings are multiplied by: (factor,) or (variable, factor).
     gains: Floats | None = None
     converged: bool = True
-
-    @classmethod
-    def of_rank_zero(cls, scales: Floats, variance: Floats) -> "Estimate":
-        return cls(np.empty((0, len(scales))), np.empty(0), scales, variance)
 
     def loadings(self, n_observations: int) -> Floats:
         """(factor, variable), for scores of mean square 1, before any shrinking."""

@@ -8,9 +8,8 @@ from dataclasses import replace
 import numpy as np
 
 from fabcv.numerics.arrays import Floats
-from fabcv.numerics.data.complete import CompleteMatrix
-from fabcv.numerics.data.incomplete import IncompleteMatrix
-from fabcv.numerics.factors import complete, incomplete
+from fabcv.numerics.data.interface import Data
+from fabcv.numerics.factors.basic import svd
 from fabcv.numerics.factors.estimate import Estimate
 from fabcv.numerics.factors.gains import LEAST_GAIN
 from fabcv.numerics.linalg.eigenvalues import accurate_eigenvalues
@@ -26,12 +25,6 @@ def _gains(matrix: Floats, shape: tuple[int, int], k: int) -> Floats:
     return np.maximum(2 / (slopes / sums + (slopes + zeros) / (sums + zeros)), LEAST_GAIN)
 
 
-def optshrink(prepared: CompleteMatrix, k: int, steps: int = 3) -> Estimate:
-    return replace(complete.svd(prepared, k), gains=_gains(prepared.compact, prepared.shape, k))
-
-
-def optshrink_incomplete(prepared: IncompleteMatrix, k: int, steps: int = 3) -> Estimate:
-    """The gains are those of the matrix with zeros in its missing cells."""
-    return replace(
-        incomplete.svd(prepared, k, steps), gains=_gains(prepared.matrix, prepared.shape, k)
-    )
+def optshrink(data: Data, k: int, steps: int = 3) -> Estimate:
+    """With missing cells, the gains are those of the matrix with zeros in them."""
+    return replace(svd(data, k), gains=_gains(data.compact, data.shape, k))

@@ -1,8 +1,19 @@
 """Quasi maximum likelihood for loadings and noise variances, by EM."""
 
+from dataclasses import replace
+from functools import singledispatch
+from typing import Any
+
 import numpy as np
 
+from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, as_float, row_squares
+from fabcv.numerics.data.incomplete import IncompleteMatrix
+from fabcv.numerics.data.interface import Data
+from fabcv.numerics.factors.basic import pca
+from fabcv.numerics.factors.esa_incomplete import from_loadings
+from fabcv.numerics.factors.estimate import Estimate
+from fabcv.numerics.linalg.masked import normal_matrices
 from fabcv.numerics.parallel import stop_if_cancelled
 
 # Least gain in log-likelihood per cell that is worth another iteration.
@@ -50,3 +61,51 @@ def maximise_likelihood(
         loadings = (np.linalg.inv(root) @ scores / n_observations) @ matrix.T
         variance = total - row_squares(loadings.T)
     return loadings, np.maximum(variance, FLOOR * total), False
+
+
+@singledispatch
+def qmle_from(prepared: Any, start: Estimate, **stopping: Any) -> Estimate:
+    loadings, variance, converged = maximise_likelihood(
+        prepared.compact, prepared.dof, start.loadings(prepared.dof), start.variance, **stopping
+    )
+    scales = variance**-0.5
+    # Generalised least-squares scores project the weighted data on the weighted loadings.
+    basis = linalg.svd(loadings * scales)[2]
+    turn, values, _ = linalg.svd((basis * scales) @ prepared.compact)
+    return Estimate(turn.T @ basis, values, scales, variance, converged=converged)
+
+
+@qmle_from.register
+def _(prepared: IncompleteMatrix, start: Estimate) -> Estimate:
+    """EM on the likelihood of the observed cells, with the known effects of its start."""
+    k = len(start.values)
+    assert start.effects is not None
+    observed, n_observations = prepared.observed, prepared.matrix.shape[1]
+    values = (prepared.matrix - start.effects @ prepared.design.terms) * observed
+    seen, counts, squares = observed.astype(float), observed.sum(axis=1), row_squares(values)
+    loadings, variance, previous = start.loadings(n_observations), start.variance, np.inf
+    for _ in range(MOST_ITERATIONS):
+        stop_if_cancelled()
+        variance = np.maximum(variance, FLOOR * prepared.variance)
+        precision = np.eye(k) + normal_matrices(observed.T, loadings / np.sqrt(variance))
+        covariance, projected = np.linalg.inv(precision), values.T @ (loadings / variance).T
+        scores = (covariance @ projected[..., None])[..., 0]
+        deviance = (counts * np.log(variance) + squares / variance).sum()
+        deviance += np.linalg.slogdet(precision)[1].sum() - np.vdot(scores, projected)
+        if converged := bool(previous - deviance < 2 * TOLERANCE * counts.sum()):
+            break
+        previous = deviance
+        moments = covariance + scores[:, :, None] * scores[:, None]
+        normal = (seen @ moments.reshape(-1, k * k)).reshape(-1, k, k)
+        cross = values @ scores
+        solved = np.linalg.solve(normal, cross[..., None])[..., 0]
+        variance = (squares - (solved * cross).sum(axis=1)) / counts
+        loadings = (solved @ np.linalg.cholesky(moments.mean(axis=0))).T
+    variance = np.maximum(variance, FLOOR * prepared.variance)
+    spread = loadings.T * np.sqrt(n_observations)
+    found = from_loadings(prepared, spread, variance**-0.5, variance, start.effects)
+    return replace(found, converged=converged)
+
+
+def qmle(data: Data, k: int, steps: int = 3) -> Estimate:
+    return qmle_from(data, pca(data, k)) if k else pca(data, k)

@@ -4,13 +4,13 @@ import numpy as np
 
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, row_chunks
-from fabcv.numerics.data.submatrix import Submatrix
+from fabcv.numerics.data.interface import Source
 from fabcv.numerics.linalg.masked import scores_of
 from fabcv.numerics.parallel import imap
 
 
 def least_squares_scores(
-    source: Submatrix,
+    source: Source,
     coefficients: Floats,
     terms: Floats,
     loadings: Floats,

@@ -1,16 +1,17 @@
 """The shrinkage estimator, with a second pass when the observations' noise is not white."""
 
 from dataclasses import replace
+from functools import singledispatch
+from typing import Any
 
 import numpy as np
 
 from fabcv.numerics.arrays import Floats, row_squares
 from fabcv.numerics.data.complete import CompleteMatrix
 from fabcv.numerics.data.incomplete import IncompleteMatrix
-from fabcv.numerics.factors.esa_incomplete import weighted_fit
+from fabcv.numerics.factors.esa_incomplete import as_blocks, weighted_fit
 from fabcv.numerics.factors.estimate import Estimate
 from fabcv.numerics.factors.gains import gains, observation_gain
-from fabcv.numerics.factors.incomplete import as_blocks
 from fabcv.numerics.noise.observations import decorrelated, departures
 from fabcv.numerics.noise.variances import ROUNDING
 from fabcv.numerics.noise.whitening import HIGH_RANK, Whitened, whiten
@@ -22,7 +23,8 @@ def _estimate(fit: Whitened, values: Floats, gain: Floats) -> Estimate:
     return Estimate(fit.left, values, fit.variance**-0.5, fit.variance, gains=gain.T)
 
 
-def shrink(prepared: CompleteMatrix, k: int | None, steps: int = 3) -> Estimate:
+@singledispatch
+def shrink(prepared: Any, k: int | None, steps: int = 3) -> Estimate:
     # Noise that is not white would draw ever more false factors, so the first look is a short one.
     short = max(8, min(prepared.shape) // 8)
     fit, exact = whiten(prepared, k, most=short)
@@ -51,7 +53,8 @@ def shrink(prepared: CompleteMatrix, k: int | None, steps: int = 3) -> Estimate:
     return _estimate(fit, values, gains(fit, correction))
 
 
-def shrink_incomplete(prepared: IncompleteMatrix, k: int | None, steps: int = 3) -> Estimate:
+@shrink.register
+def _(prepared: IncompleteMatrix, k: int | None, steps: int = 3) -> Estimate:
     """Shrinks a stand-in: the least-squares fit, plus its residuals over the share observed.
 
     That matrix is the signal plus noise of variance σ² / share, as the theory for complete data
@@ -63,10 +66,7 @@ def shrink_incomplete(prepared: IncompleteMatrix, k: int | None, steps: int = 3)
     previous, ranks, effects = None, [], None
     while True:
         matrix = fitted - known + (prepared.matrix - fitted) * prepared.observed / seen[:, None]
-        dof = prepared.shape[1]
-        found = shrink(
-            CompleteMatrix(matrix, dof, row_squares(matrix) / dof, centred=bool(n_terms)), k
-        )
+        found = shrink(CompleteMatrix.of(matrix, prepared.shape[1], centred=bool(n_terms)), k)
         ranks.append(len(found.values))
         steady = len(ranks) >= 3 and abs(ranks[-1] - ranks[-2]) <= ranks[-1] // 10
         # So few missing cells cannot change what one look has found, once they are filled.
@@ -81,5 +81,5 @@ def shrink_incomplete(prepared: IncompleteMatrix, k: int | None, steps: int = 3)
     root = np.sqrt(seen)
     return replace(
         found, left=found.left / root, scales=found.scales / root, variance=found.variance * seen,
-        effects=effects,
+        effects=None if effects is None else effects @ prepared.to_coefficients,
     )  # fmt: skip

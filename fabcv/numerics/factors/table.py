@@ -2,25 +2,21 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any, Literal
+from typing import Literal
 
-from fabcv.numerics.data.complete import CompleteMatrix
-from fabcv.numerics.data.incomplete import IncompleteMatrix
-from fabcv.numerics.factors import complete, incomplete
+from fabcv.numerics.factors.basic import esa, pca, svd
 from fabcv.numerics.factors.estimate import Estimate
-from fabcv.numerics.factors.optshrink import optshrink, optshrink_incomplete
-from fabcv.numerics.factors.shrink import shrink, shrink_incomplete
+from fabcv.numerics.factors.optshrink import optshrink
+from fabcv.numerics.factors.qmle import qmle
+from fabcv.numerics.factors.shrink import shrink
 
 EstimatorName = Literal["esa", "svd", "pca", "qmle", "shrink", "optshrink"]
 
 
 @dataclass(frozen=True)
 class Estimator:
-    """Both functions take the prepared matrix, the rank and ESA's number of steps."""
-
     title: str
-    complete: Callable[[CompleteMatrix, Any, int], Estimate]
-    incomplete: Callable[[IncompleteMatrix, Any, int], Estimate]
+    fit: Callable[..., Estimate]  # from the data, the rank and ESA's number of steps
     # The ESA steps that BCV runs on its behalf: 0 is unweighted, None is the caller's `steps`.
     bcv_steps: int | None = None
     own_rank: bool = False  # given no k, it finds one
@@ -28,14 +24,10 @@ class Estimator:
 
 
 ESTIMATORS = {
-    "esa": Estimator("early stopping alternation", complete.esa, incomplete.esa),
-    "svd": Estimator("truncated SVD", complete.svd, incomplete.svd, bcv_steps=0, unit_free=False),
-    "pca": Estimator(
-        "truncated SVD of standardised variables", complete.pca, incomplete.pca, bcv_steps=1
-    ),
-    "qmle": Estimator("quasi maximum likelihood", complete.qmle, incomplete.qmle),
-    "shrink": Estimator("shrinkage after whitening", shrink, shrink_incomplete, own_rank=True),
-    "optshrink": Estimator(
-        "OptShrink", optshrink, optshrink_incomplete, bcv_steps=0, unit_free=False
-    ),
+    "esa": Estimator("early stopping alternation", esa),
+    "svd": Estimator("truncated SVD", svd, bcv_steps=0, unit_free=False),
+    "pca": Estimator("truncated SVD of standardised variables", pca, bcv_steps=1),
+    "qmle": Estimator("quasi maximum likelihood", qmle),
+    "shrink": Estimator("shrinkage after whitening", shrink, own_rank=True),
+    "optshrink": Estimator("OptShrink", optshrink, bcv_steps=0, unit_free=False),
 }

@@ -1,15 +1,12 @@
 """Whole spectra of row-scaled matrices."""
 
 import numpy as np
-import scipy
 
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.linalg import dense
 from fabcv.numerics.linalg.compress import gram_of_rows
 from fabcv.numerics.linalg.tall_svd import TallSVD
 from fabcv.numerics.linalg.weighted_svd import GRAM_RANGE
-
-_WIDE_EIGENGAP = 6
 
 
 def squared_singular_values(matrix: Floats, scales: Floats | None = None) -> Floats:
@@ -30,14 +27,3 @@ def accurate_eigenvalues(matrix: Floats, scales: Floats, dof: int) -> Floats:
         values = dense.svd(square)[1][:count] ** 2
         values[values < 1e-26 * values[0]] = 0
     return values / dof
-
-
-def last_wide_eigengap(values: Floats) -> int:
-    """The last k after which the spectrum drops far more steeply than nearby, or 0."""
-    eigengaps = -np.diff(np.log(np.maximum(values, 1e-14 * values[0])))
-    usual = scipy.ndimage.median_filter(eigengaps, size=15, mode="reflect")
-    # Eigengaps near the end come from variables that repeat others, not from factors.
-    wide = np.flatnonzero(
-        (eigengaps > _WIDE_EIGENGAP * np.maximum(usual, 1e-9))[: 2 * len(values) // 3]
-    )
-    return int(wide[-1]) + 1 if wide.size else 0

@@ -1,18 +1,17 @@
-"""Where ESA's noise variances start, how low they may fall, and the guard on their collapse.
+"""Where ESA's noise variances start, and how low they may fall.
 
 Every level here is a ratio to the variable's own starting variance, so none depends on units.
 """
 
 import numpy as np
 
-from fabcv.numerics.arrays import Bools, Floats
+from fabcv.numerics.arrays import Floats
 
 ROUNDING = 1e-26
 NOISE_FREE = 1e-22
 # A variable this much cleaner than the typical one is fitted exactly already. More weight
 # would change nothing, except to drown the others in rounding error.
 COLLAPSE_FLOOR = 1e-12
-GUARD_RATIO = 1e-6
 
 
 def initial_variance(blocks: Floats) -> Floats:
@@ -28,15 +27,3 @@ def lowest_variance(variance: Floats, initial: Floats, floor: float = COLLAPSE_F
     middle = variance.shape[-1] // 2
     typical = np.partition(variance / initial, middle, axis=-1)[..., middle, None]
     return initial * np.maximum(floor * typical, ROUNDING)
-
-
-def guard_tripped(variance: Floats, initial: Floats, varying: Bools) -> Bools:
-    """Whether no larger rank should be tried: the variances collapsed, or the fit is exact.
-
-    This is the paper's geometric-mean rule, on unit-free ratios. Rows that are all zero in the
-    block (not `varying`) have no noise to lose, and do not count.
-    """
-    logs = np.log(np.maximum(variance / initial, ROUNDING))
-    largest = logs.max(axis=-1)
-    mean = (logs * varying).sum(axis=-1) / np.maximum(varying.sum(axis=-1), 1)
-    return (mean < largest + np.log(GUARD_RATIO)) | (largest < np.log(NOISE_FREE))

@@ -6,8 +6,9 @@ from fabcv.numerics.arrays import Bools, Floats, Ints, as_float, row_squares
 from fabcv.numerics.data.complete import CompleteMatrix
 from fabcv.numerics.factors.esa import Alternation, Step
 from fabcv.numerics.linalg.compiled_svd import solver_of_many
-from fabcv.numerics.linalg.eigenvalues import last_wide_eigengap
-from fabcv.numerics.noise.variances import guard_tripped, initial_variance
+from fabcv.numerics.noise.variances import initial_variance
+from fabcv.numerics.rank import policy
+from fabcv.numerics.rank.bcv.cube import guard_tripped
 from fabcv.numerics.rank.bcv.partitions import Partitions, complement, held_in_shape
 from fabcv.numerics.rank.bcv.prediction import squared_errors
 
@@ -18,7 +19,7 @@ class CompleteScorer:
     def __init__(
         self, prepared: CompleteMatrix, steps: int, held_in: tuple[int, int] | None = None
     ):
-        self._prepared, self._steps = prepared, steps
+        self.data, self._steps = prepared, steps
         self._matrix = np.ascontiguousarray(prepared.matrix)
         self.shape = prepared.shape
         self.held_in = held_in or held_in_shape(*self.shape)
@@ -27,19 +28,8 @@ class CompleteScorer:
         self._compact = prepared.compact if wide else None
 
     def work(self, ranks: Ints) -> float:
-        """A repeat's cost, in units of about a second on one core."""
-        rows, side = self.held_in[0], min(self.held_in)
-        lanczos_steps = np.minimum(side, 30 + 3 * ranks)
-        solving = lanczos_steps * (rows * (side + lanczos_steps) + ranks * (rows + 160))
-        held_out = self.shape[1] - self.held_in[1]
-        reading = (
-            0 if self._compact is not None else self._matrix.size * np.minimum(ranks + 5, held_out)
-        )
-        storing = 3e-8 * self.shape[0] * (ranks[-1] + 1)
-        return float(storing + np.sum(2e-5 + 8e-11 * (max(self._steps, 1) * solving + reading)))
-
-    def suspected_rank(self) -> int:
-        return last_wide_eigengap(self._prepared.standardised_spectrum)
+        read = self._matrix.size if self._compact is None else 0
+        return policy.dense_work(self.shape, self.held_in, ranks, self._steps, read)
 
     def batch(self, ranks: Ints) -> int:
         """Repeats to stack into one task."""

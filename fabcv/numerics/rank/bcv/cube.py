@@ -6,11 +6,26 @@ from typing import Protocol
 import numpy as np
 
 from fabcv.numerics.arrays import Bools, Floats, Ints, row_chunks
+from fabcv.numerics.data.interface import Data
+from fabcv.numerics.noise.variances import NOISE_FREE, ROUNDING
 from fabcv.numerics.parallel import Progress, imap, run_all
+from fabcv.numerics.rank import policy
 from fabcv.numerics.rank.bcv.partitions import Partitions, complement
 
 _FACTORS_AT_ONCE = 2**21  # cells of the largest array that a group of ranks needs
 _LANES = 8  # the kernel solves this many small blocks at once
+
+
+def guard_tripped(variance: Floats, initial: Floats, varying: Bools) -> Bools:
+    """Whether no larger rank should be tried: the variances collapsed, or the fit is exact.
+
+    This is the paper's geometric-mean rule, on unit-free ratios. Rows that are all zero in the
+    block (not `varying`) have no noise to lose, and do not count.
+    """
+    logs = np.log(np.maximum(variance / initial, ROUNDING))
+    largest = logs.max(axis=-1)
+    mean = (logs * varying).sum(axis=-1) / np.maximum(varying.sum(axis=-1), 1)
+    return (mean < largest + np.log(policy.GUARD_RATIO)) | (largest < np.log(NOISE_FREE))
 
 
 class Scorer(Protocol):
@@ -18,8 +33,9 @@ class Scorer(Protocol):
     held_in: tuple[int, int]
     largest_rank: int
 
+    @property
+    def data(self) -> Data: ...
     def work(self, ranks: Ints) -> float: ...
-    def suspected_rank(self) -> int: ...
     def batch(self, ranks: Ints) -> int: ...
     def score(self, partitions: Partitions, ranks: Ints) -> tuple[Floats, Bools]: ...
 

@@ -6,16 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from fabcv.numerics.arrays import Bools, Floats, Ints
-
-RESAMPLES = 1000
-LEAST_REACHED = 0.95
-# Ranks past the minimum that must all rise, and by how many standard errors the last must.
-RISING_RANKS = 4
-RISING_ERRORS = 4.0
-# With many factors the curve ends in a plateau, whose lowest point is chance. So a smaller rank is
-# taken if its error in the signal is larger by no more than a share: nothing up to this rank, then
-# a little more for each further one, up to a limit.
-_EXACT_UP_TO, _SHARE_EACH, _MOST_SHARE = 10, 0.02, 0.15
+from fabcv.numerics.rank import policy
 
 
 @dataclass(frozen=True)
@@ -28,11 +19,9 @@ class Curve:
 
     @classmethod
     def of(cls, errors: Floats, held_in: tuple[int, int] | None = None) -> "Curve":
-        """A repeat that the guard stopped keeps its last error. If any one repeat could end the
-        search, adding repeats would only ever lower the rank.
-        """
+        """A repeat that the guard stopped keeps its last error."""
         scored = errors[~np.isnan(errors[:, 0])]
-        ranks = np.flatnonzero((~np.isnan(scored)).mean(axis=0) >= LEAST_REACHED)
+        ranks = np.flatnonzero((~np.isnan(scored)).mean(axis=0) >= policy.LEAST_REACHED)
         last = (~np.isnan(scored[:, ranks])).sum(axis=1, keepdims=True) - 1
         places = np.minimum(np.arange(len(ranks)), last)
         return cls(ranks, np.take_along_axis(scored[:, ranks], places, axis=1), held_in)
@@ -52,10 +41,8 @@ class Curve:
 
     @property
     def plateau(self) -> Ints:
-        """The ranks that are about as good as the best. Its edge moves with the mixing, so it is
-        drawn wider than for the choice.
-        """
-        return self.ranks[self._good_enough(self.mean, leeway=1.5)]
+        """The ranks that are about as good as the best."""
+        return self.ranks[self._good_enough(self.mean, policy.PLATEAU_LEEWAY)]
 
     def by_rank(self, length: int | None = None) -> Floats:
         """The mean from rank 0 on, with NaN where a rank was not tried."""
@@ -69,7 +56,7 @@ class Curve:
             return means <= least
         # Estimating k factors adds about this multiple of the noise to the held-out error.
         added = k * (1 / self.held_in[0] + 1 / self.held_in[1])
-        share = np.clip(_SHARE_EACH * (k - _EXACT_UP_TO), 0, _MOST_SHARE)
+        share = np.clip(policy.SHARE_EACH * (k - policy.EXACT_UP_TO), 0, policy.MOST_SHARE)
         return means <= least * (1 + leeway * share * added / (1 + added))
 
     def _choices(self, means: Floats) -> Ints:
@@ -78,27 +65,28 @@ class Curve:
     def support(self, cycle: int, rng: np.random.Generator, size: float = 1) -> Floats:
         """The share of bootstrap resamples of the repeats that pick each rank, from 0 on.
 
-        Every cycle of repeats holds each variable out once. With enough of them, whole cycles are
-        resampled, so that differences between variables are not mistaken for chance. A resample
-        is `size` times as large as the original.
+        Every cycle of repeats holds each variable out once. A resample is `size` times as large as
+        the original.
         """
         table = self.table
-        if len(table) >= 8 * cycle:
+        if len(table) >= policy.CYCLES_TO_RESAMPLE * cycle:
             table = np.add.reduceat(table, np.arange(0, len(table), cycle))
         count = len(table)
-        draws = rng.integers(count, size=(RESAMPLES, max(1, round(size * count))))
-        draws += count * np.arange(RESAMPLES)[:, None]
-        times = np.bincount(draws.ravel(), minlength=RESAMPLES * count).reshape(RESAMPLES, count)
+        draws = rng.integers(count, size=(policy.RESAMPLES, max(1, round(size * count))))
+        draws += count * np.arange(policy.RESAMPLES)[:, None]
+        times = np.bincount(draws.ravel(), minlength=policy.RESAMPLES * count).reshape(
+            policy.RESAMPLES, count
+        )
         picks = self._choices(times.astype(float) @ table)
-        return np.bincount(picks, minlength=self.ranks[-1] + 1) / RESAMPLES
+        return np.bincount(picks, minlength=self.ranks[-1] + 1) / policy.RESAMPLES
 
     def has_turned_up(self) -> bool:
         """Whether it ends in a steady rise, clear of the noise between repeats."""
-        if len(self.table) < 4 or self.mean.argmin() >= len(self.mean) - RISING_RANKS:
+        if len(self.table) < 4 or self.mean.argmin() >= len(self.mean) - policy.RISING_RANKS:
             return False
-        rise = self.table[:, -1] - self.table[:, -1 - RISING_RANKS]
-        clear = rise.mean() > RISING_ERRORS * rise.std(ddof=1) / np.sqrt(len(rise))
-        return bool(clear and (np.diff(self.mean[-1 - RISING_RANKS :]) > 0).all())
+        rise = self.table[:, -1] - self.table[:, -1 - policy.RISING_RANKS]
+        clear = rise.mean() > policy.RISING_ERRORS * rise.std(ddof=1) / np.sqrt(len(rise))
+        return bool(clear and (np.diff(self.mean[-1 - policy.RISING_RANKS :]) > 0).all())
 
 
 def predicted_share(errors: Floats) -> Floats:

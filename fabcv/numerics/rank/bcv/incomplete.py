@@ -9,17 +9,18 @@ import numpy as np
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Bools, Floats, Ints, row_squares
 from fabcv.numerics.data.incomplete import IncompleteMatrix
-from fabcv.numerics.factors.esa_incomplete import BlockFit, Blocks, alternate, first_components
-from fabcv.numerics.linalg.eigenvalues import last_wide_eigengap, squared_singular_values
+from fabcv.numerics.factors.esa_incomplete import (
+    BlockFit,
+    Blocks,
+    alternate_blocks,
+    first_components,
+)
 from fabcv.numerics.linalg.masked import known_effects, regress, scores_of
 from fabcv.numerics.linalg.weighted_svd import reciprocal
-from fabcv.numerics.noise.variances import guard_tripped, lowest_variance
+from fabcv.numerics.noise.variances import lowest_variance
+from fabcv.numerics.rank import policy
+from fabcv.numerics.rank.bcv.cube import guard_tripped
 from fabcv.numerics.rank.bcv.partitions import Partitions, complement
-
-# Each held-out observation needs its own regression. Past this many, an even sample is scored:
-# the chance in which observations are held in outweighs the chance in that sample by far.
-MOST_SCORED_OBSERVATIONS = 1000
-_LEAST_GAIN = 0.03
 
 
 def _lengthened(block: tuple[int, int], shape: tuple[int, int], seen: float) -> tuple[int, int]:
@@ -34,28 +35,17 @@ class IncompleteScorer:
     """Scores ranks on partitions, as `CompleteScorer` does."""
 
     def __init__(self, prepared: IncompleteMatrix, steps: int, block: tuple[int, int]) -> None:
-        self._prepared, self._steps = prepared, steps
+        self.data, self._steps = prepared, steps
         self.shape = prepared.matrix.shape
-        self._missing_share = 1 - prepared.observed.mean()
-        n_variables, dof = _lengthened(block, prepared.shape, 1 - self._missing_share)
+        self._shares = 1 - prepared.observed.mean(), 1 - prepared.complete.mean()
+        n_variables, dof = _lengthened(block, prepared.shape, 1 - self._shares[0])
         self.held_in = n_variables, dof + len(prepared.terms)
         self.largest_rank = min(n_variables, dof) - 1
-        self._n_scored = min(self.shape[1] - self.held_in[1], MOST_SCORED_OBSERVATIONS)
-        self._incomplete_share = 1 - prepared.complete.mean()
+        self._n_scored = min(self.shape[1] - self.held_in[1], policy.MOST_SCORED_OBSERVATIONS)
 
     def work(self, ranks: Ints) -> float:
-        """A repeat's cost, in `CompleteScorer`'s units."""
-        solves = self._incomplete_share * sum(self.held_in)
-        sweeps = np.clip(30 * (self._missing_share - 0.01), 0, 3)
-        scoring = self._incomplete_share * (self._n_scored + self.shape[0])
-        cells = 30 * self.held_in[0] * self.held_in[1] + self.shape[0] * self._n_scored
-        each_rank = 1e-4 + sweeps * (5e-4 + 1.2e-5 * solves) + 1.5e-6 * (3 * solves + scoring)
-        return float(np.maximum(1, ranks / 5).sum() * (each_rank + 2e-9 * cells) / 3)
-
-    def suspected_rank(self) -> int:
-        return last_wide_eigengap(
-            squared_singular_values(self._prepared.matrix, self._prepared.variance**-0.5)
-        )
+        scored = self.shape[0], self._n_scored
+        return policy.masked_work(scored, self.held_in, ranks, self._shares)
 
     def batch(self, ranks: Ints) -> int:
         return max(1, 2**19 // (self.shape[0] * (self.held_in[1] + self._n_scored)))
@@ -74,8 +64,8 @@ class IncompleteScorer:
         for index, k in enumerate(ranks):
             residual = y00.values
             if k:
-                fit, scales, variance = alternate(
-                    y11, start, int(k), max(self._steps, 1), _LEAST_GAIN, first
+                fit, scales, variance = alternate_blocks(
+                    y11, start, int(k), max(self._steps, 1), policy.LEAST_SWEEP_GAIN, first
                 )
                 if self._steps:
                     scales = np.maximum(variance, lowest_variance(variance, initial)) ** -0.5
@@ -101,7 +91,7 @@ class IncompleteScorer:
 
     def _blocks(self, rows: Ints, inside: Ints, outside: Ints) -> tuple[Blocks, Blocks]:
         """These rows in the held-in and held-out columns, less effects fitted on the former."""
-        prepared = self._prepared
+        prepared = self.data
         (values_in, seen_in, terms_in), (values_out, seen_out, terms_out) = (
             (
                 prepared.matrix[rows[:, :, None], columns[:, None]],

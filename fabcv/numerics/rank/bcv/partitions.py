@@ -6,6 +6,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fabcv.numerics.arrays import Ints
+from fabcv.numerics.rank import policy
 
 
 def held_in_fraction(n_variables: int, n_observations: int) -> float:
@@ -28,15 +29,11 @@ def held_in_shape(
 
 
 def steadier_shape(n_variables: int, n_observations: int) -> tuple[int, int]:
-    """A block of Perry's area that leaves out a fifth of the shorter side.
-
-    On long data the squarest block leaves out a single variable, and the answer then depends on
-    which few the repeats happen to score. A side under 50 cannot spare so much, and its repeats
-    are cheap enough to score all.
-    """
+    """A block of Perry's area that leaves out enough of the shorter side."""
     sides, short = list(held_in_shape(n_variables, n_observations)), n_variables > n_observations
     fewer, more = sorted((n_variables, n_observations))
-    left_out = 1 if fewer < 20 else math.ceil(fewer / (10 if fewer < 50 else 5))
+    share = next((share for least, share in policy.LEFT_OUT.items() if fewer >= least), 0)
+    left_out = max(math.ceil(share * fewer - 1e-9), 1)
     narrower = min(sides[short], fewer - left_out)
     sides[not short] = min(round(sides[0] * sides[1] / narrower), more - 1)
     sides[short] = narrower

@@ -4,25 +4,15 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
+import scipy
 
 from fabcv.numerics.arrays import Floats, Ints
 from fabcv.numerics.parallel import Progress
+from fabcv.numerics.rank import policy
 from fabcv.numerics.rank.bcv.cube import ErrorCube, Scorer
-from fabcv.numerics.rank.bcv.curve import RISING_RANKS, Curve
+from fabcv.numerics.rank.bcv.curve import Curve
 from fabcv.numerics.rank.bcv.partitions import Partitioner, Partitions, cycle_length
 from fabcv.numerics.seeds import Stream, generator
-
-FIRST_RANKS = 10
-USUAL_RANKS = 20
-MOST_REPEATS = 4000
-SETTLED_SUPPORT = 0.99
-PLENTY_OF_REPEATS = 100
-# In `Scorer.work`'s units, which depend on shapes alone, so that results are reproducible.
-# Each comes with the fewest repeats that it allows.
-FIRST_BUDGET = 0.05, 12
-WHOLE_BUDGET = 3.5, 20
-# Past the usual ranks, a stage of the search spreads this many over the range that it adds.
-_STAGE = 8
 
 
 class NothingScored(Exception):
@@ -43,24 +33,39 @@ class CrossValidation:
         return self.curve.rank
 
 
+def last_wide_eigengap(values: Floats) -> int:
+    """The last k after which the spectrum drops far more steeply than nearby, or 0."""
+    eigengaps = -np.diff(np.log(np.maximum(values, 1e-14 * values[0])))
+    usual = scipy.ndimage.median_filter(eigengaps, policy.NEARBY_EIGENGAPS, mode="reflect")
+    is_wide = eigengaps > policy.WIDE_EIGENGAP * np.maximum(usual, 1e-9)
+    wide = np.flatnonzero(is_wide[: int(policy.SEARCHED_SPECTRUM * len(values))])
+    return int(wide[-1]) + 1 if wide.size else 0
+
+
 def _needs_higher_ranks(curve: Curve, support: Floats, *, settled: bool, most_repeats: int) -> bool:
     largest = curve.ranks[-1]
-    if largest >= USUAL_RANKS:
-        return largest < 1.5 * curve.rank and not curve.has_turned_up()
-    end = max(largest + 1 - RISING_RANKS, 0)  # a choice from here on is too near the last rank
-    if support[end:].sum() >= SETTLED_SUPPORT:
+    if largest >= policy.USUAL_RANKS:
+        return largest < policy.LEAST_GROWTH * curve.rank and not curve.has_turned_up()
+    end = max(
+        largest + 1 - policy.RISING_RANKS, 0
+    )  # a choice from here on is too near the last rank
+    if support[end:].sum() >= policy.SETTLED_SUPPORT:
         return True
-    # Where repeats are cheap, doubt is first met with more, which may save the higher ranks.
     if curve.rank >= end:
-        return settled or most_repeats < PLENTY_OF_REPEATS
+        return settled or most_repeats < policy.PLENTY_OF_REPEATS
     return settled and not curve.has_turned_up()
 
 
 def _higher_ranks(largest: int, expected: int, ceiling: int) -> Ints:
-    if largest < USUAL_RANKS:
-        return np.arange(largest + 1, min(largest + 5, USUAL_RANKS, ceiling) + 1)
-    last = min(np.clip(2.3 * expected, 1.5 * largest, 2.3 * largest), ceiling)
-    return np.setdiff1d(np.geomspace(largest, last, _STAGE + 1).round().astype(int), [largest])
+    if largest < policy.USUAL_RANKS:
+        return np.arange(
+            largest + 1, min(largest + policy.MORE_RANKS, policy.USUAL_RANKS, ceiling) + 1
+        )
+    wanted = max(policy.MOST_GROWTH * min(expected, largest), policy.LEAST_GROWTH * largest)
+    last = min(wanted, ceiling)
+    return np.setdiff1d(
+        np.geomspace(largest, last, policy.RANKS_A_STAGE + 1).round().astype(int), [largest]
+    )
 
 
 def _finer_ranks(curve: Curve) -> Ints:
@@ -68,13 +73,17 @@ def _finer_ranks(curve: Curve) -> Ints:
     at = int(np.searchsorted(curve.ranks, curve.rank))
     above = min(at + (curve.rank == curve.least), len(curve.ranks) - 1)
     untried = np.setdiff1d(np.arange(curve.ranks[max(at - 1, 0)], curve.ranks[above]), curve.ranks)
-    return untried[np.linspace(0, len(untried) - 1, min(len(untried), _STAGE)).round().astype(int)]
+    return untried[
+        np.linspace(0, len(untried) - 1, min(len(untried), policy.RANKS_A_STAGE))
+        .round()
+        .astype(int)
+    ]
 
 
 def _affordable_repeats(budget: tuple[float, int], scorer: Scorer, ranks: Ints, cycle: int) -> int:
     """In whole cycles, so that every variable counts equally."""
     work, fewest = budget
-    count = min(int(work / scorer.work(ranks)), MOST_REPEATS)
+    count = min(int(work / scorer.work(ranks)), policy.MOST_REPEATS)
     return cycle * max(count // cycle, math.ceil(fewest / cycle))
 
 
@@ -92,17 +101,17 @@ def cross_validate(
 
     With `plateaus`, the start of a plateau is taken rather than its lowest point.
     """
-    # Under very many equal factors the curve can rise for long before it falls, so an open-ended
-    # search also goes past any wide eigengap in the spectrum.
-    open_ended = k_max is None and ceiling is None and scorer.largest_rank > FIRST_RANKS
-    suspected = scorer.suspected_rank() if open_ended else 0
+    open_ended = k_max is None and ceiling is None and scorer.largest_rank > policy.FIRST_RANKS
+    suspected = last_wide_eigengap(scorer.data.standardised_spectrum) if open_ended else 0
     ceiling = min(scorer.largest_rank, scorer.largest_rank if ceiling is None else ceiling)
     partitioner = Partitioner(scorer.shape, scorer.held_in, generator(seed, Stream.PARTITIONS))
     cycle = cycle_length(scorer.shape, scorer.held_in, observations_too=plateaus)
-    first_ranks = np.arange(min(FIRST_RANKS if k_max is None else k_max, ceiling) + 1)
+    first_ranks = np.arange(min(policy.FIRST_RANKS if k_max is None else k_max, ceiling) + 1)
     cube = ErrorCube(scorer, first_ranks, progress)
     cube.add_repeats(
-        partitioner.draw(reps or _affordable_repeats(FIRST_BUDGET, scorer, first_ranks, cycle))
+        partitioner.draw(
+            reps or _affordable_repeats(policy.FIRST_BUDGET, scorer, first_ranks, cycle)
+        )
     )
     if np.isnan(cube.errors[:, 0]).all():
         raise NothingScored
@@ -110,10 +119,12 @@ def cross_validate(
         curve = Curve.of(cube.errors, scorer.held_in if plateaus else None)
         count, largest = len(cube.errors), int(cube.ranks[-1])
         support = curve.support(cycle, generator(seed, Stream.RESAMPLING))
-        most = reps or _affordable_repeats(WHOLE_BUDGET, scorer, cube.ranks, cycle)
-        near = np.abs(np.arange(len(support)) - curve.rank) <= curve.rank // 16
+        most = reps or _affordable_repeats(policy.WHOLE_BUDGET, scorer, cube.ranks, cycle)
+        near = np.abs(np.arange(len(support)) - curve.rank) <= curve.rank // policy.RANKS_TO_A_SLIP
         # Until every variable has been held out, agreement among the repeats proves little.
-        settled = count >= most or (support[near].sum() >= SETTLED_SUPPORT and count >= cycle)
+        settled = count >= most or (
+            support[near].sum() >= policy.SETTLED_SUPPORT and count >= cycle
+        )
         guarded = curve.ranks[-1] < largest or cube.all_stopped
         if (
             k_max is None

@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from fabcv.numerics.arrays import Floats, row_squares
+from fabcv.numerics.arrays import Floats
 from fabcv.numerics.data.complete import CompleteMatrix
 from fabcv.numerics.factors.estimate import Estimate
 from fabcv.numerics.factors.shrink import shrink
@@ -29,8 +29,7 @@ class Spectra:
         if self.prepared.centred:
             return self.prepared
         matrix = self.prepared.matrix - self.prepared.matrix.mean(axis=1, keepdims=True)
-        dof = self.prepared.dof - 1
-        return CompleteMatrix(matrix, dof, row_squares(matrix) / dof, centred=True)
+        return CompleteMatrix.of(matrix, self.prepared.dof - 1, centred=True)
 
     @cached_property
     def shrunk(self) -> Estimate:

@@ -2,9 +2,9 @@
 
 import numpy as np
 
-from fabcv.numerics.factors.complete import qmle
 from fabcv.numerics.factors.distance import Target
 from fabcv.numerics.factors.esa import Alternation
+from fabcv.numerics.factors.qmle import qmle
 from fabcv.numerics.rank.rules.choice import Choice, Request
 from fabcv.numerics.rank.rules.spectra import Spectra
 

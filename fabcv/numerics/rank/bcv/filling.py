@@ -20,11 +20,8 @@ from fabcv.numerics.noise.whitening import (
     noise_from_residuals,
 )
 from fabcv.numerics.parallel import stop_if_cancelled
+from fabcv.numerics.rank import policy
 from fabcv.numerics.theory import spikes
-
-_FEWEST_ROUNDS, _MOST_ROUNDS = 4, 40
-_FORGOTTEN = 1e-4
-_SETTLED = 0.03  # of the typical change in a log noise variance
 
 
 def _signed(vectors: Floats) -> Floats:
@@ -75,8 +72,8 @@ def imputed(prepared: IncompleteMatrix, rng: np.random.Generator) -> Floats:
     variance, floor, k = prepared.variance, ROUNDING * prepared.variance, 0
     # A round leaves about the missing share of each variable's error, and the first fill is poor.
     emptiest = 1 - prepared.observed.mean(axis=1).min()
-    fewest = max(_FEWEST_ROUNDS, np.log(_FORGOTTEN) / np.log(emptiest))
-    for number in range(_MOST_ROUNDS):
+    fewest = max(policy.FEWEST_FILLINGS, np.log(policy.FORGOTTEN) / np.log(emptiest))
+    for number in range(policy.MOST_FILLINGS):
         stop_if_cancelled()
         effects = filled @ terms.T
         count = min(2 * k + 8, min(shape))
@@ -107,6 +104,6 @@ def imputed(prepared: IncompleteMatrix, rng: np.random.Generator) -> Floats:
         whitened = (filled[:, incomplete] - known) / sigma
         drawn = _draws(whitened.T, observed.T, _signed(basis.T), sizes**2, rng).T * sigma + known
         filled[:, incomplete] = np.where(observed, filled[:, incomplete], drawn)
-        if number + 1 >= fewest and abs(np.log(variance / before).mean()) < _SETTLED:
+        if number + 1 >= fewest and abs(np.log(variance / before).mean()) < policy.SETTLED_VARIANCE:
             break
     return filled
