@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fabcv.numerics.arrays import Floats
+from fabcv.numerics.noise.model import Noise
 
 
 @dataclass
@@ -20,6 +21,7 @@ class Estimate:
     # What the least-squares loadings are multiplied by: (factor,) or (variable, factor).
     gains: Floats | None = None
     converged: bool = True
+    noise: Noise | None = None  # all that the estimator learned of it, if more than `variance`
 
     def loadings(self, n_observations: int) -> Floats:
         """(factor, variable), for scores of mean square 1, before any shrinking."""

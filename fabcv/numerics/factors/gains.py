@@ -17,7 +17,7 @@ def _loading_prior(fit: Whitened, overlap: Floats) -> Floats:
     The share is σ^(−2β). β = 0 if the signal scales with the noise, as under a change of units,
     and β = 1 if the signal is alike in all variables. β is averaged over its likelihood.
     """
-    logs = np.log(fit.variance)
+    logs = np.log(fit.noise.variance)
     squares, likelihoods, priors = len(logs) * fit.left**2, [], []
     for power in _POWERS:
         prior = np.exp(-power * (logs - logs.mean()))

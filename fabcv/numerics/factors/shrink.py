@@ -12,7 +12,7 @@ from fabcv.numerics.data.incomplete import IncompleteMatrix
 from fabcv.numerics.factors.esa_incomplete import as_blocks, weighted_fit
 from fabcv.numerics.factors.estimate import Estimate
 from fabcv.numerics.factors.gains import gains, observation_gain
-from fabcv.numerics.noise.observations import decorrelated, departures
+from fabcv.numerics.noise.observations import departures
 from fabcv.numerics.noise.variances import ROUNDING
 from fabcv.numerics.noise.whitening import HIGH_RANK, Whitened, whiten
 
@@ -20,7 +20,8 @@ _MOST_FILLINGS = 8
 
 
 def _estimate(fit: Whitened, values: Floats, gain: Floats) -> Estimate:
-    return Estimate(fit.left, values, fit.variance**-0.5, fit.variance, gains=gain.T)
+    variance = fit.noise.variance
+    return Estimate(fit.left, values, variance**-0.5, variance, gains=gain.T, noise=fit.noise)
 
 
 @singledispatch
@@ -32,23 +33,21 @@ def shrink(prepared: Any, k: int | None, steps: int = 3) -> Estimate:
     cut_short = k is None and len(fit.values) == short
     if correlation or unequal or cut_short:
         # From rank 0 again, so that the result does not depend on where the first look ended.
-        fit, exact = whiten(decorrelated(prepared, correlation), k, unequal_observations=unequal)
+        fit, exact = whiten(prepared, k, unequal_observations=unequal, correlation=correlation)
         # Factors that the first look left out can pass for correlation too.
         again = 0.0 if exact or not correlation else departures(prepared, fit)[0]
         if abs(again - correlation) > 0.03:
             correlation = again
-            fit, exact = whiten(
-                decorrelated(prepared, correlation), k, unequal_observations=unequal
-            )
+            fit, exact = whiten(prepared, k, unequal_observations=unequal, correlation=correlation)
     if exact:
         found = _estimate(fit, fit.values, np.ones(fit.left.shape))
         return replace(found, variance=ROUNDING * prepared.variance)
     if not correlation and not unequal:
         return _estimate(fit, fit.values, gains(fit))
-    values = np.sqrt(row_squares((fit.left / np.sqrt(fit.variance)) @ prepared.matrix))
+    values = np.sqrt(row_squares((fit.left / np.sqrt(fit.noise.variance)) @ prepared.matrix))
     evenness = (1 - correlation**2) / (1 + correlation**2)
-    if fit.levels is not None:
-        evenness /= np.mean(1 / fit.levels)
+    if fit.noise.levels is not None:
+        evenness /= np.mean(1 / fit.noise.levels)
     correction = observation_gain(fit, (values / fit.values) ** 2, evenness)
     return _estimate(fit, values, gains(fit, correction))
 

@@ -9,7 +9,9 @@ import numpy as np
 from fabcv.numerics.arrays import Floats, as_float, leading_run, row_squares
 from fabcv.numerics.data.complete import CompleteMatrix
 from fabcv.numerics.linalg.weighted_svd import GRAM_RANGE, ROUGH_RANGE, Truncation, WeightedSVD
+from fabcv.numerics.noise.model import Noise
 from fabcv.numerics.noise.moderation import moderate
+from fabcv.numerics.noise.persistence import Persistence
 from fabcv.numerics.noise.variances import NOISE_FREE, ROUNDING, lowest_variance
 from fabcv.numerics.parallel import stop_if_cancelled
 from fabcv.numerics.theory import spikes
@@ -29,8 +31,7 @@ class Whitened:
 
     left: Floats  # (factor, variable)
     values: Floats  # singular values
-    variance: Floats  # of each variable's noise, at an observation level of 1
-    levels: Floats | None  # of each observation's noise, mean 1; None if they are taken as equal
+    noise: Noise
     shape: tuple[int, int]
 
     @property
@@ -65,7 +66,13 @@ def noise_from_residuals(squares: Floats, leverage: Floats, count: int, overfit:
 
 
 class _Search:
-    def __init__(self, prepared: CompleteMatrix, unequal_observations: bool) -> None:
+    def __init__(
+        self, prepared: CompleteMatrix, unequal_observations: bool, persistence: Persistence | None
+    ) -> None:
+        if persistence:
+            white = persistence.remove(prepared.matrix)
+            prepared = CompleteMatrix.of(white, prepared.dof, centred=prepared.centred)
+        self._persistence = persistence
         self._prepared, self._shape = prepared, prepared.shape
         self._solvers = cache(prepared.solver)
         self.variance = prepared.variance
@@ -94,7 +101,8 @@ class _Search:
         for step in range(steps):
             found = self._decompose(k + extra)
             left, values = found.left[0, 0], found.values[0, 0]
-            fit = Whitened(left[:k], values[:k], self.variance, self.levels, self._shape)
+            noise = Noise(self.variance, self.levels, self._persistence)
+            fit = Whitened(left[:k], values[:k], noise, self._shape)
             squares = (found.residual[0, 0] + values[k:] ** 2 @ left[k:] ** 2) * self.variance
             squares = np.maximum(squares, ROUNDING * dof * self._prepared.variance)
             if (squares < NOISE_FREE * dof * self._prepared.variance).all():
@@ -118,7 +126,7 @@ class _Search:
 
     def _update_levels(self, fit: Whitened, right: Floats, overfit: float) -> None:
         assert self.levels is not None
-        residual = self._prepared.matrix / np.sqrt(fit.variance)[:, None]
+        residual = self._prepared.matrix / np.sqrt(fit.noise.variance)[:, None]
         residual -= (fit.left.T * fit.values) @ (right * np.sqrt(self.levels))
         squares = row_squares(residual.T)
         squares = np.maximum(squares, 1e-8 * squares.mean())
@@ -147,13 +155,15 @@ def whiten(
     *,
     most: int | None = None,
     unequal_observations: bool = False,
+    correlation: float = 0.0,
 ) -> tuple[Whitened, bool]:
     """The components, and whether they fit exactly. With `k`, exactly that many are kept.
 
     The rank grows in small steps with the variances settled in between. Otherwise a variance
     that is still too low passes for a factor, which then keeps that variance low.
     """
-    search, shape = _Search(prepared, unequal_observations), prepared.shape
+    persistence = Persistence(correlation) if correlation else None
+    search, shape = _Search(prepared, unequal_observations, persistence), prepared.shape
     largest = min(identifiable_rank(*shape), most or shape[0]) if k is None else k
     rank = 0
     while True:

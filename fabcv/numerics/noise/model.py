@@ -1,0 +1,26 @@
+"""The noise of a matrix, as one object that makes it white and undoes that."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fabcv.numerics.arrays import Floats
+from fabcv.numerics.noise.persistence import Persistence
+
+
+@dataclass(frozen=True)
+class Noise:
+    """A cell's noise variance is its variable's `variance` times its observation's level."""
+
+    variance: Floats
+    levels: Floats | None = None  # None if they are taken as equal
+    persistence: Persistence | None = None
+
+    def whiten(self, rows: Floats) -> Floats:
+        """Rows (..., observation) whose noise is independent, and alike in all observations."""
+        rows = rows if self.persistence is None else self.persistence.remove(rows)
+        return rows if self.levels is None else rows / np.sqrt(self.levels)
+
+    def unwhiten(self, rows: Floats) -> Floats:
+        rows = rows if self.levels is None else rows * np.sqrt(self.levels)
+        return rows if self.persistence is None else self.persistence.restore(rows)

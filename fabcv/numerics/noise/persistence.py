@@ -1,0 +1,94 @@
+"""Noise that carries over from one observation to the next: its model, and how it is seen."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from fabcv.numerics.arrays import Floats, row_squares
+
+_MOST_CORRELATION = 0.95
+
+
+@dataclass(frozen=True)
+class Persistence:
+    """An autoregression of order 1 along the observations."""
+
+    correlation: float
+
+    def remove(self, rows: Floats) -> Floats:
+        """Independent noise of the same variance."""
+        white = np.array(rows, dtype=float)
+        white[..., 1:] -= self.correlation * rows[..., :-1]
+        white[..., 1:] /= np.sqrt(1 - self.correlation**2)
+        return white
+
+    def restore(self, rows: Floats) -> Floats:
+        shocks = rows * np.sqrt(1 - self.correlation**2)
+        shocks[..., 0] = rows[..., 0]
+        return scipy.signal.lfilter([1], [1, -self.correlation], shocks)
+
+
+def lag_one_correlation(residual: Floats, scores: Floats, centred: bool) -> float:
+    """The AR(1) coefficient, by Whittle's likelihood.
+
+    False factors soak up the frequencies where such noise is strongest, and a plain
+    autocorrelation would come out low. Here each frequency counts by what the scores leave of it.
+    """
+    power = row_squares(scipy.fft.dct(residual, norm="ortho").T)
+    basis = np.linalg.qr(scipy.fft.dct(scores, norm="ortho").T)[0]
+    free = np.maximum(1 - row_squares(basis), 0)
+    free[0] *= not centred
+    cosines = np.cos(np.pi * np.arange(len(power)) / len(power))
+
+    def deviance(coefficient: float) -> float:
+        precision = 1 - 2 * coefficient * cosines + coefficient**2
+        return float(np.log(power @ precision) - free @ np.log(precision) / free.sum())
+
+    bounds = -_MOST_CORRELATION, _MOST_CORRELATION
+    return float(scipy.optimize.minimize_scalar(deviance, bounds=bounds, options={"xatol": 1e-3}).x)
+
+
+def _looks_like_noise(correlations: Floats, chance: float) -> bool:
+    """From the correlations at 1 to 6 steps, of which the first is not slight."""
+    one, two, three, four, _, six = correlations
+    if np.abs(correlations - one ** np.arange(1, 7)).max() < 0.04 + chance:  # autoregressive
+        return True
+    # Under independent noise, fourth differences are as large as second ones, for their scale.
+    second, fourth = (
+        1 - (8 * one - 2 * two) / 6,
+        1 - (112 * one - 56 * two + 16 * three - 2 * four) / 70,
+    )
+    return bool(
+        abs(six) < 0.12 and two < one**2 + chance and (fourth < 0.6 * second or abs(two) < 0.2)
+    )
+
+
+def noise_is_correlated(residual: Floats, axes: tuple[int, ...]) -> bool:
+    """Whether what the factors leave looks like correlated noise, which neighbours cannot remove.
+
+    Such noise is alike in every variable, dies out quickly or geometrically, and has no part that
+    is independent from cell to cell. A variable's own signal, under noise, has such a part.
+    """
+    residual = np.nan_to_num(residual)
+    for axis in axes:
+        along = np.moveaxis(residual, axis + 1, 1).reshape(
+            len(residual), residual.shape[axis + 1], -1
+        )
+        if along.shape[1] < 12:
+            continue
+        # From differences, which keep their digits when the correlation is near 1.
+        squares = np.array(
+            [((along[:, lag:] - along[:, :-lag]) ** 2).mean(axis=(1, 2)) for lag in range(1, 7)]
+        )
+        correlations = 1 - squares / (2 * (along**2).mean(axis=(1, 2)) + 1e-300)
+        chance = 1 / np.sqrt(along[0].size)
+        alike = np.subtract(*np.quantile(correlations[0], [0.85, 0.15])) < 0.15 + 3 * chance
+        typical = correlations.mean(axis=1)
+        if (
+            alike
+            and abs(typical[0]) > 0.1
+            and _looks_like_noise(typical, 3 * chance / np.sqrt(len(along)))
+        ):
+            return True
+    return False
