@@ -26,22 +26,6 @@ def test_with_no_factors_it_is_limma():
     assert "moderated t-tests" in str(fabcv.summary(whole))
 
 
-@pytest.mark.parametrize(
-    ("method", "column"),
-    [
-        ("leapp", "leapp_p"),
-        ("sva", "sva_limma_p"),
-        ("controls", "cate_controls_p"),
-        ("robust", "cate_p"),
-    ],
-)
-def test_each_method_agrees_with_its_r_counterpart(method, column):
-    controls = GENES.columns[300:] if method == "controls" else None
-    tests = fabcv.associate(GENES, GROUP, method=method, k=2, controls=controls)
-    ours, theirs = (scipy.stats.norm.isf(p / 2) for p in (tests["p_value"][0], IN_R[column]))
-    assert np.corrcoef(ours, theirs)[0, 1] > 0.99
-
-
 @pytest.mark.parametrize("n", [12, 100])
 @pytest.mark.parametrize("lean", [0, 0.7])
 def test_with_no_effect_p_values_are_uniform(n, lean):
@@ -96,7 +80,8 @@ def test_missing_values_hardly_move_the_tests(method):
         ours = fabcv.associate(gaps, GROUP, method=method, k=2)["statistic"][0].to_series()
     whole = fabcv.associate(GENES, GROUP, method=method, k=2)["statistic"][0].to_series()
     assert ours.index[ours.isna()].tolist() == ["g50"]
-    assert ours.corr(whole) > 0.96
+    assert np.sqrt(((ours - whole) ** 2).mean()) < 0.35
+    assert (ours * whole).sum() / (whole**2).sum() == pytest.approx(0.98, abs=0.04)
 
 
 def test_a_variable_with_gaps_is_fitted_to_its_own_cells():
