@@ -7,18 +7,21 @@ from fabcv._support.provenance import VERSION as _VERSION
 from fabcv.errors import FitWarning, InputError
 from fabcv.io.examples import example
 from fabcv.io.store import load, save
-from fabcv.labelled.covariance import from_covariance
-from fabcv.labelled.scenarios import simulate
+from fabcv.labelled.from_covariance import from_covariance
+from fabcv.labelled.simulate import simulate
 from fabcv.versions import show_versions
 
 if _typing.TYPE_CHECKING:
     from fabcv.io.read import read
-    from fabcv.labelled.apply import reconstruct, transform
     from fabcv.labelled.associate import associate
+    from fabcv.labelled.bcv import bcv
     from fabcv.labelled.compare import compare
-    from fabcv.labelled.fit import bcv, denoise, fit
+    from fabcv.labelled.denoise import denoise
+    from fabcv.labelled.fit import fit
+    from fabcv.labelled.reconstruct import reconstruct
     from fabcv.labelled.rotate import rotate
     from fabcv.labelled.summary import summary
+    from fabcv.labelled.transform import transform
 
 __version__ = _VERSION
 __all__ = [
@@ -29,12 +32,11 @@ __all__ = [
 
 # These bring in many modules, or matplotlib, ipywidgets or scikit-learn, so they wait to be used.
 _MODULES = ("classroom", "paper", "plot", "sklearn", "study", "widgets")
-_FUNCTIONS = {
-    "read": "io.read", "associate": "labelled.associate", "compare": "labelled.compare",
-    "bcv": "labelled.fit", "denoise": "labelled.fit", "fit": "labelled.fit",
-    "summary": "labelled.summary", "rotate": "labelled.rotate",
-    "reconstruct": "labelled.apply", "transform": "labelled.apply",
-}  # fmt: skip
+_VERBS = (
+    "associate", "bcv", "compare", "denoise", "fit", "reconstruct", "rotate", "summary",
+    "transform",
+)  # fmt: skip
+_FUNCTIONS = {"read": "io.read"} | {verb: f"labelled.{verb}" for verb in _VERBS}
 
 
 def __getattr__(name: str) -> _typing.Any:

@@ -1,6 +1,5 @@
 """fabcv as a scikit-learn transformer."""
 
-import warnings
 from typing import Any, Self
 
 import numpy as np
@@ -9,6 +8,7 @@ import pandas as pd
 import fabcv
 from fabcv._support.docstrings import shared_docs
 from fabcv._support.extras import import_extra
+from fabcv.explain.findings import finding, warn
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.factors.rotation import RotationName
 from fabcv.numerics.factors.table import EstimatorName
@@ -128,10 +128,7 @@ class BCVFactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         k, rotation, _ = (options.pop(n) for n in ("n_components", "rotation", "random_state"))
         if k is None and self.n_features_in_ == 2:
             k = 0
-            message = (
-                "Two features are too few to find a factor, so none is kept. Set n_components."
-            )
-            warnings.warn(message, fabcv.FitWarning, stacklevel=2)
+            warn([finding("two_features")])
         result = fabcv.fit(data, k, seed=self._seed(), progress=False, **options)
         self.result_ = result if rotation is None else fabcv.rotate(result, rotation)
         self.n_components_ = self._n_features_out = int(result["n_factors"])

@@ -37,5 +37,16 @@ def rank(data, **options):
     return int(quietly(fabcv.fit, data, **{"reps": 24, **options})["n_factors"])
 
 
+def findings(result, kind="warnings"):
+    """The fields of the summary's warnings or notes, by code."""
+    said = getattr(fabcv.summary(result), kind)
+    return {one.code: one.fields for one in said if hasattr(one, "code")}
+
+
 def warnings_of(data, **options):
-    return " ".join(fabcv.summary(quietly(fabcv.fit, data, **{"reps": 24, **options})).warnings)
+    return findings(quietly(fabcv.fit, data, **{"reps": 24, **options}))
+
+
+def parts(fields):
+    """The same, for a finding that is made of others."""
+    return {part.code: part.fields for part in fields["parts"]}

@@ -9,9 +9,9 @@ import typer
 
 from fabcv._support.extras import MissingExtra
 from fabcv._support.provenance import VERSION
-from fabcv._support.remedies import reworded
 from fabcv.cli import analysis, batch
 from fabcv.errors import FitWarning, InputError
+from fabcv.explain.remedies import reworded
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 for command in (

@@ -15,13 +15,14 @@ from fabcv._support import validation
 from fabcv._support.validation import comma_list
 from fabcv.cli import flags
 from fabcv.errors import InputError
+from fabcv.explain.findings import as_attributes
+from fabcv.explain.kinds import KINDS, kind_of
+from fabcv.explain.summary import Summary
 from fabcv.io.reading import PARSED, choose_names
 from fabcv.io.tables.delimited import read_delimited
 from fabcv.io.tables.samples import with_samples
-from fabcv.labelled.describe.text import Summary
-from fabcv.labelled.kinds import KINDS, kind_of
-from fabcv.labelled.labels import READING_NOTES
-from fabcv.labelled.matrix import logged
+from fabcv.labelled.input.labels import READING
+from fabcv.labelled.input.matrix import logged
 from fabcv.numerics.factors.rotation import ROTATIONS
 from fabcv.report.document import Context
 from fabcv.report.files import check_free, signal_files, write_files
@@ -48,7 +49,7 @@ def _as_read(given: dict[str, Any]) -> xr.DataArray:
         raise InputError(f"--{unused[0].replace('_', '-')} is for reading a FILE, not an example.")
     notes: list[str] = []
     kept = choose_names(data["variable"].values.tolist(), columns, drop or [], notes)
-    return data.sel(variable=kept).assign_attrs({READING_NOTES: json.dumps(notes)})
+    return data.sel(variable=kept).assign_attrs(as_attributes(notes, [], READING))
 
 
 def _data(given: dict[str, Any]) -> xr.DataArray:

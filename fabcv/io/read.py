@@ -1,8 +1,6 @@
 """`read`: recognises a file by its contents and hands it to that format's reader."""
 
-import json
 import os
-import warnings
 from collections.abc import Iterable, Mapping
 from numbers import Real
 from pathlib import Path
@@ -12,12 +10,13 @@ import xarray as xr
 
 from fabcv._support import validation
 from fabcv._support.extras import MissingExtra
-from fabcv.errors import FitWarning, InputError
+from fabcv.errors import InputError
+from fabcv.explain.findings import as_attributes, warn
 from fabcv.io.formats import FORMATS, recognise
 from fabcv.io.numbers import MissingWords
 from fabcv.io.reading import Reading
 from fabcv.io.tables import answers
-from fabcv.labelled.labels import READING_NOTES, READING_WARNINGS
+from fabcv.labelled.input.labels import READING
 
 
 def _names(given: Any) -> list[str]:
@@ -140,7 +139,5 @@ def read(
     except Exception as error:  # each format's library has its own errors for a damaged file
         cause = " ".join(str(error).split()) or type(error).__name__
         raise InputError(f"{path}: The file cannot be read, and may be damaged: {cause}") from error
-    for message in reading.warnings:
-        warnings.warn(message, FitWarning, stacklevel=2)
-    said = {READING_NOTES: reading.notes, READING_WARNINGS: reading.warnings}
-    return array.assign_attrs({name: json.dumps(texts) for name, texts in said.items() if texts})
+    warn(reading.warnings)
+    return array.assign_attrs(as_attributes(reading.notes, reading.warnings, READING))

@@ -7,6 +7,7 @@ from typing import Any
 
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
+from fabcv.explain.findings import finding, first_of
 from fabcv.io.numbers import MissingWords
 
 
@@ -41,7 +42,7 @@ class Reading:
 def left_out(names: Iterable[str], kept: Iterable[str]) -> list[str]:
     used = set(kept)
     others = [name for name in names if name not in used]
-    return [f"Left out as asked: {listing(others, 30)}."] * bool(others)
+    return [finding("left_out", names=first_of(others, 30))] if others else []
 
 
 def choose_names(

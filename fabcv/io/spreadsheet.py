@@ -4,7 +4,7 @@ from typing import Any
 
 import pandas as pd
 
-from fabcv.labelled.labels import unique_names
+from fabcv.labelled.input.labels import unique_names
 
 
 def _inert(value: Any) -> Any:

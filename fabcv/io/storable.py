@@ -6,7 +6,6 @@ Each is stored in a plain form, with a note in the attribute `fabcv_restore` tha
 import datetime
 import json
 import re
-import warnings
 from contextlib import suppress
 from typing import Any
 from urllib.parse import quote
@@ -15,7 +14,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fabcv.errors import FitWarning
+from fabcv.explain.findings import finding, warn
 
 _RESTORE = "fabcv_restore"
 _PLAIN_NAME = re.compile(r"\w[\w.-]*")
@@ -55,9 +54,7 @@ def _zone(note: dict[str, Any]) -> Any:
     with suppress(KeyError, ValueError, OSError):
         if zone := pd.Timestamp(0, tz="UTC" if name == "tzutc()" else name).tz:
             return zone
-    warnings.warn(
-        f"The time zone {name!r} is not known, so times are in UTC.", FitWarning, stacklevel=4
-    )
+    warn([finding("unknown_time_zone", name=name)])
     return "UTC"
 
 

@@ -9,14 +9,14 @@ import xarray as xr
 from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
 from fabcv.errors import InputError
+from fabcv.explain.checks.association import about_confounding, about_tests
+from fabcv.explain.checks.data import about_values, look_like_counts
 from fabcv.labelled import result, selection
-from fabcv.labelled.counts import look_like_counts, normalised
-from fabcv.labelled.covariates import Covariates
-from fabcv.labelled.doubts.association import about_confounding, about_tests
-from fabcv.labelled.doubts.data import about_values
 from fabcv.labelled.factors import factor_variables
-from fabcv.labelled.matrix import Variables, to_matrix
-from fabcv.labelled.primary import check_separable, control_mask, effects_of, usable_controls
+from fabcv.labelled.input.counts import normalised
+from fabcv.labelled.input.covariates import Covariates
+from fabcv.labelled.input.matrix import Variables, to_matrix
+from fabcv.labelled.input.primary import check_separable, control_mask, effects_of, usable_controls
 from fabcv.labelled.problem import Problem, problem_of
 from fabcv.labelled.settings import Settings
 from fabcv.numerics.arrays import Floats
@@ -42,7 +42,7 @@ def _test_variables(
 
     def by_term(values: Floats) -> tuple[Any, Floats]:
         padded = np.pad(values, ((0, len(terms) - len(values)), (0, 0)), constant_values=np.nan)
-        return ("term", "variable"), problem.spread(padded)
+        return ("term", "variable"), problem.in_input_places(padded)
 
     return {
         "term": np.array(terms, dtype=object),
@@ -52,7 +52,7 @@ def _test_variables(
         },
         "q_value": by_term(q_values(tests.p_value)),
         "unadjusted_p_value": by_term(plain.p_value),
-        "noise_variance": ("variable", problem.spread(tests.variance)),
+        "noise_variance": ("variable", problem.in_input_places(tests.variance)),
     }
 
 
@@ -64,7 +64,7 @@ def _hidden_variables(problem: Problem, scores: Floats, loadings: Floats) -> dic
         "factor": result.factor_labels(len(scores)),
         "n_factors": len(scores),
         "scores": (("factor", *data.dims[1:]), everywhere.reshape(len(scores), *data.shape[1:])),
-        "loadings": (("variable", "factor"), problem.spread((loadings * sizes).T).T),
+        "loadings": (("variable", "factor"), problem.in_input_places((loadings * sizes).T).T),
     }
 
 
@@ -185,7 +185,7 @@ def associate(
     matrix = to_matrix(data, variables, primary, covariates, reserved=_OWN_NAMES)
     marks = control_mask(controls, method, matrix)
     tested, effects, matrix = effects_of(primary, covariates, matrix)
-    if counts is None and look_like_counts(matrix, skew=5):
+    if counts is None and look_like_counts(matrix.sample, skew=5):
         raise InputError(
             "The values look like raw counts, whose tests would mostly reflect library sizes and "
             "the largest counts. Use `counts=True` to normalise them and take logs, or "
@@ -194,12 +194,10 @@ def associate(
     if counts is not None and validation.flag("counts", counts):
         matrix = normalised(matrix)
     with workers(validation.job_count(n_jobs)):
-        problem = problem_of(matrix, effects, settings, for_bcv=settings.chooser == "bcv")
+        problem = problem_of(
+            matrix, effects, settings, for_bcv=settings.chooser == "bcv", for_tests=True
+        )
         check_separable(problem, tested)
-        problem.warnings = [
-            text.replace("with loadings and noise variance 0", "whose results are NaN")
-            for text in problem.warnings
-        ]
         problem.warnings += about_values(problem)
         rank, evidence = selection.rank_of(problem, progress)
         contents = _tested(problem, tested, chosen, rank or 0, marks) | evidence

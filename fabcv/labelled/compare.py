@@ -11,10 +11,10 @@ from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
 from fabcv._support.progress import progress_bar
 from fabcv.errors import InputError
+from fabcv.explain.checks.data import about_data
+from fabcv.explain.checks.rank import EXACT, bcv_limit, few_null_draws, limit_remark
 from fabcv.labelled import result, selection
-from fabcv.labelled.doubts.data import about_data
-from fabcv.labelled.doubts.rank import EXACT, bcv_limit, few_null_draws, limit_remark
-from fabcv.labelled.matrix import Variables
+from fabcv.labelled.input.matrix import Variables
 from fabcv.labelled.problem import Problem, prepare_problem
 from fabcv.labelled.settings import Settings
 from fabcv.numerics.arrays import Floats

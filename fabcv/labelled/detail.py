@@ -10,13 +10,13 @@ import xarray as xr
 from fabcv._support.progress import counting_bar
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
-from fabcv.labelled.doubts.rank import EXACT
-from fabcv.labelled.matrix import Matrix
+from fabcv.explain.checks.rank import EXACT
+from fabcv.labelled.input.matrix import Matrix
 from fabcv.labelled.memory import check_memory
 from fabcv.labelled.problem import Problem
-from fabcv.labelled.views import signal_of
 from fabcv.numerics.denoising.pipeline import Denoised, denoise_values
 from fabcv.numerics.noise.law import Law
+from fabcv.results.views import signal_of
 
 NoiseName = Literal["auto", "gaussian", "counts"]
 Neighbours = Literal["auto"] | bool | Hashable | Sequence[Hashable]
@@ -46,14 +46,6 @@ def neighbour_axes(neighbours: Any, matrix: Matrix) -> tuple[int, ...] | None:
     return axes
 
 
-def _check_room(problem: Problem, copies: int) -> None:
-    check_memory(
-        8 * copies * problem.matrix.data.size,
-        "Denoising this data",
-        'Use a part of it, or `noise="gaussian"` with `neighbours=False`.',
-    )
-
-
 def _record(found: Denoised, matrix: Matrix) -> dict[str, Any]:
     law, dims = found.law, matrix.data.dims[1:]
     return {
@@ -77,7 +69,11 @@ def with_detail(
     noiseless = np.median(variance / problem.removed.variance[problem.varying]) < EXACT
     found = Denoised(Law.gaussian(variance), (), None)
     if not noiseless and (noise != "gaussian" or axes != ()):
-        _check_room(problem, 4)
+        check_memory(
+            4 * 8 * matrix.data.size,
+            "Denoising this data",
+            'Use a part of it, or `noise="gaussian"` with `neighbours=False`.',
+        )
         some = slice(None) if len(rows) == len(detail) else rows
         with counting_bar(progress, "Denoising", "tile") as advance:
             found = denoise_values(

@@ -84,7 +84,7 @@ def factor_variables(problem: Problem, estimate: Estimate) -> dict[str, Any]:
     order = _strongest_first(loadings, problem)
     loadings, scores = loadings[:, order], scores[order]
     if estimate.gains is not None:
-        shrunk["shrinkage"] = (("variable", "factor"), problem.spread(gains.T[order], 1).T)
+        shrunk["shrinkage"] = (("variable", "factor"), problem.in_input_places(gains.T[order], 1).T)
 
     data = problem.matrix.data
     all_scores = np.full((k, data[0].size), np.nan)
@@ -95,10 +95,10 @@ def factor_variables(problem: Problem, estimate: Estimate) -> dict[str, Any]:
     return {
         "factor": factor_labels(k),
         "n_factors": k,
-        "loadings": (("variable", "factor"), (problem.spread(loadings.T, 0) + blank).T),
+        "loadings": (("variable", "factor"), (problem.in_input_places(loadings.T, 0) + blank).T),
         "scores": (("factor", *data.dims[1:]), all_scores.reshape(k, *data.shape[1:])),
-        "noise_variance": ("variable", problem.spread(noise, 0) + blank),
-        "weight": ("variable", problem.spread(weights, 0)),
+        "noise_variance": ("variable", problem.in_input_places(noise, 0) + blank),
+        "weight": ("variable", problem.in_input_places(weights, 0)),
         **shrunk,
         **_effect_variables(problem, coefficients),
     }

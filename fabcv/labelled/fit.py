@@ -1,21 +1,21 @@
-"""`fit`, `denoise` and `bcv`."""
+"""`fit`: the rank and the factors."""
 
-import json
-from typing import Any, get_args
+from typing import Any
 
 import xarray as xr
 
 from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
 from fabcv.errors import InputError
+from fabcv.explain.checks.data import about_data
+from fabcv.explain.checks.fit import about_denoising, about_fit
+from fabcv.explain.checks.rank import about_own_rank
+from fabcv.explain.findings import as_attributes
 from fabcv.labelled import result, selection
-from fabcv.labelled.covariance import OBSERVATIONS
-from fabcv.labelled.detail import Neighbours, NoiseName, neighbour_axes, with_detail
-from fabcv.labelled.doubts.data import about_data
-from fabcv.labelled.doubts.fit import about_denoising, about_fit
-from fabcv.labelled.doubts.rank import about_own_rank
+from fabcv.labelled.detail import neighbour_axes, with_detail
 from fabcv.labelled.factors import factor_variables
-from fabcv.labelled.matrix import Variables, to_matrix
+from fabcv.labelled.input.covariance import OBSERVATIONS
+from fabcv.labelled.input.matrix import Variables, to_matrix
 from fabcv.labelled.problem import Problem, prepare_problem
 from fabcv.labelled.settings import Settings
 from fabcv.numerics.factors.table import ESTIMATORS, EstimatorName
@@ -23,7 +23,7 @@ from fabcv.numerics.parallel import workers
 from fabcv.numerics.rank.rules.table import SelectorName
 
 
-def fit_problem(
+def _fit_factors(
     data: Any, covariates: Any, settings: Settings, n_jobs: int | None, progress: bool | None
 ) -> tuple[Problem, dict[str, Any]]:
     with workers(validation.job_count(n_jobs)):
@@ -42,13 +42,13 @@ def fit_problem(
         estimate = problem.fitter.estimate(estimator, k, settings.steps)
         if k is None and settings.k_max is not None and len(estimate.values) > settings.k_max:
             estimate = problem.fitter.estimate(estimator, settings.k_max, settings.steps)
-        problem.about_factors = about_fit(estimate, problem)
+        problem.factor_warnings = about_fit(estimate, problem)
         if k is None:
-            problem.about_factors += about_own_rank(estimate, problem)
+            problem.factor_warnings += about_own_rank(estimate, problem)
         return problem, factor_variables(problem, estimate) | contents
 
 
-def _denoised(
+def fit_with_detail(
     data: Any,
     covariates: Any,
     settings: Settings,
@@ -60,11 +60,11 @@ def _denoised(
     # An error comes before any work.
     neighbour_axes(neighbours, to_matrix(data, settings.variables, covariates))
     with workers(validation.job_count(n_jobs)):
-        problem, contents = fit_problem(data, covariates, settings, n_jobs, progress)
+        problem, contents = _fit_factors(data, covariates, settings, n_jobs, progress)
         common = result.build("fit", problem, contents)
         del problem.fitter  # with its working copy of the data, which nothing below needs
         found = with_detail(common, problem, noise, neighbours, progress)
-    return found.assign_attrs(warnings=json.dumps(about_denoising(found, problem)))
+    return found.assign_attrs(as_attributes(problem.matrix.notes, about_denoising(found, problem)))
 
 
 @shared_docs
@@ -132,133 +132,8 @@ def fit(
     """
     settings = Settings.of(locals())
     if settings.chooser == "estimator" and settings.k_max is None:
-        found = _denoised(data, covariates, settings, n_jobs, progress, "auto", "auto")
+        found = fit_with_detail(data, covariates, settings, n_jobs, progress, "auto", "auto")
         return result.announced(found)
     return result.announced(
-        result.build("fit", *fit_problem(data, covariates, settings, n_jobs, progress))
+        result.build("fit", *_fit_factors(data, covariates, settings, n_jobs, progress))
     )
-
-
-@shared_docs
-def denoise(
-    data: Any,
-    *,
-    noise: NoiseName = "auto",
-    neighbours: Neighbours = "auto",
-    variables: Variables = None,
-    center: bool = True,
-    scale: bool = False,
-    covariates: Any = None,
-    seed: int = 0,
-    n_jobs: int | None = None,
-    progress: bool | None = None,
-) -> xr.Dataset:
-    """Estimate the signal as well as we can.
-
-    Noise is told from signal in up to three ways. Factors that the variables share are signal. For
-    counts, so is any variation beyond Poisson's. In maps and series, so is what carries over to
-    neighbouring cells. `summary` says which were used, and how much noise they removed.
-
-    Parameters
-    ----------
-    {data}
-    noise : {"auto", "gaussian", "counts"}, default "auto"
-        Whether each variable's noise has one size, or grows with the signal as in counts. Counts
-        may have a detector's gain and offset. By default the data decides.
-    neighbours : "auto", False, str or list of str, default "auto"
-        The dimensions along which neighbouring observations are alike, such as ``["y", "x"]``. A
-        table's rows are ``"observation"``. By default, those that help to predict held-out cells.
-    {variables}
-    {model}
-    {seed}
-    {running}
-
-    Returns
-    -------
-    xarray.Dataset
-        What `fit` returns, without BCV's errors, and with ``detail``: the signal that the common
-        factors do not carry, shaped like ``data``. Every detectable factor is kept, so
-        ``n_factors`` is often above `fit`'s. Each is shrunk by as much as it is uncertain, and
-        ``shrinkage`` (variable, factor) is what the least-squares loadings were multiplied by.
-
-    See Also
-    --------
-    reconstruct : The signal, in the input's layout.
-    fabcv.plot.denoising : The data, the signal and what was removed.
-
-    References
-    ----------
-    Gavish and Donoho (2017). Optimal shrinkage of singular values.
-
-    Examples
-    --------
-    >>> import fabcv
-    >>> simulated = fabcv.simulate(1, 100, 200)
-    >>> def error(result):
-    ...     return float(((fabcv.reconstruct(result) - simulated["signal"]) ** 2).mean())
-    >>> error(fabcv.denoise(simulated["data"])) < error(fabcv.fit(simulated["data"], k=6))
-    True
-    """
-    settings = Settings.of(locals(), estimator="shrink")
-    validation.one_of("noise", noise, get_args(NoiseName))
-    found = _denoised(data, covariates, settings, n_jobs, progress, noise, neighbours)
-    return result.announced(found)
-
-
-@shared_docs
-def bcv(
-    data: Any,
-    *,
-    variables: Variables = None,
-    estimator: EstimatorName = "esa",
-    steps: int = 3,
-    center: bool = True,
-    scale: bool = False,
-    covariates: Any = None,
-    k_max: int | None = None,
-    reps: int | None = None,
-    mix: bool = True,
-    seed: int = 0,
-    n_jobs: int | None = None,
-    progress: bool | None = None,
-) -> xr.Dataset:
-    """Choose the number of factors by bi-cross-validation, without fitting the whole matrix.
-
-    Parameters
-    ----------
-    {data}
-    {variables}
-    {estimator}
-    {model}
-    {search}
-    {seed}
-    {running}
-
-    Returns
-    -------
-    xarray.Dataset
-        ``n_factors``, the held-out errors ``bcv_error`` (rep, k) and ``bcv_error_by_variable``
-        (rep, k, variable), ``k_support`` (k), and the positions ``held_in_variables`` and
-        ``held_in_observations``.
-
-    See Also
-    --------
-    fit : The same, followed by the factors.
-
-    References
-    ----------
-    {paper}
-
-    Examples
-    --------
-    >>> import fabcv
-    >>> simulated = fabcv.simulate({"strong": 2}, 40, 100)
-    >>> fabcv.bcv(simulated["data"], k_max=5, reps=8)["bcv_error"].shape
-    (8, 6)
-    """
-    settings = Settings.of(locals())
-    with workers(validation.job_count(n_jobs)):
-        problem = prepare_problem(data, covariates, settings, for_bcv=True)
-        problem.warnings += about_data(problem)
-        k, contents = selection.bcv_rank(problem, progress)
-    return result.announced(result.build("bcv", problem, {"n_factors": k, **contents}))

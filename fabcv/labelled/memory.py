@@ -9,41 +9,41 @@ _GROUPS = Path("/sys/fs/cgroup")
 _OWN_GROUP = Path("/proc/self/cgroup")
 
 
-def _room_in(group: Path, limit: str, usage: str, prefix: str) -> int | None:
+def _free_bytes_in(group: Path, limit: str, usage: str, prefix: str) -> int | None:
     """The group's limit, less what all its processes hold. Cached files can be given back."""
     try:
-        room = int((group / limit).read_text())
+        free = int((group / limit).read_text())
     except (OSError, ValueError):  # no such controller, or "max"
         return None
     with suppress(OSError, ValueError):
-        room -= int((group / usage).read_text())
+        free -= int((group / usage).read_text())
         counts = dict(line.split() for line in (group / "memory.stat").read_text().splitlines())
-        room += sum(int(counts.get(f"{prefix}{kind}_file", 0)) for kind in ("active", "inactive"))
-    return room
+        free += sum(int(counts.get(f"{prefix}{kind}_file", 0)) for kind in ("active", "inactive"))
+    return free
 
 
-def _room_in_groups() -> list[int]:
+def _free_bytes_in_groups() -> list[int]:
     """In this process's control group and its ancestors, as a container, a hub or Slurm sets."""
     try:
         lines = _OWN_GROUP.read_text().splitlines()
     except OSError:
         return []
-    rooms = []
+    amounts = []
     for _, controllers, path in (line.split(":", 2) for line in lines):
         group = Path(path.lstrip("/"))
         for folder in (group, *group.parents):
             if not controllers:  # version 2
-                rooms.append(_room_in(_GROUPS / folder, "memory.max", "memory.current", ""))
+                amounts.append(_free_bytes_in(_GROUPS / folder, "memory.max", "memory.current", ""))
             elif "memory" in controllers.split(","):
                 names = "memory.limit_in_bytes", "memory.usage_in_bytes"
-                rooms.append(_room_in(_GROUPS / "memory" / folder, *names, "total_"))
-    return [room for room in rooms if room is not None]
+                amounts.append(_free_bytes_in(_GROUPS / "memory" / folder, *names, "total_"))
+    return [free for free in amounts if free is not None]
 
 
 def available_bytes() -> int:
     import psutil
 
-    return int(min([psutil.virtual_memory().available, *_room_in_groups()]))
+    return int(min([psutil.virtual_memory().available, *_free_bytes_in_groups()]))
 
 
 def check_memory(needed: float, work: str, remedy: str) -> None:

@@ -8,9 +8,10 @@ import numpy as np
 
 from fabcv._support.wording import counted, listing
 from fabcv.errors import InputError
-from fabcv.labelled import covariates as known
-from fabcv.labelled.covariance import OBSERVATIONS, check_stand_in, refuse_if_covariance
-from fabcv.labelled.matrix import Matrix, to_matrix
+from fabcv.explain.findings import finding, first_of
+from fabcv.labelled.input import covariates as known
+from fabcv.labelled.input.covariance import OBSERVATIONS, check_stand_in, refuse_if_covariance
+from fabcv.labelled.input.matrix import Matrix, to_matrix
 from fabcv.labelled.memory import check_memory
 from fabcv.labelled.settings import Settings
 from fabcv.numerics.arrays import Bools, Floats, Ints, row_chunks
@@ -37,7 +38,7 @@ class Problem:
     fitter: Fitter  # holds the variables of `source` that vary
     removed: Removed
     warnings: list[str] = field(default_factory=list)
-    about_factors: list[str] = field(default_factory=list)  # warnings that concern them alone
+    factor_warnings: list[str] = field(default_factory=list)  # those that concern the factors alone
     detectable: int | None = None  # how many factors parallel analysis finds, once that is known
 
     @property
@@ -58,10 +59,13 @@ class Problem:
     def columns(self) -> Ints | slice:
         return slice(None) if self.source.columns is None else self.source.columns
 
-    def names(self, rows: Any, most: int = 8) -> str:
-        return listing(self.matrix.labels[self.rows[rows]], most)
+    def name(self, row: Any) -> str:
+        return str(self.matrix.labels[self.rows[row]])
 
-    def spread(self, values: Floats, fill: float = np.nan) -> Floats:
+    def names(self, rows: Any, most: int = 8) -> list[str | int]:
+        return first_of(self.matrix.labels[self.rows[rows]], most)
+
+    def in_input_places(self, values: Floats, fill: float = np.nan) -> Floats:
         """Values over the prepared matrix's variables (the last axis), in the input's places."""
         if values.shape[-1] == len(self.matrix.labels):
             return values
@@ -99,16 +103,12 @@ def _source(matrix: Matrix, warnings: list[str]) -> tuple[Submatrix, bool]:
     if not rows.size:
         raise InputError("Every value in the data is missing.")
     if (empty := counts[0] == 0).any():
-        warnings.append(
-            f"Set aside {counted(empty.sum(), 'empty variable')}, whose results are NaN: "
-            f"{listing(matrix.labels[empty])}."
-        )
+        names = first_of(matrix.labels[empty])
+        warnings.append(finding("empty_variables", count=empty.sum(), names=names))
     if (blank := np.flatnonzero(counts[1] == 0)).size:
-        shown = listing(map(matrix.observation_label, blank[:5]))
-        warnings.append(
-            f"Set aside {counted(blank.size, 'empty observation')}, whose scores are NaN: "
-            f"{shown}{f' and {blank.size - 5:,} more' if blank.size > 5 else ''}."
-        )
+        names = first_of(map(matrix.observation_label, blank[:5]), 5)
+        names += [blank.size - 5] * (blank.size > 5)  # without looking up every label
+        warnings.append(finding("empty_observations", count=blank.size, names=names))
     source = Submatrix(matrix.values, rows, columns if blank.size else None)
     return source, bool(counts[0].sum() < rows.size * columns.size)
 
@@ -137,7 +137,7 @@ def _design(
             kept.append(position)
         else:
             label = covariates.labels[position - center]
-            matrix.notes.append(f"The covariate {label!r} repeats others; its coefficients are 0.")
+            matrix.notes.append(finding("redundant_covariate", name=label))
     return Design(terms[kept], center), np.array(kept, int)
 
 
@@ -195,7 +195,12 @@ def prepare_problem(data: Any, covariates: Any, settings: Settings, *, for_bcv: 
 
 
 def problem_of(
-    matrix: Matrix, effects: known.Covariates | None, settings: Settings, *, for_bcv: bool
+    matrix: Matrix,
+    effects: known.Covariates | None,
+    settings: Settings,
+    *,
+    for_bcv: bool,
+    for_tests: bool = False,
 ) -> Problem:
     _check_fit_memory(Submatrix.whole(matrix.values), settings, has_missing=False, for_bcv=for_bcv)
     if settings.variables is None:
@@ -213,10 +218,11 @@ def problem_of(
     )
     _check_variances(matrix, source, removed.variance)
     if (flat := removed.variance == 0).any():
-        cause = "constant" if effects is None else "constant or explained by the covariates"
         warnings.append(
-            f"Set aside {counted(flat.sum(), 'variable')} as {cause}, with loadings and "
-            f"noise variance 0: {listing(matrix.labels[source.rows[flat]])}."
-        )
+            finding(
+                "constant_variables", count=flat.sum(), covariates=effects is not None,
+                tested=for_tests, names=first_of(matrix.labels[source.rows[flat]]),
+            )
+        )  # fmt: skip
     _check_size(*fitter.prepared.shape, least, " that vary")
     return Problem(matrix, settings, effects, source, design, positions, fitter, removed, warnings)

@@ -7,13 +7,14 @@ import xarray as xr
 
 from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
+from fabcv.explain.findings import as_attributes, finding, stored, warn
+from fabcv.explain.kinds import kind_of
 from fabcv.labelled.factors import signs
-from fabcv.labelled.grid import flat, gridded
-from fabcv.labelled.kinds import kind_of
-from fabcv.labelled.result import settings_of
-from fabcv.labelled.views import explained_shares, model_deviation, unrotated
 from fabcv.numerics.arrays import Floats, row_squares
 from fabcv.numerics.factors.rotation import ROTATIONS, RotationName
+from fabcv.results.grid import flat, gridded
+from fabcv.results.schema import settings_of
+from fabcv.results.views import explained_shares, model_deviation, unrotated
 
 
 @shared_docs
@@ -52,8 +53,9 @@ def rotate(fit: xr.Dataset, method: RotationName = "varimax") -> xr.Dataset:
     loadings, earlier = unrotated(fit)
     standardised = (loadings / model_deviation(fit)[:, None])[fit["weight"].values > 0]
     turn: Floats = np.eye(len(earlier))
+    unconverged: list[str] = []
     if len(turn) > 1:
-        turn = ROTATIONS[method](standardised)
+        turn = ROTATIONS[method](standardised, unconverged.append)
         inverse = np.linalg.inv(turn)
         shares = explained_shares(standardised @ turn, inverse @ inverse.T)
         turn = turn[:, np.argsort(-shares, kind="stable")]
@@ -70,6 +72,13 @@ def rotate(fit: xr.Dataset, method: RotationName = "varimax") -> xr.Dataset:
     if "scores" in fit:
         scores = fit["scores"].transpose("factor", ...)
         rotated["scores"] = scores.dims, np.tensordot(inverse @ earlier, scores.values, axes=1)
-    return gridded(
-        rotated.assign_attrs(settings=json.dumps({**settings_of(fit), "rotation": method}))
-    )
+    doubts = [finding("rotation_not_converged", method=name) for name in unconverged]
+    warn(doubts)
+    kept = [
+        said
+        for said in stored(fit.attrs, "warnings")
+        if getattr(said, "code", None) != "rotation_not_converged"
+    ]
+    said = as_attributes(stored(fit.attrs, "notes"), [*kept, *doubts])
+    settings = json.dumps({**settings_of(fit), "rotation": method})
+    return gridded(rotated.assign_attrs(said, settings=settings))

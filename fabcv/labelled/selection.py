@@ -6,8 +6,9 @@ import numpy as np
 
 from fabcv._support.progress import counting_bar
 from fabcv.errors import InputError
-from fabcv.labelled.doubts.data import skewed_counts
-from fabcv.labelled.doubts.rank import at_limit, bcv_limit, few_null_draws, no_factors, units
+from fabcv.explain.checks.data import skewed_counts
+from fabcv.explain.checks.rank import at_limit, bcv_limit, few_null_draws, no_factors, units
+from fabcv.explain.findings import finding
 from fabcv.labelled.problem import Problem
 from fabcv.numerics.rank.bcv.curve import predicted_share
 from fabcv.numerics.rank.bcv.partitions import held_in_shape, steadier_shape
@@ -54,7 +55,10 @@ def _bcv_variables(found: CrossValidation, problem: Problem) -> dict[str, Any]:
         "rep": np.arange(len(found.errors)),
         "k": np.arange(found.errors.shape[1]),
         "bcv_error": (("rep", "k"), found.errors),
-        "bcv_error_by_variable": (("rep", "k", "variable"), problem.spread(found.by_variable)),
+        "bcv_error_by_variable": (
+            ("rep", "k", "variable"),
+            problem.in_input_places(found.by_variable),
+        ),
         "predicted_share": ("k", predicted_share(found.curve.by_rank(len(found.support)))),
         "k_support": ("k", found.support),
         "held_in_variables": (("rep", "variable_slot"), problem.rows[found.partitions.variables]),
@@ -81,7 +85,7 @@ def by_rule(problem: Problem) -> Choice:
     except NotApplicable as error:
         raise InputError(f"The selector {name!r} {error}. Choose another, such as 'bcv'.") from None
     if remark:
-        problem.matrix.notes.append(f"The selector {name!r} needs complete data, so it {remark}.")
+        problem.matrix.notes.append(finding("rule_on_incomplete_data", name=name, done=remark))
     problem.warnings += at_limit(choice.stopped_by) + few_null_draws([name], problem)
     return choice
 

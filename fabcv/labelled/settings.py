@@ -7,6 +7,7 @@ from typing import Any, Self
 from fabcv._support import validation
 from fabcv.numerics.factors.table import ESTIMATORS
 from fabcv.numerics.rank.rules.table import SELECTORS
+from fabcv.results.schema import chooser
 
 
 @dataclass(kw_only=True)
@@ -45,11 +46,7 @@ class Settings:
 
     @property
     def chooser(self) -> str:
-        """What settles the rank: "given", "estimator", or the selector's name."""
-        if self.k is not None:
-            return "given"
-        own = ESTIMATORS[self.estimator].own_rank and self.selector == "bcv"
-        return "estimator" if own else self.selector
+        return chooser(self.k, self.selector, self.estimator)
 
     @property
     def work_is_given(self) -> bool:

@@ -2,9 +2,9 @@
 
 import xarray as xr
 
-from fabcv.labelled.describe.text import Summary
-from fabcv.labelled.grid import flat
-from fabcv.labelled.kinds import kind_of
+from fabcv.explain.kinds import kind_of
+from fabcv.explain.summary import Summary
+from fabcv.results.grid import flat
 
 
 def summary(result: xr.Dataset) -> Summary:

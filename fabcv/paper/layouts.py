@@ -8,7 +8,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from fabcv.labelled.scenarios import SCENARIOS
+from fabcv.labelled.simulate import SCENARIOS
 from fabcv.paper.causes import cause_of
 from fabcv.paper.published import TableName, beside_published, published
 from fabcv.study import tables

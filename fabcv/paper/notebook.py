@@ -18,7 +18,7 @@ from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.io.examples import EXAMPLES
 from fabcv.io.spreadsheet import to_csv_bytes
-from fabcv.labelled.labels import unique_names
+from fabcv.labelled.input.labels import unique_names
 from fabcv.paper import typeset
 from fabcv.paper.comparisons import experiments
 from fabcv.paper.layouts import laid_out

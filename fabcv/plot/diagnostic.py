@@ -8,8 +8,8 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from fabcv._support.docstrings import shared_docs
-from fabcv.labelled.diagnosis import Diagnosis, diagnose
-from fabcv.labelled.kinds import for_plot
+from fabcv.explain.diagnosis import Diagnosis, diagnose
+from fabcv.explain.kinds import for_plot
 from fabcv.numerics.noise.checks import neighbour_correlation, observation_levels
 from fabcv.plot import style
 

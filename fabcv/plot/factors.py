@@ -13,11 +13,11 @@ from matplotlib.axes import Axes
 from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
 from fabcv.errors import InputError
-from fabcv.labelled.kinds import for_plot
-from fabcv.labelled.result import observation_dims
-from fabcv.labelled.views import model_deviation, standardised_loadings
+from fabcv.explain.kinds import for_plot
 from fabcv.plot import style
 from fabcv.plot.maps import colour_bar, draw_map, grid_maps, is_map
+from fabcv.results.schema import observation_dims
+from fabcv.results.views import model_deviation, standardised_loadings
 
 _MOST_MAPS, _MOST_POINTS = 12, 20_000
 _NO_FACTORS = "No factors were kept."

@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from matplotlib.axes import Axes
 
-from fabcv.labelled.grid import grid_of
 from fabcv.numerics.arrays import Floats
 from fabcv.plot import style
+from fabcv.results.grid import grid_of
 
 
 def draw_map(ax: Axes, values: Any, title: str, colours: str = style.DIVERGING) -> Any:

@@ -8,10 +8,10 @@ from matplotlib.axes import Axes
 
 from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
-from fabcv.labelled.kinds import for_plot
-from fabcv.labelled.views import by_main_factor, factor_correlation, standardised_loadings
+from fabcv.explain.kinds import for_plot
 from fabcv.numerics.arrays import Floats
 from fabcv.plot import style
+from fabcv.results.views import by_main_factor, factor_correlation, standardised_loadings
 
 MOST_VARIABLES = 50
 _VARIABLES_AT, _NUMBERS_AT, _FACTORS_AT = 0.2, 0.25, 0.72

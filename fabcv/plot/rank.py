@@ -8,12 +8,12 @@ from matplotlib.axes import Axes
 
 from fabcv._support.docstrings import shared_docs
 from fabcv._support.wording import counted
-from fabcv.labelled.describe.certainty import certainty
-from fabcv.labelled.kinds import for_plot
-from fabcv.labelled.result import curve_of
-from fabcv.labelled.spectrum import correlation_eigenvalues
+from fabcv.explain.kinds import for_plot
+from fabcv.explain.summaries.certainty import certainty
 from fabcv.numerics.rank.rules.table import SELECTORS
 from fabcv.plot import style
+from fabcv.results.schema import curve_of
+from fabcv.results.spectrum import correlation_eigenvalues
 
 
 def _support_bars(ax: Axes, support: Any) -> None:

@@ -10,11 +10,11 @@ from matplotlib.axes import Axes
 from fabcv._support.docstrings import shared_docs
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
-from fabcv.labelled.kinds import for_plot
-from fabcv.labelled.result import denoising_of, observation_dims
-from fabcv.labelled.views import model_deviation, signal_of
+from fabcv.explain.kinds import for_plot
 from fabcv.numerics.arrays import Floats, Ints, as_float
 from fabcv.plot import style
+from fabcv.results.schema import denoising_of, observation_dims
+from fabcv.results.views import model_deviation, signal_of
 
 _SHOWN = 3
 _MOST_POINTS = 2000

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
 from fabcv._support.wording import counted
-from fabcv.labelled.describe.association import LEVEL
-from fabcv.labelled.kinds import for_plot
+from fabcv.explain.kinds import for_plot
+from fabcv.explain.summaries.association import LEVEL
 from fabcv.plot import style
 
 _NAMED, _BINS = 6, 20

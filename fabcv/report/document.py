@@ -10,15 +10,14 @@ from functools import partial
 import xarray as xr
 
 import fabcv
-from fabcv._support.wording import listing
-from fabcv.labelled.describe.reading import how_read
-from fabcv.labelled.describe.text import Summary
-from fabcv.labelled.grid import flat
-from fabcv.labelled.kinds import plots_of
-from fabcv.labelled.result import settings_of
+from fabcv.explain.findings import finding, first_of
+from fabcv.explain.kinds import plots_of
+from fabcv.explain.summary import Summary
 from fabcv.report.loadings import loadings_html
 from fabcv.report.methods import CITATION, methods_paragraph
 from fabcv.report.page import page
+from fabcv.results.grid import flat
+from fabcv.results.schema import settings_of
 
 _CHECKS = ("scree", "noise_variance", "residuals", "p_values")
 _FILES = {
@@ -83,12 +82,12 @@ def report_html(
     )
     first = {name: plots.pop(name) for name in list(plots)[:1]}
     checks = {name: plots.pop(name) for name in _CHECKS if name in plots}
-    start = next(at for at, note in enumerate(described.notes) if note.startswith("Read as "))
-    reading = described.notes[start : start + len(how_read(result))]
+    reading = list(described.reading)
     notes = [note for note in described.notes if note not in reading]
     if evidence is not None:
-        notes.insert(0, f"Bi-cross-validation chose {int(evidence['n_factors'])}.")
-    reading += [f"Left out as asked: {listing(context.left_out, 100)}."] * bool(context.left_out)
+        notes.insert(0, finding("bcv_chose", rank=int(evidence["n_factors"])))
+    if context.left_out:
+        reading.append(finding("left_out", names=first_of(context.left_out, 100)))
     logs = "Each value x was replaced by log(1 + x) first. " * context.logs
     is_fit = "loadings" in result and "method" not in settings_of(result)
     methods = _paragraphs([logs + methods_paragraph(result, evidence), CITATION])

@@ -2,10 +2,10 @@
 
 import xarray as xr
 
-from fabcv.labelled.grid import flat
-from fabcv.labelled.result import observation_dims
 from fabcv.plot.maps import is_map
 from fabcv.plot.paths import MOST_VARIABLES
+from fabcv.results.grid import flat
+from fabcv.results.schema import observation_dims
 
 CAPTIONS = {
     "bcv_curve": (

@@ -6,14 +6,14 @@ from pathlib import Path
 import xarray as xr
 
 from fabcv.errors import InputError
+from fabcv.explain.summary import Summary
 from fabcv.io.atomic import replacing_all
 from fabcv.io.spreadsheet import to_csv_bytes
 from fabcv.io.store import save
-from fabcv.labelled.describe.text import Summary
-from fabcv.labelled.grid import flat
 from fabcv.report.document import Context, report_html
 from fabcv.report.maps import MAP_FILES
 from fabcv.report.tables import TABLES
+from fabcv.results.grid import flat
 
 
 def check_free(folder: Path, names: Iterable[str], *, overwrite: bool) -> None:

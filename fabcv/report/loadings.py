@@ -5,9 +5,9 @@ import html
 import numpy as np
 import xarray as xr
 
-from fabcv.labelled.describe.fit import fit_tables
-from fabcv.labelled.grid import flat
-from fabcv.labelled.views import by_main_factor
+from fabcv.explain.summaries.fit import fit_tables
+from fabcv.results.grid import flat
+from fabcv.results.views import by_main_factor
 
 _MOST_ROWS, _MOST_FACTORS = 120, 20
 

@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from fabcv.io.storable import storable
-from fabcv.labelled.views import signal_of
+from fabcv.results.views import signal_of
 
 
 def _netcdf(fit: xr.Dataset, path: Path) -> None:

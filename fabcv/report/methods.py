@@ -6,13 +6,19 @@ import math
 import xarray as xr
 
 from fabcv._support.wording import counted, listing
-from fabcv.labelled.describe.certainty import certainty
-from fabcv.labelled.describe.rank import chooser_of
-from fabcv.labelled.grid import flat
-from fabcv.labelled.result import denoising_of, has_bcv, held_in_of, observation_sizes, settings_of
+from fabcv.explain.summaries.certainty import certainty
 from fabcv.numerics.confounding.methods import METHODS
 from fabcv.numerics.factors.table import ESTIMATORS
 from fabcv.numerics.rank.rules.table import SELECTORS
+from fabcv.results.grid import flat
+from fabcv.results.schema import (
+    chooser_of,
+    denoising_of,
+    has_bcv,
+    held_in_of,
+    observation_sizes,
+    settings_of,
+)
 
 CITATION = (
     "Owen, A. B. and Wang, J. (2016). Bi-cross-validation for factor analysis. Statistical "

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from fabcv.labelled.describe.association import TEST_COLUMNS
-from fabcv.labelled.describe.fit import fit_tables
-from fabcv.labelled.grid import grid_of
-from fabcv.labelled.views import signal_of
+from fabcv.explain.summaries.association import TEST_COLUMNS
+from fabcv.explain.summaries.fit import fit_tables
+from fabcv.results.grid import grid_of
+from fabcv.results.views import signal_of
 
 
 def _by_observation(array: xr.DataArray, names: Iterable[Any]) -> pd.DataFrame:

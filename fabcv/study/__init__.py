@@ -3,7 +3,7 @@
 import importlib
 from typing import TYPE_CHECKING, Any
 
-from fabcv.labelled.scenarios import CATEGORIES, SCENARIOS, categorize
+from fabcv.labelled.simulate import CATEGORIES, SCENARIOS, categorize
 from fabcv.numerics.theory.thresholds import detection_threshold, estimation_threshold
 from fabcv.study.runner import run, score
 from fabcv.study.tables import (

@@ -9,7 +9,7 @@ import numpy as np
 
 from fabcv._support import validation
 from fabcv.errors import InputError
-from fabcv.labelled import scenarios
+from fabcv.labelled.simulate import plain, strengths
 from fabcv.numerics.arrays import Floats
 from fabcv.study.measure import Case
 from fabcv.study.readings import READINGS
@@ -71,10 +71,10 @@ class Grid:
         reading: Any = "printed",
     ) -> "Grid":
         if isinstance(named, Mapping):
-            labelled = {str(label): scenarios.plain(spec) for label, spec in named.items()}
+            labelled = {str(label): plain(spec) for label, spec in named.items()}
             distinct("scenarios", labelled, str)
         else:
-            listed = distinct("scenarios", named, scenarios.plain)
+            listed = distinct("scenarios", named, plain)
             numbered = all(isinstance(spec, int) for spec in listed)
             labelled = {spec if numbered else str(spec): spec for spec in listed}
         grid = cls(
@@ -90,7 +90,7 @@ class Grid:
             validation.one_of("reading", reading, READINGS),
         )
         for spec, size in itertools.product(grid.scenarios.values(), grid.sizes):
-            scenarios.strengths(spec, *size)
+            strengths(spec, *size)
         return grid
 
     def cases(self) -> list[Case]:

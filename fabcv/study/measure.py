@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from fabcv._support import validation
-from fabcv.labelled import scenarios
+from fabcv.labelled.simulate import Sample, sample
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.rank.bcv.complete import CompleteScorer
 from fabcv.numerics.rank.bcv.search import cross_validate
@@ -51,8 +51,8 @@ class Case:
         ]  # fmt: skip
         return int.from_bytes(hashlib.sha256(json.dumps(key).encode()).digest()[:8], "big") >> 1
 
-    def sample(self) -> scenarios.Sample:
-        return scenarios.sample(
+    def sample(self) -> Sample:
+        return sample(
             self.scenario,
             self.n_variables,
             self.n_observations,

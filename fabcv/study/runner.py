@@ -15,7 +15,7 @@ from fabcv._support.docstrings import shared_docs
 from fabcv._support.provenance import provenance
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
-from fabcv.labelled import scenarios as scenario_table
+from fabcv.labelled.simulate import Scenario
 from fabcv.numerics.rank.rules.table import SelectorName
 from fabcv.study import fingerprints
 from fabcv.study.checkpoint import CHECKPOINT_VERSION
@@ -86,7 +86,7 @@ def with_scores(results: xr.Dataset) -> xr.Dataset:
 
 @shared_docs
 def run(
-    scenarios: Iterable[scenario_table.Scenario] | Mapping[str, scenario_table.Scenario] = (
+    scenarios: Iterable[Scenario] | Mapping[str, Scenario] = (
         1, 2, 3, 4, 5, 6,
     ),
     sizes: Iterable[tuple[int, int]] = SIZES,

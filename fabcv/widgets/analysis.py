@@ -12,16 +12,16 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import fabcv
-from fabcv._support.remedies import reworded
 from fabcv.errors import InputError
-from fabcv.labelled.kinds import kind_of
-from fabcv.labelled.matrix import to_matrix
-from fabcv.labelled.result import curve_of
+from fabcv.explain.findings import worded_for
+from fabcv.explain.kinds import kind_of
+from fabcv.labelled.input.matrix import to_matrix
 from fabcv.plot.style import BLACK
 from fabcv.report.document import Context
 from fabcv.report.figures import CAPTIONS, size_of
 from fabcv.report.files import signal_files, write_files
 from fabcv.report.loadings import loadings_html
+from fabcv.results.schema import curve_of
 from fabcv.widgets.loaded import LoadedData, files_nearby
 from fabcv.widgets.panel import WARNING, Panel, as_html, as_table, row, show
 from fabcv.widgets.script import Script, call
@@ -143,16 +143,9 @@ class Analysis(Panel):
         matrix = to_matrix(data, self._setup["variables"])
         self._setup.adapt(matrix)
         count, observations = matrix.values.shape
-        doubts = [f"Warning: {reworded(text, 'widget', READING)}" for text in matrix.warnings]
-        self._say(
-            "\n".join(
-                [
-                    f"{count:,} variables and {observations:,} observations. If that is right, "
-                    "press Run.",
-                    *doubts,
-                ]
-            )
-        )
+        shape = f"{count:,} variables and {observations:,} observations."
+        doubts = [f"Warning: {worded_for('widget', said, READING)}" for said in matrix.warnings]
+        self._say("\n".join([f"{shape} If that is right, press Run.", *doubts]))
 
     @property
     def _name_of_result(self) -> str:

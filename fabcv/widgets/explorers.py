@@ -9,7 +9,7 @@ from matplotlib.figure import Figure
 
 from fabcv.classroom import experiments
 from fabcv.classroom import pictures as draw
-from fabcv.labelled.scenarios import CATEGORIES, SCENARIOS, simulate
+from fabcv.labelled.simulate import CATEGORIES, SCENARIOS, simulate
 from fabcv.widgets.panel import Panel, as_html, row, show, sized
 
 _SIDES = (10, 20, 30, 50, 80, 100, 150, 200, 300, 500, 1000, 2000)

@@ -14,9 +14,9 @@ import xarray as xr
 import fabcv
 from fabcv._support.provenance import provenance
 from fabcv.io.examples import EXAMPLES
-from fabcv.labelled.labels import TRANSPOSED, plain_attributes
-from fabcv.labelled.matrix import Matrix, carries_data, plain_coordinates
-from fabcv.labelled.sources import as_labelled
+from fabcv.labelled.input.labels import TRANSPOSED, plain_attributes
+from fabcv.labelled.input.matrix import Matrix, carries_data, plain_coordinates
+from fabcv.labelled.input.sources import as_labelled
 from fabcv.widgets.keeping import Incoming, in_units
 from fabcv.widgets.script import Script, call
 

@@ -12,8 +12,8 @@ from matplotlib.figure import Figure
 
 from fabcv._support.extras import MissingExtra
 from fabcv._support.progress import reporting_to
-from fabcv._support.remedies import reworded
 from fabcv.errors import FitWarning, InputError
+from fabcv.explain.remedies import reworded
 from fabcv.plot.render import to_png
 
 WARNING = "border-left:4px solid #D55E00;padding-left:8px;margin:4px 0"

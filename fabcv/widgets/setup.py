@@ -7,7 +7,7 @@ import ipywidgets as widgets
 from fabcv._support.validation import comma_list
 from fabcv.errors import InputError
 from fabcv.io.reading import PARSED
-from fabcv.labelled.matrix import Matrix, logged, to_matrix
+from fabcv.labelled.input.matrix import Matrix, logged, to_matrix
 from fabcv.numerics.confounding.methods import METHODS
 from fabcv.widgets.loaded import LoadedData, coordinates_of, files_nearby, preview_html
 from fabcv.widgets.panel import as_table, row, show, sized

@@ -5,9 +5,9 @@ from typing import Any
 import ipywidgets as widgets
 import xarray as xr
 
-from fabcv.labelled.grid import flat
-from fabcv.labelled.kinds import plots_of
+from fabcv.explain.kinds import plots_of
 from fabcv.numerics.factors.rotation import ROTATIONS
+from fabcv.results.grid import flat
 from fabcv.widgets.panel import row, show, sized
 
 VIEWING = ("view", "cutoff", "across", "up", "colour", "shown")

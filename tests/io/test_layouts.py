@@ -225,18 +225,19 @@ def test_stray_quotes_swallow_no_rows(read):
 
 
 @pytest.mark.parametrize(
-    ("values", "code", "said"),
+    ("values", "code"),
     [
-        (ANSWERS.repeat(5, axis=0), 99, "value 99 looks"),
-        (ANSWERS.repeat(5, axis=0), 9, "value 9 looks"),
-        (25 + planted(size=0.3), 0, "Exact zeros"),
-        (planted().astype("f4"), -999.9, r"missing=[-999.9]"),
+        (ANSWERS.repeat(5, axis=0), 99),
+        (ANSWERS.repeat(5, axis=0), 9),
+        (25 + planted(size=0.3), 0),
+        (planted().astype("f4"), -999.9),
     ],
 )
-def test_codes_for_missing_values_are_named(values, code, said):
+def test_codes_for_missing_values_are_named(values, code):
     coded = np.where(np.random.default_rng(0).random(values.shape) < 0.02, code, values)
-    assert said in warnings_of(coded.astype(values.dtype), k=1)
-    assert "missing value" not in warnings_of(values, k=1)
+    found = warnings_of(coded.astype(values.dtype), k=1)["missing_code"]
+    assert found["value"] == pytest.approx(code)
+    assert "missing_code" not in warnings_of(values, k=1)
 
 
 def test_counts_and_real_data_are_not_taken_for_codes(real_data):
@@ -245,7 +246,7 @@ def test_counts_and_real_data_are_not_taken_for_codes(real_data):
     rates = np.random.default_rng(0).gamma(0.5, 6, 200)
     tables = [np.random.default_rng(n).poisson(rates, (n, 200)) for n in (12, 30, 300)]
     for data in (*tables, *map(sets.load, ("rock", "bfi", "fred_md", "hapmap_rnaseq", "jasper"))):
-        assert "code for a missing" not in warnings_of(data, k=0)
+        assert "missing_code" not in warnings_of(data, k=0)
 
 
 def test_a_code_in_single_precision(tmp_path):
@@ -258,8 +259,8 @@ def test_a_code_in_single_precision(tmp_path):
 
 def test_one_wild_column_is_named():
     table = frame(12).assign(code=np.random.default_rng(0).permutation(150) * 1000)
-    assert "'code' varies" in warnings_of(table)
-    assert "'code' varies" not in warnings_of(table, scale=True)
+    assert warnings_of(table)["wild_variable"]["name"] == "code"
+    assert "wild_variable" not in warnings_of(table, scale=True)
 
 
 def outcome(read, content, **options):

@@ -8,6 +8,7 @@ import scipy
 import xarray as xr
 from association import simulated
 from numpy.testing import assert_allclose
+from samples import findings, quietly
 
 import fabcv
 
@@ -143,13 +144,12 @@ def test_a_hidden_factor_that_is_the_primary_variable_gets_no_p_values():
     with pytest.raises(fabcv.InputError, match="hidden factors explain 99"):
         fabcv.associate(data, group)
     exact = 3 * np.outer(group, rng.standard_normal(500)) + rng.standard_normal((40, 500))
-    with pytest.warns(fabcv.FitWarning, match="a hidden factor coincides"):
-        fabcv.associate(exact, group)
+    assert "many_respond" in findings(quietly(fabcv.associate, exact, group))
 
 
 def test_many_responding_variables_get_a_warning():
-    with pytest.warns(fabcv.FitWarning, match="large share"):
-        fabcv.associate(*simulated(40, 0.7, 0.3, 200)[:2], k=3)
+    tests = quietly(fabcv.associate, *simulated(40, 0.7, 0.3, 200)[:2], k=3)
+    assert findings(tests)["many_respond"] == {"has_controls": False}
     assert not fabcv.summary(fabcv.associate(*simulated(40, 0.7, 0.05, 200)[:2], k=3)).warnings
 
 
@@ -166,7 +166,7 @@ def test_counts_are_normalised_on_request_and_refused_otherwise():
     assert tests["effect"].sel(variable=0).item() == pytest.approx(2, abs=0.25)
     assert (tests["q_value"] < 0.01).sum() == 1
     assert 1 not in tests["variable"]
-    assert "Left out" in str(fabcv.summary(tests))
+    assert "too_few_counts" in findings(tests, "notes")
 
 
 def test_results_save_and_load_whatever_the_coordinates_are_called(tmp_path):

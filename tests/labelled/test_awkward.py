@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose
-from samples import frame, planted, rank, warnings_of, with_missing
+from samples import findings, frame, parts, planted, quietly, rank, warnings_of, with_missing
 
 import fabcv
 
@@ -16,8 +16,12 @@ def test_constant_and_empty_parts_come_back_in_their_places(center, missing):
     odd.loc["s9"] = np.nan
     with pytest.warns(fabcv.FitWarning) as caught:
         fit = fabcv.fit(odd, center=center, reps=12)
-    said = " ".join(str(warning.message) for warning in caught)
-    assert all(name in said for name in ("'v3'", "'v7'", "'s9'"))
+    assert {code: fields["names"] for code, fields in findings(fit).items()} == {
+        "constant_variables": ["v3"],
+        "empty_variables": ["v7"],
+        "empty_observations": ["s9"],
+    }
+    assert [str(warning.message) for warning in caught] == fabcv.summary(fit).warnings
     assert {warning.filename for warning in caught} == {__file__}
     rest = fabcv.fit(table.drop(index="s9", columns=["v3", "v7"]), center=center, reps=12)
     assert_allclose(fit["loadings"].drop_sel(variable=["v3", "v7"]), rest["loadings"])
@@ -60,20 +64,21 @@ def test_one_missing_value_hardly_matters():
 @pytest.mark.parametrize(
     ("column", "said"),
     [
-        (lambda t: 3 - 2 * t["v4"], "'v4', 'extra' are copies"),
-        (lambda t: t.sum(axis=1), "'extra' is the total or the mean"),
-        (lambda t: t.mean(axis=1), "'extra' is the total or the mean"),
+        (lambda t: 3 - 2 * t["v4"], {"copies": {"names": ["v4", "extra"]}}),
+        (lambda t: t.sum(axis=1), {"total": {"name": "extra"}}),
+        (lambda t: t.mean(axis=1), {"total": {"name": "extra"}}),
     ],
 )
 def test_redundant_variables_are_named(shape, column, said):
-    assert said in warnings_of(frame(*shape).assign(extra=column))
+    assert parts(warnings_of(frame(*shape).assign(extra=column))["redundant_variables"]) == said
 
 
 @pytest.mark.parametrize("missing", [0, 0.02])
 def test_a_rounded_subtotal_is_named(missing):
     table = frame().assign(part=lambda t: (t["v1"] + t["v2"] + t["v5"]).round(3))
     table[:] = with_missing(table.values, missing)
-    assert "'part' is a combination of 'v1', 'v2', 'v5'" in warnings_of(table, k=2)
+    found = parts(warnings_of(table, k=2)["redundant_variables"])
+    assert found["combination"] == {"name": "part", "others": ["v1", "v2", "v5"]}
 
 
 @pytest.mark.parametrize(
@@ -86,8 +91,8 @@ def test_ordinary_data_draws_no_warning(data):
 def test_mixed_units_do_not_end_the_search_and_scaling_removes_them():
     data = fabcv.simulate(2, 200, 300)["data"].values.T
     units = np.where(np.arange(200) < 5, 1e4, 1)
-    with pytest.warns(fabcv.FitWarning, match=r"of 200 variables.*scale=True"):
-        found = fabcv.bcv(data * units, k_max=12, reps=4)
+    found = quietly(fabcv.bcv, data * units, k_max=12, reps=4)
+    assert set(findings(found)["large_units"]["names"]) <= set("01234")
     assert found["bcv_error"].notnull().all()
     plain, scaled = (fabcv.fit(d, scale=True, reps=4) for d in (data, data * units))
     assert_allclose(scaled["bcv_error"], plain["bcv_error"], rtol=1e-6)
@@ -95,5 +100,5 @@ def test_mixed_units_do_not_end_the_search_and_scaling_removes_them():
 
 
 def test_a_minimum_at_the_last_rank_gives_the_remedy():
-    assert "Raise `k_max`" in warnings_of(planted(k=5), k_max=3)
-    assert "choose the rank yourself" in warnings_of(planted(5, 5000, k=3, size=10), reps=100)
+    assert warnings_of(planted(k=5), k_max=3)["limit_k_max"] == {"rank": 3}
+    assert "limit_shape" in warnings_of(planted(5, 5000, k=3, size=10), reps=100)

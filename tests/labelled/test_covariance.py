@@ -5,7 +5,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from samples import frame, quietly
+from samples import findings, frame, quietly
 
 import fabcv
 from fabcv.cli import main
@@ -30,7 +30,7 @@ def test_the_stand_in_has_exactly_that_covariance_and_gives_the_datas_fit():
 def test_it_has_no_scores_and_says_so(tmp_path):
     fit = fabcv.fit(fabcv.from_covariance(TABLE.corr(), 500), 3)
     assert not {"scores", "data", "observation"} & set(fit.variables)
-    assert "there are no scores" in str(fabcv.summary(fit))
+    assert "no_scores" in findings(fit, "notes")
     for use in (fabcv.reconstruct, fabcv.plot.scores, lambda fit: fabcv.transform(fit, TABLE)):
         with pytest.raises(fabcv.InputError, match="has no scores"):
             use(fit)

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from samples import frame, planted, rank, with_missing
+from samples import findings, frame, planted, rank, with_missing
 
 import fabcv
 
@@ -66,7 +66,7 @@ def test_a_redundant_covariate_changes_nothing_and_is_noted():
     plain = fabcv.fit(data, 1, covariates=known)
     padded = fabcv.fit(data, 1, covariates=np.column_stack([np.ones(50), known, 2 * known]))
     assert_allclose(fabcv.reconstruct(padded), fabcv.reconstruct(plain))
-    assert "'covariate_2' repeats others" in str(fabcv.summary(padded))
+    assert findings(padded, "notes")["redundant_covariate"] == {"name": "covariate_2"}
 
 
 def test_a_trend_along_one_side_of_a_map():

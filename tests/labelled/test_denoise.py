@@ -1,6 +1,5 @@
 """Denoising by the law of the noise and by neighbours."""
 
-import re
 from functools import partial
 
 import numpy as np
@@ -10,11 +9,11 @@ import scipy
 import thinning
 import xarray as xr
 from numpy.testing import assert_allclose
-from samples import planted, with_missing
+from samples import findings, planted, with_missing
 
 import fabcv
 from fabcv.cli import main
-from fabcv.labelled.result import denoising_of
+from fabcv.results.schema import denoising_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::fabcv.FitWarning")
 
@@ -110,7 +109,7 @@ def test_correlated_noise_is_not_kept_as_detail(blur):
     fit, how, _ = denoised(truth + 4 * noise / noise.std())
     assert how["correlated"]
     assert not fit["detail"].any()
-    assert "so is their noise" in " ".join(fabcv.summary(fit).notes)
+    assert "neighbours_share_noise" in findings(fit, "notes")
 
 
 @pytest.mark.parametrize(("width", "added"), [(1, 40), (2, 15), (2, 60), (3, 10)])
@@ -156,7 +155,7 @@ def test_tiles_leave_no_seam(monkeypatch):
 def test_whole_numbers_are_not_always_counts(table):
     fit = fabcv.denoise(table)
     assert denoising_of(fit)["noise"] == "gaussian"
-    assert "own signal cannot be told" in " ".join(fabcv.summary(fit).notes)
+    assert "no_detail" in findings(fit, "notes")
 
 
 def test_a_table_of_counts_keeps_each_variables_own_signal():
@@ -218,8 +217,8 @@ def test_real_genes_gain_and_real_arrays_say_that_they_do_not(real_data):
     counts = real.load("hapmap_rnaseq").T
     counts = counts[counts.mean(axis=1) > 1][::20]
     assert thinning.errors(counts, lambda kept: denoised(kept)[2], 0.5, seed=0)[0].mean() < 0.78
-    said = " ".join(fabcv.summary(fabcv.denoise(real.load("agemap_muscle"))).warnings)
-    assert re.search(r"kept 3\d of the 39 possible factors", said)
+    kept = findings(fabcv.denoise(real.load("agemap_muscle")))["little_denoised"]
+    assert 30 <= kept["count"] <= kept["possible"] == 39
     assert denoising_of(fabcv.denoise(real.load("bfi")))["noise"] == "gaussian"
 
 

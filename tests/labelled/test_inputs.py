@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from samples import frame, planted, quietly
+from samples import findings, frame, planted, quietly
 
 import fabcv
 
@@ -44,7 +44,7 @@ def test_the_schema():
 
 def test_a_collapsed_variable_does_not_become_the_first_factor():
     fit = quietly(fabcv.fit, fabcv.example("rock"), 6)
-    assert "collapsed" in fit.attrs["warnings"]
+    assert "heywood" in findings(fit)
     assert fabcv.summary(fit).tables["factors"]["explained"].is_monotonic_decreasing
 
 

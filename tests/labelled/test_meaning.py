@@ -1,18 +1,19 @@
 """The summary says what its number means, and its remedies exist and work."""
 
 import re
-from pathlib import Path
+from inspect import signature
 
 import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
-from samples import planted, quietly, rank, warnings_of
+from samples import findings, planted, quietly, rank, warnings_of
 from surface import shell_flags
 
 import fabcv
-from fabcv._support.remedies import reworded
 from fabcv.cli import main
+from fabcv.explain.remedies import reworded
+from fabcv.explain.wording import WORDING
 
 
 def survey(seed=0):
@@ -22,53 +23,52 @@ def survey(seed=0):
 
 
 def notes_of(data, **options):
-    return " ".join(fabcv.summary(quietly(fabcv.fit, data, **{"reps": 48, **options})).notes)
+    return findings(quietly(fabcv.fit, data, **{"reps": 48, **options}), "notes")
 
 
 def test_predicted_share_is_the_fall_over_the_whole_fall():
     found = fabcv.bcv(fabcv.simulate([2000, 30, 20], 40, 200, noise_dispersion=0), seed=7)
     errors = found["bcv_error"].mean("rep").values
     assert_allclose(found["predicted_share"], (errors[0] - errors) / (errors[0] - errors.min()))
-    said = " ".join(fabcv.summary(found).notes)
-    assert "Main: 1 factor carries 9" in said
-    assert "Useful: 3 factors" in said
-    assert "Detectable" not in said
-    assert "With seed 7" in said
+    said = findings(found, "notes")
+    assert said["main_factors"] == {"count": 1, "share": pytest.approx(found["predicted_share"][1])}
+    assert said["useful_factors"] == {"count": 3}
+    assert "detectable_factors" not in said
+    assert said["support"]["seed"] == "7"
     assert (fabcv.bcv(planted(k=0), reps=24)["predicted_share"] == 0).all()
 
 
 def test_someone_looking_for_traits_is_sent_to_parallel_analysis():
-    assert re.search(r'Detectable: about 4 factors.*`selector="pa"`', notes_of(survey()))
-    assert "Detectable" not in notes_of(survey(), selector="pa")
+    assert notes_of(survey())["detectable_factors"] == {"count": 4}
+    assert "detectable_factors" not in notes_of(survey(), selector="pa")
     assert fabcv.fit(survey(), selector="pa")["n_factors"] == 4
 
 
 def test_the_standardised_rank_is_what_scaling_gives():
     data = fabcv.example("meteorite_like")
-    assert "In standard units the rank is 3" in warnings_of(data, reps=600)
+    assert warnings_of(data, reps=600)["large_units"]["rank"] == 3
     assert rank(data, reps=600, scale=True) == 3
-    assert "much larger scale" not in warnings_of(data, reps=600, scale=True)
+    assert "large_units" not in warnings_of(data, reps=600, scale=True)
 
 
 def test_doubt_counts_the_variables_that_were_never_held_out():
-    described = fabcv.summary(fabcv.bcv(planted(60, 6000), reps=5, k_max=8))
-    assert "Only 5 of the 60 variables were ever held out" in " ".join(described.notes)
-    assert len(described.plausible_ranks) > 1
-    assert "ever held out" not in notes_of(planted(60, 6000))
+    found = fabcv.bcv(planted(60, 6000), reps=5, k_max=8)
+    assert findings(found, "notes")["few_held_out"] == {"count": 5, "total": 60}
+    assert len(fabcv.summary(found).plausible_ranks) > 1
+    assert "few_held_out" not in notes_of(planted(60, 6000))
 
 
 def test_a_factor_that_is_nearly_one_variable(real_data):
     answers = pd.read_csv(real_data / "bfi.csv", index_col=0).iloc[:, :25]
-    assert "nearly a single variable: 'A1'. The communality of 'A1' is 0.91" in warnings_of(
-        answers, k=6
-    )
+    found = warnings_of(answers, k=6)["single_variable_factor"]
+    assert (found["names"], round(found["communality"], 2)) == (["A1"], 0.91)
     assert not warnings_of(answers, k=5)
 
 
 def test_skewed_counts_are_sent_to_logs_in_python_and_in_the_shell(tmp_path, capsys):
     counts = np.random.default_rng(0).poisson(np.exp(2 + planted(30, 90, size=1.2) / 1.2))
-    assert "`numpy.log1p(data)`" in notes_of(counts)
-    assert "log1p" not in notes_of(np.log1p(counts)) + notes_of(survey().round() + 3)
+    assert "skewed_counts" in notes_of(counts)
+    assert "skewed_counts" not in notes_of(np.log1p(counts)) | notes_of(survey().round() + 3)
     np.save(tmp_path / "counts.npy", counts)
     for flags, advised in (([], True), (["--log"], False)):
         main(["fit", str(tmp_path / "counts.npy"), "--json", "--reps", "24", *flags])
@@ -90,13 +90,39 @@ def test_remedies_are_reworded_and_labels_are_not(python, shell, widget):
     assert reworded(python, "widget", ["missing"]) == widget
 
 
-def test_every_remedy_is_a_flag_of_the_shell():
-    flags = {flag for command in shell_flags().values() for flag in command}
-    for path in Path(fabcv.__file__).parent.glob("labelled/d*/*.py"):
-        messages = re.sub(r'(?s)""".*?"""|#[^\n]*', "", path.read_text("utf-8"))
-        for code in re.findall(r"`[^`]+`", messages):
-            first = reworded(code, "shell").split()[0]
-            assert first in flags or first in ("fabcv", "the"), code
+REMEDIES = sorted({code for words in WORDING.values() for code in re.findall(r"`[^`]+`", words)})
+
+
+def test_every_remedy_exists_in_the_shell():
+    assert len(REMEDIES) > 15
+    commands = shell_flags()
+    flags = {flag for command in commands.values() for flag in command}
+    for remedy in REMEDIES:
+        said = reworded(remedy, "shell")
+        flag = re.search(r"--[\w-]+", said)
+        assert flag[0] in flags if flag else said.removeprefix("fabcv ") in commands, remedy
+
+
+def test_every_remedy_exists_in_the_widget():
+    pytest.importorskip("ipywidgets")
+    from fabcv.widgets.setup import READING, Setup
+    from fabcv.widgets.views import _TITLES, Views
+
+    controls = Setup().controls | Views().controls
+    labels = {getattr(control, "description", None) for control in controls.values()}
+    on_screen = {
+        "box": labels,
+        "slider": labels,
+        "view": _TITLES.values(),
+        "task": dict(controls["task"].options),
+    }
+    options = {*signature(fabcv.fit).parameters, *signature(fabcv.associate).parameters}
+    for remedy in REMEDIES:
+        said = reworded(remedy, "widget", READING)
+        if control := re.search(r"the (\w+) '(.+)'", said):
+            assert control[2] in on_screen[control[1]], remedy
+        else:
+            assert re.fullmatch(r"(\w+)\S* in a code cell", said)[1] in options, remedy
 
 
 def test_skipped_ranks_beside_a_plausible_one_are_plausible():

@@ -1,10 +1,8 @@
 """A few blank cells cannot decide the rank."""
 
-import re
-
 import numpy as np
 import pytest
-from samples import frame, planted, quietly, rank, warnings_of, with_missing
+from samples import findings, frame, planted, quietly, rank, warnings_of, with_missing
 
 import fabcv
 
@@ -44,16 +42,14 @@ def test_outliers_are_named(missing):
     table = frame(24, 100)
     table.loc["s7"] *= 30
     table[:] = with_missing(table.values, missing)
-    with pytest.warns(fabcv.FitWarning) as caught:
-        fabcv.bcv(table, reps=24)
-    assert any(re.search(r"One observation lies far out.*'s7'", str(w.message)) for w in caught)
+    assert findings(quietly(fabcv.bcv, table, reps=24))["outliers"]["names"] == ["s7"]
 
 
 def test_rank_0_over_a_plain_factor_is_remarked():
     data = planted(24, 100, size=1)
     data[:, :2] = 1000 * np.random.default_rng(5).normal(size=(100, 2))
-    assert re.search("BCV keeps no factor, yet.*`scale=True`", warnings_of(data))
-    assert "keeps no factor" not in warnings_of(data, scale=True)
+    assert warnings_of(data)["no_factors"]["ratio"] > 1.25
+    assert "no_factors" not in warnings_of(data, scale=True)
     assert not warnings_of(planted(24, 100, k=0))
 
 

@@ -6,7 +6,7 @@ from samples import with_missing
 from statsmodels.multivariate.factor_rotation import rotate_factors
 
 import fabcv
-from fabcv.labelled.views import standardised_loadings
+from fabcv.results.views import standardised_loadings
 
 METHODS = ["varimax", "promax", "oblimin"]
 TRUE_CORRELATION = np.array([[1, 0.5, 0.2], [0.5, 1, 0], [0.2, 0, 1]])

@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 import scipy.signal
 from numpy.testing import assert_allclose
-from samples import frame, planted, quietly, warnings_of, with_missing
+from samples import findings, frame, parts, planted, quietly, warnings_of, with_missing
 
 import fabcv
-from fabcv.labelled.diagnosis import diagnose
+from fabcv.explain.diagnosis import diagnose
 
 
 def test_a_flat_curve_names_the_other_ranks():
@@ -14,7 +14,7 @@ def test_a_flat_curve_names_the_other_ranks():
     assert set(np.flatnonzero(found["k_support"] >= 0.05)) <= set(described.plausible_ranks)
     assert len(described.plausible_ranks) > 1
     assert "also plausible" in str(described)
-    assert "The data is simulated." in described.notes
+    assert "simulated" in findings(found, "notes")
     assert fabcv.summary(fabcv.bcv(planted(), reps=100)).plausible_ranks == [2]
 
 
@@ -56,21 +56,23 @@ def spoiled(kind, shape):
 @pytest.mark.parametrize(
     ("kind", "said"),
     [
-        ("observations", "neighbouring observations"),
-        ("variables", "neighbouring variables"),
-        ("unequal", "very unequal noise"),
-        ("pairs", "the noise is correlated"),
+        ("observations", "correlated_observations"),
+        ("variables", "correlated_variables"),
+        ("unequal", "unequal_observations"),
+        ("pairs", "wide_spectrum"),
     ],
 )
 @pytest.mark.parametrize("missing", [0, 0.1])
 def test_the_diagnostic_names_what_is_wrong(kind, said, missing):
-    assert said in warnings_of(with_missing(spoiled(kind, (100, 300)), missing), k=6)
+    assert said in parts(
+        warnings_of(with_missing(spoiled(kind, (100, 300)), missing), k=6)["misfit"]
+    )
 
 
 def test_and_sees_noisy_observations_that_became_factors():
     data = planted(400, 40)
     data[:3] += 5 * np.random.default_rng(1).normal(size=(3, 400))
-    assert "nearly a factor of its own" in warnings_of(data, k=5)
+    assert parts(warnings_of(data, k=5)["misfit"])["high_leverage"]["name"] in ("0", "1", "2")
 
 
 @pytest.mark.parametrize(

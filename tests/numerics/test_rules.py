@@ -5,7 +5,7 @@ import pytest
 import scipy.stats
 from dyson_equalizer.dyson_equalizer import DysonEqualizer
 from numpy.testing import assert_allclose
-from samples import planted, quietly, warnings_of, with_missing
+from samples import findings, planted, quietly, warnings_of, with_missing
 from screenot import adaptiveHardThresholding
 from statsmodels.multivariate.pca import PCA
 from statsmodels.stats.multivariate import test_cov_spherical as sphericity
@@ -249,37 +249,35 @@ def test_rules_say_what_they_did_about_missing_values():
     assert "with their variables' means" in many["remark"].sel(selector="pa").item()
     assert many["remark"].sel(selector="bcv") == ""
     fit = fabcv.fit(with_missing(planted(), 0.2), selector="kaiser")
-    assert "needs complete data, so it filled" in str(fabcv.summary(fit))
+    assert findings(fit, "notes")["rule_on_incomplete_data"]["name"] == "kaiser"
 
 
 @pytest.mark.parametrize("name", ["er", "gr"])
 def test_er_and_gr_say_when_their_cap_hides_factors(name):
     assert "no more than a tenth" in rule(name, white(20, 300, [60] * 4))["remark"].item()
-    assert "no more than a tenth" in warnings_of(white(20, 300, [60] * 4), selector=name)
+    assert "limit_rule" in warnings_of(white(20, 300, [60] * 4), selector=name)
     assert not rule(name, white(20, 300, [60] * 2))["remark"].item()
 
 
 def test_the_advice_at_a_limit_fits_its_cause():
-    assert "Raise `k_max`" in warnings_of(planted(k=5), selector="ed", k_max=5)
-    assert "allow no more" in warnings_of(planted(8, k=3), selector="ed")
-    assert "allow no more" in warnings_of(planted(8, k=3), selector="ed", k_max=3)
+    assert "limit_k_max" in warnings_of(planted(k=5), selector="ed", k_max=5)
+    assert "limit_shape" in warnings_of(planted(8, k=3), selector="ed")
+    assert "limit_shape" in warnings_of(planted(8, k=3), selector="ed", k_max=3)
     assert "3 is the largest rank" in rule("bcv", planted(k=5), k_max=3, reps=24)["remark"].item()
 
 
 def test_too_few_null_draws_are_warned_of():
-    assert "in about 25% of data sets of pure noise" in warnings_of(
-        planted(), selector="pa", reps=3
-    )
-    assert "null draw" not in warnings_of(planted(), selector="pa", reps=19)
+    assert warnings_of(planted(), selector="pa", reps=3)["few_null_draws"]["level"] == 0.25
+    assert "few_null_draws" not in warnings_of(planted(), selector="pa", reps=19)
 
 
 @pytest.mark.parametrize("missing", [0, 0.05])
 def test_qmle_says_when_it_stops_short(monkeypatch, missing):
     data = with_missing(planted(size=0.5), missing)
-    assert "converged" not in warnings_of(data, k=2, estimator="qmle")
+    assert "qmle_not_converged" not in warnings_of(data, k=2, estimator="qmle")
     monkeypatch.setitem(maximise_likelihood.__kwdefaults__, "most_iterations", 2)
     monkeypatch.setattr("fabcv.numerics.factors.qmle.MOST_ITERATIONS", 2)
-    assert "QMLE had not converged" in warnings_of(data, k=2, estimator="qmle")
+    assert "qmle_not_converged" in warnings_of(data, k=2, estimator="qmle")
 
 
 @pytest.mark.parametrize("how", [{}, {"steps": 1}, {"estimator": "svd"}, {"estimator": "qmle"}])

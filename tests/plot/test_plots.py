@@ -7,7 +7,7 @@ from samples import frame, planted, quietly, with_missing
 
 import fabcv
 from fabcv import plot
-from fabcv.labelled.kinds import KINDS
+from fabcv.explain.kinds import KINDS
 from fabcv.plot.render import png_of
 from fabcv.report.document import Context
 from fabcv.report.files import write_files

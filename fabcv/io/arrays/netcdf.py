@@ -14,7 +14,7 @@ from fabcv.io.arrays.selection import as_asked, choose_array
 from fabcv.io.limits import check_array_bytes
 from fabcv.io.reading import Reading
 from fabcv.io.store import load
-from fabcv.labelled.matrix import in_input_layout
+from fabcv.labelled.input.matrix import in_input_layout
 
 # What netCDF leaves in cells that were never written. Bytes have none.
 _DEFAULT_FILLS = {

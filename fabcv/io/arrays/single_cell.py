@@ -21,7 +21,7 @@ from fabcv.io.arrays.selection import as_asked
 from fabcv.io.limits import check_array_bytes
 from fabcv.io.reading import Reading
 from fabcv.io.tables.delimited import read_delimited
-from fabcv.labelled.sources import annotated
+from fabcv.labelled.input.sources import annotated
 
 
 def _beside(path: Path, *names: str) -> list[str]:

@@ -18,7 +18,7 @@ from fabcv.io.arrays.selection import as_asked, without_codes
 from fabcv.io.limits import check_array_bytes
 from fabcv.io.numbers import MissingWords
 from fabcv.io.reading import Reading, choose_names
-from fabcv.labelled.labels import unique_names
+from fabcv.labelled.input.labels import unique_names
 
 _DIMENSIONS = {"Y": "y", "X": "x", "Z": "z", "T": "time"}
 

@@ -9,13 +9,14 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from fabcv._support.wording import counted, listing
+from fabcv._support.wording import listing
 from fabcv.errors import InputError
+from fabcv.explain.findings import finding, first_of
 from fabcv.io.cells import TEXT, Text
 from fabcv.io.reading import Reading, left_out
 from fabcv.io.tables import roles
 from fabcv.io.tables.parser import Parser
-from fabcv.labelled.labels import unique_names
+from fabcv.labelled.input.labels import unique_names
 from fabcv.numerics.arrays import Floats, Ints
 
 Columns = dict[str, NDArray[Any]]
@@ -104,12 +105,7 @@ def _if_long(others: Columns, variables: list[str]) -> list[str]:
     for first, second in itertools.combinations(list(others)[:6] if len(variables) < 3 else (), 2):
         pairs = pd.MultiIndex.from_arrays([others[first].tolist(), others[second].tolist()])
         if pairs.is_unique and min(pairs.levshape) > 2 and len(pairs) > 2 * max(pairs.levshape):
-            return [
-                f"The table is long: a row for each {first!r} and {second!r}. Make it wide first, "
-                "in "
-                f"pandas with table.pivot(index={first!r}, columns={second!r}, "
-                f"values={variables[-1]!r})."
-            ]
+            return [finding("long_table", rows=first, columns=second, values=variables[-1])]
     return []
 
 
@@ -156,12 +152,7 @@ def assemble(
     if long := _if_long(others, list(variables)):
         reading.warnings += long
     elif reading.columns is None and len(texts) > max(len(variables), 2):
-        reading.warnings.append(
-            f"Most columns are text, and were left out: {listing(texts)}. Only "
-            f"{counted(len(variables), 'variable')} "
-            "remained. If they are answers, give their numbers in `codes`. If not, say so with "
-            "`drop`."
-        )
+        reading.warnings.append(finding("mostly_text", names=first_of(texts), kept=len(variables)))
     coordinates: dict[str, Any] = {"variable": np.array(list(variables), dtype=object)}
     if label := _row_labels(others, ids + numbered, reading):
         coordinates["observation"] = _labels(others.pop(label), label in numbered)

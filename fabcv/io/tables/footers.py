@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from fabcv.explain.findings import finding
 from fabcv.io.cells import Cells
 from fabcv.io.numbers import is_number, value_of
 from fabcv.io.reading import Reading
@@ -81,7 +82,6 @@ def footer_rows(body: Cells, usual: int, top: Top, reading: Reading) -> list[int
         label = next(filter(None, cells))
         # A short label can well be a name, such as South Dakota's.
         (reading.notes if len(label) < 4 else reading.warnings).append(
-            f"Row {line} is labelled {label!r}, but does not summarise the rows above, so it was "
-            f"read as data. If it is not data, use `skip_rows=[{line}]`."
+            finding("false_footer", row=line, label=label)
         )
     return found

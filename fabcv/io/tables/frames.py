@@ -15,7 +15,7 @@ from fabcv.io.cells import TEXT
 from fabcv.io.limits import check_table_cells
 from fabcv.io.reading import Reading
 from fabcv.io.tables.columns import assemble
-from fabcv.labelled.sources import with_ordered_coded
+from fabcv.labelled.input.sources import with_ordered_coded
 
 
 def _array(column: pd.Series) -> NDArray[Any]:

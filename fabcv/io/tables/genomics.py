@@ -15,8 +15,8 @@ from fabcv.io.reading import Reading
 from fabcv.io.tables.columns import assemble
 from fabcv.io.tables.delimited import read_delimited
 from fabcv.io.tables.samples import typed
-from fabcv.labelled.labels import TRANSPOSED, unique_names
-from fabcv.labelled.matrix import rename_all
+from fabcv.labelled.input.labels import TRANSPOSED, unique_names
+from fabcv.labelled.input.matrix import rename_all
 
 Annotation = list[tuple[str, list[str]]]  # names, each with a cell for every sample
 

@@ -1,6 +1,5 @@
 """A sample sheet: a file with a row for each observation, matched to the data by label."""
 
-import json
 from collections.abc import Iterable
 from pathlib import Path
 
@@ -11,11 +10,12 @@ import xarray as xr
 from fabcv._support import validation
 from fabcv._support.wording import counted, listing
 from fabcv.errors import InputError
+from fabcv.explain.findings import as_attributes, stored
 from fabcv.io.numbers import MissingWords, value_of
 from fabcv.io.tables.delimited import read_delimited
 from fabcv.io.tables.workbook import read_workbook
-from fabcv.labelled.labels import READING_NOTES, TRANSPOSED, texts, unique_names
-from fabcv.labelled.matrix import rename_all
+from fabcv.labelled.input.labels import READING, TRANSPOSED, unique_names
+from fabcv.labelled.input.matrix import rename_all
 
 
 def _table(path: Path) -> pd.DataFrame:
@@ -88,7 +88,7 @@ def with_samples(
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     notes = [
-        *texts(data.attrs, READING_NOTES),
+        *stored(data.attrs, "notes", READING),
         f"The sample sheet matched the file's {'rows' if dim == dims[0] else 'columns'}.",
     ]
     if len(sheet) > len(rows):
@@ -96,4 +96,5 @@ def with_samples(
     data = data.assign_coords({name: (dim, values) for name, values in columns.items()})
     other = next(one for one in dims if one != dim)
     data = rename_all(data, {dim: "observation", other: "variable"})
-    return data.assign_attrs({READING_NOTES: json.dumps(notes)})
+    warnings = stored(data.attrs, "warnings", READING)
+    return data.assign_attrs(as_attributes(notes, warnings, READING))

@@ -1,28 +1,21 @@
 """Rotations of loadings A (variable, factor). Each returns M, and the rotated loadings are A M."""
 
-import warnings
 from collections.abc import Callable
 from typing import Literal
 
 import numpy as np
 import scipy
 
-from fabcv.errors import FitWarning
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, row_squares
 
 _MOST_ITERATIONS = 5000
 PROMAX_POWER = 4
+# Is told the name of a method that did not converge.
+Unconverged = Callable[[str], object]
 
 
-def _did_not_converge(method: str) -> None:
-    message = (
-        f"The {method} rotation did not converge. The signal is unaffected; try fewer factors."
-    )
-    warnings.warn(message, FitWarning, stacklevel=4)
-
-
-def varimax(loadings: Floats) -> Floats:
+def varimax(loadings: Floats, unconverged: Unconverged = lambda _: None) -> Floats:
     """Kaiser (1958), on rows of unit length. Each pair of factors is turned by its best angle."""
     lengths = np.sqrt(row_squares(loadings))
     factors = (loadings[lengths > 0] / lengths[lengths > 0, None]).T.copy()
@@ -40,7 +33,7 @@ def varimax(loadings: Floats) -> Floats:
         if largest < 1e-9:
             break
     else:
-        _did_not_converge("varimax")
+        unconverged("varimax")
     return turn.T
 
 
@@ -49,15 +42,15 @@ def _to_unit_variance(matrix: Floats) -> Floats:
     return matrix * np.sqrt(row_squares(np.linalg.inv(matrix)))
 
 
-def promax(loadings: Floats) -> Floats:
+def promax(loadings: Floats, unconverged: Unconverged = lambda _: None) -> Floats:
     """Hendrickson and White (1964): least squares from varimax toward its fourth power."""
-    turn = varimax(loadings)
+    turn = varimax(loadings, unconverged)
     simple = loadings @ turn
     target = np.sign(simple) * np.abs(simple) ** PROMAX_POWER
     return _to_unit_variance(turn @ linalg.pinv(simple) @ (target / np.abs(target).max(axis=0)))
 
 
-def oblimin(loadings: Floats) -> Floats:
+def oblimin(loadings: Floats, unconverged: Unconverged = lambda _: None) -> Floats:
     """Direct quartimin (Jennrich and Sampson, 1966), which is oblimin with γ = 0, from varimax."""
     count = loadings.shape[1]
     loadings = loadings / np.sum(row_squares(loadings) ** 2) ** 0.25
@@ -75,15 +68,15 @@ def oblimin(loadings: Floats) -> Floats:
         return float((pattern**2 * others).sum() / 4), (slope / lengths).ravel()
 
     stopping = {"maxiter": _MOST_ITERATIONS, "ftol": 1e-16, "gtol": 1e-11}
-    start = varimax(loadings).T.ravel()
+    start = varimax(loadings, unconverged).T.ravel()
     found = scipy.optimize.minimize(criterion, start, jac=True, method="L-BFGS-B", options=stopping)
     if np.abs(found.jac).max() > 1e-6:
-        _did_not_converge("oblimin")
+        unconverged("oblimin")
     return _to_unit_variance(np.linalg.inv(found.x.reshape(count, count)))
 
 
 RotationName = Literal["varimax", "promax", "oblimin"]
-ROTATIONS: dict[str, Callable[[Floats], Floats]] = {
+ROTATIONS: dict[str, Callable[[Floats, Unconverged], Floats]] = {
     "varimax": varimax,
     "promax": promax,
     "oblimin": oblimin,

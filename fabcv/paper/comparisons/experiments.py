@@ -16,7 +16,7 @@ import xarray as xr
 
 from fabcv._support import validation
 from fabcv._support.provenance import provenance
-from fabcv.labelled.scenarios import SCENARIOS
+from fabcv.labelled.simulate import SCENARIOS
 from fabcv.numerics.rank.rules.table import SELECTORS, SelectorName
 from fabcv.paper import scales
 from fabcv.paper.comparisons import methods

@@ -10,7 +10,7 @@ import numpy as np
 import fabcv
 from fabcv._support.extras import import_extra
 from fabcv.errors import FitWarning
-from fabcv.labelled.diagnosis import diagnose
+from fabcv.explain.diagnosis import diagnose
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.data.complete import CompleteMatrix
 from fabcv.numerics.parallel import workers

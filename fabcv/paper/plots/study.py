@@ -6,7 +6,7 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from fabcv._support.docstrings import shared_docs
-from fabcv.labelled.scenarios import SCENARIOS
+from fabcv.labelled.simulate import SCENARIOS
 from fabcv.plot import style
 from fabcv.study.runner import PAPER_SELECTORS
 from fabcv.study.tables import survival_panels

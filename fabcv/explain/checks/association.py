@@ -1,0 +1,44 @@
+"""Doubts about adjusted tests."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fabcv.errors import InputError
+from fabcv.explain.findings import finding
+from fabcv.numerics.confounding.testing import Tests
+
+if TYPE_CHECKING:
+    from fabcv.labelled.problem import Problem
+
+_WHOLLY, _MOSTLY = 0.99, 0.8
+_TOO_WIDE, _TOO_MANY = 1.3, 0.1
+
+
+def about_confounding(explained: float) -> list[str]:
+    """`explained` is the share of the primary variable that the hidden factors explain."""
+    if explained > _WHOLLY:
+        raise InputError(
+            f"The hidden factors explain {min(explained, 0.999):.1%} of the primary variable, so "
+            "its effect cannot be told from theirs. Either it is confounded with a batch, or it "
+            "moves most variables together. If you know that it is the second, use "
+            '`method="none"`.'
+        )
+    return [] if explained < _MOSTLY else [finding("mostly_confounded", share=explained)]
+
+
+def about_tests(tests: Tests, problem: Problem, *, has_controls: bool) -> list[str]:
+    warnings, p_values = list[str](), tests.p_value[-1]
+    if (untested := np.isnan(p_values)).any():
+        warnings.append(finding("untested", count=untested.sum(), names=problem.names(untested)))
+    tested = p_values[~untested]
+    if problem.settings.k == 0 or len(tested) < 100:
+        return warnings
+    chance = 1 / np.sqrt(len(tested))
+    # Many real effects either show as such, or widen what is taken for the null.
+    excess = np.mean(tested < 0.05) - 0.05 - 0.6 * chance
+    if excess > _TOO_MANY or tests.widths.max() > _TOO_WIDE * (1 + 2 * chance):
+        warnings.append(finding("many_respond", has_controls=has_controls))
+    return warnings

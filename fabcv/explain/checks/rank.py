@@ -1,0 +1,111 @@
+"""Doubts about the chosen rank."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fabcv.explain.findings import finding
+from fabcv.explain.wording import LIMITS
+from fabcv.numerics.factors.estimate import Estimate
+from fabcv.numerics.factors.table import ESTIMATORS
+from fabcv.numerics.noise.whitening import identifiable_rank
+from fabcv.numerics.rank.bcv.curve import Curve
+from fabcv.numerics.rank.bcv.search import CrossValidation
+from fabcv.numerics.rank.rules.choice import Limit
+from fabcv.numerics.rank.rules.table import SELECTORS
+
+if TYPE_CHECKING:
+    from fabcv.labelled.problem import Problem
+
+# Held-out error, or noise variance, below this share of the total is taken for no noise at all.
+EXACT = 1e-18
+FEWEST_NULL_DRAWS = 19
+_MOST_NAMED = 5
+_PLAINLY = 1.25  # the first eigenvalue over the largest that noise would give
+
+
+def limit_remark(limit: Limit | None) -> str:
+    if limit is None:
+        return ""
+    return f"{limit.rank} is the largest rank that it could try: {LIMITS[limit.cause][0]}"
+
+
+def at_limit(limit: Limit | None) -> list[str]:
+    return [] if limit is None else [finding(f"limit_{limit.cause}", rank=limit.rank)]
+
+
+def bcv_limit(found: CrossValidation, problem: Problem) -> Limit | None:
+    """What stopped the search, if the choice is its last rank."""
+    curve, last = found.curve, found.curve.ranks[-1]
+    if found.rank < last or curve.mean[-1] < EXACT * curve.mean[0]:
+        return None
+    if last >= found.largest_possible:
+        return Limit(found.rank, "shape")
+    return Limit(found.rank, "k_max" if last == problem.settings.k_max else "guard")
+
+
+def about_own_rank(estimate: Estimate, problem: Problem) -> list[str]:
+    rank = len(estimate.values)
+    if np.median(estimate.variance / problem.prepared.variance) < EXACT:
+        return []
+    if rank >= identifiable_rank(*problem.prepared.shape):
+        return at_limit(Limit(rank, "shape"))
+    return at_limit(Limit(rank, "k_max") if rank == problem.settings.k_max else None)
+
+
+def few_null_draws(names: Iterable[str], problem: Problem) -> list[str]:
+    draws, drawing = problem.settings.reps, [name for name in names if SELECTORS[name].draws]
+    if not drawing or draws is None or draws >= FEWEST_NULL_DRAWS:
+        return []
+    level, enough = 1 / (draws + 1), FEWEST_NULL_DRAWS
+    return [finding("few_null_draws", draws=draws, rules=drawing, level=level, enough=enough)]
+
+
+def no_factors(first_over_noise: float, problem: Problem) -> list[str]:
+    """For when BCV keeps none."""
+    if first_over_noise < _PLAINLY:
+        return []
+    settings = problem.settings
+    return [finding("no_factors", ratio=first_over_noise, scale=settings.scale, mix=settings.mix)]
+
+
+def _standardised_rank(found: CrossValidation, problem: Problem) -> int:
+    """ESA follows any change of units, so the same errors give the curve in standard units."""
+    tried, variance = found.curve.ranks, problem.prepared.variance
+    errors = np.full(found.errors.shape, np.nan)
+    for row, by_variable in zip(errors, found.by_variable, strict=True):
+        if (scored := np.flatnonzero(~np.isnan(by_variable[0]))).size:
+            row[tried] = (by_variable[np.ix_(tried, scored)] / variance[scored]).mean(axis=1)
+    return Curve.of(errors, found.curve.held_in).rank
+
+
+def units(found: CrossValidation, problem: Problem) -> list[str]:
+    """Whether a few variables on a much larger scale than the rest carry most of the error."""
+    if problem.settings.scale or found.curve.mean.min() < EXACT * found.curve.mean[0]:
+        return []
+    variance, table = problem.prepared.variance, found.by_variable[:, found.rank]
+    large = np.flatnonzero(variance > 25 * np.median(variance))
+    if not large.size:
+        return []
+    scored = ~np.isnan(table)
+    totals, counts = table.sum(axis=0, where=scored), scored.sum(axis=0)
+    seen = counts > 0
+    relative = totals / np.maximum(counts, 1) / variance
+    error = variance * np.where(seen, relative, np.median(relative[seen]))
+    large = large[np.argsort(-error[large])][: max(_MOST_NAMED, len(error) // 10)]
+    shares = np.cumsum(error[large]) / error.sum()
+    if shares[-1] < 2 / 3:
+        return []
+    count = int(np.searchsorted(shares, min(0.99, shares[-1]))) + 1
+    unit_free = ESTIMATORS[problem.settings.estimator].unit_free
+    rank = _standardised_rank(found, problem) if unit_free else None
+    return [
+        finding(
+            "large_units", share=shares[count - 1], count=count, total=len(error),
+            names=problem.names(large[:count]), unit_free=unit_free, rank=rank,
+            or_more=rank == found.curve.ranks[-1] < found.largest_possible,
+        )
+    ]  # fmt: skip

@@ -1,0 +1,137 @@
+"""The table of result kinds. `summary`, the report, `--json` and the plots all read it."""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass
+from typing import Any
+
+import xarray as xr
+
+from fabcv.errors import InputError
+from fabcv.explain.summaries.association import describe_association, discoveries
+from fabcv.explain.summaries.comparison import describe_comparison, ranks_by_rule
+from fabcv.explain.summaries.fit import describe_covariance_fit, describe_fit
+from fabcv.explain.summaries.rank import describe_rank, rank_and_plausible
+from fabcv.explain.summary import Summary
+from fabcv.results.grid import flat
+
+
+@dataclass(frozen=True)
+class Kind:
+    made_by: tuple[str, ...]
+    core: str  # the variable without which a result of this kind is of no use
+    describe: Callable[[xr.Dataset], Summary]
+    answer: Callable[[xr.Dataset, Summary], dict[str, Any]]  # what `--json` leads with
+    plots: tuple[str, ...]  # of `fabcv.plot`, in the report's order
+    files: tuple[str, ...]  # what the shell writes
+
+
+# The keys are the values of the attribute `fabcv_kind`, which saved files hold.
+KINDS = {
+    "fit": Kind(
+        made_by=("fabcv.fit", "fabcv.denoise"),
+        core="loadings",
+        describe=describe_fit,
+        answer=rank_and_plausible,
+        plots=(
+            "denoising",
+            "bcv_curve",
+            "scree",
+            "loadings",
+            "diagram",
+            "scores",
+            "noise_variance",
+            "residuals",
+        ),
+        files=(
+            "fit.nc",
+            "loadings.csv",
+            "standardised_loadings.csv",
+            "scores.csv",
+            "noise_variance.csv",
+            "report.html",
+        ),
+    ),
+    "covariance fit": Kind(
+        made_by=(),
+        core="loadings",
+        describe=describe_covariance_fit,
+        answer=rank_and_plausible,
+        plots=("bcv_curve", "scree", "loadings", "diagram", "noise_variance"),
+        files=(
+            "fit.nc",
+            "loadings.csv",
+            "standardised_loadings.csv",
+            "noise_variance.csv",
+            "report.html",
+        ),
+    ),
+    "bcv": Kind(
+        made_by=("fabcv.bcv",),
+        core="bcv_error",
+        describe=describe_rank,
+        answer=rank_and_plausible,
+        plots=("bcv_curve",),
+        files=(),
+    ),
+    "association": Kind(
+        made_by=("fabcv.associate",),
+        core="p_value",
+        describe=describe_association,
+        answer=discoveries,
+        plots=("volcano", "p_values", "bcv_curve"),
+        files=("tests.nc", "tests.csv", "scores.csv", "report.html"),
+    ),
+    "comparison": Kind(
+        made_by=("fabcv.compare",),
+        core="n_factors",
+        describe=describe_comparison,
+        answer=ranks_by_rule,
+        plots=("comparison",),
+        files=("comparison.nc", "ranks.csv", "report.html"),
+    ),
+}
+# Plots of a part that only some results of a kind hold: its variable, and what gives it.
+_OPTIONAL = {
+    "denoising": ("detail", "fabcv.denoise"),
+    "bcv_curve": ("bcv_error", "fabcv.bcv, or of fabcv.fit with BCV choosing the rank"),
+}
+
+
+def kind_of(result: Any, among: Iterable[str] = KINDS) -> Kind:
+    """The result's kind, or an error if it is not one of these."""
+    wanted = {name: KINDS[name] for name in among}
+    kind = (
+        wanted.get(result.attrs.get("fabcv_kind", "")) if isinstance(result, xr.Dataset) else None
+    )
+    if (
+        kind is None
+        and "fit" in wanted
+        and getattr(result, "attrs", {}).get("fabcv_kind") == "covariance fit"
+    ):
+        raise InputError(
+            "A fit from a covariance matrix has no observations, so it has no scores, signal or "
+            "residuals. Fit the data itself for those."
+        )
+    if kind is None or kind.core not in result:
+        *others, last = (maker for one in wanted.values() for maker in one.made_by)
+        makers = f"{', '.join(others)} or {last}" if others else last
+        raise InputError(f"This needs the result of {makers}.")
+    return kind
+
+
+def as_fit(result: Any) -> xr.Dataset:
+    kind_of(result, ["fit"])
+    return flat(result)
+
+
+def plots_of(result: xr.Dataset) -> list[str]:
+    plots = kind_of(result).plots
+    return [name for name in plots if name not in _OPTIONAL or _OPTIONAL[name][0] in result]
+
+
+def for_plot(name: str, result: Any) -> xr.Dataset:
+    """The result, if this plot can draw it."""
+    kind_of(result, [kind for kind in KINDS if name in KINDS[kind].plots])
+    if name not in plots_of(result):
+        raise InputError(f"This needs the result of {_OPTIONAL[name][1]}.")
+    return flat(result)

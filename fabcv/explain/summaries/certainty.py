@@ -1,0 +1,77 @@
+"""Which other ranks BCV might as well have chosen."""
+
+import itertools
+import math
+
+import numpy as np
+import xarray as xr
+
+from fabcv.explain.findings import finding
+from fabcv.numerics.arrays import Ints
+from fabcv.numerics.rank.bcv.curve import Curve
+from fabcv.numerics.rank.bcv.partitions import cycle_length
+from fabcv.numerics.seeds import Stream, generator
+from fabcv.results.schema import curve_of, held_in_of, observation_sizes
+
+PLAUSIBLE_SUPPORT = 0.05
+# Ranks whose held-out error is within this share of the least are as good in practice.
+FLAT_WITHIN = 0.002
+_TAIL = 0.02  # of another run's choices, left out at each end
+
+
+def _flat(curve: Curve) -> Ints:
+    least = curve.mean.min()
+    # Flat is measured against the gain from fitting too, which is tiny when factors are weak.
+    margin = min(FLAT_WITHIN * least, 0.02 * (curve.mean[0] - least))
+    return np.union1d(curve.ranks[curve.mean <= least + margin], curve.plateau)
+
+
+def _another_run(result: xr.Dataset, curve: Curve, scored_share: float) -> Ints:
+    """What another seed could choose.
+
+    Two runs differ as much as one run of half the repeats differs from the truth. Where only a
+    share of the variables was scored, the repeats are worth only that share.
+    """
+    shape = int(result.sizes["variable"]), math.prod(observation_sizes(result).values())
+    cycle = cycle_length(shape, held_in_of(result), observations_too=curve.held_in is not None)
+    rng = generator(int(result.attrs["seed"]), Stream.RESAMPLING)
+    picks = curve.support(cycle, rng, scored_share / 2)
+    below = picks.cumsum()
+    return np.flatnonzero((picks > 0) & (below > _TAIL) & (below - picks < 1 - _TAIL))
+
+
+def _in_runs(ranks: list[int]) -> str:
+    runs = np.split(ranks, np.flatnonzero(np.diff(ranks) > 1) + 1)
+    return ", ".join(
+        f"{run[0]} to {run[-1]}" if len(run) > 2 else ", ".join(map(str, run)) for run in runs
+    )
+
+
+def certainty(result: xr.Dataset) -> tuple[list[int], list[str]]:
+    """The plausible ranks, and notes that say so."""
+    rank, support, curve = int(result["n_factors"]), result["k_support"].values, curve_of(result)
+    held_in = result["held_in_variables"].values
+    unscored = int((np.bincount(held_in.ravel()) == len(held_in)).sum())
+    scored = max(int(result["bcv_error_by_variable"].isel(k=0).notnull().any("rep").sum()), 1)
+    found = {
+        rank, *_flat(curve), *np.flatnonzero(support >= PLAUSIBLE_SUPPORT),
+        *_another_run(result, curve, scored / (scored + unscored)),
+    }  # fmt: skip
+    # A coarse search skips ranks, and has not ruled out those beside a plausible one.
+    for low, high in itertools.pairwise(curve.ranks):
+        if low in found or high in found:
+            found.update(range(low + 1, high))
+    plausible = sorted(map(int, found))
+    seed, repeats = result.attrs["seed"], result.sizes["rep"]
+    notes: list[str] = [
+        finding("support", seed=seed, share=support[rank], repeats=repeats, rank=rank)
+    ]
+    if others := [k for k in plausible if k != rank]:
+        notes.append(finding("also_plausible", ranks=_in_runs(others)))
+    if curve.least > rank:
+        notes.append(finding("plateau", least=curve.least, rank=rank))
+    if rank < curve.ranks[-1] <= plausible[-1]:
+        notes.append(finding("ended_flat"))
+    if unscored > 0.05 * scored:
+        notes.append(finding("few_held_out", count=scored, total=scored + unscored))
+    return plausible, notes

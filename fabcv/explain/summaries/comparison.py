@@ -1,0 +1,79 @@
+"""The ranks that several rules chose."""
+
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fabcv._support.wording import counted
+from fabcv.explain.findings import finding, stored
+from fabcv.explain.summaries.reading import how_read
+from fabcv.explain.summary import Summary
+from fabcv.numerics.rank.rules.table import SELECTORS
+
+_UNEQUAL = 3.0
+
+
+def _advice(trusted: pd.DataFrame) -> str:
+    def answer(kind: str, best: str) -> str | None:
+        ranks = trusted["n_factors"][trusted["counts"] == kind]
+        if best in ranks:
+            return f"{ranks[best]:.0f} ({best})"
+        return (
+            f"{ranks.quantile(0.5, 'lower'):.0f} (the middle of the {kind} counts)"
+            if len(ranks)
+            else None
+        )
+
+    aims = {
+        "to recover the signal": answer("useful", "bcv"),
+        "to look for traits": answer("detectable", "pa"),
+    }
+    given = [f"{rank} {aim}" for aim, rank in aims.items() if rank]
+    return (
+        f"Keep {', or '.join(given)}."
+        if given
+        else "Add the rule bcv to see how many help to recover the signal."
+    )
+
+
+def describe_comparison(result: xr.Dataset) -> Summary:
+    columns = {name: result[name].values for name in ("n_factors", "counts", "remark")}
+    names = result["selector"].values
+    table = pd.DataFrame({"rule": [SELECTORS[name].title for name in names], **columns}, names)
+    spread = float(result.attrs.get("noise_spread", 1))
+    white = np.array([SELECTORS[name].white for name in names]) & (spread > _UNEQUAL)
+    answered = table["n_factors"].notna()
+    trusted = table[answered & ~white]
+    ranks = (trusted if len(trusted) else table[answered])["n_factors"].astype(int)
+    which = " not set apart" * bool(len(ranks) < answered.sum())
+    if ranks.empty:
+        headline = "None of these rules applies to this data."
+    elif ranks.min() == ranks.max():
+        headline = f"Every rule{which} chooses {counted(ranks.min(), 'factor')}."
+    else:
+        headline = f"The rules{which} choose from {ranks.min()} to {ranks.max()} factors."
+    reading, warnings = how_read(result), stored(result.attrs, "warnings")
+    notes = [*reading, finding("rules_grouped"), finding("seed", seed=result.attrs["seed"])]
+    if (white & answered).any():
+        notes.append(finding("rules_set_apart", ratio=spread))
+    groups = {
+        kind: trusted[trusted["counts"] == kind] for kind in ("useful", "detectable", "strong")
+    }
+    groups |= {"set_apart": table[answered & white], "not_applicable": table[~answered]}
+    shown = {
+        name: _trimmed(part).drop(columns="counts") for name, part in groups.items() if len(part)
+    }
+    tables = {"selectors": _trimmed(table), **shown}
+    return Summary(headline, notes, warnings, tables, advice=_advice(trusted), reading=reading)
+
+
+def _trimmed(table: pd.DataFrame) -> pd.DataFrame:
+    return table if table["remark"].any() else table.drop(columns="remark")
+
+
+def ranks_by_rule(result: xr.Dataset, described: Summary) -> dict[str, Any]:
+    ranks = result["n_factors"].to_series().items()
+    return {"n_factors": {name: None if math.isnan(k) else int(k) for name, k in ranks}}

@@ -1,0 +1,86 @@
+"""A fit: its estimator, its residuals and its tables."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from fabcv._support.wording import counted
+from fabcv.explain.diagnosis import diagnose
+from fabcv.explain.findings import finding, first_of
+from fabcv.explain.summaries.rank import describe_rank
+from fabcv.explain.summary import Summary
+from fabcv.numerics.factors.table import ESTIMATORS
+from fabcv.results.schema import denoising_of, has_detail, settings_of
+from fabcv.results.views import (
+    explained_shares,
+    factor_correlation,
+    model_deviation,
+    standardised_loadings,
+)
+
+
+def fit_tables(fit: xr.Dataset) -> dict[str, pd.DataFrame]:
+    names = [f"F{label}" for label in fit["factor"].values]
+    standardised, correlation = standardised_loadings(fit), factor_correlation(fit)
+    noise = fit["noise_variance"].values
+    variables = pd.DataFrame(standardised, fit.get_index("variable"), names)
+    variables = variables.assign(communality=1 - noise / model_deviation(fit) ** 2)
+    tables = {}
+    if names:
+        shares = explained_shares(standardised, correlation)
+        tables["factors"] = pd.DataFrame(
+            {"explained": shares, "cumulative": shares.cumsum()}, names
+        )
+    tables["variables"] = variables.assign(noise_variance=noise)
+    if not np.allclose(correlation, np.eye(len(names)), atol=1e-8):
+        tables["factor_correlation"] = pd.DataFrame(correlation, names, names)
+    return tables
+
+
+def _describe_factors(fit: xr.Dataset) -> Summary:
+    described, settings = describe_rank(fit), settings_of(fit)
+    estimator, rotation = ESTIMATORS[settings["estimator"]].title, settings.get("rotation")
+    described.notes.append(finding("estimated_by", estimator=estimator, rotation=rotation))
+    described.tables = fit_tables(fit)
+    return described
+
+
+def describe_covariance_fit(fit: xr.Dataset) -> Summary:
+    described = _describe_factors(fit)
+    described.notes.append(finding("no_scores"))
+    return described
+
+
+def _denoising_notes(fit: xr.Dataset) -> list[str]:
+    how = denoising_of(fit)
+    law = finding(how["noise"], gain=how["gain"], offset=how["offset"])
+    notes: list[str] = [finding("noise_law", law=law, neighbours=first_of(how["neighbours"]))]
+    if how["correlated"]:
+        notes.append(finding("neighbours_share_noise"))
+    if how["removed"] is not None:
+        notes.append(finding("noise_removed", share=how["removed"]))
+    if not has_detail(fit):
+        notes.append(finding("no_detail"))
+    return notes
+
+
+def describe_fit(fit: xr.Dataset) -> Summary:
+    described, settings = _describe_factors(fit), settings_of(fit)
+    if fit["data"].dtype.kind == "f" and (missing := int(fit["data"].isnull().sum())):
+        share = missing / fit["data"].size
+        described.notes.append(finding("missing_values", count=missing, share=share))
+    if denoising_of(fit):
+        described.notes[:0] = _denoising_notes(fit)
+    if has_detail(fit):  # the factors' residuals then hold signal, and are no test of the model
+        common = counted(fit.sizes["factor"], "common factor")
+        described.headline = f"Denoised: {common}, and each variable's own detail."
+        return described
+    diagnosis = diagnose(fit)
+    if diagnosis is None:
+        described.notes.append(finding("exact_fit"))
+    elif parts := diagnosis.findings():
+        shrunk = settings["estimator"] == "shrink"
+        described.warnings.append(finding("misfit", parts=parts, shrunk=shrunk))
+    else:
+        described.notes.append(finding("plain_noise"))
+    return described

@@ -1,0 +1,36 @@
+"""How the data behind a result was read and prepared."""
+
+import json
+
+import numpy as np
+import xarray as xr
+
+from fabcv.explain.findings import finding, first_of, stored
+from fabcv.results.schema import settings_of
+
+
+def how_read(result: xr.Dataset) -> list[str]:
+    layout, settings = json.loads(result.attrs["layout"]), settings_of(result)
+    sizes, own = layout["sizes"], layout["names"]
+    others = [dim for dim in sizes if dim != "variable"]
+    shape = " × ".join(f"{sizes[dim]:,} in {own.get(dim, dim)!r}" for dim in others)
+    if layout["dataset"]:
+        where = "the data variables", shape
+    elif {own.get(dim, dim) for dim in sizes} == {"variable", "observation"}:
+        where = ("rows", "columns") if layout["dims"][0] == "variable" else ("columns", "rows")
+    elif "grid" in layout:
+        where = (
+            f"the cells of {' × '.join(repr(own.get(dim, dim)) for dim in layout['grid']['dims'])}",
+            shape,
+        )
+    else:
+        where = f"along {own.get('variable', 'variable')!r}", shape
+    count = int(np.prod([sizes[dim] for dim in others]))
+    scale = settings["scale"] and "primary" not in settings  # tests scale for the rank alone
+    shape_read = finding(
+        "read_as", variables=sizes["variable"], variables_in=where[0], observations=count,
+        observations_in=where[1], center=settings["center"],
+        scale=scale, covariates=first_of(settings["covariates"] or ()),
+    )  # fmt: skip
+    simulated = [finding("simulated")] if "simulated" in result.attrs else []
+    return [shape_read, *simulated, *stored(result.attrs, "notes")]

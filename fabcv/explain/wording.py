@@ -1,0 +1,254 @@
+"""The words of every finding, by its code.
+
+Each is a format string over the finding's fields, with three additions:
+
+    {count:#factor}     "1 factor", or "2 factors"
+    {count:1?is|are}    the first if the field is 1, and else the second
+    {flag:?yes|no}      the first if the field is true, and else the second
+
+A list of labels is quoted, and a list of findings is joined by semicolons. A remedy is written in
+Python between backticks, and `remedies` gives it for the shell and the widget. A finding that is
+a part of another has no remedy of its own.
+"""
+
+_CHOOSE = "choose the rank yourself, with `k`"
+# What can stop a search for the rank, and what to do about it.
+LIMITS = {
+    "shape": ("this few variables or observations allow no more", f"Add some, or {_CHOOSE}"),
+    "k_max": ("the search stops there", "Raise `k_max`"),
+    "guard": (
+        "noise variances collapse beyond it",
+        f"Leave out variables that repeat others, or {_CHOOSE}",
+    ),
+    "rule": (
+        "this rule looks at no more than a tenth of the eigenvalues, and only those above the mean",
+        'Use another, such as `selector="bcv"`',
+    ),
+}
+
+WORDING = {
+    # Reading and preparing
+    "read_as": (
+        "Read as {variables:,} variables ({variables_in}) and {observations:,} observations "
+        "({observations_in}); {center:?|not }centred{scale:?, standardised|}{covariates:?, "
+        "adjusted for {covariates}|}."
+    ),
+    "simulated": "The data is simulated.",
+    "left_out": "Left out as asked: {names}.",
+    "long_table": (
+        "The table is long: a row for each {rows!r} and {columns!r}. Make it wide first, in pandas "
+        "with table.pivot(index={rows!r}, columns={columns!r}, values={values!r})."
+    ),
+    "mostly_text": (
+        "Most columns are text, and were left out: {names}. Only {kept:#variable} remained. If "
+        "they are answers, give their numbers in `codes`. If not, say so with `drop`."
+    ),
+    "false_footer": (
+        "Row {row} is labelled {label!r}, but does not summarise the rows above, so it was read as "
+        "data. If it is not data, use `skip_rows=[{row}]`."
+    ),
+    "unknown_time_zone": "The time zone {name!r} is not known, so times are in UTC.",
+    "coded_categories": "Coded the ordered categories of {names}: {order}.",
+    "repeated_names": "Repeated variable names were numbered: {names}.",
+    "from_covariance": "Made from a covariance or correlation matrix of {count:,} observations.",
+    "rounded_eigenvalue": "An eigenvalue of {value:.2g} was taken for rounding, and set to 0.",
+    "normalised_counts": (
+        "Counts were divided by library sizes, which differ by a factor of {ratio:.1f}, and taken "
+        "to log₂. An effect of 1 is a doubling."
+    ),
+    "too_few_counts": (
+        "Left out {count:#variable} without {least} counts in {observations} observations."
+    ),
+    "empty_variables": "Set aside {count:#empty variable}, whose results are NaN: {names}.",
+    "empty_observations": "Set aside {count:#empty observation}, whose scores are NaN: {names}.",
+    "constant_variables": (
+        "Set aside {count:#variable} as constant{covariates:? or explained by the covariates|}, "
+        "{tested:?whose results are NaN|with loadings and noise variance 0}: {names}."
+    ),
+    "redundant_covariate": "The covariate {name!r} repeats others; its coefficients are 0.",
+    # The data
+    "redundant_variables": (
+        "Some variables repeat others: {parts}. The noise that they share can pass for a factor. "
+        "Leave the redundant ones out."
+    ),
+    "copies": "{names} are copies or multiples of each other",
+    "total": "{name!r} is the total or the mean of the others",
+    "combination": "{name!r} is a combination of {others}",
+    "outliers": (
+        "{count:1?One observation lies|{count} observations lie} far out, with {share:.0%} of the "
+        "standardised variance: {names}. An outlier can be a factor of its own, or hide the "
+        "others. Check {count:1?it|them}, and correct or remove what is wrong."
+    ),
+    "skewed_counts": (
+        "The values look like skewed counts, so the largest dominate. To let small ones count too, "
+        "take logs first, with `numpy.log1p(data)`."
+    ),
+    "missing_code": (
+        "{value:?The value {value:.7g} looks|Exact zeros look} like a code for a missing value: "
+        "{share:.1%} of the cells, where a variable's other values run from {low:.4g} to "
+        "{high:.4g}. If so, read the file with `missing=[{value:.7g}]`, or make those cells NaN."
+    ),
+    "wild_variable": (
+        "{name!r} varies {ratio:,.0f} times as widely as any other variable. If it is an id, a "
+        "position or a time, leave it out. If it is data, use `scale=True`."
+    ),
+    # The rank
+    **{
+        f"limit_{cause}": (
+            f"Rank {{rank}} is the largest that could be tried, because {reason}. There may be "
+            f"more factors. {remedy}."
+        )
+        for cause, (reason, remedy) in LIMITS.items()
+    },
+    "few_null_draws": (
+        "With {draws:#null draw}, parallel analysis ({rules}) finds a factor in about {level:.0%} "
+        "of data sets of pure noise, not 5%. Raise `reps` to {enough} or more."
+    ),
+    "no_factors": (
+        "BCV keeps no factor, yet the first eigenvalue of the correlations is {ratio:.1f} times "
+        "what noise would give. Usually a few outliers, a code for missing values, or variables in "
+        "much larger units swamp the held-out error; or the factors are real, but too weak to "
+        "predict single values. Check the data{scale:?{mix:?|, or try `mix=True`}|, or try "
+        "`scale=True`{mix:?| or `mix=True`}}."
+    ),
+    "large_units": (
+        "{share:.0%} of the held-out error comes from {count} of {total} variables, on a much "
+        "larger scale than the rest: {names}. The rank is chosen mostly for them.{unit_free:? In "
+        "standard units the rank is {rank}{or_more:? or more|}.|} Use `scale=True` to let every "
+        "variable count equally."
+    ),
+    "rule_on_incomplete_data": "The selector {name!r} needs complete data, so it {done}.",
+    "two_features": "Two features are too few to find a factor, so none is kept. Set n_components.",
+    "seed": "The seed is {seed}.",
+    "main_factors": (
+        "Main: {count:#factor} {count:1?carries|carry} {share:.0%} of what can be predicted."
+    ),
+    "useful_factors": (
+        "Useful: {count:#factor} {count:1?improves|improve} the estimate of the signal. This is "
+        "BCV's answer, n_factors."
+    ),
+    "detectable_factors": (
+        "Detectable: about {count:#factor} {count:1?stands|stand} out from the noise, though some "
+        "are too weak to help the estimate. To look for traits, as in a questionnaire, use "
+        'parallel analysis: `selector="pa"`.'
+    ),
+    "support": (
+        "With seed {seed}, {share:.0%} of resampled sets of the {repeats:#repeat} pick rank {rank}."
+    ),
+    "also_plausible": "The curve is flat there; also plausible: {ranks}.",
+    "plateau": (
+        "The least error is at rank {least}, on a plateau that starts at {rank}. The lowest point "
+        "of a plateau is mostly chance, so its start is taken."
+    ),
+    "ended_flat": "The search ended on that flat stretch, so higher ranks may do as well.",
+    "few_held_out": (
+        "Only {count:,} of the {total:,} variables were ever held out, so the rank suits those "
+        "alone. Leave `reps` unset to score them all."
+    ),
+    "bcv_chose": "Bi-cross-validation chose {rank}.",
+    "rules_grouped": "They answer different questions, and are grouped by those.",
+    "rules_set_apart": (
+        "Some variables have about {ratio:,.0f} times the noise variance of others, which misleads "
+        "the rules that are set apart."
+    ),
+    # The factors
+    "estimated_by": "Estimated by {estimator}{rotation:?, then rotated by {rotation}|}.",
+    "no_scores": "A matrix holds no observations, so there are no scores.",
+    "missing_values": "{count:#missing value} ({share:.1%}); the fit uses the observed ones.",
+    "heywood": (
+        "The noise variance of {count:#variable} collapsed toward 0 (a Heywood case): {names}. A "
+        "factor may be no more than such a variable. Leave out variables that repeat others, or "
+        "take fewer factors, with `k`."
+    ),
+    "single_variable_factor": (
+        "{count:1?A factor is|Some factors are} nearly a single variable: {names}. The communality "
+        "of {worst!r} is {communality:.2f}, but the other variables predict only {predicted:.2f} "
+        "of its variance. Do not interpret such a factor: take fewer, with `k`, or leave the "
+        "variable out."
+    ),
+    "qmle_not_converged": (
+        "QMLE had not converged after {iterations:,} iterations, as happens when a noise variance "
+        'drifts toward 0. Take fewer factors, with `k`, or use `estimator="esa"`.'
+    ),
+    "rotation_not_converged": (
+        "The {method} rotation did not converge. The signal is unaffected; try fewer factors."
+    ),
+    # The residuals
+    "exact_fit": "The fit is exact: the data has no noise.",
+    "plain_noise": (
+        "The noise is not so correlated, or so unequal between observations, as to matter."
+    ),
+    "misfit": (
+        "The residuals do not follow the model: {parts}. Such noise can pass for extra factors, so "
+        "trust the leading ones most. See `fabcv.plot.residuals`.{shrunk:?| `fabcv.denoise` allows "
+        "for much of it.}"
+    ),
+    "correlated_variables": "neighbouring variables have correlated noise (r = {r:.2f})",
+    "correlated_observations": (
+        "neighbouring observations along {dim!r} have correlated noise (r = {r:.2f})"
+    ),
+    "wide_spectrum": (
+        "the noise is correlated, or factors remain (its eigenvalues spread {excess:.0%} wider "
+        "than those of independent noise)"
+    ),
+    "unequal_observations": (
+        "observations have very unequal noise (their noise variances differ with a relative "
+        "standard deviation of {deviation:.1f})"
+    ),
+    "high_leverage": (
+        "observation {name!r}, an outlier or one of very unequal noise, is nearly a factor of its "
+        "own (leverage {leverage:.2f})"
+    ),
+    # Denoising
+    "noise_law": (
+        "The noise was taken to be {law}. {neighbours:?Neighbours along {neighbours}|No "
+        "neighbours} were used."
+    ),
+    "gaussian": "Gaussian, of one size in each variable",
+    "poisson": "that of Poisson counts",
+    "scaled counts": "that of counts, with a gain of {gain:.3g} and an offset of {offset:.3g}",
+    "neighbours_share_noise": (
+        "Neighbours are alike, but so is their noise, which must not be kept as detail."
+    ),
+    "noise_removed": (
+        "About {share:.0%} of the noise variance was removed, on average over the variables. That "
+        "was measured on a part of the data, by that law. See `fabcv.plot.denoising`."
+    ),
+    "no_detail": (
+        "With neither counts nor neighbours to go by, a variable's own signal cannot be told from "
+        "its noise, and is removed with it. So how much noise went cannot be known."
+    ),
+    "little_denoised": (
+        "Denoising kept {count} of the {possible} possible factors, so it changed the data very "
+        "little. With so much structure, it cannot tell noise from signal. `fabcv.fit` keeps only "
+        "the factors that predict held-out values."
+    ),
+    # Tests
+    "false_discoveries": (
+        "Expect up to about {level:.0%} of such discoveries to be false. Effects are "
+        "{meaning}.{joint:? The term 'any' tests them all at once.|}"
+    ),
+    "adjusted": (
+        "Allowed for {count:#hidden factor}, {chosen}. The method is {method}. Without that, "
+        "{unadjusted:,} would seem to respond. The seed is {seed}."
+    ),
+    "most_confounded": (
+        "{factor} goes most with the primary variable, with a correlation of {correlation:.2f} in "
+        "size."
+    ),
+    "unadjusted": "These are moderated t-tests, which allow for no hidden factors.",
+    "no_hidden_factors": "There are no hidden factors, {chosen}, so these are moderated t-tests.",
+    "mostly_confounded": (
+        "The hidden factors explain {share:.0%} of the primary variable. Little of it is left to "
+        "test, so real effects will be missed."
+    ),
+    "untested": (
+        "{count:#variable} had too few values to be tested, so the results are NaN: {names}."
+    ),
+    "many_respond": (
+        "A large share of the variables go with the primary variable, even after adjustment. "
+        "Either many respond, or a hidden factor coincides with it. The data cannot tell which, so "
+        "the p-values may be too large or too small.{has_controls:?| If some variables are known "
+        'not to respond, use `method="controls"`.}'
+    ),
+}

@@ -1,0 +1,74 @@
+"""`bcv`: the rank alone."""
+
+from typing import Any
+
+import xarray as xr
+
+from fabcv._support import validation
+from fabcv._support.docstrings import shared_docs
+from fabcv.explain.checks.data import about_data
+from fabcv.labelled import result, selection
+from fabcv.labelled.input.matrix import Variables
+from fabcv.labelled.problem import prepare_problem
+from fabcv.labelled.settings import Settings
+from fabcv.numerics.factors.table import EstimatorName
+from fabcv.numerics.parallel import workers
+
+
+@shared_docs
+def bcv(
+    data: Any,
+    *,
+    variables: Variables = None,
+    estimator: EstimatorName = "esa",
+    steps: int = 3,
+    center: bool = True,
+    scale: bool = False,
+    covariates: Any = None,
+    k_max: int | None = None,
+    reps: int | None = None,
+    mix: bool = True,
+    seed: int = 0,
+    n_jobs: int | None = None,
+    progress: bool | None = None,
+) -> xr.Dataset:
+    """Choose the number of factors by bi-cross-validation, without fitting the whole matrix.
+
+    Parameters
+    ----------
+    {data}
+    {variables}
+    {estimator}
+    {model}
+    {search}
+    {seed}
+    {running}
+
+    Returns
+    -------
+    xarray.Dataset
+        ``n_factors``, the held-out errors ``bcv_error`` (rep, k) and ``bcv_error_by_variable``
+        (rep, k, variable), ``k_support`` (k), and the positions ``held_in_variables`` and
+        ``held_in_observations``.
+
+    See Also
+    --------
+    fit : The same, followed by the factors.
+
+    References
+    ----------
+    {paper}
+
+    Examples
+    --------
+    >>> import fabcv
+    >>> simulated = fabcv.simulate({"strong": 2}, 40, 100)
+    >>> fabcv.bcv(simulated["data"], k_max=5, reps=8)["bcv_error"].shape
+    (8, 6)
+    """
+    settings = Settings.of(locals())
+    with workers(validation.job_count(n_jobs)):
+        problem = prepare_problem(data, covariates, settings, for_bcv=True)
+        problem.warnings += about_data(problem)
+        k, contents = selection.bcv_rank(problem, progress)
+    return result.announced(result.build("bcv", problem, {"n_factors": k, **contents}))

@@ -1,1 +1,0 @@
-"""Things that deserve a warning, each with its remedy between backticks (see `remedies`)."""

@@ -1,0 +1,1 @@
+"""Whatever came, as one labelled matrix and its known effects."""

@@ -1,0 +1,67 @@
+"""Telling a covariance matrix, and a stand-in for one, from data."""
+
+import numpy as np
+
+from fabcv.errors import InputError
+from fabcv.labelled.input.matrix import Matrix
+from fabcv.numerics.arrays import Floats, as_float
+
+OBSERVATIONS = "fabcv_stands_for_covariance"
+# Correlations printed to two decimals can leave an eigenvalue a little below 0.
+ROUNDING = 0.006
+
+
+def symmetric(square: Floats) -> Floats | None:
+    """Completed from either triangle, or None if it is not a symmetric matrix's values."""
+    lower = np.tri(len(square), k=-1, dtype=bool)
+    below, above = square[lower], square.T[lower]
+    for given, blank in ((below, above), (above, below)):
+        if np.isfinite(given).all() and not np.nan_to_num(blank).any():
+            below = above = given
+    diagonal = np.diag(square)
+    if np.isnan(diagonal).all() and (np.abs(below) <= 1).all():  # correlations without their 1s
+        diagonal = np.ones(len(square))
+    if not (diagonal > 0).all() or not np.isfinite(diagonal).all():
+        return None
+    sizes = np.sqrt(np.outer(diagonal, diagonal))[lower]
+    if not (np.abs(below - above) <= 1e-6 * sizes).all():
+        return None
+    full = np.diag(diagonal)
+    full[lower] = full.T[lower] = below
+    return full
+
+
+def correlation_of(covariance: Floats) -> Floats:
+    deviations = np.sqrt(np.diag(covariance))
+    return covariance / deviations / deviations[:, None]
+
+
+def refuse_if_covariance(matrix: Matrix) -> None:
+    values = matrix.values
+    if values.shape[0] != values.shape[1] or len(values) < 3:
+        return
+    if symmetric(as_float(values[:20, :20])) is None:  # spares a pass over ordinary data
+        return
+    full = symmetric(as_float(values))
+    sizes = np.ones(1) if full is None else np.abs(correlation_of(full))
+    if full is not None and sizes.min() < 1 and sizes.max() <= 1 + ROUNDING:
+        kind = "correlation" if np.allclose(np.diag(full), 1) else "covariance"
+        raise InputError(
+            f"This is a {kind} matrix, not observations. Give its sample size, with "
+            "`fabcv.from_covariance(matrix, n_observations)`. If its rows really are "
+            'observations, say so with `variables="columns"`.'
+        )
+
+
+def check_stand_in(matrix: Matrix, *, center: bool, has_covariates: bool) -> None:
+    """Its rows are made up, so only what treats them all alike makes sense."""
+    if matrix.values.shape[1] != matrix.data.attrs[OBSERVATIONS] or matrix.layout["names"]:
+        raise InputError(
+            "The rows of a stand-in for a covariance matrix are made up. Use them all, as "
+            "observations."
+        )
+    if has_covariates or not center:
+        raise InputError(
+            "A covariance matrix is already centred, and holds no covariates. Leave `center` and "
+            "`covariates` unset."
+        )

@@ -1,0 +1,208 @@
+"""Each kind of input as a DataArray of numbers."""
+
+import math
+import numbers
+import os
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import scipy
+import xarray as xr
+from numpy.typing import NDArray
+
+from fabcv.errors import InputError
+from fabcv.explain.findings import as_attributes, finding, first_of
+from fabcv.labelled.input.labels import READING, plain_index, unique_names
+from fabcv.labelled.memory import check_memory
+
+
+def _numeric(values: NDArray[Any], what: str = "The data") -> NDArray[Any]:
+    if values.dtype.kind in "biuf":
+        return values
+    if values.dtype.kind == "O":
+        missing = pd.isna(values)
+        odd = next(
+            (v for v in values[~missing] if not isinstance(v, numbers.Real | np.bool_)), None
+        )
+        if odd is None:
+            return np.where(missing, np.nan, values).astype(float)
+        held = f"the value {odd!r}"
+    else:
+        kinds = {"c": "complex numbers", "M": "dates", "m": "durations", "U": "text", "S": "text"}
+        held = kinds.get(values.dtype.kind, f"values of type {values.dtype}")
+    raise InputError(
+        f"{what} holds {held}, and only real numbers can be fitted. Drop it, make it a label "
+        "(an index or a coordinate), or load the file with fabcv.read, which does so."
+    )
+
+
+def _coordinates(dim: str, index: pd.Index) -> xr.Coordinates:
+    index = plain_index(index)
+    if isinstance(index, pd.MultiIndex):
+        levels = unique_names(["variable", "observation", *index.names])[2:]
+        return xr.Coordinates.from_pandas_multiindex(index.set_names(levels), dim)
+    return xr.Coordinates({dim: index.rename(dim)})
+
+
+def _from_frame(frame: pd.DataFrame) -> xr.DataArray:
+    notes: list[str] = []
+    if all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in set(frame.dtypes)):
+        values = frame.to_numpy()
+    else:
+        frame, values = with_ordered_coded(frame, notes), np.empty(frame.shape, order="F")
+        for position, (name, column) in enumerate(frame.items()):
+            values[:, position] = _numeric(column.to_numpy(), f"The column {name!r}")
+    columns = frame.columns
+    if isinstance(columns, pd.MultiIndex) and isinstance(frame.index, pd.MultiIndex):
+        rows = plain_index(frame.index).names
+        columns = columns.set_names(unique_names([*rows, *plain_index(columns).names])[len(rows) :])
+    array = xr.DataArray(values, dims=("observation", "variable"))
+    array.attrs = as_attributes(notes, [], READING)
+    array = array.assign_coords(_coordinates("observation", frame.index))
+    return array.assign_coords(_coordinates("variable", columns))
+
+
+def _from_array(data: Any) -> xr.DataArray:
+    if isinstance(data, str | os.PathLike):
+        raise InputError(f"Expected data, not the text {str(data)!r}. Use fabcv.read(path) first.")
+    data = _dense(data)
+    if np.ma.isMaskedArray(data):
+        data = np.where(np.ma.getmaskarray(data), np.nan, _numeric(np.ma.getdata(data)))
+    try:
+        values = np.asarray(data)
+    except ValueError as error:
+        raise InputError("The rows of the data are not all of one length.") from error
+    if values.ndim != 2:
+        raise InputError(
+            f"The data must have rows and columns, but its shape is {values.shape}. For more "
+            "dimensions, use an xarray.DataArray and name the one that holds the variables."
+        )
+    return xr.DataArray(_numeric(values), dims=("observation", "variable"))
+
+
+def _from_dataset(dataset: xr.Dataset) -> xr.DataArray:
+    if not dataset.data_vars:
+        raise InputError("The Dataset has no data variables.")
+    first = next(iter(dataset.data_vars.values()))
+    for name, array in dataset.data_vars.items():
+        _numeric(array.values, f"The data variable {name!r}")
+        if set(array.dims) != set(first.dims):
+            raise InputError(
+                f"A Dataset's data variables must share their dimensions, but {first.name!r} has "
+                f"{first.dims} and {name!r} has {array.dims}. Select some, as in data[['a', 'b']]."
+            )
+    if "variable" in dataset.dims or "variable" in dataset.coords:
+        raise InputError(
+            "A Dataset's data variables are the variables, but this one also has a dimension or "
+            f"coordinate 'variable'. Pass one array, as in data[{first.name!r}]."
+        )
+    return dataset.to_dataarray("variable")
+
+
+def _named(effects: Iterable[Any]) -> list[str]:
+    lists = [given if isinstance(given, list | tuple) else [given] for given in effects]
+    return [name for names in lists for name in names if isinstance(name, str)]
+
+
+def _with_coordinates(data: Any, names: list[str]) -> Any:
+    """Columns of text, categories or dates that are named as effects become coordinates."""
+    if isinstance(data, xr.Dataset):
+        arrays = data.data_vars
+        return data.set_coords(
+            [n for n in names if n in arrays and arrays[n].dtype.kind not in "biuf"]
+        )
+    if not isinstance(data, pd.DataFrame) or not data.columns.is_unique:
+        return data
+    columns = {
+        name: column for name in names
+        if isinstance(column := data.get(name), pd.Series) and column.dtype.kind not in "biuf"
+    }  # fmt: skip
+    if not columns:
+        return data
+    array = _from_frame(data.drop(columns=list(columns)))
+    return array.assign_coords({n: ("observation", _as_coordinate(c)) for n, c in columns.items()})
+
+
+def with_ordered_coded(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
+    """Ordered categories of words become 1, 2, 3 and so on."""
+    coded: dict[str, list[Any]] = {}
+    for at, dtype in enumerate(frame.dtypes):
+        if (
+            isinstance(dtype, pd.CategoricalDtype)
+            and dtype.ordered
+            and dtype.categories.dtype.kind not in "biuf"
+        ):
+            frame, codes = frame if coded else frame.copy(deep=False), frame.iloc[:, at].cat.codes
+            frame.isetitem(at, np.where(codes < 0, np.nan, codes + 1.0))
+            order = ", ".join(f"{str(word)!r} = {n}" for n, word in enumerate(dtype.categories, 1))
+            coded.setdefault(order, []).append(frame.columns[at])
+    notes += [
+        finding("coded_categories", names=first_of(names, 3), order=order)
+        for order, names in coded.items()
+    ]
+    return frame
+
+
+def _dense(values: Any) -> Any:
+    if not scipy.sparse.issparse(values):
+        return values
+    size = math.prod(values.shape) * values.dtype.itemsize
+    check_memory(
+        size, "Making this sparse matrix dense", "Select fewer variables or observations first."
+    )
+    return values.toarray()
+
+
+Annotation = tuple[Any, dict[str, Any]]  # labels, and further columns
+
+
+def annotated(values: Any, observations: Annotation, variables: Annotation) -> xr.DataArray:
+    """As AnnData holds them. Annotation becomes coordinates."""
+    array = _from_array(values)
+    for dim, (labels, columns) in zip(array.dims, (observations, variables), strict=True):
+        taken = [*array.dims, *(name for name in array.coords if name not in array.dims)]
+        names = unique_names([*taken, *columns])[len(taken) :]
+        array = array.assign_coords({dim: np.asarray(labels)})
+        array = array.assign_coords(
+            {n: (dim, c) for n, c in zip(names, columns.values(), strict=True)}
+        )
+    return array
+
+
+def _as_coordinate(column: pd.Series) -> Any:
+    """Categories are names, even if they are numbers."""
+    if column.dtype.kind in "biuf":
+        return (
+            column.to_numpy(float, na_value=np.nan)
+            if column.hasnans
+            else np.asarray(column.to_numpy())
+        )
+    return pd.Index(
+        column if column.dtype.kind in "Mm" else column.astype(str).where(column.notna(), "")
+    )
+
+
+def _from_anndata(data: Any) -> xr.DataArray:
+    if data.X is None or hasattr(data.X, "to_memory"):
+        raise InputError(
+            "This AnnData has no matrix X in memory. Use its .to_memory(), or a layer."
+        )
+    obs, var = (
+        (frame.index, {str(n): _as_coordinate(c) for n, c in frame.items()})
+        for frame in (data.obs, data.var)
+    )
+    return annotated(data.X, obs, var)
+
+
+def as_labelled(data: Any, effects: Iterable[Any]) -> xr.DataArray:
+    """`effects` are covariates and the like, which may name columns that are not numbers."""
+    data = _with_coordinates(data, _named(effects))
+    if isinstance(data, xr.Dataset):
+        return _from_dataset(data)
+    if isinstance(data, xr.DataArray):
+        return data.copy(deep=False, data=_numeric(data.values))
+    if isinstance(data, pd.DataFrame):
+        return _from_frame(data)
+    return _from_anndata(data) if hasattr(data, "obs_names") else _from_array(data)

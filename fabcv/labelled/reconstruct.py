@@ -1,0 +1,39 @@
+"""`reconstruct`: a fit's signal."""
+
+import xarray as xr
+
+from fabcv._support import validation
+from fabcv._support.docstrings import shared_docs
+from fabcv.explain.kinds import as_fit
+from fabcv.labelled.input.matrix import in_input_layout
+from fabcv.results.views import signal_of
+
+
+@shared_docs
+def reconstruct(fit: xr.Dataset, *, detail: bool = True) -> xr.DataArray | xr.Dataset:
+    """Give the signal, with means and covariate effects, in the input's layout and units.
+
+    A plain `fit` gives only the common part: whatever a variable does not share with the others is
+    left out as noise, even if it is real. To clean data, use `denoise`.
+
+    Parameters
+    ----------
+    {fit}
+    detail : bool, default True
+        Add the ``detail`` that `denoise` found. ``False`` gives the factors alone.
+
+    Returns
+    -------
+    xarray.DataArray or xarray.Dataset
+        A Dataset if the input was one, and otherwise a DataArray, whose ``.values`` or
+        ``.to_pandas()`` is shaped like the input. Missing cells are filled.
+
+    Examples
+    --------
+    >>> import fabcv
+    >>> table = fabcv.simulate(2, 20, 100)["data"].values.T
+    >>> fabcv.reconstruct(fabcv.fit(table, k=2)).shape
+    (100, 20)
+    """
+    whole, fit = validation.flag("detail", detail), as_fit(fit)
+    return in_input_layout(signal_of(fit, detail=whole), fit)

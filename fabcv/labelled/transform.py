@@ -1,0 +1,128 @@
+"""`transform`: scores for new observations."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fabcv._support.docstrings import shared_docs
+from fabcv._support.wording import listing
+from fabcv.errors import InputError
+from fabcv.explain.kinds import as_fit
+from fabcv.labelled.input import covariates as known
+from fabcv.labelled.input.matrix import Matrix, Variables, to_matrix
+from fabcv.labelled.problem import observed_counts
+from fabcv.numerics.arrays import Ints
+from fabcv.numerics.data.design import Design
+from fabcv.numerics.data.submatrix import Submatrix
+from fabcv.numerics.factors.scores import least_squares_scores
+from fabcv.numerics.parallel import workers
+from fabcv.results.schema import settings_of
+from fabcv.results.views import unrotated
+
+
+def _orientation(fit: xr.Dataset, new_data: Any) -> Variables:
+    """The way in which the fit's own data was read, as far as it applies to the new."""
+    layout = json.loads(fit.attrs["layout"])
+    if isinstance(new_data, xr.Dataset):
+        return None
+    if isinstance(new_data, xr.DataArray):
+        name = layout["names"].get("variable", "variable")
+        return (
+            name
+            if name in new_data.dims and "grid" not in layout
+            else settings_of(fit)["variables"]
+        )
+    return "rows" if settings_of(fit)["variables"] == "rows" else None
+
+
+def _matching_rows(fit: xr.Dataset, matrix: Matrix, used: Ints) -> Ints:
+    wanted, given = fit.get_index("variable"), matrix.data.get_index("variable")
+    if (
+        not matrix.layout["named_variables"]
+        or not json.loads(fit.attrs["layout"])["named_variables"]
+    ):
+        if len(given) != len(wanted):
+            raise InputError(
+                f"The fit has {len(wanted)} variables and the new data has {len(given)}. "
+                "Without labels on both they are matched by position, and must be as many."
+            )
+        return used
+    rows = given.get_indexer(wanted[used])
+    if (rows < 0).any():
+        raise InputError(
+            f"The new data lacks the variables {listing(wanted[used][rows < 0])}. "
+            "If they were not measured, add them as NaN."
+        )
+    return rows
+
+
+@shared_docs
+def transform(
+    fit: xr.Dataset, new_data: Any, *, variables: Variables = None, covariates: Any = None
+) -> xr.DataArray:
+    """Score new observations on a fit's factors, by weighted least squares.
+
+    Parameters
+    ----------
+    {fit}
+    new_data : array_like, DataFrame, DataArray or Dataset
+        Variables are matched by label, or by position if either side has none. Missing values are
+        left out.
+    variables : {"columns", "rows"} or str, optional
+        Where the variables are. By default, where they were in the fit's data.
+    covariates : str, list of str, DataFrame or array_like, optional
+        A fit with covariates needs the new observations' too, here or in `new_data` under the same
+        names.
+
+    Returns
+    -------
+    xarray.DataArray
+        Scores (factor, observation). An observation with no values gets NaN.
+
+    Examples
+    --------
+    >>> import fabcv
+    >>> table = fabcv.simulate(2, 20, 100)["data"].values.T
+    >>> fabcv.transform(fabcv.fit(table[:90], k=2), table[90:]).shape
+    (2, 10)
+    """
+    fit = as_fit(fit)
+    settings = settings_of(fit)
+    coding, effects = settings["covariates"], None
+    given = list(coding or ()) if covariates is None else covariates
+    where = _orientation(fit, new_data) if variables is None else variables
+    matrix = to_matrix(new_data, where, given)
+    if coding:
+        try:
+            effects, matrix = known.resolve(given, matrix, center=settings["center"], coding=coding)
+        except InputError as error:
+            raise InputError(f"The fit has covariates, so transform needs them. {error}") from None
+    elif covariates is not None:
+        raise InputError("The fit has no covariates. Leave covariates unset.")
+    used = np.flatnonzero(fit["weight"].values > 0)
+    source = Submatrix(matrix.values, _matching_rows(fit, matrix, used))
+    counts = observed_counts(matrix)
+    coefficients = fit["offset"].values[:, None]
+    if effects:
+        known.check_finite(effects, True if counts is None else counts[1] > 0, matrix)
+        coefficients = np.hstack([coefficients, fit["coefficients"].transpose("variable", ...)])
+    design = Design.of(source.shape[1], center=True, covariates=effects.terms if effects else None)
+    loadings, turn = unrotated(fit)
+    if "shrinkage" in fit:
+        loadings = loadings / fit["shrinkage"].transpose("variable", "factor").values
+    with workers(None):
+        scores = least_squares_scores(
+            source, coefficients[used], design.terms, loadings[used], fit["weight"].values[used],
+            fit["noise_variance"].values[used], has_missing=counts is not None,
+        )  # fmt: skip
+    scores = np.linalg.inv(turn) @ scores
+    frame = matrix.data.to_dataset(name="data").drop_dims("variable")
+    frame = frame.assign(
+        scores=(
+            ("factor", *matrix.data.dims[1:]),
+            scores.reshape(len(turn), *matrix.data.shape[1:]),
+        )
+    )
+    return frame["scores"].assign_coords(factor=fit["factor"].values)

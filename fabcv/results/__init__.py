@@ -1,0 +1,1 @@
+"""Reading a result: its attributes, and what follows from its variables."""

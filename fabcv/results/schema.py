@@ -1,0 +1,72 @@
+"""What a result's attributes and dimensions hold."""
+
+import json
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fabcv.numerics.factors.table import ESTIMATORS
+from fabcv.numerics.rank.bcv.curve import Curve
+
+
+def settings_of(result: xr.Dataset) -> dict[str, Any]:
+    return dict(json.loads(result.attrs["settings"]))
+
+
+def observation_dims(fit: xr.Dataset) -> tuple[Any, ...]:
+    return tuple(dim for dim in fit["data"].dims if dim != "variable")
+
+
+def chooser(k: int | None, selector: str, estimator: str) -> str:
+    """What settles the rank: "given", "estimator", or the selector's name."""
+    if k is not None:
+        return "given"
+    return "estimator" if ESTIMATORS[estimator].own_rank and selector == "bcv" else selector
+
+
+def chooser_of(result: xr.Dataset) -> str:
+    settings = settings_of(result)
+    return chooser(settings["k"], settings["selector"], settings["estimator"])
+
+
+def label_at(array: xr.DataArray, position: int) -> str:
+    """Of the observation at a flat position. All dimensions but the first are observations."""
+    indices = np.unravel_index(position, array.shape[1:])
+    dims = array.dims[1:]
+    labels = [str(array.get_index(d)[int(i)]) for d, i in zip(dims, indices, strict=True)]
+    if len(labels) == 1:
+        return labels[0]
+    return ", ".join(f"{dim}={label}" for dim, label in zip(dims, labels, strict=True))
+
+
+def denoising_of(fit: xr.Dataset) -> dict[str, Any]:
+    """What `denoise` took the noise to be. Empty for any other fit."""
+    return dict(json.loads(fit.attrs.get("denoising", "{}")))
+
+
+def has_detail(fit: xr.Dataset) -> bool:
+    """Whether the signal rests on more than the common factors."""
+    how = denoising_of(fit)
+    return bool(how) and (how["noise"] != "gaussian" or bool(how["neighbours"]))
+
+
+def has_bcv(result: xr.Dataset) -> bool:
+    """Whether it holds BCV's errors. A fit does only if BCV chose its rank."""
+    return "bcv_error" in result
+
+
+def held_in_of(result: xr.Dataset) -> tuple[int, int]:
+    return result.sizes["variable_slot"], result.sizes["observation_slot"]
+
+
+def curve_of(result: xr.Dataset) -> Curve:
+    plateaus = settings_of(result).get("plateaus", False)  # format 1 knew of none
+    errors = result["bcv_error"].transpose("rep", "k").values
+    return Curve.of(errors, held_in_of(result) if plateaus else None)
+
+
+def observation_sizes(result: xr.Dataset) -> dict[str, int]:
+    """As they were in the input, whether or not the result keeps the data."""
+    sizes = json.loads(result.attrs["layout"])["sizes"]
+    return {dim: size for dim, size in sizes.items() if dim != "variable"}
