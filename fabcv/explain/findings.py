@@ -55,6 +55,10 @@ def finding(code: str, **fields: Any) -> Finding:
     return _made(_Formatter().format(WORDING[code], **fields), code, fields)
 
 
+def code_of(said: str) -> str | None:
+    return said.code if isinstance(said, Finding) else None
+
+
 def first_of(items: Iterable[Any], most: int = 8) -> list[str | int]:
     """The first labels or findings, and then how many more there are, if any."""
     items = list(items)

@@ -142,7 +142,7 @@ def associate(
     selector : str, default "bcv"
         How to choose the number of hidden factors: ``"bcv"``, or any rule of `compare`.
     k_max : int, optional
-        The largest number of hidden factors.
+        The largest number of hidden factors. If BCV finds no more than this, it changes nothing.
     reps : int, optional
         BCV's number of partitions, 20 by default; or of null draws, for parallel analysis.
     {seed}
@@ -180,6 +180,7 @@ def associate(
     if chosen.adjust is None and k:
         raise InputError('`method="none"` uses no hidden factors. Leave `k` unset.')
     k = 0 if chosen.adjust is None else k
+    k_max_is_cap = reps is None  # the repeats set below are ours, and name no algorithm
     reps = _REPEATS if reps is None and selector == "bcv" else reps
     settings = Settings.of(locals(), scale=True)
     matrix = to_matrix(data, variables, primary, covariates, reserved=_OWN_NAMES)

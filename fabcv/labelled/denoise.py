@@ -6,9 +6,8 @@ import xarray as xr
 
 from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
-from fabcv.labelled import result
 from fabcv.labelled.detail import Neighbours, NoiseName
-from fabcv.labelled.fit import fit_with_detail
+from fabcv.labelled.fit import fitted
 from fabcv.labelled.input.matrix import Variables
 from fabcv.labelled.settings import Settings
 
@@ -75,5 +74,4 @@ def denoise(
     """
     settings = Settings.of(locals(), estimator="shrink")
     validation.one_of("noise", noise, get_args(NoiseName))
-    found = fit_with_detail(data, covariates, settings, n_jobs, progress, noise, neighbours)
-    return result.announced(found)
+    return fitted(data, covariates, settings, n_jobs, progress, noise, neighbours)

@@ -60,10 +60,13 @@ def _record(found: Denoised, matrix: Matrix) -> dict[str, Any]:
 
 
 def with_detail(
-    fit: xr.Dataset, problem: Problem, noise: str, neighbours: Any, progress: bool | None
+    fit: xr.Dataset,
+    problem: Problem,
+    noise: str,
+    axes: tuple[int, ...] | None,
+    progress: bool | None,
 ) -> xr.Dataset:
     matrix, rows = problem.matrix, problem.rows
-    axes = neighbour_axes(neighbours, matrix)
     detail = np.broadcast_to(0.0, matrix.data.shape)
     variance = fit["noise_variance"].values[rows]
     noiseless = np.median(variance / problem.removed.variance[problem.varying]) < EXACT

@@ -15,56 +15,46 @@ from fabcv.labelled import result, selection
 from fabcv.labelled.detail import neighbour_axes, with_detail
 from fabcv.labelled.factors import factor_variables
 from fabcv.labelled.input.covariance import OBSERVATIONS
-from fabcv.labelled.input.matrix import Variables, to_matrix
-from fabcv.labelled.problem import Problem, prepare_problem
+from fabcv.labelled.input.matrix import Variables
+from fabcv.labelled.problem import prepare_problem
 from fabcv.labelled.settings import Settings
 from fabcv.numerics.factors.table import ESTIMATORS, EstimatorName
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.rank.rules.table import SelectorName
 
 
-def _fit_factors(
-    data: Any, covariates: Any, settings: Settings, n_jobs: int | None, progress: bool | None
-) -> tuple[Problem, dict[str, Any]]:
-    with workers(validation.job_count(n_jobs)):
-        problem = prepare_problem(data, covariates, settings, for_bcv=settings.chooser == "bcv")
-        problem.warnings += about_data(problem)
-        if (
-            settings.estimator == "shrink"
-            and OBSERVATIONS in problem.matrix.data.attrs
-            and settings.chooser == "estimator"
-        ):
-            raise InputError(
-                "A covariance matrix holds no observations to denoise. Use `fabcv.fit`."
-            )
-        k, contents = selection.rank_of(problem, progress)
-        estimator = ESTIMATORS[settings.estimator]
-        estimate = problem.fitter.estimate(estimator, k, settings.steps)
-        if k is None and settings.k_max is not None and len(estimate.values) > settings.k_max:
-            estimate = problem.fitter.estimate(estimator, settings.k_max, settings.steps)
-        problem.factor_warnings = about_fit(estimate, problem)
-        if k is None:
-            problem.factor_warnings += about_own_rank(estimate, problem)
-        return problem, factor_variables(problem, estimate) | contents
-
-
-def fit_with_detail(
+def fitted(
     data: Any,
     covariates: Any,
     settings: Settings,
     n_jobs: int | None,
     progress: bool | None,
-    noise: str,
-    neighbours: Any,
+    noise: str = "auto",
+    neighbours: Any = "auto",
 ) -> xr.Dataset:
-    # An error comes before any work.
-    neighbour_axes(neighbours, to_matrix(data, settings.variables, covariates))
+    """An estimator that finds its own rank adds `detail`, unless `k_max` cuts it short."""
     with workers(validation.job_count(n_jobs)):
-        problem, contents = _fit_factors(data, covariates, settings, n_jobs, progress)
-        common = result.build("fit", problem, contents)
-        del problem.fitter  # with its working copy of the data, which nothing below needs
-        found = with_detail(common, problem, noise, neighbours, progress)
-    return found.assign_attrs(as_attributes(problem.matrix.notes, about_denoising(found, problem)))
+        problem = prepare_problem(data, covariates, settings, for_bcv=settings.chooser == "bcv")
+        axes = neighbour_axes(neighbours, problem.matrix)
+        if settings.chooser == "estimator" and OBSERVATIONS in problem.matrix.data.attrs:
+            raise InputError(
+                "A covariance matrix holds no observations to denoise. Use `fabcv.fit`."
+            )
+        problem.warnings += about_data(problem)
+        k, contents = selection.rank_of(problem, progress)
+        estimator, k_max = ESTIMATORS[settings.estimator], settings.k_max
+        estimate = problem.fitter.estimate(estimator, k, settings.steps)
+        if capped := k is None and k_max is not None and len(estimate.values) > k_max:
+            estimate = problem.fitter.estimate(estimator, k_max, settings.steps)
+        problem.factor_warnings = about_fit(estimate, problem)
+        if k is None:
+            problem.factor_warnings += about_own_rank(estimate, problem, capped=capped)
+        found = result.build("fit", problem, factor_variables(problem, estimate) | contents)
+        if k is None and not capped:
+            del problem.fitter  # with its working copy of the data, which nothing below needs
+            found = with_detail(found, problem, noise, axes, progress)
+            found.attrs |= as_attributes(problem.matrix.notes, about_denoising(found, problem))
+    return result.announced(found)
 
 
 @shared_docs
@@ -130,10 +120,4 @@ def fit(
     >>> int(fabcv.fit(simulated["data"])["n_factors"])
     3
     """
-    settings = Settings.of(locals())
-    if settings.chooser == "estimator" and settings.k_max is None:
-        found = fit_with_detail(data, covariates, settings, n_jobs, progress, "auto", "auto")
-        return result.announced(found)
-    return result.announced(
-        result.build("fit", *_fit_factors(data, covariates, settings, n_jobs, progress))
-    )
+    return fitted(data, covariates, Settings.of(locals()), n_jobs, progress)

@@ -37,9 +37,11 @@ class Problem:
     term_positions: Ints  # of the design's terms, among the intercept and all covariates
     fitter: Fitter  # holds the variables of `source` that vary
     removed: Removed
+    missing_cells: int  # in `source`
     warnings: list[str] = field(default_factory=list)
     factor_warnings: list[str] = field(default_factory=list)  # those that concern the factors alone
     detectable: int | None = None  # how many factors parallel analysis finds, once that is known
+    filled_for_bcv: bool = False  # whether BCV ran with draws in the missing cells
 
     @property
     def prepared(self) -> CompleteMatrix | IncompleteMatrix:
@@ -94,11 +96,11 @@ def observed_counts(matrix: Matrix) -> tuple[Ints, Ints] | None:
     return by_row, by_column
 
 
-def _source(matrix: Matrix, warnings: list[str]) -> tuple[Submatrix, bool]:
-    """What is left after setting the empty aside, and whether it still has missing values."""
+def _source(matrix: Matrix, warnings: list[str]) -> tuple[Submatrix, int]:
+    """What is left after setting the empty aside, and how many of its values are missing."""
     counts = observed_counts(matrix)
     if counts is None:
-        return Submatrix.whole(matrix.values), False
+        return Submatrix.whole(matrix.values), 0
     rows, columns = map(np.flatnonzero, counts)
     if not rows.size:
         raise InputError("Every value in the data is missing.")
@@ -110,7 +112,7 @@ def _source(matrix: Matrix, warnings: list[str]) -> tuple[Submatrix, bool]:
         names += [blank.size - 5] * (blank.size > 5)  # without looking up every label
         warnings.append(finding("empty_observations", count=blank.size, names=names))
     source = Submatrix(matrix.values, rows, columns if blank.size else None)
-    return source, bool(counts[0].sum() < rows.size * columns.size)
+    return source, int(rows.size * columns.size - counts[0].sum())
 
 
 def _design(
@@ -206,14 +208,14 @@ def problem_of(
     if settings.variables is None:
         refuse_if_covariance(matrix)
     warnings = list(matrix.warnings)
-    source, has_missing = _source(matrix, warnings)
+    source, missing = _source(matrix, warnings)
     design, positions = _design(effects, source, settings.center, matrix)
     least = 3 if settings.k is None else 2
     _check_size(source.shape[0], source.shape[1] - len(design), least, "", matrix.warnings)
-    if has_missing:
+    if missing:
         _check_fit_memory(source, settings, has_missing=True, for_bcv=for_bcv)
     mixing = generator(settings.seed, Stream.MIXING) if for_bcv and settings.mix else None
-    fitter, removed = (IncompleteFitter if has_missing else CompleteFitter).prepare(
+    fitter, removed = (IncompleteFitter if missing else CompleteFitter).prepare(
         source, design, scale=settings.scale, for_bcv=for_bcv, mixing=mixing
     )
     _check_variances(matrix, source, removed.variance)
@@ -225,4 +227,6 @@ def problem_of(
             )
         )  # fmt: skip
     _check_size(*fitter.prepared.shape, least, " that vary")
-    return Problem(matrix, settings, effects, source, design, positions, fitter, removed, warnings)
+    return Problem(
+        matrix, settings, effects, source, design, positions, fitter, removed, missing, warnings
+    )

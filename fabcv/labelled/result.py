@@ -22,8 +22,8 @@ def build(kind: str, problem: Problem, contents: dict[str, Any], **more: Any) ->
         list(map(str, where)) if isinstance(where, list | tuple) else where and str(where)
     )
     settings["covariates"] = problem.covariates and problem.covariates.coding
-    settings["plateaus"] = not problem.settings.work_is_given
-    del settings["seed"]
+    settings["plateaus"] = not problem.settings.bcv_as_published
+    del settings["seed"], settings["k_max_is_cap"]
     attributes = {
         **provenance(kind, problem.settings.seed, settings),
         "layout": json.dumps({**problem.matrix.layout, "sizes": dict(data.sizes)}),
@@ -31,6 +31,9 @@ def build(kind: str, problem: Problem, contents: dict[str, Any], **more: Any) ->
     }
     if problem.detectable is not None:
         attributes["detectable"] = problem.detectable
+    if problem.missing_cells:
+        missing = {"cells": problem.missing_cells, "filled_for_bcv": problem.filled_for_bcv}
+        attributes["missing"] = json.dumps(missing)
     if "simulated" in data.attrs:
         attributes["simulated"] = data.attrs["simulated"]
     if kind == "fit" and OBSERVATIONS in data.attrs:

@@ -7,7 +7,7 @@ import xarray as xr
 
 from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
-from fabcv.explain.findings import as_attributes, finding, stored, warn
+from fabcv.explain.findings import as_attributes, code_of, finding, stored, warn
 from fabcv.explain.kinds import kind_of
 from fabcv.labelled.factors import signs
 from fabcv.numerics.arrays import Floats, row_squares
@@ -75,9 +75,7 @@ def rotate(fit: xr.Dataset, method: RotationName = "varimax") -> xr.Dataset:
     doubts = [finding("rotation_not_converged", method=name) for name in unconverged]
     warn(doubts)
     kept = [
-        said
-        for said in stored(fit.attrs, "warnings")
-        if getattr(said, "code", None) != "rotation_not_converged"
+        said for said in stored(fit.attrs, "warnings") if code_of(said) != "rotation_not_converged"
     ]
     said = as_attributes(stored(fit.attrs, "notes"), [*kept, *doubts])
     settings = json.dumps({**settings_of(fit), "rotation": method})

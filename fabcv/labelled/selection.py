@@ -1,5 +1,6 @@
 """Choosing the rank of a problem, by BCV or by a rule on the spectrum."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -10,6 +11,7 @@ from fabcv.explain.checks.data import skewed_counts
 from fabcv.explain.checks.rank import at_limit, bcv_limit, few_null_draws, no_factors, units
 from fabcv.explain.findings import finding
 from fabcv.labelled.problem import Problem
+from fabcv.numerics.rank.bcv.complete import CompleteScorer
 from fabcv.numerics.rank.bcv.curve import predicted_share
 from fabcv.numerics.rank.bcv.partitions import held_in_shape, steadier_shape
 from fabcv.numerics.rank.bcv.search import CrossValidation, NothingScored, cross_validate
@@ -20,18 +22,19 @@ from fabcv.numerics.rank.rules.detection import detectable_count
 
 def by_bcv(problem: Problem, progress: bool | None) -> CrossValidation:
     settings = problem.settings
-    block = (held_in_shape if settings.work_is_given else steadier_shape)(*problem.prepared.shape)
+    as_published, k_max = settings.bcv_as_published, settings.k_max
+    block = (held_in_shape if as_published else steadier_shape)(*problem.prepared.shape)
     scorer = problem.fitter.scorer(settings.bcv_steps, block)
+    problem.filled_for_bcv = problem.fitter.has_missing and isinstance(scorer, CompleteScorer)
     with counting_bar(progress, "BCV", "repeat") as advance:
+        search = partial(
+            cross_validate, scorer, reps=settings.reps, seed=settings.seed,
+            plateaus=not as_published, progress=advance,
+        )  # fmt: skip
         try:
-            found = cross_validate(
-                scorer,
-                k_max=settings.k_max,
-                reps=settings.reps,
-                seed=settings.seed,
-                plateaus=not settings.work_is_given,
-                progress=advance,
-            )
+            found = search(k_max=None if settings.k_max_is_cap else k_max)
+            if k_max is not None and found.rank > k_max:
+                found = search(k_max=k_max)
         except NothingScored:
             raise InputError(
                 "Too few values are observed for any held-out cell to be scored. Raise `reps`, "
@@ -39,7 +42,7 @@ def by_bcv(problem: Problem, progress: bool | None) -> CrossValidation:
                 "`k`."
             ) from None
     problem.warnings += units(found, problem)
-    if not settings.work_is_given or not found.rank:
+    if not as_published or not found.rank:
         spectrum, shape = problem.fitter.correlation_spectrum(), problem.prepared.shape
         problem.detectable, first = detectable_count(spectrum, shape, settings.seed)
         problem.warnings += [] if found.rank else no_factors(first, problem)

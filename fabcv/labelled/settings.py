@@ -25,6 +25,8 @@ class Settings:
     reps: int | None = None
     mix: bool = True
     seed: int = 0
+    # `k_max` is then a mere limit, where otherwise it asks for every rank up to it.
+    k_max_is_cap: bool = False
 
     def __post_init__(self) -> None:
         self.k = validation.optional_whole_number("k", self.k, least=0)
@@ -49,9 +51,9 @@ class Settings:
         return chooser(self.k, self.selector, self.estimator)
 
     @property
-    def work_is_given(self) -> bool:
-        """BCV is then the paper's procedure: Perry's block, and the rank of least error."""
-        return self.reps is not None and self.k_max is not None
+    def bcv_as_published(self) -> bool:
+        """Perry's block and the rank of least error, for a call that fixes the whole search."""
+        return self.reps is not None and self.k_max is not None and not self.k_max_is_cap
 
     @property
     def bcv_steps(self) -> int:

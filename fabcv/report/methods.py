@@ -6,6 +6,7 @@ import math
 import xarray as xr
 
 from fabcv._support.wording import counted, listing
+from fabcv.explain.findings import code_of, stored
 from fabcv.explain.summaries.certainty import certainty
 from fabcv.numerics.confounding.methods import METHODS
 from fabcv.numerics.factors.table import ESTIMATORS
@@ -13,9 +14,11 @@ from fabcv.numerics.rank.rules.table import SELECTORS
 from fabcv.results.grid import flat
 from fabcv.results.schema import (
     chooser_of,
+    curve_of,
     denoising_of,
     has_bcv,
     held_in_of,
+    missing_of,
     observation_sizes,
     settings_of,
 )
@@ -25,55 +28,80 @@ CITATION = (
     "Science 31, 119–139."
 )
 
+_MISSING_IN_BCV = {
+    True: "For that step alone, missing values were filled by random draws from a factor model.",
+    False: "It used the observed values alone.",
+    None: "For that step, missing values may have been filled by random draws from a factor model.",
+}
 
-def _data(result: xr.Dataset) -> str:
+
+def _data(result: xr.Dataset) -> list[str]:
     settings, count = settings_of(result), math.prod(observation_sizes(result).values())
     what = "a covariance or correlation matrix of " * ("covariance" in result)
+    what += counted(json.loads(result.attrs["layout"])["sizes"]["variable"], "variable")
     steps = ["centred" if settings["center"] else "not centred"]
     steps += ["standardised"] * (settings["scale"] and "method" not in settings)
-    steps += (
-        [f"adjusted for {listing(settings['covariates'], 30)}"] if settings["covariates"] else []
-    )
-    missing = int(result["data"].isnull().sum()) if "data" in result else 0
-    gaps = f" {counted(missing, 'missing value')} played no part in the fit." * bool(missing)
-    counts = " Counts were divided by median-ratio library sizes, and taken to log₂ after adding ½."
-    return (
-        "We analysed "
-        f"{what}{counted(json.loads(result.attrs['layout'])['sizes']['variable'], 'variable')} in "
-        f"{counted(count, 'observation')}{' of simulated data' * ('simulated' in result.attrs)}, "
-        f"{' and '.join(steps)}.{counts * bool(settings.get('counts'))}{gaps}"
-    )
+    if settings["covariates"]:
+        steps.append(f"adjusted for {listing(settings['covariates'], 30)}")
+    simulated = " of simulated data" * ("simulated" in result.attrs)
+    sentences = [
+        f"We analysed {what} in {counted(count, 'observation')}{simulated}, {' and '.join(steps)}."
+    ]
+    if settings.get("counts"):
+        sentences.append(
+            "Counts were divided by median-ratio library sizes, and taken to log₂ after adding ½."
+        )
+    if missing := missing_of(result)["cells"]:
+        sentences.append(f"The data had {counted(missing, 'missing value')}.")
+    return sentences
 
 
-def _by_bcv(result: xr.Dataset) -> str:
+def _by_bcv(result: xr.Dataset) -> list[str]:
+    settings, curve, missing = settings_of(result), curve_of(result), missing_of(result)
     rank, plausible = int(result["n_factors"]), certainty(result)[0]
-    mixed = ", after a random rotation of the observations" * settings_of(result)["mix"]
-    doubt = f" Ranks from {plausible[0]} to {plausible[-1]} were plausible." * (len(plausible) > 1)
-    return (
-        f"Bi-cross-validation (Owen and Wang, 2016) chose {counted(rank, 'factor')}, from "
-        f"{counted(result.sizes['rep'], 'random partition')} "
-        f"that held in {' × '.join(map(str, held_in_of(result)))} cells{mixed}.{doubt}"
-    )
+    on = " on the standardised residuals" * ("method" in settings)
+    mixed = ", after a random rotation of the observations (an addition of fabcv)"
+    sentences = [
+        f"We ran bi-cross-validation (Owen and Wang, 2016){on}, up to rank {curve.ranks[-1]}, "
+        f"with {counted(result.sizes['rep'], 'random partition')} that held in "
+        f"{' × '.join(map(str, held_in_of(result)))} cells{mixed * settings['mix']}."
+    ]
+    if missing["cells"]:
+        sentences.append(_MISSING_IN_BCV[settings["mix"] and missing["filled_for_bcv"]])
+    if curve.least == rank:
+        sentences.append(f"The held-out error was least with {counted(rank, 'factor')}.")
+    else:
+        sentences.append(
+            f"The held-out error was least with {counted(curve.least, 'factor')}, but nearly level "
+            f"from {rank} on, so fabcv's plateau rule, which is not Owen and Wang's, chose {rank}."
+        )
+    if len(plausible) > 1:
+        sentences.append(f"Ranks from {plausible[0]} to {plausible[-1]} were plausible.")
+    return sentences
 
 
-def _rank(result: xr.Dataset, evidence: xr.Dataset | None) -> str:
+def _rank(result: xr.Dataset, evidence: xr.Dataset | None) -> list[str]:
     factors, chooser = counted(int(result["n_factors"]), "factor"), chooser_of(result)
     if has_bcv(result):
         return _by_bcv(result)
     if chooser == "given":
-        return f"{'' if evidence is None else _by_bcv(flat(evidence)) + ' '}We kept {factors}."
+        return [*([] if evidence is None else _by_bcv(flat(evidence))), f"We kept {factors}."]
     if chooser == "estimator":
-        return f"We kept the {factors} that stood out from the noise."
-    return f"We kept {factors}, by {SELECTORS[chooser].title}."
+        capped = any(code_of(said) == "limit_k_max" for said in stored(result.attrs, "warnings"))
+        which = f"strongest {factors} of those" if capped else factors
+        return [f"We kept the {which} that stood out from the noise."]
+    notes = stored(result.attrs, "notes")
+    incomplete = [said for said in notes if code_of(said) == "rule_on_incomplete_data"]
+    return [f"We kept {factors}, by {SELECTORS[chooser].title}.", *incomplete]
 
 
 def _fitting(fit: xr.Dataset) -> str:
     settings, how = settings_of(fit), denoising_of(fit)
     steps = f" ({counted(settings['steps'], 'step')})" * (settings["estimator"] == "esa")
     rotated = f", and rotated by {settings['rotation']}" if "rotation" in settings else ""
-    text = (
-        f"The factors were estimated by {ESTIMATORS[settings['estimator']].title}{steps}{rotated}."
-    )
+    seen = " from the observed values" * bool(missing_of(fit)["cells"])
+    title = ESTIMATORS[settings["estimator"]].title
+    text = f"The factors were estimated{seen} by {title}{steps}{rotated}."
     if how:
         law = {"gaussian": "Gaussian", "poisson": "Poisson"}.get(how["noise"], "scaled Poisson")
         along = f", and neighbours along {listing(how['neighbours'])} were used" * bool(
@@ -85,22 +113,26 @@ def _fitting(fit: xr.Dataset) -> str:
 
 def methods_paragraph(result: xr.Dataset, evidence: xr.Dataset | None = None) -> str:
     """`evidence` is a result of BCV, if the user then took another rank."""
-    settings, sentences = settings_of(result), [_data(result)]
+    settings, sentences = settings_of(result), _data(result)
     if "selectors" in settings:
         titles = "; ".join(SELECTORS[name].title for name in settings["selectors"])
         sentences.append(f"We compared these rules for the number of factors: {titles}.")
+        if (missing := missing_of(result))["cells"]:
+            filled = "bi-cross-validation filled them by random draws from a factor model, and "
+            sentences.append(
+                f"As for missing values, {filled * bool(missing['filled_for_bcv'])}rules that need "
+                "complete data used the complete observations or the variables' means."
+            )
     elif "method" in settings:
-        sentences += [_rank(result, evidence)] * (settings["method"] != "none")
+        sentences += _rank(result, evidence) * (settings["method"] != "none")
+        method = METHODS[settings["method"] if result["n_factors"] else "none"]
         sentences.append(
-            f"Each variable was tested against {listing(settings['primary'])} by "
-            f"{METHODS[settings['method']].title}, "
+            f"Each variable was tested against {listing(settings['primary'])} by {method.title}, "
             "and false discovery rates are Benjamini and Hochberg's."
         )
     else:
-        sentences += [_rank(result, evidence), *[_fitting(result)] * bool(result["n_factors"])]
-    return " ".join(
-        [
-            *sentences,
-            f"We used fabcv {result.attrs['fabcv_version']}, with seed {result.attrs['seed']}.",
-        ]
+        sentences += _rank(result, evidence) + [_fitting(result)] * bool(result["n_factors"])
+    sentences.append(
+        f"We used fabcv {result.attrs['fabcv_version']}, with seed {result.attrs['seed']}."
     )
+    return " ".join(sentences)

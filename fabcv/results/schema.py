@@ -45,6 +45,18 @@ def denoising_of(fit: xr.Dataset) -> dict[str, Any]:
     return dict(json.loads(fit.attrs.get("denoising", "{}")))
 
 
+def missing_of(result: xr.Dataset) -> dict[str, Any]:
+    """How many cells were missing, and whether BCV filled them. Older files do not say that."""
+    if "missing" in result.attrs:
+        return dict(json.loads(result.attrs["missing"]))
+    if "data" not in result or result["data"].dtype.kind != "f":
+        return {"cells": 0, "filled_for_bcv": False}
+    seen = result["data"].notnull().transpose("variable", ...).values
+    seen = seen.reshape(len(seen), -1)  # wholly empty variables and observations were set aside
+    cells = seen.any(axis=0).sum() * seen.any(axis=1).sum() - seen.sum()
+    return {"cells": int(cells), "filled_for_bcv": None if cells else False}
+
+
 def has_detail(fit: xr.Dataset) -> bool:
     """Whether the signal rests on more than the common factors."""
     how = denoising_of(fit)

@@ -47,13 +47,13 @@ def bcv_limit(found: CrossValidation, problem: Problem) -> Limit | None:
     return Limit(found.rank, "k_max" if last == problem.settings.k_max else "guard")
 
 
-def about_own_rank(estimate: Estimate, problem: Problem) -> list[str]:
+def about_own_rank(estimate: Estimate, problem: Problem, *, capped: bool) -> list[str]:
     rank = len(estimate.values)
     if np.median(estimate.variance / problem.prepared.variance) < EXACT:
         return []
     if rank >= identifiable_rank(*problem.prepared.shape):
         return at_limit(Limit(rank, "shape"))
-    return at_limit(Limit(rank, "k_max") if rank == problem.settings.k_max else None)
+    return at_limit(Limit(rank, "k_max") if capped else None)
 
 
 def few_null_draws(names: Iterable[str], problem: Problem) -> list[str]:
