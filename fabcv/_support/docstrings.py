@@ -1,10 +1,14 @@
-"""Passages that several public docstrings share. A line `{name}` stands for one."""
+"""Passages that several public docstrings share. A line `{key}` stands for one.
+
+A passage may hold others, and `<name>` in it is the name of what is documented.
+"""
 
 import re
 import textwrap
-from typing import TypeVar
+from collections.abc import Callable
+from typing import Any, TypeVar
 
-Documented = TypeVar("Documented")
+Documented = TypeVar("Documented", bound=Callable[..., Any])
 
 _PASSAGES = {
     "data": """
@@ -72,13 +76,77 @@ _PASSAGES = {
     "paper": """
         Owen and Wang (2016). Bi-cross-validation for factor analysis. Statistical Science 31.
         arXiv:1503.03515.""",
+    "references": """
+        References
+        ----------
+        {paper}""",
+    "returns_figure": """
+        Returns
+        -------
+        matplotlib.figure.Figure
+            The figure.""",
+    "example_of_fit": """
+        Examples
+        --------
+        >>> import fabcv
+        >>> result = fabcv.fit(fabcv.simulate(2, 20, 100), k=3)
+        >>> drawn = fabcv.plot.<name>(result)""",
+    "example_of_tests": """
+        Examples
+        --------
+        >>> import fabcv
+        >>> tests = fabcv.associate(fabcv.simulate(2, 200, 30), [0, 1] * 15, k=2)
+        >>> drawn = fabcv.plot.<name>(tests)""",
+    "explorer": """
+        Returns
+        -------
+        ipywidgets.VBox
+            The widget. ``result`` is its current Dataset, ``controls`` a dict of its inputs,
+            ``picture`` its PNG and ``error`` its current complaint, if any.
+
+        Examples
+        --------
+        >>> import fabcv
+        >>> widget = fabcv.widgets.<name>()  # as a cell's last line, it shows
+        >>> "n_factors" in widget.result
+        True""",
+    "figure_of_study": """
+        Parameters
+        ----------
+        {study}
+
+        {returns_figure}
+
+        Examples
+        --------
+        >>> from fabcv import paper, study
+        >>> figure = paper.<name>(study.stored())""",
+    "beyond": """
+        Examples
+        --------
+        >>> from fabcv import paper
+        >>> parameters = {"scale": "stored", "out": "out", "checkpoints": ""}
+        >>> run = paper.Run(parameters, *parameters)
+        >>> parts = run.beyond()
+        Scale: stored. Simulated data, or a real map with simulated noise.""",
+    "end_of_table": """
+        {references}
+
+        Examples
+        --------
+        >>> from fabcv import study
+        >>> study.<name>(study.stored()).columns[-2:].tolist()""",
 }
 
 
-def shared_docs(documented: Documented) -> Documented:
+def _filled(text: str) -> str:
     def passage(line: re.Match[str]) -> str:
-        return textwrap.indent(textwrap.dedent(_PASSAGES[line[2]]).strip(), line[1])
+        return textwrap.indent(_filled(textwrap.dedent(_PASSAGES[line[2]]).strip()), line[1])
 
+    return re.sub(r"(?m)^( *)\{(\w+)\}$", passage, text)
+
+
+def shared_docs(documented: Documented) -> Documented:
     if documented.__doc__:  # None under python -OO
-        documented.__doc__ = re.sub(r"(?m)^( *)\{(\w+)\}$", passage, documented.__doc__)
+        documented.__doc__ = _filled(documented.__doc__).replace("<name>", documented.__name__)
     return documented

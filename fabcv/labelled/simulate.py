@@ -46,9 +46,7 @@ def categorize(strength: ArrayLike, n_variables: int, n_observations: int) -> ND
     numpy.ndarray of str
         The category of each strength.
 
-    References
-    ----------
-    {paper}
+    {references}
 
     Examples
     --------
@@ -153,9 +151,7 @@ def simulate(
     --------
     fabcv.study.categorize : What the categories mean.
 
-    References
-    ----------
-    {paper}
+    {references}
 
     Examples
     --------

@@ -13,6 +13,7 @@ from matplotlib.figure import Figure
 
 import fabcv
 from fabcv._support import validation
+from fabcv._support.docstrings import shared_docs
 from fabcv._support.extras import import_extra
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
@@ -34,6 +35,7 @@ def _injected_names(namespace: Mapping[str, Any]) -> list[str]:
     return [line.targets[0].id for line in lines]
 
 
+@shared_docs
 class Run:
     """One run of a notebook: checks its parameters, and writes its files with their scale.
 
@@ -44,13 +46,7 @@ class Run:
     *declared : str
         The names of its parameters. Any other that papermill passed is an error.
 
-    Examples
-    --------
-    >>> from fabcv import paper
-    >>> parameters = {"scale": "stored", "out": "out", "checkpoints": ""}
-    >>> run = paper.Run(parameters, *parameters)
-    >>> parts = run.beyond()
-    Scale: stored. Simulated data, or a real map with simulated noise.
+    {beyond}
     """
 
     def __init__(self, namespace: Mapping[str, Any], *declared: str) -> None:

@@ -47,9 +47,7 @@ def published(table: TableName) -> pd.DataFrame:
     pandas.DataFrame
         The published numbers, in the long form of ours.
 
-    References
-    ----------
-    {paper}
+    {references}
 
     Examples
     --------

@@ -81,11 +81,7 @@ def residuals(fit: xr.Dataset, *, ax: Axes | None = None) -> Any:
     numpy.ndarray of matplotlib.axes.Axes
         Two panels: the correlation of neighbouring cells, and the noise of each observation.
 
-    Examples
-    --------
-    >>> import fabcv
-    >>> result = fabcv.fit(fabcv.simulate(2, 20, 100), k=3)
-    >>> drawn = fabcv.plot.residuals(result)
+    {example_of_fit}
     """
     found = diagnose(for_plot("residuals", fit))
     if found is None:

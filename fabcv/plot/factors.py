@@ -37,11 +37,7 @@ def loadings(fit: xr.Dataset, *, ax: Axes | None = None) -> Any:
     matplotlib.axes.Axes or numpy.ndarray of them
         The plot. If the variables are the cells of a map, a panel for each factor.
 
-    Examples
-    --------
-    >>> import fabcv
-    >>> result = fabcv.fit(fabcv.simulate(2, 20, 100), k=3)
-    >>> drawn = fabcv.plot.loadings(result)
+    {example_of_fit}
     """
     fit = for_plot("loadings", fit)
     k = fit.sizes["factor"]
@@ -83,11 +79,7 @@ def noise_variance(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
         The plot.
 
-    Examples
-    --------
-    >>> import fabcv
-    >>> result = fabcv.fit(fabcv.simulate(2, 20, 100), k=3)
-    >>> drawn = fabcv.plot.noise_variance(result)
+    {example_of_fit}
     """
     fit = for_plot("noise_variance", fit)
     total, ax = model_deviation(fit) ** 2, style.axes(ax)
@@ -178,11 +170,7 @@ def scores(
     matplotlib.axes.Axes or numpy.ndarray of them
         The scatter, or a panel for each map.
 
-    Examples
-    --------
-    >>> import fabcv
-    >>> result = fabcv.fit(fabcv.simulate(2, 20, 100), k=3)
-    >>> drawn = fabcv.plot.scores(result)
+    {example_of_fit}
     """
     fit = for_plot("scores", fit)
     dims = observation_dims(fit)

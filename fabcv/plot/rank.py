@@ -90,11 +90,7 @@ def scree(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     matplotlib.axes.Axes
         The plot.
 
-    Examples
-    --------
-    >>> import fabcv
-    >>> result = fabcv.fit(fabcv.simulate(2, 20, 100), k=3)
-    >>> drawn = fabcv.plot.scree(result)
+    {example_of_fit}
     """
     fit = for_plot("scree", fit)
     k, ax = int(fit["n_factors"]), style.axes(ax)

@@ -55,11 +55,7 @@ def volcano(tests: xr.Dataset, term: str | None = None, *, ax: Axes | None = Non
     matplotlib.axes.Axes
         The plot.
 
-    Examples
-    --------
-    >>> import fabcv
-    >>> tests = fabcv.associate(fabcv.simulate(2, 200, 30), [0, 1] * 15, k=2)
-    >>> drawn = fabcv.plot.volcano(tests)
+    {example_of_tests}
     """
     one, ax = _one_term(for_plot("volcano", tests), term, 0), style.axes(ax, (6.4, 4.6))
     x, y = one["effect"].values, -np.log10(np.maximum(one["p_value"].values, 1e-300))
@@ -105,11 +101,7 @@ def p_values(tests: xr.Dataset, term: str | None = None, *, ax: Axes | None = No
     numpy.ndarray of matplotlib.axes.Axes
         The two histograms.
 
-    Examples
-    --------
-    >>> import fabcv
-    >>> tests = fabcv.associate(fabcv.simulate(2, 200, 30), [0, 1] * 15, k=2)
-    >>> drawn = fabcv.plot.p_values(tests)
+    {example_of_tests}
     """
     one, panels = (
         _one_term(for_plot("p_values", tests), term, -1),

@@ -140,9 +140,7 @@ def run(
         error; ``ree`` (selector, estimator), the error at the chosen rank over the least, minus 1;
         ``data_seed``; and, if asked for, ``best_error`` (versus).
 
-    References
-    ----------
-    {paper}
+    {references}
 
     Examples
     --------

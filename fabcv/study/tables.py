@@ -43,14 +43,7 @@ def rank_selection(results: xr.Dataset) -> pd.DataFrame:
         A row for each case and method. The oracle, which knows the best rank, is a method.
         A column ending in ``_se`` is a Monte Carlo standard error.
 
-    References
-    ----------
-    {paper}
-
-    Examples
-    --------
-    >>> from fabcv import study
-    >>> study.rank_selection(study.stored()).columns[-2:].tolist()
+    {end_of_table}
     ['mean_k', 'mean_k_se']
     """
     esa = results.sel(estimator="esa", drop=True)
@@ -77,14 +70,7 @@ def worst_case(results: xr.Dataset) -> pd.DataFrame:
         A row for each noise dispersion and method.
         A column ending in ``_se`` is a Monte Carlo standard error.
 
-    References
-    ----------
-    {paper}
-
-    Examples
-    --------
-    >>> from fabcv import study
-    >>> study.worst_case(study.stored()).columns[-2:].tolist()
+    {end_of_table}
     ['worst_mean_ree', 'worst_mean_ree_se']
     """
     ree = results["ree"].sel(estimator="esa", drop=True).astype(float)
@@ -125,14 +111,7 @@ def early_stopping(results: xr.Dataset) -> pd.DataFrame:
         A row for each alternative and noise dispersion.
         A column ending in ``_se`` is a Monte Carlo standard error.
 
-    References
-    ----------
-    {paper}
-
-    Examples
-    --------
-    >>> from fabcv import study
-    >>> study.early_stopping(study.stored()).columns[-2:].tolist()
+    {end_of_table}
     ['mean_ratio_se', 'sd_ratio']
     """
     ratios = _ratios(results)
@@ -161,14 +140,7 @@ def early_stopping_by_size(results: xr.Dataset) -> pd.DataFrame:
         A row for each alternative and case.
         A column ending in ``_se`` is a Monte Carlo standard error.
 
-    References
-    ----------
-    {paper}
-
-    Examples
-    --------
-    >>> from fabcv import study
-    >>> study.early_stopping_by_size(study.stored()).columns[-2:].tolist()
+    {end_of_table}
     ['mean_ratio', 'mean_ratio_se']
     """
     return _long(_mean_and_error(_ratios(results), "mean_ratio"), ["versus", *_CELL])
@@ -216,14 +188,7 @@ def oracle_matches(results: xr.Dataset) -> pd.DataFrame:
         BCV only if the study ran the selector ``"bcv_svd"``.
         A column ending in ``_se`` is a Monte Carlo standard error.
 
-    References
-    ----------
-    {paper}
-
-    Examples
-    --------
-    >>> from fabcv import study
-    >>> study.oracle_matches(study.stored()).columns[-2:].tolist()
+    {end_of_table}
     ['share', 'share_se']
     """
     rows = []

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from fabcv._support.docstrings import shared_docs as _shared_docs
 from fabcv._support.extras import import_extra as _import_extra
 
 _import_extra("ipywidgets", "widgets")
@@ -15,59 +16,29 @@ from fabcv.widgets.explorers import ScenarioExplorer as _ScenarioExplorer
 __all__ = ["analyze", "esa_explorer", "holdout_explorer", "scenario_explorer"]
 
 
+@_shared_docs
 def scenario_explorer() -> Any:
     """Simulate factors, and see their eigenvalues, the errors, and the rank that each rule picks.
 
-    Returns
-    -------
-    ipywidgets.VBox
-        The widget. ``result`` is its current Dataset, ``controls`` a dict of its inputs,
-        ``picture`` its PNG and ``error`` its current complaint, if any.
-
-    Examples
-    --------
-    >>> import fabcv
-    >>> widget = fabcv.widgets.scenario_explorer()  # as a cell's last line, it shows
-    >>> "n_factors" in widget.result
-    True
+    {explorer}
     """
     return _ScenarioExplorer()
 
 
+@_shared_docs
 def esa_explorer() -> Any:
     """Move ESA's number of steps and its rank, and watch the error and the noise variances.
 
-    Returns
-    -------
-    ipywidgets.VBox
-        The widget. ``result`` is its current Dataset, ``controls`` a dict of its inputs,
-        ``picture`` its PNG and ``error`` its current complaint, if any.
-
-    Examples
-    --------
-    >>> import fabcv
-    >>> widget = fabcv.widgets.esa_explorer()  # as a cell's last line, it shows
-    >>> "n_factors" in widget.result
-    True
+    {explorer}
     """
     return _EsaExplorer()
 
 
+@_shared_docs
 def holdout_explorer() -> Any:
     """See BCV's four blocks, and how the size of the held-in one moves the chosen rank.
 
-    Returns
-    -------
-    ipywidgets.VBox
-        The widget. ``result`` is its current Dataset, ``controls`` a dict of its inputs,
-        ``picture`` its PNG and ``error`` its current complaint, if any.
-
-    Examples
-    --------
-    >>> import fabcv
-    >>> widget = fabcv.widgets.holdout_explorer()  # as a cell's last line, it shows
-    >>> "n_factors" in widget.result
-    True
+    {explorer}
     """
     return _HoldoutExplorer()
 

@@ -15,6 +15,7 @@ import pandas as pd
 import xarray as xr
 
 from fabcv._support import validation
+from fabcv._support.docstrings import shared_docs
 from fabcv._support.provenance import provenance
 from fabcv.labelled.simulate import SCENARIOS
 from fabcv.numerics.rank.rules.table import SELECTORS, SelectorName
@@ -146,6 +147,7 @@ def at_scale(
     return {part: compute(part, scale, study, checkpoints, **how) for part in PARTS}
 
 
+@shared_docs
 def standings(cases: xr.Dataset) -> pd.DataFrame:
     """Rank the methods by their error over that of ESA at its best rank.
 
@@ -159,13 +161,7 @@ def standings(cases: xr.Dataset) -> pd.DataFrame:
     pandas.DataFrame
         Each method's mean ratio, that of its worst case, and the number of cases in which it ran.
 
-    Examples
-    --------
-    >>> from fabcv import paper
-    >>> parameters = {"scale": "stored", "out": "out", "checkpoints": ""}
-    >>> run = paper.Run(parameters, *parameters)
-    >>> parts = run.beyond()
-    Scale: stored. Simulated data, or a real map with simulated noise.
+    {beyond}
     >>> paper.standings(parts["race"])["approach"][0]
     'denoise'
     """

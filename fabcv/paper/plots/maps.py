@@ -10,6 +10,7 @@ from matplotlib.colors import ListedColormap
 from matplotlib.figure import Figure
 from scipy.optimize import linear_sum_assignment
 
+from fabcv._support.docstrings import shared_docs
 from fabcv.numerics.arrays import Floats
 from fabcv.plot import style
 from fabcv.plot.maps import draw_map
@@ -41,6 +42,7 @@ def _matched(labels: Floats, first: Floats, count: int) -> Floats:
     return matched
 
 
+@shared_docs
 def factor_maps(fits: Mapping[str, xr.Dataset]) -> Figure:
     """Draw Figure 4: a column of score maps for each fit. Red is above zero, and blue below.
 
@@ -51,10 +53,7 @@ def factor_maps(fits: Mapping[str, xr.Dataset]) -> Figure:
     fits : dict of str to xarray.Dataset
         Fits of one map, by the name to show.
 
-    Returns
-    -------
-    matplotlib.figure.Figure
-        The figure.
+    {returns_figure}
 
     Examples
     --------
@@ -73,6 +72,7 @@ def factor_maps(fits: Mapping[str, xr.Dataset]) -> Figure:
     return figure
 
 
+@shared_docs
 def cluster_maps(fits: Mapping[str, xr.Dataset], clusters: Mapping[str, xr.DataArray]) -> Figure:
     """Draw Figure 5: for each fit, the pixels on its first two factors, and each cluster's region.
 
@@ -85,10 +85,7 @@ def cluster_maps(fits: Mapping[str, xr.Dataset], clusters: Mapping[str, xr.DataA
     clusters : dict of str to xarray.DataArray
         What `cluster` gives for each, under the same names.
 
-    Returns
-    -------
-    matplotlib.figure.Figure
-        The figure.
+    {returns_figure}
 
     Examples
     --------

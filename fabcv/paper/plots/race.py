@@ -8,9 +8,11 @@ import pandas as pd
 import xarray as xr
 from matplotlib.figure import Figure
 
+from fabcv._support.docstrings import shared_docs
 from fabcv.plot import style
 
 
+@shared_docs
 def denoising_gain(cases: xr.Dataset) -> Figure:
     """Draw each case's mean error of `fabcv.denoise` over that of ESA at its best rank.
 
@@ -19,18 +21,9 @@ def denoising_gain(cases: xr.Dataset) -> Figure:
     cases : xarray.Dataset
         The part ``"cases"`` of `Run.beyond`.
 
-    Returns
-    -------
-    matplotlib.figure.Figure
-        The figure.
+    {returns_figure}
 
-    Examples
-    --------
-    >>> from fabcv import paper
-    >>> parameters = {"scale": "stored", "out": "out", "checkpoints": ""}
-    >>> run = paper.Run(parameters, *parameters)
-    >>> parts = run.beyond()
-    Scale: stored. Simulated data, or a real map with simulated noise.
+    {beyond}
     >>> figure = paper.denoising_gain(parts["cases"])
     """
     ratio = cases["ratio"].sel(approach="denoise").mean("replicate")
@@ -54,6 +47,7 @@ def denoising_gain(cases: xr.Dataset) -> Figure:
     return figure
 
 
+@shared_docs
 def race(table: pd.DataFrame) -> Figure:
     """Draw the mean and the worst error ratio of each method, best first.
 
@@ -62,18 +56,9 @@ def race(table: pd.DataFrame) -> Figure:
     table : pandas.DataFrame
         What `standings` returns.
 
-    Returns
-    -------
-    matplotlib.figure.Figure
-        The figure.
+    {returns_figure}
 
-    Examples
-    --------
-    >>> from fabcv import paper
-    >>> parameters = {"scale": "stored", "out": "out", "checkpoints": ""}
-    >>> run = paper.Run(parameters, *parameters)
-    >>> parts = run.beyond()
-    Scale: stored. Simulated data, or a real map with simulated noise.
+    {beyond}
     >>> figure = paper.race(paper.standings(parts["race"]))
     """
     figure, ax = plt.subplots(figsize=(8, 1.2 + 0.26 * len(table)), layout="constrained")

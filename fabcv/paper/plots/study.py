@@ -18,19 +18,7 @@ def survival(results: xr.Dataset) -> Figure:
 
     REE is the error in the signal at the chosen rank over the least at any rank, minus 1.
 
-    Parameters
-    ----------
-    {study}
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        The figure.
-
-    Examples
-    --------
-    >>> from fabcv import paper, study
-    >>> figure = paper.survival(study.stored())
+    {figure_of_study}
     """
     figure, axes = plt.subplots(2, 2, figsize=(10, 7), layout="constrained", sharey=True)
     levels = np.linspace(0, 1, 201)
@@ -58,19 +46,7 @@ def survival(results: xr.Dataset) -> Figure:
 def rank_distribution(results: xr.Dataset) -> Figure:
     """Draw Figure 2: how often each method picks each rank, at 5000 × 100 and noise dispersion 1.
 
-    Parameters
-    ----------
-    {study}
-
-    Returns
-    -------
-    matplotlib.figure.Figure
-        The figure.
-
-    Examples
-    --------
-    >>> from fabcv import paper, study
-    >>> figure = paper.rank_distribution(study.stored())
+    {figure_of_study}
     """
     cell = results.sel(size="5000x100", noise_dispersion=1, estimator="esa")
     figure, axes = plt.subplots(2, 3, figsize=(11, 6.5), layout="constrained", sharey=True)
