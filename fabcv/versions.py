@@ -44,12 +44,10 @@ def show_versions() -> None:
         "threads": str(usable_cores()),
     }
     libraries = [one for one in threadpoolctl.threadpool_info() if one["user_api"] == "blas"]
-    lines["BLAS"] = (
-        "; ".join(
-            f"{one['internal_api']} {one['version']} ({counted(one['num_threads'], 'thread')})"
-            for one in libraries
-        )
-        or "not recognised"
+    blas = (
+        f"{one['internal_api']} {one['version']} ({counted(one['num_threads'], 'thread')})"
+        for one in libraries
     )
+    lines["BLAS"] = "; ".join(blas) or "not recognised"
     for name, value in (lines | _installed()).items():
         print(f"{name}: {value}")

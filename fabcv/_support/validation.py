@@ -39,11 +39,8 @@ def flag(name: str, value: Any) -> bool:
 
 
 def non_negative(name: str, value: Any) -> float:
-    if (
-        isinstance(value, bool)
-        or not isinstance(value, numbers.Real)
-        or not 0 <= float(value) < np.inf
-    ):
+    real = isinstance(value, numbers.Real) and not isinstance(value, bool)
+    if not real or not 0 <= float(value) < np.inf:
         raise InputError(f"{name} must be a number of at least 0, not {value!r}.")
     return float(value)
 

@@ -53,21 +53,16 @@ def _best_rank(trial: int) -> Exercise:
         (errors.argmax(), "That is the worst rank."),
     )
     hint = "errors[k] is the error at rank k, so the position of the least is the rank."
-    return Exercise(
-        (errors,), errors.argmin(), "No other rank comes nearer to the signal.", hint, slips
-    )
+    right = errors.argmin()
+    return Exercise((errors,), right, "No other rank comes nearer to the signal.", hint, slips)
 
 
 def _useful_count(trial: int) -> Exercise:
-    strengths, shape = (
-        np.array([50, 9, 5, 2.5, 1.2, 0.4]),
-        [(400, 100), (100, 100), (20, 1000)][trial],
-    )
+    strengths = np.array([50, 9, 5, 2.5, 1.2, 0.4])
+    shape = [(400, 100), (100, 100), (20, 1000)][trial]
+    detectable = (strengths > detection_threshold(*shape)).sum()
     slips = (
-        (
-            (strengths > detection_threshold(*shape)).sum(),
-            "That counts the detectable factors. Use the estimation threshold.",
-        ),
+        (detectable, "That counts the detectable factors. Use the estimation threshold."),
         (len(strengths), "That counts every factor, which is the true rank."),
     )
     hint = "Compare with estimation_threshold(n_variables, n_observations), in that order."
@@ -123,23 +118,14 @@ def _chosen_rank(trial: int) -> Exercise:
         [[9, 3, 2.1, 2.0], [8, 4, 2.1, 2.0], [9, 3, 2.0, 5.0], [7, 2, 2.2, 6], [9, 5, 2.1, 2]]
     )
     errors = np.pad(table, ((0, 0), (2 * trial, 0)), constant_values=10)
+    right, vote = errors.mean(axis=0).argmin(), np.median(errors.argmin(axis=1))
+    across = errors.mean(axis=1).argmin()
     slips = (
-        (
-            np.median(errors.argmin(axis=1)),
-            "That lets the repeats vote. Average their errors first, and then take the least.",
-        ),
-        (
-            errors.mean(axis=1).argmin(),
-            "That averages over the ranks. Repeats are rows: use axis=0.",
-        ),
+        (vote, "That lets the repeats vote. Average their errors first, and then take the least."),
+        (across, "That averages over the ranks. Repeats are rows: use axis=0."),
     )
-    return Exercise(
-        (errors,),
-        errors.mean(axis=0).argmin(),
-        "That is all of BCV.",
-        "Average over the repeats first.",
-        slips,
-    )
+    hint = "Average over the repeats first."
+    return Exercise((errors,), right, "That is all of BCV.", hint, slips)
 
 
 def _communality(trial: int) -> Exercise:
@@ -164,13 +150,8 @@ def _plausible(trial: int) -> Exercise:
         (support[support >= 0.05], "Return the ranks, not their support."),
     )
     hint = 'Select from fit["k"] where fit["k_support"] is at least 0.05.'
-    return Exercise(
-        (result,),
-        np.flatnonzero(support >= 0.05),
-        "Report these, not the winner alone.",
-        hint,
-        slips,
-    )
+    right = np.flatnonzero(support >= 0.05)
+    return Exercise((result,), right, "Report these, not the winner alone.", hint, slips)
 
 
 def _false_share(trial: int) -> Exercise:
@@ -178,22 +159,15 @@ def _false_share(trial: int) -> Exercise:
     is_real = rng.random(40) < 0.4
     q_values = rng.random(40) * np.where(is_real, 0.15, 0.4)
     found = q_values < 0.1
+    real, of_nulls = is_real[found].mean(), found[~is_real].mean()
     slips = (
         ((found & ~is_real).sum(), "That is their number. Divide by the number of discoveries."),
-        (is_real[found].mean(), "That is the share that is real."),
-        (
-            found[~is_real].mean(),
-            "That is a share of the variables with no effect, not of the discoveries.",
-        ),
+        (real, "That is the share that is real."),
+        (of_nulls, "That is a share of the variables with no effect, not of the discoveries."),
     )
     hint = "Keep is_real where q_values < 0.1, and find the share of those that is False."
-    return Exercise(
-        (q_values, is_real),
-        1 - is_real[found].mean(),
-        "A q-value under 0.1 promises about 10%.",
-        hint,
-        slips,
-    )
+    praise = "A q-value under 0.1 promises about 10%."
+    return Exercise((q_values, is_real), 1 - real, praise, hint, slips)
 
 
 def _less_the_factor(trial: int) -> Exercise:
@@ -206,13 +180,8 @@ def _less_the_factor(trial: int) -> Exercise:
         (slope * loadings, "That is the factor's part. Subtract it from the differences."),
     )
     hint = "The slope is sum(differences * loadings) / sum(loadings ** 2)."
-    return Exercise(
-        (differences, loadings),
-        differences - slope * loadings,
-        "What is left is each variable's own effect.",
-        hint,
-        slips,
-    )
+    praise = "What is left is each variable's own effect."
+    return Exercise((differences, loadings), differences - slope * loadings, praise, hint, slips)
 
 
 def _judged_error(trial: int) -> Exercise:
@@ -230,13 +199,8 @@ def _judged_error(trial: int) -> Exercise:
         ),
     )
     hint = "Take the mean squared difference, and subtract the judge's mean."
-    return Exercise(
-        (estimate, judge),
-        squares - judge.mean(),
-        "So an error can be measured with no known truth.",
-        hint,
-        slips,
-    )
+    praise = "So an error can be measured with no known truth."
+    return Exercise((estimate, judge), squares - judge.mean(), praise, hint, slips)
 
 
 def _blurred(trial: int) -> Exercise:
@@ -250,13 +214,8 @@ def _blurred(trial: int) -> Exercise:
         "Add the image to np.roll(image, step, axis) for steps -1 and 1 and axes 0 and 1. "
         "Divide by 5."
     )
-    return Exercise(
-        (image,),
-        (image + around) / 5,
-        "That removes four fifths of the noise variance.",
-        hint,
-        slips,
-    )
+    praise = "That removes four fifths of the noise variance."
+    return Exercise((image,), (image + around) / 5, praise, hint, slips)
 
 
 ExerciseName = Literal[

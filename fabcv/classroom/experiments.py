@@ -56,14 +56,11 @@ def rank_choices(simulated: xr.Dataset) -> xr.Dataset:
         bar.update()
         found = cross_validate(CompleteScorer(truth.prepared, 3), k_max=largest, reps=12, seed=seed)
         ranks = [float(found.rank)]
+        request = Request(largest, READINGS["printed"].permutations, seed)
         for name in RULES[1:]:
             bar.update()
             try:
-                ranks.append(
-                    rules.choose(
-                        name, spectra, Request(largest, READINGS["printed"].permutations, seed)
-                    ).rank
-                )
+                ranks.append(rules.choose(name, spectra, request).rank)
             except NotApplicable:
                 ranks.append(np.nan)
         scales = simulated["noise_variance"].values ** -0.5

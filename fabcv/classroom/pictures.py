@@ -24,15 +24,8 @@ RULE_NAMES = {
     "ed": "eigenvalue gaps", "er": "eigenvalue ratios", "ic1": "information criterion",
     "ne": "white-noise spread",
 }  # fmt: skip
-_SETTING: dict[str, Any] = {
-    "marker": "o",
-    "ls": "",
-    "ms": 13,
-    "mfc": "none",
-    "mec": style.BLACK,
-    "mew": 2,
-    "label": "your setting",
-}
+_SETTING: dict[str, Any] = {"marker": "o", "ls": "", "ms": 13, "mfc": "none", "mew": 2}
+_SETTING |= {"mec": style.BLACK, "label": "your setting"}
 
 
 def _legend(ax: Axes, columns: int = 1) -> None:
@@ -60,10 +53,8 @@ def spectrum(result: xr.Dataset, ax: Axes) -> None:
 
 def error_range(result: xr.Dataset, ax: Axes, *, zoom: bool) -> tuple[float, float]:
     """All of the curves that `errors` drew, or the part near their minima."""
-    lows, highest = (
-        [np.nanmin(line.get_ydata()) for line in ax.lines[:2]],
-        max(np.nanmax(line.get_ydata()) for line in ax.lines[:2]),
-    )
+    curves = [line.get_ydata() for line in ax.lines[:2]]
+    lows, highest = [np.nanmin(curve) for curve in curves], max(map(np.nanmax, curves))
     reach = 2 * np.ptp(result["true_error"].values[int(result["oracle_rank"]) :])
     top = min(highest, max(lows) + 1.5 * reach) if zoom and reach else highest
     margin = 0.07 * (top - min(lows))
@@ -72,19 +63,13 @@ def error_range(result: xr.Dataset, ax: Axes, *, zoom: bool) -> tuple[float, flo
 
 def errors(result: xr.Dataset, held_out: xr.DataArray, ax: Axes, *, zoom: bool = True) -> None:
     """The true error beside the held-out error less the noise, which is what BCV estimates."""
-    true, estimate = (
-        result["true_error"].values,
-        held_out.values - float(result["noise_variance"].mean()),
-    )
+    ranks, true = result["k"], result["true_error"].values
+    estimate = held_out.values - float(result["noise_variance"].mean())
     best, chosen, real = int(true.argmin()), int(np.nanargmin(estimate)), result.sizes["factor"]
-    ax.plot(result["k"], true, "o-", color=style.BLACK, ms=4, lw=1.8, label="real error")
-    ax.plot(
-        result["k"], estimate, "s--", color=style.BLUE, ms=4, lw=1.8, label="BCV's estimate of it"
-    )
+    ax.plot(ranks, true, "o-", color=style.BLACK, ms=4, lw=1.8, label="real error")
+    ax.plot(ranks, estimate, "s--", color=style.BLUE, ms=4, lw=1.8, label="BCV's estimate of it")
     ax.axvline(real, color=style.GREY, ls=":", label=f"true rank: {real}")
-    ax.plot(
-        best, true[best], "*", color=style.GREEN, ms=16, mec="white", label=f"best rank: {best}"
-    )
+    ax.plot(best, true[best], "*", c=style.GREEN, ms=16, mec="white", label=f"best rank: {best}")
     ax.plot(chosen, estimate[chosen], label=f"BCV's choice: {chosen}", **style.BCV_CHOICE)
     ax.set_ylim(*error_range(result, ax, zoom=zoom))
     style.whole_ticks(ax.xaxis)
@@ -130,9 +115,7 @@ def variances(result: xr.Dataset, ax: Axes) -> None:
     ax.plot(ends, ends, color=style.GREY, lw=1, label="a perfect estimate")
     ax.plot(true[~collapsed], fitted[~collapsed], "o", color=style.BLUE, ms=5)
     label = f"collapsed to under 1% of the truth: {collapsed.sum()}"
-    ax.plot(
-        true[collapsed], np.full(collapsed.sum(), floor), "v", color=style.RED, ms=9, label=label
-    )
+    ax.plot(true[collapsed], [floor] * collapsed.sum(), "v", color=style.RED, ms=9, label=label)
     ax.set_ylim(floor / 2, 8 * max(true.max(), fitted.max()))
     style.log_scale(ax)
     style.log_scale(ax, "x")
@@ -163,15 +146,9 @@ def blocks(result: xr.Dataset, share: float, ax: Axes) -> None:
 def rank_by_share(result: xr.Dataset, share: float, ax: Axes) -> None:
     ranks = result["rank_by_share"]
     ax.plot(100 * ranks["share"], ranks, "o-", color=style.BLUE, lw=style.LINE, ms=5)
-    ax.axhline(
-        int(result["oracle_rank"]), color=style.BLACK, ls="--", lw=1.4, label="the best rank"
-    )
-    ax.axvline(
-        100 * float(result["perry_share"]),
-        color=style.GREEN,
-        lw=2,
-        label="the size that theory suggests (Perry's)",
-    )
+    best, perry = int(result["oracle_rank"]), 100 * float(result["perry_share"])
+    ax.axhline(best, color=style.BLACK, ls="--", lw=1.4, label="the best rank")
+    ax.axvline(perry, color=style.GREEN, lw=2, label="the size that theory suggests (Perry's)")
     ax.plot(100 * share, ranks.sel(share=share), label="BCV's choice", **style.BCV_CHOICE)
     style.whole_ticks(ax.yaxis)
     style.finish(ax, "Rank (simulated data)", "cells held in, %", "BCV's rank")

@@ -14,15 +14,8 @@ from fabcv.errors import FitWarning, InputError
 from fabcv.explain.remedies import reworded
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-for command in (
-    analysis.fit,
-    analysis.denoise,
-    analysis.compare,
-    analysis.associate,
-    batch.study,
-    batch.figures,
-    batch.notebooks,
-):
+_ANALYSES = analysis.fit, analysis.denoise, analysis.compare, analysis.associate
+for command in (*_ANALYSES, batch.study, batch.figures, batch.notebooks):
     app.command()(command)
 
 

@@ -2,7 +2,6 @@
 
 import inspect
 import json
-import math
 import os
 from collections.abc import Callable
 from pathlib import Path
@@ -27,6 +26,7 @@ from fabcv.numerics.factors.rotation import ROTATIONS
 from fabcv.report.document import Context
 from fabcv.report.files import check_free, signal_files, write_files
 from fabcv.report.maps import MAP_FILES
+from fabcv.results.schema import shape_of
 
 _LISTS = ("columns", "drop", "missing", "covariates", "selectors")
 
@@ -68,14 +68,8 @@ def _data(given: dict[str, Any]) -> xr.DataArray:
 
 def _as_json(result: xr.Dataset, described: Summary, files: list[str]) -> str:
     content = kind_of(result).answer(result, described)
-    sizes = json.loads(result.attrs["layout"])["sizes"]
-    content |= {
-        "n_variables": sizes.pop("variable"),
-        "n_observations": math.prod(sizes.values()),
-        "notes": described.notes,
-        "warnings": described.warnings,
-        "files": files,
-    }
+    content["n_variables"], content["n_observations"] = shape_of(result)
+    content |= {"notes": described.notes, "warnings": described.warnings, "files": files}
     return json.dumps(content, indent=2)
 
 

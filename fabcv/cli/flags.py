@@ -2,6 +2,7 @@
 
 import inspect
 from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -40,13 +41,9 @@ def taking(*groups: dict[str, Flag]) -> Callable[[Any], Any]:
 
     def sign(command: Any) -> Any:
         command.__annotations__ = {name: kind for name, (kind, _) in flags.items()}
+        keyword = partial(inspect.Parameter, kind=inspect.Parameter.KEYWORD_ONLY)
         command.__signature__ = inspect.Signature(
-            [
-                inspect.Parameter(
-                    name, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=kind
-                )
-                for name, (kind, default) in flags.items()
-            ]
+            [keyword(name, default=usual, annotation=kind) for name, (kind, usual) in flags.items()]
         )
         return command
 

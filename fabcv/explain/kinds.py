@@ -25,6 +25,8 @@ class Kind:
     files: tuple[str, ...]  # what the shell writes
 
 
+_OF_FACTORS = ("bcv_curve", "scree", "loadings", "diagram")
+_FILES = ("fit.nc", "loadings.csv", "standardised_loadings.csv")
 # The keys are the values of the attribute `fabcv_kind`, which saved files hold.
 KINDS = {
     "fit": Kind(
@@ -32,38 +34,16 @@ KINDS = {
         core="loadings",
         describe=describe_fit,
         answer=rank_and_plausible,
-        plots=(
-            "denoising",
-            "bcv_curve",
-            "scree",
-            "loadings",
-            "diagram",
-            "scores",
-            "noise_variance",
-            "residuals",
-        ),
-        files=(
-            "fit.nc",
-            "loadings.csv",
-            "standardised_loadings.csv",
-            "scores.csv",
-            "noise_variance.csv",
-            "report.html",
-        ),
+        plots=("denoising", *_OF_FACTORS, "scores", "noise_variance", "residuals"),
+        files=(*_FILES, "scores.csv", "noise_variance.csv", "report.html"),
     ),
     "covariance fit": Kind(
         made_by=(),
         core="loadings",
         describe=describe_covariance_fit,
         answer=rank_and_plausible,
-        plots=("bcv_curve", "scree", "loadings", "diagram", "noise_variance"),
-        files=(
-            "fit.nc",
-            "loadings.csv",
-            "standardised_loadings.csv",
-            "noise_variance.csv",
-            "report.html",
-        ),
+        plots=(*_OF_FACTORS, "noise_variance"),
+        files=(*_FILES, "noise_variance.csv", "report.html"),
     ),
     "bcv": Kind(
         made_by=("fabcv.bcv",),
@@ -100,14 +80,9 @@ _OPTIONAL = {
 def kind_of(result: Any, among: Iterable[str] = KINDS) -> Kind:
     """The result's kind, or an error if it is not one of these."""
     wanted = {name: KINDS[name] for name in among}
-    kind = (
-        wanted.get(result.attrs.get("fabcv_kind", "")) if isinstance(result, xr.Dataset) else None
-    )
-    if (
-        kind is None
-        and "fit" in wanted
-        and getattr(result, "attrs", {}).get("fabcv_kind") == "covariance fit"
-    ):
+    name = result.attrs.get("fabcv_kind", "") if isinstance(result, xr.Dataset) else ""
+    kind = wanted.get(name)
+    if kind is None and "fit" in wanted and name == "covariance fit":
         raise InputError(
             "A fit from a covariance matrix has no observations, so it has no scores, signal or "
             "residuals. Fit the data itself for those."

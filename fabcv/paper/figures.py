@@ -141,12 +141,9 @@ def make(
         for notebook, parameters in plan.items():
             folder = out / notebook.stem
             folder.mkdir(exist_ok=True)
-            own = {
-                "scale": scale,
-                "reading": reading,
-                "out": str(folder),
-                "checkpoints": str(checkpoints),
-            }
+            own = dict(
+                zip(_SET_BY_FLAGS, map(str, (scale, reading, folder, checkpoints)), strict=True)
+            )
             parameters |= {name: value for name, value in own.items() if name in parameters}
             _execute(notebook, folder / notebook.name, parameters, how["n_jobs"])
             bar.update()

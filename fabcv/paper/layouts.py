@@ -1,6 +1,5 @@
 """The paper's Tables 1 to 6 in its own rows and columns, with our number and its in each cell."""
 
-import json
 from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
@@ -11,6 +10,7 @@ import xarray as xr
 from fabcv.labelled.simulate import SCENARIOS
 from fabcv.paper.causes import cause_of
 from fabcv.paper.published import TableName, beside_published, published
+from fabcv.results.schema import settings_of
 from fabcv.study import tables
 
 
@@ -124,10 +124,7 @@ def _scenarios() -> Table:
 def laid_out(number: int, results: xr.Dataset | None) -> Table:
     if results is None:
         return _scenarios()
-    layout, reading = (
-        _LAYOUTS[number],
-        json.loads(results.attrs["settings"]).get("reading", "printed"),
-    )
+    layout, reading = _LAYOUTS[number], settings_of(results).get("reading", "printed")
     ours = getattr(tables, layout.source)(results)
     long = beside_published(ours, layout.source, results.sizes["replicate"])
     long = long.query(layout.where) if layout.where else long

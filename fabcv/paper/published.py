@@ -8,6 +8,7 @@ import pandas as pd
 
 from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
+from fabcv.study.tables import CASE_COLUMNS
 
 TableName = Literal[
     "worst_case", "early_stopping", "early_stopping_by_size", "rank_selection", "oracle_matches"
@@ -19,15 +20,7 @@ _FILES = {
     "rank_selection": "table5_6_rank_selection.csv",
     "oracle_matches": "figure1_oracle_matches.csv",
 }
-_KEYS = (
-    "panel",
-    "versus",
-    "noise_dispersion",
-    "scenario",
-    "n_variables",
-    "n_observations",
-    "method",
-)
+_KEYS = ("panel", "versus", *CASE_COLUMNS, "method")
 PUBLISHED_REPLICATES = 100
 STANDARD_ERRORS = 2.0
 

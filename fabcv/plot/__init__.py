@@ -8,15 +8,6 @@ from fabcv.plot.signal import denoising
 from fabcv.plot.tests import p_values, volcano
 
 __all__ = [
-    "bcv_curve",
-    "comparison",
-    "denoising",
-    "diagram",
-    "loadings",
-    "noise_variance",
-    "p_values",
-    "residuals",
-    "scores",
-    "scree",
-    "volcano",
-]
+    "bcv_curve", "comparison", "denoising", "diagram", "loadings", "noise_variance", "p_values",
+    "residuals", "scores", "scree", "volcano",
+]  # fmt: skip

@@ -27,12 +27,9 @@ def _correlations(ax: Axes, found: Diagnosis) -> None:
             continue  # too few cells along it: the fit itself correlates them
         lags = range(1, min(_LAGS, found.residual.shape[axis] - 1) + 1)
         values = [neighbour_correlation(found.residual, axis, 0, lag).value for lag in lags]
-        look: dict[str, Any] = {
-            "marker": style.MARKERS[axis % 8],
-            "color": style.PALETTE[axis % 8],
-            "lw": style.LINE,
-        }
-        ax.plot(lags, values, label=f"along {style.as_text(dim)}", **look)
+        marker, colour = style.MARKERS[axis % 8], style.PALETTE[axis % 8]
+        label = f"along {style.as_text(dim)}"
+        ax.plot(lags, values, marker=marker, color=colour, lw=style.LINE, label=label)
     ax.axhspan(-0.1, 0.1, color=style.GREY, alpha=0.2, lw=0)
     ax.set_ylim(min(ax.get_ylim()[0], -0.3), max(ax.get_ylim()[1], 0.6))
     style.whole_ticks(ax.xaxis)
@@ -49,14 +46,8 @@ def _levels(ax: Axes, found: Diagnosis, k: int) -> None:
     shares = (np.arange(min(len(levels), 400)) + 0.5) / min(len(levels), 400)
     dof = max(len(found.residual) - k, 1)
     expected, seen = scipy.stats.chi2.ppf(shares, dof) / dof, np.quantile(levels, shares)
-    ax.plot(
-        100 * shares,
-        expected,
-        "--",
-        color=style.ORANGE,
-        lw=style.LINE,
-        label="equal Gaussian noise",
-    )
+    label = "equal Gaussian noise"
+    ax.plot(100 * shares, expected, "--", color=style.ORANGE, lw=style.LINE, label=label)
     ax.plot(100 * shares, seen, color=style.BLUE, lw=style.LINE, label="observed")
     style.log_if_wide(ax, seen[seen > 0])
     unequal = found.dispersion.fired or found.leverage.fired

@@ -1,6 +1,5 @@
 """Plots of what a fit found."""
 
-import json
 from collections import Counter
 from collections.abc import Sequence
 from typing import Any
@@ -9,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from matplotlib.axes import Axes
+from matplotlib.colors import CenteredNorm
 
 from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
@@ -16,7 +16,7 @@ from fabcv.errors import InputError
 from fabcv.explain.kinds import for_plot
 from fabcv.plot import style
 from fabcv.plot.maps import colour_bar, draw_map, grid_maps, is_map
-from fabcv.results.schema import observation_dims
+from fabcv.results.schema import layout_of, observation_dims
 from fabcv.results.views import model_deviation, standardised_loadings
 
 _MOST_MAPS, _MOST_POINTS = 12, 20_000
@@ -48,15 +48,8 @@ def loadings(fit: xr.Dataset, *, ax: Axes | None = None) -> Any:
     if not k:
         return style.message(ax, _NO_FACTORS)
     values = standardised_loadings(fit).T
-    reach = np.nanmax(np.abs(values))
-    image = ax.imshow(
-        values,
-        cmap=style.DIVERGING,
-        vmin=-reach,
-        vmax=reach,
-        aspect="auto",
-        interpolation="nearest",
-    )
+    norm = CenteredNorm(halfrange=np.nanmax(np.abs(values)))
+    image = ax.imshow(values, style.DIVERGING, norm, aspect="auto", interpolation="nearest")
     ax.set_facecolor(style.GREY)
     ax.figure.colorbar(image, ax=ax, pad=0.02)
     every = slice(None, None, -(-k // 20))
@@ -109,7 +102,7 @@ def _maps(chosen: xr.DataArray, note: str, ax: Axes | None) -> Any:
 
 def _coordinate(fit: xr.Dataset, name: str) -> pd.Index:
     sizes = {dim: fit.sizes[dim] for dim in observation_dims(fit)}
-    own = json.loads(fit.attrs["layout"])["names"]
+    own = layout_of(fit)["names"]
     names = [n for n in (*sizes, *fit.coords) if fit[n].dims and set(fit[n].dims) <= set(sizes)]
     given = {own.get(one, str(one)): one for one in names}
     found = fit[given[validation.one_of("colour", name, given)]].variable
@@ -128,22 +121,15 @@ def _coloured(ax: Axes, x: Any, y: Any, values: pd.Index, look: dict[str, Any]) 
         return
     words = np.array([f"{v:g}" if isinstance(v, float) else str(v) for v in values])
     common = sorted(word for word, _ in Counter(words.tolist()).most_common(len(style.PALETTE) - 1))
-    groups = [(word or "blank", words == word) for word in common] + [
-        ("others", ~np.isin(words, common))
-    ]
+    groups = [(word or "blank", words == word) for word in common]
+    groups.append(("others", ~np.isin(words, common)))
     shown = [
         (ax.plot(x[inside], y[inside], marker=marker, color=shade, **look)[0], style.as_text(word))
         for (word, inside), marker, shade in zip(groups, style.MARKERS, style.PALETTE, strict=False)
         if inside.any()
     ]
-    ax.legend(
-        *zip(*shown, strict=True),
-        title=name,
-        loc="upper left",
-        bbox_to_anchor=(1, 1),
-        frameon=False,
-        markerscale=1.6,
-    )
+    beside: dict[str, Any] = {"loc": "upper left", "bbox_to_anchor": (1, 1), "frameon": False}
+    ax.legend(*zip(*shown, strict=True), title=name, markerscale=1.6, **beside)
 
 
 @shared_docs

@@ -40,28 +40,18 @@ def grid_maps(
     maps = values[: len(titles)].reshape(-1, *grid["sizes"])
     places = []
     for axis, dim in enumerate(grid["dims"]):
-        own = (
-            fit[dim].values.reshape(maps.shape[1:]).take(0, 1 - axis)
-            if dim in fit.coords
-            else np.array([])
-        )
+        own = np.array([])
+        if dim in fit.coords:
+            own = fit[dim].values.reshape(maps.shape[1:]).take(0, 1 - axis)
         ordered = own.dtype.kind in "iuf" and len(set(np.sign(np.diff(own.astype(float))))) == 1
         places.append(own if ordered else np.arange(grid["sizes"][axis]))
     reach, signed = np.nanmax(np.abs(maps)), np.nanmin(values) < 0 or label != "variance"
-    look = {
-        "cmap": style.DIVERGING if signed else "viridis",
-        "vmin": -reach * signed,
-        "vmax": reach,
-    }
-    panels = style.panels(
-        ax, len(titles), 2 if len(titles) in (2, 4) else 3, (4.4, style.map_height(maps, 3.4) + 0.4)
-    )
-    for number, (panel, title, one) in enumerate(zip(panels, titles, maps, strict=True)):
-        colour_bar(panel.pcolormesh(places[1], places[0], one, rasterized=True, **look), label)
+    look = {"cmap": style.DIVERGING if signed else "viridis", "vmin": -reach * signed}
+    size = 4.4, style.map_height(maps, 3.4) + 0.4
+    panels = style.panels(ax, len(titles), 2 if len(titles) in (2, 4) else 3, size)
+    titles = [titles[0] + style.simulated(fit), *titles[1:]]
+    for panel, title, one in zip(panels, titles, maps, strict=True):
+        colour_bar(panel.pcolormesh(*places[::-1], one, vmax=reach, rasterized=True, **look), label)
         panel.set_facecolor(style.GREY)
-        style.finish(
-            panel,
-            title + style.simulated(fit) * (not number),
-            *map(style.as_text, grid["dims"][::-1]),
-        )
+        style.finish(panel, title, *map(style.as_text, grid["dims"][::-1]))
     return panels

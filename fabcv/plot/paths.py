@@ -1,5 +1,6 @@
 """The factors and their variables, as a path diagram."""
 
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -18,11 +19,8 @@ _VARIABLES_AT, _NUMBERS_AT, _FACTORS_AT = 0.2, 0.25, 0.72
 
 
 def _line(value: float) -> dict[str, Any]:
-    return {
-        "color": style.BLUE if value > 0 else style.RED,
-        "ls": "-" if value > 0 else "--",
-        "lw": 0.4 + 2 * min(abs(value), 1),
-    }
+    colour, dashes = (style.BLUE, "-") if value > 0 else (style.RED, "--")
+    return {"color": colour, "ls": dashes, "lw": 0.4 + 2 * min(abs(value), 1)}
 
 
 def _heights(loadings: Floats) -> Floats:
@@ -35,30 +33,13 @@ def _heights(loadings: Floats) -> Floats:
 
 
 def _correlations(ax: Axes, correlation: Floats, heights: Floats, cutoff: float) -> None:
-    for first, second in zip(
-        *np.nonzero(np.triu(np.abs(correlation) >= max(cutoff, 0.005), 1)), strict=True
-    ):
-        angles, value = np.linspace(0, np.pi, 40), correlation[first, second]
-        bulge = 0.06 + 0.2 * (second - first - 1) / len(heights)
-        middle, half = (
-            (heights[first] + heights[second]) / 2,
-            (heights[second] - heights[first]) / 2,
-        )
-        ax.plot(
-            _FACTORS_AT + 0.02 + bulge * np.sin(angles),
-            middle - half * np.cos(angles),
-            **_line(value),
-        )
-        box = {"fc": "white", "ec": "none", "pad": 1}
-        ax.text(
-            _FACTORS_AT + 0.02 + bulge,
-            middle,
-            f"{value:.2f}",
-            ha="center",
-            va="center",
-            size=9,
-            bbox=box,
-        )
+    angles, box = np.linspace(0, np.pi, 40), {"fc": "white", "ec": "none", "pad": 1}
+    for first, second in np.argwhere(np.triu(np.abs(correlation) >= max(cutoff, 0.005), 1)):
+        value, (top, bottom) = correlation[first, second], heights[[first, second]]
+        start, bulge = _FACTORS_AT + 0.02, 0.06 + 0.2 * (second - first - 1) / len(heights)
+        middle, half = (top + bottom) / 2, (bottom - top) / 2
+        ax.plot(start + bulge * np.sin(angles), middle - half * np.cos(angles), **_line(value))
+        ax.text(start + bulge, middle, f"{value:.2f}", ha="center", va="center", size=9, bbox=box)
 
 
 @shared_docs
@@ -94,22 +75,12 @@ def diagram(fit: xr.Dataset, cutoff: float = 0.3, *, ax: Axes | None = None) -> 
     rows = np.argsort(-np.abs(every).max(axis=1), kind="stable")[:MOST_VARIABLES]
     rows = rows[by_main_factor(every[rows])]
     loadings, heights = every[rows], _heights(every[rows])
+    write = partial(ax.text, ha="right", va="center")
     for row, (label, own) in enumerate(zip(fit["variable"].values[rows], loadings, strict=True)):
-        ax.text(
-            _VARIABLES_AT - 0.01, row, style.as_text(label, 18), ha="right", va="center", size=10
-        )
-        drawn = np.flatnonzero(np.abs(own) >= cutoff)
+        write(_VARIABLES_AT - 0.01, row, style.as_text(label, 18), size=10)
+        drawn, largest = np.flatnonzero(np.abs(own) >= cutoff), own[np.abs(own).argmax()]
         if drawn.size:
-            largest = own[np.abs(own).argmax()]
-            ax.text(
-                _NUMBERS_AT + 0.02,
-                row,
-                f"{largest:.2f}",
-                ha="right",
-                va="center",
-                size=9,
-                color=_line(largest)["color"],
-            )
+            write(_NUMBERS_AT + 0.02, row, f"{largest:.2f}", size=9, color=_line(largest)["color"])
         for factor in drawn:
             ax.plot([_NUMBERS_AT + 0.03, _FACTORS_AT], [row, heights[factor]], **_line(own[factor]))
     _correlations(ax, factor_correlation(fit), heights, cutoff)

@@ -37,16 +37,12 @@ def _maps(row: Any, raw: Floats, signal: Floats) -> None:
     """What was removed is centred on 0, and a colour step means as much in it as in the others."""
     low, high = np.nanquantile(raw, [0.005, 0.995])
     high = high if high > low else np.nanmax(raw) + 1e-12
-    for ax, values in zip(row[:2], (raw, signal), strict=True):
-        image = ax.imshow(values, cmap="viridis", vmin=low, vmax=high, aspect=style.aspect(raw))
-    row[1].figure.colorbar(image, ax=row[1], pad=0.02, fraction=0.05)
-    half = (high - low) / 2
-    image = row[2].imshow(
-        raw - signal, cmap="viridis", vmin=-half, vmax=half, aspect=style.aspect(raw)
-    )
-    row[2].figure.colorbar(image, ax=row[2], pad=0.02, fraction=0.05)
-    for ax in row:
+    ranges = (low, high), (low, high), ((low - high) / 2, (high - low) / 2)
+    for ax, values, limits in zip(row, (raw, signal, raw - signal), ranges, strict=True):
+        image = ax.imshow(values, cmap="viridis", clim=limits, aspect=style.aspect(raw))
         ax.set(xticks=[], yticks=[])
+        if ax is not row[0]:
+            ax.figure.colorbar(image, ax=ax, pad=0.02, fraction=0.05)
 
 
 def _series(row: Any, raw: Floats, signal: Floats, *, ordered: bool) -> None:
@@ -89,10 +85,8 @@ def denoising(
     fit = for_plot("denoising", fit)
     rows, dims = _chosen(fit, variables), observation_dims(fit)
     part = fit.isel(variable=rows).isel({dim: fit.sizes[dim] // 2 for dim in dims[:-2]})
-    raws, signals = (
-        part["data"].transpose("variable", ...).values,
-        signal_of(part, detail=True).values,
-    )
+    raws = part["data"].transpose("variable", ...).values
+    signals = signal_of(part, detail=True).values
     height = style.map_height(raws, 2.9) if len(dims) > 1 else 2.0
     panels = style.panels(ax, 3 * len(rows), 3, (3.3, height)).reshape(-1, 3)
     for row, label, raw, signal in zip(panels, part["variable"].values, raws, signals, strict=True):

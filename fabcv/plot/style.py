@@ -112,10 +112,6 @@ def map_height(values: Any, width: float) -> float:
 def legend_below(ax: Axes, columns: int = 2, size: float = _SIZE - 1) -> Axes:
     """Under the x axis' title, where it can cover no data."""
     below = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
-    place: dict[str, Any] = {
-        "loc": "upper center",
-        "bbox_to_anchor": (0.5, 0),
-        "bbox_transform": below,
-    }
-    ax.legend(fontsize=size, frameon=False, ncols=columns, columnspacing=1.2, **place)
+    place: dict[str, Any] = {"bbox_to_anchor": (0.5, 0), "bbox_transform": below, "frameon": False}
+    ax.legend(loc="upper center", fontsize=size, ncols=columns, columnspacing=1.2, **place)
     return ax

@@ -18,9 +18,8 @@ _NAMED, _BINS = 6, 20
 
 def _one_term(tests: xr.Dataset, term: str | None, default: int) -> xr.Dataset:
     terms = tests["term"].values.tolist()
-    return tests.sel(
-        term=terms[default] if term is None else validation.one_of("term", term, terms)
-    )
+    term = terms[default] if term is None else validation.one_of("term", term, terms)
+    return tests.sel(term=term)
 
 
 def _name_leading(ax: Axes, x: Any, y: Any, labels: Any, order: Any) -> None:
@@ -33,10 +32,8 @@ def _name_leading(ax: Axes, x: Any, y: Any, labels: Any, order: Any) -> None:
         ):
             taken.append(place)
             shift, side = (-6, "right") if place[0] > 0.5 else (6, "left")
-            look: dict[str, Any] = {"textcoords": "offset points", "va": "center", "ha": side}
-            ax.annotate(
-                style.as_text(labels[at], 16), (x[at], y[at]), (shift, 0), fontsize=9, **look
-            )
+            look: dict[str, Any] = {"textcoords": "offset points", "va": "center", "fontsize": 9}
+            ax.annotate(style.as_text(labels[at], 16), (x[at], y[at]), (shift, 0), ha=side, **look)
 
 
 @shared_docs
@@ -65,16 +62,8 @@ def volcano(tests: xr.Dataset, term: str | None = None, *, ax: Axes | None = Non
     look: dict[str, Any] = {"marker": "o", "ls": "", "mew": 0}
     label = f"{found.sum():,} discoveries, at a false discovery rate of {LEVEL:.0%}"
     ax.plot(x[found], y[found], color=style.RED, ms=5, label=label, zorder=3, **look)
-    ax.plot(
-        x[~found],
-        y[~found],
-        color=style.GREY,
-        ms=3.5,
-        alpha=0.5,
-        rasterized=True,
-        label="the rest",
-        **look,
-    )
+    look |= {"alpha": 0.5, "rasterized": True}
+    ax.plot(x[~found], y[~found], color=style.GREY, ms=3.5, label="the rest", **look)
     ax.set_ylim(0, 1.06 * np.nanmax(y))
     ax.autoscale_view(scaley=False)
     _name_leading(ax, x, y, one["variable"].values, np.argsort(-y)[: min(_NAMED, found.sum())])
@@ -103,10 +92,8 @@ def p_values(tests: xr.Dataset, term: str | None = None, *, ax: Axes | None = No
 
     {example_of_tests}
     """
-    one, panels = (
-        _one_term(for_plot("p_values", tests), term, -1),
-        style.panels(ax, 2, 2, (4.6, 3.4)),
-    )
+    one = _one_term(for_plot("p_values", tests), term, -1)
+    panels = style.panels(ax, 2, 2, (4.6, 3.4))
     titles = {
         "unadjusted_p_value": f"Before{style.simulated(tests)}",
         "p_value": f"After allowing for {counted(tests.sizes['factor'], 'hidden factor')}",

@@ -1,8 +1,5 @@
 """A paragraph of methods, ready to paste into a paper."""
 
-import json
-import math
-
 import xarray as xr
 
 from fabcv._support.wording import counted, listing
@@ -19,8 +16,8 @@ from fabcv.results.schema import (
     has_bcv,
     held_in_of,
     missing_of,
-    observation_sizes,
     settings_of,
+    shape_of,
 )
 
 CITATION = (
@@ -36,9 +33,9 @@ _MISSING_IN_BCV = {
 
 
 def _data(result: xr.Dataset) -> list[str]:
-    settings, count = settings_of(result), math.prod(observation_sizes(result).values())
+    settings, (n_variables, count) = settings_of(result), shape_of(result)
     what = "a covariance or correlation matrix of " * ("covariance" in result)
-    what += counted(json.loads(result.attrs["layout"])["sizes"]["variable"], "variable")
+    what += counted(n_variables, "variable")
     steps = ["centred" if settings["center"] else "not centred"]
     steps += ["standardised"] * (settings["scale"] and "method" not in settings)
     if settings["covariates"]:

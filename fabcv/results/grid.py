@@ -82,8 +82,5 @@ def gridded(result: xr.Dataset) -> xr.Dataset:
             whole = _reshaped(variable, {"variable": result.sizes["variable"]}, sizes)
             own = grid["coords"].get(name, whole.dims)
             moved[name] = whole.isel({dim: 0 for dim in sizes if dim not in own}).transpose(*own)
-    return (
-        result.drop_dims("variable")
-        .assign(moved)
-        .set_coords([name for name in moved if name in result.coords])
-    )
+    coordinates = [name for name in moved if name in result.coords]
+    return result.drop_dims("variable").assign(moved).set_coords(coordinates)

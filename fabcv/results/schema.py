@@ -1,6 +1,7 @@
 """What a result's attributes and dimensions hold."""
 
 import json
+import math
 from typing import Any
 
 import numpy as np
@@ -12,6 +13,11 @@ from fabcv.numerics.rank.bcv.curve import Curve
 
 def settings_of(result: xr.Dataset) -> dict[str, Any]:
     return dict(json.loads(result.attrs["settings"]))
+
+
+def layout_of(result: xr.Dataset) -> dict[str, Any]:
+    """How the input was arranged: its dimensions, their own names and their sizes."""
+    return dict(json.loads(result.attrs["layout"]))
 
 
 def observation_dims(fit: xr.Dataset) -> tuple[Any, ...]:
@@ -78,7 +84,7 @@ def curve_of(result: xr.Dataset) -> Curve:
     return Curve.of(errors, held_in_of(result) if plateaus else None)
 
 
-def observation_sizes(result: xr.Dataset) -> dict[str, int]:
-    """As they were in the input, whether or not the result keeps the data."""
-    sizes = json.loads(result.attrs["layout"])["sizes"]
-    return {dim: size for dim, size in sizes.items() if dim != "variable"}
+def shape_of(result: xr.Dataset) -> tuple[int, int]:
+    """The input's numbers of variables and observations, whether or not the result keeps it."""
+    sizes = layout_of(result)["sizes"]
+    return sizes.pop("variable"), math.prod(sizes.values())

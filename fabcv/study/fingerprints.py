@@ -47,13 +47,8 @@ def _state(thing: Any, depth: int, home: str | None) -> Any:
         if thing.__module__ != home:
             return thing.__qualname__
         if inspect.isclass(thing):
-            return inner(
-                {
-                    name: one
-                    for name, one in vars(thing).items()
-                    if name == "__call__" or name[:2] != "__"
-                }
-            )
+            own = vars(thing)
+            return inner({key: own[key] for key in own if key == "__call__" or key[:2] != "__"})
         used = inspect.getclosurevars(thing)
         return inner(
             thing.__code__, thing.__defaults__, thing.__kwdefaults__, used.nonlocals, used.globals

@@ -3,11 +3,13 @@
 import itertools
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fabcv._support import validation
+from fabcv._support.validation import non_negative
 from fabcv.errors import InputError
 from fabcv.labelled.simulate import plain, strengths
 from fabcv.numerics.arrays import Floats
@@ -80,11 +82,7 @@ class Grid:
         grid = cls(
             labelled,
             distinct("sizes", sizes, _size),
-            distinct(
-                "noise_dispersions",
-                dispersions,
-                lambda v: validation.non_negative("A dispersion", v),
-            ),
+            distinct("noise_dispersions", dispersions, partial(non_negative, "A dispersion")),
             _replicates(replicates),
             validation.whole_number("seed", seed, least=0),
             validation.one_of("reading", reading, READINGS),

@@ -52,14 +52,8 @@ class Case:
         return int.from_bytes(hashlib.sha256(json.dumps(key).encode()).digest()[:8], "big") >> 1
 
     def sample(self) -> Sample:
-        return sample(
-            self.scenario,
-            self.n_variables,
-            self.n_observations,
-            self.noise_dispersion,
-            self.seed,
-            listed_order=READINGS[self.reading].listed_order,
-        )
+        size, listed = (self.n_variables, self.n_observations), READINGS[self.reading].listed_order
+        return sample(self.scenario, *size, self.noise_dispersion, self.seed, listed_order=listed)
 
 
 @dataclass(frozen=True)

@@ -17,6 +17,7 @@ from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.labelled.simulate import Scenario
 from fabcv.numerics.rank.rules.table import SelectorName
+from fabcv.results.schema import settings_of
 from fabcv.study import fingerprints
 from fabcv.study.checkpoint import CHECKPOINT_VERSION
 from fabcv.study.execute import execute
@@ -86,9 +87,7 @@ def with_scores(results: xr.Dataset) -> xr.Dataset:
 
 @shared_docs
 def run(
-    scenarios: Iterable[Scenario] | Mapping[str, Scenario] = (
-        1, 2, 3, 4, 5, 6,
-    ),
+    scenarios: Iterable[Scenario] | Mapping[str, Scenario] = (1, 2, 3, 4, 5, 6),
     sizes: Iterable[tuple[int, int]] = SIZES,
     noise_dispersions: Iterable[float] = NOISE_DISPERSIONS,
     replicates: int | Iterable[int] = 100,
@@ -103,7 +102,7 @@ def run(
     n_jobs: int | None = None,
     scheduler: str | None = None,
     progress: bool | None = None,
-) -> xr.Dataset:  # fmt: skip
+) -> xr.Dataset:
     """Simulate a grid of data sets and score rank selectors on them. The defaults are the paper's.
 
     Parameters
@@ -162,12 +161,10 @@ def run(
     )  # fmt: skip
     n_ranks = measurement.k_max + 1
     errors = [[row + [None] * (n_ranks - len(row)) for row in r["error"]] for r in records]
+    ranks = grid.arrange([record["n_factors"] for record in records])
     results = xr.Dataset(
         {
-            "n_factors": (
-                (*DIMENSIONS, "selector"),
-                grid.arrange([r["n_factors"] for r in records]),
-            ),
+            "n_factors": ((*DIMENSIONS, "selector"), ranks),
             "error": ((*DIMENSIONS, "estimator", "k"), grid.arrange(errors)),
             "data_seed": (DIMENSIONS, grid.arrange([case.seed for case in cases], np.int64)),
         },
@@ -193,7 +190,7 @@ def grid_of(results: xr.Dataset) -> Grid:
             f"This needs a study's results with all of the dimensions {', '.join(DIMENSIONS)}. "
             "Select with lists, as in .sel(scenario=[2])."
         )
-    settings = json.loads(results.attrs["settings"])
+    settings = settings_of(results)
     specs = dict(settings["scenarios"])
     sides = results["n_variables"].values.tolist(), results["n_observations"].values.tolist()
     return Grid(
@@ -238,7 +235,7 @@ def score(
     >>> score(results, {"always 3": lambda data: 3}, n_jobs=1)["selector"].values.tolist()
     ['er', 'always 3']
     """
-    grid, settings = grid_of(results), json.loads(results.attrs["settings"])
+    grid, settings = grid_of(results), settings_of(results)
     measurement = Measurement(_named(selectors), settings["k_max"], settings["reps"], errors=False)
     taken = [name for name in measurement.selectors if name in results["selector"].values]
     if taken:

@@ -10,7 +10,7 @@ import xarray as xr
 from fabcv._support.docstrings import shared_docs
 from fabcv.errors import InputError
 
-_CELL = ["noise_dispersion", "scenario", "n_variables", "n_observations"]
+CASE_COLUMNS = ["noise_dispersion", "scenario", "n_variables", "n_observations"]
 _RESAMPLES = 400
 
 
@@ -51,7 +51,7 @@ def rank_selection(results: xr.Dataset) -> pd.DataFrame:
     ranks = xr.concat([esa["n_factors"], oracle], "selector").transpose(..., "selector")
     ree = esa["ree"].reindex(selector=ranks["selector"])
     columns = _mean_and_error(ree, "mean_ree") | _mean_and_error(ranks, "mean_k")
-    return _long(columns, [*_CELL, "selector"])
+    return _long(columns, [*CASE_COLUMNS, "selector"])
 
 
 @shared_docs
@@ -143,7 +143,7 @@ def early_stopping_by_size(results: xr.Dataset) -> pd.DataFrame:
     {end_of_table}
     ['mean_ratio', 'mean_ratio_se']
     """
-    return _long(_mean_and_error(_ratios(results), "mean_ratio"), ["versus", *_CELL])
+    return _long(_mean_and_error(_ratios(results), "mean_ratio"), ["versus", *CASE_COLUMNS])
 
 
 def is_large(cases: xr.Dataset | pd.DataFrame) -> Any:

@@ -206,11 +206,8 @@ class Analysis(Panel):
     def _redraw(self) -> None:
         if self.result is None:
             return
-        view, k, best = (
-            self._views["view"],
-            self.result.sizes["factor"],
-            int(self._first["n_factors"]),
-        )
+        view, k = self._views["view"], self.result.sizes["factor"]
+        best = int(self._first["n_factors"])
         (subject, expression), arguments = self._subject(view), self._views.arguments()
 
         def draw(figure: Figure) -> None:

@@ -86,13 +86,8 @@ class LoadedData:
     def of(cls, source: Any, options: dict[str, Any]) -> "LoadedData":
         if name := _example_name(source):
             script = Script().then(f"data = fabcv.example({name!r})")
-            return cls(
-                script.names["data"],
-                f"the example {name}",
-                script.names["data"].nbytes,
-                True,
-                script,
-            )
+            data = script.names["data"]
+            return cls(data, f"the example {name}", data.nbytes, True, script)
         if isinstance(source, str | os.PathLike):
             script = Script().then(f"data = {call('fabcv.read', repr(str(source)), **options)}")
             path = Path(source).expanduser()
@@ -101,10 +96,8 @@ class LoadedData:
         data = source["data"] if carries_data(source) else source
         if isinstance(data, pd.DataFrame):  # its text columns become coordinates
             data = data.infer_objects()
-            data = as_labelled(
-                data,
-                [n for n, dtype in data.dtypes.items() if not getattr(dtype, "ordered", False)],
-            )
+            unordered = [n for n, kind in data.dtypes.items() if not getattr(kind, "ordered", 0)]
+            data = as_labelled(data, unordered)
         elif not isinstance(data, xr.Dataset):
             data = as_labelled(data, ())
         return cls(data, "your data", data.nbytes)

@@ -23,6 +23,10 @@ def sized(width: str = "270px", label: str = "90px") -> dict[str, Any]:
     return {"layout": widgets.Layout(width=width), "style": {"description_width": label}}
 
 
+def dropdown(label: str, options: list[Any], width: str, label_width: str) -> Any:
+    return widgets.Dropdown(options=options, description=label, **sized(width, label_width))
+
+
 def row(*children: Any) -> Any:
     """Controls side by side, wrapping on a narrow screen."""
     return widgets.HBox(children, layout=widgets.Layout(flex_flow="row wrap", align_items="center"))

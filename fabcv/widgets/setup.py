@@ -10,7 +10,7 @@ from fabcv.io.reading import PARSED
 from fabcv.labelled.input.matrix import Matrix, logged, to_matrix
 from fabcv.numerics.confounding.methods import METHODS
 from fabcv.widgets.loaded import LoadedData, coordinates_of, files_nearby, preview_html
-from fabcv.widgets.panel import as_table, row, show, sized
+from fabcv.widgets.panel import as_table, dropdown, row, show, sized
 from fabcv.widgets.picker import Picker
 from fabcv.widgets.script import Code, Script, call
 
@@ -18,17 +18,8 @@ READING = (
     "sheet", "header", "skip_rows", "delimiter", "decimal", "encoding", "missing", "codes",
     "below_limit", "labels", "drop", "key",
 )  # fmt: skip
-CHOICES = (
-    "task",
-    "leave_out",
-    "covariates",
-    "scale",
-    "log",
-    "observations",
-    "primary",
-    "method",
-    "counts",
-)
+_FOR_TESTS = ("primary", "method", "counts")
+CHOICES = ("task", "leave_out", "covariates", "scale", "log", "observations", *_FOR_TESTS)
 _TASKS = {"Find factors": "fit", "Denoise": "denoise", "Test variables": "associate"}
 _COUNTS = {"check": None, "yes": True, "no": Code("False")}
 _MOST_LISTED, _MOST_EFFECTS = 100_000, 2000
@@ -55,7 +46,7 @@ class Setup:
             "task": widgets.ToggleButtons(
                 options=list(_TASKS.items()), style={"button_width": "112px"}
             ),
-            "variables": widgets.Dropdown(description="variables are", **sized("250px")),
+            "variables": dropdown("variables are", [], "250px", "90px"),
             "leave_out": Picker(inverted=True),
             "covariates": Picker(),
             "scale": _box("standardise", "110px"),
@@ -66,17 +57,9 @@ class Setup:
                 **sized("190px", "85px"),
                 tooltip="If the file is a correlation or covariance matrix, its sample size",
             ),
-            "primary": widgets.Dropdown(description="respond to", **sized("230px", "75px")),
-            "method": widgets.Dropdown(
-                options=[m for m in METHODS if m != "controls"],
-                description="method",
-                **sized("160px", "55px"),
-            ),
-            "counts": widgets.Dropdown(
-                options=list(_COUNTS),
-                description="raw counts",
-                **sized("170px", "75px"),
-            ),
+            "primary": dropdown("respond to", [], "230px", "75px"),
+            "method": dropdown("method", [m for m in METHODS if m != "controls"], "160px", "55px"),
+            "counts": dropdown("raw counts", list(_COUNTS), "170px", "75px"),
             "samples": file_box("sample sheet", "optional: a CSV, with labels first"),
             **reading,
         }
@@ -87,13 +70,9 @@ class Setup:
             [self._preview, c["leave_out"], c["covariates"], row(*reading.values())],
             titles=["Data as read", "Variables", "Covariates", "Reading options"],
         )
-        self._for_tests = row(c["primary"], c["method"], c["counts"], c["samples"])
-        self.choices = widgets.VBox(
-            [
-                row(c["task"], c["variables"], c["scale"], c["log"], c["observations"]),
-                self._for_tests,
-            ]
-        )
+        self._for_tests = row(*(c[name] for name in _FOR_TESTS), c["samples"])
+        usual = row(c["task"], c["variables"], c["scale"], c["log"], c["observations"])
+        self.choices = widgets.VBox([usual, self._for_tests])
 
     def __getitem__(self, name: str) -> Any:
         return self.controls[name].value
@@ -116,20 +95,12 @@ class Setup:
     def offer(self, loaded: LoadedData) -> None:
         """Fills the lists, for the way in which the data is now turned."""
         matrix = to_matrix(loaded.data, self["variables"])
-        self._preview.value, self.coordinates = (
-            as_table(preview_html(matrix)),
-            coordinates_of(matrix),
-        )
+        self._preview.value = as_table(preview_html(matrix))
+        self.coordinates = coordinates_of(matrix)
         labels = [] if "grid" in matrix.layout else list(map(str, matrix.labels[:_MOST_LISTED]))
         self._sheet_lines, self._in_sheet = [], {}
         if self["samples"]:
-            read = call(
-                "pandas.read_csv",
-                repr(self["samples"]),
-                index_col=0,
-                engine="python",
-                sep=Code("None"),
-            )
+            read = f"pandas.read_csv({self['samples']!r}, index_col=0, engine='python', sep=None)"
             self._sheet_lines = ["import pandas", f"sheet = {read}"]
             try:
                 self._in_sheet = dict.fromkeys(
@@ -155,10 +126,8 @@ class Setup:
 
     def selected(self, loaded: LoadedData, *, lasting: bool) -> Script:
         """Up to the data that is to be analysed."""
-        script, covariates = (
-            loaded.script(lasting=lasting),
-            {*self.controls["covariates"].chosen, self["primary"]},
-        )
+        script = loaded.script(lasting=lasting)
+        covariates = {*self.controls["covariates"].chosen, self["primary"]}
         if self["observations"]:
             script = script.then(f"data = fabcv.from_covariance(data, {self['observations']})")
         # A column that is a covariate is no variable anyway, and must stay to be found.
@@ -192,13 +161,5 @@ class Setup:
         if self["primary"] is None:
             raise InputError("Choose what the variables may respond to.")
         primary = f"sheet[{self['primary']!r}]" if self._in_sheet else repr(self["primary"])
-        counts = _COUNTS[self["counts"]]
-        return call(
-            "fabcv.associate",
-            "data",
-            primary,
-            method=self["method"],
-            k=k,
-            counts=counts,
-            **self.options(),
-        )
+        own = {"method": self["method"], "k": k, "counts": _COUNTS[self["counts"]]}
+        return call("fabcv.associate", "data", primary, **own, **self.options())

@@ -8,7 +8,7 @@ import xarray as xr
 from fabcv.explain.kinds import plots_of
 from fabcv.numerics.factors.rotation import ROTATIONS
 from fabcv.results.grid import flat
-from fabcv.widgets.panel import row, show, sized
+from fabcv.widgets.panel import dropdown, row, show, sized
 
 VIEWING = ("view", "cutoff", "across", "up", "colour", "shown")
 _TITLES = {
@@ -33,28 +33,18 @@ def _offer(control: Any, options: list[tuple[str, Any]], default: int = 0) -> No
 class Views:
     def __init__(self) -> None:
         titles = [(title, name) for name, title in _TITLES.items()]
+        rotations = [("none", None), *((name, name) for name in ROTATIONS)]
+        rank = {"description": "rank", "continuous_update": False, **sized("260px", "35px")}
+        cutoff = {"description": "cutoff", "continuous_update": False, **sized("260px", "45px")}
         self.controls = c = {
-            "k": widgets.IntSlider(
-                description="rank", continuous_update=False, **sized("260px", "35px")
-            ),
-            "rotation": widgets.Dropdown(
-                options=[("none", None), *((name, name) for name in ROTATIONS)],
-                description="rotation",
-                **sized("170px", "55px"),
-            ),
+            "k": widgets.IntSlider(**rank),
+            "rotation": dropdown("rotation", rotations, "170px", "55px"),
             "view": widgets.ToggleButtons(options=titles[3:], style={"button_width": "100px"}),
-            "cutoff": widgets.FloatSlider(
-                0.3,
-                max=0.9,
-                step=0.05,
-                description="cutoff",
-                continuous_update=False,
-                **sized("260px", "45px"),
-            ),
-            "across": widgets.Dropdown(description="across", **sized("130px", "50px")),
-            "up": widgets.Dropdown(description="up", **sized("110px", "30px")),
-            "colour": widgets.Dropdown(description="colour by", **sized("220px", "65px")),
-            "shown": widgets.Dropdown(description="show", **sized("240px", "45px")),
+            "cutoff": widgets.FloatSlider(0.3, max=0.9, step=0.05, **cutoff),
+            "across": dropdown("across", [], "130px", "50px"),
+            "up": dropdown("up", [], "110px", "30px"),
+            "colour": dropdown("colour by", [], "220px", "65px"),
+            "shown": dropdown("show", [], "240px", "45px"),
             "download": widgets.Button(
                 description="Download", icon="download", layout={"width": "110px"}
             ),

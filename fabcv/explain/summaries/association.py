@@ -79,8 +79,5 @@ def describe_association(tests: xr.Dataset) -> Summary:
 
 def discoveries(tests: xr.Dataset, described: Summary) -> dict[str, Any]:
     by_term = described.tables["discoveries"].to_dict("index")
-    return {
-        "n_factors": int(tests["n_factors"]),
-        "false_discovery_rate": LEVEL,
-        "discoveries": by_term,
-    }
+    rank = int(tests["n_factors"])
+    return {"n_factors": rank, "false_discovery_rate": LEVEL, "discoveries": by_term}

@@ -1,7 +1,6 @@
 """Which other ranks BCV might as well have chosen."""
 
 import itertools
-import math
 
 import numpy as np
 import xarray as xr
@@ -11,7 +10,7 @@ from fabcv.numerics.arrays import Ints
 from fabcv.numerics.rank.bcv.curve import Curve
 from fabcv.numerics.rank.bcv.partitions import cycle_length
 from fabcv.numerics.seeds import Stream, generator
-from fabcv.results.schema import curve_of, held_in_of, observation_sizes
+from fabcv.results.schema import curve_of, held_in_of, shape_of
 
 PLAUSIBLE_SUPPORT = 0.05
 # Ranks whose held-out error is within this share of the least are as good in practice.
@@ -32,7 +31,7 @@ def _another_run(result: xr.Dataset, curve: Curve, scored_share: float) -> Ints:
     Two runs differ as much as one run of half the repeats differs from the truth. Where only a
     share of the variables was scored, the repeats are worth only that share.
     """
-    shape = int(result.sizes["variable"]), math.prod(observation_sizes(result).values())
+    shape = int(result.sizes["variable"]), shape_of(result)[1]
     cycle = cycle_length(shape, held_in_of(result), observations_too=curve.held_in is not None)
     rng = generator(int(result.attrs["seed"]), Stream.RESAMPLING)
     picks = curve.support(cycle, rng, scored_share / 2)

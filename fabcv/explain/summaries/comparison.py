@@ -21,22 +21,17 @@ def _advice(trusted: pd.DataFrame) -> str:
         ranks = trusted["n_factors"][trusted["counts"] == kind]
         if best in ranks:
             return f"{ranks[best]:.0f} ({best})"
-        return (
-            f"{ranks.quantile(0.5, 'lower'):.0f} (the middle of the {kind} counts)"
-            if len(ranks)
-            else None
-        )
+        middle = ranks.quantile(0.5, "lower")
+        return f"{middle:.0f} (the middle of the {kind} counts)" if len(ranks) else None
 
     aims = {
         "to recover the signal": answer("useful", "bcv"),
         "to look for traits": answer("detectable", "pa"),
     }
     given = [f"{rank} {aim}" for aim, rank in aims.items() if rank]
-    return (
-        f"Keep {', or '.join(given)}."
-        if given
-        else "Add the rule bcv to see how many help to recover the signal."
-    )
+    if not given:
+        return "Add the rule bcv to see how many help to recover the signal."
+    return f"Keep {', or '.join(given)}."
 
 
 def describe_comparison(result: xr.Dataset) -> Summary:

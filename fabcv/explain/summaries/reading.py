@@ -1,16 +1,13 @@
 """How the data behind a result was read and prepared."""
 
-import json
-
-import numpy as np
 import xarray as xr
 
 from fabcv.explain.findings import finding, first_of, stored
-from fabcv.results.schema import settings_of
+from fabcv.results.schema import layout_of, settings_of, shape_of
 
 
 def how_read(result: xr.Dataset) -> list[str]:
-    layout, settings = json.loads(result.attrs["layout"]), settings_of(result)
+    layout, settings = layout_of(result), settings_of(result)
     sizes, own = layout["sizes"], layout["names"]
     others = [dim for dim in sizes if dim != "variable"]
     shape = " × ".join(f"{sizes[dim]:,} in {own.get(dim, dim)!r}" for dim in others)
@@ -19,13 +16,11 @@ def how_read(result: xr.Dataset) -> list[str]:
     elif {own.get(dim, dim) for dim in sizes} == {"variable", "observation"}:
         where = ("rows", "columns") if layout["dims"][0] == "variable" else ("columns", "rows")
     elif "grid" in layout:
-        where = (
-            f"the cells of {' × '.join(repr(own.get(dim, dim)) for dim in layout['grid']['dims'])}",
-            shape,
-        )
+        cells = " × ".join(repr(own.get(dim, dim)) for dim in layout["grid"]["dims"])
+        where = f"the cells of {cells}", shape
     else:
         where = f"along {own.get('variable', 'variable')!r}", shape
-    count = int(np.prod([sizes[dim] for dim in others]))
+    count = shape_of(result)[1]
     scale = settings["scale"] and "primary" not in settings  # tests scale for the rank alone
     shape_read = finding(
         "read_as", variables=sizes["variable"], variables_in=where[0], observations=count,

@@ -52,11 +52,8 @@ def unique_names(names: Iterable[Any]) -> list[Any]:
 def plain_attributes(attributes: Mapping[Hashable, Any]) -> dict[str, Any]:
     def plain(value: Any) -> Any:
         numeric = isinstance(value, int | float | np.number | np.ndarray)
-        return (
-            value
-            if numeric and np.asarray(value).dtype.kind in "iuf" and np.ndim(value) < 2
-            else str(value)
-        )
+        numeric = numeric and np.asarray(value).dtype.kind in "iuf" and np.ndim(value) < 2
+        return value if numeric else str(value)
 
     # Packing attributes describe the file that the data came from, not the values at hand.
     packing = {"scale_factor", "add_offset", "missing_value", "coordinates"}

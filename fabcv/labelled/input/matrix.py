@@ -1,6 +1,5 @@
 """Any input to one labelled matrix, without copying its values where that can be avoided."""
 
-import json
 from collections.abc import Hashable, Iterable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -24,7 +23,7 @@ from fabcv.labelled.input.labels import (
 )
 from fabcv.labelled.input.sources import as_labelled
 from fabcv.results import grid
-from fabcv.results.schema import label_at
+from fabcv.results.schema import label_at, layout_of
 
 _SAMPLED_CELLS = 2**17
 Variables = Hashable | Sequence[Hashable] | None
@@ -175,7 +174,7 @@ def to_matrix(
 
 def in_input_layout(array: xr.DataArray, result: xr.Dataset) -> xr.DataArray | xr.Dataset:
     """An array shaped like a result's `data`, with the input's own names and order."""
-    layout = json.loads(result.attrs["layout"])
+    layout = layout_of(result)
     if "grid" in layout and "variable" in array.dims:
         array = grid.gridded(array.to_dataset(name="data").assign_attrs(result.attrs))["data"]
     array = array.transpose(*layout["dims"], missing_dims="ignore")

@@ -16,18 +16,11 @@ from fabcv.numerics.arrays import Bools
 
 
 def _as_primary(given: Any, matrix: Matrix) -> tuple[known.Covariates, Matrix]:
-    if (
-        not isinstance(given, str | pd.Series)
-        and np.ndim(given) == 1
-        and len(given) == matrix.data[0].size
-        and not hasattr(given, "dims")
-    ):
+    plain = not isinstance(given, str | pd.Series) and not hasattr(given, "dims")
+    if plain and np.shape(given) == (matrix.data[0].size,):
         given = pd.Series(given, name="primary")
-        given = (
-            given.set_axis(matrix.data.get_index(matrix.data.dims[1]))
-            if matrix.data.ndim == 2
-            else given
-        )
+        if matrix.data.ndim == 2:
+            given.index = matrix.data.get_index(matrix.data.dims[1])
     elif isinstance(given, pd.Series) and given.name is None:
         given = given.rename("primary")
     primary, matrix = known.resolve(given, matrix, center=True, role=known.PRIMARY)
@@ -86,11 +79,8 @@ def control_mask(controls: Any, method: str, matrix: Matrix) -> pd.Series:
         )
     if isinstance(controls, str) and controls in matrix.data.coords:
         controls = matrix.data[controls].values.astype(bool)
-    if (
-        isinstance(controls, pd.Series)
-        and controls.dtype == bool
-        and controls.index.isin(labels).all()
-    ):
+    marks = isinstance(controls, pd.Series) and controls.dtype == bool
+    if marks and controls.index.isin(labels).all():
         controls = controls.index[controls]
     given = np.atleast_1d(
         [] if controls is None else list(controls) if isinstance(controls, set) else controls

@@ -173,15 +173,11 @@ def annotated(values: Any, observations: Annotation, variables: Annotation) -> x
 
 def _as_coordinate(column: pd.Series) -> Any:
     """Categories are names, even if they are numbers."""
-    if column.dtype.kind in "biuf":
-        return (
-            column.to_numpy(float, na_value=np.nan)
-            if column.hasnans
-            else np.asarray(column.to_numpy())
-        )
-    return pd.Index(
-        column if column.dtype.kind in "Mm" else column.astype(str).where(column.notna(), "")
-    )
+    if column.dtype.kind in "Mm":
+        return pd.Index(column)
+    if column.dtype.kind not in "biuf":
+        return pd.Index(column.astype(str).where(column.notna(), ""))
+    return column.to_numpy(float, na_value=np.nan) if column.hasnans else column.to_numpy()
 
 
 def _from_anndata(data: Any) -> xr.DataArray:

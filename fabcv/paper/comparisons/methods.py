@@ -43,13 +43,8 @@ def _denoise(spectra: Spectra) -> Answer:
 
 def _optshrink(spectra: Spectra) -> Answer:
     """At the rank that BCV chooses for the plain SVD."""
-    options: dict[str, Any] = {
-        "estimator": "optshrink",
-        "mix": False,
-        "reps": 12,
-        "k_max": LARGEST_RANK,
-    }
-    return _answer(fabcv.fit(spectra.prepared.matrix, **AS_IN_THE_STUDY | options))
+    y, options = spectra.prepared.matrix, {**AS_IN_THE_STUDY, "estimator": "optshrink"}
+    return _answer(fabcv.fit(y, mix=False, reps=12, k_max=LARGEST_RANK, **options))
 
 
 def _screenot_package(spectra: Spectra) -> Answer:

@@ -1,7 +1,5 @@
 """Pictures of how our estimator and the newer rules fare."""
 
-from typing import Any
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -32,12 +30,9 @@ def denoising_gain(cases: xr.Dataset) -> Figure:
     for number, dispersion in enumerate(ratio["noise_dispersion"].values):
         values = ratio.sel(noise_dispersion=dispersion).transpose("scenario", "size").values
         x = np.broadcast_to(positions + 0.22 * (number - 1), values.shape)
-        look: dict[str, Any] = {
-            "color": style.PALETTE[number],
-            "label": f"Var(σ²) = {dispersion:g}",
-            "ms": 5,
-        }
-        ax.plot(x.ravel(), values.ravel(), style.MARKERS[number], **look)
+        marker, colour = style.MARKERS[number], style.PALETTE[number]
+        label = f"Var(σ²) = {dispersion:g}"
+        ax.plot(x.ravel(), values.ravel(), marker, color=colour, ms=5, label=label)
     ax.axhline(1, color=style.BLACK, ls="--", lw=1.4, label="ESA at the oracle's rank")
     ax.set_xticks(positions, ratio["size"].values)
     style.finish(

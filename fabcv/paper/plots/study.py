@@ -30,12 +30,8 @@ def survival(results: xr.Dataset) -> Figure:
             number = PAPER_SELECTORS[::-1].index(method)
             values = ree.sel(selector=method).values.ravel()
             shares = (values > levels[:, None]).mean(axis=1)
-            look = {
-                "color": style.PALETTE[number],
-                "ls": style.DASHES[number],
-                "lw": 3 - (number > 0),
-            }
-            ax.plot(levels, shares, label=method.upper(), **look)
+            look = {"color": style.PALETTE[number], "ls": style.DASHES[number]}
+            ax.plot(levels, shares, label=method.upper(), lw=3 - (number > 0), **look)
         ax.set(xlim=(0, 1), ylim=(0, 1))
         style.finish(ax, f"{title} ({values.size:,})", "REE at Var(σ²) = 1", "share above")
     figure.legend(handles=axes[0, 0].lines, loc="outside upper center", ncols=6, frameon=False)
@@ -53,10 +49,8 @@ def rank_distribution(results: xr.Dataset) -> Figure:
     top = max(10, int(cell["n_factors"].sel(selector=list(PAPER_SELECTORS)).max()))
     for ax, scenario in zip(axes.flat, cell["scenario"].values, strict=True):
         one = cell.sel(scenario=scenario)
-        ranks = [
-            *(one["n_factors"].sel(selector=m).values for m in PAPER_SELECTORS),
-            one["oracle_rank"].values,
-        ]
+        ranks = [one["n_factors"].sel(selector=m).values for m in PAPER_SELECTORS]
+        ranks.append(one["oracle_rank"].values)
         shares = np.array(
             [np.bincount(k.astype(int), minlength=top + 1)[: top + 1] / len(k) for k in ranks]
         )
