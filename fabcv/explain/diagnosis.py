@@ -1,13 +1,13 @@
 """Whether a fit's residuals look like the model's noise: independent, one variance a variable."""
 
+import math
 from dataclasses import dataclass
 
-import numpy as np
 import xarray as xr
 
 from fabcv.explain.checks.rank import EXACT
 from fabcv.explain.findings import finding
-from fabcv.numerics.arrays import Floats
+from fabcv.numerics.arrays import Floats, central_part
 from fabcv.numerics.noise import checks
 from fabcv.numerics.parallel import workers
 from fabcv.results.schema import label_at, observation_dims, settings_of
@@ -46,29 +46,20 @@ class Diagnosis:
         return found
 
 
-def _window(fit: xr.Dataset) -> xr.Dataset:
-    """A central part of a large fit. It is contiguous, so that neighbours stay neighbours."""
-    sizes = dict(fit["data"].sizes)
-
-    def too_large() -> bool:
-        cells = int(np.prod(list(sizes.values())))
-        return cells > MOST_CELLS or min(sizes["variable"], cells // sizes["variable"]) > _MOST_SIDE
-
-    while too_large():
-        longest = max(sizes, key=lambda dim: sizes[dim])
-        sizes[longest] = sizes[longest] * 3 // 4
-    starts = {dim: (fit.sizes[dim] - size) // 2 for dim, size in sizes.items()}
-    return fit.isel({dim: slice(start, start + sizes[dim]) for dim, start in starts.items()})
+def _too_large(sides: list[int]) -> bool:
+    cells = math.prod(sides)
+    return cells > MOST_CELLS or min(sides[0], cells // sides[0]) > _MOST_SIDE
 
 
 def diagnose(fit: xr.Dataset) -> Diagnosis | None:
     """None if the fit leaves no noise to examine."""
     scores = fit["scores"].transpose("factor", ...)
-    fit = _window(fit.drop_dims(["rep", "k"], errors="ignore"))
+    dims = ("variable", *observation_dims(fit))
+    part = central_part([fit.sizes[dim] for dim in dims], _too_large, 3 / 4)
+    fit = fit.drop_dims(["rep", "k"], errors="ignore").isel(dict(zip(dims, part, strict=True)))
     noisy = fit["noise_variance"].values > EXACT * model_deviation(fit) ** 2
     if noisy.sum() < 2:
         return None
-    dims = ("variable", *observation_dims(fit))
     k = fit.sizes["factor"]
     fitted = k + settings_of(fit)["center"] + fit.sizes.get("covariate", 0)
     with workers(None):

@@ -23,7 +23,7 @@ from fabcv.numerics.arrays import Floats
 from fabcv.numerics.confounding.methods import METHODS, Method, MethodName
 from fabcv.numerics.confounding.split import Adjustment, Split
 from fabcv.numerics.confounding.testing import Tests, adjusted_tests, confounding, q_values
-from fabcv.numerics.factors.table import ESTIMATORS
+from fabcv.numerics.factors.basic import esa
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.rank.rules.table import SelectorName
 
@@ -77,7 +77,7 @@ def _tested(
     tests = plain = adjusted_tests(source, known, primary, adjustment, METHODS["none"])
     if k and method.adjust:
         is_control = usable_controls(controls, problem, k)
-        estimate = problem.fitter.estimate(ESTIMATORS["esa"], k, problem.settings.steps)
+        estimate = esa(problem.prepared, k, problem.settings.steps)
         scores = factor_variables(problem, estimate)["scores"][1].reshape(k, -1)[:, problem.columns]
         split = Split.of(source, known, primary, np.nan_to_num(scores), is_control)
         adjustment, axes = method.adjust(split), split.primary

@@ -18,7 +18,8 @@ from fabcv.labelled.input.matrix import Variables
 from fabcv.labelled.problem import Problem, prepare_problem
 from fabcv.labelled.settings import Settings
 from fabcv.numerics.arrays import Floats
-from fabcv.numerics.factors.table import ESTIMATORS, EstimatorName
+from fabcv.numerics.factors.basic import pca
+from fabcv.numerics.factors.table import EstimatorName
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.rank.rules import table as rules
 from fabcv.numerics.rank.rules.choice import USUAL_K_MAX, Choice, NotApplicable
@@ -41,7 +42,7 @@ def _names(selectors: str | Iterable[str] | None) -> list[str]:
 
 
 def _apply_rules(problem: Problem, names: list[str], progress: bool | None) -> dict[str, Outcome]:
-    spectra, about_missing = problem.fitter.spectra()
+    spectra, about_missing = selection.spectra_of(problem)
     outcomes: dict[str, Outcome] = {}
     with progress_bar(progress, "Rules", "rule", total=len(names)) as bar:
         for name in names:
@@ -61,7 +62,7 @@ def _noise_spread(problem: Problem, outcomes: dict[str, Outcome]) -> float:
     if not ranks or not any(rules.SELECTORS[name].white for name in outcomes):
         return 1.0
     k, dof = min(int(np.median(ranks)), min(problem.prepared.shape) // 3), problem.prepared.shape[1]
-    variance = problem.fitter.estimate(ESTIMATORS["pca"], k, 1).variance
+    variance = pca(problem.prepared, k).variance
     low, high = np.quantile(variance, [0.1, 0.9])
     by_chance = np.divide(*scipy.special.chdtri(dof - k, [0.1, 0.9]))
     return float(high / low / by_chance) if low > EXACT * problem.prepared.variance.min() else 1.0

@@ -34,8 +34,9 @@ def _strongest_first(loadings: Floats, problem: Problem) -> Ints:
 def _known_effects(problem: Problem, estimate: Estimate) -> Floats:
     """(variable of the source, term of the design)."""
     coefficients = problem.removed.coefficients.copy()
-    units = problem.removed.units[problem.varying, None]
-    coefficients[problem.varying] += problem.fitter.effect_correction(estimate) * units
+    if estimate.effects is not None:
+        units = problem.removed.units[problem.varying, None]
+        coefficients[problem.varying] += estimate.effects * units
     return coefficients
 
 
@@ -68,7 +69,7 @@ def factor_variables(problem: Problem, estimate: Estimate) -> dict[str, Any]:
     loadings *= signs(loadings / np.sqrt(problem.removed.variance[varying, None]))
     weights, noise = (estimate.scales / units) ** 2, estimate.variance * units**2
     coefficients = _known_effects(problem, estimate)
-    has_missing = problem.fitter.has_missing
+    has_missing = problem.prepared.has_missing
     # With missing values, scores depend a little on the loadings' scale. A few rounds settle it.
     for _ in range(4 if has_missing else 1):
         scores = least_squares_scores(

@@ -43,15 +43,15 @@ def fitted(
         problem.warnings += about_data(problem)
         k, contents = selection.rank_of(problem, progress)
         estimator, k_max = ESTIMATORS[settings.estimator], settings.k_max
-        estimate = problem.fitter.estimate(estimator, k, settings.steps)
+        estimate = estimator.fit(problem.prepared, k, settings.steps)
         if capped := k is None and k_max is not None and len(estimate.values) > k_max:
-            estimate = problem.fitter.estimate(estimator, k_max, settings.steps)
+            estimate = estimator.fit(problem.prepared, k_max, settings.steps)
         problem.factor_warnings = about_fit(estimate, problem)
         if k is None:
             problem.factor_warnings += about_own_rank(estimate, problem, capped=capped)
         found = result.build("fit", problem, factor_variables(problem, estimate) | contents)
         if k is None and not capped:
-            del problem.fitter  # with its working copy of the data, which nothing below needs
+            del problem.prepared  # the working copy of the data, which nothing below needs
             found = with_detail(found, problem, noise, axes, progress)
             found.attrs |= as_attributes(problem.matrix.notes, about_denoising(found, problem))
     return result.announced(found)

@@ -15,13 +15,13 @@ from fabcv.labelled.input.matrix import Matrix, to_matrix
 from fabcv.labelled.memory import check_memory
 from fabcv.labelled.settings import Settings
 from fabcv.numerics.arrays import Bools, Floats, Ints, row_chunks
-from fabcv.numerics.data.complete import CompleteMatrix, copy_dtype
+from fabcv.numerics.data.complete import copy_dtype, prepare_complete
 from fabcv.numerics.data.design import Design, Removed
-from fabcv.numerics.data.incomplete import IncompleteMatrix
+from fabcv.numerics.data.incomplete import prepare_incomplete
+from fabcv.numerics.data.interface import Data
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.parallel import worker_count
 from fabcv.numerics.rank.bcv.partitions import held_in_shape
-from fabcv.numerics.rank.fitters import CompleteFitter, Fitter, IncompleteFitter
 from fabcv.numerics.seeds import Stream, generator
 
 _VARIANCE_RANGE = (1e-200, 1e200)
@@ -35,17 +35,14 @@ class Problem:
     source: Submatrix  # the variables and observations that have any value
     design: Design
     term_positions: Ints  # of the design's terms, among the intercept and all covariates
-    fitter: Fitter  # holds the variables of `source` that vary
+    prepared: Data  # holds the variables of `source` that vary
     removed: Removed
     missing_cells: int  # in `source`
+    mixing: np.random.Generator | None
     warnings: list[str] = field(default_factory=list)
     factor_warnings: list[str] = field(default_factory=list)  # those that concern the factors alone
     detectable: int | None = None  # how many factors parallel analysis finds, once that is known
-    filled_for_bcv: bool = False  # whether BCV ran with draws in the missing cells
-
-    @property
-    def prepared(self) -> CompleteMatrix | IncompleteMatrix:
-        return self.fitter.prepared
+    filled: Data | None = None  # `prepared` with draws in its missing cells, if BCV ran on that
 
     @property
     def varying(self) -> Bools:
@@ -215,8 +212,10 @@ def problem_of(
     if missing:
         _check_fit_memory(source, settings, has_missing=True, for_bcv=for_bcv)
     mixing = generator(settings.seed, Stream.MIXING) if for_bcv and settings.mix else None
-    fitter, removed = (IncompleteFitter if missing else CompleteFitter).prepare(
-        source, design, scale=settings.scale, for_bcv=for_bcv, mixing=mixing
+    prepared, removed = (
+        prepare_incomplete(source, design, scale=settings.scale)
+        if missing
+        else prepare_complete(source, design, scale=settings.scale, reduce=for_bcv, mixing=mixing)
     )
     _check_variances(matrix, source, removed.variance)
     if (flat := removed.variance == 0).any():
@@ -226,7 +225,8 @@ def problem_of(
                 tested=for_tests, names=first_of(matrix.labels[source.rows[flat]]),
             )
         )  # fmt: skip
-    _check_size(*fitter.prepared.shape, least, " that vary")
+    _check_size(*prepared.shape, least, " that vary")
     return Problem(
-        matrix, settings, effects, source, design, positions, fitter, removed, missing, warnings
-    )
+        matrix, settings, effects, source, design, positions, prepared, removed, missing, mixing,
+        warnings,
+    )  # fmt: skip

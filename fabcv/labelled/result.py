@@ -32,7 +32,7 @@ def build(kind: str, problem: Problem, contents: dict[str, Any], **more: Any) ->
     if problem.detectable is not None:
         attributes["detectable"] = problem.detectable
     if problem.missing_cells:
-        missing = {"cells": problem.missing_cells, "filled_for_bcv": problem.filled_for_bcv}
+        missing = {"cells": problem.missing_cells, "filled_for_bcv": bool(problem.filled)}
         attributes["missing"] = json.dumps(missing)
     if "simulated" in data.attrs:
         attributes["simulated"] = data.attrs["simulated"]

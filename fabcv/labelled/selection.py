@@ -11,21 +11,23 @@ from fabcv.explain.checks.data import skewed_counts
 from fabcv.explain.checks.rank import at_limit, bcv_limit, few_null_draws, no_factors, units
 from fabcv.explain.findings import finding
 from fabcv.labelled.problem import Problem
-from fabcv.numerics.rank.bcv.complete import CompleteScorer
 from fabcv.numerics.rank.bcv.curve import predicted_share
 from fabcv.numerics.rank.bcv.partitions import held_in_shape, steadier_shape
+from fabcv.numerics.rank.bcv.scorers import scorer_of
 from fabcv.numerics.rank.bcv.search import CrossValidation, NothingScored, cross_validate
 from fabcv.numerics.rank.rules import table as rules
 from fabcv.numerics.rank.rules.choice import Choice, NotApplicable, Request
 from fabcv.numerics.rank.rules.detection import detectable_count
+from fabcv.numerics.rank.rules.spectra import Spectra
 
 
 def by_bcv(problem: Problem, progress: bool | None) -> CrossValidation:
     settings = problem.settings
     as_published, k_max = settings.bcv_as_published, settings.k_max
     block = (held_in_shape if as_published else steadier_shape)(*problem.prepared.shape)
-    scorer = problem.fitter.scorer(settings.bcv_steps, block)
-    problem.filled_for_bcv = problem.fitter.has_missing and isinstance(scorer, CompleteScorer)
+    scorer = scorer_of(problem.prepared, settings.bcv_steps, block, problem.mixing)
+    if problem.missing_cells and not scorer.data.has_missing:
+        problem.filled = scorer.data
     with counting_bar(progress, "BCV", "repeat") as advance:
         search = partial(
             cross_validate, scorer, reps=settings.reps, seed=settings.seed,
@@ -43,7 +45,8 @@ def by_bcv(problem: Problem, progress: bool | None) -> CrossValidation:
             ) from None
     problem.warnings += units(found, problem)
     if not as_published or not found.rank:
-        spectrum, shape = problem.fitter.correlation_spectrum(), problem.prepared.shape
+        whole = problem.filled or problem.prepared.without_missing()
+        spectrum, shape = whole.standardised_spectrum, problem.prepared.shape
         problem.detectable, first = detectable_count(spectrum, shape, settings.seed)
         problem.warnings += [] if found.rank else no_factors(first, problem)
     problem.matrix.notes += skewed_counts(problem)
@@ -80,9 +83,19 @@ def request_of(problem: Problem) -> Request:
     )
 
 
+def spectra_of(problem: Problem) -> tuple[Spectra, str]:
+    """What the rules read, and what was done about missing cells."""
+    complete, remark = problem.prepared.without_missing(), ""
+    if (used := complete.matrix.shape[1]) < (count := problem.source.shape[1]):
+        remark = f"used the {used:,} complete observations of {count:,}"
+    elif problem.missing_cells:
+        remark = f"filled {problem.missing_cells:,} missing values with their variables' means"
+    return Spectra(complete), remark
+
+
 def by_rule(problem: Problem) -> Choice:
     name = problem.settings.selector
-    spectra, remark = problem.fitter.spectra()
+    spectra, remark = spectra_of(problem)
     try:
         choice = rules.choose(name, spectra, request_of(problem))
     except NotApplicable as error:

@@ -23,7 +23,7 @@ _WILD = 100
 
 def redundancy(problem: Problem) -> list[str]:
     """Copies, totals and means of other variables."""
-    matrix, dof = problem.fitter.comparable_rows()
+    matrix, dof = problem.prepared.comparable_rows()
     if dof < 4:
         return []
     copies, totals = dependence.copies_and_total(matrix)
@@ -45,13 +45,13 @@ def outliers(problem: Problem) -> list[str]:
     weights = np.divide(1, removed.variance, out=np.zeros(len(source.rows)), where=problem.varying)
 
     def sizes_in(rows: slice) -> Floats:
-        if source.ready and not len(problem.design) and not problem.fitter.has_missing:
+        if source.ready and not len(problem.design) and not problem.prepared.has_missing:
             return weights[rows] @ np.square(source.values[rows])
         values = source.take(rows)
         if len(problem.design):
             values -= np.dot(removed.coefficients[rows], problem.design.terms)
         np.square(values, out=values)
-        if problem.fitter.has_missing:
+        if problem.prepared.has_missing:
             np.nan_to_num(values, copy=False)
         return weights[rows] @ values
 

@@ -36,7 +36,8 @@ def _nearly_factors(estimate: Estimate, problem: Problem, collapsed: Ints) -> li
     if not rows.size or problem.settings.chooser == "estimator":
         return []
     own = 1 - estimate.variance[rows] / prepared.variance[rows]
-    shared = predictable_shares(problem.fitter.rows(), estimate.left, estimate.scales, rows)
+    matrix = (problem.filled or prepared).compact
+    shared = predictable_shares(matrix, estimate.left, estimate.scales, rows)
     if not (alone := own - shared > _OWN_SHARE).any():
         return []
     worst = int((own - shared).argmax())

@@ -7,21 +7,17 @@ import xarray as xr
 
 from fabcv.explain.findings import finding
 from fabcv.numerics.arrays import Ints
+from fabcv.numerics.rank import policy
 from fabcv.numerics.rank.bcv.curve import Curve
 from fabcv.numerics.rank.bcv.partitions import cycle_length
 from fabcv.numerics.seeds import Stream, generator
 from fabcv.results.schema import curve_of, held_in_of, shape_of
 
-PLAUSIBLE_SUPPORT = 0.05
-# Ranks whose held-out error is within this share of the least are as good in practice.
-FLAT_WITHIN = 0.002
-_TAIL = 0.02  # of another run's choices, left out at each end
-
 
 def _flat(curve: Curve) -> Ints:
     least = curve.mean.min()
     # Flat is measured against the gain from fitting too, which is tiny when factors are weak.
-    margin = min(FLAT_WITHIN * least, 0.02 * (curve.mean[0] - least))
+    margin = min(policy.FLAT_WITHIN * least, policy.FLAT_GAIN * (curve.mean[0] - least))
     return np.union1d(curve.ranks[curve.mean <= least + margin], curve.plateau)
 
 
@@ -36,7 +32,9 @@ def _another_run(result: xr.Dataset, curve: Curve, scored_share: float) -> Ints:
     rng = generator(int(result.attrs["seed"]), Stream.RESAMPLING)
     picks = curve.support(cycle, rng, scored_share / 2)
     below = picks.cumsum()
-    return np.flatnonzero((picks > 0) & (below > _TAIL) & (below - picks < 1 - _TAIL))
+    return np.flatnonzero(
+        (picks > 0) & (below > policy.UNLIKELY_TAIL) & (below - picks < 1 - policy.UNLIKELY_TAIL)
+    )
 
 
 def _in_runs(ranks: list[int]) -> str:
@@ -53,7 +51,7 @@ def certainty(result: xr.Dataset) -> tuple[list[int], list[str]]:
     unscored = int((np.bincount(held_in.ravel()) == len(held_in)).sum())
     scored = max(int(result["bcv_error_by_variable"].isel(k=0).notnull().any("rep").sum()), 1)
     found = {
-        rank, *_flat(curve), *np.flatnonzero(support >= PLAUSIBLE_SUPPORT),
+        rank, *_flat(curve), *np.flatnonzero(support >= policy.PLAUSIBLE_SUPPORT),
         *_another_run(result, curve, scored / (scored + unscored)),
     }  # fmt: skip
     # A coarse search skips ranks, and has not ruled out those beside a plausible one.

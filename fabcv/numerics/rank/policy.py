@@ -37,6 +37,11 @@ EXACT_UP_TO, SHARE_EACH, MOST_SHARE = 10, 0.02, 0.15
 # A plateau's edge moves with the mixing, so the plausible ranks reach this much further.
 PLATEAU_LEEWAY = 1.5
 
+# Plausible ranks are also those that this share of resamples pick, and another run's choices
+# but for this share at each end; and those as good in practice: within this share of the least
+# error, and of the whole gain from fitting.
+PLAUSIBLE_SUPPORT, UNLIKELY_TAIL, FLAT_WITHIN, FLAT_GAIN = 0.05, 0.02, 0.002, 0.02
+
 # Repeats. They double until this share of so many bootstrap resamples agree, to within one rank
 # in so many.
 SETTLED_SUPPORT, RESAMPLES, RANKS_TO_A_SLIP = 0.99, 1000, 16
