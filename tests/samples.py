@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import fabcv
+from fabcv.explain.findings import stored
 
 
 def planted(n_variables=20, n_observations=150, k=2, *, size=3.0, noise=1.0, seed=0):
@@ -40,6 +41,12 @@ def rank(data, **options):
 def findings(result, kind="warnings"):
     """The fields of the summary's warnings or notes, by code."""
     said = getattr(fabcv.summary(result), kind)
+    return {one.code: one.fields for one in said if hasattr(one, "code")}
+
+
+def said_in_reading(data):
+    """The same, for the notes and warnings that `read` left on the data."""
+    said = (one for kind in ("notes", "warnings") for one in stored(data.attrs, kind, "fabcv_"))
     return {one.code: one.fields for one in said if hasattr(one, "code")}
 
 

@@ -47,6 +47,11 @@ WORDING = {
         "Row {row} is labelled {label!r}, but does not summarise the rows above, so it was read as "
         "data. If it is not data, use `skip_rows=[{row}]`."
     ),
+    "dates": "The labels are dates{first:?, with the {first} first|}: {example!r} is {date}.",
+    "ambiguous_dates": (
+        "Dates such as {example!r} could have the day or the month first, so they stay text. For "
+        "dates, write them as 2021-12-31."
+    ),
     "unknown_time_zone": "The time zone {name!r} is not known, so times are in UTC.",
     "coded_categories": "Coded the ordered categories of {names}: {order}.",
     "repeated_names": "Repeated variable names were numbered: {names}.",

@@ -16,6 +16,7 @@ from fabcv.io.cells import TEXT, Text
 from fabcv.io.reading import Reading, left_out
 from fabcv.io.tables import roles
 from fabcv.io.tables.parser import Parser
+from fabcv.labelled.input import dates
 from fabcv.labelled.input.labels import unique_names
 from fabcv.numerics.arrays import Floats, Ints
 
@@ -25,6 +26,18 @@ _USUAL_CODES = (-99, -999, -9999, -99999)
 
 def _labels(column: NDArray[Any], measured: bool) -> NDArray[Any]:
     return roles.as_labels(column.tolist(), measured=measured) if column.dtype == TEXT else column
+
+
+def _dated(labels: NDArray[Any], notes: list[str]) -> NDArray[Any]:
+    """For the rows' labels alone. In another column, Jan 2021 may well name a batch."""
+    found = dates.readings(labels.tolist()) if labels.dtype == object else {}
+    if len(found) > 1:
+        notes.append(finding("ambiguous_dates", example=labels[0]))
+    if len(found) != 1:
+        return labels
+    ((first, parsed),) = found.items()
+    notes.append(finding("dates", example=labels[-1], date=f"{parsed[-1]:%Y-%m-%d}", first=first))
+    return parsed.to_numpy()
 
 
 def _row_labels(others: Columns, ids: list[str], reading: Reading) -> str | None:
@@ -155,9 +168,9 @@ def assemble(
         reading.warnings.append(finding("mostly_text", names=first_of(texts), kept=len(variables)))
     coordinates: dict[str, Any] = {"variable": np.array(list(variables), dtype=object)}
     if label := _row_labels(others, ids + numbered, reading):
-        coordinates["observation"] = _labels(others.pop(label), label in numbered)
         which = "first column" if label == first and unnamed else f"column {label!r}"
         notes.append(f"The rows are labelled by the {which}.")
+        coordinates["observation"] = _dated(_labels(others.pop(label), label in numbered), notes)
     if others:
         notes.append(f"Kept as coordinates, not as variables: {listing(others)}.")
     free = unique_names(["variable", "observation", *others])[2:]

@@ -39,7 +39,8 @@ _POSITION = re.compile(
     r"(gene_?|chrom_?)?(start|end|stop|strand|length|width|pos|bp)(_?position)?|position"
 )
 _DATE = re.compile(
-    r"(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{4}[-/ ]?[QqMm]?\d{1,2}|(\d{1,2}[- ])?[A-Za-z]{3,9}[-. ]+"
+    r"(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{4}[-/: ]?[QqMmWw]?\d{1,2}|(Q\d|\d\d?)[-/ ]\d{4}"
+    r"|\d{4}[- ][A-Za-z]{3,9}|(\d{1,2}[- ])?[A-Za-z]{3,9}[-. ]+"
     r"(\d{1,2},? )?\d{2,4})([T ]\d{1,2}:\d\d.{0,20})?"
 )
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
