@@ -10,6 +10,7 @@ _OPTION = re.compile(r"(\w+)(?:=(.*))?")
 _IN_THE_SHELL = {
     "numpy.log1p(data)": "--log",
     "fabcv.fit": "fabcv fit",
+    "fabcv.rotate": "--rotate",
     "neighbours=False": "--neighbours none",
     "fabcv.plot.denoising": "the report (--out)",
     "fabcv.denoise": "fabcv denoise",
@@ -22,6 +23,7 @@ _IN_THE_WIDGET = {
     "fabcv.plot.residuals": "the view 'Residuals'",
     "fabcv.from_covariance(matrix, n_observations)": "the box 'observations'",
     "scale=True": "the box 'standardise'",
+    "fabcv.rotate": "the box 'rotation'",
     "k": "the slider 'rank'",
     'selector="pa"': "the view 'Other rules'",
     "fabcv.denoise": "the task 'Denoise'",

@@ -15,7 +15,7 @@ from fabcv.explain.remedies import Place
 _MOST_ROWS, _MOST_FACTORS = 30, 8
 _CAPTIONS = {
     "factors": "Share of the standardised variance",
-    "variables": "Standardised loadings, communalities and noise variances",
+    "variables": "Standardised loadings and communalities",
     "factor_correlation": "Factor correlations",
     "useful": "Useful factors, which improve the estimate of the signal",
     "detectable": "Detectable factors, which stand out from the noise",
@@ -56,6 +56,8 @@ class Summary:
             hidden = [c for c in table if re.fullmatch(r"F\d+", c) and int(c[1:]) > _MOST_FACTORS]
             cut = [f"first {_MOST_ROWS} of {len(table):,} rows"] * (len(table) > _MOST_ROWS)
             cut += [f"first {_MOST_FACTORS} factors"] * bool(hidden)
+            # Noise variances are in the data's units, and would be misread beside communalities.
+            hidden += ["noise_variance"] * (name == "variables")
             text = table.head(_MOST_ROWS).drop(columns=hidden).apply(_formatted)
             text.index = pd.Index([str(label) for label in text.index])
             shown.append((_CAPTIONS[name] + (f" ({', '.join(cut)})" if cut else ""), text))
@@ -87,10 +89,19 @@ class Summary:
         )
 
 
+def communality_text(value: float) -> str:
+    """Never rounded up to 1, which would say that the variable has no noise."""
+    if np.isnan(value):
+        return "–"
+    return f"{value:.2f}" if value < 0.9945 else f"{value:.3f}" if value < 0.9995 else ">0.999"
+
+
 def _formatted(column: pd.Series) -> pd.Series:
     if column.dtype.kind != "f":
         return column
-    style = {"noise_variance": "{:.3g}", "explained": "{:.1%}", "cumulative": "{:.1%}"}
+    if column.name == "communality":
+        return column.map(communality_text)
+    style = {"explained": "{:.1%}", "cumulative": "{:.1%}"}
     style |= dict.fromkeys(("p_value", "q_value", "unadjusted_p_value"), "{:.2g}")
     style |= dict.fromkeys(("effect", "standard_error"), "{:.3g}")
     pattern = (style | {"n_factors": "{:.0f}"}).get(str(column.name), "{:z.2f}")

@@ -165,6 +165,22 @@ WORDING = {
         "factor may be no more than such a variable. Leave out variables that repeat others, or "
         "take fewer factors, with `k`."
     ),
+    "heywood_pattern": (
+        "The factors leave {names} next to no variance of {count:1?its|their} own (a Heywood "
+        "case), so {count:1?its communality is|their communalities are} at the upper limit. Before "
+        "you report the loadings, take fewer factors, with `k`, or leave out near copies."
+    ),
+    "unidentified": (
+        "{variables} variables can determine the loadings of no more than {most:#factor}, so these "
+        "are one of many sets that fit equally well."
+    ),
+    "scores_unlike_pattern": (
+        "The scores of {names} follow other variables than the loadings show. Interpret neither."
+    ),
+    "rotated_earlier": (
+        "An earlier version chose this rotation, and understated any correlations between factors. "
+        "Choose it anew, with `fabcv.rotate`."
+    ),
     "single_variable_factor": (
         "{count:1?A factor is|Some factors are} nearly a single variable: {names}. The communality "
         "of {worst!r} is {communality:.2f}, but the other variables predict only {predicted:.2f} "

@@ -1,6 +1,7 @@
 """`save` and `load`: results as versioned netCDF that plain xarray opens."""
 
 import os
+from contextlib import suppress
 from pathlib import Path
 
 import xarray as xr
@@ -10,6 +11,8 @@ from fabcv.errors import InputError
 from fabcv.io.atomic import replacing
 from fabcv.io.limits import check_array_bytes
 from fabcv.io.storable import restored, storable
+from fabcv.results.grid import flat, gridded
+from fabcv.results.pattern import PATTERN, is_whole, with_pattern
 
 
 def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
@@ -51,6 +54,16 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
         stored.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
 
 
+def _completed(result: xr.Dataset) -> xr.Dataset:
+    """A fit from before there was a pattern gains one, unless parts of it were cut away."""
+    if "pattern" not in result and result.attrs["fabcv_kind"] in ("fit", "covariance fit"):
+        with suppress(KeyError, ValueError):
+            if is_whole(fit := flat(result)) and ("data" in fit or "covariance" in fit):
+                new = gridded(with_pattern(fit))
+                return result.assign({name: new[name].variable for name in PATTERN})
+    return result
+
+
 def load(path: str | os.PathLike[str]) -> xr.Dataset:
     """Read a result that `save` wrote, with this or any earlier version of fabcv.
 
@@ -62,7 +75,7 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        The result, as it was saved.
+        The result, as it was saved. A fit that lacks ``pattern`` and ``communality`` gains them.
 
     Examples
     --------
@@ -87,7 +100,7 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
                     "Upgrade fabcv."
                 )
             check_array_bytes(stored.nbytes)
-            return restored(stored.load().drop_encoding())
+            return _completed(restored(stored.load().drop_encoding()))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (OSError, ValueError, KeyError) as error:

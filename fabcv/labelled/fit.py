@@ -16,6 +16,7 @@ from fabcv.labelled.detail import neighbour_axes, with_detail
 from fabcv.labelled.factors import factor_variables
 from fabcv.labelled.input.covariance import OBSERVATIONS
 from fabcv.labelled.input.matrix import Variables
+from fabcv.labelled.pattern import with_checked_pattern
 from fabcv.labelled.problem import prepare_problem
 from fabcv.labelled.settings import Settings
 from fabcv.numerics.factors.table import ESTIMATORS, EstimatorName
@@ -54,6 +55,7 @@ def fitted(
             del problem.prepared  # the working copy of the data, which nothing below needs
             found = with_detail(found, problem, noise, axes, progress)
             found.attrs |= as_attributes(problem.matrix.notes, about_denoising(found, problem))
+        found = with_checked_pattern(found)
     return result.announced(found)
 
 
@@ -101,6 +103,7 @@ def fit(
     xarray.Dataset
         ``n_factors``, ``loadings`` (variable, factor), ``scores`` (factor, observation),
         ``noise_variance``, ``offset`` and ``weight`` (variable), ``data``, and what `bcv` returns.
+        ``pattern`` and ``communality`` are the factor model's standardised loadings, to report.
         ``data`` is a read-only view of your array where possible, not a copy.
 
     See Also

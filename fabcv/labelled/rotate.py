@@ -13,8 +13,9 @@ from fabcv.labelled.factors import signs
 from fabcv.numerics.arrays import Floats, row_squares
 from fabcv.numerics.factors.rotation import ROTATIONS, RotationName
 from fabcv.results.grid import flat, gridded
+from fabcv.results.pattern import model_of, pattern_of, with_pattern
 from fabcv.results.schema import settings_of
-from fabcv.results.views import explained_shares, model_deviation, unrotated
+from fabcv.results.views import explained_shares, unrotated
 
 
 @shared_docs
@@ -32,7 +33,7 @@ def rotate(fit: xr.Dataset, method: RotationName = "varimax") -> xr.Dataset:
     Returns
     -------
     xarray.Dataset
-        A fit with new ``loadings`` (the pattern) and ``scores``, ordered by variance explained, and
+        A fit with new ``pattern``, ``loadings`` and ``scores``, ordered by variance explained, and
         with ``factor_correlation`` and ``rotation`` (both other_factor, factor).
 
     References
@@ -49,9 +50,9 @@ def rotate(fit: xr.Dataset, method: RotationName = "varimax") -> xr.Dataset:
     """
     validation.one_of("method", method, ROTATIONS)
     kind_of(fit, ["fit", "covariance fit"])
-    fit = flat(fit)
+    fit = with_pattern(flat(fit))
     loadings, earlier = unrotated(fit)
-    standardised = (loadings / model_deviation(fit)[:, None])[fit["weight"].values > 0]
+    standardised = model_of(fit).loadings
     turn: Floats = np.eye(len(earlier))
     unconverged: list[str] = []
     if len(turn) > 1:
@@ -66,6 +67,7 @@ def rotate(fit: xr.Dataset, method: RotationName = "varimax") -> xr.Dataset:
     rotated = fit.drop_dims("other_factor", errors="ignore").assign(
         other_factor=fit["factor"].values,
         loadings=(("variable", "factor"), loadings @ turn),
+        pattern=(("variable", "factor"), pattern_of(fit) @ np.linalg.solve(earlier, turn)),
         rotation=(square, turn),
         factor_correlation=(square, inverse @ inverse.T),
     )
@@ -78,5 +80,5 @@ def rotate(fit: xr.Dataset, method: RotationName = "varimax") -> xr.Dataset:
         said for said in stored(fit.attrs, "warnings") if code_of(said) != "rotation_not_converged"
     ]
     said = as_attributes(stored(fit.attrs, "notes"), [*kept, *doubts])
-    settings = json.dumps({**settings_of(fit), "rotation": method})
+    settings = json.dumps({**settings_of(fit), "rotation": method, "intervals": False})
     return gridded(rotated.assign_attrs(said, settings=settings))

@@ -16,8 +16,9 @@ from fabcv.errors import InputError
 from fabcv.explain.kinds import for_plot
 from fabcv.plot import style
 from fabcv.plot.maps import colour_bar, draw_map, grid_maps, is_map
+from fabcv.results.pattern import pattern_of
 from fabcv.results.schema import layout_of, observation_dims
-from fabcv.results.views import model_deviation, standardised_loadings
+from fabcv.results.views import model_deviation
 
 _MOST_MAPS, _MOST_POINTS = 12, 20_000
 _NO_FACTORS = "No factors were kept."
@@ -43,11 +44,11 @@ def loadings(fit: xr.Dataset, *, ax: Axes | None = None) -> Any:
     k = fit.sizes["factor"]
     if k and is_map(fit):
         titles = [f"F{label}" for label in fit["factor"].values[:_MOST_MAPS]]
-        return grid_maps(fit, standardised_loadings(fit).T, titles, "standardised loading", ax)
+        return grid_maps(fit, pattern_of(fit).T, titles, "standardised loading", ax)
     ax = style.axes(ax, (7.0, min(2.0 + 0.35 * k, 7.0)))
     if not k:
         return style.message(ax, _NO_FACTORS)
-    values = standardised_loadings(fit).T
+    values = pattern_of(fit).T
     norm = CenteredNorm(halfrange=np.nanmax(np.abs(values)))
     image = ax.imshow(values, style.DIVERGING, norm, aspect="auto", interpolation="nearest")
     ax.set_facecolor(style.GREY)

@@ -12,7 +12,8 @@ from fabcv._support.docstrings import shared_docs
 from fabcv.explain.kinds import for_plot
 from fabcv.numerics.arrays import Floats
 from fabcv.plot import style
-from fabcv.results.views import by_main_factor, factor_correlation, standardised_loadings
+from fabcv.results.pattern import pattern_of
+from fabcv.results.views import by_main_factor, factor_correlation
 
 MOST_VARIABLES = 50
 _VARIABLES_AT, _NUMBERS_AT, _FACTORS_AT = 0.2, 0.25, 0.72
@@ -68,7 +69,7 @@ def diagram(fit: xr.Dataset, cutoff: float = 0.3, *, ax: Axes | None = None) -> 
     >>> drawn = fabcv.plot.diagram(result)
     """
     fit, cutoff = for_plot("diagram", fit), validation.non_negative("cutoff", cutoff)
-    every = np.nan_to_num(standardised_loadings(fit))
+    every = np.nan_to_num(pattern_of(fit))
     ax = style.axes(ax, (7.0, 1.2 + 0.22 * min(len(every), MOST_VARIABLES)))
     if not every.shape[1]:
         return style.message(ax, "No factors were kept.")

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from fabcv.explain.summaries.fit import fit_tables
+from fabcv.explain.summary import communality_text
 from fabcv.results.grid import flat
 from fabcv.results.views import by_main_factor
 
@@ -31,9 +32,8 @@ def loadings_html(fit: xr.Dataset, cutoff: float = 0.3) -> str:
             (f"<b>{v:z.2f}</b>" if abs(v) == largest else f"{v:z.2f}") * bool(abs(v) >= cutoff)
             for v in values
         ]
-        rows.append(
-            line(label, [*cells, "set aside" if np.isnan(communality) else f"{communality:.2f}"])
-        )
+        shared = "set aside" if np.isnan(communality) else communality_text(communality)
+        rows.append(line(label, [*cells, html.escape(shared)]))
     if names:
         shares = tables["factors"]["explained"]
         rows.append(

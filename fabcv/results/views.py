@@ -1,4 +1,4 @@
-"""What follows from a fit's variables: its signal, and its standardised loadings."""
+"""What follows from a fit's variables: its signal, and the shares of its variance."""
 
 import numpy as np
 import xarray as xr
@@ -51,10 +51,6 @@ def model_deviation(fit: xr.Dataset) -> Floats:
     return np.sqrt(
         np.where(fit["weight"].values > 0, signal + fit["noise_variance"].values, np.nan)
     )
-
-
-def standardised_loadings(fit: xr.Dataset) -> Floats:
-    return fit["loadings"].transpose("variable", "factor").values / model_deviation(fit)[:, None]
 
 
 def explained_shares(standardised: Floats, correlation: Floats) -> Floats:

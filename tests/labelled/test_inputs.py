@@ -28,6 +28,8 @@ def test_the_schema():
         "scores": ("factor", "observation"),
         "offset": ("variable",),
         "weight": ("variable",),
+        "pattern": ("variable", "factor"),
+        "communality": ("variable",),
         "bcv_error": ("rep", "k"),
         "bcv_error_by_variable": ("rep", "k", "variable"),
         "k_support": ("k",),
@@ -45,7 +47,8 @@ def test_the_schema():
 def test_a_collapsed_variable_does_not_become_the_first_factor():
     fit = quietly(fabcv.fit, fabcv.example("rock"), 6)
     assert "heywood" in findings(fit)
-    assert fabcv.summary(fit).tables["factors"]["explained"].is_monotonic_decreasing
+    shares = (fit["loadings"] ** 2 / fit["data"].var(["y", "x"])).sum("variable")
+    assert shares.to_series().is_monotonic_decreasing
 
 
 def test_every_container_gives_the_same_signal_in_its_own_layout():

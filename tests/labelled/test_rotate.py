@@ -6,7 +6,7 @@ from samples import with_missing
 from statsmodels.multivariate.factor_rotation import rotate_factors
 
 import fabcv
-from fabcv.results.views import standardised_loadings
+from fabcv.results.pattern import pattern_of
 
 METHODS = ["varimax", "promax", "oblimin"]
 TRUE_CORRELATION = np.array([[1, 0.5, 0.2], [0.5, 1, 0], [0.2, 0, 1]])
@@ -35,8 +35,8 @@ def independent(method, loadings):
 @pytest.mark.parametrize("method", METHODS)
 def test_agrees_with_statsmodels(data, method):
     fit = fabcv.fit(data, 3)
-    ours = standardised_loadings(fabcv.rotate(fit, method))
-    theirs = independent(method, standardised_loadings(fit))
+    ours = pattern_of(fabcv.rotate(fit, method))
+    theirs = independent(method, pattern_of(fit))
     theirs = theirs[:, np.abs(ours.T @ theirs).argmax(axis=1)]
     assert_allclose(ours, theirs * np.sign((ours * theirs).sum(axis=0)), atol=1e-4)
 

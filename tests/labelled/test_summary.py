@@ -1,7 +1,6 @@
 import numpy as np
 import pytest
 import scipy.signal
-from numpy.testing import assert_allclose
 from samples import findings, frame, parts, planted, quietly, warnings_of, with_missing
 
 import fabcv
@@ -16,16 +15,6 @@ def test_a_flat_curve_names_the_other_ranks():
     assert "also plausible" in str(described)
     assert "simulated" in findings(found, "notes")
     assert fabcv.summary(fabcv.bcv(planted(), reps=100)).plausible_ranks == [2]
-
-
-def test_tables_hold_standardised_loadings_and_communalities():
-    table = frame(20, 2000)
-    fit = fabcv.fit(table, 2)
-    tables = fabcv.summary(fit).tables
-    correlation = np.corrcoef(table.values.T, fit["scores"].values)[:20, 20:]
-    assert_allclose(tables["variables"][["F1", "F2"]], correlation, atol=1e-3)
-    assert_allclose(tables["variables"]["communality"], (correlation**2).sum(axis=1), atol=1e-3)
-    assert_allclose(tables["factors"]["explained"], (correlation**2).mean(axis=0), atol=1e-3)
 
 
 def test_labels_stay_text_in_html():

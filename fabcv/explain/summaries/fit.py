@@ -5,26 +5,24 @@ import pandas as pd
 import xarray as xr
 
 from fabcv._support.wording import counted
+from fabcv.explain.checks.pattern import pattern_notes, pattern_warnings
 from fabcv.explain.diagnosis import diagnose
 from fabcv.explain.findings import finding, first_of
 from fabcv.explain.summaries.rank import describe_rank
 from fabcv.explain.summary import Summary
 from fabcv.numerics.factors.table import ESTIMATORS
+from fabcv.results.pattern import pattern_of, with_pattern
 from fabcv.results.schema import denoising_of, has_detail, settings_of
-from fabcv.results.views import (
-    explained_shares,
-    factor_correlation,
-    model_deviation,
-    standardised_loadings,
-)
+from fabcv.results.views import explained_shares, factor_correlation
 
 
 def fit_tables(fit: xr.Dataset) -> dict[str, pd.DataFrame]:
+    fit = with_pattern(fit)
     names = [f"F{label}" for label in fit["factor"].values]
-    standardised, correlation = standardised_loadings(fit), factor_correlation(fit)
+    standardised, correlation = pattern_of(fit), factor_correlation(fit)
     noise = fit["noise_variance"].values
     variables = pd.DataFrame(standardised, fit.get_index("variable"), names)
-    variables = variables.assign(communality=1 - noise / model_deviation(fit) ** 2)
+    variables = variables.assign(communality=fit["communality"].values)
     tables = {}
     if names:
         shares = explained_shares(standardised, correlation)
@@ -38,9 +36,12 @@ def fit_tables(fit: xr.Dataset) -> dict[str, pd.DataFrame]:
 
 
 def _describe_factors(fit: xr.Dataset) -> Summary:
+    fit = with_pattern(fit)
     described, settings = describe_rank(fit), settings_of(fit)
     estimator, rotation = ESTIMATORS[settings["estimator"]].title, settings.get("rotation")
     described.notes.append(finding("estimated_by", estimator=estimator, rotation=rotation))
+    described.notes += pattern_notes(fit)
+    described.warnings += pattern_warnings(fit)
     described.tables = fit_tables(fit)
     return described
 

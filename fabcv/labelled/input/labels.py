@@ -17,6 +17,7 @@ RESERVED = frozenset({
     "bcv_error", "bcv_error_by_variable", "k_support", "held_in_variables", "held_in_observations",
     "curve", "threshold", "remark", "counts", "predicted_share", "other_variable",
     "covariance", "detail",
+    "pattern", "communality", "pattern_interval", "factor_correlation_interval", "bound",
 })  # fmt: skip
 
 

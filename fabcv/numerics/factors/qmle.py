@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fabcv.numerics import linalg
-from fabcv.numerics.arrays import Floats, as_float, row_squares
+from fabcv.numerics.arrays import Bools, Floats, as_float, row_squares
 from fabcv.numerics.data.incomplete import IncompleteMatrix
 from fabcv.numerics.data.interface import Data
 from fabcv.numerics.factors.basic import pca
@@ -75,18 +75,20 @@ def qmle_from(prepared: Any, start: Estimate, **stopping: Any) -> Estimate:
     return Estimate(turn.T @ basis, values, scales, variance, converged=converged)
 
 
-@qmle_from.register
-def _(prepared: IncompleteMatrix, start: Estimate) -> Estimate:
-    """EM on the likelihood of the observed cells, with the known effects of its start."""
-    k = len(start.values)
-    assert start.effects is not None
-    observed, n_observations = prepared.observed, prepared.matrix.shape[1]
-    values = (prepared.matrix - start.effects @ prepared.design.terms) * observed
+def maximise_observed(
+    values: Floats,
+    observed: Bools,
+    loadings: Floats,
+    variance: Floats,
+    floor: Floats,
+    most_iterations: int = MOST_ITERATIONS,
+) -> tuple[Floats, Floats, bool]:
+    """`maximise_likelihood` for the observed cells alone. The others hold 0."""
+    k, previous, converged = len(loadings), np.inf, False
     seen, counts, squares = observed.astype(float), observed.sum(axis=1), row_squares(values)
-    loadings, variance, previous = start.loadings(n_observations), start.variance, np.inf
-    for _ in range(MOST_ITERATIONS):
+    for _ in range(most_iterations):
         stop_if_cancelled()
-        variance = np.maximum(variance, FLOOR * prepared.variance)
+        variance = np.maximum(variance, floor)
         precision = np.eye(k) + normal_matrices(observed.T, loadings / np.sqrt(variance))
         covariance, projected = np.linalg.inv(precision), values.T @ (loadings / variance).T
         scores = (covariance @ projected[..., None])[..., 0]
@@ -101,7 +103,18 @@ def _(prepared: IncompleteMatrix, start: Estimate) -> Estimate:
         solved = np.linalg.solve(normal, cross[..., None])[..., 0]
         variance = (squares - (solved * cross).sum(axis=1)) / counts
         loadings = (solved @ np.linalg.cholesky(moments.mean(axis=0))).T
-    variance = np.maximum(variance, FLOOR * prepared.variance)
+    return loadings, np.maximum(variance, floor), converged
+
+
+@qmle_from.register
+def _(prepared: IncompleteMatrix, start: Estimate) -> Estimate:
+    """With the known effects of its start."""
+    assert start.effects is not None
+    observed, n_observations = prepared.observed, prepared.matrix.shape[1]
+    values = (prepared.matrix - start.effects @ prepared.design.terms) * observed
+    loadings, variance, converged = maximise_observed(
+        values, observed, start.loadings(n_observations), start.variance, FLOOR * prepared.variance
+    )
     spread = loadings.T * np.sqrt(n_observations)
     found = from_loadings(prepared, spread, variance**-0.5, variance, start.effects)
     return replace(found, converged=converged)

@@ -1,0 +1,45 @@
+"""Doubts about the model's own loadings. They read a flat fit, and so serve saved ones too."""
+
+import numpy as np
+import xarray as xr
+
+from fabcv.explain.findings import code_of, finding, first_of, stored
+from fabcv.numerics.pattern.model import congruence, degrees_of_freedom
+from fabcv.results.pattern import as_fitted, is_likeliest, model_of, used_in
+from fabcv.results.schema import chooser_of, settings_of
+
+_UNLIKE = 0.7  # congruence
+
+
+def _heywood(fit: xr.Dataset) -> list[str]:
+    labels = fit["variable"].values[used_in(fit)][model_of(fit).heywood()]
+    if not labels.size:
+        return []
+    return [finding("heywood_pattern", count=labels.size, names=first_of(labels))]
+
+
+def pattern_warnings(fit: xr.Dataset) -> list[str]:
+    """Those that the fit does not hold yet. Denoising keeps factors that are not for reading."""
+    if not is_likeliest(fit) or chooser_of(fit) == "estimator":
+        return []
+    if {"heywood", "heywood_pattern"} & set(map(code_of, stored(fit.attrs, "warnings"))):
+        return []
+    return _heywood(fit)
+
+
+def pattern_notes(fit: xr.Dataset) -> list[str]:
+    if not is_likeliest(fit):
+        return []
+    settings, size, k = settings_of(fit), int(used_in(fit).sum()), fit.sizes["factor"]
+    notes = _heywood(fit) if chooser_of(fit) == "estimator" else []
+    turn = fit["rotation"].values if "rotation" in fit else np.eye(k)
+    alike = congruence(model_of(fit).loadings @ turn, as_fitted(fit).loadings @ turn)
+    if degrees_of_freedom(size, k) < 0:
+        most = max(rank for rank in range(k) if degrees_of_freedom(size, rank) >= 0)
+        notes.append(finding("unidentified", variables=size, most=most))
+    elif (unlike := fit["factor"].values[np.diag(alike) < _UNLIKE]).size:
+        names = first_of(f"F{label}" for label in unlike)
+        notes.append(finding("scores_unlike_pattern", names=names))
+    if "rotation" in settings and "intervals" not in settings and k > 1:
+        notes.append(finding("rotated_earlier"))
+    return notes

@@ -1,0 +1,84 @@
+"""A fit's data in about standard units. The pattern reads its values here, and nowhere else."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property, reduce
+
+import numpy as np
+
+from fabcv.numerics.arrays import Floats, Ints, row_chunks, row_squares
+from fabcv.numerics.data.submatrix import Submatrix
+from fabcv.numerics.parallel import imap
+from fabcv.numerics.pattern.moments import basis_of
+
+_MOST_COPIED = 2**20
+
+
+@dataclass(frozen=True)
+class Observations:
+    """`coefficients` and `deviations` need only be near: they keep rounding error away."""
+
+    source: Submatrix
+    terms: Floats  # (term, observation)
+    coefficients: Floats  # (variable, term)
+    deviations: Floats
+
+    @property
+    def count(self) -> int:
+        return self.source.shape[1]
+
+    @cached_property
+    def basis(self) -> Floats:
+        return basis_of(self.terms)
+
+    def of(self, chosen: Ints) -> "Observations":
+        columns = chosen if self.source.columns is None else self.source.columns[chosen]
+        source = replace(self.source, columns=columns)
+        return replace(self, source=source, terms=self.terms[:, chosen])
+
+    def take(self, rows: slice = slice(None)) -> Floats:
+        values = self.source.take(rows)
+        values -= np.dot(self.coefficients[rows], self.terms)
+        values /= self.deviations[rows, None]
+        return values
+
+    @cached_property
+    def _copy(self) -> Floats | None:
+        return self.take() if np.prod(self.source.shape) <= _MOST_COPIED else None
+
+    def _slabs(self) -> list[slice]:
+        return row_chunks(*self.source.shape, min_rows=32)
+
+    def _slab(self, rows: slice) -> Floats:
+        return self.take(rows) if self._copy is None else self._copy[rows]
+
+    def variance(self) -> Floats:
+        """About the known effects. NaN for a variable with a missing cell."""
+
+        def squares(rows: slice) -> Floats:
+            values = self._slab(rows)
+            return row_squares(values) - row_squares(values @ self.basis.T)
+
+        return np.concatenate(list(imap(squares, self._slabs()))) / self.count
+
+    def times(self, weights: Floats) -> Floats:
+        """The covariance matrix times (variable, factor), without forming it."""
+        slabs = self._slabs()
+        scores = reduce(np.add, imap(lambda rows: weights[rows].T @ self._slab(rows), slabs))
+        scores = (scores - scores @ self.basis.T @ self.basis).T / self.count
+        return np.concatenate(list(imap(lambda rows: self._slab(rows) @ scores, slabs)))
+
+    def covariance(self) -> Floats:
+        """For few variables. It has NaN if any cell is missing."""
+        source, size = self.source, self.source.shape[0]
+
+        def products(part: slice) -> Floats:
+            if source.columns is None:
+                block = Submatrix(source.values[:, part], source.rows)
+            else:
+                block = replace(source, columns=source.columns[part])
+            values = replace(self, source=block, terms=self.terms[:, part]).take()
+            return np.hstack([values @ values.T, values @ basis[:, part].T])
+
+        basis = self.basis
+        total = reduce(np.add, imap(products, row_chunks(self.count, size, min_rows=4 * size)))
+        return (total[:, :size] - total[:, size:] @ total[:, size:].T) / self.count

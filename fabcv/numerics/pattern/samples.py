@@ -1,0 +1,164 @@
+"""What the model is fitted to. Each kind of sample finds the same maximum in its own way."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from fabcv.numerics import linalg
+from fabcv.numerics.arrays import Floats, row_squares
+from fabcv.numerics.factors.qmle import maximise_observed
+from fabcv.numerics.pattern.model import (
+    MOST_PRODUCTS,
+    Model,
+    Times,
+    by_products,
+    floor_for,
+    most_likely,
+    usual_start,
+)
+from fabcv.numerics.pattern.moments import Moments
+from fabcv.numerics.pattern.observations import Observations
+
+# Steps on the covariance matrix itself cost the cube of its size. They are taken up to the first
+# number of variables, and up to the second if the observations are so many times as many.
+_FEW, _FEW_IF_TALL, _TALL = 100, 500, 3
+# With missing cells: the work of a step for few variables, and the numbers held for many.
+_MOST_FILLING, _MOST_HELD = 10**8, 3 * 10**7
+_SETTLED, _ROUGHLY = 1e-6, 1e-3
+
+
+class Sample(Protocol):
+    def model(self, near: Model, *, quickly: bool = False) -> Model:
+        """The most likely one of `near`'s rank. `quickly` starts from it, and stops sooner."""
+
+    def products(self) -> tuple[Times, Floats]:
+        """With the covariance matrix, and its diagonal."""
+
+    def resampled(self, rng: np.random.Generator) -> "Sample": ...
+
+
+def _is_few(size: int, count: int) -> bool:
+    return size <= (_FEW_IF_TALL if count >= _TALL * size else _FEW)
+
+
+def _start(covariance: Floats, near: Model, quickly: bool) -> tuple[Floats, Floats]:
+    start, floor = usual_start(covariance, near)
+    return np.maximum(near.uniqueness, start / 4) if quickly else start, floor
+
+
+@dataclass(frozen=True)
+class Covariance:
+    matrix: Floats
+    count: int
+    observations: Observations | None = None
+
+    def model(self, near: Model, *, quickly: bool = False) -> Model:
+        if not _is_few(len(self.matrix), self.count):
+            return by_products(*self.products(), near, self.count)
+        k, settled = near.loadings.shape[1], _ROUGHLY if quickly else _SETTLED
+        return most_likely(self.matrix, k, *_start(self.matrix, near, quickly), settled)
+
+    def products(self) -> tuple[Times, Floats]:
+        return self.matrix.__matmul__, np.diag(self.matrix)
+
+    def resampled(self, rng: np.random.Generator) -> "Covariance":
+        """With no observations to draw from, normal ones are made (Bartlett's decomposition)."""
+        if self.observations is not None:
+            drawn = self.observations.of(rng.integers(self.count, size=self.count))
+            return replace(self, matrix=drawn.covariance())
+        size = min(len(self.matrix), self.count - 1)
+        values, vectors = linalg.eigh(self.matrix)
+        triangle = np.tril(rng.standard_normal((size, size)), -1)
+        triangle += np.diag(np.sqrt(rng.chisquare(self.count - 1 - np.arange(size))))
+        root = vectors[:size].T * np.sqrt(np.maximum(values[:size], 0)) @ triangle
+        return replace(self, matrix=root @ root.T / (self.count - 1))
+
+
+@dataclass(frozen=True)
+class Many:
+    observations: Observations
+    variance: Floats
+
+    def model(self, near: Model, *, quickly: bool = False) -> Model:
+        return by_products(*self.products(), near, self.observations.count)
+
+    def products(self) -> tuple[Times, Floats]:
+        return self.observations.times, self.variance
+
+    def resampled(self, rng: np.random.Generator) -> "Many":
+        count = self.observations.count
+        drawn = self.observations.of(rng.integers(count, size=count))
+        return Many(drawn, drawn.variance())
+
+
+@dataclass(frozen=True)
+class Incomplete:
+    """The likelihood is that of the observed cells ("full information")."""
+
+    moments: Moments
+
+    @property
+    def is_few(self) -> bool:
+        gaps = np.isnan(self.moments.values).sum(axis=0).astype(float)
+        return _is_few(*self.moments.values.shape) and (gaps**3).sum() <= _MOST_FILLING
+
+    def model(self, near: Model, *, quickly: bool = False) -> Model:
+        if not self.is_few:
+            return self._of_many(near)
+        start, floor = _start(self.moments.first_look(), near, quickly)
+        floor = np.minimum(floor, floor_for(near.unpredictable()))  # zeros look like noise
+        model, settled = Model(near.loadings, start), _ROUGHLY if quickly else _ROUGHLY / 10
+
+        def best(covariance: Floats) -> Floats:
+            nonlocal model
+            k = near.loadings.shape[1]
+            model = most_likely(covariance, k, model.uniqueness, floor, settled)
+            return model.covariance
+
+        self.moments.maximised(best, model.covariance, 100 * settled / self.moments.count)
+        return model
+
+    def _of_many(self, near: Model) -> Model:
+        values, k = self.moments.values, near.loadings.shape[1]
+        if sum(values.shape) * k**2 > _MOST_HELD:
+            return near
+        observed = ~np.isnan(values)
+        if observed.sum(axis=1).min() == 0:  # a resample can miss a variable altogether
+            raise np.linalg.LinAlgError
+        floor = floor_for(near.unpredictable())
+        loadings, uniqueness, _ = maximise_observed(
+            np.nan_to_num(values), observed, near.loadings.T, near.uniqueness, floor, MOST_PRODUCTS
+        )
+        return Model(loadings.T, uniqueness)
+
+    def products(self) -> tuple[Times, Floats]:
+        """Right on average, if cells are missing independently of each other."""
+        values = self.moments.values
+        seen = np.maximum((~np.isnan(values)).mean(axis=1), 1 / values.shape[1])
+        filled = np.nan_to_num(values) / seen[:, None] / np.sqrt(values.shape[1])
+        excess = row_squares(filled) * (1 - seen)
+
+        def times(weights: Floats) -> Floats:
+            return filled @ (filled.T @ weights) - excess[:, None] * weights
+
+        return times, row_squares(filled) - excess
+
+    def resampled(self, rng: np.random.Generator) -> "Incomplete":
+        count = self.moments.count
+        return Incomplete(self.moments.of(rng.integers(count, size=count)))
+
+
+def sample_of(observations: Observations, *, as_matrix: bool = False) -> Sample:
+    """`as_matrix` asks for the covariance matrix of complete data, whatever its size."""
+    if as_matrix or _is_few(*observations.source.shape):
+        if not np.isnan(matrix := observations.covariance()).any():
+            return Covariance(matrix, observations.count, observations)
+    elif not np.isnan(variance := observations.variance()).any():
+        return Many(observations, variance)
+    values = observations.take()
+    missing = np.isnan(values)
+    seen = np.flatnonzero(~missing.all(axis=0))
+    if not missing[:, seen].any():
+        return sample_of(observations.of(seen), as_matrix=as_matrix)
+    return Incomplete(Moments(values[:, seen], observations.terms[:, seen]))

@@ -1,0 +1,123 @@
+"""`pattern` and `communality`, from what a fit holds. So a saved fit can be given them too."""
+
+import numpy as np
+import xarray as xr
+
+from fabcv.errors import InputError
+from fabcv.numerics import linalg
+from fabcv.numerics.arrays import Bools, Floats, row_squares
+from fabcv.numerics.data.submatrix import Submatrix
+from fabcv.numerics.parallel import workers
+from fabcv.numerics.pattern.model import LEAST_UNIQUENESS, Model
+from fabcv.numerics.pattern.observations import Observations
+from fabcv.numerics.pattern.samples import Covariance, Sample, sample_of
+from fabcv.results.schema import settings_of, shape_of
+from fabcv.results.views import model_deviation, unrotated
+
+PATTERN = ("pattern", "communality")
+_COMPONENTS = ("svd", "pca")
+
+
+def has_components(fit: xr.Dataset) -> bool:
+    """Principal components stay what their name says."""
+    return settings_of(fit)["estimator"] in _COMPONENTS
+
+
+def used_in(fit: xr.Dataset) -> Bools:
+    return fit["weight"].values > 0
+
+
+def observations_of(fit: xr.Dataset) -> Observations:
+    used, data = used_in(fit), fit["data"].transpose("variable", ...)
+    source = Submatrix(data.values.reshape(len(data), -1), np.flatnonzero(used))
+    centred = int(settings_of(fit)["center"])
+    terms, coefficients = np.ones((centred, source.shape[1])), fit["offset"].values[used, None]
+    coefficients = coefficients[:, :centred]
+    if "covariates" in fit:
+        known = fit["covariates"].transpose("covariate", *data.dims[1:]).values
+        known = known.reshape(len(known), -1)
+        slopes = fit["coefficients"].transpose("variable", ...).values[used]
+        centre = np.nanmean(known, axis=1, keepdims=True) * centred
+        terms = np.vstack([terms, np.nan_to_num(known - centre)])
+        coefficients = np.hstack([coefficients + slopes @ centre, slopes])
+    return Observations(source, terms, coefficients, model_deviation(fit)[used])
+
+
+def sample_in(fit: xr.Dataset, *, as_matrix: bool = False) -> Sample | None:
+    """None if the fit has been parted from its data."""
+    if "covariance" in fit:
+        if fit.sizes["variable"] != fit.sizes["other_variable"]:
+            return None
+        used = used_in(fit)
+        deviations = model_deviation(fit)[used]
+        matrix = fit["covariance"].values[np.ix_(used, used)] / deviations / deviations[:, None]
+        return Covariance(matrix, shape_of(fit)[1])
+    if "data" not in fit or not isinstance(fit["data"].data, np.ndarray):
+        return None
+    return sample_of(observations_of(fit), as_matrix=as_matrix)
+
+
+def as_fitted(fit: xr.Dataset) -> Model:
+    """The unrotated least-squares loadings, and the noise, in standard units."""
+    used, loadings = used_in(fit), unrotated(fit)[0]
+    if "shrinkage" in fit and not has_components(fit):
+        gains = fit["shrinkage"].transpose("variable", "factor").values
+        loadings = np.divide(loadings, gains, out=np.zeros_like(loadings), where=gains != 0)
+    deviations = model_deviation(fit)[used]
+    noise = fit["noise_variance"].values[used] / deviations**2
+    return Model(loadings[used] / deviations[:, None], noise)
+
+
+def is_whole(fit: xr.Dataset) -> bool:
+    """Whether it still has all its variables and factors."""
+    return (fit.sizes["variable"], fit.sizes["factor"]) == (shape_of(fit)[0], fit["n_factors"])
+
+
+def _has_likelihood(fit: xr.Dataset) -> bool:
+    if has_components(fit) or not fit.sizes["factor"]:
+        return False
+    shares = fit["noise_variance"].values / model_deviation(fit) ** 2
+    return bool(np.median(shares[used_in(fit)]) > LEAST_UNIQUENESS)
+
+
+def is_likeliest(fit: xr.Dataset) -> bool:
+    """Whether the pattern is a whole model, at the maximum of its likelihood."""
+    return is_whole(fit) and _has_likelihood(fit)
+
+
+def _most_likely(fit: xr.Dataset) -> Model:
+    own = as_fitted(fit)
+    if not _has_likelihood(fit) or (sample := sample_in(fit)) is None:
+        return own
+    # Each factor is turned to go with the fit's scores of the same number.
+    roots = (np.sqrt(fit["weight"].values) * model_deviation(fit))[used_in(fit), None]
+    scoring = linalg.pinv(own.loadings * roots, rtol=1e-15).T * roots
+    return sample.model(own.standardised()).facing(scoring)
+
+
+def with_pattern(fit: xr.Dataset) -> xr.Dataset:
+    """A flat fit, with both. A variable that was set aside has NaN."""
+    if "pattern" in fit:
+        return fit
+    if fit.sizes["factor"] < fit["n_factors"]:
+        raise InputError("This needs all the factors of a fit that an earlier version saved.")
+    with workers(None):
+        model = _most_likely(fit).standardised()
+    pattern = np.full((fit.sizes["variable"], fit.sizes["factor"]), np.nan)
+    communality = np.full(len(pattern), np.nan)
+    pattern[used_in(fit)] = model.loadings @ unrotated(fit)[1]
+    communality[used_in(fit)] = row_squares(model.loadings)
+    return fit.assign(
+        pattern=(("variable", "factor"), pattern), communality=("variable", communality)
+    )
+
+
+def pattern_of(fit: xr.Dataset) -> Floats:
+    return with_pattern(fit)["pattern"].transpose("variable", "factor").values
+
+
+def model_of(fit: xr.Dataset) -> Model:
+    """Before any rotation, for the variables that were used."""
+    fit, used = with_pattern(fit), used_in(fit)
+    loadings = pattern_of(fit)[used] @ np.linalg.inv(unrotated(fit)[1])
+    return Model(loadings, np.maximum(1 - fit["communality"].values[used], 0))
