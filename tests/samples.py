@@ -24,6 +24,16 @@ def frame(*shape, **options):
     return pd.DataFrame(values, rows, [f"v{number}" for number in range(values.shape[1])])
 
 
+def paired_study():
+    """Genes and a sample sheet: 12 patients, seen twice. The first 20 genes respond."""
+    rng, index = np.random.default_rng(0), [f"{n}-{v}" for n in range(1, 13) for v in "ab"]
+    values = rng.normal(8, 1, (12, 200)).repeat(2, axis=0) + rng.normal(0, 0.3, (24, 200))
+    values[1::2, :20] += 0.6
+    sheet = pd.DataFrame({"patient": np.arange(101, 113).repeat(2), "visit": ["a", "b"] * 12})
+    genes = pd.DataFrame(values.round(3), index, [f"g{n}" for n in range(200)])
+    return genes, sheet.set_axis(pd.Index(index, name="sample"))
+
+
 def with_missing(values, share, seed=0):
     return np.where(np.random.default_rng(seed).random(values.shape) < share, np.nan, values)
 

@@ -52,6 +52,30 @@ WORDING = {
         "Dates such as {example!r} could have the day or the month first, so they stay text. For "
         "dates, write them as 2021-12-31."
     ),
+    "respelt_labels": (
+        "Labels that are spelt in two ways were matched, such as {ours!r} with {theirs!r}."
+    ),
+    "matched_by_column": (
+        "The known effects were matched to the observations by their column {name!r}."
+    ),
+    "matched_by_position": (
+        "The observations have labels, such as {labels}, but were matched to the known effects by "
+        "position. To match by name, index those by the same labels, as in "
+        "sheet.set_index('sample')."
+    ),
+    "numbered_groups": (
+        "The numbers in {name!r} were taken as the names of {count:,} groups. For one slope, call "
+        "it '{name}:slope'."
+    ),
+    "numbers_as_slope": (
+        "{name!r} was taken as a quantity, with one slope. If its {count:,} numbers only name "
+        "groups, call it '{name}:groups'."
+    ),
+    "blank_level": (
+        "{name!r} is blank in {count:#observation}, which were taken as one group. If they are "
+        "not, fill them in."
+    ),
+    "filled_down": "{count:#blank cell} of {name!r} took the label above, as merged cells do.",
     "unknown_time_zone": "The time zone {name!r} is not known, so times are in UTC.",
     "coded_categories": "Coded the ordered categories of {names}: {order}.",
     "repeated_names": "Repeated variable names were numbered: {names}.",

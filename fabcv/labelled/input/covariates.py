@@ -9,8 +9,12 @@ import xarray as xr
 
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
+from fabcv.explain.findings import code_of, finding, first_of
+from fabcv.labelled.input.groups import as_text, filled_down, levels_of, without_kind
 from fabcv.labelled.input.labels import unique_names
+from fabcv.labelled.input.matching import match
 from fabcv.labelled.input.matrix import Matrix, rename_all
+from fabcv.labelled.input.sources import in_pandas
 from fabcv.numerics.arrays import Floats
 
 # Each covariate's name, with its levels if it is categorical.
@@ -45,30 +49,55 @@ def _over_observations(array: xr.DataArray, matrix: Matrix, name: str, role: Rol
         )
     for dim in array.dims:
         if dim in array.indexes and dim in template.indexes:
-            array = array.isel({dim: _positions(array.indexes[dim], template.indexes[dim], role)})
+            positions = _positions(array.indexes[dim], template.indexes[dim], matrix, role)
+            array = array.isel({dim: positions})
         elif array.sizes[dim] != template.sizes[dim]:
             raise InputError(f"{role.one} {name!r} has another length along {dim!r} than the data.")
     return pd.Series(array.variable.set_dims(dict(template.sizes)).values.ravel())
 
 
-def _positions(given: pd.Index, wanted: pd.Index, role: Role) -> Any:
+def _positions(given: pd.Index, wanted: pd.Index, matrix: Matrix, role: Role) -> Any:
     if given.equals(wanted):
         return slice(None)
-    if not given.is_unique:
+    if given.is_unique and ((positions := given.get_indexer(wanted)) >= 0).all():
+        return positions
+    if not (found := match(given, wanted)).is_whole:
         raise InputError(
-            f"{role.possessive} labels do not match the observations': "
-            f"{listing(given[given.duplicated()].unique(), 3)} "
-            "occurs more than once. Pass a plain array to match by position."
+            f"{role.possessive} labels do not match the observations': they "
+            f"{found.fault('lack', 'repeat', 'They have')} Correct them, or pass a plain array to "
+            "match by position."
         )
-    positions = given.get_indexer(wanted)
-    if (positions < 0).all() and given.map(str).is_unique:  # a header's 101 is text
-        positions = given.map(str).get_indexer(wanted.map(str))
-    if (positions < 0).any():
-        raise InputError(
-            f"{role.possessive} labels do not match the observations': they lack "
-            f"{listing(wanted[positions < 0], 3)}. Pass a plain array to match by position."
-        )
-    return positions
+    matrix.notes += [note for note in found.notes() if note not in matrix.notes]
+    return found.positions
+
+
+def _aligned(table: pd.DataFrame, matrix: Matrix, role: Role) -> pd.DataFrame:
+    """In the observations' order: by its index, or by a column that holds their labels."""
+    dim = matrix.data.dims[1]
+    if matrix.data.ndim > 2 or dim not in matrix.data.indexes:
+        return table
+    wanted = matrix.data.indexes[dim]
+    # A default index is no labelling, unless the data's labels are row numbers too.
+    indexed = not isinstance(table.index, pd.RangeIndex) or wanted.isin(table.index).all()
+    named = wanted.dtype.kind not in "biufMm" and table.shape[1] > 1
+    if named and not (indexed and wanted.isin(table.index).all()):
+        for name, column in table.items():
+            if column.dtype.kind == "O" and match(column, wanted).is_whole:
+                matrix.notes.append(finding("matched_by_column", name=str(name)))
+                table, indexed = table.set_index(name), True
+                break
+    if indexed:
+        return table.iloc[_positions(table.index, wanted, matrix, role)]
+    # A sample sheet seldom has another order than the dates or numbers that label the data.
+    said = matrix.notes if wanted.dtype.kind in "biufMm" else matrix.warnings
+    if len(table) == len(wanted) and "matched_by_position" not in map(code_of, said):
+        said.append(finding("matched_by_position", labels=first_of(wanted[:2])))
+    return table
+
+
+def _filled_down(table: pd.DataFrame, matrix: Matrix) -> pd.DataFrame:
+    filled = {name: filled_down(str(name), column, matrix.notes) for name, column in table.items()}
+    return pd.DataFrame({name: column.array for name, column in filled.items()}, table.index)
 
 
 def _by_name(names: list[str], matrix: Matrix, role: Role) -> tuple[pd.DataFrame, Matrix]:
@@ -76,12 +105,13 @@ def _by_name(names: list[str], matrix: Matrix, role: Role) -> tuple[pd.DataFrame
     current = {old: new for new, old in matrix.layout["names"].items()}
     labels = [str(label) for label in matrix.labels]
     columns = {}
-    for name in names:
+    as_typed, names = names, [without_kind(name)[0] for name in names]
+    for typed, name in zip(as_typed, names, strict=True):
         if name in labels:
-            columns[name] = pd.Series(matrix.values[labels.index(name)])
+            columns[typed] = pd.Series(matrix.values[labels.index(name)])
         elif current.get(name, name) in {*matrix.data.coords, *matrix.data.dims} - {"variable"}:
             coordinate = matrix.data[current.get(name, name)]
-            columns[name] = _over_observations(coordinate, matrix, name, role)
+            columns[typed] = _over_observations(coordinate, matrix, name, role)
         else:
             raise InputError(f"{role.one} {name!r} is no column or coordinate of the data.")
     kept = [position for position, label in enumerate(labels) if label not in names]
@@ -92,11 +122,11 @@ def _by_name(names: list[str], matrix: Matrix, role: Role) -> tuple[pd.DataFrame
         if "units" in layout:
             layout["units"] = [layout["units"][position] for position in kept]
         matrix = replace(matrix, data=matrix.data.isel(variable=kept), layout=layout)
-    return pd.DataFrame(columns), matrix
+    return _filled_down(pd.DataFrame(columns), matrix), matrix
 
 
 def _table(given: Any, matrix: Matrix, role: Role) -> pd.DataFrame:
-    count = matrix.data[0].size
+    count, given = matrix.data[0].size, in_pandas(given)
     if isinstance(given, xr.DataArray | xr.Dataset):
         given = rename_all(given, {old: new for new, old in matrix.layout["names"].items()})
     if isinstance(given, xr.DataArray):
@@ -114,12 +144,8 @@ def _table(given: Any, matrix: Matrix, role: Role) -> pd.DataFrame:
         table = pd.DataFrame(given)
         if isinstance(table.columns, pd.RangeIndex):
             table = table.add_prefix("covariate_")
-        dim = matrix.data.dims[1]
-        if matrix.data.ndim == 2 and dim in matrix.data.indexes:
-            # A default index is no labelling, unless the data's labels are row numbers too.
-            wanted = matrix.data.indexes[dim]
-            if not isinstance(table.index, pd.RangeIndex) or wanted.isin(table.index).all():
-                table = table.iloc[_positions(table.index, wanted, role)]
+        table = table.set_axis(unique_names(map(str, table.columns)), axis=1)
+        table = _aligned(_filled_down(table, matrix), matrix, role)
     else:
         values = np.asarray(given)
         if values.ndim not in (1, 2):
@@ -129,19 +155,14 @@ def _table(given: Any, matrix: Matrix, role: Role) -> pd.DataFrame:
         table = pd.DataFrame(values).infer_objects().add_prefix("covariate_")
     if len(table) != count:
         raise InputError(f"{role.has} {len(table)} rows, but there are {count} observations.")
-    return table.set_axis(unique_names(map(str, table.columns)), axis=1)
-
-
-def _levels(column: pd.Series, as_declared: bool) -> list[str] | None:
-    if as_declared and isinstance(column.dtype, pd.CategoricalDtype):
-        return list(map(str, column.cat.remove_unused_categories().cat.categories))
-    return None if column.dtype.kind in "biufMm" else sorted({str(v) for v in column.dropna()})
+    return table
 
 
 def _encode(name: str, column: pd.Series, levels: list[str] | None) -> Floats:
     missing = column.isna().to_numpy()
     if levels is not None:
         text = column.astype(str).to_numpy()
+        text = text if set(text[~missing]) <= set(levels) else as_text(column).to_numpy()
         unseen = sorted(set(text[~missing]) - set(levels))
         if unseen:
             raise InputError(f"The covariate {name!r} has new levels: {listing(unseen)}.")
@@ -178,8 +199,14 @@ def resolve(
         table, matrix = _by_name(list(names), matrix, role)
     else:
         table = _table(given, matrix, role)
+    typed, table = list(table), table.rename(columns=lambda name: without_kind(name)[0])
     if coding is None:
-        coding = {str(name): _levels(column, role is PRIMARY) for name, column in table.items()}
+        coding = {
+            str(name): levels_of(
+                as_typed, column, matrix.notes, matrix.warnings, as_declared=role is PRIMARY
+            )
+            for as_typed, (name, column) in zip(typed, table.items(), strict=True)
+        }
     elif not set(coding) <= set(table.columns):
         positional = list(table.columns) == [f"covariate_{n}" for n in range(len(coding))]
         if not positional:

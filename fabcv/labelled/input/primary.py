@@ -11,11 +11,13 @@ from fabcv.labelled.input import covariates as known
 from fabcv.labelled.input.covariance import OBSERVATIONS
 from fabcv.labelled.input.labels import unique_names
 from fabcv.labelled.input.matrix import Matrix
+from fabcv.labelled.input.sources import in_pandas
 from fabcv.labelled.problem import Problem
 from fabcv.numerics.arrays import Bools
 
 
 def _as_primary(given: Any, matrix: Matrix) -> tuple[known.Covariates, Matrix]:
+    given = in_pandas(given)
     plain = not isinstance(given, str | pd.Series) and not hasattr(given, "dims")
     if plain and np.shape(given) == (matrix.data[0].size,):
         given = pd.Series(given, name="primary")

@@ -14,6 +14,7 @@ from numpy.typing import NDArray
 
 from fabcv.errors import InputError
 from fabcv.explain.findings import as_attributes, finding, first_of
+from fabcv.labelled.input.groups import without_kind
 from fabcv.labelled.input.labels import READING, plain_index, unique_names
 from fabcv.labelled.memory import check_memory
 
@@ -101,9 +102,24 @@ def _from_dataset(dataset: xr.Dataset) -> xr.DataArray:
     return dataset.to_dataarray("variable")
 
 
-def _named(effects: Iterable[Any]) -> list[str]:
+def in_pandas(data: Any) -> Any:
+    """Polars', Arrow's and Dask's tables, with their column names. Anything else stays as it is."""
+    library = type(data).__module__.partition(".")[0]
+    if library in ("dask", "dask_expr") and hasattr(data, "divisions"):  # not its arrays
+        return data.compute()
+    if library == "polars":  # its own to_pandas needs pyarrow
+        data = data.collect() if hasattr(data, "collect") else data
+        if not hasattr(data, "columns"):
+            return pd.Series(data.to_numpy(), name=data.name or None)
+        return pd.DataFrame({name: in_pandas(data[name]) for name in data.columns})
+    if isinstance(data, np.ndarray) and data.dtype.names and data.ndim == 1:
+        return pd.DataFrame(data)
+    return data.to_pandas() if library in ("pyarrow", "cudf") else data
+
+
+def names_in(effects: Iterable[Any]) -> list[str]:
     lists = [given if isinstance(given, list | tuple) else [given] for given in effects]
-    return [name for names in lists for name in names if isinstance(name, str)]
+    return [without_kind(name)[0] for names in lists for name in names if isinstance(name, str)]
 
 
 def _with_coordinates(data: Any, names: list[str]) -> Any:
@@ -194,7 +210,7 @@ def _from_anndata(data: Any) -> xr.DataArray:
 
 def as_labelled(data: Any, effects: Iterable[Any]) -> xr.DataArray:
     """`effects` are covariates and the like, which may name columns that are not numbers."""
-    data = _with_coordinates(data, _named(effects))
+    data = _with_coordinates(in_pandas(data), names_in(effects))
     if isinstance(data, xr.Dataset):
         return _from_dataset(data)
     if isinstance(data, xr.DataArray):
