@@ -51,8 +51,8 @@ def fitted(
         if k is None:
             problem.factor_warnings += about_own_rank(estimate, problem, capped=capped)
         found = result.build("fit", problem, factor_variables(problem, estimate) | contents)
+        del problem.prepared  # the working copy of the data, which nothing below needs
         if k is None and not capped:
-            del problem.prepared  # the working copy of the data, which nothing below needs
             found = with_detail(found, problem, noise, axes, progress)
             found.attrs |= as_attributes(problem.matrix.notes, about_denoising(found, problem))
         found = with_checked_pattern(found)
