@@ -24,9 +24,11 @@ _FILES = {
     "fit.nc": "the whole result, for fabcv.load",
     "tests.nc": "the whole result, for fabcv.load",
     "comparison.nc": "the whole result, for fabcv.load",
-    "loadings.csv": "loadings in the data's own units, which are not those shown here",
-    "standardised_loadings.csv": (
-        "the loadings shown here: divided by each variable's standard deviation"
+    "table_for_paper.xlsx": "the table shown here, sorted and at two decimals, with the indices",
+    "standardised_loadings.csv": "the loadings shown here, in full",
+    "loadings.csv": (
+        "not for a paper's table: loadings in the data's own units, which times the scores give "
+        "the signal"
     ),
     "scores.csv": "each observation's scores on the factors",
     "noise_variance.csv": "each variable's noise variance and mean",
@@ -97,7 +99,8 @@ def report_html(
         + _paragraphs(notes)
         + ("" if is_fit else described.tables_html()),
         "Warnings": _paragraphs(described.warnings, "warning"),
-        "The factors": (loadings_html(result) if is_fit else "") + _figures(plots, numbers),
+        "The factors": (loadings_html(described.tables) if is_fit else "")
+        + _figures(plots, numbers),
         "Checks": _figures(checks, numbers),
         "The data": _paragraphs(reading),
         "Methods": (f"<blockquote>{methods}</blockquote>"),

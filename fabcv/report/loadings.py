@@ -3,56 +3,92 @@
 import html
 
 import numpy as np
-import xarray as xr
+import pandas as pd
 
-from fabcv.explain.summaries.fit import fit_tables
-from fabcv.explain.summary import communality_text
-from fabcv.results.grid import flat
+from fabcv.explain.tables import Tables, adequacy_text, communality_text, interval_text
 from fabcv.results.views import by_main_factor
 
 _MOST_ROWS, _MOST_FACTORS = 120, 20
+TERMS = {
+    "variables": "A communality is the share of a variable's variance that the factors explain.",
+    "kmo": (
+        "KMO is near 1 for a variable whose correlations suit a factor model, and poor under 0.5."
+    ),
+    "reliability": (
+        "Alpha and omega are reliabilities of the sum of a factor's items: those whose largest "
+        "loading is on it, and 0.3 or more, with the negative ones reversed."
+    ),
+}
 
 
-def loadings_html(fit: xr.Dataset, cutoff: float = 0.3) -> str:
-    tables = fit_tables(flat(fit))
-    whole = tables["variables"]
-    names = list(whole.columns[:-2][:_MOST_FACTORS])
-    table = whole if len(whole) <= _MOST_ROWS else whole.nlargest(_MOST_ROWS, "communality")
-    table = table.iloc[by_main_factor(table[names].to_numpy())]
+def factor_names(tables: Tables) -> list[str]:
+    return list(tables["factors"].index) if "factors" in tables else []
 
-    def line(label: object, cells: list[str]) -> str:
-        return f"<tr><th>{html.escape(str(label))}</th><td>{'</td><td>'.join(cells)}</td></tr>"
 
-    rows = []
-    for label, values, communality in zip(
-        table.index, table[names].to_numpy(), table["communality"], strict=True
-    ):
-        largest = np.abs(values).max(initial=0)
-        cells = [
-            (f"<b>{v:z.2f}</b>" if abs(v) == largest else f"{v:z.2f}") * bool(abs(v) >= cutoff)
-            for v in values
-        ]
-        shared = "set aside" if np.isnan(communality) else communality_text(communality)
-        rows.append(line(label, [*cells, html.escape(shared)]))
-    if names:
-        shares = tables["factors"]["explained"]
-        rows.append(
-            line("share of variance", [f"{share:.0%}" for share in (*shares[names], shares.sum())])
-        )
-    if "factor_correlation" in tables:
-        correlations = tables["factor_correlation"].loc[names, names]
-        rows += [
-            line(f"correlation with {name}", [*map("{:z.2f}".format, row), ""])
-            for name, row in correlations.iterrows()
-        ]
-    cut = (
-        f" These are the {len(table)} of {len(whole):,} variables that the factors explain best."
-        * (len(table) < len(whole))
-    )
-    cut += f" Only the first {len(names)} factors are shown." * (len(names) < whole.shape[1] - 2)
+def sorted_rows(tables: Tables, most: int) -> tuple[np.ndarray, str]:
+    """Positions of the variables, grouped by factor, and a remark if some are left out."""
+    table = tables["variables"]
+    rows = np.sort(np.argsort(-table["communality"].to_numpy(), kind="stable")[:most])
+    cut = f"These are the {most:,} of {len(table):,} variables that the factors explain best."
+    order = by_main_factor(table[factor_names(tables)].to_numpy()[rows])
+    return rows[order], cut * (len(table) > most)
+
+
+def interval_at(tables: Tables, name: str, row: int, column: int) -> str:
+    if f"{name}_lower" not in tables:
+        return ""
+    return interval_text(*(tables[f"{name}_{end}"].iat[row, column] for end in ("lower", "upper")))
+
+
+def _line(label: object, cells: list[str]) -> str:
+    return f"<tr><th>{html.escape(str(label))}</th><td>{'</td><td>'.join(cells)}</td></tr>"
+
+
+def _cell(tables: Tables, name: str, row: int, column: int, *, bold: bool = False) -> str:
+    text, interval = f"{tables[name].iat[row, column]:z.2f}", interval_at(tables, name, row, column)
+    small = f" <small>{interval.replace(' ', '&nbsp;')}</small>" * bool(interval)
+    return (f"<b>{text}</b>" if bold else text) + small
+
+
+def _variable_line(tables: Tables, row: int, count: int, cutoff: float) -> str:
+    table = tables["variables"]
+    if np.isnan(communality := table["communality"].iat[row]):
+        return _line(table.index[row], [*[""] * count, "set aside"])
+    sizes = np.abs(table.iloc[row, :count].to_numpy(float))
+    cells = [
+        _cell(tables, "variables", row, at, bold=size == sizes.max()) if size >= cutoff else ""
+        for at, size in enumerate(sizes)
+    ]
+    cells.append(html.escape(communality_text(communality)))
+    cells += [f"{tables['kmo'].iat[row, 0]:.2f}"] if "kmo" in tables else []
+    return _line(table.index[row], cells)
+
+
+def _factor_lines(tables: Tables, names: list[str]) -> list[str]:
+    if not names:
+        return []
+    shares = tables["factors"]["explained"]
+    lines = [_line("share of variance", [f"{one:.0%}" for one in (*shares[names], shares.sum())])]
+    for title, values in tables.get("reliability", pd.DataFrame()).iloc[:, 1:].items():
+        lines.append(_line(title, [f"{one:z.2f}".replace("nan", "–") for one in values[names]]))
+    for row, name in enumerate(names if "factor_correlation" in tables else ()):
+        cells = [_cell(tables, "factor_correlation", row, column) for column in range(row + 1)]
+        lines.append(_line(f"correlation with {name}", cells))
+    return lines
+
+
+def loadings_html(tables: Tables, cutoff: float = 0.3) -> str:
+    """From a fit's summary."""
+    names, (rows, cut) = factor_names(tables)[:_MOST_FACTORS], sorted_rows(tables, _MOST_ROWS)
+    lines = [_variable_line(tables, row, len(names), cutoff) for row in rows]
+    intervals = ", with 95% intervals" * ("variables_lower" in tables)
+    words = [f"Standardised loadings{intervals}, left blank under {cutoff:g}.", cut]
+    words += [f"Only the first {len(names)} factors are shown."] * (names != factor_names(tables))
+    words += [text for name, text in TERMS.items() if name in tables]
+    head = "</th><th>".join([*names, "communality", *["KMO"] * ("kmo" in tables)])
+    indices = adequacy_text(tables["adequacy"])["value"] if "adequacy" in tables else {}
+    fit = "".join(_line(name, [html.escape(text)]) for name, text in indices.items())
     return (
-        f"<p>Standardised loadings, left blank under {cutoff:g}. A communality is the share of a "
-        f"variable's variance that the factors explain.{cut}</p>"
-        f"<table><tr><th></th><th>{'</th><th>'.join([*names, 'communality'])}</th></tr>"
-        f"{''.join(rows)}</table>"
-    )
+        f"<p>{' '.join(filter(None, words))}</p><table><tr><th></th><th>{head}</th></tr>"
+        f"{''.join(lines + _factor_lines(tables, names))}</table>"
+    ) + f"<p>Fit of the model</p><table>{fit}</table>" * bool(fit)

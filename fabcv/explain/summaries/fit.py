@@ -8,6 +8,7 @@ from fabcv._support.wording import counted
 from fabcv.explain.checks.pattern import pattern_notes, pattern_warnings
 from fabcv.explain.diagnosis import diagnose
 from fabcv.explain.findings import finding, first_of
+from fabcv.explain.summaries.adequacy import adequacy_tables
 from fabcv.explain.summaries.rank import describe_rank
 from fabcv.explain.summary import Summary
 from fabcv.numerics.factors.table import ESTIMATORS
@@ -32,6 +33,12 @@ def fit_tables(fit: xr.Dataset) -> dict[str, pd.DataFrame]:
     tables["variables"] = variables.assign(noise_variance=noise)
     if not np.allclose(correlation, np.eye(len(names)), atol=1e-8):
         tables["factor_correlation"] = pd.DataFrame(correlation, names, names)
+    for end in fit["bound"].values if "bound" in fit.dims else ():
+        ends = fit.sel(bound=end, other_factor=fit["factor"].values)
+        tables[f"variables_{end}"] = pd.DataFrame(ends["pattern_interval"], variables.index, names)
+        if "factor_correlation" in tables:
+            between = ends["factor_correlation_interval"].where(~np.eye(len(names), dtype=bool))
+            tables[f"factor_correlation_{end}"] = pd.DataFrame(between, names, names)
     return tables
 
 
@@ -42,7 +49,7 @@ def _describe_factors(fit: xr.Dataset) -> Summary:
     described.notes.append(finding("estimated_by", estimator=estimator, rotation=rotation))
     described.notes += pattern_notes(fit)
     described.warnings += pattern_warnings(fit)
-    described.tables = fit_tables(fit)
+    described.tables = fit_tables(fit) | adequacy_tables(fit)
     return described
 
 

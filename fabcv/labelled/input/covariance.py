@@ -5,6 +5,7 @@ import numpy as np
 from fabcv.errors import InputError
 from fabcv.labelled.input.matrix import Matrix
 from fabcv.numerics.arrays import Floats, as_float
+from fabcv.numerics.pattern.adequacy import correlation_of
 
 OBSERVATIONS = "fabcv_stands_for_covariance"
 # Correlations printed to two decimals can leave an eigenvalue a little below 0.
@@ -29,11 +30,6 @@ def symmetric(square: Floats) -> Floats | None:
     full = np.diag(diagonal)
     full[lower] = full.T[lower] = below
     return full
-
-
-def correlation_of(covariance: Floats) -> Floats:
-    deviations = np.sqrt(np.diag(covariance))
-    return covariance / deviations / deviations[:, None]
 
 
 def refuse_if_covariance(matrix: Matrix) -> None:

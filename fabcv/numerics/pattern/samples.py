@@ -8,6 +8,7 @@ import numpy as np
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, row_squares
 from fabcv.numerics.factors.qmle import maximise_observed
+from fabcv.numerics.pattern.adequacy import Misfit, is_singular, misfit_of, rmsr
 from fabcv.numerics.pattern.model import (
     MOST_PRODUCTS,
     Model,
@@ -37,6 +38,9 @@ class Sample(Protocol):
 
     def resampled(self, rng: np.random.Generator) -> "Sample": ...
 
+    def misfit(self, model: Model) -> Misfit | None:
+        """Of the standardised `model`. None if the correlations cannot be inverted."""
+
 
 def _is_few(size: int, count: int) -> bool:
     return size <= (_FEW_IF_TALL if count >= _TALL * size else _FEW)
@@ -62,6 +66,9 @@ class Covariance:
     def products(self) -> tuple[Times, Floats]:
         return self.matrix.__matmul__, np.diag(self.matrix)
 
+    def misfit(self, model: Model) -> Misfit | None:
+        return misfit_of(self.matrix, model)
+
     def resampled(self, rng: np.random.Generator) -> "Covariance":
         """With no observations to draw from, normal ones are made (Bartlett's decomposition)."""
         if self.observations is not None:
@@ -85,6 +92,9 @@ class Many:
 
     def products(self) -> tuple[Times, Floats]:
         return self.observations.times, self.variance
+
+    def misfit(self, model: Model) -> None:
+        return None
 
     def resampled(self, rng: np.random.Generator) -> "Many":
         count = self.observations.count
@@ -143,6 +153,24 @@ class Incomplete:
             return filled @ (filled.T @ weights) - excess[:, None] * weights
 
         return times, row_squares(filled) - excess
+
+    def misfit(self, model: Model) -> Misfit | None:
+        """By the ratios of the likelihoods, so that missing cells count for nothing."""
+        seen = (~np.isnan(self.moments.values)).astype(float)
+        if not self.is_few or (seen @ seen.T).min() < 2 or is_singular(self.moments.first_look()):
+            return None
+        maximised, settled = self.moments.maximised, 0.01 / self.moments.count
+        fitted = self.model(model, quickly=True).covariance
+        try:
+            covariance, least = maximised(lambda any_: any_, fitted, settled)
+        except np.linalg.LinAlgError:
+            return None
+        if is_singular(covariance):
+            return None
+        unrelated = maximised(lambda one: np.diag(np.diag(one)), np.diag(np.diag(fitted)), settled)
+        factors = maximised(lambda _: fitted, fitted, settled)
+        deviances = unrelated[1] - least, max(factors[1] - least, 0)
+        return Misfit(covariance, *deviances, rmsr(covariance, model))
 
     def resampled(self, rng: np.random.Generator) -> "Incomplete":
         count = self.moments.count

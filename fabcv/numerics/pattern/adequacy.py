@@ -1,0 +1,114 @@
+"""What a referee asks for: whether the data suits a factor model, and how well this one fits."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from fabcv.numerics import linalg
+from fabcv.numerics.arrays import Floats
+from fabcv.numerics.pattern.model import Model, degrees_of_freedom
+
+SALIENT = 0.3  # a variable belongs to a factor's scale from this loading on
+_SINGULAR = 1e-10
+
+
+@dataclass(frozen=True)
+class Misfit:
+    """Deviances for each observation, beyond that of the sample's own covariance."""
+
+    covariance: Floats
+    unrelated: float  # of the model with no factors
+    factors: float
+    rmsr: float
+
+
+def correlation_of(covariance: Floats) -> Floats:
+    deviations = np.sqrt(np.diag(covariance))
+    return covariance / deviations / deviations[:, None]
+
+
+def is_singular(covariance: Floats) -> bool:
+    return bool(linalg.eigvalsh(correlation_of(covariance))[-1] < _SINGULAR)
+
+
+def rmsr(covariance: Floats, model: Model) -> float:
+    """The root mean square of the residual correlations."""
+    residual = correlation_of(covariance) - model.covariance
+    return float(np.sqrt(np.mean(residual[np.triu_indices(len(residual), 1)] ** 2)))
+
+
+def misfit_of(covariance: Floats, model: Model) -> Misfit | None:
+    """Of a standardised model. None if the matrix is singular."""
+    if is_singular(covariance):
+        return None
+    correlation = correlation_of(covariance)
+    ratio = np.linalg.solve(model.covariance, correlation)
+    deviance = np.trace(ratio) - np.linalg.slogdet(ratio)[1] - len(ratio)
+    return Misfit(
+        covariance, -np.linalg.slogdet(correlation)[1], max(deviance, 0), rmsr(covariance, model)
+    )
+
+
+def kmo(covariance: Floats) -> tuple[float, Floats]:
+    """Kaiser, Meyer and Olkin's measure, overall and for each variable."""
+    correlation, others = correlation_of(covariance), ~np.eye(len(covariance), dtype=bool)
+    plain = (correlation**2).sum(axis=1, where=others)
+    partial = (correlation_of(np.linalg.inv(correlation)) ** 2).sum(axis=1, where=others)
+    total = np.maximum(plain + partial, 1e-300)
+    return float(plain.sum() / total.sum()), plain / total
+
+
+def _noncentrality(chi2: float, df: int, share_below: float) -> float:
+    def excess(shift: float) -> float:
+        if df + shift > 1e6:  # the exact series is slow there, and the law is normal
+            standard = (chi2 - df - shift) / np.sqrt(2 * df + 4 * shift)
+            return float(scipy.special.ndtr(standard)) - share_below
+        return float(scipy.special.chndtr(chi2, df, shift)) - share_below
+
+    return 0.0 if excess(0) <= 0 else scipy.optimize.brentq(excess, 0, 2 * chi2 + 100)
+
+
+def indices(misfit: Misfit, model: Model, count: int, *, likeliest: bool) -> dict[str, float]:
+    """With Bartlett's corrections. The tests of the model need it to be the `likeliest`."""
+    size, k = model.loadings.shape
+    pairs, multiplier = size * (size - 1) // 2, count - 1 - (2 * size + 5) / 6
+    sphericity = multiplier * misfit.unrelated
+    found = {
+        "kmo": kmo(misfit.covariance)[0],
+        "bartlett_chi2": sphericity,
+        "bartlett_df": pairs,
+        "bartlett_p": scipy.special.chdtrc(pairs, max(sphericity, 0)),
+    }
+    df, multiplier = degrees_of_freedom(size, k), multiplier - 2 * k / 3
+    if likeliest and df > 0 and multiplier > 1:
+        chi2, baseline = multiplier * misfit.factors, multiplier * misfit.unrelated / pairs
+        low, high = (_noncentrality(chi2, df, share) / (df * (count - 1)) for share in (0.95, 0.05))
+        found |= {
+            "chi2": chi2,
+            "df": df,
+            "p": scipy.special.chdtrc(df, chi2),
+            "rmsea": np.sqrt(max(chi2 / (df * count) - 1 / (count - 1), 0)),
+            "rmsea_low": np.sqrt(low),
+            "rmsea_high": np.sqrt(high),
+            **({"tli": (baseline - chi2 / df) / (baseline - 1)} if baseline > 1 else {}),
+            "bic": chi2 - df * np.log(count),
+        }
+    return found | {"rmsr": misfit.rmsr}
+
+
+def reliabilities(covariance: Floats, pattern: Floats, uniqueness: Floats) -> Floats:
+    """(factor, 3): the size, Cronbach's alpha and McDonald's omega of each factor's scale.
+
+    A scale sums the variables whose largest loading is on the factor, reversing negative ones.
+    """
+    main, found = np.abs(pattern).argmax(axis=1), np.full((pattern.shape[1], 3), np.nan)
+    for factor, loadings in enumerate(pattern.T):
+        own = np.flatnonzero((main == factor) & (np.abs(loadings) >= SALIENT))
+        found[factor, 0] = size = len(own)
+        if size > 1:
+            signs, block = np.sign(loadings[own]), covariance[np.ix_(own, own)]
+            alpha = size / (size - 1) * (1 - np.trace(block) / (signs @ block @ signs))
+            common = np.abs(loadings[own]).sum() ** 2
+            found[factor, 1:] = alpha, common / (common + uniqueness[own].sum())
+    return found
