@@ -218,6 +218,12 @@ WORDING = {
     "rotation_not_converged": (
         "The {method} rotation did not converge. The signal is unaffected; try fewer factors."
     ),
+    "unstable_factors": (
+        "{count:1?A factor does|Some factors do} not come back when the observations are "
+        "resampled: {parts}. Do not interpret {count:1?it|them}: take fewer factors, with `k`, or "
+        "gather more observations."
+    ),
+    "came_back": "{name} returns in {share:.0%} of the resamples",
     # The residuals
     "exact_fit": "The fit is exact: the data has no noise.",
     "plain_noise": (

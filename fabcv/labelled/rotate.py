@@ -10,16 +10,25 @@ from fabcv._support.docstrings import shared_docs
 from fabcv.explain.findings import as_attributes, code_of, finding, stored, warn
 from fabcv.explain.kinds import kind_of
 from fabcv.labelled.factors import signs
-from fabcv.numerics.arrays import Floats, row_squares
-from fabcv.numerics.factors.rotation import ROTATIONS, RotationName
+from fabcv.labelled.intervals import with_intervals
+from fabcv.numerics.arrays import Floats
+from fabcv.numerics.factors.rotation import ROTATIONS, SETTLED, RotationName, factor_correlation_of
 from fabcv.results.grid import flat, gridded
 from fabcv.results.pattern import model_of, pattern_of, with_pattern
 from fabcv.results.schema import settings_of
 from fabcv.results.views import explained_shares, unrotated
 
+_OF_A_ROTATION = ("rotation_not_converged", "unstable_factors")
+
 
 @shared_docs
-def rotate(fit: xr.Dataset, method: RotationName = "varimax") -> xr.Dataset:
+def rotate(
+    fit: xr.Dataset,
+    method: RotationName = "varimax",
+    *,
+    intervals: bool = False,
+    progress: bool | None = None,
+) -> xr.Dataset:
     """Rotate the factors so that each variable loads on few of them. The signal is unchanged.
 
     Parameters
@@ -29,12 +38,19 @@ def rotate(fit: xr.Dataset, method: RotationName = "varimax") -> xr.Dataset:
         Varimax (with Kaiser's normalisation) keeps the factors uncorrelated. Promax (power 4) and
         oblimin (γ = 0) let them correlate. Each works on the standardised loadings, so units do not
         matter.
+    intervals : bool, default False
+        Add 95% intervals for the pattern and the factor correlations, by resampling the
+        observations, which must be independent. A factor that does not come back is named.
+    progress : bool, optional
+        Show a bar while resampling. By default, one appears on long work.
 
     Returns
     -------
     xarray.Dataset
         A fit with new ``pattern``, ``loadings`` and ``scores``, ordered by variance explained, and
-        with ``factor_correlation`` and ``rotation`` (both other_factor, factor).
+        with ``factor_correlation`` and ``rotation`` (both other_factor, factor). With `intervals`,
+        also ``pattern_interval`` and ``factor_correlation_interval``, whose last dimension is
+        ``bound``.
 
     References
     ----------
@@ -49,6 +65,7 @@ def rotate(fit: xr.Dataset, method: RotationName = "varimax") -> xr.Dataset:
     (3, 3)
     """
     validation.one_of("method", method, ROTATIONS)
+    intervals = validation.flag("intervals", intervals)
     kind_of(fit, ["fit", "covariance fit"])
     fit = with_pattern(flat(fit))
     loadings, earlier = unrotated(fit)
@@ -56,29 +73,30 @@ def rotate(fit: xr.Dataset, method: RotationName = "varimax") -> xr.Dataset:
     turn: Floats = np.eye(len(earlier))
     unconverged: list[str] = []
     if len(turn) > 1:
-        turn = ROTATIONS[method](standardised, unconverged.append)
-        inverse = np.linalg.inv(turn)
-        shares = explained_shares(standardised @ turn, inverse @ inverse.T)
+        turn = ROTATIONS[method](standardised, unconverged.append, SETTLED)
+        shares = explained_shares(standardised @ turn, factor_correlation_of(turn))
         turn = turn[:, np.argsort(-shares, kind="stable")]
         turn *= signs(standardised @ turn)
-    inverse = np.linalg.inv(turn)
-    inverse /= np.sqrt(row_squares(inverse))[:, None]
     square = ("other_factor", "factor")
-    rotated = fit.drop_dims("other_factor", errors="ignore").assign(
+    rotated = fit.drop_dims(["other_factor", "bound"], errors="ignore").assign(
         other_factor=fit["factor"].values,
         loadings=(("variable", "factor"), loadings @ turn),
         pattern=(("variable", "factor"), pattern_of(fit) @ np.linalg.solve(earlier, turn)),
         rotation=(square, turn),
-        factor_correlation=(square, inverse @ inverse.T),
+        factor_correlation=(square, factor_correlation_of(turn)),
     )
     if "scores" in fit:
         scores = fit["scores"].transpose("factor", ...)
-        rotated["scores"] = scores.dims, np.tensordot(inverse @ earlier, scores.values, axes=1)
-    doubts = [finding("rotation_not_converged", method=name) for name in unconverged]
+        rotated["scores"] = (
+            scores.dims,
+            np.tensordot(np.linalg.solve(turn, earlier), scores.values, axes=1),
+        )
+    doubts: list[str] = [finding("rotation_not_converged", method=name) for name in unconverged]
+    if intervals:
+        rotated, unstable = with_intervals(rotated, method, progress)
+        doubts += unstable
     warn(doubts)
-    kept = [
-        said for said in stored(fit.attrs, "warnings") if code_of(said) != "rotation_not_converged"
-    ]
+    kept = [said for said in stored(fit.attrs, "warnings") if code_of(said) not in _OF_A_ROTATION]
     said = as_attributes(stored(fit.attrs, "notes"), [*kept, *doubts])
-    settings = json.dumps({**settings_of(fit), "rotation": method, "intervals": False})
+    settings = json.dumps({**settings_of(fit), "rotation": method, "intervals": intervals})
     return gridded(rotated.assign_attrs(said, settings=settings))

@@ -15,6 +15,7 @@ from fabcv._support.docstrings import shared_docs
 from fabcv.errors import InputError
 from fabcv.explain.kinds import for_plot
 from fabcv.plot import style
+from fabcv.plot.intervals import whiskers, whiskers_size
 from fabcv.plot.maps import colour_bar, draw_map, grid_maps, is_map
 from fabcv.results.pattern import pattern_of
 from fabcv.results.schema import layout_of, observation_dims
@@ -28,6 +29,9 @@ _NO_FACTORS = "No factors were kept."
 def loadings(fit: xr.Dataset, *, ax: Axes | None = None) -> Any:
     """Draw the standardised loadings, as a heat map of factors by variables.
 
+    After ``rotate(..., intervals=True)``, each is a point on its interval. Where they are too many
+    for that, those whose interval includes 0 are drawn as 0.
+
     Parameters
     ----------
     {fit}
@@ -36,27 +40,31 @@ def loadings(fit: xr.Dataset, *, ax: Axes | None = None) -> Any:
     Returns
     -------
     matplotlib.axes.Axes or numpy.ndarray of them
-        The plot. If the variables are the cells of a map, a panel for each factor.
+        The plot, or for maps and intervals a panel for each factor.
 
     {example_of_fit}
     """
     fit = for_plot("loadings", fit)
-    k = fit.sizes["factor"]
+    k, values, blank = fit.sizes["factor"], pattern_of(fit).T, ""
+    if "pattern_interval" in fit:
+        unsure = fit["pattern_interval"].prod("bound", skipna=False).transpose("factor", ...) <= 0
+        values, blank = np.where(unsure, 0, values), ", or 0 if within the 95% interval"
     if k and is_map(fit):
         titles = [f"F{label}" for label in fit["factor"].values[:_MOST_MAPS]]
-        return grid_maps(fit, pattern_of(fit).T, titles, "standardised loading", ax)
+        return grid_maps(fit, values, titles, f"standardised loading{blank}", ax)
+    if size := whiskers_size(fit):
+        return whiskers(fit, size, ax)
     ax = style.axes(ax, (7.0, min(2.0 + 0.35 * k, 7.0)))
     if not k:
         return style.message(ax, _NO_FACTORS)
-    values = pattern_of(fit).T
-    norm = CenteredNorm(halfrange=np.nanmax(np.abs(values)))
+    norm = CenteredNorm(halfrange=np.nanmax(np.abs(values)) or 1)
     image = ax.imshow(values, style.DIVERGING, norm, aspect="auto", interpolation="nearest")
     ax.set_facecolor(style.GREY)
     ax.figure.colorbar(image, ax=ax, pad=0.02)
     every = slice(None, None, -(-k // 20))
     ax.set_yticks(np.arange(k)[every], [f"F{label}" for label in fit["factor"].values[every]])
     x_title = style.label_variables(ax, fit["variable"].values)
-    return style.finish(ax, f"Standardised loadings{style.simulated(fit)}", x_title)
+    return style.finish(ax, f"Standardised loadings{blank}{style.simulated(fit)}", x_title)
 
 
 @shared_docs

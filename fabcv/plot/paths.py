@@ -10,6 +10,7 @@ from matplotlib.axes import Axes
 from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
 from fabcv.explain.kinds import for_plot
+from fabcv.explain.tables import interval_text
 from fabcv.numerics.arrays import Floats
 from fabcv.plot import style
 from fabcv.results.pattern import pattern_of
@@ -47,8 +48,8 @@ def _correlations(ax: Axes, correlation: Floats, heights: Floats, cutoff: float)
 def diagram(fit: xr.Dataset, cutoff: float = 0.3, *, ax: Axes | None = None) -> Axes:
     """Draw a line from each factor to the variables that load on it.
 
-    Each variable has its largest standardised loading beside it. Dashed lines are negative, and
-    arcs are correlations between factors. It is clearest after `fabcv.rotate`.
+    Each variable has its largest standardised loading beside it, with any interval. Dashed lines
+    are negative, and arcs are correlations between factors. It is clearest after `fabcv.rotate`.
 
     Parameters
     ----------
@@ -76,14 +77,18 @@ def diagram(fit: xr.Dataset, cutoff: float = 0.3, *, ax: Axes | None = None) -> 
     rows = np.argsort(-np.abs(every).max(axis=1), kind="stable")[:MOST_VARIABLES]
     rows = rows[by_main_factor(every[rows])]
     loadings, heights = every[rows], _heights(every[rows])
+    lines_at = _NUMBERS_AT + (0.2 if "pattern_interval" in fit else 0.03)
     write = partial(ax.text, ha="right", va="center")
     for row, (label, own) in enumerate(zip(fit["variable"].values[rows], loadings, strict=True)):
         write(_VARIABLES_AT - 0.01, row, style.as_text(label, 18), size=10)
-        drawn, largest = np.flatnonzero(np.abs(own) >= cutoff), own[np.abs(own).argmax()]
+        drawn, main = np.flatnonzero(np.abs(own) >= cutoff), np.abs(own).argmax()
         if drawn.size:
-            write(_NUMBERS_AT + 0.02, row, f"{largest:.2f}", size=9, color=_line(largest)["color"])
+            text = f"{own[main]:.2f}"
+            if "pattern_interval" in fit:
+                text += " " + interval_text(*fit["pattern_interval"].values[rows[row], main])
+            write(lines_at - 0.01, row, text, size=9, color=_line(own[main])["color"])
         for factor in drawn:
-            ax.plot([_NUMBERS_AT + 0.03, _FACTORS_AT], [row, heights[factor]], **_line(own[factor]))
+            ax.plot([lines_at, _FACTORS_AT], [row, heights[factor]], **_line(own[factor]))
     _correlations(ax, factor_correlation(fit), heights, cutoff)
     for label, height in zip(fit["factor"].values, heights, strict=True):
         circle = {"boxstyle": "circle", "fc": "white", "ec": style.BLACK}

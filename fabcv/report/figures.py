@@ -2,6 +2,7 @@
 
 import xarray as xr
 
+from fabcv.plot.intervals import whiskers_size
 from fabcv.plot.maps import is_map
 from fabcv.plot.paths import MOST_VARIABLES
 from fabcv.results.grid import flat
@@ -22,8 +23,8 @@ CAPTIONS = {
         "gives."
     ),
     "loadings": (
-        "How each variable goes with each factor. The loadings are standardised: divided by the "
-        "variable's standard deviation, so that units do not matter."
+        "How each variable goes with each factor. The loadings are standardised, so units do not "
+        "matter."
     ),
     "diagram": (
         "The larger standardised loadings, as lines. The number is each variable's largest. Dashed "
@@ -59,8 +60,10 @@ def size_of(plot: str, result: xr.Dataset) -> tuple[float, float]:
         return 10, 2.6 * -(-count // (3 if count < 10 else 4))
     if plot == "scores" and len(observation_dims(result)) == 2:
         return 9.8, 2.8 * rows
+    if plot == "loadings" and is_map(result):
+        return 10, 2.9 * rows
     if plot == "loadings":
-        return (10, 2.9 * rows) if is_map(result) else (9, min(2.2 + 0.35 * k, 7))
+        return whiskers_size(result) or (9, min(2.2 + 0.35 * k, 7))
     if plot == "denoising":
         return 10, 8.4 if len(observation_dims(result)) > 1 else 6
     sizes = {

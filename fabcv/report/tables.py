@@ -42,6 +42,14 @@ def _by_variable(result: xr.Dataset) -> pd.DataFrame:
     )
 
 
+def _pattern(fit: xr.Dataset) -> pd.DataFrame:
+    tables = fit_tables(fit)
+    parts = [_by_variable(fit), tables["variables"].drop(columns="noise_variance")]
+    if "variables_lower" in tables:
+        parts += [tables[f"variables_{end}"].add_suffix(f"_{end}") for end in ("lower", "upper")]
+    return pd.concat([part.reset_index(drop=True) for part in parts], axis=1)
+
+
 def _ranks(result: xr.Dataset) -> pd.DataFrame:
     table = result[["n_factors", "counts", "remark"]].reset_coords(drop=True).to_dataframe()
     return table.astype({"n_factors": "Int64"}).reset_index()
@@ -64,9 +72,7 @@ TABLES: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {
     "loadings.csv": lambda fit: _by_variable(fit).join(
         pd.DataFrame(fit["loadings"].values, columns=_factor_names(fit))
     ),
-    "standardised_loadings.csv": lambda fit: _by_variable(fit).join(
-        fit_tables(fit)["variables"].drop(columns="noise_variance").reset_index(drop=True)
-    ),
+    "standardised_loadings.csv": _pattern,
     "noise_variance.csv": lambda fit: _by_variable(fit).assign(
         noise_variance=fit["noise_variance"].values, offset=fit["offset"].values
     ),

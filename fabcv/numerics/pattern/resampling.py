@@ -1,0 +1,81 @@
+"""How sure each loading is, by the bootstrap."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from fabcv.numerics.arrays import Floats
+from fabcv.numerics.factors.rotation import factor_correlation_of
+from fabcv.numerics.parallel import Progress, stop_if_cancelled
+from fabcv.numerics.pattern.model import Model, congruence
+
+RESAMPLES = 399  # with this many, the 2.5% points are the tenth from each end
+LEVEL = 0.95
+# Sampling error draws oblique factors toward right angles. The resamples show that bias, but less
+# than all of it where factors are weak, so an interval allows for this range of multiples of it.
+_BIASES = (1, 3)
+# A factor has come back if its loadings have this congruence with those in a resample.
+SAME_FACTOR = 0.85
+
+
+class TooFewResamples(Exception):
+    """Most resamples could not be fitted."""
+
+
+@dataclass(frozen=True)
+class Intervals:
+    pattern: Floats  # (variable, factor, bound)
+    correlation: Floats  # (factor, factor, bound)
+    came_back: Floats  # (factor,): in this share of the resamples
+
+
+def aligned(pattern: Floats, target: Floats) -> Floats:
+    """The signed permutation that gives `pattern` the order and signs of `target`."""
+    alike = congruence(pattern, target)
+    places = scipy.optimize.linear_sum_assignment(-np.abs(alike))
+    turn = np.zeros(alike.shape)
+    turn[places] = np.where(alike[places] < 0, -1, 1)
+    return turn
+
+
+def _bounds(draws: Floats, estimate: Floats) -> Floats:
+    """The draws' percentiles, moved to lie about the estimate less its bias."""
+    points = [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2]
+    low, middle, high = np.quantile(draws, points, axis=0, method="weibull", overwrite_input=True)
+    shifts = np.multiply.outer(1 + np.array(_BIASES), estimate - middle)
+    lower, upper = low + shifts.min(axis=0), high + shifts.max(axis=0)
+    return np.stack([np.minimum(lower, estimate), np.maximum(upper, estimate)], axis=-1)
+
+
+def bootstrap(
+    refit: Callable[[], Model],
+    rotation: Callable[[Floats], Floats],
+    target: Floats,
+    correlation: Floats,
+    progress: Progress,
+) -> Intervals:
+    """For the rotated pattern `target`, and its `correlation`. `refit` fits a new resample."""
+    k, done, failed = target.shape[1], 0, 0
+    patterns = np.empty((RESAMPLES, *target.shape), np.float32)
+    correlations, alike = np.empty((RESAMPLES, k, k)), np.empty((RESAMPLES, k))
+    progress(0, RESAMPLES)
+    while done < RESAMPLES:
+        stop_if_cancelled()
+        try:
+            with np.errstate(divide="raise", invalid="raise"):
+                loadings = refit().standardised().facing(target).loadings
+                turn = rotation(loadings)
+                turn = turn @ aligned(loadings @ turn, target)
+                correlations[done] = factor_correlation_of(turn)
+        except (np.linalg.LinAlgError, FloatingPointError):  # a variable or a factor is absent
+            if (failed := failed + 1) > RESAMPLES:
+                raise TooFewResamples from None
+            continue
+        patterns[done], alike[done] = loadings @ turn, np.diag(congruence(loadings @ turn, target))
+        done += 1
+        progress(1, 0)
+    came_back = (alike >= SAME_FACTOR).sum(axis=0) / (done + failed)
+    between = np.clip(_bounds(correlations, correlation), -1, 1)
+    return Intervals(_bounds(patterns, target), between, came_back)
