@@ -1,0 +1,1 @@
+"""Answers on a scale, each taken for an interval of a latent normal variable."""
