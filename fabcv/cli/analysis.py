@@ -26,8 +26,10 @@ from fabcv.numerics.factors.rotation import ROTATIONS
 from fabcv.report.document import Context
 from fabcv.report.files import check_free, signal_files, write_files
 from fabcv.report.maps import MAP_FILES
+from fabcv.report.workbook import WORKBOOK
 from fabcv.results.schema import shape_of
 
+_WHICH_TABLE = f"\nThe loadings to report are in {WORKBOOK}; loadings.csv is in the data's units."
 _LISTS = ("columns", "drop", "missing", "covariates", "selectors")
 
 
@@ -84,8 +86,11 @@ def _run(method: Callable[..., xr.Dataset], given: dict[str, Any], names: tuple[
                 )
     if rotation := given.get("rotate"):
         validation.one_of("rotate", rotation, ROTATIONS)
+    elif given.get("intervals"):
+        raise InputError("--intervals needs a rotation too, such as --rotate oblimin.")
     result = method(_data(given), **_taken_by(method, given))
-    result = fabcv.rotate(result, rotation) if rotation else result
+    if rotation:
+        result = fabcv.rotate(result, rotation, **_taken_by(fabcv.rotate, given))
     if "signal.csv" in names:
         names = (*kind_of(result).files, *signal_files(result))
     described = fabcv.summary(result).reworded("shell")
@@ -98,7 +103,8 @@ def _run(method: Callable[..., xr.Dataset], given: dict[str, Any], names: tuple[
     if given["as_json"]:
         print(_as_json(result, described, files))
     else:
-        print(described, *[f"Wrote {', '.join(names)} to {folder}"] * bool(files), sep="\n\n")
+        wrote = f"Wrote {', '.join(names)} to {folder}" + _WHICH_TABLE * (WORKBOOK in names)
+        print(described, *[wrote] * bool(files), sep="\n\n")
 
 
 @flags.taking(flags.FILES, flags.FITTING, flags.SEARCH, flags.MODEL, flags.READING)

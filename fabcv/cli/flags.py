@@ -106,6 +106,9 @@ FITTING = {
     "k": _flag(int, "Use this rank, rather than choosing one.", "--k", "-k"),
     "selector": _flag(str, f"How to choose the rank: {', '.join(SELECTORS)}.", default="bcv"),
     "rotate": _flag(str, f"Rotate the factors: {', '.join(ROTATIONS)}."),
+    "intervals": _flag(
+        bool, "With --rotate: 95% intervals for the loadings.", "--intervals", default=False
+    ),
 }
 RULES = {"selectors": _flag(list[str], "Rules (a,b,c), or all.")}
 

@@ -26,7 +26,7 @@ class Kind:
 
 
 _OF_FACTORS = ("bcv_curve", "scree", "loadings", "diagram")
-_FILES = ("fit.nc", "loadings.csv", "standardised_loadings.csv")
+_FILES = ("fit.nc", "table_for_paper.xlsx", "loadings.csv", "standardised_loadings.csv")
 # The keys are the values of the attribute `fabcv_kind`, which saved files hold.
 KINDS = {
     "fit": Kind(

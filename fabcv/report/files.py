@@ -13,6 +13,7 @@ from fabcv.io.store import save
 from fabcv.report.document import Context, report_html
 from fabcv.report.maps import MAP_FILES
 from fabcv.report.tables import TABLES
+from fabcv.report.workbook import WORKBOOK, workbook_bytes
 from fabcv.results.grid import flat
 
 
@@ -39,6 +40,8 @@ def write_files(
                 (staging / name).write_bytes(to_csv_bytes(TABLES[name](flat(result))))
             elif name in MAP_FILES:
                 MAP_FILES[name](flat(result), staging / name)
+            elif name == WORKBOOK:
+                (staging / name).write_bytes(workbook_bytes(flat(result), described))
             elif name.endswith(".nc"):
                 save(result, staging / name)
             else:

@@ -23,6 +23,11 @@ def has_components(fit: xr.Dataset) -> bool:
     return settings_of(fit)["estimator"] in _COMPONENTS
 
 
+def method_of(fit: xr.Dataset) -> str:
+    """Where the pattern comes from, in words."""
+    return "principal components" if has_components(fit) else "maximum likelihood"
+
+
 def used_in(fit: xr.Dataset) -> Bools:
     return fit["weight"].values > 0
 

@@ -21,6 +21,7 @@ from fabcv.report.document import Context
 from fabcv.report.figures import CAPTIONS, size_of
 from fabcv.report.files import signal_files, write_files
 from fabcv.report.loadings import loadings_html
+from fabcv.report.workbook import WORKBOOK, workbook_bytes
 from fabcv.results.schema import curve_of
 from fabcv.widgets.loaded import LoadedData, files_nearby
 from fabcv.widgets.panel import WARNING, Panel, as_html, as_table, row, show
@@ -49,9 +50,10 @@ class Analysis(Panel):
         self._on(self._turn, "variables", "samples")
         self._on(self._reset, *CHOICES)
         self._on(self._run, "run")
-        self._on(self._refit, "k", "rotation")
+        self._on(self._refit, "k", "rotation", "intervals")
         self._on(self._redraw, *VIEWING)
         self._on(self._download, "download")
+        self._on(self._download_table, "table")
         self._act(self._load)
 
     def _lay_out(self) -> None:
@@ -180,7 +182,10 @@ class Analysis(Panel):
         own_rank = "bcv_error" in self._first and k != int(self._first["n_factors"])
         self._shown = self._analysed(k) if own_rank else self._chosen
         if self._views["rotation"] and name == "fit":
-            self._shown = self._shown.then(f"fit = fabcv.rotate(fit, {self._views['rotation']!r})")
+            method, intervals = repr(self._views["rotation"]), self._views["intervals"]
+            line = call("fabcv.rotate", "fit", method, intervals=intervals)
+            with self._progress():
+                self._shown = self._shown.then(f"fit = {line}")
         self.result = result = self._shown.names[name]
         self._views.offer(self._first, result, self._setup.coordinates)
         self._described = described = fabcv.summary(result).reworded("widget", READING)
@@ -222,7 +227,9 @@ class Analysis(Panel):
         self._paint(draw)
         self._caption.value = as_html(CAPTIONS[view], "opacity:0.75")
         tables = {
-            "loadings": lambda: loadings_html(subject, round(self._views["cutoff"], 2)),
+            "loadings": lambda: loadings_html(
+                self._described.tables, round(self._views["cutoff"], 2)
+            ),
             "comparison": lambda: fabcv.summary(subject).tables_html(),
             "volcano": self._described.tables_html,
         }
@@ -239,6 +246,11 @@ class Analysis(Panel):
             self._say(f"BCV picks rank {best}, as do {support:.0%} of resamples. Showing rank {k}.")
         else:
             self._say(self._described.headline)
+
+    def _download_table(self) -> None:
+        if self.result is None:
+            raise InputError("There is nothing to download yet. Press Run first.")
+        self._saver.save(WORKBOOK, workbook_bytes(self.result, self._described))
 
     def _download(self) -> None:
         if self.result is None or self._loaded is None:

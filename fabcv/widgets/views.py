@@ -39,6 +39,9 @@ class Views:
         self.controls = c = {
             "k": widgets.IntSlider(**rank),
             "rotation": dropdown("rotation", rotations, "170px", "55px"),
+            "intervals": widgets.Checkbox(
+                description="95% intervals", indent=False, layout={"width": "120px"}
+            ),
             "view": widgets.ToggleButtons(options=titles[3:], style={"button_width": "100px"}),
             "cutoff": widgets.FloatSlider(0.3, max=0.9, step=0.05, **cutoff),
             "across": dropdown("across", [], "130px", "50px"),
@@ -48,9 +51,12 @@ class Views:
             "download": widgets.Button(
                 description="Download", icon="download", layout={"width": "110px"}
             ),
+            "table": widgets.Button(
+                description="Table for a paper", icon="table", layout={"width": "160px"}
+            ),
         }
         self.rows = [
-            row(c["k"], c["rotation"], c["download"]),
+            row(c["k"], c["rotation"], c["intervals"], c["download"], c["table"]),
             c["view"],
             row(*(c[name] for name in VIEWING[1:])),
         ]
@@ -81,6 +87,8 @@ class Views:
         self._maps = "scores" in result and result["scores"].ndim == 3
         show(c["k"], has_rank)
         show(c["rotation"], is_fit)
+        show(c["intervals"], is_fit and self["rotation"] is not None)
+        show(c["table"], is_fit)
 
     def arguments(self) -> dict[str, Any]:
         """For the plot that is chosen. Only its own controls are shown."""
