@@ -10,6 +10,7 @@ from functools import partial
 import xarray as xr
 
 import fabcv
+from fabcv._support.wording import counted
 from fabcv.explain.findings import finding, first_of
 from fabcv.explain.kinds import plots_of
 from fabcv.explain.summary import Summary
@@ -19,6 +20,7 @@ from fabcv.report.page import page
 from fabcv.results.grid import flat
 from fabcv.results.schema import settings_of
 
+_WARNINGS_FIRST = 3  # so many stand under the headline
 _CHECKS = ("scree", "noise_variance", "residuals", "p_values")
 _FILES = {
     "fit.nc": "the whole result, for fabcv.load",
@@ -93,12 +95,19 @@ def report_html(
     logs = "Each value x was replaced by log(1 + x) first. " * context.logs
     is_fit = "loadings" in result and "method" not in settings_of(result)
     methods = _paragraphs([logs + methods_paragraph(result, evidence), CITATION])
+    others = described.warnings[_WARNINGS_FIRST:]
+    link = f'<a href="#more-warnings">{counted(len(others), "more warning")}</a>'
+    more = f'<p class="warning">{link}</p>' * bool(others)
     sections = {
         "Answer": _paragraphs([described.headline], "answer")
+        + _paragraphs(
+            [f"Warning: {text}" for text in described.warnings[:_WARNINGS_FIRST]], "warning"
+        )
+        + more
         + _figures(first, numbers)
         + _paragraphs(notes)
         + ("" if is_fit else described.tables_html()),
-        "Warnings": _paragraphs(described.warnings, "warning"),
+        "More warnings": _paragraphs(others, "warning"),
         "The factors": (loadings_html(described.tables) if is_fit else "")
         + _figures(plots, numbers),
         "Checks": _figures(checks, numbers),
@@ -109,6 +118,8 @@ def report_html(
         ),
     }
     body = "\n".join(
-        f"<h2>{heading}</h2>{content}" for heading, content in sections.items() if content
+        f'<h2 id="{heading.lower().replace(" ", "-")}">{heading}</h2>{content}'
+        for heading, content in sections.items()
+        if content
     )
     return page(context.title, body).encode(errors="replace")

@@ -1,6 +1,7 @@
 """A self-contained HTML page."""
 
 import html
+import re
 
 from fabcv._support.provenance import VERSION
 
@@ -10,7 +11,16 @@ _PAGE = """<!DOCTYPE html>
 <style>
 body {{ font: 16px/1.5 system-ui, sans-serif; max-width: 62rem; margin: 2rem auto; padding: 0 1rem;
   color: #222; }}
-table {{ border-collapse: collapse; font-size: 14px; display: block; overflow-x: auto; }}
+/* A table that is too wide scrolls. A white cover moves with it, and bares a shadow. */
+table {{ border-collapse: collapse; font-size: 14px; display: block; overflow-x: auto;
+  background: linear-gradient(#fff, #fff) 100% 0 / 28px 100% no-repeat local,
+    linear-gradient(to left, #0006, #0000) 100% 0 / 24px 100% no-repeat scroll; }}
+tr > :first-child {{ position: sticky; left: 0; background: #fff; max-width: 40vw;
+  overflow-wrap: break-word; }}
+small {{ display: block; color: #666; }}
+code {{ overflow-wrap: anywhere; }}
+.scrolls {{ display: none; color: #555; font-size: 14px; margin: 0; text-align: right; }}
+@media (max-width: 40rem) {{ .scrolls {{ display: block; }} th, td {{ padding: .15rem .4rem; }} }}
 th, td {{ padding: .15rem .7rem; text-align: right; border-bottom: 1px solid #ddd; }}
 figure {{ margin: 1.5rem 0; }}
 img {{ max-width: 100%; display: block; }}
@@ -28,5 +38,12 @@ analysis (arXiv:1503.03515).</footer></body></html>
 """
 
 
+def _with_cue(table: re.Match[str]) -> str:
+    """On a phone, above any table of more columns than one holds."""
+    columns = len(re.findall(r"<t[hd][ >]", table[0].partition("</tr>")[0]))
+    return '<p class="scrolls">Swipe the table for more columns →</p>' * (columns > 4) + table[0]
+
+
 def page(title: str, body: str, css: str = "") -> str:
+    body = re.sub(r"<table.*?</table>", _with_cue, body, flags=re.DOTALL)
     return _PAGE.format(title=html.escape(title), body=body, version=VERSION, css=css)
