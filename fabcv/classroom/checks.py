@@ -1,5 +1,6 @@
 """Checks for the lessons' exercises: `check("1.1", your_function)`."""
 
+import copy
 import warnings
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -25,15 +26,27 @@ def _same(answer: np.ndarray, expected: Any) -> bool:
     return answer.shape == np.shape(expected) and bool(np.allclose(answer, expected, rtol=1e-6))
 
 
+def _unchanged(used: Any, given: Any) -> bool:
+    return used.identical(given) if hasattr(given, "identical") else np.array_equal(used, given)
+
+
 def _answer(task: Exercise, function: Callable[..., Any]) -> np.ndarray | Feedback:
     """What the function returns, or why it gave no answer."""
     try:
-        returned = function(*task.arguments)
+        given = copy.deepcopy(task.arguments)
+        returned = function(*given)
         if returned is None or returned is ...:
             return Feedback(
                 False, "The function returns nothing. Put your answer in place of the dots."
             )
-        return np.asarray(returned, dtype=float)
+        answer = np.asarray(returned, dtype=float)
+        if isinstance(returned, np.matrix) or np.asarray(returned).dtype.kind not in "iuf":
+            return Feedback(False, "Return plain numbers, as an array or a single value.")
+        if not all(map(_unchanged, given, task.arguments)):
+            return Feedback(
+                False, "The function changes an argument, which the lesson needs again. Use a copy."
+            )
+        return answer
     except Exception as error:  # whatever a student's code raises is part of the feedback
         return Feedback(False, f"Your function raised {type(error).__name__}: {error}. {task.hint}")
 
@@ -41,6 +54,9 @@ def _answer(task: Exercise, function: Callable[..., Any]) -> np.ndarray | Feedba
 def _judged(task: Exercise, answer: np.ndarray) -> Feedback:
     if _same(answer, task.right):
         return Feedback(True, task.praise)
+    for other, remark in task.also_right:
+        if _same(answer, other):
+            return Feedback(True, remark)
     for wrong, hint in task.slips:
         if _same(answer, wrong):
             return Feedback(False, hint)

@@ -21,6 +21,7 @@ class Exercise:
     praise: str
     hint: str
     slips: tuple[tuple[Any, str], ...] = ()
+    also_right: tuple[tuple[Any, str], ...] = ()
 
 
 def _sample(trial: int) -> np.ndarray:
@@ -130,14 +131,21 @@ def _chosen_rank(trial: int) -> Exercise:
 
 def _communality(trial: int) -> Exercise:
     fit = fabcv.fit(_sample(trial), 2, variables="rows")
-    right = fabcv.summary(fit).tables["variables"]["communality"].values
-    signal = (fit["loadings"] ** 2).sum("factor").values
+    right, signal = fit["communality"].values, (fit["loadings"] ** 2).sum("factor").values
     slips = (
-        (signal, "That is the signal's variance. Divide it by signal plus noise."),
+        (
+            signal,
+            'That is from fit["loadings"], which is in the data\'s units. Use fit["pattern"].',
+        ),
         (1 - right, "That is the noise's share, one minus the communality."),
     )
-    hint = "Scores have mean square 1, so the signal's variance is the sum of squared loadings."
-    return Exercise((fit,), right, "fabcv.summary shows the same numbers.", hint, slips)
+    fitted = (
+        signal / (signal + fit["noise_variance"].values),
+        "That is the fitted signal's share. The model's own communalities, from "
+        'fit["pattern"], are mostly lower, because scores hold some noise.',
+    )
+    hint = 'Square fit["pattern"], and sum over the factors.'
+    return Exercise((fit,), right, "fabcv.summary shows the same numbers.", hint, slips, (fitted,))
 
 
 def _plausible(trial: int) -> Exercise:
