@@ -33,18 +33,24 @@ class Items:
     """`values` (variable, observation) number each item's answers from 0. NaN is missing."""
 
     values: Floats
-    sizes: Ints  # each one's number of answers, or 0 if it is continuous
+    answers: Floats  # as `answers_in` gives them
 
     @classmethod
     def coded(cls, values: Floats, answers: Floats) -> "Items":
-        sizes, values = (~np.isnan(answers)).sum(axis=1), values.copy()
-        for row in np.flatnonzero(sizes):
-            seen = ~np.isnan(values[row])
-            values[row, seen] = np.searchsorted(answers[row, : sizes[row]], values[row, seen])
-        return cls(values, sizes)
+        """An answer that is not among those counts as the nearest that is."""
+        items = cls(values.copy(), answers)
+        for row in items.ordinal:
+            seen, own = items.seen[row], answers[row, : items.sizes[row]]
+            items.values[row, seen] = np.searchsorted((own[1:] + own[:-1]) / 2, values[row, seen])
+        return items
 
     def of(self, observations: Ints) -> "Items":
-        return Items(self.values.take(observations, axis=1), self.sizes)
+        return Items(self.values.take(observations, axis=1), self.answers)
+
+    @cached_property
+    def sizes(self) -> Ints:
+        """Each variable's number of answers, or 0 if it is continuous."""
+        return (~np.isnan(self.answers)).sum(axis=1)
 
     @cached_property
     def ordinal(self) -> Ints:
@@ -82,7 +88,7 @@ class Items:
         """The share of each latent variable's variance that its answers keep."""
         kept = np.ones(len(self.sizes))
         kept[self.ordinal] = (self.shares * self._means**2).sum(axis=1)
-        return kept
+        return np.where(kept > 1e-12, kept, 1)  # a resample can leave an item constant
 
     @cached_property
     def scores(self) -> Floats:
@@ -91,7 +97,8 @@ class Items:
         scores[self.ordinal] = (self._means[:, None] @ self.chosen)[:, 0]
         scores[self.ordinal] /= np.sqrt(self.information[self.ordinal, None])
         centred = others - np.nanmean(others, axis=1, keepdims=True)
-        scores[self.sizes == 0] = np.nan_to_num(centred / np.nanstd(others, axis=1, keepdims=True))
+        deviations = np.nanstd(others, axis=1, keepdims=True)
+        scores[self.sizes == 0] = np.nan_to_num(centred / np.where(deviations > 0, deviations, 1))
         return scores
 
     @cached_property

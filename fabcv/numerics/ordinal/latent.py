@@ -9,7 +9,7 @@ from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, row_squares
 from fabcv.numerics.linalg.dense import leading_eigenpairs
 from fabcv.numerics.noise.whitening import TRACY_WIDOM_95
-from fabcv.numerics.ordinal.items import Items
+from fabcv.numerics.ordinal.items import Items, answers_in
 from fabcv.numerics.ordinal.polychoric import LARGEST, polychoric
 from fabcv.numerics.pattern.adequacy import Misfit, correlation_of, misfit_of, rmsr
 from fabcv.numerics.pattern.model import Model, Times, degrees_of_freedom
@@ -82,6 +82,13 @@ class Latent:
     size: int
     settled: float = 1e-6
 
+    @classmethod
+    def behind(cls, values: Floats, covariates: Floats) -> "Latent":
+        """Observations with no answer are left out."""
+        present = ~np.isnan(values).all(axis=0)
+        answers = np.pad(answers_in(values), ((0, len(covariates)), (0, 0)), constant_values=np.nan)
+        return cls(Items.coded(np.vstack([values, covariates])[:, present], answers), len(values))
+
     @property
     def count(self) -> int:
         return self.items.values.shape[1] - (len(self.items.sizes) - self.size)
@@ -140,23 +147,25 @@ class Latent:
         even = misfit_of(*self._evened(k)) or of_answers
         return replace(of_answers, factors=even.factors, rmsr=rmsr(self.correlation(k), model))
 
-    def for_rank(self) -> Floats:
-        """Correlations as normal data might have had: detectable factors in full, and even noise.
-
-        Factors are added while what they leave has an eigenvalue beyond noise's.
-        """
+    def detected(self, most: int | None = None) -> tuple[int, Floats]:
+        """How many factors it takes to leave no eigenvalue beyond noise's, and what they leave."""
         k = 0
         while True:
             matrix, model = self._evened(k)
             left = (matrix - model.covariance) / np.sqrt(np.outer(*[model.uniqueness] * 2))
-            shape = np.array([self.size, self.count]) - k
-            edge = spikes.largest_noise_eigenvalue(shape[0], shape[1], TRACY_WIDOM_95) / shape[1]
+            rows, columns = self.size - k, self.count - k
+            edge = spikes.largest_noise_eigenvalue(rows, columns, TRACY_WIDOM_95) / columns
             beyond = int((1 + linalg.eigvalsh(left) > edge).sum())
             # The first count includes the false factors of difficulty.
             more = max(1, beyond // 2) if k else 1
-            if not beyond or degrees_of_freedom(self.size, k + more) < 0 or 2 * more > shape.min():
-                break
+            room = degrees_of_freedom(self.size, k + more) >= 0 and 2 * more < min(rows, columns)
+            if not beyond or not room or (most is not None and k >= most):
+                return k, left
             k += more
+
+    def for_rank(self) -> Floats:
+        """Correlations as normal data might have had: the detected factors in full, and noise."""
+        k, left = self.detected()
         model = _likeliest(self._usable(self._smoothed(k)[0]), k, self.count)
         noise = left * np.sqrt(np.outer(model.uniqueness, model.uniqueness))
         return correlation_of(model.covariance + noise)

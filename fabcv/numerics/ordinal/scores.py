@@ -54,12 +54,12 @@ def posterior_modes(latent: Latent, model: Model, new: Items) -> Floats:
     units = np.sqrt(np.maximum(np.diag(left), _LEAST_UNIQUENESS))[:, None] * noise
 
     def of(part: slice) -> Floats:
-        low = (new.values[:, part] - centre) / deviation
+        low = (new.values[:, part] - centre) / np.where(deviation > 0, deviation, 1)
         high, codes = low.copy(), new.values[known.ordinal, part]
         for bound, shift in ((low, 0), (high, 1)):
             cut = np.take_along_axis(known.thresholds, np.nan_to_num(codes).astype(int) + shift, 1)
             bound[known.ordinal] = np.where(np.isnan(codes), np.nan, cut)
-        effects = slopes @ low[size:]
+        effects = slopes @ np.nan_to_num(low[size:])
         bounds = (((bound[:size] - effects) / units).T for bound in (low, high))
         return _modes(next(bounds), next(bounds), model.loadings / noise)
 
