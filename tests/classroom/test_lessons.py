@@ -1,9 +1,13 @@
 import itertools
 import json
+from unittest.mock import MagicMock
 
 import nbformat
 import numpy as np
+import pandas as pd
 import pytest
+import xarray as xr
+from samples import quietly
 
 import fabcv
 from fabcv.classroom import checks
@@ -57,7 +61,10 @@ def test_checks_pass_on_the_solutions_and_not_on_the_blanks(editions):
         ("3.1", "truncate(y11, k)", "y11", "Truncate y11"),
         ("3.1", " @ y10", " @ y10[:, :2]", "The shape is"),
         ("3.2", "errors.mean(axis=0).argmin()", "np.median(errors.argmin(axis=1))", "vote"),
-        ("4.1", "return signal /", "return 1 - signal /", "noise's share"),
+        ("4.1", "return (", "return 1 - (", "noise's share"),
+        ("4.1", "pattern", "loadings", "data's units"),
+        ("2.1", "return ((y - fitted) ** 2)", "y -= fitted; return (y**2)", "changes an argument"),
+        ("1.2", "int(", "str(", "plain numbers"),
         ("4.2", "0.05", "0.01", "under 0.05"),
         ("5.1", "1 - is_real", "is_real", "share that is real"),
         ("5.2", "differences - slope", "slope", "factor's part"),
@@ -94,6 +101,57 @@ def test_no_constant_answer_passes_and_none_that_ignores_or_swaps_an_argument(ed
         assert checks.check(name, swapped).passed == (name == "2.1")  # whose formula is symmetric
     if name in ("1.1", "2.2", "3.1"):
         assert not checks.check(name, lambda *given: solution(*given[:-1], 2)).passed
+
+
+def _labelled(values):
+    return xr.DataArray(np.asarray(values))
+
+
+def _in_pandas(values):
+    return [float, pd.Series, pd.DataFrame][np.ndim(values)](np.asarray(values, float))
+
+
+@pytest.mark.parametrize("number", sorted({name[0] for name in checks.EXERCISES}))
+def test_whatever_a_check_accepts_works_below_it(editions, number, monkeypatch, capsys):
+    (path,) = (editions / "solutions").glob(f"{number}_*.ipynb")
+    cells = [cell.source for cell in nbformat.read(path, 4).cells if cell.cell_type == "code"]
+    made, corner = {}, fabcv.example("meteorite_like")[:, :40, :40].clip(0)
+    elements = ["Sc", "Cr", "Mn", "Ca", "Ti", "Fe"]
+    monkeypatch.setattr(fabcv, "example", lambda _: corner[:6].assign_coords(variable=elements))
+
+    def printed(convert):
+        """The lesson's output, if every answer is converted so. The slow calls are made once."""
+        calls, quick = itertools.count(), MagicMock()
+        quick.simulate, quick.FitWarning = fabcv.simulate, fabcv.FitWarning
+        for name in ("fit", "bcv", "compare", "denoise", "associate", "summary", "reconstruct"):
+
+            def once(*given, name=name, **options):
+                if (call := next(calls)) not in made:
+                    made[call] = quietly(getattr(fabcv, name), *given, **options)
+                return made[call]
+
+            setattr(quick, name, once)
+        quick.example, plt, names = fabcv.example, MagicMock(), {}
+        plt.subplots = lambda *shape, **_: (
+            MagicMock(),
+            np.vectorize(lambda _: MagicMock(), "O")(np.empty(shape)).squeeze(),
+        )
+
+        def check(name, answer):
+            def converted(*given):
+                return convert(answer(*given))
+
+            assert checks.check(name, converted).passed
+            names[answer.__name__] = converted
+
+        for cell in cells:
+            exec(cell, names)
+            names.update(fabcv=quick, plt=plt, check=check)
+        return capsys.readouterr().out
+
+    usual = printed(lambda answer: answer)
+    for convert in (np.asarray, lambda one: np.asarray(one, float).tolist(), _labelled, _in_pandas):
+        assert printed(convert) == usual
 
 
 def test_the_students_copy_holds_no_answers(editions):
