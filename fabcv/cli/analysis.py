@@ -18,8 +18,7 @@ from fabcv.explain.findings import as_attributes
 from fabcv.explain.kinds import KINDS, kind_of
 from fabcv.explain.summary import Summary
 from fabcv.io.reading import PARSED, choose_names
-from fabcv.io.tables.delimited import read_delimited
-from fabcv.io.tables.samples import with_samples
+from fabcv.io.tables.samples import names_in, with_samples
 from fabcv.labelled.input.labels import READING
 from fabcv.labelled.input.matrix import logged
 from fabcv.numerics.factors.rotation import ROTATIONS
@@ -40,6 +39,7 @@ def _taken_by(function: Callable[..., Any], given: dict[str, Any]) -> dict[str, 
 
 def _as_read(given: dict[str, Any]) -> xr.DataArray:
     reading = _taken_by(fabcv.read, given)
+    reading.pop("samples", None)  # matched later, in the light of the other flags
     reading |= {name: parse(flags.split(given[name])) for name, parse in PARSED.items()}
     if (given["file"] is None) == (given["example"] is None):
         raise InputError("Give either a FILE or --example rock.")
@@ -59,7 +59,7 @@ def _data(given: dict[str, Any]) -> xr.DataArray:
     if "," in (given["variables"] or "") and given["variables"] not in data.dims:
         given["variables"] = comma_list(given["variables"])
     if given.get("samples"):
-        names = [given["primary"], *(flags.split(given["covariates"]) or ())]
+        names = [*filter(None, [given.get("primary")]), *(flags.split(given["covariates"]) or ())]
         data = with_samples(data, given["samples"], names, given.pop("variables"))
     if given.get("observations") is not None:
         if given["log"]:
@@ -133,7 +133,7 @@ def associate(**given: Any) -> None:
     """Test which variables respond to a primary variable, allowing for hidden factors."""
     listed = given["controls"] or []
     if len(listed) == 1 and os.path.isfile(listed[0]):  # noqa: PTH113  (a long list is no error)
-        given["controls"] = read_delimited(Path(listed[0]), "\t", None, [])[0].text[:, 0].tolist()
+        given["controls"] = names_in(Path(listed[0]))
     else:
         given["controls"] = flags.split(listed)
     _run(fabcv.associate, given, KINDS["association"].files)

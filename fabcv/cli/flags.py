@@ -79,10 +79,11 @@ READING = {
     "decimal": _flag(str, "The decimal mark: . or ,"),
     "encoding": _flag(str, "The text encoding, such as cp1250."),
     "sheet": _flag(str, "A workbook's sheet, by name or number."),
-    "key": _flag(str, "Which array, layer or table, if the file holds several."),
+    "key": _flag(str, "Which array, layer, image or table, if the file holds several."),
     "codes": _flag(list[str], "Numbers for worded answers (No=0,Yes=1), or none."),
     "skip_rows": _flag(list[str], "The rows that are not data (2,3), or none."),
     "below_limit": _flag(str, "What a detection limit such as <0.01 becomes: half or missing."),
+    "samples": _flag(Path, "A sheet with a row for each sample, whose columns flags can name."),
 }
 MODEL = {
     "log": _flag(bool, "Take log(1 + x) first, as skewed counts need.", "--log", default=False),
@@ -122,7 +123,6 @@ DENOISING = {
 
 TESTING = {
     "primary": (Annotated[str, option("The column or coordinate to test.")], ...),
-    "samples": _flag(Path, "A sheet with a row for each sample, which may hold those columns."),
     "method": _flag(str, f"One of {', '.join(METHODS)}.", default="robust"),
     "controls": _flag(
         list[str], "Variables known not to respond (a,b,c), or a file with one a line."

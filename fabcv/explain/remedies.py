@@ -1,6 +1,7 @@
 """Messages name their remedies in Python, between backticks. Other front ends reword them here."""
 
 import re
+import shlex
 from collections.abc import Iterable
 from typing import Literal
 
@@ -36,7 +37,10 @@ _IN_THE_WIDGET = {
 
 def _plain(value: str) -> str:
     """A Python value as one would type it in a flag or a box."""
-    return re.sub(r'[][ "]', "", value)
+    items = re.findall(r'"((?:[^"\\]|\\.)*)"|([^][, ]+)', value)
+    return ",".join(
+        re.sub(r"\\(.)", r"\1", text).replace(",", "\\,") or bare for text, bare in items
+    )
 
 
 def _as_flag(code: str) -> str:
@@ -47,7 +51,10 @@ def _as_flag(code: str) -> str:
         return f"--no-{name}"
     if value in (None, "True"):
         return f"--{name}"
-    return f"--{name} {_plain(value)}"
+    typed = _plain(value)
+    return (
+        f"--{name} {typed if '{' in typed else shlex.quote(typed)}"  # a field is yet to be filled
+    )
 
 
 def _as_control(code: str, controls: Iterable[str]) -> str:

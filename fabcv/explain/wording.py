@@ -76,6 +76,44 @@ WORDING = {
         "not, fill them in."
     ),
     "filled_down": "{count:#blank cell} of {name!r} took the label above, as merged cells do.",
+    "turned": (
+        "The file's rows, such as {labels}, are the variables, and its columns the samples. If "
+        'not, use `variables="columns"`.'
+    ),
+    "rows_may_be_variables": (
+        "The {count:,} rows, such as {labels}, look like genes or other features, but were taken "
+        'as the observations. If the columns are the samples, use `variables="rows"`.'
+    ),
+    "may_be_classes": (
+        "Row {row}, {label!r}, was read as data, but looks like the classes of samples. If so, "
+        'use `variables="rows"`, and name it as a covariate or leave it out with '
+        "`skip_rows=[{row}]`."
+    ),
+    "tallies": "Left out the tallies of reads that belong to no gene: {names}.",
+    "export": (
+        "This is a table from {program}, so the values are in the columns {names}"
+        "{missing:?, where {missing} is missing|}. To take others, name the columns."
+    ),
+    "rejected_rows": "Left out {count:#row} marked in {names}.",
+    "joined_header": "The header's rows were joined into names such as {names}.",
+    "label_rows": "Only labels stand in {rows}, so the values there are missing.",
+    "flags_dropped": "Read {count:#number} without the flags beside them: {flags}.",
+    "bracketed_negatives": "Numbers in parentheses were read as negative, in {names}.",
+    "own_numbers": "The answers in {names} carry their numbers: {example!r} is {value:g}.",
+    "off_the_scale": (
+        "These answers lie apart from the scale, but were read as their numbers: {answers}. If "
+        "they mean that there is no answer, use `missing={codes}`."
+    ),
+    "feature_types": (
+        "The variables are of several kinds, which the coordinate 'feature_type' tells apart: "
+        "{kinds}."
+    ),
+    "lists_do_not_fit": (
+        "The matrix is {rows:,} × {columns:,}, but the lists beside it name {genes:,} genes and "
+        "{cells:,} cells, so they were not used. If the genes are in its rows, use "
+        '`variables="rows"`.'
+    ),
+    "sample_sheet": "The sample sheet matched the file's {side}, so those are the observations.",
     "unknown_time_zone": "The time zone {name!r} is not known, so times are in UTC.",
     "coded_categories": "Coded the ordered categories of {names}: {order}.",
     "repeated_names": "Repeated variable names were numbered: {names}.",

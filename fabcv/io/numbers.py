@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,7 +12,8 @@ from fabcv.numerics.arrays import Bools, Floats
 
 MISSING = (
     "", "na", "n/a", "n.a.", "nan", "-nan", "null", "none", "nil", "missing", "#n/a", "#na",
-    "#null!", "<na>", "\\n", ".", "..", "-", "--", "---", "–", "—", "?",
+    "#null!", "<na>", "\\n", ".", "..", "-", "--", "---", "–", "—", "?", ":",
+    "...", "…",
 )  # fmt: skip
 _SYMBOLS = "%$€£¥"
 _SPACES = "[ '’\u00a0\u202f\u2009]"
@@ -29,32 +31,48 @@ _TO_PLAIN = {
     ".": str.maketrans("dD", "ee", ", '’\u00a0\u202f\u2009"),
     ",": str.maketrans(",dD", ".ee", ". '’\u00a0\u202f\u2009"),
 }
-_DECORATED = re.compile(rf"([+-]?)\s*([{_SYMBOLS}]?)\s*(.*?)\s*([{_SYMBOLS}]?)", re.DOTALL)
+# Footnotes' marks, and the flags of statistical offices, whose letters come in order. A letter that
+# could multiply the number, such as k or M, is no flag.
+_FLAG = r"[*†‡]{1,3}|(?<=\s)(?:(?!bn)a?b?c?d?e?f?i?n?p?r?s?u?z?|[EPR])|[(\[][a-fprEPR][)\]]"
+_MARKED = re.compile(
+    rf"'?(?P<sign>[+-]?)\s*(?P<first>[{_SYMBOLS}]?)\s*(?P<open>\()?(?P<before>[{_SYMBOLS}]?)\s*"
+    rf"(?P<digits>\S.*?)\s*(?P<after>[{_SYMBOLS}]?)(?(open)\)|(?P<minus>-)?)\s*(?P<flag>{_FLAG})?"
+)
 _BELOW = re.compile(r"(?:<=?|≤)\s*(\S{1,30})|b\.?d\.?l?\.?|bql|blq", re.IGNORECASE)
 _NEARLY = re.compile(r"[<>≤≥~=]*\s*[+-]?\d[\d.,]*\s*[-*+]*")
 
 
-def undecorated(cell: str) -> tuple[str, str]:
-    """The cell with an ordinary sign and no currency or percent symbol, and that symbol."""
-    cell = cell.replace("−", "-").replace("–", "-").removeprefix("'")
-    if cell.startswith("(") and cell.endswith(")"):  # accountants' negatives
-        cell = "-" + cell[1:-1]
-    match = _DECORATED.fullmatch(cell) if len(cell) < 400 else None
-    if match is None:
-        return "", ""
-    sign, before, digits, after = match.groups()
-    return sign + digits, before + after
+class Marked(NamedTuple):
+    """A number, and the marks round it."""
+
+    number: str  # with an ordinary sign
+    symbol: str = ""  # of a currency, or %
+    flag: str = ""
+    bracketed: bool = False  # as accountants write a minus
 
 
-def value_of(cell: str, decimal: str) -> float | None:
-    plain = undecorated(cell)[0]
-    return float(plain.translate(_TO_PLAIN[decimal])) if _STYLES[decimal].fullmatch(plain) else None
+def marked(cell: str) -> Marked:
+    found = _MARKED.fullmatch(cell.replace("−", "-").replace("–", "-")) if len(cell) < 99 else None
+    if found is None:
+        return Marked("")
+    sign = "-" * bool(found["open"] or found["minus"]) + found["sign"]
+    symbol = found["first"] + found["before"] + found["after"]
+    return Marked(sign + found["digits"], symbol, found["flag"] or "", bool(found["open"]))
 
 
-def is_number(cell: str) -> bool:
+def value_of(cell: str, decimal: str, *, flagged: bool = False) -> float | None:
+    """A number with a flag counts only if `flagged`: among labels, "1 a" is not 1."""
+    if not _STYLES[decimal].fullmatch(cell):
+        cell, _, flag, _ = marked(cell)
+        if (flag and not flagged) or not _STYLES[decimal].fullmatch(cell):
+            return None
+    return float(cell.translate(_TO_PLAIN[decimal]))
+
+
+def is_number(cell: str, *, flagged: bool = False) -> bool:
     if len(cell) < 40 and _STYLES["."].fullmatch(cell):  # the usual case, and far quicker
         return True
-    return value_of(cell, ".") is not None or value_of(cell, ",") is not None
+    return any(value_of(cell, decimal, flagged=flagged) is not None for decimal in _STYLES)
 
 
 def detection_limit(cell: str, decimal: str) -> float | None:
@@ -77,12 +95,16 @@ def resembles_number(cell: str) -> bool:
 
 class MissingWords:
     def __init__(self, extra: Iterable[object]) -> None:
-        extra = [str(word).strip() for word in extra]
+        self.extra = extra = [str(word).strip() for word in extra]
         self._words = {*MISSING, *(word.lower() for word in extra)}
         self.codes = [code for word in extra if (code := value_of(word, ".")) is not None]
 
     def __contains__(self, cell: str) -> bool:
-        return cell.lower() in self._words
+        # Eurostat gives the reason after its colon.
+        return cell.lower() in self._words or (cell[:2] == ": " and len(cell) < 6)
+
+    def including(self, more: Iterable[str]) -> "MissingWords":
+        return MissingWords([*self.extra, *more])
 
     def spellings(self) -> list[str]:
         """In the usual cases, for a parser that cannot ignore case."""
@@ -95,7 +117,7 @@ class MissingWords:
             return np.isin(values, [*self.codes, *np.array(self.codes, np.float32).tolist()])
 
     def mask(self, column: Text) -> Bools:
-        return np.array([cell.lower() in self._words for cell in column.tolist()], bool)
+        return np.array([cell in self for cell in column.tolist()], bool)
 
 
 def plain_floats(column: Text) -> Floats | None:
@@ -123,7 +145,8 @@ def evidence(column: Text) -> Evidence:
         if "." not in cell and "," not in cell:
             found.small_whole |= cell.lstrip("+-").isdigit()
             continue
-        marks = [mark for mark in _STYLES if value_of(cell.lstrip("<=≤ "), mark) is not None]
+        cell = cell.lstrip("<=≤ ")
+        marks = [mark for mark in _STYLES if value_of(cell, mark, flagged=True) is not None]
         if len(marks) == 1:
             found.only.setdefault(marks[0], row)
             break

@@ -9,13 +9,14 @@ from typing import Any, Literal
 import xarray as xr
 
 from fabcv._support import validation
-from fabcv._support.extras import MissingExtra
 from fabcv.errors import InputError
-from fabcv.explain.findings import as_attributes, warn
+from fabcv.explain.findings import as_attributes, stored, warn
+from fabcv.io.arrays import hdf5
 from fabcv.io.formats import FORMATS, recognise
 from fabcv.io.numbers import MissingWords
-from fabcv.io.reading import Reading
+from fabcv.io.reading import Reading, naming_the_file
 from fabcv.io.tables import answers
+from fabcv.io.tables.samples import with_samples
 from fabcv.labelled.input.labels import READING
 
 
@@ -47,6 +48,12 @@ def _read(path: Path, reading: Reading) -> xr.DataArray:
     for name in dict.fromkeys(name for one in FORMATS for name in one.options):
         if getattr(reading, name) is not None and name not in found.options:
             raise InputError(f"The option {name} does not apply to this format ({found.name}).")
+    try:
+        return found.read(path, reading)
+    except OSError:
+        if not hdf5.loaded_codecs_for(path):
+            raise
+    reading.notes.clear()
     return found.read(path, reading)
 
 
@@ -66,18 +73,20 @@ def read(
     codes: Mapping[str, float] | None = None,
     skip_rows: Iterable[int] | None = None,
     below_limit: Literal["half", "missing"] | None = None,
+    samples: str | os.PathLike[str] | None = None,
 ) -> xr.DataArray:
     """Read a data file.
 
     Numeric columns become variables. An id or date column labels the observations, and text
-    columns become coordinates. The summary of a fit reports these choices.
+    columns become coordinates. If the rows are plainly genes or the like, they become the
+    variables. The summary of a fit reports these choices.
 
     Parameters
     ----------
     path : str or path
-        Delimited text (gzipped too), a workbook or Parquet; SPSS, Stata, SAS or MATLAB; GCT, a GEO
-        series matrix, featureCounts, Matrix Market or .h5ad; .npy, .npz or netCDF; a TIFF stack or
-        a folder of TIFFs.
+        Delimited text (gzipped too), a workbook or Parquet; R, SPSS, Stata, SAS or MATLAB; GCT, a
+        GEO series matrix, featureCounts, Matrix Market, 10x or .h5ad; .npy, .npz or netCDF; a TIFF
+        stack, a folder of TIFFs, or .hspy.
     columns, drop : list of str, optional
         Names of the variables to keep, or to leave out.
     labels : str, optional
@@ -93,7 +102,7 @@ def read(
     sheet : str or int, optional
         A workbook's sheet, by name or by number from 1.
     key : str or int, optional
-        Which array, layer or table, if the file holds several.
+        Which array, layer, image or table, if the file holds several.
     codes : dict, optional
         Numbers for worded answers, such as ``{"No": 0, "Yes": 1}``. The usual scales of agreement
         and frequency are coded without it, and ``{}`` stops that.
@@ -102,6 +111,9 @@ def read(
         skipped, so ``[]`` keeps them all.
     below_limit : {"half", "missing"}, optional
         What a detection limit such as ``<0.01`` becomes: half the limit, or a missing value.
+    samples : str or path, optional
+        A sample sheet, in any format of table. Its rows are matched by name to the file's rows or
+        columns, which become the observations, and its columns become coordinates.
 
     Returns
     -------
@@ -130,14 +142,9 @@ def read(
         decimal=decimal, encoding=encoding, sheet=sheet, key=None if key is None else str(key),
         codes=_codes(codes), skip_rows=_rows(skip_rows), below_limit=below_limit,
     )  # fmt: skip
-    try:
+    with naming_the_file(path):
         array = _read(Path(path).expanduser(), reading)
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    except (MissingExtra, MemoryError):
-        raise
-    except Exception as error:  # each format's library has its own errors for a damaged file
-        cause = " ".join(str(error).split()) or type(error).__name__
-        raise InputError(f"{path}: The file cannot be read, and may be damaged: {cause}") from error
-    warn(reading.warnings)
-    return array.assign_attrs(as_attributes(reading.notes, reading.warnings, READING))
+    array = array.assign_attrs(as_attributes(reading.notes, reading.warnings, READING))
+    array = array if samples is None else with_samples(array, Path(samples))
+    warn(stored(array.attrs, "warnings", READING))
+    return array

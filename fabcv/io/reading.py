@@ -1,10 +1,12 @@
 """What the user asked of a reader, and what the reader decided."""
 
 import difflib
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
 from dataclasses import dataclass, field
 from typing import Any
 
+from fabcv._support.extras import MissingExtra
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.explain.findings import finding, first_of
@@ -79,3 +81,16 @@ PARSED: dict[str, Callable[[list[str] | None], Any]] = {
     "codes": _typed_codes,
     "skip_rows": _typed_rows,
 }
+
+
+@contextmanager
+def naming_the_file(path: object) -> Iterator[None]:
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+    except (MissingExtra, MemoryError):
+        raise
+    except Exception as error:  # each format's library has its own errors for a damaged file
+        cause = " ".join(str(error).split()) or type(error).__name__
+        raise InputError(f"{path}: The file cannot be read, and may be damaged: {cause}") from error

@@ -102,8 +102,8 @@ def storable(result: xr.Dataset) -> xr.Dataset:
     notes: dict[str, Any] = {"stacked": stacked, "times": {}, "attributes": {}}
     result = _plain_times(result.reset_index(list(stacked)).drop_encoding(), notes["times"])
     for name, variable in list(result.variables.items()):
-        if variable.dtype == np.float16:
-            result[name] = variable.astype(np.float32)
+        if variable.dtype in (np.float16, np.longdouble):  # netCDF has neither
+            result[name] = variable.astype(np.float32 if variable.dtype == np.float16 else float)
     result = _with_plain_attributes(result, notes["attributes"])
     odd = {str(n) for n in (*result.variables, *result.dims) if not _PLAIN_NAME.fullmatch(str(n))}
     notes["names"] = {name: f"_{quote(name, safe='')}" for name in sorted(odd)}

@@ -11,12 +11,6 @@ _TO_NETCDF = "Open it with xarray, and pass that to fit or save it as netCDF-4."
 # What it is, its first bytes, its endings, and the way out.
 _KNOWN: tuple[tuple[str, tuple[bytes, ...], tuple[str, ...], str], ...] = (
     ("a pickle", (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"), (), "Those are never read."),
-    (
-        "R's own format",
-        (b"RDX", b"X\n\0\0"),
-        (".rds", ".rda", ".rdata"),
-        "In R, save the table with write.csv.",
-    ),
     ("a Feather or Arrow file", (b"ARROW1", b"FEA1"), (), "Save it as Parquet or CSV."),
     ("a SQLite database", (b"SQLite format 3",), (), "Export its table as CSV."),
     (
@@ -36,7 +30,7 @@ _KNOWN: tuple[tuple[str, tuple[bytes, ...], tuple[str, ...], str], ...] = (
     (
         "an instrument's own format",
         (),
-        (".hspy", ".dm3", ".dm4", ".bcf", ".emd", ".czi", ".nd2", ".lif"),
+        (".zspy", ".dm3", ".dm4", ".bcf", ".emd", ".czi", ".nd2", ".lif"),
         _AS_TIFF,
     ),
     ("a spectrometer's own format", (), (".spc", ".spa", ".wdf", ".jdx"), _AS_CSV),

@@ -290,7 +290,6 @@ def test_pacific_sea_temperatures():
 @pytest.mark.parametrize(
     ("name", "content", "way_out"),
     [
-        ("a.rds", gzip.compress(b"X\n\0\0", mtime=0), "R's own format.*write.csv"),
         ("a", b"ARROW1\0\0", "Feather.*Parquet"),
         ("a.loom", b"\x89HDF", "Save it as .h5ad"),
         ("a.json", b"[[1, 2]]", "JSON"),

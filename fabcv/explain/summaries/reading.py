@@ -14,7 +14,8 @@ def how_read(result: xr.Dataset) -> list[str]:
     if layout["dataset"]:
         where = "the data variables", shape
     elif {own.get(dim, dim) for dim in sizes} == {"variable", "observation"}:
-        where = ("rows", "columns") if layout["dims"][0] == "variable" else ("columns", "rows")
+        in_rows = (layout["dims"][0] == "variable") != layout.get("transposed", False)
+        where = ("rows", "columns") if in_rows else ("columns", "rows")
     elif "grid" in layout:
         cells = " × ".join(repr(own.get(dim, dim)) for dim in layout["grid"]["dims"])
         where = f"the cells of {cells}", shape

@@ -2,11 +2,13 @@
 
 import math
 from pathlib import Path
+from typing import Any
 
 import scipy
 import xarray as xr
 
 from fabcv.errors import InputError
+from fabcv.io.arrays import hdf5
 from fabcv.io.arrays.numpy_files import labelled
 from fabcv.io.arrays.selection import as_asked, choose_array
 from fabcv.io.limits import check_array_bytes
@@ -27,8 +29,24 @@ def _chosen(arrays: dict[str, tuple[tuple[int, ...], str]], reading: Reading) ->
             "holds by itself."
         )
     name = choose_array(matrices, arrays, reading.key, reading.notes)
-    check_array_bytes(8 * math.prod(numeric[name]))
+    check_array_bytes(8 * math.prod(numeric[name]) * (arrays[name][1] != "sparse"))
     return name
+
+
+def _described(node: Any) -> tuple[tuple[int, ...], str]:
+    kind = node.attrs.get("MATLAB_class", b"").decode()
+    if "MATLAB_sparse" in node.attrs:
+        return (int(node.attrs["MATLAB_sparse"]), len(node["jc"]) - 1), "sparse"
+    return ((), "group of arrays") if hasattr(node, "keys") else (node.shape, kind)
+
+
+def _values(node: Any) -> Any:
+    shape, kind = _described(node)
+    if kind != "sparse":
+        return node[()].T
+    if "data" not in node:
+        return scipy.sparse.csc_array(shape)
+    return hdf5.compressed(scipy.sparse.csc_array, [node[n] for n in ("data", "ir", "jc")], shape)
 
 
 def read_matlab(path: Path, reading: Reading) -> xr.DataArray:
@@ -36,14 +54,8 @@ def read_matlab(path: Path, reading: Reading) -> xr.DataArray:
 
     if h5py.is_hdf5(path):
         with h5py.File(path, "r") as file:
-            arrays = {
-                name: (one.shape, one.attrs.get("MATLAB_class", b"").decode())
-                if isinstance(one, h5py.Dataset)
-                else ((), "group of arrays")
-                for name, one in file.items()
-                if not name.startswith("#")
-            }
-            values = file[_chosen(arrays, reading)][()].T
+            arrays = {name: _described(one) for name, one in file.items() if name[0] != "#"}
+            values = _values(file[_chosen(arrays, reading)])
     else:
         with path.open("rb") as file:
             name = _chosen(
@@ -51,6 +63,4 @@ def read_matlab(path: Path, reading: Reading) -> xr.DataArray:
             )
             file.seek(0)
             values = scipy.io.loadmat(file, variable_names=[name])[name]
-    return as_asked(
-        labelled(values.toarray() if scipy.sparse.issparse(values) else values), reading
-    )
+    return as_asked(labelled(values), reading)

@@ -19,7 +19,7 @@ from fabcv.labelled.input.matrix import in_input_layout
 # What netCDF leaves in cells that were never written. Bytes have none.
 _DEFAULT_FILLS = {
     "f4": 15 * 2.0**119, "f8": 15 * 2.0**119, "i2": -(2**15) + 1, "i4": -(2**31) + 1,
-    "u2": 2**16 - 1, "u4": 2**32 - 1,
+    "u2": 2**16 - 1, "u4": 2**32 - 1, "i8": -(2**63) + 2, "u8": 2**64 - 2,
 }  # fmt: skip
 _NAMING_OTHERS = ("bounds", "climatology", "ancillary_variables", "grid_mapping", "cell_measures")
 _AS_STORED: dict[str, Any] = {
@@ -43,27 +43,29 @@ def _fields(dataset: xr.Dataset) -> list[str]:
     ]  # fmt: skip
 
 
-def _invalid(stored: xr.Variable) -> Any:
+def _invalid(stored: xr.Variable) -> tuple[Any, Any]:
+    """The cells that netCDF's rules make missing, and those that hold a declared code.
+
+    xarray knows only the second kind.
+    """
     attributes, values = stored.attrs, stored.values
-    low, high = attributes.get(
-        "valid_range", (attributes.get("valid_min"), attributes.get("valid_max"))
-    )
-    # A range of another type than packed values is in the unpacked units.
-    if values.dtype.kind in "iu" and np.asarray(high if low is None else low).dtype.kind == "f":
-        scaled = values * attributes.get("scale_factor", 1.0) + attributes.get("add_offset", 0.0)
-    else:
-        scaled = values
+    fill, code = (np.ravel(attributes.get(name, [])) for name in ("_FillValue", "missing_value"))
+    declared = np.isin(values, [*fill, *code])
     invalid = np.zeros(values.shape, bool)
-    for limit, beyond in ((low, np.less), (high, np.greater)):
-        if np.asarray(limit).dtype.kind in "iuf" and "_Unsigned" not in attributes:
-            invalid |= beyond(scaled, limit)
-    declared = [
-        *np.ravel(attributes.get("_FillValue", [])),
-        *np.ravel(attributes.get("missing_value", [])),
-    ]
-    if np.isnan(declared).all() and (fill := _DEFAULT_FILLS.get(values.dtype.str[1:])):
-        invalid |= values == fill
-    return invalid & ~np.isin(values, declared)
+    if np.isnan(fill).all() and (default := _DEFAULT_FILLS.get(values.dtype.str[1:])):
+        invalid |= values == default
+    limits = attributes.get("valid_range", [attributes.get(f"valid_{e}") for e in ("min", "max")])
+    unsigned = values.dtype.kind == "i" and str(attributes.get("_Unsigned")).lower() == "true"
+    kind = values.dtype.str.replace("i", "u") if unsigned else values.dtype
+    for limit, beyond in zip(limits, (np.less, np.greater), strict=True):
+        limit, found = np.asarray(limit), values.view(kind)
+        if limit.dtype.kind == "f" and values.dtype.kind != "f":  # it is in the unpacked units
+            found = found * attributes.get("scale_factor", 1.0) + attributes.get("add_offset", 0.0)
+        elif limit.dtype.kind == "i" and unsigned:
+            limit = limit.astype(kind)
+        if limit.dtype.kind in "iuf":
+            invalid |= beyond(found, limit)
+    return invalid & ~declared, declared
 
 
 def _with_labels(dataset: xr.Dataset) -> xr.Dataset:
@@ -108,11 +110,15 @@ def _decoded(dataset: xr.Dataset, names: list[str], notes: list[str]) -> xr.Data
     stored = chosen.load()
     chosen = xr.decode_cf(stored, decode_times=False, decode_timedelta=False).load()
     for name in names:
-        if stored[name].dtype.kind in "iuf" and (invalid := _invalid(stored.variables[name])).any():
-            chosen[name] = chosen[name].where(~invalid)
+        if stored[name].dtype.kind not in "iuf":
+            continue
+        invalid, declared = _invalid(stored.variables[name])
+        if invalid.any() or declared.any():
+            chosen[name] = chosen[name].where(~(invalid | declared))
+        if invalid.any():
             notes.append(
-                f"{counted(invalid.sum(), 'value')} of {name!r} were never written, or lie outside "
-                "its valid range, and are missing."
+                f"{counted(invalid.sum(), 'value')} of {name!r}, never written or outside its "
+                "valid range, became missing."
             )
     return _with_labels(chosen)
 

@@ -1,28 +1,33 @@
 """NumPy's own files: .npy and .npz."""
 
+import math
 import zipfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
-from numpy.typing import NDArray
 
 from fabcv.errors import InputError
 from fabcv.io.arrays.selection import as_asked, choose_array
 from fabcv.io.limits import check_array_bytes
 from fabcv.io.reading import Reading
+from fabcv.labelled.input.sources import Annotation, annotated
 
 _MAPPED_FROM = 2**28
 
 
-def labelled(values: NDArray[Any]) -> xr.DataArray:
+def labelled(values: Any, *annotations: Annotation) -> xr.DataArray:
+    """Every reader's array or sparse matrix comes through here, with labels if it has any."""
     if values.dtype.kind not in "biuf" or values.ndim < 2:
         raise InputError(
             f"The array must be a matrix of real numbers, but it has the shape {values.shape} and "
             f"the type {values.dtype}."
         )
-    return xr.DataArray(values, dims=("observation", "variable") if values.ndim == 2 else None)
+    if scipy.sparse.issparse(values):
+        check_array_bytes(math.prod(values.shape) * values.dtype.itemsize)  # it is made dense
+    return annotated(values, *annotations) if values.ndim == 2 else xr.DataArray(values)
 
 
 def _header(file: Any) -> tuple[int, ...]:

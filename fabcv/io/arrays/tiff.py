@@ -21,6 +21,7 @@ from fabcv.io.reading import Reading, choose_names
 from fabcv.labelled.input.labels import unique_names
 
 _DIMENSIONS = {"Y": "y", "X": "x", "Z": "z", "T": "time"}
+_PREVIEW = re.compile(r"(?i)(label|macro|thumbnail|overview|preview)( image)?")
 
 
 def _natural(path: Path) -> list[Any]:
@@ -71,12 +72,40 @@ def _image(tiff: Any, copies: int, notes: list[str]) -> tuple[NDArray[Any], str]
     return values.squeeze(single), "".join(axis for at, axis in enumerate(axes) if at not in single)
 
 
-def _channel_names(tiff: Any, count: int) -> list[str]:
+def _chosen_image(tiff: Any, reading: Reading) -> int | None:
+    """Of an OME file's separate images, such as fields of view. None if it has only one."""
+    images = tiff.series if tiff.is_ome else []
+    names = [image.name for image in images]
+    numbers = [str(number) for number in range(1, len(images) + 1)]
+    proper = [n for n, name in zip(numbers, names, strict=True) if not _PREVIEW.fullmatch(name)]
+    key = reading.key or (proper[0] if len(proper) == 1 else "")
+    if len(images) < 2 and reading.key in (None, "1"):
+        return None
+    for keys in (names, numbers):
+        if key and keys.count(key) == 1:
+            reading.notes.append(f"Read image {keys.index(key) + 1} of {len(images)}.")
+            return keys.index(key)
+    if len(images) < 2:
+        raise InputError("The file holds only one image. Leave `key` unset.")
+    shown = [
+        f"{number}, {image.name!r}, with {counted(image.sizes.get('channel', 1), 'channel')} of "
+        f"{image.sizes['height']} × {image.sizes['width']}"
+        for number, image in zip(numbers, images, strict=True)
+    ]
+    count = "two" if len(images) == 2 else len(images)
+    raise InputError(
+        f"The file holds {count} images: {'; '.join(shown[:12])}. Set `key` to the number or the "
+        "name of one."
+    )
+
+
+def _channel_names(tiff: Any, count: int, image: int | None) -> list[str]:
     """From OME's, ImageJ's or GDAL's description, or from the pages' own names."""
     description = tiff.ome_metadata or getattr(
         tiff.pages[0].tags.get("GDAL_METADATA"), "value", "<a/>"
     )
-    elements = list(ElementTree.fromstring(description).iter())
+    root = ElementTree.fromstring(description)
+    elements = list((root if image is None else root.findall("{*}Image")[image]).iter())
     labels = (tiff.imagej_metadata or {}).get("Labels", [])
     candidates = (
         [element.get("Name") for element in elements if element.tag.endswith("}Channel")],
@@ -93,14 +122,18 @@ def _channel_names(tiff: Any, count: int) -> list[str]:
 def read_stack(file: Path, reading: Reading) -> xr.DataArray:
     """Channels are the variables. Depth and time, if it has them too, are observations."""
     with _opened(file) as tiff:
-        values, axes = _image(tiff, 2, reading.notes)
+        if (image := _chosen_image(tiff, reading)) is None:
+            values, axes = _image(tiff, 2, reading.notes)
+        else:
+            check_array_bytes(2 * tiff.series[image].nbytes)
+            values, axes = tiff.series[image].asarray(), tiff.series[image].axes
         others = [at for at, axis in enumerate(axes) if axis not in "YX"]
         if not others:
             raise InputError(
                 "This TIFF is one grey map. Give a stack, or a folder with a map for each variable."
             )
         channel = min(others, key=lambda at: (axes[at] != "C", axes[at] != "S", axes[at] in "ZT"))
-        names = _channel_names(tiff, values.shape[channel])
+        names = _channel_names(tiff, values.shape[channel], image)
     dims = unique_names(
         "variable" if at == channel else _DIMENSIONS.get(axis, "page")
         for at, axis in enumerate(axes)
@@ -127,7 +160,7 @@ def read_maps(folder: Path, reading: Reading) -> xr.DataArray:
         f for f in folder.iterdir() if f.suffix.lower() in (".tif", ".tiff") and f.name[0] != "."
     ]
     if not tiffs:
-        raise InputError("The folder holds no .tif or .tiff files.")
+        raise InputError("The folder holds no .tif or .tiff files, and no matrix.mtx.")
     tiffs.sort(key=_natural)
     files = dict(zip(unique_names(file.stem for file in tiffs), tiffs, strict=True))
     names = choose_names(list(files), reading.columns, reading.drop, reading.notes)

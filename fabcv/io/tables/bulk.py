@@ -17,7 +17,7 @@ from fabcv.io import numbers
 from fabcv.io.cells import TEXT, stripped
 from fabcv.io.limits import check_table_cells
 from fabcv.io.reading import Reading
-from fabcv.io.tables import roles
+from fabcv.io.tables import exports, roles
 from fabcv.io.tables.columns import assemble
 from fabcv.io.tables.decoding import as_file
 from fabcv.io.tables.delimited import split
@@ -38,7 +38,7 @@ def _plain_columns(table: Table, reading: Reading, *, points_are_decimal: bool) 
     marks = {mark for column in columns for mark in numbers.evidence(column).only}
     if reading.decimal == "," or "," in marks or not (marks or points_are_decimal):
         return []
-    labels = {reading.labels, *roles.annotations(names)}
+    labels = {reading.labels, *exports.annotations(names)}
     first = int(np.argmax((columns != "").any(axis=1)))
     return [
         position
@@ -100,7 +100,7 @@ def _read(raw: bytes, encoding: str, reading: Reading) -> xr.DataArray | None:
     if lines[-1] != FIRST_LINES + 1 or (np.diff(lines) != 1).any() or len(lines) < FIRST_LINES - 40:
         return None
     plain = _plain_columns(table, reading, points_are_decimal=delimiter == "," or b"." not in raw)
-    if not plain:
+    if not plain or exports.with_samples_in_columns(table.names or []):
         return None
     start, width = ends[lines[0] - 1], table.body.text.shape[1]
     check_table_cells(raw.count(b"\n", start) * width, 24)
@@ -113,9 +113,8 @@ def _read(raw: bytes, encoding: str, reading: Reading) -> xr.DataArray | None:
     if any(part is None for part in parts):
         return None
     columns = [np.concatenate(column) for column in zip(*parts, strict=True)]
-    return assemble(
-        table.names, columns, lines[0] + np.arange(len(columns[0])), reading, delimiter=delimiter
-    )
+    lines = lines[0] + np.arange(len(columns[0]))
+    return assemble(table.names, columns, lines, reading, delimiter=delimiter, about=table.about)
 
 
 def read_in_bulk(raw: bytes, encoding: str, reading: Reading) -> xr.DataArray | None:

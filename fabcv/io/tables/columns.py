@@ -1,7 +1,8 @@
 """From a table's named columns to a DataArray of variables, row labels and coordinates."""
 
 import itertools
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -14,10 +15,12 @@ from fabcv.errors import InputError
 from fabcv.explain.findings import finding, first_of
 from fabcv.io.cells import TEXT, Text
 from fabcv.io.reading import Reading, left_out
-from fabcv.io.tables import roles
+from fabcv.io.tables import exports, roles
+from fabcv.io.tables.orientation import oriented, turned
 from fabcv.io.tables.parser import Parser
 from fabcv.labelled.input import dates
 from fabcv.labelled.input.labels import unique_names
+from fabcv.labelled.input.orientation import heads_features
 from fabcv.numerics.arrays import Floats, Ints
 
 Columns = dict[str, NDArray[Any]]
@@ -53,7 +56,9 @@ def _row_labels(others: Columns, ids: list[str], reading: Reading) -> str | None
     if reading.labels:
         return reading.labels
     marked = [*sorted(ids, key=dated), *filter(dated, others)]
-    return next(filter(distinct, [*marked, *list(others)[:1]]), next(iter(marked), None))
+    # A few genes may share a symbol.
+    genes = [n for n in others if heads_features(n) and len(set(others[n])) > 0.8 * len(others[n])]
+    return next(filter(distinct, [*marked, *list(others)[:1]]), next(iter(marked + genes), None))
 
 
 def _note_codes(values: Floats, notes: list[str]) -> None:
@@ -65,8 +70,8 @@ def _note_codes(values: Floats, notes: list[str]) -> None:
 
 def _named(
     names: list[str] | None, columns: Sequence[NDArray[Any]] | Text, notes: list[str]
-) -> tuple[Columns, bool]:
-    """The columns that hold anything, and whether the header leaves the first unnamed."""
+) -> tuple[Columns, dict[str, int], bool]:
+    """The columns that hold anything, their places, and whether the first has no name."""
     used = [
         position
         for position, column in enumerate(columns)
@@ -82,7 +87,7 @@ def _named(
         notes.append(f"Repeated column names were numbered: {listing(dict.fromkeys(repeated))}.")
     if not table:
         raise InputError("The table has no columns.")
-    return table, not given[0]
+    return table, dict(zip(table, used, strict=True)), not given[0]
 
 
 def _variables(
@@ -122,6 +127,23 @@ def _if_long(others: Columns, variables: list[str]) -> list[str]:
     return []
 
 
+def _as_exported(
+    export: exports.Export, table: Columns, lines: Ints, reading: Reading
+) -> tuple[Columns, Ints, Reading]:
+    """The rows that are real, the columns that matter, and the options that the program implies."""
+    if marks := export.rejected(table):
+        real = ~np.any(list(marks.values()), axis=0)
+        table, lines = {name: column[real] for name, column in table.items()}, lines[real]
+        reading.notes.append(finding("rejected_rows", count=(~real).sum(), names=first_of(marks)))
+    samples, blank = list(export.samples_among(list(table))), first_of(export.missing)
+    reading.notes.append(
+        finding("export", program=export.name, names=first_of(samples, 1), missing=blank)
+    )
+    own = {*exports.annotations(list(table)), reading.labels, *samples}
+    asked = replace(reading, columns=samples, missing=reading.missing.including(export.missing))
+    return {name: column for name, column in table.items() if name in own}, lines, asked
+
+
 def assemble(
     names: list[str] | None,
     columns: Sequence[NDArray[Any]] | Text,
@@ -131,16 +153,25 @@ def assemble(
     delimiter: str = ",",
     index: int = 0,
     annotations: Iterable[str] = (),
+    about: Mapping[str, Sequence[str]] = {},
+    by_sample: bool = False,
 ) -> xr.DataArray:
     """Columns are text, numbers or dates. The first `index` of them are known to be labels, and
-    `annotations` to be no variables.
+    `annotations` to be no variables. The rows `about` describe the columns, which are known to be
+    samples if `by_sample`.
     """
     notes = reading.notes
-    table, unnamed = _named(names, columns, notes)
+    table, places, unnamed = _named(names, columns, notes)
     reading.check(list(table))
-    first, chosen, dropped = next(iter(table)), set(reading.columns or ()), set(reading.drop)
+    first, export = next(iter(table)), exports.with_samples_in_columns(list(table))
+    samples = export.samples_among(list(table)) if export and reading.columns is None else {}
+    if export:
+        reading = replace(reading, labels=reading.labels or export.label_among(list(table)))
+    if export and samples:
+        table, lines, reading = _as_exported(export, table, lines, reading)
+    chosen, dropped = set(reading.columns or ()), set(reading.drop)
     marked = {reading.labels, *list(table)[: index or bool(names and unnamed)]}
-    known = {*annotations, *roles.annotations(list(table))} - chosen
+    known = {*annotations, *exports.annotations(list(table))} - chosen
     every, table = table, {name: column for name, column in table.items() if name not in dropped}
     ids = [n for n in table if (n in marked or roles.always_a_label(n)) and n not in chosen]
     candidates = {n: column for n, column in table.items() if n not in ids and n not in known}
@@ -154,7 +185,7 @@ def assemble(
             "their numbers in `codes`. If the file is split wrongly, set delimiter, decimal or "
             "header."
         )
-    parser.report_limits(list(variables))
+    parser.report(list(variables))
     matrix = np.array(list(variables.values()), dtype=float).T
     if reading.missing.codes:
         matrix[reading.missing.is_code(matrix)] = np.nan
@@ -166,14 +197,21 @@ def assemble(
         reading.warnings += long
     elif reading.columns is None and len(texts) > max(len(variables), 2):
         reading.warnings.append(finding("mostly_text", names=first_of(texts), kept=len(variables)))
-    coordinates: dict[str, Any] = {"variable": np.array(list(variables), dtype=object)}
+    labels = np.array([samples.get(name, name) for name in variables], dtype=object)
+    coordinates: dict[str, Any] = {"variable": labels}
     if label := _row_labels(others, ids + numbered, reading):
         which = "first column" if label == first and unnamed else f"column {label!r}"
         notes.append(f"The rows are labelled by the {which}.")
         coordinates["observation"] = _dated(_labels(others.pop(label), label in numbered), notes)
-    if others:
-        notes.append(f"Kept as coordinates, not as variables: {listing(others)}.")
-    free = unique_names(["variable", "observation", *others])[2:]
-    for new, (name, column) in zip(free, others.items(), strict=True):
-        coordinates[new] = "observation", _labels(column, name in numbered or name in known)
-    return xr.DataArray(matrix, dims=("observation", "variable"), coords=coordinates)
+    if others or about:
+        notes.append(f"Kept as coordinates, not as variables: {listing([*others, *about])}.")
+    free = iter(unique_names(["variable", "observation", *others, *about])[2:])
+    for name, column in others.items():
+        coordinates[next(free)] = "observation", _labels(column, name in numbered or name in known)
+    for row in about.values():
+        coordinates[next(free)] = "variable", roles.typed([row[places[n]] for n in variables])
+    data = xr.DataArray(matrix, dims=("observation", "variable"), coords=coordinates)
+    if by_sample or samples:
+        notes.append(finding("turned", labels=first_of(data["observation"].values[:2])))
+        return turned(data)
+    return oriented(data, label, about, reading, known=export is not None)

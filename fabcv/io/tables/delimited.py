@@ -11,7 +11,7 @@ from typing import TextIO
 
 from fabcv.errors import InputError
 from fabcv.io.cells import Cells, collect
-from fabcv.io.numbers import MISSING, is_number
+from fabcv.io.numbers import is_number
 from fabcv.io.tables.decoding import as_file, decoded
 
 _DELIMITERS = ("\t", ";", ",", "|", " ")
@@ -66,20 +66,20 @@ def _swallows_rows(lines: list[str], row: list[str], delimiter: str) -> bool:
 
 
 def _fitness(sample: list[str], delimiter: str) -> float:
-    """The share of cells that are numbers, in rows of the usual length."""
-    rows = [row for _, row in _rows(sample, delimiter, strict=False) if any(row)][-40:]
-    length = Counter(map(len, rows)).most_common(1)[0][0] if rows else 0
+    """The right delimiter gives every row the same number of cells, and sets the numbers free."""
+    rows = [row for _, row in _rows(sample, delimiter, strict=False) if any(row)]
+    rows = [row for row in rows if not row[0].startswith("#")] or rows
+    length = Counter(map(len, rows[-40:])).most_common(1)[0][0] if rows else 0
     if length < 2:
         return 0.0
-    cells = [cell.strip() for row in rows if len(row) == length for cell in row[:50]]
-    cells = [cell for cell in cells if cell.lower() not in MISSING]
-    regular = sum(len(row) == length for row in rows) / len(rows)
-    # Splitting at the wrong mark leaves the right one between digits in the cells.
-    broken = sum(bool(re.search(r"\d[\t;|]|[\t;|]-?\d", cell)) for cell in cells)
-    if delimiter == " ":
-        regular *= 0.9  # any other mark that fits as well is better, since it can show empty cells
-        broken += sum(cell.count(",") > 1 and not is_number(cell) for cell in cells)
-    return regular * (0.01 + sum(map(is_number, cells)) / (1 + len(cells))) / (1 + broken)
+    regular = [row for row in rows[-40:] if len(row) == length]
+    cells = [cell.strip() for row in regular[-12:] for cell in (*row[:25], *row[25:][-25:])]
+    in_numbers = sum(len(cell) for cell in cells if is_number(cell, flagged=True))
+    fitness = len(regular) / len(rows[-40:]) * (0.1 + in_numbers / (1 + sum(map(len, cells))))
+    if all(len(row) == length for row in rows):
+        fitness *= 3
+    # Any other mark that fits as well is better than spaces, since it can show empty cells.
+    return fitness / 2 if delimiter == " " else fitness
 
 
 def split(file: TextIO, delimiter: str | None) -> tuple[Cells, str]:

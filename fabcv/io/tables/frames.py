@@ -59,7 +59,11 @@ def from_frame(
     )
 
 
-def read_parquet(path: Path, reading: Reading) -> xr.DataArray:
+def parquet_frame(path: Path) -> pd.DataFrame:
     with import_extra("pyarrow.parquet", "files").ParquetFile(path) as file:
         check_table_cells(file.metadata.num_rows * file.metadata.num_columns, 24)
-        return from_frame(file.read().to_pandas(), reading)
+        return file.read().to_pandas()
+
+
+def read_parquet(path: Path, reading: Reading) -> xr.DataArray:
+    return from_frame(parquet_frame(path), reading)

@@ -2,21 +2,19 @@
 
 from collections.abc import Iterable
 from dataclasses import replace
+from itertools import count
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.io.cells import Cells
 from fabcv.io.numbers import is_number
 from fabcv.io.reading import Reading
 from fabcv.io.tables.columns import assemble
 from fabcv.io.tables.delimited import read_delimited
-from fabcv.io.tables.samples import typed
-from fabcv.labelled.input.labels import TRANSPOSED, unique_names
-from fabcv.labelled.input.matrix import rename_all
+from fabcv.labelled.input.labels import unique_names
 
 Annotation = list[tuple[str, list[str]]]  # names, each with a cell for every sample
 
@@ -40,28 +38,18 @@ def _by_sample(
     asked = replace(
         reading, columns=samples, labels=reading.labels or names[0], decimal=reading.decimal or "."
     )
-    table = assemble(
-        header, body.text[:, : len(header)].T, body.lines, asked, annotations=names[1:described]
-    )
-    data = rename_all(table, {"observation": "variable", "variable": "observation"}).T
-    at = [names.index(sample) - described for sample in data["observation"].values]
-    labels = unique_names([*map(str, data.coords), *(name for name, _ in about)])[
-        len(data.coords) :
-    ]
-    reading.notes.append("The format has genes in its rows. They are the variables.")
-    if labels:
-        reading.notes.append(f"The samples' annotation became coordinates: {listing(labels)}.")
-    columns = (
-        typed([*cells, *[""] * len(header)][: len(header) - described])[at] for _, cells in about
-    )
-    coordinates = {
-        name: ("observation", column) for name, column in zip(labels, columns, strict=True)
+    rows = {
+        name: [*[""] * described, *cells, *[""] * len(header)]
+        for name, (_, cells) in zip(unique_names(name for name, _ in about), about, strict=True)
     }
-    return data.assign_coords(coordinates).assign_attrs({TRANSPOSED: "yes"})
+    return assemble(
+        header, body.text[:, : len(header)].T, body.lines, asked, annotations=names[1:described],
+        about=rows, by_sample=True,
+    )  # fmt: skip
 
 
 def _row(cells: Cells, row: int) -> list[str]:
-    return list(np.trim_zeros(np.array(cells.text[row].tolist(), object), "b"))
+    return list(cells.text[row, : np.flatnonzero(cells.text[row] != "")[-1] + 1].tolist())
 
 
 def read_gct(path: Path, reading: Reading) -> xr.DataArray:
@@ -74,24 +62,32 @@ def read_gct(path: Path, reading: Reading) -> xr.DataArray:
             f"Row 2 declares {n_genes} genes and {n_samples} samples, but the file holds "
             f"{len(body)} and {len(header) - 1 - about_genes}."
         )
+    cells.text[(cells.text == "-666") | (cells.text == "-666.0")] = ""  # the format's null
     about = [(row[0], row[1 + about_genes :]) for row in cells.text[3 : 3 + about_samples].tolist()]
     return _by_sample(header, body, 1 + about_genes, about, reading)
 
 
 def _geo_annotation(rows: Iterable[list[str]]) -> Annotation:
-    """Characteristics are "name: value", and need not be in one order. Constant lines are left."""
+    """Characteristics are "name: value", and need not be in one order. Constant lines are left.
+
+    A second channel's names end in its number, and a name that a sample repeats is numbered.
+    """
     found: Annotation = []
-    traits: dict[str, list[str]] = {}
+    traits: dict[tuple[str, int], list[str]] = {}
     for name, *cells in rows:
         if name.startswith("!Sample_characteristics") and all(
             ": " in cell for cell in cells if cell
         ):
+            channel = name.removeprefix("!Sample_characteristics").removesuffix("_ch1")
             for at, (trait, _, value) in enumerate(cell.partition(": ") for cell in cells):
-                if trait:
-                    traits.setdefault(trait, [""] * len(cells))[at] = value
+                for copy in count() if trait else ():
+                    column = traits.setdefault((trait + channel, copy), [""] * len(cells))
+                    if not column[at]:
+                        column[at] = value
+                        break
         elif len(set(cells) - {""}) > 1:
             found.append((name.removeprefix("!Sample_"), cells))
-    return [*traits.items(), *found]
+    return [*((name, cells) for (name, _), cells in traits.items()), *found]
 
 
 def read_geo(path: Path, reading: Reading) -> xr.DataArray:

@@ -49,7 +49,7 @@ def _choose_header(sample: Top, first: int, cells: Cells) -> int:
     second = first + 1
     if second >= len(sample.rows) or sample.is_sparse(second) or not sample.is_wordy(second):
         return first
-    if sample.number[second, sample.numeric].any():
+    if sample.number[second, sample.numeric].any() or sample.rows[second] == sample.rows[first]:
         return first
     upper, lower = (
         [sample.rows[r][c] for c in np.flatnonzero(sample.numeric)] for r in (first, second)
@@ -59,8 +59,11 @@ def _choose_header(sample: Top, first: int, cells: Cells) -> int:
     wordier = int(sample.is_prose(second)) - int(sample.is_prose(first))
     if upper_names and (units or wordier > 0 or not lower_names):
         return first
-    if lower_names and (wordier < 0 or not upper_names):
+    if lower_names and (wordier < 0 or not upper_names or sample.rows[first][0].startswith("#")):
         return _choose_header(sample, second, cells)
+    if not upper_names:  # each holds a part of the names, and `joined` will put them together
+        fuller = len(set(lower) - {""}) >= len(set(upper) - {""})
+        return _choose_header(sample, second, cells) if fuller else first
     raise InputError(
         f"Rows {cells.lines[first]} and {cells.lines[second]} could each name the columns. "
         "Set header to the number of the right one."
@@ -72,11 +75,15 @@ def find_header(sample: Top, cells: Cells) -> tuple[int | None, int]:
     first = next((row for row in range(len(sample.rows)) if not sample.is_sparse(row)), 0)
     if not sample.numeric.any():
         return first, first
+    for row in range(first, min(first + 2, len(sample.rows))):
+        if sample.numbers_the_groups(row):
+            return row, row
     # Settings such as "Year,2024" can precede the header of a narrow table.
     for row in range(first, min(first + 20, len(sample.rows))):
         if sample.is_wordy(row) and not sample.is_sparse(row):
             return _choose_header(sample, row, cells), row
-        if not sample.is_sparse(row) and not sample.word[row, sample.numeric].any():
+        is_data = not sample.word[row, sample.numeric].any() and not sample.gives_classes(row)
+        if is_data and not sample.is_sparse(row):
             break
     if _numbers_are_names(sample, first, int(cells.lines[first])):
         return first, first

@@ -8,28 +8,43 @@ import numpy as np
 
 from fabcv._support.wording import counted
 from fabcv.errors import InputError
+from fabcv.explain.findings import finding
 from fabcv.io.cells import Cells
 from fabcv.io.numbers import is_number
 from fabcv.io.reading import Reading
+from fabcv.io.tables import roles
 from fabcv.io.tables.blocks import chosen_block
 from fabcv.io.tables.footers import footer_rows
 from fabcv.io.tables.header import commented_names, find_header
+from fabcv.io.tables.stacked import end_of_header, rows_above, whole_header
 from fabcv.io.tables.top import Top
+from fabcv.numerics.arrays import Bools
 
 
 @dataclass
 class Table:
     names: list[str] | None  # "" where the header has none
     body: Cells
+    about: dict[str, list[str]]  # the header's rows that sort the columns into groups
 
 
-def _check_lengths(body: Cells, usual: int, width: int) -> None:
+def _label_rows(body: Cells, names: list[str] | None, top: Top, width: int) -> Bools:
+    """Rows that stop after their labels, as a holiday's does after its date."""
+    numbered = int(names is not None and (not names[0] or roles.names_a_label(names[0])))
+    labels = numbered + int(np.argmax([*top.numeric[numbered:], True])) * top.numeric.any()
+    return (body.lengths <= labels) & (body.lengths < width)
+
+
+def _check_lengths(body: Cells, usual: int, width: int, excused: Bools, given: list[int]) -> None:
     too_long = (body.text[:, width:] != "").any(axis=1)
-    odd = np.flatnonzero((body.lengths < min(usual, width)) | too_long)
-    if odd.size:
+    odd = np.flatnonzero(((body.lengths < min(usual, width)) & ~excused) | too_long)
+    if lines := body.lines[odd].tolist():
+        them = "them" if lines[1:] else "it"
         raise InputError(
             f"Row {body.lines[odd[0]]} has {counted(body.lengths[odd[0]], 'cell')}, but "
-            f"the table has {width} columns. Mend that row, or set delimiter."
+            f"the table has {width} columns."
+            + f" Mend {_rows(lines)}, or set delimiter."
+            + f" To leave {them} out, use `skip_rows={sorted(given + lines)}`." * (len(lines) <= 10)
         )
 
 
@@ -70,48 +85,49 @@ def _names(cells: Cells, row: int, body: Cells, usual: int) -> list[str]:
 
 @np.errstate(all="ignore")  # a cell can be 1e999
 def find_table(cells: Cells, reading: Reading) -> Table:
-    cells = _padded_if_triangle(chosen_block(_without_given_rows(cells, reading), reading))
-    header, guessing, skipped = reading.header, reading.skip_rows is None, []
+    every = cells = _padded_if_triangle(chosen_block(_without_given_rows(cells, reading), reading))
+    header, guessing, notes = reading.header, reading.skip_rows is None, reading.notes
     if header:
         if header not in cells.lines:
             raise InputError(f"header is {header}, but that row is blank or past the end.")
-        above = cells.lines < header
-        skipped, cells = cells.lines[above].tolist(), cells[~above]
+        cells = cells[cells.lines >= header]
     top = Top(cells, reading)
     row, start = find_header(top, cells) if header is None else (0 if header else None, 0)
-    if (
-        header is None
-        and row is None
-        and start
-        and commented_names(cells, start - 1, cells.lengths[start])
-    ):
+    unnamed = header is None and row is None and start
+    if unnamed and commented_names(cells, start - 1, cells.lengths[start]):
         row = start - 1
-        reading.notes.append(f"The comment in row {cells.lines[row]} names the columns.")
-    skipped += cells.lines[: start if row is None else row].tolist()
+        notes.append(f"The comment in row {cells.lines[row]} names the columns.")
     if row is not None:
-        start = row + 1
-        while (
-            guessing
-            and start < min(len(top.rows) - 1, row + 4)
-            and (top.gives_units(start) or top.gives_codes(start))
-        ):
-            skipped.append(int(cells.lines[start]))
-            start += 1
+        above = rows_above(every, cells.lines[row])
+        start = end_of_header(top, row, stacked=bool(len(above))) if guessing else row + 1
     body = cells[start:]
     if not len(body):
         raise InputError("The file has no rows of data below its header.")
+    skipped = set(every.lines[every.lines < body.lines[0]].tolist())
     usual = Counter(body.lengths.tolist()).most_common(1)[0][0]
     dropped = np.strings.startswith(body.text[:, 0], "#") & (body.lengths == 1) & (usual > 1)
     dropped[footer_rows(body, usual, top, reading) if guessing else []] = True
     if dropped.any():
-        skipped, body = skipped + body.lines[dropped].tolist(), body[~dropped]
+        skipped, body = skipped | set(body.lines[dropped].tolist()), body[~dropped]
+    names: list[str] | None = None
+    about: dict[str, list[str]] = {}
+    if row is None:
+        notes.append("The file has no header, so columns are named by their numbers.")
+    else:
+        names = _names(cells, row, body, usual)
+        names, about, used = whole_header(names, above, cells[row + 1 : start], top, reading)
+        skipped -= {cells.lines[row], *used}
+        if guessing and start < len(top.rows) and top.may_give_classes(start):
+            line, label = cells.lines[start], top.rows[start][0]
+            reading.warnings.append(finding("may_be_classes", row=line, label=label))
     if skipped:
-        reading.notes.append(
-            f"Skipped as titles, units, codes, totals or remarks: {_rows(skipped)}."
+        notes.append(
+            f"Skipped as titles, units, codes, totals or remarks: {_rows(sorted(skipped))}."
         )
-    names = None if row is None else _names(cells, row, body, usual)
     width = usual if names is None else len(names)
-    if names is None:
-        reading.notes.append("The file has no header, so columns are named by their numbers.")
-    _check_lengths(body, width if names and any(names[usual:]) else usual, width)
-    return Table(names, Cells(body.text[:, :width], body.lines, body.lengths))
+    empty = _label_rows(body, names, top, min(usual, width))
+    least = width if names and any(names[usual:]) else usual
+    _check_lengths(body, least, width, empty, reading.skip_rows or [])
+    if empty.any():
+        notes.append(finding("label_rows", rows=_rows(body.lines[empty].tolist())))
+    return Table(names, Cells(body.text[:, :width], body.lines, body.lengths), about)

@@ -1,14 +1,18 @@
 """A table's text columns as numbers."""
 
+from collections import Counter
+from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from fabcv.errors import InputError
+from fabcv.explain.findings import finding, first_of
 from fabcv.io import numbers
 from fabcv.io.cells import Text
 from fabcv.io.reading import Reading
 from fabcv.io.tables import answers
+from fabcv.io.tables.faults import Fault, refuse
 from fabcv.numerics.arrays import Floats, Ints
 
 _TRUTH = {"true": 1.0, "false": 0.0}
@@ -21,12 +25,15 @@ class Parser:
         self, texts: dict[str, Text], lines: Ints, reading: Reading, delimiter: str
     ) -> None:
         self._lines, self._wanted, self._delimiter = lines, reading, delimiter
+        self._texts = texts
         self._evidence = {name: numbers.evidence(column) for name, column in texts.items()}
         self._marks = {mark for found in self._evidence.values() for mark in found.only}
         chosen = {name: texts[name] for name in reading.columns or texts if name in texts}
         self._codings = answers.codings(chosen, reading)
         # For each column with values below a detection limit: their share, and the first one.
         self._censored: dict[str, tuple[float, str]] = {}
+        self._faults: dict[str, Fault] = {}
+        self._marked: dict[str, list[numbers.Marked]] = {}
 
     def _place(self, row: int, name: str) -> str:
         return f"Row {self._lines[row]}, column {name!r}"
@@ -36,18 +43,15 @@ class Parser:
         for cell in dict.fromkeys(cells := column.tolist()):
             other = np.nan if cell in self._wanted.missing else numbers.value_of(cell, decimal)
             values[cell] = codes.get(answers.plain(cell), other)
-            if values[cell] is None:
-                raise InputError(
-                    f"{self._place(cells.index(cell), name)}: {cell[:60]!r} is not on the scale of "
-                    "the "
-                    "other answers. List it in `missing`, or give every word's number in `codes`."
-                )
+        if bad := [cell for cell, value in values.items() if value is None]:
+            what = "is not on the scale of the other answers"
+            self._faults[name] = Fault(self._place(cells.index(bad[0]), name), bad, what, True)
         return np.array([values[cell] for cell in cells], float)
 
     def _with_limits(self, name: str, cells: list[str], rows: Ints, decimal: str) -> list[Any]:
         """The numbers, with None for what is neither a number nor a detection limit."""
         values, choice = (
-            [numbers.value_of(cell, decimal) for cell in cells],
+            [numbers.value_of(cell, decimal, flagged=True) for cell in cells],
             self._wanted.below_limit,
         )
         others = (at for at, value in enumerate(values) if value is None)
@@ -55,14 +59,26 @@ class Parser:
         below = {at: limit for at, limit in limits.items() if limit is not None}
         for at, limit in below.items():
             place = f"{self._place(rows[at], name)}: {cells[at]!r}"
-            if choice == "half" and np.isnan(limit):
-                raise InputError(f"{place} gives no limit to halve. List it in `missing`.")
             values[at] = limit / 2 if choice == "half" else np.nan
             self._censored.setdefault(name, (len(below) / len(cells), place))
+        if choice == "half" and (bare := [at for at in below if np.isnan(below[at])]):
+            words = list(dict.fromkeys(cells[at] for at in bare))
+            place = self._place(rows[bare[0]], name)
+            self._faults[name] = Fault(place, words, "gives no limit to halve")
         return values
 
-    def report_limits(self, names: list[str]) -> None:
-        """Says what became of these columns' detection limits, or asks."""
+    def report(self, names: list[str]) -> None:
+        """Says how these columns were read, or names everything that stands in the way."""
+        faults = {name: self._faults[name] for name in names if name in self._faults}
+        refuse(faults, self._limits(names), self._wanted.missing.extra, self._wanted.drop)
+        notes, found = self._wanted.notes, {n: self._marked[n] for n in names if n in self._marked}
+        if flags := Counter(one.flag for marks in found.values() for one in marks if one.flag):
+            notes.append(finding("flags_dropped", count=flags.total(), flags=first_of(flags)))
+        if bracketed := [n for n, marks in found.items() if any(one.bracketed for one in marks)]:
+            notes.append(finding("bracketed_negatives", names=first_of(bracketed, 3)))
+
+    def _limits(self, names: list[str]) -> str:
+        """The question, if the user has yet to say what becomes of detection limits."""
         found = {name: self._censored[name] for name in names if name in self._censored}
         shares = [
             f"{share:.{0 if share >= 0.01 else 1}%} of {name!r}"
@@ -72,7 +88,7 @@ class Parser:
             len(shares) > 30
         )
         if found and self._wanted.below_limit is None:
-            raise InputError(
+            return (
                 f"{next(iter(found.values()))[1]} is a detection limit: the value lies somewhere "
                 "below it. "
                 f"So are {shown}. "
@@ -83,6 +99,16 @@ class Parser:
             self._wanted.notes.append(
                 f"Values below a detection limit were read as {fate}: {shown}."
             )
+        return ""
+
+    @cached_property
+    def _uses_flags(self) -> bool:
+        """Some column has numbers both with them and without."""
+        for column in self._texts.values():
+            found = [c for c in column[:500].tolist() if numbers.is_number(c, flagged=True)]
+            if len(set(map(numbers.is_number, found))) > 1:
+                return True
+        return False
 
     def _decimal(self, name: str, column: Text) -> str:
         found = self._evidence[name]
@@ -132,28 +158,26 @@ class Parser:
             )
             return [_TRUTH[cell.lower()] for cell in cells]
         spread = cells[:: max(1, len(cells) // 500)]
-        if not must and sum(map(numbers.resembles_number, spread)) < len(spread) / 2:
+        others = [cell for cell in spread if not numbers.resembles_number(cell)]
+        flagged = sum(numbers.is_number(cell, flagged=True) for cell in others)
+        unread = len(others) - (flagged if flagged and self._uses_flags else 0)
+        if not must and unread > len(spread) / 2:
             return None
         values = self._with_limits(name, cells, present, decimal)
         if None in values:
-            at = values.index(None)
-            raise InputError(
-                f"{self._place(present[at], name)}: {cells[at][:60]!r} is not a "
-                f"number{' with a decimal comma' * (decimal == ',')}. Correct it, list it in "
-                "missing, or drop the column."
-            )
-        symbols = [numbers.undecorated(cell)[1] for cell in cells]
-        kinds = {
-            symbol
-            for symbol, value in zip(symbols, values, strict=True)
-            if value and not np.isnan(value)
-        }
+            bad = dict.fromkeys(c for c, value in zip(cells, values, strict=True) if value is None)
+            what = "is not a number" + " with a decimal comma" * (decimal == ",")
+            place = self._place(present[values.index(None)], name)
+            self._faults[name] = Fault(place, list(bad), what)
+            return [np.nan] * len(values)
+        marks = list(map(numbers.marked, cells))
+        self._marked[name] = [one for one in marks if one.flag or one.bracketed]
+        symbols = [one.symbol for one in marks]
+        kinds = {s for s, value in zip(symbols, values, strict=True) if value and value == value}
         if len(kinds) > 1:
             at = next(i for i, s in enumerate(symbols) if s != symbols[0])
-            raise InputError(
-                f"{self._place(present[at], name)}: {cells[at]!r} is not in the "
-                f"same unit as {cells[0]!r}. Write them alike."
-            )
+            what = f"is not in the same unit as {cells[0]!r}"
+            self._faults[name] = Fault(self._place(present[at], name), [cells[at]], what)
         if kinds - {""}:
             self._wanted.notes.append(
                 f"The column {name!r} was read without its {kinds.pop()} signs."

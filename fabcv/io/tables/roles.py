@@ -1,12 +1,14 @@
 """Which columns label the rows, judged from their names and their values."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from fabcv.io.numbers import MissingWords, value_of
 from fabcv.numerics.arrays import Floats
 
 _ALWAYS = re.compile(
@@ -26,18 +28,10 @@ _AXIS = re.compile(
     r"(?i:(wave[\W_]?(length|number)s?|lambda|λ|nm|µm|cm-1|cm\^-1|1/cm|raman[\W_]?shift|energy|k?ev"
     r"|frequency|freq|m/z|mz|2[\W_]?theta|chemical[\W_]?shift|channel|band|time)([\W_].*)?)"
 )
-# Each of these columns alone could be a measurement. Several together are a tool's own.
-_FAMILIES = (
-    (3, r"(start|end|recorded)date|status|ipaddress|progress|duration\w*|finished|responseid"
-        r"|recipient\w+|externalreference|locationl\w+|distributionchannel|userlanguage"
-        r"|q_(recaptchascore|relevantid\w+|totalduration|ballotboxstuffing)"),  # Qualtrics
-    (3, r"submitdate|lastpage|startlanguage|seed|startdate|datestamp|ipaddr|interviewtime"),
-    (1, r"redcap_\w+"),
-)  # fmt: skip
-_CHROMOSOME = re.compile(r"#?(chr|chrom|chromosome|seqnames?)(_name)?")
-_POSITION = re.compile(
-    r"(gene_?|chrom_?)?(start|end|stop|strand|length|width|pos|bp)(_?position)?|position"
+_CLASSES = re.compile(
+    r"(?i:(sample[\W_]?)?(label|class|group|condition|treatment|phenotype|batch)):?"
 )
+_TRAITS = re.compile(r"(?i:sex|gender|tissue|genotype|diagnosis|disease|diet|cell[\W_]?type):?")
 _DATE = re.compile(
     r"(\d{1,4}[-/.]\d{1,2}[-/.]\d{1,4}|\d{4}[-/: ]?[QqMmWw]?\d{1,2}|(Q\d|\d\d?)[-/ ]\d{4}"
     r"|\d{4}[- ][A-Za-z]{3,9}|(\d{1,2}[- ])?[A-Za-z]{3,9}[-. ]+"
@@ -80,16 +74,9 @@ def numbers_label_rows(name: str, values: Floats, *, first: bool) -> bool:
     return bool(even or ((steps == 1).all() and whole))
 
 
-def annotations(names: list[str]) -> list[str]:
-    """A survey tool's own columns, and genes' positions."""
-    plain = {name: re.sub(r"[^\w#]", "", name).lower() for name in names}
-    found = []
-    for fewest, pattern in _FAMILIES:
-        members = [name for name in names if re.fullmatch(pattern, plain[name])]
-        found += members * (len(members) >= fewest)
-    chromosomes = [name for name in names if _CHROMOSOME.fullmatch(plain[name])]
-    positions = [name for name in names if chromosomes and _POSITION.fullmatch(plain[name])]
-    return found + chromosomes * bool(positions) + positions
+def names_classes(name: str, *, coded: bool = False) -> bool:
+    """Of samples. If they are `coded` as numbers, a trait may be one of the variables."""
+    return bool(_CLASSES.fullmatch(name) or (not coded and _TRAITS.fullmatch(name)))
 
 
 def are_dates(cells: list[str]) -> bool:
@@ -114,3 +101,14 @@ def as_labels(cells: list[str], *, measured: bool = False) -> NDArray[Any]:
         if not dates.hasnans:
             return dates.to_numpy()
     return np.array(cells, dtype=object)
+
+
+def typed(column: Sequence[str]) -> NDArray[Any]:
+    """What is said of the samples, as numbers if it can be."""
+    missing = MissingWords([])
+    for decimal in ".,":
+        values = [np.nan if cell in missing else value_of(cell, decimal) for cell in column]
+        if None not in values:
+            return np.array(values, float)
+    # "None" can be a treatment, so among words only these two are missing.
+    return np.array(["" if cell in ("NA", "#N/A") else cell for cell in column], object)

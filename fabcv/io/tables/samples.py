@@ -1,6 +1,6 @@
 """A sample sheet: a file with a row for each observation, matched to the data by label."""
 
-from collections.abc import Iterable
+from collections.abc import Iterator
 from pathlib import Path
 
 import numpy as np
@@ -10,91 +10,107 @@ import xarray as xr
 from fabcv._support import validation
 from fabcv._support.wording import counted, listing
 from fabcv.errors import InputError
-from fabcv.explain.findings import as_attributes, stored
-from fabcv.io.numbers import MissingWords, value_of
+from fabcv.explain.findings import as_attributes, finding, stored
+from fabcv.io.formats import TEXT_TABLE, recognise
+from fabcv.io.reading import naming_the_file
 from fabcv.io.tables.delimited import read_delimited
-from fabcv.io.tables.workbook import read_workbook
+from fabcv.io.tables.orientation import turned
+from fabcv.io.tables.roles import typed
+from fabcv.labelled.input.groups import filled_down, names_groups, without_kind
 from fabcv.labelled.input.labels import READING, TRANSPOSED, unique_names
+from fabcv.labelled.input.matching import Match, match
 from fabcv.labelled.input.matrix import rename_all
+from fabcv.labelled.input.orientation import heads_features, settled
 
 
-def _table(path: Path) -> pd.DataFrame:
-    """As text. It may have no numbers to find a header by, so that is the first row."""
-    if not path.is_file():
-        raise InputError("There is no such file.")
-    is_workbook = path.suffix.lower() == ".xlsx"
-    cells = (
-        read_workbook(path, None, []) if is_workbook else read_delimited(path, None, None, [])[0]
+def tables_in(path: Path) -> Iterator[pd.DataFrame]:
+    """Each sheet of a workbook, or the one table of another file, as text."""
+    found = recognise(path)
+    if found.as_text is None:
+        raise InputError(f"This is no table, but {found.name}. Save it as CSV or .xlsx.")
+    return found.as_text(path)
+
+
+def names_in(path: Path) -> list[str]:
+    """A list, such as that of the negative controls: a first column, less a heading like "gene"."""
+    with naming_the_file(path):
+        if recognise(path) is TEXT_TABLE:
+            names = read_delimited(path, "," if path.suffix == ".csv" else "\t", None, [])[0]
+            first, *others = names.text[:, 0].tolist()
+        else:
+            column = next(tables_in(path)).iloc[:, 0]
+            first, others = str(column.name), column.tolist()
+    heading = heads_features(first) or first.lower() in ("x", "id", "name", "control", "controls")
+    return [name for name in [first] * (not heading) + others if name]
+
+
+def _candidates(
+    path: Path, data: xr.DataArray, dims: list[str], names: list[str]
+) -> Iterator[tuple[pd.DataFrame, str, str, Match]]:
+    """Each column against each dimension's labels, the likeliest first."""
+    tables = sorted(tables_in(path), key=lambda table: -len({*names} & {*table}))
+    pairs = [(table, dim) for table in tables for dim in dims if dim in data.indexes]
+    # A workbook may hold the data too, whose own first column lists the genes.
+    pairs.sort(key=lambda pair: (data.sizes[pair[1]] > len(pair[0]), pair[0].size >= data.size))
+    for table, dim in pairs:
+        labels = data.get_index(dim)[: 1000 + len(table)]  # more cannot all be there
+        for name in table.columns[:200]:
+            yield table, dim, name, match(table[name], labels)
+
+
+def _matched(
+    path: Path, data: xr.DataArray, dims: list[str], names: list[str]
+) -> tuple[pd.DataFrame, str, str, Match]:
+    tried = []
+    for one in _candidates(path, data, dims, names):
+        if one[-1].is_whole:
+            return one
+        tried.append(one)
+    if not tried:
+        raise InputError("The data has no labels to match the sheet's rows to.")
+    table, _, name, found = max(tried, key=lambda one: one[-1].share)
+    if found.share:
+        lacks = f"lacks {counted(len(found.absent), 'sample')} of the data:"
+        raise InputError(f"The column {name!r} {found.fault(lacks, 'repeats', 'It has')}")
+    ours = "; or ".join(listing(data.get_index(dim), 3) for dim in dims if dim in data.indexes)
+    name = next((name for name in table if table[name].is_unique), name)
+    raise InputError(
+        f"No column holds the data's labels, which are {ours}. The sheet's column {name!r} has "
+        f"{listing(table[name], 3)}. Write them alike."
     )
-    names = cells.text[0].tolist()
-    if len(cells) > 1 and cells.lengths[0] == cells.lengths[1] - 1:  # R's row names
-        names = ["", *names[:-1]]
-    return pd.DataFrame(cells.text[1:].tolist(), columns=unique_names(names), dtype=object)
-
-
-def typed(column: Iterable[str]) -> np.ndarray:
-    """What is said of the samples, as numbers if it can be."""
-    missing = MissingWords([])
-    for decimal in ".,":
-        values = [np.nan if cell in missing else value_of(cell, decimal) for cell in column]
-        if None not in values:
-            return np.array(values, float)
-    # "None" can be a treatment, so among words only these two are missing.
-    return np.array(["" if cell in ("NA", "#N/A") else cell for cell in column], object)
-
-
-def _matched(sheet: pd.DataFrame, data: xr.DataArray, dims: list[str]) -> tuple[str, pd.DataFrame]:
-    """The dimension whose labels some column holds, and the sheet's rows in its order."""
-    labels = {dim: data.get_index(dim).map(str) for dim in dims if dim in data.indexes}
-    shares = {(dim, name): labels[dim].isin(sheet[name]).mean() for dim in labels for name in sheet}
-    if not any(shares.values()):
-        some = "; ".join(listing(index, 3) for index in labels.values()) or "none"
-        raise InputError(f"No column holds the data's labels, which are: {some}.")
-    dim, name = max(shares, key=lambda pair: shares[pair])
-    if (absent := labels[dim][~labels[dim].isin(sheet[name])]).size:
-        spare = sheet[name][~sheet[name].isin(labels[dim])]
-        raise InputError(
-            f"The column {name!r} lacks {counted(absent.size, 'sample')} of the data: "
-            f"{listing(absent)}."
-            + (f" It has these, which the data lacks: {listing(spare)}." if spare.size else "")
-        )
-    used = sheet[sheet[name].isin(labels[dim])].set_index(name, drop=False)
-    if not used.index.is_unique:
-        raise InputError(
-            f"The column {name!r} repeats {listing(used.index[used.index.duplicated()].unique())}."
-        )
-    return dim, used.loc[labels[dim]]
 
 
 def with_samples(
-    data: xr.DataArray, path: Path, names: list[str], variables: str | None
+    data: xr.DataArray, path: Path, names: list[str] | None = None, variables: str | None = None
 ) -> xr.DataArray:
-    """The data, with these columns of the sheet as coordinates, and the samples as observations."""
+    """The data, with the sheet's columns as coordinates, and the samples as observations.
+
+    `names` are the columns that are needed, and `variables` is as in `fit`.
+    """
     if data.ndim != 2:
         raise InputError("A sample sheet goes with a table, not with maps.")
     dims = list(map(str, data.dims[:: -1 if TRANSPOSED in data.attrs else 1]))  # as in the file
     fixed = {"columns": dims[:1], "rows": dims[1:]}.get(
         variables or "", [d for d in dims if d != variables]
     )
-    try:
-        sheet = _table(path.expanduser())
-        dim, rows = _matched(sheet, data, fixed)
-        own = [
-            name
-            for name in names
-            if name in sheet or not (name in data.coords or name in data.get_index(dims[1]))
-        ]
-        columns = {validation.one_of("A column", name, sheet): typed(rows[name]) for name in own}
-    except InputError as error:
-        raise InputError(f"{path}: {error}") from None
-    notes = [
-        *stored(data.attrs, "notes", READING),
-        f"The sample sheet matched the file's {'rows' if dim == dims[0] else 'columns'}.",
-    ]
-    if len(sheet) > len(rows):
-        notes.append(f"It has {counted(len(sheet) - len(rows), 'more sample')} than the data.")
-    data = data.assign_coords({name: (dim, values) for name, values in columns.items()})
-    other = next(one for one in dims if one != dim)
-    data = rename_all(data, {dim: "observation", other: "variable"})
-    warnings = stored(data.attrs, "warnings", READING)
+    needed = [without_kind(name)[0] for name in names or ()]
+    notes, warnings = (settled(stored(data.attrs, kind, READING)) for kind in ("notes", "warnings"))
+    with naming_the_file(path):
+        table, dim, key, found = _matched(path.expanduser(), data, fixed, needed)
+        other = next(one for one in dims if one != dim)
+        for name in needed:
+            if name not in data.coords and name not in data.get_index(other):
+                validation.one_of("A column", name, table)
+    notes += [finding("sample_sheet", side="rows" if dim == dims[0] else "columns"), *found.notes()]
+    if (spare := len(table) - data.sizes[dim]) > 0:
+        notes.append(f"It has {counted(spare, 'more sample')} than the data.")
+    own = [name for name in table if name in needed or (names is None and name != key)]
+    for name, new in zip(own, unique_names([*dims, *own])[2:], strict=True):
+        # In the sheet's own order, before its rows are rearranged.
+        column = pd.Series(typed(table[name].tolist()))
+        column = filled_down(name, column, notes) if names or names_groups(name) else column
+        data = data.assign_coords({new: (dim, np.asarray(column)[found.positions])})
+    data = rename_all(data.transpose(*dims), {dims[0]: "observation", dims[1]: "variable"})
+    data.attrs = {key: value for key, value in data.attrs.items() if not key.startswith(READING)}
+    data = data if dim == dims[0] else turned(data)
     return data.assign_attrs(as_attributes(notes, warnings, READING))

@@ -1,5 +1,6 @@
 """Delimited text and workbooks, whose cells must be searched for the table."""
 
+from collections.abc import Callable
 from pathlib import Path
 
 import xarray as xr
@@ -11,12 +12,12 @@ from fabcv.io.tables.columns import assemble
 from fabcv.io.tables.decoding import as_file, decoded
 from fabcv.io.tables.delimited import split
 from fabcv.io.tables.layout import find_table
-from fabcv.io.tables.workbook import read_other_workbook, read_workbook
 
 
 def _table(cells: Cells, reading: Reading, delimiter: str) -> xr.DataArray:
     table = find_table(cells, reading)
-    return assemble(table.names, table.body.text.T, table.body.lines, reading, delimiter=delimiter)
+    columns, lines = table.body.text.T, table.body.lines
+    return assemble(table.names, columns, lines, reading, delimiter=delimiter, about=table.about)
 
 
 def read_text(path: Path, reading: Reading) -> xr.DataArray:
@@ -27,9 +28,5 @@ def read_text(path: Path, reading: Reading) -> xr.DataArray:
     return _table(cells, reading, delimiter)
 
 
-def read_xlsx(path: Path, reading: Reading) -> xr.DataArray:
-    return _table(read_workbook(path, reading.sheet, reading.notes), reading, "\t")
-
-
-def read_xls_or_ods(path: Path, reading: Reading) -> xr.DataArray:
-    return _table(read_other_workbook(path, reading.sheet, reading.notes), reading, "\t")
+def read_sheet(cells_of: Callable[..., Cells], path: Path, reading: Reading) -> xr.DataArray:
+    return _table(cells_of(path, reading.sheet, reading.notes), reading, "\t")

@@ -1,6 +1,9 @@
 """SPSS, Stata and SAS files, with the missing values and labels that they declare."""
 
+import re
+import warnings
 from collections import Counter
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -15,34 +18,69 @@ from fabcv.io.reading import Reading
 from fabcv.io.tables import answers
 from fabcv.io.tables.frames import from_frame
 
-_FEWEST_ON_A_SCALE = 3
+# pyreadstat knows only the plainest formats of dates, unless it is told of others.
+_DATE_TIMES = re.compile(r"DATETIME|YMDHMS|DATEAMPM|MDYAMPM|DT[A-Z]|[BE]8601D[NTZ]|NLDATM")
+_DATES = re.compile(
+    r"[AEJS]?DATE|MOYR|QYR|WKYR|MONYY|YY[QMW]|MMYY|DDMMYY|MMDDYY|WORDDAT|WEEKDAT|JULIAN|YEAR"
+    r"|[BE]8601DA|IS8601DA|NLDATE|EURDF"
+)
+_STATA_DATES = re.compile(r"%-?(t[cCdwmqhy]|d)")
+
+
+def _with_dates(read: Any, path: Path, kind: str, formats: dict[str, str]) -> tuple[Any, Any]:
+    used = {form for form in formats.values() if form}
+    if kind != "dta":
+        timed = set(filter(_DATE_TIMES.match, used))
+        dates = set(filter(_DATES.match, used)) - timed
+        return read(extra_datetime_formats=list(timed), extra_date_formats=list(dates))
+    frame, declared = read()
+    if names := [name for name, form in formats.items() if _STATA_DATES.match(form or "")]:
+        # Stata counts in days, weeks, months or quarters, and pandas knows them all.
+        with warnings.catch_warnings(action="ignore"):
+            frame[names] = pd.read_stata(path, columns=names, convert_categoricals=False)
+    return frame, declared
+
+
+def _share_a_scale(labels: dict[Any, str], other: dict[Any, str]) -> bool:
+    """One item may label a code that the others lack, such as "don't know"."""
+    common = len(labels.items() & other.items())
+    return labels == other or (common > 1 and common >= max(len(labels), len(other)) - 3)
 
 
 def _categories(frame: pd.DataFrame, declared: Any, reading: Reading) -> list[str]:
     """Columns whose numbers only stand for names, such as regions. A scale's items share labels."""
     labelled = declared.variable_value_labels
-    shared = Counter(str(labels) for labels in labelled.values())
+    scales = Counter(tuple(labels.items()) for labels in labelled.values())
+    shared = {
+        str(labels): sum(n for other, n in scales.items() if _share_a_scale(labels, dict(other)))
+        for labels in map(dict, scales)
+    }
     return [
         name
         for name, labels in labelled.items()
         if name not in (reading.columns or ())
-        and shared[str(labels)] < _FEWEST_ON_A_SCALE
+        and shared[str(labels)] < answers.FEWEST_ON_A_SCALE
         and declared.variable_measure.get(name) not in ("ordinal", "scale")
         and frame[name].dropna().isin(list(labels)).all()
         and not any(answers.is_answer(str(label), None) for label in labels.values())
     ]
 
 
-def read_statistics(kind: str, path: Path, reading: Reading) -> xr.DataArray:
+def declared_frame(kind: str, path: Path, encoding: str | None) -> tuple[pd.DataFrame, Any]:
     """`kind` is the usual ending, by which pyreadstat names its readers."""
     read = getattr(import_extra("pyreadstat", "files"), f"read_{kind}")
-    options = {"encoding": reading.encoding} if reading.encoding else {}
+    options = {"encoding": encoding} if encoding else {}
     check_table_bytes(path.stat().st_size)
     declared = read(str(path), metadataonly=True, **options)[1]
     # Some files do not declare their length, and none holds more cells than bytes, unless zipped.
     cells = (declared.number_rows or 0) * declared.number_columns
     check_table_cells(cells if cells > 0 else path.stat().st_size, 40)
-    frame, declared = read(str(path), **options)
+    formats = declared.original_variable_types
+    return _with_dates(partial(read, str(path), **options), path, kind, formats)
+
+
+def read_statistics(kind: str, path: Path, reading: Reading) -> xr.DataArray:
+    frame, declared = declared_frame(kind, path, reading.encoding)
     categories = _categories(frame, declared, reading)
     if len(categories) > len(frame.columns) / 2:  # then they are the data
         categories = []

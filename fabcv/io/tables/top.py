@@ -1,5 +1,8 @@
 """The top of a grid of cells, from which its layout is judged."""
 
+import re
+from collections import Counter
+
 import numpy as np
 
 from fabcv.io.cells import Cells
@@ -12,7 +15,7 @@ _SAMPLE_ROWS, _SAMPLE_COLUMNS = 150, 200
 
 def is_value(cell: str, reading: Reading) -> bool:
     return (
-        is_number(cell)
+        is_number(cell, flagged=True)
         or answers.is_answer(cell, reading.codes)
         or (cell[:1] in "<≤" and resembles_number(cell))
     )
@@ -24,6 +27,10 @@ class Top:
     def __init__(self, cells: Cells, reading: Reading) -> None:
         self.rows: list[list[str]] = cells.text[:_SAMPLE_ROWS, :_SAMPLE_COLUMNS].tolist()
         self.number = np.array([[is_value(cell, reading) for cell in row] for row in self.rows])
+        for at, column in enumerate(zip(*self.rows, strict=True)):
+            # "1. How often" may be a question, but only an answer recurs.
+            numbered = {c for c, n in Counter(column).items() if n > 1 and answers.own_number(c)}
+            self.number[:, at] |= [cell in numbered for cell in column]
         present = np.array([[cell not in reading.missing for cell in row] for row in self.rows])
         self.word = present & ~self.number
         self.filled = (cells.text[:_SAMPLE_ROWS, :_SAMPLE_COLUMNS] != "").sum(axis=1)
@@ -58,6 +65,38 @@ class Top:
         unlike = label.endswith(":") or roles.are_dates(labels) or self.number[later, 0].all()
         measured = all((self.values(other)[1:] % 1).any() for other in later)
         return bool(unlike and measured and not (own % 1).any() and np.abs(own).max() < 100)
+
+    def gives_classes(self, row: int) -> bool:
+        """Such as "Label,0,1,0,1" above the genes."""
+        cells = [self.rows[row][column] for column in np.flatnonzero(self.numeric)]
+        coded, label = self.number[row, self.numeric].all(), self.rows[row][0]
+        few = 1 < len(set(cells) - {""}) <= len(cells) / 2
+        return few and not self.numeric[0] and roles.names_classes(label, coded=bool(coded))
+
+    def may_give_classes(self, row: int) -> bool:
+        """Two or three whole numbers, again and again, above rows of measurements."""
+        later, own = range(row + 1, min(row + 21, len(self.rows))), self.values(row)
+        if len(later) < 5 or own.size < 6 or not self.word[row, 0] or (own % 1).any():
+            return False
+        varied = all(len(set(self.values(other))) > 0.7 * own.size for other in later)
+        return varied and len(set(own)) in (2, 3)
+
+    def numbers_the_groups(self, row: int) -> bool:
+        """Such as 1, 2, 3, 1, 2, 3 under two headings, or years under each of several."""
+        own = self.values(row)
+        runs = np.split(own, np.flatnonzero(np.diff(own) <= 0) + 1)
+        same = len(runs) > 1 and all(np.array_equal(run, runs[0]) for run in runs)
+        headings = {self.rows[row - 1][c] for c in np.flatnonzero(self.numeric)} - {""}
+        whole = len(runs[0]) > 1 and not (own % 1).any()
+        return bool(row and same and whole and len(headings) == len(runs))
+
+    def names_the_labels(self, row: int, *, stacked: bool) -> bool:
+        """pandas puts the name of the index on a row of its own, below a `stacked` header."""
+        cells = self.rows[row][: self.filled[row]]
+        if not self.word[row, : len(cells)].all() or self.numeric[1 : len(cells)].any():
+            return False
+        unlike = roles.names_a_label(cells[0]) or not re.search(r"\d", cells[0])
+        return self.is_sparse(row) and (roles.names_a_label(cells[0]) or (stacked and unlike))
 
     def is_prose(self, row: int) -> bool:
         """Such as the questions of a survey."""

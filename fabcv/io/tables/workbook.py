@@ -1,7 +1,9 @@
 """A sheet of a workbook, to a grid of cells."""
 
 import datetime
+import io
 import math
+import re
 import warnings
 import zipfile
 from collections.abc import Callable, Iterable, Iterator
@@ -11,12 +13,16 @@ from pathlib import Path
 from typing import Any
 from xml.etree import ElementTree
 
+import numpy as np
+
 from fabcv._support.extras import import_extra
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.io.cells import Cells, collect
 from fabcv.io.limits import check_table_bytes, check_table_cells, unpacked_size
 from fabcv.io.numbers import is_number
+
+Places = set[tuple[int, int]]  # rows from 1, and columns from 0
 
 
 @contextmanager
@@ -64,21 +70,58 @@ def _choose(
     return found
 
 
-def _refuse_uncomputed(path: Path, title: str, blanks: set[tuple[int, int]]) -> None:
-    """A formula that no spreadsheet program has computed would read as a missing value."""
+def _mentions(path: Path, folder: str, pattern: bytes) -> bool:
+    """A quick look into an .xlsx file, which spares most of them a second reading."""
+    with zipfile.ZipFile(path) as archive:
+        members = [name for name in archive.namelist() if name.startswith(folder)]
+        return any(re.search(pattern, archive.read(name)) for name in members)
+
+
+def _refuse_uncomputed(path: Path, title: str, blanks: Places, zeros: Places) -> None:
+    """A library that writes a formula leaves its result blank, or 0 with a request to compute."""
+    if not (blanks or zeros) or not _mentions(path, "xl/worksheets/", rb"<(\w+:)?f[ >]"):
+        return
     with _opened(path, results=False) as book:
-        for line, row in enumerate(book[title].iter_rows(values_only=True), 1):
-            for column, value in enumerate(row):
-                if value is not None and (line, column) in blanks:
-                    raise InputError(
-                        f"Row {line}, column {column + 1} holds a formula with no saved result. "
-                        "Open the workbook in a spreadsheet program and save it again."
-                    )
+        rows = enumerate(book[title].iter_rows(), 1)
+        formulas = {(n, at) for n, row in rows for at, c in enumerate(row) if c.data_type == "f"}
+    stale = formulas <= zeros and _mentions(path, "xl/workbook.xml", rb'fullCalcOnLoad="(1|true)')
+    if found := sorted(formulas if stale else formulas & blanks):
+        raise InputError(
+            f"Row {found[0][0]}, column {found[0][1] + 1} holds a formula with no saved result"
+            f"{f', as do {len(found) - 1:,} more cells' * (len(found) > 1)}. Open the workbook in "
+            "a spreadsheet program, recalculate it, and save it again."
+        )
+
+
+def _unmerged(cells: Cells, sheet: Any) -> Cells:
+    """A cell that was merged down a column holds for each of its rows."""
+    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+        first, last = np.searchsorted(cells.lines, [top + 1, bottom + 2])
+        if left == right < cells.text.shape[1] and first < last and cells.lines[first] == top + 1:
+            cells.text[first:last, left] = cells.text[first, left]
+    return cells
+
+
+def _in_calamine(path: Path) -> Any:
+    calamine = import_extra("python_calamine", "files")
+    try:
+        with path.open("rb") as file:
+            return calamine.CalamineWorkbook.from_filelike(file)
+    except calamine.CalamineError as error:
+        raise InputError(
+            f"The workbook has a password, or is damaged ({error}). Save it as .xlsx or CSV, with "
+            "no password."
+        ) from None
+
+
+def sheet_names(path: Path) -> list[str]:
+    return list(_in_calamine(path).sheet_names)
 
 
 def read_workbook(path: Path, sheet: str | int | None, notes: list[str]) -> Cells:
     check_table_bytes(unpacked_size(path))
-    blanks: set[tuple[int, int]] = set()
+    blanks: Places = set()
+    zeros: Places = set()
     with _opened(path, results=True) as book:
         titles = [one.title for one in book.worksheets]
         chosen = book[
@@ -88,11 +131,9 @@ def read_workbook(path: Path, sheet: str | int | None, notes: list[str]) -> Cell
         def rows() -> Iterator[tuple[int, list[str]]]:
             for line, row in enumerate(chosen.iter_rows(), 1):
                 # Cells that the file does not store have no coordinate; "" results have type str.
-                blanks.update(
-                    (line, column)
-                    for column, cell in enumerate(row)
-                    if cell.value is None and hasattr(cell, "row") and cell.data_type == "n"
-                )
+                for column, cell in enumerate(row):
+                    if not cell.value and hasattr(cell, "row") and cell.data_type == "n":
+                        (blanks if cell.value is None else zeros).add((line, column))
                 texts = [_text(cell.value) for cell in row]
                 while texts and not texts[-1]:
                     texts.pop()
@@ -100,10 +141,22 @@ def read_workbook(path: Path, sheet: str | int | None, notes: list[str]) -> Cell
                     yield line, texts
 
         cells = collect(rows())
-    if blanks:
-        _refuse_uncomputed(path, chosen.title, blanks)
+    _refuse_uncomputed(path, chosen.title, blanks, zeros)
     cells.lengths[:] = cells.text.shape[1]
+    if _mentions(path, "xl/worksheets/", rb"mergeCell "):
+        return _unmerged(cells, _in_calamine(path).get_sheet_by_name(chosen.title))
     return cells
+
+
+def _name_errors(path: Path, title: str, rows: list[list[Any]]) -> None:
+    """calamine gives a cell such as #DIV/0! as a blank."""
+    xlrd = import_extra("xlrd", "files")
+    with xlrd.open_workbook(path, logfile=io.StringIO(), on_demand=True) as book:
+        sheet = book.sheet_by_name(title)
+        for line, row in enumerate(rows[: sheet.nrows]):
+            for at, kind in enumerate(sheet.row_types(line)[: len(row)]):
+                if kind == xlrd.XL_CELL_ERROR:
+                    row[at] = xlrd.error_text_from_code[sheet.cell_value(line, at)]
 
 
 def _check_repeats(path: Path) -> None:
@@ -124,23 +177,18 @@ def _check_repeats(path: Path) -> None:
 
 def read_other_workbook(path: Path, sheet: str | int | None, notes: list[str]) -> Cells:
     """.xls, .xlsb or .ods."""
-    calamine = import_extra("python_calamine", "files")
     check_table_bytes(unpacked_size(path) if zipfile.is_zipfile(path) else path.stat().st_size)
     if zipfile.is_zipfile(path) and zipfile.Path(path, "content.xml").exists():
         _check_repeats(path)
-    try:
-        with path.open("rb") as file:
-            book = calamine.CalamineWorkbook.from_filelike(file)
-    except calamine.CalamineError as error:
-        raise InputError(
-            f"The workbook has a password, or is damaged ({error}). Save it as .xlsx or CSV, with "
-            "no password."
-        ) from None
+    book = _in_calamine(path)
 
     def rows_of(title: str) -> Any:
         found = book.get_sheet_by_name(title)
         check_table_cells(math.prod(last + 1 for last in found.end or ()), 100)
         return found.to_python(skip_empty_area=False)
 
-    rows = rows_of(_choose(book.sheet_names, rows_of, sheet, notes))
-    return collect(enumerate(([_text(value) for value in row] for row in rows), 1))
+    rows = rows_of(title := _choose(book.sheet_names, rows_of, sheet, notes))
+    if not zipfile.is_zipfile(path) and any("" in row for row in rows):
+        _name_errors(path, title, rows)
+    cells = collect(enumerate(([_text(value) for value in row] for row in rows), 1))
+    return _unmerged(cells, book.get_sheet_by_name(title))

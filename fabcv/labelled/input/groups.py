@@ -8,9 +8,9 @@ import pandas as pd
 
 from fabcv.explain.findings import finding
 
-UNITS = "patient|subject|subj|participant|donor|person|individual|animal|mouse"
+_UNITS = "patient|subject|subj|participant|donor|person|individual|animal|mouse"
 _GROUPS = re.compile(
-    rf"(?i:({UNITS}|rat|pair|twin|family|litter|cage|batch|plate|lane|run|chip|slide|flowcell|site"
+    rf"(?i:({_UNITS}|rat|pair|twin|family|litter|cage|batch|plate|lane|run|chip|slide|flowcell|site"
     r"|cent(er|re)|lab|cohort|study|block|replicate|rep|operator|school|region|cluster|sample"
     r"|group|class|label|arm|condition|cell[\W_]?line)([\W_]*(id|no|nr|num|number|code|#))?\.?"
     r"|(.*[\W_])?(id|batch))|.*[a-z](ID|Id)"
@@ -25,6 +25,10 @@ def without_kind(name: Any) -> tuple[Any, str | None]:
     """A name may end in ":groups" or ":slope", to settle the question."""
     found = re.fullmatch(r"(.+):(groups|slope)", name) if isinstance(name, str) else None
     return (found[1], found[2]) if found else (name, None)
+
+
+def names_groups(name: str) -> bool:
+    return bool(_GROUPS.fullmatch(without_kind(name)[0]))
 
 
 def as_text(column: pd.Series) -> pd.Series:
@@ -55,7 +59,7 @@ def levels_of(
             warnings.append(finding("blank_level", name=name, count=int((column == "").sum())))
         return levels
     if kind is None and (sizes := _group_sizes(column)) is not None:
-        if _GROUPS.fullmatch(name):
+        if names_groups(name):
             kind = "groups"
             notes.append(finding("numbered_groups", name=name, count=len(sizes)))
         elif not _QUANTITIES.fullmatch(name):
@@ -75,7 +79,7 @@ def filled_down(name: str, column: pd.Series, notes: list[str]) -> pd.Series:
         return column
     blank = column.isna() | (column.astype(str) == "")
     labels = column[~blank]
-    if column.dtype.kind == "f" and not _GROUPS.fullmatch(without_kind(name)[0]):
+    if column.dtype.kind == "f" and not names_groups(name):
         return column
     if blank.iloc[0] or not 1 < len(labels) <= len(column) / 2 or not labels.is_unique:
         return column

@@ -13,6 +13,7 @@ from numpy.typing import NDArray
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.explain.findings import as_attributes, finding, first_of, stored
+from fabcv.labelled.input import orientation
 from fabcv.labelled.input.labels import (
     READING,
     RESERVED,
@@ -152,6 +153,12 @@ def to_matrix(
             str(data[name].attrs.get("units", "")) for name in array["variable"].values
         ]
     notes, warnings = (stored(array.attrs, name, READING) for name in ("notes", "warnings"))
+    if TRANSPOSED in array.attrs:
+        layout["transposed"] = True
+    if variables is not None:
+        notes, warnings = orientation.settled(notes), orientation.settled(warnings)
+    elif TRANSPOSED not in array.attrs and orientation.settled(warnings) == warnings:
+        warnings += orientation.doubts(array)
     array = plain_coordinates(rename_all(array, renamed))
     if on_grid:
         array, layout["grid"] = grid.flat_data(array, [renamed.get(dim, dim) for dim in variables])

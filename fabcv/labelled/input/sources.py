@@ -174,13 +174,13 @@ def _dense(values: Any) -> Any:
 Annotation = tuple[Any, dict[str, Any]]  # labels, and further columns
 
 
-def annotated(values: Any, observations: Annotation, variables: Annotation) -> xr.DataArray:
-    """As AnnData holds them. Annotation becomes coordinates."""
+def annotated(values: Any, *annotations: Annotation) -> xr.DataArray:
+    """A matrix, dense or sparse, with coordinates for its observations and then its variables."""
     array = _from_array(values)
-    for dim, (labels, columns) in zip(array.dims, (observations, variables), strict=True):
+    for dim, (labels, columns) in zip(array.dims, annotations, strict=False):
         taken = [*array.dims, *(name for name in array.coords if name not in array.dims)]
         names = unique_names([*taken, *columns])[len(taken) :]
-        array = array.assign_coords({dim: np.asarray(labels)})
+        array = array if labels is None else array.assign_coords({dim: np.asarray(labels)})
         array = array.assign_coords(
             {n: (dim, c) for n, c in zip(names, columns.values(), strict=True)}
         )

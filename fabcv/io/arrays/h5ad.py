@@ -1,0 +1,72 @@
+"""AnnData's .h5ad files.
+
+They are read by h5py, from their published layout. The package anndata would hold pandas at an old
+version, and could not check the size first.
+"""
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+import scipy
+import xarray as xr
+
+from fabcv._support import validation
+from fabcv._support.wording import listing
+from fabcv.errors import InputError
+from fabcv.io.arrays import hdf5
+from fabcv.io.arrays.numpy_files import labelled
+from fabcv.io.arrays.selection import as_asked
+from fabcv.io.reading import Reading
+
+
+def _column(node: Any, frame: Any = None) -> Any:
+    if hasattr(node, "keys"):
+        if "codes" in node:
+            return _named(_column(node["codes"]), _column(node["categories"]))
+        values = _column(node["values"])
+        return np.where(node["mask"][()], "" if values.dtype == object else np.nan, values)
+    if frame is not None and "categories" in node.attrs:  # before anndata 0.8
+        return _named(hdf5.values(node), _column(frame.file[node.attrs["categories"]]))
+    return hdf5.values(node)
+
+
+def _named(codes: Any, categories: Any) -> Any:
+    return np.array([*map(str, categories), ""], object)[codes]
+
+
+def _frame(group: Any) -> tuple[Any, dict[str, Any]]:
+    if not hasattr(group, "keys"):
+        raise InputError(
+            "This .h5ad file is of an early kind. Open it in anndata and write it again."
+        )
+    index = group.attrs.get("_index", "_index")
+    # HDF5 takes a name such as CD4/CD8 for a path, so the group's own members will not do.
+    columns = {str(name): _column(group[name], group) for name in group.attrs["column-order"]}
+    return _column(group[index], group), {n: c for n, c in columns.items() if n != index}
+
+
+def _matrix(node: Any) -> Any:
+    if not hasattr(node, "keys"):
+        return hdf5.values(node)
+    by_rows = "csr" in str(node.attrs["encoding-type"])
+    kind = scipy.sparse.csr_array if by_rows else scipy.sparse.csc_array
+    parts = [node[name] for name in ("data", "indices", "indptr")]
+    return hdf5.compressed(kind, parts, node.attrs["shape"])
+
+
+def read_anndata(path: Path, reading: Reading) -> xr.DataArray:
+    import h5py
+
+    with h5py.File(path, "r") as file:
+        layers = {name: f"layers/{name}" for name in file.get("layers", ())}
+        # A layer can be called raw too, and then the other is known by its path.
+        places = {"X": "X", **layers, "raw/X" if "raw" in layers else "raw": "raw/X"}
+        places = {name: place for name, place in places.items() if place in file}
+        key = validation.one_of("key", reading.key or next(iter(places)), places)
+        if len(places) > 1:
+            reading.notes.append(f"Read {key!r}; set key for another of {listing(places)}.")
+        genes = file["raw/var" if places[key] == "raw/X" else "var"]
+        return as_asked(
+            labelled(_matrix(file[places[key]]), _frame(file["obs"]), _frame(genes)), reading
+        )
