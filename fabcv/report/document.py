@@ -118,7 +118,7 @@ def report_html(
         ),
     }
     body = "\n".join(
-        f'<h2 id="{heading.lower().replace(" ", "-")}">{heading}</h2>{content}'
+        f'<section id="{heading.lower().replace(" ", "-")}"><h2>{heading}</h2>{content}</section>'
         for heading, content in sections.items()
         if content
     )
