@@ -100,6 +100,11 @@ def test_a_row_of_classes_describes_the_samples(read, classes, place):
     assert data["Label"].values.tolist() == classes
 
 
+def test_a_row_of_words_under_the_samples_names_is_their_classes(read):
+    text = GENES.to_csv(index_label="Sample").replace("\n", "\nRelapse" + ",no,yes" * 4 + "\n", 1)
+    assert read(text)["Relapse"].dims == ("observation",)
+
+
 def test_a_row_that_may_be_classes_gets_a_warning_whose_advice_works(read):
     text = GENES.to_csv(index_label="name").replace("\n", "\nrelapse" + ",0,1" * 4 + "\n", 1)
     assert said_in_reading(read(text))["may_be_classes"] == {"row": 2, "label": "relapse"}
@@ -185,7 +190,7 @@ def test_surveymonkeys_own_columns_are_no_items(read, header):
 
 def test_rows_with_only_their_labels_are_missing(read):
     lines = TABLE.to_csv(index_label="day").splitlines()
-    lines[1], lines[9] = "s0", "s8"
+    lines[1], lines[9] = "s0", "s8,"
     assert_is(read("\n".join(lines)), TABLE.drop(["s0", "s8"]).reindex(TABLE.index))
 
 

@@ -95,6 +95,8 @@ def _is_on(scale: dict[str, int], counts: Counter[str]) -> bool:
 
 def _own_numbers(counts: Counter[str]) -> Codes:
     """Of a column's answers that are more than a bare number. Empty if they are no scale."""
+    if not re.search(r"[^\d\s.,+-]", "".join(counts)):  # the usual case, and far quicker
+        return {}
     parts = {word: found for word in counts if (found := own_number(word))}
     dressed = {word: part for word, part in parts.items() if word != str(part[0])}
     words = [text for _, text in dressed.values() if text]

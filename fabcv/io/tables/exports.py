@@ -29,7 +29,8 @@ class Export:
     def samples_among(self, names: list[str]) -> dict[str, str]:
         """The columns that hold values, each with its sample's name."""
         for pattern in self.values:
-            samples = {name: found[1] for name in names if (found := re.fullmatch(pattern, name))}
+            matches = (re.fullmatch(pattern, name, re.IGNORECASE) for name in names)
+            samples = {found[0]: found[1] for found in matches if found}
             if len(samples) > 1:
                 return samples
         return {}

@@ -32,7 +32,9 @@ def _label_rows(body: Cells, names: list[str] | None, top: Top, width: int) -> B
     """Rows that stop after their labels, as a holiday's does after its date."""
     numbered = int(names is not None and (not names[0] or roles.names_a_label(names[0])))
     labels = numbered + int(np.argmax([*top.numeric[numbered:], True])) * top.numeric.any()
-    return (body.lengths <= labels) & (body.lengths < width)
+    short = body.lengths < width
+    short[short] = (body.text[short, labels:] == "").all(axis=1)
+    return short
 
 
 def _check_lengths(body: Cells, usual: int, width: int, excused: Bools, given: list[int]) -> None:

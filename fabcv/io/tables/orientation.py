@@ -41,7 +41,9 @@ def oriented(
 ) -> xr.DataArray:
     """`about` names the rows that describe the columns. `known` is a program's own word."""
     labels = table.get_index("observation")
-    classes = [name for name in about if roles.names_classes(name)]
+    # "Sample" in the corner may head either side, but a row that sorts the columns settles it.
+    headed = str(heading).lower().startswith("sample") and len(labels) > table.shape[1]
+    classes = [name for name in about if headed or roles.names_classes(name)]
     if heading is None or labels.dtype.kind == "M":
         return table
     features = rows_are_features(labels, heading, table.shape[1])

@@ -20,7 +20,7 @@ def rows_above(cells: Cells, line: int) -> Cells:
     while (
         first > max(row - _MOST_HEADER_ROWS, 0)
         and cells.lines[first - 1] == cells.lines[first] - 1
-        and cells.lengths[first - 1] == cells.lengths[row]
+        and cells.lengths[first - 1] >= min(cells.lengths[row], 3)
         and (cells.text[first - 1, 1:] != "").any()
     ):
         first -= 1

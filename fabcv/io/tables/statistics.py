@@ -88,7 +88,9 @@ def read_statistics(kind: str, path: Path, reading: Reading) -> xr.DataArray:
         frame[name] = frame[name].map(declared.variable_value_labels[name])
     if categories:
         reading.notes.append(f"Read as their labels, not as numbers: {listing(categories)}.")
-    data = from_frame(frame, reading, categories)
+    formats = declared.original_variable_types
+    dated = [name for name in frame if kind == "dta" and _STATA_DATES.match(formats[name] or "")]
+    data = from_frame(frame, reading, categories + dated)  # %tC, with leap seconds, stays a number
     names = data["variable"].values
     scales = (declared.variable_value_labels.get(name, {}) for name in names)
     labels = {
