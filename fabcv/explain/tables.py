@@ -1,14 +1,17 @@
 """A summary's tables, as the text that is shown."""
 
-import re
+import itertools
 from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
 
+from fabcv.results.views import by_main_factor
+
 Tables = Mapping[str, pd.DataFrame]
 
-_MOST_ROWS, _MOST_FACTORS = 30, 8
+# What a screen holds. A longer table shows only its leading rows.
+_MOST_ROWS, _LEADING_ROWS, _MOST_FACTORS, _LONGEST_LABEL = 25, 16, 8, 30
 # Tables with no caption are there for programs, or are shown as a part of another.
 _CAPTIONS = {
     "factors": "Share of the standardised variance",
@@ -24,7 +27,6 @@ _CAPTIONS = {
     "leading": "The variables with the smallest p-values",
     "confounding": "Correlations of the hidden factors with the primary variable",
 }
-_BESIDE = {"factors": ("reliability", ", and reliability"), "variables": ("kmo", "")}
 _STYLES = {
     **dict.fromkeys(("explained", "cumulative"), "{:.1%}"),
     **dict.fromkeys(("p_value", "q_value", "unadjusted_p_value"), "{:.2g}"),
@@ -71,30 +73,100 @@ def adequacy_text(table: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({"value": rows})
 
 
-def _shown(name: str, tables: Tables) -> tuple[str, pd.DataFrame]:
-    table, caption = tables[name], _CAPTIONS[name]
-    if name == "adequacy":
-        return caption, adequacy_text(table)
-    if name in _BESIDE and _BESIDE[name][0] in tables:
-        beside = tables[_BESIDE[name][0]]
-        table = table.assign(**{label: beside[label].to_numpy() for label in beside})
-        caption += _BESIDE[name][1]
-    hidden = [c for c in table if re.fullmatch(r"F\d+", c) and int(c[1:]) > _MOST_FACTORS]
-    cut = [f"first {_MOST_ROWS} of {len(table):,} rows"] * (len(table) > _MOST_ROWS)
-    cut += [f"first {_MOST_FACTORS} factors"] * bool(hidden)
+def factor_names(tables: Tables) -> list[str]:
+    return list(tables["factors"].index) if "factors" in tables else []
+
+
+def interval_at(tables: Tables, name: str, row: int, column: int) -> str:
+    if f"{name}_lower" not in tables:
+        return ""
+    return interval_text(*(tables[f"{name}_{end}"].iat[row, column] for end in ("lower", "upper")))
+
+
+Shown = tuple[str, pd.DataFrame]  # what to add to the caption, and the text
+
+
+def _first(count: int, of: int, noun: str) -> str:
+    return f" (first {count} of {of:,} {noun})" * (count < of)
+
+
+def _factors(tables: Tables) -> Shown:
+    table = tables["factors"]
+    if "reliability" in tables:
+        table = table.join(tables["reliability"].drop(columns="items"))
+    said = ", and reliability" * ("reliability" in tables)
+    if len(table) > _MOST_FACTORS:
+        said += f" (first {_MOST_FACTORS}; all {len(table)} explain {table['explained'].sum():.1%})"
+    return said, table.head(_MOST_FACTORS).apply(_formatted).T
+
+
+def _leading(pattern: np.ndarray) -> np.ndarray:
+    """Each factor's strongest variables in turn, so that every factor has some."""
+    sizes = np.abs(np.nan_to_num(pattern))
+    places = np.argsort(-sizes, axis=0, kind="stable")[:_LEADING_ROWS]
+    rows = pd.unique(places.ravel())[:_LEADING_ROWS]
+    return rows[by_main_factor(pattern[rows])]
+
+
+def _variables(tables: Tables) -> Shown:
+    table, names, said = tables["variables"], factor_names(tables)[:_MOST_FACTORS], ""
+    if not names:
+        return said, pd.DataFrame()
+    rows, pattern = np.arange(len(table)), table[names].to_numpy()
+    if len(table) > _MOST_ROWS:
+        rows = _leading(pattern)
+        said = f" (the leading {len(rows)} of {len(table):,} variables)"
     # Noise variances are in the data's units, and would be misread beside communalities.
-    hidden += ["noise_variance"] * (name == "variables")
-    text = table.head(_MOST_ROWS).drop(columns=hidden).apply(_formatted)
-    if f"{name}_lower" in tables:
-        caption += ", with 95% intervals"
-        lower, upper = (tables[f"{name}_{end}"].head(_MOST_ROWS) for end in ("lower", "upper"))
-        for label in text.columns.intersection(lower.columns):
-            ends = map(interval_text, lower[label], upper[label])
-            text[label] = [f"{a} {b}".strip() for a, b in zip(text[label], ends, strict=True)]
-    text.index = pd.Index([str(label) for label in text.index])
-    return caption + (f" ({', '.join(cut)})" if cut else ""), text.rename(columns={"kmo": "KMO"})
+    text = table.iloc[rows][[*names, "communality"]].apply(_formatted)
+    if "variables_lower" in tables:
+        main = np.abs(np.nan_to_num(pattern)).argmax(axis=1)
+        ends = [interval_at(tables, "variables", row, main[row]) for row in rows]
+        text.insert(len(names), "largest", ends)
+        said += ", with the 95% interval of each row's largest"
+    if "kmo" in tables:
+        text["KMO"] = _formatted(tables["kmo"]["kmo"].iloc[rows]).to_numpy()
+    return said, text
 
 
-def shown(tables: Tables) -> list[tuple[str, pd.DataFrame]]:
+def _correlations(tables: Tables) -> Shown:
+    """The lower triangle."""
+    whole, has_intervals = tables["factor_correlation"], "factor_correlation_lower" in tables
+    count = min(len(whole), 5 if has_intervals else _MOST_FACTORS)
+    text = pd.DataFrame("", whole.index[1:count], whole.columns[: count - 1])
+    for column, row in itertools.combinations(range(count), 2):
+        interval = interval_at(tables, "factor_correlation", row, column)
+        text.iat[row - 1, column] = f"{whole.iat[row, column]:z.2f} {interval}".strip()
+    return ", with 95% intervals" * has_intervals + _first(count, len(whole), "factors"), text
+
+
+def _adequacy(tables: Tables) -> Shown:
+    return "", adequacy_text(tables["adequacy"]).set_axis([""], axis=1)
+
+
+_OWN_LAYOUT = {
+    "factors": _factors,
+    "variables": _variables,
+    "factor_correlation": _correlations,
+    "adequacy": _adequacy,
+}
+
+
+def _shown(name: str, tables: Tables) -> Shown:
+    if name in _OWN_LAYOUT:
+        said, text = _OWN_LAYOUT[name](tables)
+    else:
+        table, most = tables[name], _MOST_FACTORS if name == "confounding" else _MOST_ROWS
+        said, text = _first(most, len(table), "rows"), table.head(most).apply(_formatted)
+    labels = (str(label) for label in text.index)
+    short = [
+        one if len(one) <= _LONGEST_LABEL else one[: _LONGEST_LABEL - 1] + "…" for one in labels
+    ]
+    if len(set(short)) < len(short):  # long labels that differ only at their ends
+        short = list(map(str, text.index))
+    return _CAPTIONS[name] + said, text.set_axis(short)
+
+
+def shown(tables: Tables) -> list[Shown]:
     """Captions, and tables of text."""
-    return [_shown(name, tables) for name in tables if name in _CAPTIONS]
+    every = (_shown(name, tables) for name in tables if name in _CAPTIONS)
+    return [(caption, text) for caption, text in every if not text.empty]

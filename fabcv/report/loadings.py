@@ -5,7 +5,7 @@ import html
 import numpy as np
 import pandas as pd
 
-from fabcv.explain.tables import Tables, adequacy_text, communality_text, interval_text
+from fabcv.explain.tables import Tables, adequacy_text, communality_text, factor_names, interval_at
 from fabcv.results.views import by_main_factor
 
 _MOST_ROWS, _MOST_FACTORS = 120, 20
@@ -21,10 +21,6 @@ TERMS = {
 }
 
 
-def factor_names(tables: Tables) -> list[str]:
-    return list(tables["factors"].index) if "factors" in tables else []
-
-
 def sorted_rows(tables: Tables, most: int) -> tuple[np.ndarray, str]:
     """Positions of the variables, grouped by factor, and a remark if some are left out."""
     table = tables["variables"]
@@ -32,12 +28,6 @@ def sorted_rows(tables: Tables, most: int) -> tuple[np.ndarray, str]:
     cut = f"These are the {most:,} of {len(table):,} variables that the factors explain best."
     order = by_main_factor(table[factor_names(tables)].to_numpy()[rows])
     return rows[order], cut * (len(table) > most)
-
-
-def interval_at(tables: Tables, name: str, row: int, column: int) -> str:
-    if f"{name}_lower" not in tables:
-        return ""
-    return interval_text(*(tables[f"{name}_{end}"].iat[row, column] for end in ("lower", "upper")))
 
 
 def _line(label: object, cells: list[str]) -> str:

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 
 from fabcv.explain.summary import Summary
-from fabcv.explain.tables import Tables
-from fabcv.report.loadings import TERMS, factor_names, interval_at, sorted_rows
+from fabcv.explain.tables import Tables, factor_names, interval_at
+from fabcv.report.loadings import TERMS, sorted_rows
 from fabcv.results.pattern import method_of
 from fabcv.results.schema import settings_of, shape_of
 

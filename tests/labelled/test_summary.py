@@ -17,6 +17,18 @@ def test_a_flat_curve_names_the_other_ranks():
     assert fabcv.summary(fabcv.bcv(planted(), reps=100)).plausible_ranks == [2]
 
 
+def test_tables_stop_at_a_screen_and_show_every_factors_leading_variables():
+    table = frame(300, 200, k=12).add_prefix("a long and wordy question, ")
+    fit = fabcv.rotate(
+        quietly(fabcv.fit, table.rename(columns=lambda name: name[::-1]), 12), "promax"
+    )
+    lines = str(fabcv.summary(fit)).splitlines()
+    assert len(lines) < 50
+    assert max(map(len, lines)) <= 100
+    for label in abs(fit["pattern"]).idxmax("variable").values[:8]:
+        assert any(line.startswith(label[:20]) for line in lines)
+
+
 def test_labels_stay_text_in_html():
     table = frame().rename(columns={"v0": "<script>x</script>", "v1": "<img src=x>"})
     table["<img src=x>"] = 1.0
