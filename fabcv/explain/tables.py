@@ -120,7 +120,7 @@ def _variables(tables: Tables) -> Shown:
     text = table.iloc[rows][[*names, "communality"]].apply(_formatted)
     if "variables_lower" in tables:
         main = np.abs(np.nan_to_num(pattern)).argmax(axis=1)
-        ends = [interval_at(tables, "variables", row, main[row]) for row in rows]
+        ends = [interval_at(tables, "variables", row, main[row]) for row in rows.tolist()]
         text.insert(len(names), "largest", ends)
         said += ", with the 95% interval of each row's largest"
     if "kmo" in tables:
