@@ -89,9 +89,9 @@ def screenshot(target, name):
         target.screenshot(path=Path(folder, f"{name}.png"))
 
 
-def upload(page, cell, path):
+def upload(page, cell, path, button="Upload a file"):
     with page.expect_file_chooser() as chooser:
-        cell.get_by_role("button", name="Upload a file").click()
+        cell.get_by_role("button", name=button).click()
     chooser.value.set_files(path)
 
 

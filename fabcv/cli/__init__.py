@@ -9,13 +9,13 @@ import typer
 
 from fabcv._support.extras import MissingExtra
 from fabcv._support.provenance import VERSION
-from fabcv.cli import analysis, batch
+from fabcv.cli import analysis, batch, serving
 from fabcv.errors import FitWarning, InputError
 from fabcv.explain.remedies import reworded
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
 _ANALYSES = analysis.fit, analysis.denoise, analysis.compare, analysis.associate
-for command in (*_ANALYSES, batch.study, batch.figures, batch.notebooks):
+for command in (*_ANALYSES, serving.app, batch.study, batch.figures, batch.notebooks):
     app.command()(command)
 
 

@@ -11,8 +11,8 @@ import numpy as np
 
 from fabcv._support.wording import counted
 from fabcv.errors import FitWarning
-from fabcv.explain.remedies import Place, reworded
-from fabcv.explain.wording import WORDING
+from fabcv.explain.remedies import Place, reworded, with_remedies, without_dead_ends
+from fabcv.explain.wording import IN_A_WIDGET, WORDING
 
 
 class Finding(str):
@@ -70,8 +70,9 @@ def worded_for(place: Place, said: str, controls: Iterable[str] = ()) -> str:
     """With remedies that exist in the shell, or in a widget that has these controls."""
     if not isinstance(said, Finding) or said.code not in WORDING:
         return reworded(said, place, controls)
-    template = reworded(WORDING[said.code], place, controls)
-    return _made(_Formatter().format(template, **said.fields), said.code, said.fields)
+    words = (IN_A_WIDGET if place == "widget" else {}).get(said.code, WORDING[said.code])
+    text = _Formatter().format(with_remedies(words, place, controls), **said.fields)
+    return _made(without_dead_ends(text), said.code, said.fields)
 
 
 def warn(doubts: Iterable[str]) -> None:

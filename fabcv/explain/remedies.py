@@ -2,12 +2,17 @@
 
 import re
 import shlex
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from typing import Literal
 
 Place = Literal["shell", "widget"]
 
 _OPTION = re.compile(r"(\w+)(?:=(.*))?")
+# Between backticks, or as a reader's "set header"; and then a label in quotes, to be passed over.
+_REMEDY = re.compile(
+    r"""`(?P<code>[^`]+)`|\b(?P<verb>[Ss]et|it in) (?P<option>\w+)|(?<!\w)'[^']*'|(?<!\w)"[^"]*\""""
+)
+_NO_CONTROL = "\0"
 _IN_THE_SHELL = {
     "numpy.log1p(data)": "--log",
     "fabcv.fit": "fabcv fit",
@@ -32,6 +37,13 @@ _IN_THE_WIDGET = {
     "fabcv.plot.denoising": "the view 'Denoised'",
     "counts=True": "yes in the box 'raw counts'",
     "counts=False": "no",
+    "n_observations": "the box 'observations'",
+    "covariates": "the tab 'Covariates'",
+    "controls": "negative controls",
+    'method="controls"': "'negative controls' in the box 'method'",
+    'method="none"': "'no hidden factors' in the box 'method'",
+    'variables="rows"': "rows in the box 'variables are'",
+    'variables="columns"': "columns in the box 'variables are'",
 }
 
 
@@ -58,19 +70,38 @@ def _as_flag(code: str) -> str:
 
 
 def _as_control(code: str, controls: Iterable[str]) -> str:
+    """`controls` are the options that have a box, with its label if they are a mapping."""
     option = _OPTION.fullmatch(code)
     if code not in _IN_THE_WIDGET and option and option[1] in controls:
+        label = controls[option[1]] if isinstance(controls, Mapping) else option[1]
         value = option[2] and _plain(option[2])
-        return f"{value} in the box {option[1]!r}" if value else f"the box {option[1]!r}"
-    return _IN_THE_WIDGET.get(code, f"{code} in a code cell")
+        return f"{value} in the box {label!r}" if value else f"the box {label!r}"
+    return _IN_THE_WIDGET.get(code, _NO_CONTROL)
 
 
-def reworded(message: str, place: Place, controls: Iterable[str] = ()) -> str:
+def with_remedies(message: str, place: Place, controls: Iterable[str] = ()) -> str:
     """Users' labels are quoted, and are left as they are even if they hold backticks."""
 
     def remedy(found: re.Match[str]) -> str:
-        if found[1] is None:
-            return found[0]
-        return _as_flag(found[1]) if place == "shell" else _as_control(found[1], controls)
+        if found["code"] is not None:
+            code = found["code"]
+            return _as_flag(code) if place == "shell" else _as_control(code, controls)
+        if found["option"] in controls and place == "widget":
+            return f"{found['verb']} {_as_control(found['option'], controls)}"
+        return found[0]
 
-    return re.sub(r"""`([^`]+)`|(?<!\w)'[^']*'|(?<!\w)"[^"]*\"""", remedy, message)
+    return _REMEDY.sub(remedy, message)
+
+
+def without_dead_ends(message: str) -> str:
+    """Less the advice that a widget has no control for: a last alternative, or a sentence."""
+    if _NO_CONTROL not in message:
+        return message
+    message = re.sub(rf",? or (?:(?! or )[^.,;])*{_NO_CONTROL}[^.,;]*(?=\.( |$))", "", message)
+    sentences = re.split(r"(?<=\.) (?=[A-Z\0])", message)
+    kept = [one for one in sentences if _NO_CONTROL not in one]
+    return " ".join(kept) if kept else message.replace(_NO_CONTROL, "that option")
+
+
+def reworded(message: str, place: Place, controls: Iterable[str] = ()) -> str:
+    return without_dead_ends(with_remedies(message, place, controls))

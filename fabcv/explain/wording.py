@@ -26,6 +26,22 @@ LIMITS = {
     ),
 }
 
+# Where the advice is a line of Python that no control stands for.
+IN_A_WIDGET = {
+    "long_table": (
+        "The table is long: a row for each {rows!r} and {columns!r}. Make it wide first, with a "
+        "spreadsheet's pivot table of {values!r}."
+    ),
+    "numbered_groups": (
+        "The numbers in {name!r} were taken as the names of {count:,} groups. For one slope, "
+        "choose '{name}:slope'."
+    ),
+    "numbers_as_slope": (
+        "{name!r} was taken as a quantity, with one slope. If its {count:,} numbers only name "
+        "groups, choose '{name}:groups'."
+    ),
+}
+
 WORDING = {
     # Reading and preparing
     "read_as": (
@@ -102,7 +118,7 @@ WORDING = {
     "own_numbers": "The answers in {names} carry their numbers: {example!r} is {value:g}.",
     "off_the_scale": (
         "These answers lie apart from the scale, but were read as their numbers: {answers}. If "
-        "they mean that there is no answer, use `missing={codes}`."
+        "they mean that there is no answer, use `missing=[{codes}]`."
     ),
     "feature_types": (
         "The variables are of several kinds, which the coordinate 'feature_type' tells apart: "

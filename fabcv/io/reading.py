@@ -41,6 +41,14 @@ class Reading:
                 raise InputError(f"The file has no column {name!r}. {hint}")
 
 
+class SeveralTables(InputError):
+    """It carries the `keys` to choose from, for a front end to offer."""
+
+    def __init__(self, message: str, keys: Iterable[str] = ()) -> None:
+        super().__init__(message)
+        self.keys = list(keys)
+
+
 def left_out(names: Iterable[str], kept: Iterable[str]) -> list[str]:
     used = set(kept)
     others = [name for name in names if name not in used]
@@ -88,7 +96,8 @@ def naming_the_file(path: object) -> Iterator[None]:
     try:
         yield
     except InputError as error:
-        raise InputError(f"{path}: {error}") from None
+        error.args = (f"{path}: {error}",)
+        raise error from None
     except (MissingExtra, MemoryError):
         raise
     except Exception as error:  # each format's library has its own errors for a damaged file

@@ -7,7 +7,7 @@ from fabcv.errors import InputError
 _AS_CSV = "Export it as CSV."
 _UNPACK = "Unpack it first; only gzip is read as it is."
 _AS_TIFF = "Export its maps as a TIFF stack."
-_TO_NETCDF = "Open it with xarray, and pass that to fit or save it as netCDF-4."
+_TO_NETCDF = "Save it as netCDF-4, or give fit the result of `xarray.open_dataset(path)`."
 # What it is, its first bytes, its endings, and the way out.
 _KNOWN: tuple[tuple[str, tuple[bytes, ...], tuple[str, ...], str], ...] = (
     ("a pickle", (b"\x80\x02", b"\x80\x03", b"\x80\x04", b"\x80\x05"), (), "Those are never read."),
@@ -17,7 +17,7 @@ _KNOWN: tuple[tuple[str, tuple[bytes, ...], tuple[str, ...], str], ...] = (
         "JSON",
         (),
         (".json", ".jsonl", ".ipynb"),
-        "Load it with pandas.read_json, or export it as CSV.",
+        "Export it as CSV, or load it with `pandas.read_json`.",
     ),
     (
         "a compressed archive",
@@ -47,7 +47,7 @@ _KNOWN: tuple[tuple[str, tuple[bytes, ...], tuple[str, ...], str], ...] = (
         "FITS, NIfTI or ENVI",
         (b"SIMPLE  =", b"ENVI\n", b"ENVI\r"),
         (".nii",),
-        "Load it as an array, and pass that to fit.",
+        "Save it as a TIFF stack or netCDF, or give its array to `fabcv.fit(array)`.",
     ),
     ("GRIB", (), (".grib", ".grb", ".grib2", ".grb2"), _TO_NETCDF),
     ("HDF4 or CDF-5", (b"\x0e\x03\x13\x01", b"CDF\x05"), (), _TO_NETCDF),

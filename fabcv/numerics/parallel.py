@@ -120,19 +120,30 @@ def core_count(n_jobs: int | None) -> int:
 
 def stop_if_cancelled() -> None:
     """Long tasks call this between steps, so that an interrupt need not wait for them."""
-    cancelled = getattr(_this_thread, "cancelled", None)
-    if cancelled is not None and cancelled.is_set():
+    if any(event.is_set() for event in getattr(_this_thread, "cancelled", ())):
         raise CancelledError
+
+
+@contextmanager
+def stopped_by(event: threading.Event) -> Iterator[None]:
+    """Lets another thread cancel this one's work, and that of its pools."""
+    before = getattr(_this_thread, "cancelled", ())
+    _this_thread.cancelled = (*before, event)
+    try:
+        yield
+    finally:
+        _this_thread.cancelled = before
 
 
 class _Pool:
     def __init__(self, size: int) -> None:
         self.size = size
         self.cancelled = threading.Event()
+        self._events = (*getattr(_this_thread, "cancelled", ()), self.cancelled)
         self.executor = ThreadPoolExecutor(size, "fabcv", initializer=self._enrol)
 
     def _enrol(self) -> None:
-        _this_thread.cancelled = self.cancelled
+        _this_thread.cancelled = self._events
         _this_thread.inside = True
 
 

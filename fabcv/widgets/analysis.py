@@ -1,9 +1,8 @@
 """`analyze`: from a file to an answer, by pointing and clicking."""
 
-import io
 import os
-import tempfile
-import zipfile
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -12,208 +11,302 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 import fabcv
+from fabcv._support.progress import stage
+from fabcv._support.wording import counted, listing
 from fabcv.errors import InputError
 from fabcv.explain.findings import worded_for
-from fabcv.explain.kinds import kind_of
+from fabcv.io.tables.samples import names_in
 from fabcv.labelled.input.matrix import to_matrix
 from fabcv.plot.style import BLACK
-from fabcv.report.document import Context
 from fabcv.report.figures import CAPTIONS, size_of
-from fabcv.report.files import signal_files, write_files
 from fabcv.report.loadings import loadings_html
 from fabcv.report.workbook import WORKBOOK, workbook_bytes
-from fabcv.results.schema import curve_of
 from fabcv.widgets.loaded import LoadedData, files_nearby
-from fabcv.widgets.panel import WARNING, Panel, as_html, as_table, row, show
-from fabcv.widgets.script import Script, call
-from fabcv.widgets.setup import CHOICES, READING, Setup, file_box
+from fabcv.widgets.panel import WARNING, Panel, as_html, as_table, offer, row, show, sized
+from fabcv.widgets.reading_options import READING
+from fabcv.widgets.runs import Run
+from fabcv.widgets.script import call
+from fabcv.widgets.setup import CHOICES, Setup
 from fabcv.widgets.transfer import Saver, Uploader
 from fabcv.widgets.views import VIEWING, Views
+from fabcv.widgets.working import Worker
+
+_BOLD = "font-weight:bold"
+_AS_CODE = (
+    "font-family:monospace;overflow-wrap:anywhere;margin-top:8px;padding:6px;"
+    "background:var(--jp-layout-color2)"
+)
+
+
+def _file_box(hint: str) -> Any:
+    look = {"description": "or pick one", "placeholder": hint, **sized("310px", "75px")}
+    return widgets.Combobox(options=files_nearby(), continuous_update=False, **look)
 
 
 class Analysis(Panel):
     """`code` is the Python that reproduces what is on the screen."""
 
-    def __init__(self, data: Any) -> None:
+    _boxes = READING
+
+    def __init__(self, data: Any, *, with_code: bool = True) -> None:
         super().__init__((9.8, 3.9))
         self._figure.set_layout_engine("constrained")
-        self.code, self._source = "", data
+        self.code, self._source, self._worker = "", data, Worker()
+        # The data as it was read, and with its sample sheet.
+        self._plain: LoadedData | None = None
         self._loaded: LoadedData | None = None
-        # The script up to the data, up to the first result, and up to the result on the screen.
-        self._selected = self._chosen = self._shown = Script()
-        self._comparison: xr.Dataset | None = None
+        self._before: tuple[Any, LoadedData | None] = None, None  # while a file is uploaded
+        self._runs: dict[str, Run] = {}  # each task's latest, and the very latest last
+        self._current: Run | None = None
+        self._worded: xr.Dataset | None = None  # the result that `_described` is about
         self._setup, self._views, self._saver = Setup(), Views(), Saver()
         self._lay_out()
-        self.controls["upload"].observe(lambda _: self._act(self._follow_upload), "state")
+        show(self._code, with_code)
+        self._on_upload("upload", self._follow_upload)
+        self._on_upload("upload_samples", partial(self._once_kept, self._take_sheet))
+        self._on_upload("upload_controls", partial(self._once_kept, self._take_controls))
         self._on(self._pick, "file")
         self._on(self._load, *READING)
-        self._on(self._turn, "variables", "samples")
+        self._on(self._join, "samples")
+        self._on(self._turn, "variables")
         self._on(self._reset, *CHOICES)
         self._on(self._run, "run")
-        self._on(self._refit, "k", "rotation", "intervals")
-        self._on(self._redraw, *VIEWING)
+        self._on(self._refit, "k", "rotation", "intervals", *VIEWING)
         self._on(self._download, "download")
         self._on(self._download_table, "table")
         self._act(self._load)
 
+    def __repr__(self) -> str:
+        return "To start this widget, choose Run > Run All Cells."
+
     def _lay_out(self) -> None:
-        run = widgets.Button(description="Run", button_style="primary", layout={"width": "90px"})
+        run = widgets.Button(description="Run", button_style="primary", layout={"flex": "0 0 90px"})
         own = {
             "upload": Uploader(),
-            "file": file_box("or pick one", "a file or folder on the server"),
+            "file": _file_box("a file or folder on the server"),
+            "upload_samples": Uploader("Upload a sample sheet"),
+            "samples": _file_box("optional: a row for each sample"),
             "run": run,
+            "stop": self._meter.stop,
         }
         self.controls = own | self._setup.controls | self._views.controls
-        self._name, self._caption, self._table, self._words, self._code = (
-            widgets.HTML() for _ in range(5)
-        )
-        self._ready = widgets.VBox([self._setup.choices, row(run, self._bar)])
-        self._results = widgets.VBox(
-            [*self._views.rows, self._image, self._caption, self._table, self._words, self._code]
-        )
+        self._name, self._sheet_name, self._caption = (widgets.HTML() for _ in range(3))
+        self._doubts, self._table, self._words, self._code = (widgets.HTML() for _ in range(4))
+        self._sheet = row(own["upload_samples"], own["samples"], self._sheet_name)
+        running = widgets.HBox([run, own["stop"], self._bar, self._meter.label])
+        self._ready = widgets.VBox([self._setup.choices, running])
+        words = self._caption, self._doubts, self._table, self._words, self._code
+        self._results = widgets.VBox([*self._views.rows, self._image, *words])
         top = row(own["upload"], own["file"], self._name, self._saver)
-        self.children = [top, self._setup.tabs, self._ready, self._status, self._results]
+        below = self._setup.tabs, self._ready, self._status, self._results
+        self.children = [top, self._sheet, *below]
 
-    def _forget(self) -> None:
-        self.result = self._comparison = None
-        self._selected = self._chosen = self._shown = Script()
-        self.code = ""
+    def _on_upload(self, name: str, action: Callable[[str, Any], None]) -> None:
+        self.controls[name].observe(
+            lambda change: self._start(partial(action, *change["new"][1:])), "state"
+        )
+
+    def _hide_result(self) -> None:
+        self.result, self._current, self._worded, self.code = None, None, None, ""
         show(self._results, False)
 
     def _unload(self, label: str) -> None:
         """From here on, Run cannot analyse the file before."""
-        self._loaded, self._name.value = None, as_html(label, "font-weight:bold")
-        self._forget()
+        self._plain = self._loaded = None
+        self._name.value = as_html(label, _BOLD)
+        self._runs.clear()
+        self._hide_result()
         self._setup.clear()
         show(self._ready, False)
+        show(self._sheet, False)
 
     def _open(self, source: Any) -> None:
         self._source = source
-        for name in (*READING, "samples"):
-            self.controls[name].value = ""
-        self.controls["observations"].value = 0
+        self._setup.reading.clear()
+        self.controls["samples"].value, self.controls["observations"].value = "", 0
+        self._setup.tabs.selected_index = 0
         self._load()
 
-    def _follow_upload(self) -> None:
-        _, what, detail = self.controls["upload"].state
-        self.controls["file"].value, self._source = "", None
-        if what == "kept":
-            self.controls["file"].options = self.controls["samples"].options = files_nearby()
-            self._open(detail)
+    def _follow_upload(self, what: str, detail: Any) -> None:
+        self.controls["file"].value = ""
+        if what == "started":
+            self._before, self._source = (self._source, self._plain), None
+            self._unload(f"Uploading {detail}…")
+            self._say("")
             return
-        self._unload("Nothing is loaded." if what == "failed" else f"Uploading {detail}…")
+        (source, before), self._before = self._before, (None, None)
+        if what == "failed":
+            self._unload("Nothing is loaded.")
+            raise InputError(detail)
+        self.controls["file"].options = self.controls["samples"].options = files_nearby()
+        if before is not None and before.is_described_by(detail):  # with the wrong button
+            self._source = source
+            self._take(before)
+            self._take_sheet(detail)
+        else:
+            self._open(detail)
+
+    def _once_kept(self, action: Callable[[Path], None], what: str, detail: Any) -> None:
         if what == "failed":
             raise InputError(detail)
-        self._say("")
+        if what == "kept":
+            self.controls["file"].options = self.controls["samples"].options = files_nearby()
+            action(detail)
+
+    def _take_sheet(self, path: Path) -> None:
+        self.controls["samples"].value = str(path)
+        self._join()
+
+    def _take_controls(self, path: Path) -> None:
+        unknown = self._setup.tick_controls(names_in(path))
+        self._reset()
+        ticked = f"Ticked {counted(len(self._setup['controls']), 'control')}."
+        if unknown:
+            raise InputError(f"{ticked} These are not among the variables: {listing(unknown)}.")
+        self._say(f"{ticked} If that is right, press Run.")
 
     def _pick(self) -> None:
         if self.controls["file"].value:
             self._open(self.controls["file"].value)
 
     def _load(self) -> None:
-        is_file = isinstance(self._source, str | os.PathLike)
-        self._unload(f"{Path(self._source).name} is not loaded." if is_file else "")
+        path = Path(self._source) if isinstance(self._source, str | os.PathLike) else None
+        self._unload(f"Reading {path.name}…" if path else "")
         show(self._setup.tabs, self._source is not None)
         if self._source is None:
-            self._say(
-                "Upload a table or a map, or pick one. An upload is kept beside the notebook."
-            )
+            self._say("Upload a table or a map, or pick one. An upload is kept in the work folder.")
             return
-        self._say("Reading…")
-        tab, self._setup.tabs.selected_index = self._setup.tabs.selected_index, 3 * is_file
-        self._loaded = loaded = LoadedData.of(self._source, self._setup.reading_options())
-        self._setup.tabs.selected_index = tab
-        self._name.value = as_html(f"Loaded: {loaded.label}", "font-weight:bold")
-        self.controls["variables"].options = loaded.orientations()
-        self.controls["variables"].index = 0
+        self._say("")
+        try:
+            if path:
+                self._setup.reading.adapt(path.expanduser())
+            loaded = LoadedData.of(self._source, self._setup.reading.values())
+        except BaseException as error:
+            if path:
+                self._name.value = as_html(f"{path.name} is not loaded.", _BOLD)
+                self._setup.tabs.selected_index = 3
+                self._setup.reading.suggest("key", getattr(error, "keys", []))
+            raise
+        self._take(loaded)
+        self._join()
+
+    def _take(self, loaded: LoadedData) -> None:
+        self._plain, self._name.value = loaded, as_html(f"Loaded: {loaded.label}", _BOLD)
         # In the examples, two or three elements would otherwise decide the rank.
         self.controls["scale"].value |= loaded.is_example
+        show(self._sheet, loaded.is_table)
         show(self._ready, True)
-        self._turn()
+
+    def _join(self) -> None:
+        """A sheet that does not fit leaves the data loaded, without it."""
+        if self._plain is None:
+            return
+        self._loaded, sheet, self._sheet_name.value = (
+            self._plain,
+            self.controls["samples"].value,
+            "",
+        )
+        try:
+            if sheet:
+                self._loaded = self._plain.with_sheet(sheet)
+                self._sheet_name.value = as_html(f"Matched: {Path(sheet).name}", _BOLD)
+        finally:
+            offer(self.controls["variables"], self._loaded.orientations())
+            self.controls["variables"].index = 0
+            self._turn()
 
     def _turn(self) -> None:
-        self._forget()
+        self._runs.clear()
+        self._hide_result()
         if self._loaded is not None:
             self._setup.offer(self._loaded)
             self._reset()
 
     def _reset(self) -> None:
-        self._forget()
+        """After a change of choices. A result that has them already comes back."""
+        self._hide_result()
         if self._loaded is None:
             return
         data = self._setup.selected(self._loaded, lasting=False).names["data"]
-        matrix = to_matrix(data, self._setup["variables"])
+        matrix, plan = to_matrix(data, self._setup["variables"]), self._setup.plan()
         self._setup.adapt(matrix)
+        if (run := self._runs.get(self._setup["task"])) and run.plan.is_like(plan):
+            self.controls["rotation"].value = run.rotation
+            self.controls["intervals"].value = run.intervals
+            self._return_to(run)
+            self._show(run)
+            return
         count, observations = matrix.values.shape
         shape = f"{count:,} variables and {observations:,} observations."
         doubts = [f"Warning: {worded_for('widget', said, READING)}" for said in matrix.warnings]
         self._say("\n".join([f"{shape} If that is right, press Run.", *doubts]))
 
-    @property
-    def _name_of_result(self) -> str:
-        return "tests" if self._setup["task"] == "associate" else "fit"
-
-    def _analysed(self, k: int | None = None) -> Script:
-        with self._progress():
-            return self._selected.then(f"{self._name_of_result} = {self._setup.analysis(k)}")
+    def _stopped(self) -> None:
+        if not self._runs:
+            self._say("Stopped.")
+            return
+        *_, last = self._runs.values()
+        self._setup.restore(last.plan)
+        if self._views["view"] == "comparison" and last.comparison is None:
+            self.controls["view"].index = 0
+        self._reset()
+        self._say(f"Stopped. This is the last result, with its choices. {self._answer(last)}")
 
     def _run(self) -> None:
         if self._loaded is None:
             raise InputError("Upload a file first.")
-        self._forget()
-        self._say("Working…")
-        self._selected = self._setup.selected(self._loaded, lasting=True)
-        self._chosen = self._analysed()
-        chosen = self._chosen.names[self._name_of_result]
-        rank = int(chosen["n_factors"])
-        self.controls["k"].max = int(curve_of(chosen).ranks[-1]) if "bcv_error" in chosen else rank
-        self.controls["k"].value = rank
-        self._refit()
-
-    @property
-    def _first(self) -> Any:
-        """The result at the rank that was chosen for the user, or None."""
-        return self._chosen.names.get(self._name_of_result)
+        self._setup.check(plan := self._setup.plan())
+        self._hide_result()
+        self._say("")
+        with self._progress("Preparing the data"):
+            run = Run.of(plan, self._setup.selected(self._loaded, lasting=True))
+            self._return_to(run)
+            self._show(run.at(run.rank, self._views["rotation"], self._views["intervals"]))
 
     def _refit(self) -> None:
-        if self._first is None:
+        if (run := self._current) is None:
             return
-        k, name, self.result = self._views["k"], self._name_of_result, None
-        own_rank = "bcv_error" in self._first and k != int(self._first["n_factors"])
-        self._shown = self._analysed(k) if own_rank else self._chosen
-        if self._views["rotation"] and name == "fit":
-            method, intervals = repr(self._views["rotation"]), self._views["intervals"]
-            line = call("fabcv.rotate", "fit", method, intervals=intervals)
-            with self._progress():
-                self._shown = self._shown.then(f"fit = {line}")
-        self.result = result = self._shown.names[name]
-        self._views.offer(self._first, result, self._setup.coordinates)
-        self._described = described = fabcv.summary(result).reworded("widget", READING)
-        doubts = (as_html(f"Warning: {text}", WARNING) for text in described.warnings)
-        self._words.value = "".join([*doubts, as_html("\n".join(described.notes))])
+        self.result = None
+        with self._progress("Fitting the factors"):
+            self._show(run.at(*(self._views[name] for name in ("k", "rotation", "intervals"))))
+
+    def _keep(self, run: Run) -> None:
+        task = run.plan.choices["task"]
+        self._runs.pop(task, None)
+        self._runs[task] = self._current = run
+
+    def _return_to(self, run: Run) -> None:
+        self._keep(run)
+        self.controls["k"].max, self.controls["k"].value = run.most, run.rank
+
+    def _show(self, run: Run) -> None:
+        self._keep(run)
+        self._views.offer(run.first, run.result, self._setup.coordinates)
+        self.result = run.result
         show(self._results, True)
-        self._redraw()
+        if self._views["view"] == "comparison":
+            self._keep(run := run.compared())
+        if self._worded is not run.result:
+            self._described = described = fabcv.summary(run.result).reworded("widget", READING)
+            doubts = (as_html(f"Warning: {text}", WARNING) for text in described.warnings)
+            self._doubts.value = "".join(doubts)
+            self._words.value = as_html("\n".join(described.notes))
+            self._worded = run.result
+        stage("Drawing")
+        self._draw(run)
+        count = len(self._described.warnings)
+        self._say(self._answer(run) + f" See {counted(count, 'warning')} below." * bool(count))
 
-    def _subject(self, view: str) -> tuple[xr.Dataset, str]:
-        """What the view draws, and its expression."""
-        assert self.result is not None
-        if view == "comparison":
-            line = call("fabcv.compare", "data", **self._setup.options())
-            if self._comparison is None:
-                self._say("Trying the other rules…")
-                with self._progress():
-                    self._comparison = self._selected.then(f"rules = {line}").names["rules"]
-            return self._comparison, line
-        if view == "bcv_curve" and "bcv_error" not in self.result:
-            return self._first, self._setup.analysis()
-        return self.result, self._name_of_result
+    def _answer(self, run: Run) -> str:
+        if "bcv_error" not in run.first or run.plan.name != "fit":
+            return self._described.headline
+        best = int(run.first["n_factors"])
+        support = float(run.first["k_support"][best])
+        return f"BCV picks rank {best}, as do {support:.0%} of resamples. Showing rank {run.rank}."
 
-    def _redraw(self) -> None:
-        if self.result is None:
-            return
-        view, k = self._views["view"], self.result.sizes["factor"]
-        best = int(self._first["n_factors"])
-        (subject, expression), arguments = self._subject(view), self._views.arguments()
+    def _draw(self, run: Run) -> None:
+        view, arguments = self._views["view"], self._views.arguments()
+        subject, expression = run.subject(view)
 
         def draw(figure: Figure) -> None:
             width, height = size_of(view, subject)
@@ -221,8 +314,8 @@ class Analysis(Panel):
             self._image.layout.width = f"{100 * width:.0f}px"
             ax = figure.add_subplot()
             getattr(fabcv.plot, view)(subject, ax=ax, **arguments)
-            if view == "bcv_curve" and k != best:
-                ax.axvline(k, color=BLACK, ls=":")
+            if view == "bcv_curve" and run.rank != int(run.first["n_factors"]):
+                ax.axvline(run.rank, color=BLACK, ls=":")
 
         self._paint(draw)
         self._caption.value = as_html(CAPTIONS[view], "opacity:0.75")
@@ -234,41 +327,20 @@ class Analysis(Panel):
             "volcano": self._described.tables_html,
         }
         self._table.value = as_table(tables.get(view, str)())
-        self.code = "\n".join(
-            [*self._shown.lines, call(f"fabcv.plot.{view}", expression, **arguments)]
-        )
-        self._code.value = as_html(
-            self.code,
-            "font-family:monospace;overflow-wrap:anywhere;margin-top:8px;padding:6px;background:var(--jp-layout-color2)",
-        )
-        if "bcv_error" in self._first and self._name_of_result == "fit":
-            support = float(self._first["k_support"][best])
-            self._say(f"BCV picks rank {best}, as do {support:.0%} of resamples. Showing rank {k}.")
-        else:
-            self._say(self._described.headline)
+        plotting = call(f"fabcv.plot.{view}", expression, **arguments)
+        self.code = "\n".join([*run.shown.lines, plotting])
+        self._code.value = as_html(self.code, _AS_CODE)
+
+    def _to_download(self) -> Run:
+        if self.result is None or self._current is None:
+            raise InputError("There is nothing to download yet. Press Run first.")
+        return self._current
 
     def _download_table(self) -> None:
-        if self.result is None:
-            raise InputError("There is nothing to download yet. Press Run first.")
-        self._saver.save(WORKBOOK, workbook_bytes(self.result, self._described))
+        self._saver.save(WORKBOOK, workbook_bytes(self._to_download().result, self._described))
 
     def _download(self) -> None:
-        if self.result is None or self._loaded is None:
-            raise InputError("There is nothing to download yet. Press Run first.")
-        names = kind_of(self.result).files
-        names += signal_files(self.result) if self._setup["task"] == "denoise" else ()
-        own_rank = "bcv_error" in self._first and "bcv_error" not in self.result
-        left_out = self.controls["leave_out"].chosen
-        context = Context(
-            self._loaded.title, self._first if own_rank else None, left_out, self._setup["log"]
-        )
-        packed = io.BytesIO()
-        with (
-            tempfile.TemporaryDirectory() as folder,
-            zipfile.ZipFile(packed, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive,
-        ):
-            write_files(self.result, fabcv.summary(self.result), context, Path(folder), names)
-            for file in sorted(Path(folder).rglob("*")):
-                archive.write(file, file.relative_to(folder))
-            archive.writestr("analysis.py", self.code + "\n")
-        self._saver.save("fabcv_results.zip", packed.getvalue())
+        run = self._to_download()
+        assert self._loaded is not None
+        with self._progress("Writing the report"):
+            self._saver.save("fabcv_results.zip", run.packed(self._loaded.title, self.code))

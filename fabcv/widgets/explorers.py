@@ -122,7 +122,7 @@ class _Explorer(Panel):
             noise_dispersion=self._value("noise_dispersion"),
             seed=self._value("seed"),
         )
-        with self._progress():
+        with self._progress("Working"):
             self._computed = self._experiment(simulated)
         self._adapt(self._computed)
         self._redraw()

@@ -3,7 +3,8 @@
 import html
 import itertools
 import os
-from dataclasses import dataclass
+from contextlib import suppress
+from dataclasses import dataclass, replace
 from pathlib import Path
 from typing import Any
 
@@ -12,8 +13,14 @@ import pandas as pd
 import xarray as xr
 
 import fabcv
+from fabcv._support.extras import MissingExtra
 from fabcv._support.provenance import provenance
+from fabcv.errors import InputError
+from fabcv.explain.findings import worded_for
 from fabcv.io.examples import EXAMPLES
+from fabcv.io.tables.roles import typed
+from fabcv.io.tables.samples import tables_in, with_samples
+from fabcv.labelled.input.groups import group_sizes, names_groups
 from fabcv.labelled.input.labels import TRANSPOSED, plain_attributes
 from fabcv.labelled.input.matrix import Matrix, carries_data, plain_coordinates
 from fabcv.labelled.input.sources import as_labelled
@@ -22,7 +29,7 @@ from fabcv.widgets.script import Script, call
 
 _EXAMPLES = {f"example: {name}": name for name in EXAMPLES}
 _MOST_KEPT_BYTES = 10**9
-_MOST_FILES = 300
+_MOST_FILES, _MOST_EFFECTS, _MOST_SHEET_BYTES = 300, 2000, 10**6
 
 
 def _listed(folder: Path) -> list[Path]:
@@ -81,6 +88,8 @@ class LoadedData:
     size: int
     is_example: bool = False
     _script: Script | None = None
+    _reading: tuple[str, dict[str, Any]] | None = None  # the path and the options, of a file
+    has_sheet: bool = False
 
     @classmethod
     def of(cls, source: Any, options: dict[str, Any]) -> "LoadedData":
@@ -92,7 +101,7 @@ class LoadedData:
             script = Script().then(f"data = {call('fabcv.read', repr(str(source)), **options)}")
             path = Path(source).expanduser()
             size = sum(one.stat().st_size for one in (path.iterdir() if path.is_dir() else [path]))
-            return cls(script.names["data"], path.name, size, False, script)
+            return cls(script.names["data"], path.name, size, False, script, (str(source), options))
         data = source["data"] if carries_data(source) else source
         if isinstance(data, pd.DataFrame):  # its text columns become coordinates
             data = data.infer_objects()
@@ -106,6 +115,32 @@ class LoadedData:
     def label(self) -> str:
         return f"{self.title} ({in_units(self.size)})"
 
+    @property
+    def is_table(self) -> bool:
+        return isinstance(self.data, xr.DataArray) and self.data.ndim == 2
+
+    def with_sheet(self, path: str) -> "LoadedData":
+        if not isinstance(self.data, xr.DataArray):
+            raise InputError("A sample sheet goes with a table.")
+        data, script = with_samples(self.data, Path(path)), None
+        if self._reading:
+            source, options = self._reading
+            line = f"data = {call('fabcv.read', repr(source), **options, samples=path)}"
+            script = Script().given("data", data, line)
+        return replace(self, data=data, _script=script, has_sheet=True)
+
+    def is_described_by(self, path: Path) -> bool:
+        """Whether that is rather a sample sheet for this data than new data."""
+        if not self.is_table or path.stat().st_size > _MOST_SHEET_BYTES:
+            return False
+        with suppress(InputError, MissingExtra):
+            self.with_sheet(str(path))
+            table = max(tables_in(path), key=len)
+            numeric = sum(typed(column.tolist()).dtype.kind == "f" for _, column in table.items())
+            words = table.shape[1] - numeric - 1
+            return words > 0 and numeric <= 2 * words and numeric < min(self.data.shape) / 2
+        return False
+
     def script(self, *, lasting: bool) -> Script:
         """Only a `lasting` one is sure to run by itself, which may take a copy on disk."""
         if self._script is None and lasting:
@@ -118,7 +153,7 @@ class LoadedData:
         if isinstance(data, xr.Dataset):
             return [("the data variables", None)]
         if TRANSPOSED in data.attrs:
-            return [("the genes", None), ("the samples", "observation")]
+            return [("rows", "rows"), ("columns", "columns")]
         if data.dims == ("observation", "variable"):
             return [("columns", None), ("rows", "rows")]
         dims = sorted(data.dims, key=lambda dim: (dim != "variable", data.sizes[dim]))
@@ -135,7 +170,9 @@ class LoadedData:
         data = self.data
         if isinstance(data, xr.Dataset):
             return f"data.drop_vars({[list(data.data_vars)[at] for at in positions]!r})"
-        dim = data.dims[0] if variables == "rows" else variables or "variable"
+        dim = variables or "variable"
+        if variables in ("rows", "columns"):  # of the file
+            dim = data.dims[(variables == "columns") != (TRANSPOSED in data.attrs)]
         index = data.indexes.get(dim)
         labels = [] if index is None or not index.is_unique else index[positions].tolist()
         if labels and all(type(label) in (str, int) for label in labels):
@@ -150,7 +187,23 @@ def coordinates_of(matrix: Matrix) -> list[str]:
     return [own.get(name, str(name)) for name in names if name != "observation"]
 
 
-def preview_html(matrix: Matrix) -> str:
+def effects_in(matrix: Matrix, *, with_variables: bool) -> list[str]:
+    """What can be a covariate. Numbers that may name groups are also listed the other way."""
+    listed = with_variables and "grid" not in matrix.layout
+    labels = map(str, matrix.labels[: _MOST_EFFECTS * listed])
+    columns = dict(zip(labels, matrix.values, strict=False))
+    current = {old: new for new, old in matrix.layout["names"].items()}
+    known = {n: matrix.data[current.get(n, n)].values.ravel() for n in coordinates_of(matrix)}
+    others = [
+        f"{name}:{'slope' if names_groups(name) else 'groups'}"
+        for name, values in (known | columns).items()
+        if (name in known or names_groups(name) or len(columns) <= 100)
+        and group_sizes(pd.Series(values[:10_000])) is not None
+    ]
+    return [*dict.fromkeys([*known, *columns]), *others]
+
+
+def preview_html(matrix: Matrix, boxes: dict[str, str]) -> str:
     """The top left corner, as it will be fitted, and the reader's decisions."""
     values = matrix.values[:10, :5].T
     rows = [matrix.observation_label(at) for at in range(len(values))]
@@ -158,7 +211,7 @@ def preview_html(matrix: Matrix) -> str:
     shown = table.to_html(border=0, na_rep="missing", float_format="{:.6g}".format)
     missing = np.isnan(matrix.sample).mean()
     notes = [
-        *matrix.notes,
+        *(worded_for("widget", note, boxes) for note in matrix.notes),
         *[f"About {max(missing, 0.001):.1%} of the values are missing."] * bool(missing),
     ]
     return shown + "".join(f"<div>{html.escape(note)}</div>" for note in notes)

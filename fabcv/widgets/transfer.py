@@ -24,12 +24,13 @@ class Uploader(anywidget.AnyWidget):
     """
 
     _esm = (STATIC / "upload.js").read_text(encoding="utf-8")
+    label = traitlets.Unicode().tag(sync=True)
     value = traitlets.Any(())
     # ("started", name), ("kept", path) or ("failed", cause), after a number that makes each new
     state = traitlets.Tuple((0, "", None))
 
-    def __init__(self) -> None:
-        super().__init__()
+    def __init__(self, label: str = "Upload a file") -> None:
+        super().__init__(label=label)
         self._incoming: Incoming | None = None
         self._ticket, self._size = None, 0
         self.on_msg(

@@ -8,7 +8,7 @@ import xarray as xr
 from fabcv.explain.kinds import plots_of
 from fabcv.numerics.factors.rotation import ROTATIONS
 from fabcv.results.grid import flat
-from fabcv.widgets.panel import dropdown, row, show, sized
+from fabcv.widgets.panel import dropdown, offer, row, show, sized
 
 VIEWING = ("view", "cutoff", "across", "up", "colour", "shown")
 _TITLES = {
@@ -17,17 +17,6 @@ _TITLES = {
     "residuals": "Residuals", "comparison": "Other rules",
 }  # fmt: skip
 _MOST_LISTED = 2000
-
-
-def _offer(control: Any, options: list[tuple[str, Any]], default: int = 0) -> None:
-    """Keeps the user's choice, if it is still there."""
-    before, values = control.value, [value for _, value in options]
-    if list(control.options) != options:
-        control.options = options
-        if before in values:
-            control.index = values.index(before)
-        elif values:
-            control.index = min(default, len(values) - 1)
 
 
 class Views:
@@ -72,15 +61,15 @@ class Views:
         plots = {*plots_of(chosen), *["comparison"] * (has_rank and is_fit)}
         views = [(title, name) for name, title in _TITLES.items() if name in plots]
         is_new_task = views[0] not in c["view"].options
-        _offer(c["view"], views)
+        offer(c["view"], views)
         if is_new_task:
             c["view"].index = 0
         factors = [(f"F{number}", number) for number in result["factor"].values.tolist()]
-        _offer(c["across"], factors)
-        _offer(c["up"], factors, 1)
-        _offer(c["colour"], [("nothing", None), *((name, name) for name in coordinates)])
+        offer(c["across"], factors)
+        offer(c["up"], factors, 1)
+        offer(c["colour"], [("nothing", None), *((name, name) for name in coordinates)])
         labels = result["variable" if is_fit else "term"].values[:_MOST_LISTED].tolist()
-        _offer(
+        offer(
             c["shown"],
             [("the usual", None), *((str(one), one) for one in labels if type(one) in (str, int))],
         )

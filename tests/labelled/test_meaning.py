@@ -1,7 +1,6 @@
 """The summary says what its number means, and its remedies exist and work."""
 
 import re
-from inspect import signature
 
 import numpy as np
 import pandas as pd
@@ -12,8 +11,8 @@ from surface import shell_flags
 
 import fabcv
 from fabcv.cli import main
-from fabcv.explain.remedies import reworded
-from fabcv.explain.wording import WORDING
+from fabcv.explain.remedies import reworded, with_remedies
+from fabcv.explain.wording import IN_A_WIDGET, WORDING
 
 
 def survey(seed=0):
@@ -79,10 +78,10 @@ def test_skewed_counts_are_sent_to_logs_in_python_and_in_the_shell(tmp_path, cap
     ("python", "shell", "widget"),
     [
         ("`scale=True`", "--scale", "the box 'standardise'"),
-        ("`mix=False`", "--no-mix", "mix=False in a code cell"),
+        ("`mix=False`", "--no-mix", "that option"),
         ('`selector="pa"`', "--selector pa", "the view 'Other rules'"),
         ("`missing=[99, -1]`", "--missing 99,-1", "99,-1 in the box 'missing'"),
-        ("'a `k` b', `k_max`", "'a `k` b', --k-max", "'a `k` b', k_max in a code cell"),
+        ("'a `k` b', `k_max`", "'a `k` b', --k-max", "'a `k` b', that option"),
     ],
 )
 def test_remedies_are_reworded_and_labels_are_not(python, shell, widget):
@@ -103,26 +102,35 @@ def test_every_remedy_exists_in_the_shell():
         assert flag[0] in flags if flag else said.removeprefix("fabcv ") in commands, remedy
 
 
+def test_advice_that_the_widget_cannot_follow_is_left_out():
+    said = "It is odd. Raise `reps`. Take fewer, with `k`, or use `mix=False`."
+    assert reworded(said, "widget") == "It is odd. Take fewer, with the slider 'rank'."
+    said = reworded("In 'set header': Set header to 1.", "widget", {"header": "Top row"})
+    assert said == "In 'set header': Set the box 'Top row' to 1."
+
+
 def test_every_remedy_exists_in_the_widget():
     pytest.importorskip("ipywidgets")
     from fabcv.widgets.setup import READING, Setup
     from fabcv.widgets.views import _TITLES, Views
 
-    controls = Setup().controls | Views().controls
+    controls = (setup := Setup()).controls | Views().controls
     labels = {getattr(control, "description", None) for control in controls.values()}
     on_screen = {
         "box": labels,
         "slider": labels,
         "view": _TITLES.values(),
         "task": dict(controls["task"].options),
+        "tab": setup.tabs.titles,
     }
-    options = {*signature(fabcv.fit).parameters, *signature(fabcv.associate).parameters}
-    for remedy in REMEDIES:
-        said = reworded(remedy, "widget", READING)
-        if control := re.search(r"the (\w+) '(.+)'", said):
-            assert control[2] in on_screen[control[1]], remedy
-        else:
-            assert re.fullmatch(r"(\w+)\S* in a code cell", said)[1] in options, remedy
+    named = re.findall(r"the (\w+) '([^']+)'", with_remedies(" ".join(REMEDIES), "widget", READING))
+    assert len(named) > 12
+    for kind, label in named:
+        assert label in on_screen[kind], label
+    # The widget matches a sheet by name, and never by position.
+    for code in WORDING.keys() - {"matched_by_position"}:
+        words = with_remedies(IN_A_WIDGET.get(code, WORDING[code]), "widget", READING)
+        assert not re.search(r"`|\w=\S|[a-z]\.[a-z_]+\(|fabcv\.[a-z]", words), code
 
 
 def test_skipped_ranks_beside_a_plausible_one_are_plausible():

@@ -1,4 +1,5 @@
 import io
+import re
 import zipfile
 from pathlib import Path
 
@@ -6,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from samples import frame, planted
+from samples import frame, paired_study, planted
 
 import fabcv
 from fabcv import widgets
@@ -20,8 +21,9 @@ def beside_the_notebook(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
-def upload(widget, name, text):
-    widget.controls["upload"].value = ({"name": name, "content": memoryview(text.encode())},)
+def upload(widget, name, text, button="upload"):
+    content = text.encode() if isinstance(text, str) else text
+    widget.controls[button].value = ({"name": name, "content": memoryview(content)},)
 
 
 def download(widget, monkeypatch):
@@ -197,3 +199,128 @@ def test_testing_against_a_sample_sheet(monkeypatch):
     assert {"volcano", "p_values"} < set(assert_every_view_draws(widget))
     assert_code_reproduces(widget, "tests")
     assert "tests.csv" in download(widget, monkeypatch).namelist()
+
+
+@pytest.mark.parametrize("button", ["upload_samples", "upload"])
+def test_a_workbook_of_samples_turns_genes_in_rows(button):
+    (genes, sheet), book, widget = paired_study(), io.BytesIO(), widgets.analyze()
+    sheet[::-1].rename(columns={"patient": "ward"}).to_excel(book)
+    controls = widget.controls
+    upload(widget, "genes.csv", genes.T.to_csv())
+    assert controls["variables"].label == "columns"
+    upload(widget, "sheet.xlsx", book.getvalue(), button)
+    assert (widget.error, controls["variables"].label) == ("", "rows")
+    assert "200 variables and 24 observations" in widget._status.value
+    assert controls["covariates"].labels == ["ward", "visit", "ward:groups"]
+    controls["task"].value, controls["primary"].value = "associate", "visit"
+    controls["covariates"].value, controls["leave_out"].value = [2], [199]
+    controls["run"].click()
+    assert (widget.result["q_value"][0, :20] < 0.1).sum() > 15
+    assert widget.result["variable"][-1] == "g198"
+    assert_code_reproduces(widget, "tests")
+    upload(widget, "newer.csv", (genes.T + 1).to_csv())
+    assert "Loaded: newer.csv" in widget._name.value
+    assert controls["samples"].value == ""
+
+
+def test_a_sheet_that_does_not_fit_leaves_the_data_and_one_in_memory_takes_a_sheet():
+    genes, sheet = paired_study()
+    widget = widgets.analyze(genes.T)
+    upload(widget, "other.csv", sheet.rename(index="s{}".format).to_csv(), "upload_samples")
+    assert "'s1-a'" in widget.error
+    upload(widget, "sheet.csv", sheet.to_csv(), "upload_samples")
+    widget.controls["covariates"].value = [0]
+    widget.controls["run"].click()
+    assert widget.result.sizes["covariate"] == 11
+    assert_code_reproduces(widget)
+
+
+def test_negative_controls_are_ticked_or_uploaded():
+    widget = widgets.analyze(frame(60, 30).assign(arm=["a", "b"] * 15))
+    controls = widget.controls
+    for name, value in {"task": "associate", "primary": "arm", "method": "controls"}.items():
+        controls[name].value = value
+    controls["run"].click()
+    assert "negative controls" in widget.error
+    listed = "gene\n" + "\n".join(f"v{n}" for n in range(40, 61))
+    upload(widget, "controls.txt", listed, "upload_controls")
+    assert widget.error == "Ticked 20 controls. These are not among the variables: 'v60'."
+    controls["run"].click()
+    assert "controls=['v40', " in widget.code
+    assert_code_reproduces(widget, "tests")
+
+
+def test_the_bar_only_moves_forward_and_names_each_stage():
+    widget, shares, stages = widgets.analyze(planted(30, 60, 4, size=0.35)), [], []
+    widget._bar.observe(lambda change: shares.append(change["new"]), "value")
+    widget._meter.label.observe(lambda change: stages.append(change["new"].split(",")[0]), "value")
+    widget.controls["run"].click()
+    assert len(shares) > 5
+    assert shares == sorted(shares)
+    expected = ["Preparing the data", "Choosing the rank", "Fitting the factors", "Drawing"]
+    assert [name for name in dict.fromkeys(stages) if name in expected] == expected
+
+
+@pytest.mark.parametrize(
+    ("name", "value"), [("scale", True), ("view", "comparison"), ("intervals", True)]
+)
+def test_stop_keeps_the_last_result(name, value):
+    widget = widgets.analyze(frame(12, 80))
+    controls = widget.controls
+    controls["rotation"].value = "varimax"
+    controls["run"].click()
+    before, setting = widget.result, controls[name].value
+    widget._bar.observe(lambda change: change["new"] and controls["stop"].click(), "value")
+    controls[name].value = value
+    if name == "scale":
+        controls["run"].click()
+    assert "Stopped." in widget._status.value
+    assert widget.result is before
+    assert controls[name].value == setting
+    assert_code_reproduces(widget)
+
+
+def test_the_fit_comes_back_after_denoising():
+    widget = widgets.analyze(frame(12, 80))
+    controls = widget.controls
+    controls["run"].click()
+    controls["k"].value, controls["rotation"].value = 3, "promax"
+    fit, controls["task"].value = widget.result, "denoise"
+    assert widget.result is None
+    controls["run"].click()
+    controls["task"].value = "fit"
+    assert widget.result is fit
+    assert controls["k"].value == 3
+    controls["log"].value = True
+    assert widget.result is None
+
+
+def test_no_box_is_blank_and_a_file_is_said_to_be_read_while_it_is():
+    widget, names = widgets.analyze(), []
+    widget._name.observe(lambda change: names.append(re.sub("<.*?>", "", change["new"])), "value")
+    upload(widget, "a.csv", frame(8, 20).to_csv())
+    assert [name.split()[0] for name in names] == ["Uploading", "Reading", "Loaded:"]
+    rotation = widget.controls["rotation"]
+    assert rotation.label == "none"
+    rotation.value = "varimax"
+    rotation.value = None
+    assert (rotation.index, rotation.label) == (0, "none")
+
+
+def test_reading_options_offer_what_the_file_has():
+    with pd.ExcelWriter("a.xlsx") as book:
+        for name, count in (("first", 5), ("second", 7)):
+            frame(count, 20).to_excel(book, sheet_name=name)
+    widget = widgets.analyze("a.xlsx")
+    controls = widget.controls
+    assert widget.error.endswith("Set the box 'Worksheet'.")
+    assert [label for label, _ in controls["sheet"].options] == ["automatic", "first", "second"]
+    assert controls["delimiter"].layout.display == "none"
+    controls["sheet"].value = "second"
+    assert "7 variables" in widget._status.value
+    np.savez("b.npz", one=TABLE, two=TABLE)
+    controls["file"].value = "b.npz"
+    assert controls["key"].options == ("one", "two")
+    upload(widget, "c.txt", frame(8, 20).to_csv(sep=":"))
+    controls["delimiter"].value = ":"
+    assert "8 variables" in widget._status.value

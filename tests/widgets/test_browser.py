@@ -4,6 +4,7 @@ import sys
 import zipfile
 
 import nbformat
+import numpy as np
 import pytest
 from browsing import (
     chromium,
@@ -16,7 +17,7 @@ from browsing import (
     upload,
 )
 from playwright.sync_api import expect
-from samples import frame
+from samples import frame, planted
 
 NAMES = ("scenario_explorer", "esa_explorer", "holdout_explorer", "analyze")
 
@@ -122,3 +123,25 @@ def test_an_upload_beyond_the_servers_limit_on_messages_and_one_after_it(page, f
         expect(cell).to_contain_text(f"Loaded: {name} ({megabytes} MB)")
         expect(cell).to_contain_text(f"50 variables and {count:,} observations")
         assert (folder / name).read_bytes() == (tmp_path / name).read_bytes()
+
+
+def test_stop_ends_a_long_fit_and_keeps_the_last_result(page, tmp_path):
+    np.save(tmp_path / "long.npy", planted(60, 3000, k=8))
+    cell = widget(page, "analyze")
+    upload(page, cell, tmp_path / "long.npy")
+    expect(cell).to_contain_text("60 variables and 3,000 observations")
+    expect(cell.get_by_label("variables are")).to_have_value("columns")  # after another upload
+    cell.get_by_label("rotation").select_option("none", force=True)
+    cell.get_by_role("button", name="Run", exact=True).click()
+    expect(cell).to_contain_text("BCV picks rank 8")
+    cell.get_by_label("rotation").select_option("oblimin")
+    expect(cell).to_contain_text("fabcv.rotate(fit, 'oblimin')")
+    cell.get_by_label("95% intervals").check()
+    expect(cell).to_contain_text(re.compile(r"Resampling for the intervals, \d+ resamples"))
+    screenshot(page, "analyze_running")
+    cell.get_by_role("button", name="Stop").click()
+    expect(cell).to_contain_text("Stopped. This is the last result")
+    expect(cell.get_by_label("95% intervals")).not_to_be_checked()
+    expect(cell.locator("img")).to_be_visible()
+    expect(cell.get_by_role("button", name="Stop")).to_be_hidden()
+    screenshot(page, "analyze_stopped")

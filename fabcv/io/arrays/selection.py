@@ -7,7 +7,7 @@ import xarray as xr
 from fabcv._support import validation
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
-from fabcv.io.reading import Reading, choose_names
+from fabcv.io.reading import Reading, SeveralTables, choose_names
 
 _USUAL_KEYS = ("data", "Y", "X")
 
@@ -21,7 +21,7 @@ def choose_array(
     likely = matrices if len(matrices) < 2 else [n for n in matrices if n in _USUAL_KEYS]
     if len(likely) != 1:
         count = "several matrices" if matrices else "no matrix of numbers"
-        raise InputError(f"The file holds {count}. Set key to one of {listing(every)}.")
+        raise SeveralTables(f"The file holds {count}. Set key to one of {listing(every)}.", every)
     if len(every) > 1:
         notes.append(f"Read the array {likely[0]!r}; set key for another.")
     return likely[0]

@@ -17,7 +17,7 @@ from fabcv.errors import InputError
 from fabcv.io.arrays.selection import as_asked, without_codes
 from fabcv.io.limits import check_array_bytes
 from fabcv.io.numbers import MissingWords
-from fabcv.io.reading import Reading, choose_names
+from fabcv.io.reading import Reading, SeveralTables, choose_names
 from fabcv.labelled.input.labels import unique_names
 
 _DIMENSIONS = {"Y": "y", "X": "x", "Z": "z", "T": "time"}
@@ -93,9 +93,10 @@ def _chosen_image(tiff: Any, reading: Reading) -> int | None:
         for number, image in zip(numbers, images, strict=True)
     ]
     count = "two" if len(images) == 2 else len(images)
-    raise InputError(
+    raise SeveralTables(
         f"The file holds {count} images: {'; '.join(shown[:12])}. Set `key` to the number or the "
-        "name of one."
+        "name of one.",
+        numbers,
     )
 
 

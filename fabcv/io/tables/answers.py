@@ -138,7 +138,7 @@ def _self_numbered(counts: dict[str, Counter[str]], reading: Reading) -> dict[st
         if number not in reading.missing.codes and _is_apart(int(number), used)
     }  # fmt: skip
     if apart:
-        numbers = str(sorted({*apart.values(), *map(int, reading.missing.codes)}))
+        numbers = ",".join(map(str, sorted({*apart.values(), *map(int, reading.missing.codes)})))
         reading.warnings.append(finding("off_the_scale", answers=first_of(apart, 3), codes=numbers))
     return found
 

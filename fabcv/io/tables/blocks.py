@@ -5,9 +5,8 @@ import itertools
 import numpy as np
 
 from fabcv._support.wording import counted
-from fabcv.errors import InputError
 from fabcv.io.cells import Cells
-from fabcv.io.reading import Reading
+from fabcv.io.reading import Reading, SeveralTables
 from fabcv.io.tables.top import is_value
 
 _LOOKED_AT = 30  # cells of a row
@@ -68,9 +67,10 @@ def chosen_block(cells: Cells, reading: Reading) -> Cells:
     ]
     if len(found) != 1:
         count = "two tables" if len(blocks) == 2 else counted(len(blocks), "table")
-        raise InputError(
+        raise SeveralTables(
             f"The file holds {count}: {'; '.join(described[:12])}. Set `key` to the number of one, "
-            "or to words of its title."
+            "or to words of its title.",
+            map(str, range(1, len(blocks) + 1)),
         )
     reading.notes.append(f"Read the table {described[found[0] - 1]}.")
     return blocks[found[0] - 1]

@@ -182,8 +182,8 @@ def assemble(
     if not variables:
         raise InputError(
             f"No column of numbers is left among {listing(table)}. If its answers are words, give "
-            "their numbers in `codes`. If the file is split wrongly, set delimiter, decimal or "
-            "header."
+            "their numbers in `codes`. If the file is split wrongly, set `delimiter`, `decimal` "
+            "or `header`."
         )
     parser.report(list(variables))
     matrix = np.array(list(variables.values()), dtype=float).T

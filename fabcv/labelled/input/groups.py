@@ -37,7 +37,7 @@ def as_text(column: pd.Series) -> pd.Series:
     return text.str.removesuffix(".0") if column.dtype.kind == "f" else text
 
 
-def _group_sizes(column: pd.Series) -> Any:
+def group_sizes(column: pd.Series) -> Any:
     """None unless it has more than two whole numbers, most of which recur."""
     if column.dtype.kind not in "iuf":
         return None
@@ -58,7 +58,7 @@ def levels_of(
         if "" in levels and not as_declared:
             warnings.append(finding("blank_level", name=name, count=int((column == "").sum())))
         return levels
-    if kind is None and (sizes := _group_sizes(column)) is not None:
+    if kind is None and (sizes := group_sizes(column)) is not None:
         if names_groups(name):
             kind = "groups"
             notes.append(finding("numbered_groups", name=name, count=len(sizes)))

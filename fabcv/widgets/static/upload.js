@@ -15,7 +15,8 @@ function render({ model, el }) {
   const input = Object.assign(document.createElement("input"), { type: "file", hidden: true });
   const button = Object.assign(document.createElement("button"), {
     className: "jupyter-button jupyter-widgets widget-button",
-    textContent: "Upload a file",
+    textContent: model.get("label"),
+    style: "width: auto; min-width: 165px",
   });
   const bar = Object.assign(document.createElement("progress"), { max: 1, hidden: true });
   el.append(input, button, bar);
