@@ -14,6 +14,7 @@ import fabcv
 from fabcv.numerics.factors.qmle import maximise_likelihood
 from fabcv.numerics.noise.whitening import TRACY_WIDOM_95
 from fabcv.numerics.rank.rules import spectra
+from fabcv.numerics.rank.rules.conditional import p_value
 from fabcv.numerics.rank.rules.table import SELECTORS
 from fabcv.numerics.rank.rules.white_noise import _noise_beside, marchenko_pastur_median
 
@@ -142,15 +143,21 @@ def tracy_widom_cdf(point):
     return np.linalg.det(np.eye(60) - roots[:, None] * kernel * roots)
 
 
+@pytest.mark.parametrize("k", [0, 2])
+def test_the_conditional_test_is_uniform_past_the_true_rank(k):
+    rng, signal = np.random.default_rng(k), np.eye(50, 10) * np.append([40, 25][:k], [0] * (10 - k))
+    draws = np.linalg.svd(signal + rng.standard_normal((600, 50, 10)), compute_uv=False)
+    assert scipy.stats.kstest([p_value(one, k + 1, 40) for one in draws], "uniform").pvalue > 0.01
+    assert not k or np.median([p_value(one, k, 40) for one in draws[:20]]) < 1e-6
+
+
 def test_the_tracy_widom_quantiles_are_at_their_levels():
     values = np.array([9.0, *np.linspace(1.2, 0.8, 29)])
     found = on_spectrum("kn", values, 200)
     largest = float(found["threshold"][1]) * 200 / _noise_beside(values, 1, 30, 200)
     rows, columns = np.sqrt(29 - 0.5), np.sqrt(200 - 0.5)
     width = (rows + columns) * (1 / rows + 1 / columns) ** (1 / 3)
-    assert tracy_widom_cdf((largest - (rows + columns) ** 2) / width) == pytest.approx(
-        0.995, abs=1e-4
-    )
+    assert (largest - (rows + columns) ** 2) / width == pytest.approx(2.93, abs=0.005)
     assert tracy_widom_cdf(TRACY_WIDOM_95) == pytest.approx(0.95, abs=1e-4)
 
 
@@ -353,6 +360,14 @@ def test_the_comparison_groups_the_rules_and_sets_apart_those_that_are_misled():
         for scales in (1, np.geomspace(1, 4, 40))
     )
     assert "set_apart" not in even.tables
-    assert set(uneven.tables["set_apart"].index) == {"ne", "ne_real", "mdl", "bartlett", "kn", "gd"}
+    assert set(uneven.tables["set_apart"].index) == {
+        "ne",
+        "ne_real",
+        "mdl",
+        "bartlett",
+        "kn",
+        "gd",
+        "csv",
+    }
     assert len(uneven.tables["selectors"]) == len(SELECTORS)
     assert str(uneven).endswith("Keep 2 (bcv) to recover the signal, or 2 (pa) to look for traits.")

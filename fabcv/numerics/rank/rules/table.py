@@ -8,6 +8,7 @@ from typing import Literal
 from fabcv.numerics.rank.rules import (
     adaptive,
     classical,
+    conditional,
     econometric,
     parallel_analysis,
     useful,
@@ -19,6 +20,7 @@ from fabcv.numerics.rank.rules.spectra import Spectra
 SelectorName = Literal[
     "bcv", "threshold", "pa", "horn", "ed", "er", "ic1", "ne", "kaiser", "map", "mdl", "bartlett",
     "ic2", "ic3", "gr", "kn", "gd", "signflip", "dpa", "screenot", "dyson", "abc", "oc", "ne_real",
+    "csv",
 ]  # fmt: skip
 
 
@@ -147,6 +149,13 @@ SELECTORS = {
         "detectable",
         "criterion",
         partial(white_noise.nadakuditi_edelman, weight=1 / 4),
+        white=True,
+    ),
+    "csv": Selector(
+        "Choi, Taylor and Tibshirani's test",
+        "detectable",
+        "p-value",
+        conditional.conditional_singular_values,
         white=True,
     ),
 }

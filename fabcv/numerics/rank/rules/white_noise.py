@@ -10,7 +10,9 @@ from fabcv.numerics.rank.rules.choice import Choice, Request, count_above, tail_
 from fabcv.numerics.rank.rules.spectra import Spectra
 from fabcv.numerics.theory import spikes
 
-_TRACY_WIDOM_995 = 2.4221
+# Kritchman and Nadler's own threshold for a level of 0.5%, from the Tracy–Widom law's tail. The
+# exact quantile, 2.42, gives several times that level where one side is short.
+_KRITCHMAN_NADLER = (-1.5 * math.log(4 * math.sqrt(math.pi) * 0.005)) ** (2 / 3)
 
 
 def nadakuditi_edelman(
@@ -53,7 +55,7 @@ def kritchman_nadler(spectra: Spectra, request: Request) -> Choice:
     values, (count, dof) = spectra.covariance, spectra.prepared.shape
     levels = np.full(len(values), np.nan)
     for k in range(1, len(values)):
-        edge = spikes.largest_noise_eigenvalue(count - k, dof, _TRACY_WIDOM_995) / dof
+        edge = spikes.largest_noise_eigenvalue(count - k, dof, _KRITCHMAN_NADLER) / dof
         levels[k - 1] = _noise_beside(values, k, count, dof) * edge
         if values[k - 1] <= levels[k - 1]:
             break
