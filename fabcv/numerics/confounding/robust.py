@@ -3,7 +3,7 @@
 import numpy as np
 
 from fabcv.numerics import linalg
-from fabcv.numerics.arrays import Floats
+from fabcv.numerics.arrays import Floats, row_squares
 from fabcv.numerics.confounding.split import Adjustment, Split
 from fabcv.numerics.noise.moderation import posterior_variances
 from fabcv.numerics.parallel import stop_if_cancelled
@@ -66,6 +66,14 @@ def _deviations(split: Split) -> Floats:
     return np.sqrt(posterior_variances(split.variance, dof)[0])[:, None]
 
 
+def _leading_directions(residual: Floats, count: int) -> Floats:
+    """Over the observations, through the Gram matrix of the shorter side."""
+    if len(residual) >= residual.shape[1]:
+        return linalg.eigh(residual.T @ residual)[1][:count]
+    directions = linalg.eigh(residual @ residual.T)[1][:count] @ residual
+    return directions / np.maximum(np.sqrt(row_squares(directions)), 1e-150)[:, None]
+
+
 def robust(split: Split) -> Adjustment:
     """Wang, Zhao, Hastie and Owen (2017): regress the marginal effects on the loadings.
 
@@ -75,7 +83,7 @@ def robust(split: Split) -> Adjustment:
     deviations, k = _deviations(split), len(split.factors)
     loadings, residual = split.loadings / deviations, split.residual / deviations
     count = max(min(split.dof, len(residual) // _VARIABLES_FOR_EACH_DIRECTION - k), 0)
-    directions = linalg.eigh(residual.T @ residual)[1][:count]
+    directions = _leading_directions(residual, count)
     predictors = np.hstack([loadings, residual @ directions.T])
     found = np.zeros((len(split.primary), k + count))
     for coefficients, response in zip(found, (split.marginal / deviations).T, strict=True):
