@@ -6,7 +6,7 @@ import numpy as np
 import scipy
 
 from fabcv.numerics import linalg
-from fabcv.numerics.arrays import Floats, row_squares
+from fabcv.numerics.arrays import Floats, Ints, row_squares
 
 
 @dataclass(frozen=True)
@@ -23,6 +23,18 @@ class Design:
 
     def __len__(self) -> int:
         return len(self.terms)
+
+
+def independent(terms: Floats) -> Ints:
+    """The positions of the terms that add something to those before them."""
+    basis, kept = np.empty((0, terms.shape[1])), []
+    for position, term in enumerate(terms):
+        rest = term - (basis @ term) @ basis
+        rest -= (basis @ rest) @ basis
+        if (length := np.linalg.norm(rest)) > 1e-9 * np.linalg.norm(term):
+            basis = np.vstack([basis, rest / length])
+            kept.append(position)
+    return np.array(kept, int)
 
 
 def orthonormalise(terms: Floats) -> tuple[Floats, Floats]:

@@ -9,13 +9,13 @@ if TYPE_CHECKING:
 
 
 class Source(Protocol):
-    """The values (variable, observation), read a block of variables at a time. NaN is missing."""
+    """The values (variable, observation), read a block at a time. NaN is missing."""
 
     @property
     def shape(self) -> tuple[int, int]: ...
 
-    def take(self, rows: slice) -> Floats:
-        """A fresh float64 copy of these rows."""
+    def take(self, rows: slice, columns: slice = ...) -> Floats:
+        """A fresh float64 copy of this block."""
 
     def only(self, kept: Bools) -> Self:
         """The same, with fewer variables."""

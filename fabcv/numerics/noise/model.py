@@ -15,9 +15,17 @@ class Noise:
     variance: Floats
     levels: Floats | None = None  # None if they are taken as equal
     persistence: Persistence | None = None
+    # Among very many observations `levels` need not even out all of the differences. These do.
+    measured_levels: Floats | None = None
+    wild_cells: int = 0
+
+    @property
+    def is_plain(self) -> bool:
+        """Whether it is the paper's noise."""
+        return self.levels is None and self.persistence is None and not self.wild_cells
 
     def whiten(self, rows: Floats) -> Floats:
-        """Rows (..., observation) whose noise is independent, and alike in all observations."""
+        """Rows (row, observation) whose noise is independent, and alike in all observations."""
         rows = rows if self.persistence is None else self.persistence.remove(rows)
         return rows if self.levels is None else rows / np.sqrt(self.levels)
 

@@ -9,7 +9,7 @@ _MOST_STANDARD_ERRORS = 3.0
 _SURE = 1e7
 
 
-def _inverse_trigamma(value: float) -> float:
+def inverse_trigamma(value: float) -> float:
     low = max(1 / value, value**-0.5)
     return float(
         scipy.optimize.brentq(lambda x: scipy.special.zeta(2, x) - value, low, low + 1, rtol=1e-12)
@@ -29,7 +29,7 @@ def _prior(
     spread = np.average(
         (logs - centre) ** 2 * len(logs) / (len(logs) - 1) - chance, weights=weights
     )
-    half = _SURE if spread <= 2 / _SURE else _inverse_trigamma(spread)
+    half = _SURE if spread <= 2 / _SURE else inverse_trigamma(spread)
     return 2 * half, float(np.exp(centre + scipy.special.digamma(half)) / half)
 
 

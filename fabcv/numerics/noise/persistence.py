@@ -5,31 +5,83 @@ from dataclasses import dataclass
 import numpy as np
 import scipy
 
-from fabcv.numerics.arrays import Floats, row_squares
-
-_MOST_CORRELATION = 0.95
+from fabcv.numerics.arrays import Floats, as_float, row_squares
+from fabcv.numerics.data.grid import Grid
 
 
 @dataclass(frozen=True)
-class Persistence:
-    """An autoregression of order 1 along the observations."""
+class Autoregression:
+    """One filter for all variables, which therefore leaves the loadings as they are."""
 
-    correlation: float
+    # The inverse Cholesky factor of the covariance of a few observations in a row. Its last row is
+    # the filter, and the others start that off.
+    steps: Floats
+    differenced: bool = False  # it then acts on the differences, which are one fewer
+
+    @classmethod
+    def of(cls, covariance: Floats, *, differenced: bool = False) -> "Autoregression":
+        return cls(np.linalg.inv(np.linalg.cholesky(covariance / covariance[0, 0])), differenced)
+
+    @classmethod
+    def first_order(cls, correlation: float) -> "Autoregression":
+        return cls.of(np.array([[1, correlation], [correlation, 1]]))
+
+    @property
+    def spectrum(self) -> Floats:
+        """What it divides each frequency's power by."""
+        taps = np.convolve(self.steps[-1], [-1, 1] if self.differenced else [1])
+        return 1 / (np.abs(np.fft.rfft(taps, 512)) ** 2 + 1e-6)
 
     def remove(self, rows: Floats) -> Floats:
-        """Independent noise of the same variance."""
-        white = np.array(rows, dtype=float)
-        white[..., 1:] -= self.correlation * rows[..., :-1]
-        white[..., 1:] /= np.sqrt(1 - self.correlation**2)
+        """Rows (row, observation) of independent noise."""
+        rows, order = as_float(np.diff(rows) if self.differenced else rows), len(self.steps) - 1
+        white = scipy.ndimage.correlate1d(rows, self.steps[-1], origin=order // 2)
+        white[:, :order] = rows[:, :order] @ self.steps[:order, :order].T
         return white
 
     def restore(self, rows: Floats) -> Floats:
-        shocks = rows * np.sqrt(1 - self.correlation**2)
-        shocks[..., 0] = rows[..., 0]
-        return scipy.signal.lfilter([1], [1, -self.correlation], shocks)
+        """Differences are summed from 0."""
+        shocks, order, taps = rows.copy(), len(self.steps) - 1, self.steps[-1, ::-1]
+        if order:
+            start = shocks[:, :order] @ np.linalg.inv(self.steps[:order, :order]).T
+            shocks[:, :order] = scipy.signal.lfilter(taps, [1], start)
+        rows = scipy.signal.lfilter([1], taps, shocks)
+        return np.pad(rows.cumsum(axis=1), ((0, 0), (1, 0))) if self.differenced else rows
 
 
-def lag_one_correlation(residual: Floats, scores: Floats, centred: bool) -> float:
+@dataclass(frozen=True)
+class Damping:
+    """A level for each frequency of the cosine transform, in a map or a long series."""
+
+    spectrum: Floats
+    grid: Grid
+    differenced = False
+
+    def _scaled(self, rows: Floats, power: float) -> Floats:
+        cube = self.grid.spread(as_float(rows))
+        axes = range(1, cube.ndim)
+        waves = scipy.fft.dctn(cube, axes=axes, norm="ortho") * self.spectrum**power
+        return self.grid.gather(scipy.fft.idctn(waves, axes=axes, norm="ortho", overwrite_x=True))
+
+    def remove(self, rows: Floats) -> Floats:
+        return self._scaled(rows, -0.5)
+
+    def restore(self, rows: Floats) -> Floats:
+        """The inverse, on a full grid."""
+        return self._scaled(rows, 0.5)
+
+
+Persistence = Autoregression | Damping
+
+
+def peak(persistence: Persistence) -> float:
+    """The largest share of the noise in any frequency, over the usual share."""
+    return float(persistence.spectrum.max() / np.median(persistence.spectrum))
+
+
+def lag_one_correlation(
+    residual: Floats, scores: Floats, centred: bool, most: float = 0.95
+) -> float:
     """The AR(1) coefficient, by Whittle's likelihood.
 
     False factors soak up the frequencies where such noise is strongest, and a plain
@@ -45,7 +97,7 @@ def lag_one_correlation(residual: Floats, scores: Floats, centred: bool) -> floa
         precision = 1 - 2 * coefficient * cosines + coefficient**2
         return float(np.log(power @ precision) - free @ np.log(precision) / free.sum())
 
-    bounds = -_MOST_CORRELATION, _MOST_CORRELATION
+    bounds = -most, most
     return float(scipy.optimize.minimize_scalar(deviance, bounds=bounds, options={"xatol": 1e-3}).x)
 
 

@@ -5,10 +5,10 @@ import numpy as np
 from fabcv.numerics.arrays import Floats, row_squares
 from fabcv.numerics.noise.law import Law, are_poisson, lattice
 
-_LEAST_ELASTICITY = 0.5
+LEAST_ELASTICITY = 0.5
 
 
-def _elasticity(sample: Floats, fitted: Floats, offset: float) -> float:
+def elasticity(sample: Floats, fitted: Floats, offset: float) -> float:
     """How each variable's squared residuals grow with its fitted value: 1 for Poisson, 0 if not.
 
     The growth counts only as far as it is beyond chance.
@@ -35,9 +35,7 @@ def law_of_table(sample: Floats, fitted: Floats, variance: Floats, *, told: bool
             # Counts with a signal of their own are overdispersed, but they never fall short.
             enough = np.quantile(ratios, 0.25) > 0.5
             if enough and (
-                told
-                or are_poisson(ratios)
-                or _elasticity(sample, fitted, offset) > _LEAST_ELASTICITY
+                told or are_poisson(ratios) or elasticity(sample, fitted, offset) > LEAST_ELASTICITY
             ):
                 return Law.counts(len(sample), gain, offset)
     if not told:

@@ -11,7 +11,7 @@ from fabcv.numerics.data.complete import CompleteMatrix
 from fabcv.numerics.linalg.weighted_svd import GRAM_RANGE, ROUGH_RANGE, Truncation, WeightedSVD
 from fabcv.numerics.noise.model import Noise
 from fabcv.numerics.noise.moderation import moderate
-from fabcv.numerics.noise.persistence import Persistence
+from fabcv.numerics.noise.persistence import Autoregression, Persistence
 from fabcv.numerics.noise.variances import NOISE_FREE, ROUNDING, lowest_variance
 from fabcv.numerics.parallel import stop_if_cancelled
 from fabcv.numerics.theory import spikes
@@ -162,7 +162,7 @@ def whiten(
     The rank grows in small steps with the variances settled in between. Otherwise a variance
     that is still too low passes for a factor, which then keeps that variance low.
     """
-    persistence = Persistence(correlation) if correlation else None
+    persistence = Autoregression.first_order(correlation) if correlation else None
     search, shape = _Search(prepared, unequal_observations, persistence), prepared.shape
     largest = min(identifiable_rank(*shape), most or shape[0]) if k is None else k
     rank = 0

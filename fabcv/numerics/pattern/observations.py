@@ -35,9 +35,9 @@ class Observations:
         source = replace(self.source, columns=columns)
         return replace(self, source=source, terms=self.terms[:, chosen])
 
-    def take(self, rows: slice = slice(None)) -> Floats:
-        values = self.source.take(rows)
-        values -= np.dot(self.coefficients[rows], self.terms)
+    def take(self, rows: slice = slice(None), columns: slice = slice(None)) -> Floats:
+        values = self.source.take(rows, columns)
+        values -= np.dot(self.coefficients[rows], self.terms[:, columns])
         values /= self.deviations[rows, None]
         return values
 
@@ -69,14 +69,10 @@ class Observations:
 
     def covariance(self) -> Floats:
         """For few variables. It has NaN if any cell is missing."""
-        source, size = self.source, self.source.shape[0]
+        size = self.source.shape[0]
 
         def products(part: slice) -> Floats:
-            if source.columns is None:
-                block = Submatrix(source.values[:, part], source.rows)
-            else:
-                block = replace(source, columns=source.columns[part])
-            values = replace(self, source=block, terms=self.terms[:, part]).take()
+            values = self.take(columns=part)
             return np.hstack([values @ values.T, values @ basis[:, part].T])
 
         basis = self.basis

@@ -1,0 +1,39 @@
+"""The scale on which counts are fitted. A zero stays a zero, so sparse counts stay sparse."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fabcv.numerics.arrays import Floats
+
+
+@dataclass(frozen=True)
+class Link:
+    """Counts over their observations' sizes; and the log of that plus `pseudocount`, if any."""
+
+    pseudocount: float | None = None
+    sizes: Floats | None = None  # with mean 1
+
+    @property
+    def is_identity(self) -> bool:
+        return self.pseudocount is None and self.sizes is None
+
+    def linked(self, counts: Floats, sizes: Floats | float) -> Floats:
+        if self.pseudocount is None:
+            return counts / sizes
+        added = self.pseudocount * sizes
+        # Noise lowers a logarithm on average, and more in a small library. This puts that back.
+        return np.log1p(counts / added) + counts / (2 * (counts + added) ** 2)
+
+    def rates(self, linked: Floats) -> Floats:
+        """The expected counts at size 1, in place. They can be negative."""
+        if self.pseudocount is not None:
+            np.expm1(linked, out=linked)
+            linked *= self.pseudocount
+        return linked
+
+    def correction(self, wanted: Floats, found: Floats) -> Floats:
+        """What to add on this scale, so that a mean rate of `found` becomes `wanted`."""
+        if self.pseudocount is None:
+            return wanted - found
+        return np.log((wanted + self.pseudocount) / (found + self.pseudocount))

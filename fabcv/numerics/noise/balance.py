@@ -1,0 +1,148 @@
+"""Scales variables and observations in turn, until the factors' residuals are even both ways."""
+
+from dataclasses import dataclass
+
+import numpy as np
+import scipy
+
+from fabcv.numerics.arrays import Bools, Floats, row_squares
+from fabcv.numerics.data.design import orthonormalise
+from fabcv.numerics.noise import policy
+from fabcv.numerics.noise.cells import Cells, Sums
+from fabcv.numerics.noise.levels import evenness, levels_of, tempered
+from fabcv.numerics.noise.moderation import moderate
+from fabcv.numerics.noise.whitening import clearance, identifiable_rank
+from fabcv.numerics.theory import spikes
+
+_NO_NOISE = 1e-12  # of the whole sum of squares, which a Gram matrix holds to about 1e-15
+
+
+@dataclass
+class Balance:
+    """The last fit. `left @ right` is in the data's own units, and has the known effects first."""
+
+    variance: Floats
+    levels: Floats | None  # as estimated, before any tempering
+    left: Floats
+    right: Floats
+    k: int
+    leverages: tuple[Floats, Floats]
+    noiseless: bool = False
+
+    @property
+    def loadings(self) -> Floats:
+        return self.left[:, self.left.shape[1] - self.k :]
+
+    @property
+    def scores(self) -> Floats:
+        return self.right[len(self.right) - self.k :]
+
+
+def _detected(squares: Floats, total: float, shape: tuple[int, int]) -> tuple[int, float]:
+    """How many components stand out from the rest, and the mean square of that rest."""
+    taken = np.arange(len(squares) + 1)
+    left_over = np.maximum(total - np.append(0, squares.cumsum()), _NO_NOISE * total / 2)
+    rest = left_over / np.maximum((shape[0] - taken) * (shape[1] - taken), 1)
+    share = evenness(shape)
+    values = np.sqrt(np.maximum(squares, 0) * share / rest[:-1])
+    sides = shape[0], round(shape[1] * share)
+    width = 1 - 1 / spikes.bulk_edge(min(sides) / max(sides))
+    clear = clearance(values, sides) > 1 + policy.MARGIN * width
+    # Many equal factors hide each other, until the last of them is reached.
+    k = int(np.max(np.flatnonzero(clear) + 1, initial=0))
+    return k, float(rest[k])
+
+
+def _own_factor(leverage: Floats, fitted: int) -> Floats:
+    """Whether each is nearly a factor of its own, which then leaves no residual to judge it by."""
+    count = len(leverage)
+    if not 0 < fitted < count:
+        return np.zeros(count, bool)
+    chance = scipy.special.betaincinv(fitted / 2, (count - fitted) / 2, 1 - 0.01 / count)
+    return leverage > max(chance, 0.5)
+
+
+def _new_levels(
+    sums: Sums,
+    counts: Floats,
+    right: Floats,
+    sizes: Floats,
+    n_terms: int,
+    known: Floats,
+    own: Bools,
+) -> Floats | None:
+    k = len(sizes)
+    free = np.maximum(1 - row_squares(right.T), 1e-12)
+    dof = np.maximum(counts - k, 1e-9)
+    squares = sums.by_observation / (dof * free)
+    whole = (sums.by_observation + sizes**2 @ right[n_terms:] ** 2) / np.maximum(counts, 1)
+    squares[own] = np.maximum(squares, np.minimum(squares / free, whole))[own]
+    dof[row_squares(right[:n_terms].T) > 1 - 1e-6] = 1e-9  # a known effect of its own
+    if sums.fourth_powers is not None:
+        # Heavy tails make a mean square less sure than its number of cells says.
+        shares = sums.fourth_powers / np.maximum(sums.by_observation, 1e-150) ** 2
+        kurtosis = np.average(shares * (counts + 2), weights=dof)
+        dof = dof * 2 / (max(kurtosis, 3) - 1)
+    # An observation draws the factors toward itself, which hides a part of any error in its level.
+    return levels_of(squares * known, dof * np.where(own, 1, free**2))
+
+
+def balance(cells: Cells, terms: Floats) -> Balance:
+    """`terms` are the known effects. The cells are left with the last fit's replacements."""
+    (n_variables, count), n_terms = cells.shape, len(terms)
+    shape = n_variables, count - n_terms
+    most = min(identifiable_rank(*shape), min(shape) // 2, policy.MOST_FACTORS)
+    total_variance, totals = cells.start(centred=bool(n_terms))
+    variance, tried = total_variance, np.zeros(count, bool)
+    # At first, just enough that one observation cannot be a factor. A few that agree still can.
+    known = np.maximum(
+        totals / max(np.median(totals), 1e-3) / (1 + np.sqrt(count / n_variables)), 1
+    )
+    for number in range(policy.MOST_ROUNDS):
+        rows, columns = variance**-0.5, known**-0.5
+        axes = orthonormalise(terms * columns)[0]
+        effects = cells.times(rows, columns, axes)
+        squares, vectors, total = cells.leading(rows, columns, effects, axes, max(most, 1))
+        k, noise = _detected(squares[:most], total, shape)
+        sizes, vectors = np.sqrt(squares[:k]), vectors[:k]
+        if n_variables < count:
+            vectors = cells.under(rows, columns, vectors) - vectors @ effects @ axes
+            vectors /= np.sqrt(row_squares(vectors))[:, None]
+        left, right = cells.fitted(rows, columns, np.vstack([axes, vectors]), n_terms, sizes, noise)
+        leverage = row_squares(np.linalg.qr(left[:, n_terms:])[0]) if k else np.zeros(n_variables)
+        found = Balance(
+            variance,
+            None,
+            left / rows[:, None],
+            right / columns,
+            k,
+            (leverage, row_squares(right.T)),
+        )
+        if noise * shape[0] * shape[1] < 4 * _NO_NOISE * total:
+            found.noiseless = True
+            break
+        sums = cells.residuals(rows, columns, left, right)
+        free = np.maximum(1 - leverage, 1e-6)
+        free *= np.minimum(2 * free, 1)  # or a variance that is too low would stay so
+        dof = np.maximum(cells.counts[0] - n_terms - k, 0.5)
+        ratios = np.clip(sums.by_variable * variance / (dof * free) / total_variance, 1e-12, 2)
+        ratios = moderate(ratios, dof)
+        moved = np.log(ratios * total_variance / variance)
+        variance = ratios * total_variance
+        # Each is tried once as a noisy one. If it then comes back as a factor, it is one.
+        own = (
+            _own_factor(found.leverages[1], len(right)) & ~tried & (number < policy.MOST_ROUNDS - 2)
+        )
+        tried |= own
+        levels = _new_levels(sums, cells.counts[1], right, sizes, n_terms, known, own)
+        before, known = known, np.ones(count) if levels is None else tempered(levels, n_variables)
+        # The levels have mean 1, so the variances take up any change in their common scale.
+        variance = variance / np.average(
+            known / before, weights=sums.by_observation / known * before
+        )
+        found.variance, found.levels = variance, levels
+        shifts = np.log(known / before)
+        change = max(moved.std(), shifts.std(), abs(moved.mean()) / 4, shifts.max() / 5)
+        if number and not own.any() and change < policy.SETTLED:
+            break
+    return found

@@ -1,0 +1,71 @@
+"""Where noise persists, a missing cell's noise is partly known from its neighbours'."""
+
+import numpy as np
+
+from fabcv.numerics.arrays import Bools, Floats, row_squares
+from fabcv.numerics.data.grid import Grid
+
+_FEWEST_PAIRS = 10
+_MOST_FILLINGS, _SETTLED = 12, 1e-3
+
+
+class Bridge:
+    """Interpolates each variable's residuals as its own first-order autoregression would."""
+
+    def __init__(self, observed: Bools, grid: Grid) -> None:
+        self._grid, self._seen = grid, grid.spread(observed)
+        self._missing = np.flatnonzero(~self._seen)
+        self._variables = self._missing // self._seen[0].size
+        self._gaps = [self._distances(axis) for axis in range(1, self._seen.ndim)]
+
+    def _distances(self, axis: int) -> list[Floats]:
+        """From each missing cell to the nearest observed ones before and after, or 0 if none is."""
+        found, length = [], self._seen.shape[axis]
+        steps = np.arange(length, dtype=np.int32).reshape(-1, *[1] * (self._seen.ndim - 1 - axis))
+        for direction in (np.asarray, lambda cube: np.flip(cube, axis)):
+            last = np.maximum.accumulate(np.where(direction(self._seen), steps, -1), axis)
+            found.append(direction((steps - last) * (last >= 0)).ravel()[self._missing])
+        return found
+
+    def _correlations(self, cube: Floats, axis: int) -> Floats:
+        seen, along = np.moveaxis(self._seen, axis, 1), np.moveaxis(cube, axis, 1)
+        pairs = seen[:, 1:] & seen[:, :-1]
+        changes = row_squares((np.diff(along, axis=1) * pairs).reshape(len(cube), -1))
+        counts = pairs.reshape(len(cube), -1).sum(axis=1)
+        squares = row_squares(cube.reshape(len(cube), -1)) / self._seen.reshape(len(cube), -1).sum(
+            1
+        ).clip(1)
+        found = 1 - changes / np.maximum(2 * counts * squares, 1e-300)
+        return np.where(counts >= _FEWEST_PAIRS, np.clip(found, -0.9, 1 - 1e-6), 0)
+
+    def __call__(self, residual: Floats) -> Floats:
+        """From residuals that are 0 in the missing cells: 0 in all but those."""
+        cube = np.ascontiguousarray(self._grid.spread(residual))
+        cells, total, precision = cube.ravel(), 0.0, 1e-12
+        for axis, (before, after) in enumerate(self._gaps, 1):
+            stride = cube.strides[axis] // cube.itemsize
+            correlation = self._correlations(cube, axis)[self._variables]
+            a, b = (np.where(gap > 0, correlation**gap, 0) for gap in (before, after))
+            guess = a * (1 - b**2) * cells[self._missing - stride * before.astype(int)]
+            guess += b * (1 - a**2) * cells[self._missing + stride * after.astype(int)]
+            doubt = (1 - a**2) * (1 - b**2)
+            total, precision = total + guess / doubt, precision + (1 - (a * b) ** 2) / doubt
+        found = np.zeros_like(cube)
+        found.flat[self._missing] = total / precision
+        return self._grid.gather(found)
+
+
+def bridged(
+    values: Floats, observed: Bools, loadings: Floats, projection: Floats, grid: Grid
+) -> Floats:
+    """`values` with each missing cell filled by the factors, and by its own noise's bridge."""
+    bridge, known = Bridge(observed, grid), np.where(observed, values, 0)
+    filled = known + bridge(known)
+    for _ in range(_MOST_FILLINGS):
+        fitted = loadings @ (projection @ filled)
+        residual = (known - fitted) * observed
+        before, filled = filled, np.where(observed, known, fitted + bridge(residual))
+        shocks = row_squares(np.diff(residual) * (observed[:, 1:] & observed[:, :-1])) + 1e-300
+        if np.mean(row_squares(filled - before) / shocks) < _SETTLED:
+            break
+    return filled

@@ -1,0 +1,144 @@
+"""The one estimate of the noise: levels, wild cells and persistence, and the data without them."""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fabcv.numerics import linalg
+from fabcv.numerics.arrays import Bools, Floats, as_float, row_chunks, row_squares
+from fabcv.numerics.data.design import independent
+from fabcv.numerics.data.grid import Grid
+from fabcv.numerics.noise.balance import Balance, balance
+from fabcv.numerics.noise.bridge import bridged
+from fabcv.numerics.noise.cells import Cells
+from fabcv.numerics.noise.levels import tempered
+from fabcv.numerics.noise.model import Noise
+from fabcv.numerics.noise.neighbours import DIFFERENCES, could_mislead, persistence_of
+from fabcv.numerics.noise.persistence import Autoregression, Damping, Persistence, peak
+
+_MOST_FILTERINGS = 3
+_SAMPLED_CELLS = 2**18
+_LIKE_A_TREND = 40  # the peak of the spectrum under a correlation of 0.8
+
+
+@dataclass
+class White:
+    """The data and its known effects, as if the noise were the paper's. NaN is missing."""
+
+    noise: Noise
+    values: Floats
+    terms: Floats
+
+
+def _projection(fit: Balance) -> Floats:
+    """(factor, variable): what takes an observation to its scores."""
+    scales = fit.variance**-0.5
+    return linalg.pinv(fit.loadings * scales[:, None]) * scales
+
+
+def _residuals(
+    values: Floats, observed: Bools | None, terms: Floats, fit: Balance
+) -> tuple[Floats, Bools, Floats]:
+    """Of some variables, before any filter; where they are seen; and the terms and the scores."""
+    some = slice(None, None, -(-len(values) // max(_SAMPLED_CELLS // values.shape[1], 16)))
+    projection = _projection(fit)
+    scores = np.hstack([projection @ values[:, one] for one in row_chunks(*values.T.shape)])
+    residual = values[some] - fit.loadings[some] @ scores
+    seen = np.ones(residual.shape, bool) if observed is None else observed[some]
+    residual -= np.dot(residual @ linalg.pinv(terms), terms)
+    residual *= seen
+    residual /= np.sqrt(row_squares(residual) / np.maximum(seen.sum(axis=1), 1) + 1e-300)[:, None]
+    return residual, seen, np.vstack([terms, scores])
+
+
+def _strongest(
+    values: Floats, observed: Bools | None, terms: Floats, fit: Balance, grid: Grid
+) -> Persistence | None:
+    """False factors hide much of the persistence that made them, so fewer factors are tried too.
+
+    A filter that is too strong does less harm, and the next estimate corrects it.
+    """
+    found, misleads = [], False
+    sizes = row_squares(fit.loadings.T / np.sqrt(fit.variance))
+    at_gaps = np.argsort(sizes[1:] / sizes[:-1])[:2] + 1
+    for k in sorted({0, *at_gaps, fit.k}, reverse=True):
+        end = len(fit.right) - fit.k + k
+        fewer = replace(fit, left=fit.left[:, :end], right=fit.right[:end], k=k)
+        parts = _residuals(values, observed, terms, fewer)
+        found.append(persistence_of(*parts, grid, len(values)))
+        if found[0] is None:
+            return None
+        misleads = misleads or could_mislead(parts[0], grid, len(values))
+    strongest = max(filter(None, found), key=peak)
+    if isinstance(strongest, Autoregression) and peak(strongest) > _LIKE_A_TREND:
+        strongest = DIFFERENCES
+    return strongest if misleads or strongest.differenced else None
+
+
+def _agree(one: Persistence | None, other: Persistence | None) -> bool:
+    """Whether they leave about the same spectrum."""
+    if one is None or other is None:
+        return one is other
+    if (type(one), one.differenced) != (type(other), other.differenced):
+        return False
+    logs = np.log(one.spectrum / other.spectrum)
+    return bool(logs.std() < 0.2 and np.abs(logs - logs.mean()).max() < 1)
+
+
+def _overshot(found: Persistence | None, before: Persistence | None) -> Persistence | None:
+    """A damping that is still growing is carried on further, or its false factors would stay."""
+    if isinstance(found, Damping) and isinstance(before, Damping) and peak(found) > peak(before):
+        return replace(found, spectrum=found.spectrum**1.5)
+    return found
+
+
+def _filtered_terms(terms: Floats, persistence: Persistence) -> Floats:
+    if persistence.differenced:  # each series has its own drift
+        terms = np.vstack([np.arange(terms.shape[1]), terms])
+    white = persistence.remove(terms) if len(terms) else terms
+    return white[independent(white)]
+
+
+def whitened(values: Floats, observed: Bools | None, terms: Floats, grid: Grid | None) -> White:
+    """`values` is used up. Without a `grid`, the order of the observations means nothing."""
+    cells, white_terms, persistence = Cells(values, observed), terms, None
+    fit = balance(cells, terms)
+    for number in range(0 if grid is None else _MOST_FILTERINGS):
+        assert grid is not None
+        if fit.noiseless:
+            break
+        given = values, observed, terms, fit, grid
+        found = (
+            persistence_of(*_residuals(*given[:4]), grid, len(values))
+            if number
+            else _strongest(*given)
+        )
+        if _agree(found, persistence):
+            break
+        if number == 1:
+            found = _overshot(found, persistence)
+        if cells.values is values:
+            cells.restore()
+        persistence, seen, white_terms, filtered = found, observed, terms, values
+        if persistence is not None:
+            if observed is not None:
+                values = bridged(as_float(values), observed, fit.loadings, _projection(fit), grid)
+                seen = observed[:, 1:] & observed[:, :-1] if persistence.differenced else observed
+            white_terms = _filtered_terms(terms, persistence)
+            parts = row_chunks(*values.shape)
+            filtered = np.vstack(
+                [persistence.remove(values[p]).astype(values.dtype) for p in parts]
+            )
+        cells = Cells(filtered, seen)
+        fit = balance(cells, white_terms)
+    if fit.noiseless:
+        cells.restore()
+    levels, values = None if fit.noiseless else fit.levels, cells.values
+    weights = None if levels is None else tempered(levels, len(values))
+    if weights is not None:
+        values /= np.sqrt(weights)
+        white_terms = white_terms / np.sqrt(weights)
+    if cells.observed is not None:
+        values[~cells.observed] = np.nan
+    wild = 0 if fit.noiseless else len(cells.wild)
+    return White(Noise(fit.variance, weights, persistence, levels, wild), values, white_terms)

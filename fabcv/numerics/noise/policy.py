@@ -1,0 +1,55 @@
+"""Every tuned number in the estimate of the noise, each with its reason."""
+
+# One principle limits all corrections. BCV's block has fewer observations than this many for each
+# variable, so noise that is still worth this many independent observations does no harm. Levels are
+# evened out only that far, and no cell may hold over one part in this many of its
+# variable's noise. Going further would cost rare kinds of observation their factors.
+ENOUGH_EACH = 20
+
+# The share of data sets of plain Gaussian noise in which each check may find a departure.
+FALSE_ALARMS = 1e-3
+# Levels that differ by less than this standard deviation, in their logarithms, count as equal.
+LEAST_LEVEL_SPREAD = 0.05
+# No observation is taken to be cleaner than this share of the mean. Padding and filled-in rows
+# have no noise at all, and would otherwise decide everything.
+LOWEST_LEVEL = 0.01
+
+# The residuals are those of every detectable factor, up to this many. Further ones are so weak, or
+# so many, that they hardly change the levels.
+MOST_FACTORS = 40
+# Each must clear the noise's edge by this share of the distance from its middle to that edge. A
+# false one would take up the noise of the observations that lie along it, and so feed itself.
+MARGIN = 0.6
+# Rounds end when the logarithms of variances and levels move by less than this, or after so many.
+SETTLED, MOST_ROUNDS = 0.05, 8
+
+# Persistence counts if some frequency holds this many times its share of the noise, as under a
+# correlation of 0.1. The longest filter is a year of months. Smaller partial correlations
+# than the last are left out.
+LEAST_PEAK, LONGEST_FILTER, LEAST_PARTIAL = 1.22, 12, 0.02
+# Among very many observations it must also add this to an eigenvalue. BCV keeps a factor from 1.
+MISLEADING = 0.5
+# Noise trends if it would take over this share of the series, and so many steps, to fade by 1/e.
+TREND_SHARE, TREND_STEPS = 0.1, 10
+# Factors soak up the strongest frequencies once they number this share of the observations.
+SOAKING_SHARE = 0.1
+
+# In scoring an observation, a cell counts for at most this many deviations (Huber's rule). On
+# Gaussian noise that costs 1% of precision.
+HUBER = 2.0
+
+# Counts. The logarithms that are tried add these to a count, at the mean size: one for shallow
+# counts, and the usual half for deep ones.
+PSEUDOCOUNTS = (4.0, 0.5)
+# Sizes and logarithms are tried only if this many variables share in the counts. Among fewer, a
+# total is a factor like any other, and the curve of a logarithm is too slight to pass for one.
+FEWEST_FOR_SIZES = 30
+# In a size, a variable weighs no more than one with this mean count, whose own variation is
+# already about as large as Poisson's.
+LARGE_COUNT = 10
+# A variable that is not zero in under this many observations, and this share of them, is set aside.
+HANDFUL, HANDFUL_SHARE = 5, 0.1
+
+# `denoise` keeps a factor that is this many times the Gaussian edge, or else so many deviations
+# above the largest component of the noise with flipped signs.
+PLAINLY_CLEAR, CLEAR_BY = 2, 3.5
