@@ -25,7 +25,7 @@ class Regression:
 def regress_all(
     source: Source, terms: Floats, n_tested: int, directions: Floats | None = None
 ) -> Regression:
-    """The first term is the intercept, and the last `n_tested` are tested."""
+    """The first term is the intercept, weighted or not, and the last `n_tested` are tested."""
     (n_variables, n_observations), (basis, to_terms) = source.shape, orthonormalise(terms)
     directions = np.empty((0, n_observations)) if directions is None else directions
     tested = to_terms[:, -n_tested:]
@@ -41,8 +41,9 @@ def regress_all(
         values = source.take(rows)
         observed = ~np.isnan(values)
         # Shifting first keeps a large mean from swamping the rest.
-        shift = values[np.arange(len(values)), observed.argmax(axis=1)]
-        values -= shift[:, None]
+        first = observed.argmax(axis=1)
+        shift = values[np.arange(len(values)), first] / terms[0, first]
+        values -= shift[:, None] * terms[0]
         incomplete = np.flatnonzero(~observed.all(axis=1))
         values[incomplete] = np.nan_to_num(values[incomplete])
         coordinates = values @ basis.T

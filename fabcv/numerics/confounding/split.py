@@ -37,7 +37,7 @@ class Split:
         some[:: -(-len(some) // MOST_VARIABLES)] = True
         source = source.only(some)
         basis = np.linalg.qr(np.vstack([known, primary, scores]).T)[0].T
-        basis[0] = 1
+        basis[0] = known[0]
         fitted = regress_all(source, basis, 1).coefficients
         residual = np.nan_to_num(source.take(slice(None)) - fitted @ basis, copy=False)
         edges = [len(known), len(known) + len(primary)]

@@ -37,6 +37,14 @@ def esa(data: Data, k: int, steps: int = 3, start: Floats | None = None) -> Esti
     return alternate(data, k, start, steps)
 
 
+def esa_above(data: Data, k: int, steps: int, least: Floats) -> Estimate:
+    """ESA that weighs by no variance under `least`, so that none can collapse."""
+    variance = data.variance
+    for _ in range(steps - 1 if k else 0):
+        variance = np.maximum(esa(data, k, 1, variance).variance, least)
+    return esa(data, k, 1, variance)
+
+
 def svd(data: Data, k: int, steps: int = 3) -> Estimate:
     return esa(data, k, 1, np.ones_like(data.variance))
 

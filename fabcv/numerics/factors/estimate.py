@@ -1,6 +1,6 @@
 """What every estimator returns."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -22,6 +22,10 @@ class Estimate:
     gains: Floats | None = None
     converged: bool = True
     noise: Noise | None = None  # all that the estimator learned of it, if more than `variance`
+
+    def leading(self, k: int) -> "Estimate":
+        gains = None if self.gains is None else self.gains[..., :k]
+        return replace(self, left=self.left[:k], values=self.values[:k], gains=gains)
 
     def loadings(self, n_observations: int) -> Floats:
         """(factor, variable), for scores of mean square 1, before any shrinking."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fabcv.numerics.arrays import Floats
+from fabcv.numerics.factors.estimate import Estimate
 from fabcv.numerics.noise.whitening import Whitened
 from fabcv.numerics.theory import spikes
 
@@ -54,3 +55,19 @@ def observation_gain(fit: Whitened, growth: Floats, evenness: float) -> Floats:
     # The measurement is mostly noise for weak components.
     signal = overlap * measured + (1 - overlap) * evenness
     return signal / (overlap * signal + (1 - overlap))
+
+
+def loading_gains(estimate: Estimate, shape: tuple[int, int], seen: float, *, own: bool) -> Floats:
+    """What is left of the best shrinkage, once each score has been shrunk to its posterior mean.
+
+    An estimator with its `own` gains keeps them. `seen` is the share of cells that are observed.
+    """
+    k, (n_variables, dof) = len(estimate.values), shape
+    noise = np.mean(estimate.variance * estimate.scales**2)
+    noise *= 1 if own else n_variables * dof / ((n_variables - k) * (dof - k))
+    eigenvalues = estimate.values**2 * seen / (dof * max(noise, 1e-300))
+    of_scores = np.maximum(1 - 1 / eigenvalues, 0.5)
+    if own and estimate.gains is not None:
+        return estimate.gains / of_scores
+    # BCV keeps a factor whose gain is over a half. A weaker one is there because it was asked for.
+    return np.clip(spikes.best_gain(eigenvalues, n_variables / dof) / of_scores, 0.5, 1)

@@ -53,6 +53,11 @@ PLENTY_OF_REPEATS, MOST_REPEATS = 100, 4000
 # The work for the first repeats and for all, each with the fewest repeats that it allows.
 FIRST_BUDGET, WHOLE_BUDGET = (0.05, 12), (3.5, 20)
 
+# On whitened data with this many variables, no one weight moves the factors. The weights are then
+# found once, at the rank that so many repeats give. The repeats that follow are so cheap that they
+# are charged several times over.
+MANY_VARIABLES, ROUGH_REPEATS, WHITE_CHARGE = 128, 10, 4
+
 # Missing cells. Past this share, BCV on filled data would choose for more data than there is.
 MOST_FILLED = 0.25
 # Draws go on for between so many rounds: until this share of the first fill's error is left, and
@@ -87,3 +92,11 @@ def masked_work(
     cells = 30 * held_in[0] * held_in[1] + scored[0] * scored[1]
     each_rank = 1e-4 + sweeps * (5e-4 + 1.2e-5 * solves) + 1.5e-6 * (3 * solves + scoring)
     return float(np.maximum(1, ranks / 5).sum() * (each_rank + 2e-9 * cells) / 3)
+
+
+def white_work(shape: tuple[int, ...], held_in: tuple[int, int], rank: int) -> float:
+    """The same where the weights are fixed."""
+    side = min(held_in)
+    solving = side**2 * (max(held_in) + 6 * side + 1500)
+    reading = shape[0] * ((shape[1] + held_in[1]) * (rank + 40) + rank * (rank + 300))
+    return WHITE_CHARGE * (2e-5 + 6e-11 * (solving + reading))

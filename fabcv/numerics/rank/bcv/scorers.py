@@ -5,14 +5,18 @@ from typing import Any
 
 import numpy as np
 
-from fabcv.numerics.data.complete import prepare_complete
+from fabcv.numerics.arrays import Floats
+from fabcv.numerics.data.complete import CompleteMatrix, prepare_complete
 from fabcv.numerics.data.incomplete import IncompleteMatrix, mixed
 from fabcv.numerics.data.submatrix import Submatrix
+from fabcv.numerics.factors.basic import esa_above
 from fabcv.numerics.rank import policy
 from fabcv.numerics.rank.bcv.complete import CompleteScorer
 from fabcv.numerics.rank.bcv.cube import Scorer
 from fabcv.numerics.rank.bcv.filling import imputed
 from fabcv.numerics.rank.bcv.incomplete import IncompleteScorer
+from fabcv.numerics.rank.bcv.search import cross_validate
+from fabcv.numerics.rank.bcv.white import WhiteScorer
 
 Mixing = np.random.Generator | None
 
@@ -33,3 +37,16 @@ def _(data: IncompleteMatrix, steps: int, block: tuple[int, int], mixing: Mixing
         if completed.shape == data.shape:
             return CompleteScorer(completed, steps, block)
     return IncompleteScorer(mixed(data, mixing), steps, block)
+
+
+def with_settled_weights(scorer: Scorer, least: Floats, steps: int, seed: int) -> Scorer:
+    """Among many variables, ESA's weights at about the right rank serve for every rank and block.
+
+    That rank comes from a short search in standard units. No variance is taken to be under `least`.
+    """
+    data, block = scorer.data, scorer.held_in
+    if not isinstance(data, CompleteMatrix) or data.shape[0] < policy.MANY_VARIABLES:
+        return scorer
+    plain = WhiteScorer(data, data.variance, block)
+    rough = cross_validate(plain, k_max=None, reps=policy.ROUGH_REPEATS, seed=seed, plateaus=True)
+    return WhiteScorer(data, esa_above(data, rough.rank, steps, least).scales ** -2, block)

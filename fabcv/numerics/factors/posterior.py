@@ -1,0 +1,141 @@
+"""Scores that allow for each observation's own level of noise, and for its wild cells.
+
+An observation's scores depend on its own cells alone, given a `Scoring`. So new observations are
+scored just as the fit's own were.
+"""
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from fabcv.numerics import linalg
+from fabcv.numerics.arrays import Floats, row_chunks, row_squares
+from fabcv.numerics.data.grid import Grid
+from fabcv.numerics.data.interface import Source
+from fabcv.numerics.data.submatrix import Submatrix
+from fabcv.numerics.linalg.masked import regress, ridge_for
+from fabcv.numerics.noise import policy
+from fabcv.numerics.noise.bridge import bridged
+from fabcv.numerics.noise.levels import LevelPrior
+from fabcv.numerics.noise.variances import lowest_variance
+from fabcv.numerics.parallel import imap
+
+_CLIPPINGS = 5
+_POWERS = np.linspace(0, 1, 5)
+_LEAST_STRENGTH = (
+    1.0  # at which a score is halved. A weaker factor is there only if it was asked for.
+)
+
+
+@dataclass(frozen=True)
+class Scoring:
+    effects: Floats  # (variable, term)
+    loadings: Floats  # (variable, factor), for scores of about unit size
+    weights: Floats
+    levels: LevelPrior | None = None  # None gives plain least squares
+    # A score's prior variance is its factor's strength times the observation's level to this power.
+    power: float = 0.0
+    strengths: Floats | None = None
+
+
+@dataclass
+class Measured:
+    coordinates: Floats  # (factor, observation), along the weighted loadings' singular vectors
+    squares: Floats  # each observation's mean squared residual
+    dof: Floats
+    variance: Floats  # each variable's mean squared residual
+
+
+def _axes(scoring: Scoring) -> tuple[Floats, Floats, Floats]:
+    return linalg.svd(scoring.loadings * np.sqrt(scoring.weights)[:, None])
+
+
+def measure(source: Source, terms: Floats, scoring: Scoring) -> Measured:
+    scales, prior = np.sqrt(scoring.weights), scoring.levels
+    left, sizes, _ = _axes(scoring)
+    ridge = ridge_for(sizes[None], np.array([prior.scale if prior else 1.0]), 1)
+
+    def one(columns: slice) -> tuple[Floats, ...]:
+        values = source.take(slice(None), columns).T
+        values -= np.dot(terms[:, columns].T, scoring.effects.T)
+        values *= scales
+        seen = ~np.isnan(values)
+        complete, counts = seen.all(), seen.sum(axis=1)
+        values = values if complete else np.where(seen, values, 0)
+        found = regress(values[None], seen[None], left.T[None], ridge)[0]
+        dof, limits = np.maximum(counts - len(sizes), 0), None
+        for remaining in range(_CLIPPINGS if prior else 0, -1, -1):
+            residual = values - found @ left.T
+            if not complete:
+                residual *= seen
+            if limits is not None:
+                np.clip(residual, -limits, limits, out=residual)
+                found += residual @ left
+            squares = row_squares(residual) / np.maximum(dof, 1)
+            if prior and remaining:
+                limits = policy.HUBER * np.sqrt(prior.levels(squares, dof))[:, None]
+        found[counts == 0] = np.nan
+        return found.T, squares, dof, row_squares(residual.T), seen.sum(axis=0)
+
+    found, squares, dof, sums, counts = zip(
+        *imap(one, row_chunks(*source.shape[::-1], min_rows=16)), strict=True
+    )
+    variance = sum(sums) / np.maximum(sum(counts) - len(terms), 1) / scoring.weights
+    return Measured(np.hstack(found), np.hstack(squares), np.hstack(dof), variance)
+
+
+def _strengths(coordinates: Floats, levels: Floats) -> tuple[float, Floats]:
+    """The power and the strengths under which these coordinates are most likely."""
+    squares, found = coordinates**2, []
+    for power in _POWERS:
+        growth, strengths = levels**power, squares.mean(axis=1) / np.mean(levels**power)
+        for _ in range(4):
+            weights = growth / (np.outer(strengths, growth) + levels) ** 2
+            strengths = (weights * (squares - levels)).sum(axis=1) / (weights @ growth)
+            strengths = np.maximum(strengths, _LEAST_STRENGTH * np.mean(levels) / np.mean(growth))
+        total = np.outer(strengths, growth) + levels
+        found.append((float((np.log(total) + squares / total).sum()), float(power), strengths))
+    return min(found, key=lambda one: one[0])[1:]
+
+
+def shrunk(scoring: Scoring, measured: Measured) -> Floats:
+    """(factor, observation): the posterior means."""
+    assert scoring.levels is not None
+    assert scoring.strengths is not None
+    levels = scoring.levels.levels(measured.squares, measured.dof)
+    odds = levels ** (1 - scoring.power) / scoring.strengths[:, None]
+    _, sizes, right = _axes(scoring)
+    return right.T @ (measured.coordinates / (1 + odds) / sizes[:, None])
+
+
+def reweighted(source: Source, terms: Floats, scoring: Scoring, steps: int = 3) -> Scoring:
+    """With weights from the residuals in the data itself, as ESA would find them."""
+    start = 1 / scoring.weights
+    for _ in range(steps - 1):
+        variance = measure(source, terms, scoring).variance
+        scoring = replace(
+            scoring, weights=1 / np.maximum(variance, lowest_variance(variance, start))
+        )
+    return scoring
+
+
+def completed(source: Source, terms: Floats, scoring: Scoring, grid: Grid) -> Source:
+    """With missing cells filled from the factors and from their neighbours."""
+    known = scoring.effects @ terms
+    values, scales = source.take(slice(None)) - known, np.sqrt(scoring.weights)[:, None]
+    seen, left = ~np.isnan(values), _axes(scoring)[0]
+    filled = bridged(values * scales, seen, left, left.T, grid)
+    return Submatrix.whole(np.where(seen.any(axis=0), filled / scales + known, np.nan))
+
+
+def learn(source: Source, terms: Floats, scoring: Scoring) -> tuple[Scoring, Floats, Floats]:
+    """The scoring with its priors, the scores, and each variable's least-squares variance."""
+    plain = measure(source, terms, scoring)
+    scoring = replace(scoring, levels=LevelPrior.of(plain.squares, plain.dof))
+    measured = measure(source, terms, scoring)
+    assert scoring.levels is not None
+    power, strengths = _strengths(
+        measured.coordinates, scoring.levels.levels(measured.squares, measured.dof)
+    )
+    scoring = replace(scoring, power=power, strengths=strengths)
+    return scoring, shrunk(scoring, measured), plain.variance
