@@ -9,10 +9,12 @@ import fabcv
 from fabcv._support.docstrings import shared_docs
 from fabcv._support.extras import import_extra
 from fabcv.explain.findings import finding, warn
+from fabcv.labelled.settings import NoiseName
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.factors.rotation import RotationName
 from fabcv.numerics.factors.table import EstimatorName
 from fabcv.numerics.rank.rules.table import SelectorName
+from fabcv.results.views import link_of
 
 import_extra("sklearn", "sklearn")
 
@@ -32,6 +34,7 @@ class BCVFactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         The number of factors, if you want to choose it yourself.
     selector : str, default "bcv"
         How to choose it: ``"bcv"``, or any rule of `fabcv.compare`.
+    {noise}
     {estimator}
     center : bool, default True
         Remove each feature's mean.
@@ -72,6 +75,7 @@ class BCVFactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         n_components: int | None = None,
         *,
         selector: SelectorName = "bcv",
+        noise: NoiseName | None = None,
         estimator: EstimatorName = "esa",
         steps: int = 3,
         center: bool = True,
@@ -85,6 +89,7 @@ class BCVFactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
     ) -> None:
         self.n_components = n_components
         self.selector = selector
+        self.noise = noise
         self.estimator = estimator
         self.steps = steps
         self.center = center
@@ -138,7 +143,7 @@ class BCVFactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         return self
 
     def transform(self, X: Any) -> Floats:
-        """Score samples on the factors, by weighted least squares.
+        """Score samples on the factors, as `fabcv.transform` does.
 
         Parameters
         ----------
@@ -165,11 +170,12 @@ class BCVFactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         Returns
         -------
         ndarray (n_samples, n_features)
-            The signal.
+            The signal. Counts are those of a sample of the usual size.
         """
         check_is_fitted(self)
         scores = check_array(X, ensure_all_finite="allow-nan", ensure_min_features=0)
-        return np.asarray(scores @ self.components_ + self.mean_)
+        link, signal = link_of(self.result_), np.asarray(scores @ self.components_ + self.mean_)
+        return signal if link.is_identity else np.maximum(link.rates(signal), 0)
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()

@@ -20,6 +20,14 @@ _PASSAGES = {
             Where the variables are; by default in the columns. For a DataArray, the name of a
             dimension, by default ``"variable"``. All other dimensions are observations. With
             several, such as ``["lat", "lon"]``, each cell is a variable, and loadings are maps.""",
+    "noise": """
+        noise : {"auto", "paper", "gaussian", "counts"}, optional
+            ``"auto"`` allows for what the data show: noisier observations, wild cells, counts, and
+            noise that persists in time or space. The rank then does not depend on units.
+            ``"gaussian"`` and ``"counts"`` are the same, but say whether the data are counts.
+            ``"paper"`` gives each variable one noise variance, and nothing else. The default is
+            ``"auto"``, unless the call names an algorithm: by `k`, another selector or estimator,
+            ``mix=False``, or both `reps` and `k_max`. Then it is ``"paper"``.""",
     "estimator": """
         estimator : {"esa", "svd", "pca", "qmle", "shrink", "optshrink"}, default "esa"
             How the signal is fitted: by early stopping alternation, a plain SVD (for equal noise

@@ -21,6 +21,7 @@ from fabcv.io.reading import PARSED, choose_names
 from fabcv.io.tables.samples import names_in, with_samples
 from fabcv.labelled.input.labels import READING
 from fabcv.labelled.input.matrix import logged
+from fabcv.labelled.settings import Settings
 from fabcv.numerics.factors.rotation import ROTATIONS
 from fabcv.report.document import Context
 from fabcv.report.files import check_free, signal_files, write_files
@@ -110,11 +111,13 @@ def _run(method: Callable[..., xr.Dataset], given: dict[str, Any], names: tuple[
 @flags.taking(flags.FILES, flags.FITTING, flags.SEARCH, flags.MODEL, flags.READING)
 def fit(**given: Any) -> None:
     """Choose the number of factors, fit them, and write tables and a report."""
+    if given["noise"] is None:  # moving the rank must not change the model
+        given["noise"] = Settings.of(given | {"k": None}).noise
     kind = "fit" if given["observations"] is None else "covariance fit"
     _run(fabcv.fit, given, KINDS[kind].files)
 
 
-@flags.taking(flags.FILES, flags.DENOISING, flags.MODEL, flags.READING)
+@flags.taking(flags.FILES, flags.MODEL, flags.DENOISING, flags.READING)
 def denoise(**given: Any) -> None:
     """Remove the noise. Writes signal.csv beside fit's files, and maps as netCDF and TIFFs too."""
     words = {"auto": "auto", "none": False}

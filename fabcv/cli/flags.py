@@ -86,7 +86,8 @@ READING = {
     "samples": _flag(Path, "A sheet with a row for each sample, whose columns flags can name."),
 }
 MODEL = {
-    "log": _flag(bool, "Take log(1 + x) first, as skewed counts need.", "--log", default=False),
+    "log": _flag(bool, "Take log(1 + x) first. Counts do not need it.", "--log", default=False),
+    "noise": _flag(str, "auto (the default), gaussian, counts, or paper: a variance a variable."),
     "variables": _flag(str, "Where the variables are: columns, rows, or dimensions (lat,lon)."),
     "center": _flag(bool, "Remove each variable's mean.", default=True),
     "scale": _flag(bool, "Let every variable count equally, whatever its units.", default=False),
@@ -115,7 +116,7 @@ RULES = {"selectors": _flag(list[str], "Rules (a,b,c), or all.")}
 
 
 DENOISING = {
-    "noise": _flag(str, "auto, gaussian or counts.", default="auto"),
+    "noise": _flag(str, "auto, gaussian, counts or paper.", default="auto"),
     "neighbours": _flag(str, "auto, none, or the dimensions to look along (y,x).", default="auto"),
     "rotate": FITTING["rotate"],
 }

@@ -11,7 +11,7 @@ from fabcv.numerics.arrays import Floats, central_part
 from fabcv.numerics.noise import checks
 from fabcv.numerics.parallel import workers
 from fabcv.results.schema import label_at, observation_dims, settings_of
-from fabcv.results.views import model_deviation, signal_of
+from fabcv.results.views import model_deviation, modelled, signal_of
 
 MOST_CELLS = 2_000_000
 _MOST_SIDE = 1000
@@ -29,15 +29,12 @@ class Diagnosis:
     most_leverage: str  # the label of that observation
 
     def findings(self) -> list[str]:
+        """The departures that the noise model would allow for."""
         found: list[str] = [
-            finding("correlated_variables", r=check.value)
-            if dim == "variable"
-            else finding("correlated_observations", dim=dim, r=check.value)
+            finding("correlated_observations", dim=dim, r=check.value)
             for dim, check in self.neighbours.items()
-            if check.fired
+            if check.fired and dim != "variable"
         ]
-        if self.spread.fired and not found:
-            found.append(finding("wide_spectrum", excess=self.spread.value))
         if self.dispersion.fired:
             found.append(finding("unequal_observations", deviation=self.dispersion.value**0.5))
         elif self.leverage.fired:
@@ -63,7 +60,7 @@ def diagnose(fit: xr.Dataset) -> Diagnosis | None:
     k = fit.sizes["factor"]
     fitted = k + settings_of(fit)["center"] + fit.sizes.get("covariate", 0)
     with workers(None):
-        difference = fit["data"].transpose(*dims).values - signal_of(fit).values
+        difference = modelled(fit) - signal_of(fit, linked=True).values
         residual = checks.standardise(difference[noisy])
         neighbours = {
             str(dim): checks.neighbour_correlation(residual, axis, fitted if axis else k)

@@ -34,7 +34,14 @@ KINDS = {
         core="loadings",
         describe=describe_fit,
         answer=rank_and_plausible,
-        plots=("denoising", *_OF_FACTORS, "scores", "noise_variance", "residuals"),
+        plots=(
+            "denoising",
+            *_OF_FACTORS,
+            "scores",
+            "noise_variance",
+            "observation_noise",
+            "residuals",
+        ),
         files=(*_FILES, "scores.csv", "noise_variance.csv", "report.html"),
     ),
     "covariance fit": Kind(
@@ -50,7 +57,7 @@ KINDS = {
         core="bcv_error",
         describe=describe_rank,
         answer=rank_and_plausible,
-        plots=("bcv_curve",),
+        plots=("bcv_curve", "observation_noise"),
         files=(),
     ),
     "association": Kind(
@@ -58,7 +65,7 @@ KINDS = {
         core="p_value",
         describe=describe_association,
         answer=discoveries,
-        plots=("volcano", "p_values", "bcv_curve"),
+        plots=("volcano", "p_values", "bcv_curve", "observation_noise"),
         files=("tests.nc", "tests.csv", "scores.csv", "report.html"),
     ),
     "comparison": Kind(
@@ -72,6 +79,7 @@ KINDS = {
 }
 # Plots of a part that only some results of a kind hold: its variable, and what gives it.
 _OPTIONAL = {
+    "observation_noise": ("observation_noise", 'a fit with `noise="auto"`'),
     "denoising": ("detail", "fabcv.denoise"),
     "bcv_curve": ("bcv_error", "fabcv.bcv, or of fabcv.fit with BCV choosing the rank"),
 }

@@ -15,6 +15,7 @@ _REMEDY = re.compile(
 _NO_CONTROL = "\0"
 _IN_THE_SHELL = {
     "numpy.log1p(data)": "--log",
+    "numpy.diff(data, axis=0)": "a file of those, or a column of dates",
     "fabcv.fit": "fabcv fit",
     "fabcv.rotate": "--rotate",
     "neighbours=False": "--neighbours none",
@@ -29,6 +30,8 @@ _IN_THE_WIDGET = {
     "fabcv.plot.residuals": "the view 'Residuals'",
     "fabcv.from_covariance(matrix, n_observations)": "the box 'observations'",
     "scale=True": "the box 'standardise'",
+    "numpy.diff(data, axis=0)": "a file of those, or a column of dates",
+    'noise="auto"': "the first choice in the box 'noise'",
     "fabcv.rotate": "the box 'rotation'",
     "k": "the slider 'rank'",
     'selector="pa"': "the view 'Other rules'",

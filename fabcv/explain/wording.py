@@ -163,8 +163,8 @@ WORDING = {
         "others. Check {count:1?it|them}, and correct or remove what is wrong."
     ),
     "skewed_counts": (
-        "The values look like skewed counts, so the largest dominate. To let small ones count too, "
-        "take logs first, with `numpy.log1p(data)`."
+        'The values look like skewed counts, so the largest dominate. `noise="auto"` allows for '
+        "that, and may give another answer."
     ),
     "missing_code": (
         "{value:?The value {value:.7g} looks|Exact zeros look} like a code for a missing value: "
@@ -278,23 +278,31 @@ WORDING = {
         "gather more observations."
     ),
     "came_back": "{name} returns in {share:.0%} of the resamples",
+    # The noise
+    "noise_allowed": "Allowed for {parts}.",
+    "of_counts": "counts{sizes:?, over each observation's size|}{pseudocount:?, on a log scale|}",
+    "of_levels": "noisier observations (up to {level:,.1f} times the usual variance, in {name!r})",
+    "of_wild_cells": "{count:#wild cell}",
+    "of_persistence": "noise that carries over to neighbouring observations",
+    "of_trends": "trends, by counting the factors on the differences",
+    "undated_trends": (
+        "The variables trend from one observation to the next, as series in levels do, but there "
+        "are no dates. If they are in order of time, fit their differences, with "
+        "`numpy.diff(data, axis=0)`."
+    ),
+    "straight_lines": "Set aside {count:#variable} with no noise about a straight line: {names}.",
+    "rare_variables": "Set aside {count:#variable} seen in a handful of observations: {names}.",
     # The residuals
     "exact_fit": "The fit is exact: the data has no noise.",
     "plain_noise": (
         "The noise is not so correlated, or so unequal between observations, as to matter."
     ),
     "misfit": (
-        "The residuals do not follow the model: {parts}. Such noise can pass for extra factors, so "
-        "trust the leading ones most. See `fabcv.plot.residuals`.{shrunk:?| `fabcv.denoise` allows "
-        "for much of it.}"
+        'The noise is not as the paper assumes, and can pass for factors: {parts}. `noise="auto"` '
+        "allows for that, and may give another answer."
     ),
-    "correlated_variables": "neighbouring variables have correlated noise (r = {r:.2f})",
     "correlated_observations": (
         "neighbouring observations along {dim!r} have correlated noise (r = {r:.2f})"
-    ),
-    "wide_spectrum": (
-        "the noise is correlated, or factors remain (its eigenvalues spread {excess:.0%} wider "
-        "than those of independent noise)"
     ),
     "unequal_observations": (
         "observations have very unequal noise (their noise variances differ with a relative "

@@ -12,13 +12,14 @@ from fabcv.errors import InputError
 from fabcv.explain.checks.association import about_confounding, about_tests
 from fabcv.explain.checks.data import about_values, look_like_counts
 from fabcv.labelled import result, selection
-from fabcv.labelled.factors import factor_variables
+from fabcv.labelled.factors import least_squares_factors, signs_and_order
 from fabcv.labelled.input.counts import normalised
 from fabcv.labelled.input.covariates import Covariates
 from fabcv.labelled.input.matrix import Variables, to_matrix
 from fabcv.labelled.input.primary import check_separable, control_mask, effects_of, usable_controls
+from fabcv.labelled.noise import noise_variables, whiten
 from fabcv.labelled.problem import Problem, problem_of
-from fabcv.labelled.settings import Settings
+from fabcv.labelled.settings import NoiseName, Settings
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.confounding.methods import METHODS, Method, MethodName
 from fabcv.numerics.confounding.split import Adjustment, Split
@@ -72,13 +73,19 @@ def _tested(
     problem: Problem, tested: Covariates, method: Method, k: int, controls: pd.Series
 ) -> dict[str, Any]:
     source = problem.source.only(problem.varying)
-    known, primary = np.split(problem.design.terms, [len(problem.design) - len(tested.labels)])
+    levels = None if problem.noise is None else problem.noise.levels
+    roots = np.ones(source.shape[1]) if levels is None else np.sqrt(levels)
+    source = source.linked(None, roots)  # weighted least squares is least squares on this
+    known, primary = np.split(
+        problem.design.terms / roots, [len(problem.design) - len(tested.labels)]
+    )
     adjustment, axes = Adjustment(np.empty((0, source.shape[1]))), None
     tests = plain = adjusted_tests(source, known, primary, adjustment, METHODS["none"])
     if k and method.adjust:
         is_control = usable_controls(controls, problem, k)
         estimate = esa(problem.prepared, k, problem.settings.steps)
-        scores = factor_variables(problem, estimate)["scores"][1].reshape(k, -1)[:, problem.columns]
+        found = least_squares_factors(problem, estimate)
+        scores = signs_and_order(problem, found.loadings, estimate.gains)[0] @ found.scores / roots
         split = Split.of(source, known, primary, np.nan_to_num(scores), is_control)
         adjustment, axes = method.adjust(split), split.primary
     correlations, explained = confounding(known, primary, adjustment.scores)
@@ -88,7 +95,7 @@ def _tested(
     problem.warnings += about_tests(tests, problem, has_controls=controls.any())
     return {
         **_test_variables(problem, tests, plain, tested),
-        **_hidden_variables(problem, adjustment.scores, tests.loadings),
+        **_hidden_variables(problem, adjustment.scores * roots, tests.loadings),
         "confounding": (("term", "factor"), correlations),
     }
 
@@ -103,6 +110,7 @@ def associate(
     k: int | None = None,
     controls: Any = None,
     counts: bool | None = None,
+    noise: NoiseName | None = None,
     variables: Variables = None,
     selector: SelectorName = "bcv",
     k_max: int | None = None,
@@ -137,7 +145,11 @@ def associate(
         name of a coordinate of such marks.
     counts : bool, optional
         ``True`` divides sequencing counts by library sizes and takes logs. ``False`` uses the
-        values as they are. By default, data that looks like raw counts is refused.
+        values as they are. By default, data that looks like raw counts is normalised, or is refused
+        if `noise` is ``"paper"``.
+    noise : {"auto", "paper", "gaussian", "counts"}, optional
+        All but ``"paper"`` give noisy observations less weight. ``"gaussian"`` and ``"counts"``
+        also settle `counts`. The default is ``"auto"``, or ``"paper"`` for another method.
     {variables}
     selector : str, default "bcv"
         How to choose the number of hidden factors: ``"bcv"``, or any rule of `compare`.
@@ -180,12 +192,15 @@ def associate(
     if chosen.adjust is None and k:
         raise InputError('`method="none"` uses no hidden factors. Leave `k` unset.')
     k = 0 if chosen.adjust is None else k
+    noise = noise or ("auto" if method == "robust" and k != 0 else "paper")
     k_max_is_cap = reps is None  # the repeats set below are ours, and name no algorithm
     reps = _REPEATS if reps is None and selector == "bcv" else reps
     settings = Settings.of(locals(), scale=True)
     matrix = to_matrix(data, variables, primary, covariates, reserved=_OWN_NAMES)
     marks = control_mask(controls, method, matrix)
     tested, effects, matrix = effects_of(primary, covariates, matrix)
+    if counts is None and settings.whitens:
+        counts = noise == "counts" or (noise == "auto" and look_like_counts(matrix.sample, skew=5))
     if counts is None and look_like_counts(matrix.sample, skew=5):
         raise InputError(
             "The values look like raw counts, whose tests would mostly reflect library sizes and "
@@ -200,7 +215,11 @@ def associate(
         )
         check_separable(problem, tested)
         problem.warnings += about_values(problem)
+        if settings.whitens:
+            whiten(problem, for_bcv=settings.chooser == "bcv", in_order=False)
         rank, evidence = selection.rank_of(problem, progress)
-        contents = _tested(problem, tested, chosen, rank or 0, marks) | evidence
+        contents = (
+            _tested(problem, tested, chosen, rank or 0, marks) | evidence | noise_variables(problem)
+        )
     more = {"method": method, "primary": tested.coding, "counts": bool(counts)}
     return result.announced(result.build("association", problem, contents, **more))

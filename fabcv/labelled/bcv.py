@@ -6,11 +6,10 @@ import xarray as xr
 
 from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
-from fabcv.explain.checks.data import about_data
 from fabcv.labelled import result, selection
 from fabcv.labelled.input.matrix import Variables
-from fabcv.labelled.problem import prepare_problem
-from fabcv.labelled.settings import Settings
+from fabcv.labelled.noise import noise_variables, prepare_problem
+from fabcv.labelled.settings import NoiseName, Settings
 from fabcv.numerics.factors.table import EstimatorName
 from fabcv.numerics.parallel import workers
 
@@ -20,6 +19,7 @@ def bcv(
     data: Any,
     *,
     variables: Variables = None,
+    noise: NoiseName | None = None,
     estimator: EstimatorName = "esa",
     steps: int = 3,
     center: bool = True,
@@ -38,6 +38,7 @@ def bcv(
     ----------
     {data}
     {variables}
+    {noise}
     {estimator}
     {model}
     {search}
@@ -69,6 +70,7 @@ def bcv(
     settings = Settings.of(locals())
     with workers(validation.job_count(n_jobs)):
         problem = prepare_problem(data, covariates, settings, for_bcv=True)
-        problem.warnings += about_data(problem)
         k, contents = selection.bcv_rank(problem, progress)
-    return result.announced(result.build("bcv", problem, {"n_factors": k, **contents}))
+    return result.announced(
+        result.build("bcv", problem, {"n_factors": k, **contents, **noise_variables(problem)})
+    )

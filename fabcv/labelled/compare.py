@@ -1,6 +1,7 @@
 """`compare`: many rank rules on one data set."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 from typing import Any, Literal
 
 import numpy as np
@@ -11,12 +12,12 @@ from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
 from fabcv._support.progress import progress_bar
 from fabcv.errors import InputError
-from fabcv.explain.checks.data import about_data
 from fabcv.explain.checks.rank import EXACT, bcv_limit, few_null_draws, limit_remark
 from fabcv.labelled import result, selection
 from fabcv.labelled.input.matrix import Variables
-from fabcv.labelled.problem import Problem, prepare_problem
-from fabcv.labelled.settings import Settings
+from fabcv.labelled.noise import prepare_problem
+from fabcv.labelled.problem import Problem
+from fabcv.labelled.settings import NoiseName, Settings
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.factors.basic import pca
 from fabcv.numerics.factors.table import EstimatorName
@@ -98,6 +99,7 @@ def compare(
     selectors: Literal["all"] | SelectorName | Iterable[SelectorName] | None = None,
     *,
     variables: Variables = None,
+    noise: NoiseName | None = None,
     estimator: EstimatorName = "esa",
     steps: int = 3,
     center: bool = True,
@@ -119,6 +121,7 @@ def compare(
         Names of rules, or ``"all"``. The default is BCV, ``"threshold"`` and the five rules that
         the paper compares with BCV. The manual's page on the rules lists them, with their sources.
     {variables}
+    {noise}
     {estimator}
     {model}
     {search}
@@ -149,15 +152,18 @@ def compare(
     outcomes: dict[str, Outcome] = {}
     with workers(validation.job_count(n_jobs)):
         if spectral := [name for name in names if name != "bcv"]:
-            problem = prepare_problem(data, covariates, settings, for_bcv=False)
+            # A rule that is named keeps its own definition, unless `noise` says otherwise.
+            named = replace(settings, noise=noise or "paper")
+            problem = prepare_problem(data, covariates, named, for_bcv=False)
             outcomes = _apply_rules(problem, spectral, progress)
+            unmixed = problem
         if "bcv" in names:
             problem = prepare_problem(data, covariates, settings, for_bcv=True)
             search = selection.by_bcv(problem, progress)
             remark = limit_remark(bcv_limit(search, problem))
             outcomes["bcv"] = Choice(search.rank, search.curve.by_rank()), remark
-        problem.warnings += about_data(problem) + few_null_draws(names, problem)
-        spread = _noise_spread(problem, outcomes)
+        problem.warnings += few_null_draws(names, problem)
+        spread = _noise_spread(unmixed, outcomes) if spectral else 1.0
     contents = _contents({name: outcomes[name] for name in names})
     found = result.build("comparison", problem, contents, selectors=names)
     return result.announced(found.assign_attrs(noise_spread=spread))

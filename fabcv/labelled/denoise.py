@@ -1,15 +1,14 @@
 """`denoise`: the best estimate of the signal."""
 
-from typing import Any, get_args
+from typing import Any
 
 import xarray as xr
 
-from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
-from fabcv.labelled.detail import Neighbours, NoiseName
+from fabcv.labelled.detail import Neighbours
 from fabcv.labelled.fit import fitted
 from fabcv.labelled.input.matrix import Variables
-from fabcv.labelled.settings import Settings
+from fabcv.labelled.settings import NoiseName, Settings
 
 
 @shared_docs
@@ -35,9 +34,10 @@ def denoise(
     Parameters
     ----------
     {data}
-    noise : {"auto", "gaussian", "counts"}, default "auto"
+    noise : {"auto", "gaussian", "counts", "paper"}, default "auto"
         Whether each variable's noise has one size, or grows with the signal as in counts. Counts
-        may have a detector's gain and offset. By default the data decides.
+        may have a detector's gain and offset. By default the data decides. All but ``"paper"``
+        also allow for noisier observations, wild cells and persistent noise, as `fit` does.
     neighbours : "auto", False, str or list of str, default "auto"
         The dimensions along which neighbouring observations are alike, such as ``["y", "x"]``. A
         table's rows are ``"observation"``. By default, those that help to predict held-out cells.
@@ -72,6 +72,6 @@ def denoise(
     >>> error(fabcv.denoise(simulated["data"])) < error(fabcv.fit(simulated["data"], k=6))
     True
     """
+    noise = noise or "auto"
     settings = Settings.of(locals(), estimator="shrink")
-    validation.one_of("noise", noise, get_args(NoiseName))
-    return fitted(data, covariates, settings, n_jobs, progress, noise, neighbours)
+    return fitted(data, covariates, settings, n_jobs, progress, neighbours)

@@ -18,7 +18,6 @@ from fabcv.numerics.denoising.pipeline import Denoised, denoise_values
 from fabcv.numerics.noise.law import Law
 from fabcv.results.views import signal_of
 
-NoiseName = Literal["auto", "gaussian", "counts"]
 Neighbours = Literal["auto"] | bool | Hashable | Sequence[Hashable]
 
 
@@ -62,11 +61,11 @@ def _record(found: Denoised, matrix: Matrix) -> dict[str, Any]:
 def with_detail(
     fit: xr.Dataset,
     problem: Problem,
-    noise: str,
     axes: tuple[int, ...] | None,
     progress: bool | None,
 ) -> xr.Dataset:
     matrix, rows = problem.matrix, problem.rows
+    noise = problem.settings.noise if problem.settings.whitens else "auto"
     detail = np.broadcast_to(0.0, matrix.data.shape)
     variance = fit["noise_variance"].values[rows]
     noiseless = np.median(variance / problem.removed.variance[problem.varying]) < EXACT

@@ -1,5 +1,6 @@
 """From an estimate to loadings, scores and offsets in the input's units and places."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,7 @@ import numpy as np
 from fabcv.errors import InputError
 from fabcv.labelled.problem import Problem
 from fabcv.labelled.result import factor_labels
+from fabcv.labelled.scoring import Factors, count_variables, needs_posterior, posterior_factors
 from fabcv.numerics.arrays import Floats, Ints
 from fabcv.numerics.factors.estimate import Estimate
 from fabcv.numerics.factors.scores import least_squares_scores
@@ -31,20 +33,37 @@ def _strongest_first(loadings: Floats, problem: Problem) -> Ints:
     return np.argsort(-shares, kind="stable")
 
 
+def signs_and_order(
+    problem: Problem, loadings: Floats, gains: Floats | None
+) -> tuple[Floats, Ints]:
+    """The matrix that takes the factors to their signs and their order, and that order."""
+    unshrunk = loadings if gains is None else loadings / np.maximum(gains, 1e-150)
+    order = _strongest_first(loadings, problem)
+    deviations = np.sqrt(problem.removed.variance[problem.varying, None])
+    return np.diag(signs(unshrunk / deviations))[order], order
+
+
 def _known_effects(problem: Problem, estimate: Estimate) -> Floats:
     """(variable of the source, term of the design)."""
     coefficients = problem.removed.coefficients.copy()
-    if estimate.effects is not None:
+    if estimate.effects is not None and not problem.persists:
         units = problem.removed.units[problem.varying, None]
         coefficients[problem.varying] += estimate.effects * units
     return coefficients
 
 
-def _effect_variables(problem: Problem, coefficients: Floats) -> dict[str, Any]:
+def _by_term(problem: Problem, values: Floats) -> Floats:
+    """Columns over the design's terms, as columns over the intercept and all the covariates."""
     center, known = problem.settings.center, problem.covariates
-    full = np.full((len(problem.matrix.labels), 1 + (len(known.labels) if known else 0)), np.nan)
-    full[problem.source.rows] = 0
-    full[np.ix_(problem.source.rows, problem.term_positions + (not center))] = coefficients
+    full = np.zeros((len(values), 1 + (len(known.labels) if known else 0)))
+    full[:, problem.term_positions + (not center)] = values
+    return full
+
+
+def _effect_variables(problem: Problem, coefficients: Floats, blank: Floats) -> dict[str, Any]:
+    known, by_term = problem.covariates, _by_term(problem, coefficients)
+    full = blank[:, None] + np.zeros(by_term.shape[1])
+    full[problem.source.rows] = by_term
     if not len(problem.design):  # a constant that was set aside must still come back
         for row in np.flatnonzero(~problem.varying):
             full[problem.source.rows[row], 0] = np.nanmax(problem.source.take(slice(row, row + 1)))
@@ -59,47 +78,83 @@ def _effect_variables(problem: Problem, coefficients: Floats) -> dict[str, Any]:
     return variables
 
 
-def factor_variables(problem: Problem, estimate: Estimate) -> dict[str, Any]:
+def _unscored(problem: Problem, estimate: Estimate) -> Factors:
     k, varying = len(estimate.values), problem.varying
     if k and estimate.values.min() <= 1e-14 * estimate.values.max():
         rank = np.count_nonzero(estimate.values > 1e-14 * estimate.values[0])
         raise InputError(f"k={k} is impossible, because the data has rank {rank}. Use k={rank}.")
     units = problem.removed.units[varying]
     loadings = estimate.loadings(problem.source.shape[1]).T * units[:, None]
-    loadings *= signs(loadings / np.sqrt(problem.removed.variance[varying, None]))
-    weights, noise = (estimate.scales / units) ** 2, estimate.variance * units**2
-    coefficients = _known_effects(problem, estimate)
-    has_missing = problem.prepared.has_missing
+    return Factors(
+        _known_effects(problem, estimate)[varying], loadings, np.empty(0),
+        estimate.variance * units**2, (estimate.scales / units) ** 2,
+    )  # fmt: skip
+
+
+def least_squares_factors(problem: Problem, estimate: Estimate) -> Factors:
+    first = _unscored(problem, estimate)
+    has_missing, loadings = problem.prepared.has_missing, first.loadings
     # With missing values, scores depend a little on the loadings' scale. A few rounds settle it.
     for _ in range(4 if has_missing else 1):
         scores = least_squares_scores(
-            problem.source.only(varying), coefficients[varying], problem.design.terms,
-            loadings, weights, noise, has_missing=has_missing,
+            problem.source.only(problem.varying), first.effects, problem.design.terms,
+            loadings, first.weights, first.variance, has_missing=has_missing,
         )  # fmt: skip
-        size = np.sqrt(np.nanmean(scores**2, axis=1)) if k else np.empty(0)
+        size = np.sqrt(np.nanmean(scores**2, axis=1)) if len(scores) else np.empty(0)
         scores /= size[:, None]
-        loadings *= size
-    gains = np.broadcast_to(1 if estimate.gains is None else estimate.gains, loadings.shape)
-    loadings *= gains
+        loadings = loadings * size
+    gains = 1 if estimate.gains is None else estimate.gains
+    return replace(first, loadings=loadings * gains, scores=scores)
+
+
+def _scoring_variables(problem: Problem, found: Factors, turn: Floats) -> dict[str, Any]:
+    if found.scoring is None:
+        return {}
+    loadings, to_scores = (
+        np.hstack([_by_term(problem, effects), factors])
+        for effects, factors in (np.hsplit(part, [len(problem.design)]) for part in found.scoring)
+    )
+    return {
+        "scoring_loadings": (
+            ("variable", "scoring_term"),
+            problem.in_input_places(loadings.T, 0).T,
+        ),
+        "scoring_map": (("factor", "scoring_term"), turn @ to_scores),
+    }
+
+
+def factor_variables(problem: Problem, estimate: Estimate) -> dict[str, Any]:
+    k, varying = len(estimate.values), problem.varying
+    if needs_posterior(problem):
+        found = posterior_factors(problem, estimate, _unscored(problem, estimate))
+    else:
+        found = least_squares_factors(problem, estimate)
+    coefficients = problem.removed.coefficients.copy()
+    coefficients[varying] = found.effects
+    gains = None if found.scoring and problem.settings.estimator == "esa" else estimate.gains
+    turn, order = signs_and_order(problem, found.loadings, None if found.scoring else gains)
     shrunk = {}
-    order = _strongest_first(loadings, problem)
-    loadings, scores = loadings[:, order], scores[order]
-    if estimate.gains is not None:
-        shrunk["shrinkage"] = (("variable", "factor"), problem.in_input_places(gains.T[order], 1).T)
+    if gains is not None:
+        gains = np.broadcast_to(gains, found.loadings.shape).T[order]
+        shrunk["shrinkage"] = (("variable", "factor"), problem.in_input_places(gains, 1).T)
 
     data = problem.matrix.data
-    all_scores = np.full((k, data[0].size), np.nan)
-    all_scores[:, problem.columns] = scores
+    scores = np.full((k, problem.source.values.shape[1]), np.nan)
+    scores[:, problem.columns] = turn @ found.scores
     # Set aside: a constant has no loading and no noise, and of an empty variable nothing is known.
     blank = np.full(len(data), np.nan)
-    blank[problem.source.rows] = 0
+    blank[problem.counts.rows if problem.counts else problem.source.rows] = 0
+    effects = _effect_variables(problem, coefficients, blank)
+    loadings = problem.in_input_places(turn @ found.loadings.T, 0) + blank
     return {
         "factor": factor_labels(k),
         "n_factors": k,
-        "loadings": (("variable", "factor"), (problem.in_input_places(loadings.T, 0) + blank).T),
-        "scores": (("factor", *data.dims[1:]), all_scores.reshape(k, *data.shape[1:])),
-        "noise_variance": ("variable", problem.in_input_places(noise, 0) + blank),
-        "weight": ("variable", problem.in_input_places(weights, 0)),
+        "loadings": (("variable", "factor"), loadings.T),
+        "scores": (("factor", *data.dims[1:]), scores.reshape(k, *data.shape[1:])),
+        "noise_variance": ("variable", problem.in_input_places(found.variance, 0) + blank),
+        "weight": ("variable", problem.in_input_places(found.weights, 0)),
         **shrunk,
-        **_effect_variables(problem, coefficients),
+        **effects,
+        **_scoring_variables(problem, found, turn),
+        **(count_variables(problem, found, effects["offset"][1]) if problem.counts else {}),
     }

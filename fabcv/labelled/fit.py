@@ -7,7 +7,6 @@ import xarray as xr
 from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
 from fabcv.errors import InputError
-from fabcv.explain.checks.data import about_data
 from fabcv.explain.checks.fit import about_denoising, about_fit
 from fabcv.explain.checks.rank import about_own_rank
 from fabcv.explain.findings import as_attributes
@@ -16,12 +15,37 @@ from fabcv.labelled.detail import neighbour_axes, with_detail
 from fabcv.labelled.factors import factor_variables
 from fabcv.labelled.input.covariance import OBSERVATIONS
 from fabcv.labelled.input.matrix import Variables
+from fabcv.labelled.noise import noise_variables, prepare_problem
 from fabcv.labelled.pattern import with_checked_pattern
-from fabcv.labelled.problem import prepare_problem
-from fabcv.labelled.settings import Settings
+from fabcv.labelled.problem import Problem
+from fabcv.labelled.scoring import needs_posterior
+from fabcv.labelled.settings import NoiseName, Settings
+from fabcv.numerics.data.complete import CompleteMatrix
+from fabcv.numerics.factors.basic import esa_above
+from fabcv.numerics.factors.estimate import Estimate
 from fabcv.numerics.factors.table import ESTIMATORS, EstimatorName
+from fabcv.numerics.noise.edge import beyond_flipped_noise
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.rank.rules.table import SelectorName
+from fabcv.numerics.seeds import Stream, generator
+
+
+def _estimated(problem: Problem, k: int | None) -> tuple[Estimate, bool]:
+    """Also whether `k_max` has cut short an estimator's own rank."""
+    settings, prepared = problem.settings, problem.prepared
+    if k is not None and problem.least_variance is not None:
+        return esa_above(prepared, k, settings.steps, problem.least_variance), False
+    estimator = ESTIMATORS[settings.estimator]
+    estimate = estimator.fit(prepared, k, settings.steps)
+    if k is not None:
+        return estimate, False
+    rank = len(estimate.values)
+    if rank and needs_posterior(problem) and isinstance(prepared, CompleteMatrix):
+        rng = generator(settings.seed, Stream.NULL_DATA)
+        rank = beyond_flipped_noise(prepared, estimate.scales, rank, rng)
+    if settings.k_max is not None and rank > settings.k_max:
+        return estimator.fit(prepared, settings.k_max, settings.steps), True
+    return estimate.leading(rank), False
 
 
 def fitted(
@@ -30,7 +54,6 @@ def fitted(
     settings: Settings,
     n_jobs: int | None,
     progress: bool | None,
-    noise: str = "auto",
     neighbours: Any = "auto",
 ) -> xr.Dataset:
     """An estimator that finds its own rank adds `detail`, unless `k_max` cuts it short."""
@@ -41,19 +64,19 @@ def fitted(
             raise InputError(
                 "A covariance matrix holds no observations to denoise. Use `fabcv.fit`."
             )
-        problem.warnings += about_data(problem)
         k, contents = selection.rank_of(problem, progress)
-        estimator, k_max = ESTIMATORS[settings.estimator], settings.k_max
-        estimate = estimator.fit(problem.prepared, k, settings.steps)
-        if capped := k is None and k_max is not None and len(estimate.values) > k_max:
-            estimate = estimator.fit(problem.prepared, k_max, settings.steps)
+        estimate, capped = _estimated(problem, k)
         problem.factor_warnings = about_fit(estimate, problem)
         if k is None:
             problem.factor_warnings += about_own_rank(estimate, problem, capped=capped)
-        found = result.build("fit", problem, factor_variables(problem, estimate) | contents)
+        found = result.build(
+            "fit",
+            problem,
+            factor_variables(problem, estimate) | noise_variables(problem) | contents,
+        )
         del problem.prepared  # the working copy of the data, which nothing below needs
         if k is None and not capped:
-            found = with_detail(found, problem, noise, axes, progress)
+            found = with_detail(found, problem, axes, progress)
             found.attrs |= as_attributes(problem.matrix.notes, about_denoising(found, problem))
         found = with_checked_pattern(found)
     return result.announced(found)
@@ -65,6 +88,7 @@ def fit(
     k: int | None = None,
     *,
     variables: Variables = None,
+    noise: NoiseName | None = None,
     selector: SelectorName = "bcv",
     estimator: EstimatorName = "esa",
     steps: int = 3,
@@ -90,6 +114,7 @@ def fit(
     k : int, optional
         The number of factors, if you want to choose it yourself.
     {variables}
+    {noise}
     selector : str, default "bcv"
         How to choose the rank: ``"bcv"``, or any rule of `compare`.
     {estimator}

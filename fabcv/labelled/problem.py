@@ -1,7 +1,7 @@
 """From a labelled matrix to arrays that can be fitted, and a record of what was set aside."""
 
 from collections.abc import Iterable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import numpy as np
@@ -10,16 +10,20 @@ from fabcv._support.wording import counted, listing
 from fabcv.errors import InputError
 from fabcv.explain.findings import finding, first_of
 from fabcv.labelled.input import covariates as known
-from fabcv.labelled.input.covariance import OBSERVATIONS, check_stand_in, refuse_if_covariance
-from fabcv.labelled.input.matrix import Matrix, to_matrix
+from fabcv.labelled.input.counts import check_counts
+from fabcv.labelled.input.covariance import OBSERVATIONS, refuse_if_covariance
+from fabcv.labelled.input.matrix import Matrix
 from fabcv.labelled.memory import check_memory
 from fabcv.labelled.settings import Settings
 from fabcv.numerics.arrays import Bools, Floats, Ints, row_chunks
 from fabcv.numerics.data.complete import copy_dtype, prepare_complete
-from fabcv.numerics.data.design import Design, Removed
+from fabcv.numerics.data.design import Design, Removed, independent
+from fabcv.numerics.data.grid import Grid
 from fabcv.numerics.data.incomplete import prepare_incomplete
 from fabcv.numerics.data.interface import Data
 from fabcv.numerics.data.submatrix import Submatrix
+from fabcv.numerics.noise.counts import Counts, counts_in
+from fabcv.numerics.noise.model import Noise
 from fabcv.numerics.parallel import worker_count
 from fabcv.numerics.rank.bcv.partitions import held_in_shape
 from fabcv.numerics.seeds import Stream, generator
@@ -39,10 +43,27 @@ class Problem:
     removed: Removed
     missing_cells: int  # in `source`
     mixing: np.random.Generator | None
+    counts: Counts | None = None
     warnings: list[str] = field(default_factory=list)
     factor_warnings: list[str] = field(default_factory=list)  # those that concern the factors alone
     detectable: int | None = None  # how many factors parallel analysis finds, once that is known
     filled: Data | None = None  # `prepared` with draws in its missing cells, if BCV ran on that
+    noise: Noise | None = None  # if `prepared` has been whitened
+    # Of each variable of `prepared`, after every detectable factor. ESA then stays above it.
+    least_variance: Floats | None = None
+    scoring: dict[str, Any] = field(default_factory=dict)  # what `transform` will need
+
+    @property
+    def grid(self) -> Grid:
+        return Grid.of(self.matrix.data.shape[1:], self.source.columns)
+
+    @property
+    def persists(self) -> bool:
+        return self.noise is not None and self.noise.persistence is not None
+
+    @property
+    def trends(self) -> bool:
+        return bool(self.noise and self.noise.persistence and self.noise.persistence.differenced)
 
     @property
     def varying(self) -> Bools:
@@ -127,17 +148,12 @@ def _design(
             f"{len(terms)} known effects leave nothing to fit in {source.shape[1]} observations. "
             "Use fewer covariates; a text covariate counts once for each of its values."
         )
-    basis, kept = np.empty((0, terms.shape[1])), []
-    for position, term in enumerate(terms):
-        rest = term - (basis @ term) @ basis
-        rest -= (basis @ rest) @ basis
-        if (length := np.linalg.norm(rest)) > 1e-9 * np.linalg.norm(term):
-            basis = np.vstack([basis, rest / length])
-            kept.append(position)
-        else:
-            label = covariates.labels[position - center]
-            matrix.notes.append(finding("redundant_covariate", name=label))
-    return Design(terms[kept], center), np.array(kept, int)
+    kept = independent(terms)
+    for position in np.setdiff1d(np.arange(len(terms)), kept):
+        matrix.notes.append(
+            finding("redundant_covariate", name=covariates.labels[position - center])
+        )
+    return Design(terms[kept], center), kept
 
 
 def _check_fit_memory(
@@ -159,7 +175,7 @@ def _check_fit_memory(
     )
 
 
-def _check_size(
+def check_size(
     n_variables: int, dof: int, least: int, detail: str, doubts: Iterable[str] = ()
 ) -> None:
     if min(n_variables, dof) < least:
@@ -184,13 +200,27 @@ def _check_variances(matrix: Matrix, source: Submatrix, variance: Floats) -> Non
         )
 
 
-def prepare_problem(data: Any, covariates: Any, settings: Settings, *, for_bcv: bool) -> Problem:
-    """`for_bcv` asks for the prepared matrix that BCV needs: reduced, and mixed if so set."""
-    matrix = to_matrix(data, settings.variables, covariates)
+def _counts(matrix: Matrix, source: Submatrix, design: Design, settings: Settings) -> Counts | None:
+    """`denoise` has its own law for counts, under which their rates add up."""
+    told = settings.noise == "counts"
+    if not (told or settings.noise == "auto") or settings.chooser == "estimator":
+        return None
     if OBSERVATIONS in matrix.data.attrs:
-        check_stand_in(matrix, center=settings.center, has_covariates=covariates is not None)
-    effects, matrix = known.resolve(covariates, matrix, center=settings.center)
-    return problem_of(matrix, effects, settings, for_bcv=for_bcv)
+        return None
+    if told:
+        check_counts(matrix, '`noise="counts"`')
+    return counts_in(source, matrix.sample, design.terms[int(design.intercept) :], told=told)
+
+
+def prepared_from(
+    source: Submatrix, design: Design, mixing: np.random.Generator | None,
+    *, has_missing: bool, reduce: bool, scale: bool,
+) -> tuple[Data, Removed]:  # fmt: skip
+    if has_missing:
+        return prepare_incomplete(source, design, scale=scale)
+    return prepare_complete(
+        source, design, scale=scale, reduce=reduce, mixing=mixing if reduce else None
+    )
 
 
 def problem_of(
@@ -208,15 +238,21 @@ def problem_of(
     source, missing = _source(matrix, warnings)
     design, positions = _design(effects, source, settings.center, matrix)
     least = 3 if settings.k is None else 2
-    _check_size(source.shape[0], source.shape[1] - len(design), least, "", matrix.warnings)
+    check_size(source.shape[0], source.shape[1] - len(design), least, "", matrix.warnings)
     if missing:
         _check_fit_memory(source, settings, has_missing=True, for_bcv=for_bcv)
     mixing = generator(settings.seed, Stream.MIXING) if for_bcv and settings.mix else None
-    prepared, removed = (
-        prepare_incomplete(source, design, scale=settings.scale)
-        if missing
-        else prepare_complete(source, design, scale=settings.scale, reduce=for_bcv, mixing=mixing)
-    )
+    counts = None if for_tests else _counts(matrix, source, design, settings)
+    if counts is not None:
+        if counts.rare.any():
+            names = first_of(matrix.labels[source.rows[counts.rare]], 3)
+            matrix.notes.append(finding("rare_variables", count=counts.rare.sum(), names=names))
+        source = replace(source.only(~counts.rare), link=counts.link)
+    # Whitening needs the observations as they are, and prepares them again.
+    prepared, removed = prepared_from(
+        source, design, mixing, has_missing=bool(missing),
+        reduce=for_bcv and not settings.whitens, scale=settings.scale and not settings.whitens,
+    )  # fmt: skip
     _check_variances(matrix, source, removed.variance)
     if (flat := removed.variance == 0).any():
         warnings.append(
@@ -225,8 +261,8 @@ def problem_of(
                 tested=for_tests, names=first_of(matrix.labels[source.rows[flat]]),
             )
         )  # fmt: skip
-    _check_size(*prepared.shape, least, " that vary")
+    check_size(*prepared.shape, least, " that vary")
     return Problem(
         matrix, settings, effects, source, design, positions, prepared, removed, missing, mixing,
-        warnings,
+        counts, warnings,
     )  # fmt: skip

@@ -10,6 +10,7 @@ import xarray as xr
 from fabcv._support.provenance import provenance
 from fabcv.explain.findings import as_attributes, stored, warn
 from fabcv.labelled.input.covariance import OBSERVATIONS
+from fabcv.labelled.noise import noise_record
 from fabcv.labelled.problem import Problem
 from fabcv.results.grid import gridded
 
@@ -28,6 +29,7 @@ def build(kind: str, problem: Problem, contents: dict[str, Any], **more: Any) ->
         **provenance(kind, problem.settings.seed, settings),
         "layout": json.dumps({**problem.matrix.layout, "sizes": dict(data.sizes)}),
         **as_attributes(problem.matrix.notes, problem.warnings + problem.factor_warnings),
+        **noise_record(problem),
     }
     if problem.detectable is not None:
         attributes["detectable"] = problem.detectable
@@ -42,7 +44,7 @@ def build(kind: str, problem: Problem, contents: dict[str, Any], **more: Any) ->
         contents["covariance"] = ("variable", "other_variable"), np.cov(data.values)
     if kind == "fit":
         return xr.Dataset({"data": data.variable, **contents}, data.coords, attributes)
-    if "scores" in contents:
+    if "scores" in contents or "observation_noise" in contents:
         return xr.Dataset(contents, data.coords, attributes)
     by_observation = [n for n, c in data.coords.items() if not set(c.dims) <= {"variable"}]
     return xr.Dataset(contents, data.drop_vars(by_observation).coords, attributes)

@@ -13,7 +13,7 @@ from fabcv.explain.findings import finding
 from fabcv.labelled.problem import Problem
 from fabcv.numerics.rank.bcv.curve import predicted_share
 from fabcv.numerics.rank.bcv.partitions import held_in_shape, steadier_shape
-from fabcv.numerics.rank.bcv.scorers import scorer_of
+from fabcv.numerics.rank.bcv.scorers import scorer_of, with_settled_weights
 from fabcv.numerics.rank.bcv.search import CrossValidation, NothingScored, cross_validate
 from fabcv.numerics.rank.rules import table as rules
 from fabcv.numerics.rank.rules.choice import Choice, NotApplicable, Request
@@ -28,6 +28,8 @@ def by_bcv(problem: Problem, progress: bool | None) -> CrossValidation:
     scorer = scorer_of(problem.prepared, settings.bcv_steps, block, problem.mixing)
     if problem.missing_cells and not scorer.data.has_missing:
         problem.filled = scorer.data
+    if problem.least_variance is not None:
+        scorer = with_settled_weights(scorer, problem.least_variance, settings.steps, settings.seed)
     with counting_bar(progress, "BCV", "repeat") as advance:
         search = partial(
             cross_validate, scorer, reps=settings.reps, seed=settings.seed,

@@ -2,12 +2,14 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
-from typing import Any, Self
+from typing import Any, Literal, Self, get_args
 
 from fabcv._support import validation
 from fabcv.numerics.factors.table import ESTIMATORS
 from fabcv.numerics.rank.rules.table import SELECTORS
 from fabcv.results.schema import chooser
+
+NoiseName = Literal["auto", "paper", "gaussian", "counts"]
 
 
 @dataclass(kw_only=True)
@@ -15,6 +17,7 @@ class Settings:
     """Everything that can change a result. `n_jobs` and `progress` cannot, and are not here."""
 
     k: int | None = None
+    noise: Any = "paper"  # None is settled by the other options
     variables: Any = None
     selector: str = "bcv"
     estimator: str = "esa"
@@ -39,6 +42,9 @@ class Settings:
         self.reps = validation.optional_whole_number("reps", self.reps, least=1)
         self.mix = validation.flag("mix", self.mix)
         self.seed = validation.whole_number("seed", self.seed, least=0)
+        if self.noise is None:
+            self.noise = "paper" if self.names_an_algorithm else "auto"
+        self.noise = validation.one_of("noise", self.noise, get_args(NoiseName))
 
     @classmethod
     def of(cls, arguments: Mapping[str, Any], **fixed: Any) -> Self:
@@ -54,6 +60,21 @@ class Settings:
     def bcv_as_published(self) -> bool:
         """Perry's block and the rank of least error, for a call that fixes the whole search."""
         return self.reps is not None and self.k_max is not None and not self.k_max_is_cap
+
+    @property
+    def names_an_algorithm(self) -> bool:
+        default = self.chooser == "bcv" and self.estimator == "esa" and self.mix
+        return self.bcv_as_published or not default
+
+    @property
+    def whitens(self) -> bool:
+        return bool(self.noise != "paper")
+
+    @property
+    def standardises(self) -> bool:
+        """Units must not decide the rank, but for an estimator that makes its own use of them."""
+        free = ESTIMATORS[self.estimator].unit_free and self.chooser != "estimator"
+        return self.scale or (self.whitens and free)
 
     @property
     def bcv_steps(self) -> int:

@@ -13,6 +13,7 @@ from fabcv.explain.kinds import as_fit
 from fabcv.labelled.input import covariates as known
 from fabcv.labelled.input.matrix import Matrix, Variables, to_matrix
 from fabcv.labelled.problem import observed_counts
+from fabcv.labelled.scoring import new_scores
 from fabcv.numerics.arrays import Ints
 from fabcv.numerics.data.design import Design
 from fabcv.numerics.data.submatrix import Submatrix
@@ -62,7 +63,7 @@ def _matching_rows(fit: xr.Dataset, matrix: Matrix, used: Ints) -> Ints:
 def transform(
     fit: xr.Dataset, new_data: Any, *, variables: Variables = None, covariates: Any = None
 ) -> xr.DataArray:
-    """Score new observations on a fit's factors, by weighted least squares.
+    """Score new observations on a fit's factors, as the fit's own were scored.
 
     Parameters
     ----------
@@ -110,13 +111,22 @@ def transform(
         coefficients = np.hstack([coefficients, fit["coefficients"].transpose("variable", ...)])
     design = Design.of(source.shape[1], center=True, covariates=effects.terms if effects else None)
     loadings, turn = unrotated(fit)
-    if "shrinkage" in fit:
-        loadings = loadings / fit["shrinkage"].transpose("variable", "factor").values
     with workers(None):
-        scores = least_squares_scores(
-            source, coefficients[used], design.terms, loadings[used], fit["weight"].values[used],
-            fit["noise_variance"].values[used], has_missing=counts is not None,
-        )  # fmt: skip
+        if "scoring_map" in fit:
+            counted = None
+            if "usual_count" in fit:
+                rows = _matching_rows(fit, matrix, np.flatnonzero(fit["usual_count"].notnull()))
+                counted = Submatrix(matrix.values, rows)
+            present = None if counts is None else np.flatnonzero(counts[1])
+            scores = new_scores(fit, used, source, counted, design.terms, matrix, present)
+        else:
+            if "shrinkage" in fit:
+                loadings = loadings / fit["shrinkage"].transpose("variable", "factor").values
+            scores = least_squares_scores(
+                source, coefficients[used], design.terms, loadings[used],
+                fit["weight"].values[used], fit["noise_variance"].values[used],
+                has_missing=counts is not None,
+            )  # fmt: skip
     scores = np.linalg.inv(turn) @ scores
     frame = matrix.data.to_dataset(name="data").drop_dims("variable")
     frame = frame.assign(

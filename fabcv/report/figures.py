@@ -34,6 +34,10 @@ CAPTIONS = {
     "noise_variance": (
         "The variance that the factors leave unexplained in each variable, in the data's own units."
     ),
+    "observation_noise": (
+        "How noisy each observation is, beside the usual one. The fit has allowed for this. Look "
+        "into any that stand far above the rest."
+    ),
     "residuals": (
         "Two checks on what the factors leave. Neighbouring cells should be uncorrelated (within "
         "the grey band), and the observations' noise should follow the dashed curve."
@@ -70,5 +74,6 @@ def size_of(plot: str, result: xr.Dataset) -> tuple[float, float]:
         "diagram": (8, 1.2 + 0.22 * min(result.sizes["variable"], MOST_VARIABLES)),
         "bcv_curve": (8, 4.6), "scree": (7, 3.8), "scores": (7, 4.6), "noise_variance": (8, 3.8),
         "residuals": (9.5, 3.9), "volcano": (7, 5), "p_values": (9.5, 3.6),
+        "observation_noise": (8, 3.8),
     }  # fmt: skip
     return sizes[plot]

@@ -16,6 +16,7 @@ from fabcv.results.schema import (
     has_bcv,
     held_in_of,
     missing_of,
+    noise_of,
     settings_of,
     shape_of,
 )
@@ -53,10 +54,31 @@ def _data(result: xr.Dataset) -> list[str]:
     return sentences
 
 
+def _noise(result: xr.Dataset) -> list[str]:
+    record, sentences = noise_of(result), []
+    if counts := record.get("counts"):
+        logs = (
+            counts["pseudocount"] and f", and taken to logs after adding {counts['pseudocount']:g}"
+        )
+        sentences += [f"Counts were divided by size factors{logs or ''}."] * counts["sizes"]
+    done = ["differenced the series"] * record.get("trends", False)
+    done += ["filtered out its persistence"] * (record.get("persists", False) and not done)
+    done += ["weighted each observation by its own level of it"] * ("noisiest" in record)
+    if wild := record.get("wild_cells"):
+        done.append(f"limited the influence of {counted(wild, 'wild cell')}")
+    if done:
+        steps = " and ".join(filter(None, [", ".join(done[:-1]), done[-1]]))
+        sentences.append(f"To even out the noise, fabcv {steps}; this is not in Owen and Wang.")
+    return sentences
+
+
 def _by_bcv(result: xr.Dataset) -> list[str]:
     settings, curve, missing = settings_of(result), curve_of(result), missing_of(result)
     rank, plausible = int(result["n_factors"]), certainty(result)[0]
-    on = " on the standardised residuals" * ("method" in settings)
+    on = " in standard units" * (
+        bool(noise_of(result)) and ESTIMATORS[settings["estimator"]].unit_free
+    )
+    on = " on the standardised residuals" if "method" in settings else on
     mixed = ", after a random rotation of the observations (an addition of fabcv)"
     sentences = [
         f"We ran bi-cross-validation (Owen and Wang, 2016){on}, up to rank {curve.ranks[-1]}, "
@@ -99,6 +121,7 @@ def _fitting(fit: xr.Dataset) -> str:
     seen = " from the observed values" * bool(missing_of(fit)["cells"])
     title = ESTIMATORS[settings["estimator"]].title
     text = f"The factors were estimated{seen} by {title}{steps}{rotated}."
+    text += " Scores and loadings were shrunk by empirical Bayes." * ("scoring_map" in fit)
     if how:
         law = {"gaussian": "Gaussian", "poisson": "Poisson"}.get(how["noise"], "scaled Poisson")
         along = f", and neighbours along {listing(how['neighbours'])} were used" * bool(
@@ -110,7 +133,7 @@ def _fitting(fit: xr.Dataset) -> str:
 
 def methods_paragraph(result: xr.Dataset, evidence: xr.Dataset | None = None) -> str:
     """`evidence` is a result of BCV, if the user then took another rank."""
-    settings, sentences = settings_of(result), _data(result)
+    settings, sentences = settings_of(result), _data(result) + _noise(result)
     if "selectors" in settings:
         titles = "; ".join(SELECTORS[name].title for name in settings["selectors"])
         sentences.append(f"We compared these rules for the number of factors: {titles}.")

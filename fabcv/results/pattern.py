@@ -12,7 +12,7 @@ from fabcv.numerics.pattern.model import LEAST_UNIQUENESS, Model
 from fabcv.numerics.pattern.observations import Observations
 from fabcv.numerics.pattern.samples import Covariance, Sample, sample_of
 from fabcv.results.schema import settings_of, shape_of
-from fabcv.results.views import model_deviation, unrotated
+from fabcv.results.views import link_of, model_deviation, unrotated
 
 PATTERN = ("pattern", "communality")
 _COMPONENTS = ("svd", "pca")
@@ -34,7 +34,7 @@ def used_in(fit: xr.Dataset) -> Bools:
 
 def observations_of(fit: xr.Dataset) -> Observations:
     used, data = used_in(fit), fit["data"].transpose("variable", ...)
-    source = Submatrix(data.values.reshape(len(data), -1), np.flatnonzero(used))
+    source = Submatrix(data.values.reshape(len(data), -1), np.flatnonzero(used), link=link_of(fit))
     centred = int(settings_of(fit)["center"])
     terms, coefficients = np.ones((centred, source.shape[1])), fit["offset"].values[used, None]
     coefficients = coefficients[:, :centred]

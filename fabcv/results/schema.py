@@ -51,6 +51,11 @@ def denoising_of(fit: xr.Dataset) -> dict[str, Any]:
     return dict(json.loads(fit.attrs.get("denoising", "{}")))
 
 
+def noise_of(result: xr.Dataset) -> dict[str, Any]:
+    """What the noise model allowed for. Empty under the paper's model."""
+    return dict(json.loads(result.attrs.get("noise_model", "{}")))
+
+
 def missing_of(result: xr.Dataset) -> dict[str, Any]:
     """How many cells were missing, and whether BCV filled them. Older files do not say that."""
     if "missing" in result.attrs:

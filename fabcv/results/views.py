@@ -5,11 +5,39 @@ import xarray as xr
 
 from fabcv.errors import InputError
 from fabcv.numerics.arrays import Floats, Ints
-from fabcv.results.schema import denoising_of, observation_dims
+from fabcv.numerics.data.grid import Grid
+from fabcv.numerics.data.link import Link
+from fabcv.numerics.noise.bridge import Bridge
+from fabcv.results.schema import denoising_of, has_detail, missing_of, noise_of, observation_dims
 
 
-def signal_of(fit: xr.Dataset, *, detail: bool = False) -> xr.DataArray:
-    """The fitted values, shaped like `fit["data"]`."""
+def link_of(fit: xr.Dataset) -> Link:
+    """The scale that the loadings are on."""
+    pseudocount = noise_of(fit).get("counts", {}).get("pseudocount")
+    if "size_factor" not in fit:
+        return Link(pseudocount)
+    return Link(pseudocount, fit["size_factor"].transpose(*observation_dims(fit)).values.ravel())
+
+
+def modelled(fit: xr.Dataset) -> Floats:
+    """The data (variable, ...) on the scale of the loadings."""
+    link, values = link_of(fit), fit["data"].transpose("variable", ...).values
+    sizes = 1 if link.sizes is None else link.sizes.reshape(values.shape[1:])
+    return values if link.is_identity else link.linked(values, sizes)
+
+
+def _bridge(fit: xr.Dataset, signal: Floats) -> Floats | float:
+    """What the neighbours of a missing cell say of its noise, where that persists."""
+    residual = (modelled(fit) - signal).reshape(len(signal), -1)
+    seen = ~np.isnan(residual)
+    present, found = np.flatnonzero(seen.any(axis=0)), np.zeros(seen.shape)
+    grid = Grid.of(signal.shape[1:], present if len(present) < seen.shape[1] else None)
+    found[:, present] = Bridge(seen[:, present], grid)(np.nan_to_num(residual[:, present]))
+    return found.reshape(signal.shape)
+
+
+def signal_of(fit: xr.Dataset, *, detail: bool = False, linked: bool = False) -> xr.DataArray:
+    """The fitted values, shaped like `fit["data"]`. `linked` keeps the loadings' scale."""
     dims = observation_dims(fit)
 
     def product(by_variable: str, by_observation: str, shared: str) -> Floats:
@@ -24,6 +52,16 @@ def signal_of(fit: xr.Dataset, *, detail: bool = False) -> xr.DataArray:
         values += fit["detail"].transpose("variable", *dims).values
         if (lowest := denoising_of(fit).get("lowest")) is not None:
             np.maximum(values, lowest, out=values)  # the sum can round to just below it
+    if (
+        detail
+        and noise_of(fit).get("persists")
+        and missing_of(fit)["cells"]
+        and not has_detail(fit)
+    ):
+        values += _bridge(fit, values)
+    if not (linked or (link := link_of(fit)).is_identity):
+        values = np.maximum(link.rates(values), 0, out=values)
+        values *= 1 if link.sizes is None else link.sizes.reshape(values.shape[1:])
     return fit["data"].transpose("variable", *dims).copy(deep=False, data=values)
 
 

@@ -192,8 +192,6 @@ class Analysis(Panel):
 
     def _take(self, loaded: LoadedData) -> None:
         self._plain, self._name.value = loaded, as_html(f"Loaded: {loaded.label}", _BOLD)
-        # In the examples, two or three elements would otherwise decide the rank.
-        self.controls["scale"].value |= loaded.is_example
         show(self._sheet, loaded.is_table)
         show(self._ready, True)
 

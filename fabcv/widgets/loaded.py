@@ -86,7 +86,6 @@ class LoadedData:
     data: xr.DataArray | xr.Dataset
     title: str
     size: int
-    is_example: bool = False
     _script: Script | None = None
     _reading: tuple[str, dict[str, Any]] | None = None  # the path and the options, of a file
     has_sheet: bool = False
@@ -96,12 +95,12 @@ class LoadedData:
         if name := _example_name(source):
             script = Script().then(f"data = fabcv.example({name!r})")
             data = script.names["data"]
-            return cls(data, f"the example {name}", data.nbytes, True, script)
+            return cls(data, f"the example {name}", data.nbytes, script)
         if isinstance(source, str | os.PathLike):
             script = Script().then(f"data = {call('fabcv.read', repr(str(source)), **options)}")
             path = Path(source).expanduser()
             size = sum(one.stat().st_size for one in (path.iterdir() if path.is_dir() else [path]))
-            return cls(script.names["data"], path.name, size, False, script, (str(source), options))
+            return cls(script.names["data"], path.name, size, script, (str(source), options))
         data = source["data"] if carries_data(source) else source
         if isinstance(data, pd.DataFrame):  # its text columns become coordinates
             data = data.infer_objects()

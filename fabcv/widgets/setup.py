@@ -17,7 +17,8 @@ from fabcv.widgets.transfer import Uploader
 
 _FOR_TESTS = ("primary", "method", "counts")
 CHOICES = (
-    "task", "leave_out", "covariates", "scale", "log", "observations", "controls", *_FOR_TESTS,
+    "task", "leave_out", "covariates", "noise", "scale", "log", "observations", "controls",
+    *_FOR_TESTS,
 )  # fmt: skip
 _TASKS = {"Find factors": "fit", "Denoise": "denoise", "Test variables": "associate"}
 _METHODS = {
@@ -25,6 +26,10 @@ _METHODS = {
     "no hidden factors": "none",
 }  # fmt: skip
 _COUNTS = {"check": None, "yes": True, "no": Code("False")}
+_NOISES = {
+    "as the data show": "auto", "continuous values": "gaussian", "counts": "counts",
+    "as in the paper": "paper",
+}  # fmt: skip
 _MOST_LISTED = 100_000
 
 
@@ -54,7 +59,10 @@ class Plan:
     def call(self, k: int | None = None) -> str:
         primary = [repr(self.choices["primary"])] * (self.name == "tests")
         function = f"fabcv.{self.choices['task']}"
-        return call(function, "data", *primary, k=k, **self.own, **self.options)
+        options = self.options
+        if k is not None or self.own.get("method", "robust") != "robust":  # or it is the paper's
+            options = options | {"noise": self.choices["noise"]}
+        return call(function, "data", *primary, k=k, **self.own, **options)
 
 
 class Setup:
@@ -67,6 +75,7 @@ class Setup:
             "variables": dropdown("variables are", [], "220px", "90px"),
             "leave_out": Picker(inverted=True),
             "covariates": Picker(),
+            "noise": dropdown("noise", list(_NOISES.items()), "210px", "45px"),
             "scale": _box("standardise", "110px"),
             "log": _box("take logs", "95px"),
             "observations": widgets.BoundedIntText(
@@ -93,7 +102,7 @@ class Setup:
         self._for_controls = widgets.VBox(
             [row(widgets.HTML(as_html(hint)), c["upload_controls"]), c["controls"]]
         )
-        usual = row(c["task"], c["variables"], c["scale"], c["log"], c["observations"])
+        usual = row(c["task"], c["variables"], c["noise"], c["scale"], c["log"], c["observations"])
         self.choices = widgets.VBox([usual, self._for_tests, self._for_controls])
 
     def __getitem__(self, name: str) -> Any:
@@ -156,6 +165,7 @@ class Setup:
         left_out = self.controls["leave_out"].chosen
         options = {
             "variables": list(where) if isinstance(where, tuple) else where,
+            "noise": None if self["noise"] == "auto" else self["noise"],
             "scale": self["scale"] and not testing,
             "covariates": self.controls["covariates"].chosen or None,
         }

@@ -14,7 +14,7 @@ VIEWING = ("view", "cutoff", "across", "up", "colour", "shown")
 _TITLES = {
     "denoising": "Denoised", "volcano": "Volcano", "p_values": "p-values", "bcv_curve": "BCV curve",
     "loadings": "Loadings", "diagram": "Diagram", "scores": "Scores", "noise_variance": "Noise",
-    "residuals": "Residuals", "comparison": "Other rules",
+    "residuals": "Residuals", "comparison": "Other rules", "observation_noise": "Observations",
 }  # fmt: skip
 _MOST_LISTED = 2000
 

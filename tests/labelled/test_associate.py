@@ -153,7 +153,7 @@ def test_many_responding_variables_get_a_warning():
     assert not fabcv.summary(fabcv.associate(*simulated(40, 0.7, 0.05, 200)[:2], k=3)).warnings
 
 
-def test_counts_are_normalised_on_request_and_refused_otherwise():
+def test_counts_are_normalised_or_refused_under_the_papers_noise():
     rng, group = np.random.default_rng(0), np.arange(24) % 2
     rates = np.exp(rng.normal(5, 1.5, 600)) * (
         1 + 2 * group[:, None]
@@ -161,8 +161,9 @@ def test_counts_are_normalised_on_request_and_refused_otherwise():
     rates[:, 0], rates[:, 1] = 500 * (1 + 2 * group) * 4**group, 0.1
     counts = rng.poisson(rates * rng.gamma(50, 1 / 50, rates.shape))
     with pytest.raises(fabcv.InputError, match="raw counts.*counts=True"):
-        fabcv.associate(counts, group)
-    tests = fabcv.associate(counts, group, counts=True)
+        fabcv.associate(counts, group, noise="paper")
+    tests = fabcv.associate(counts, group)
+    assert tests["p_value"].equals(fabcv.associate(counts, group, counts=True)["p_value"])
     assert tests["effect"].sel(variable=0).item() == pytest.approx(2, abs=0.25)
     assert (tests["q_value"] < 0.01).sum() == 1
     assert 1 not in tests["variable"]

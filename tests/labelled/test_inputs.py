@@ -28,6 +28,7 @@ def test_the_schema():
         "scores": ("factor", "observation"),
         "offset": ("variable",),
         "weight": ("variable",),
+        "observation_noise": ("observation",),
         "pattern": ("variable", "factor"),
         "communality": ("variable",),
         "bcv_error": ("rep", "k"),

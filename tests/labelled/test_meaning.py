@@ -45,9 +45,9 @@ def test_someone_looking_for_traits_is_sent_to_parallel_analysis():
 
 def test_the_standardised_rank_is_what_scaling_gives():
     data = fabcv.example("meteorite_like")
-    assert warnings_of(data, reps=600)["large_units"]["rank"] == 3
-    assert rank(data, reps=600, scale=True) == 3
-    assert "large_units" not in warnings_of(data, reps=600, scale=True)
+    assert warnings_of(data, reps=600, noise="paper")["large_units"]["rank"] == 3
+    assert rank(data, reps=600, scale=True, noise="paper") == 3
+    assert "large_units" not in warnings_of(data, reps=600)
 
 
 def test_doubt_counts_the_variables_that_were_never_held_out():
@@ -64,14 +64,14 @@ def test_a_factor_that_is_nearly_one_variable(real_data):
     assert not warnings_of(answers, k=5)
 
 
-def test_skewed_counts_are_sent_to_logs_in_python_and_in_the_shell(tmp_path, capsys):
+def test_skewed_counts_are_sent_to_auto_in_python_and_in_the_shell(tmp_path, capsys):
     counts = np.random.default_rng(0).poisson(np.exp(2 + planted(30, 90, size=1.2) / 1.2))
-    assert "skewed_counts" in notes_of(counts)
-    assert "skewed_counts" not in notes_of(np.log1p(counts)) | notes_of(survey().round() + 3)
+    assert "skewed_counts" in notes_of(counts, noise="paper")
+    assert "skewed_counts" not in notes_of(counts) | notes_of(survey().round() + 3, noise="paper")
     np.save(tmp_path / "counts.npy", counts)
     for flags, advised in (([], True), (["--log"], False)):
-        main(["fit", str(tmp_path / "counts.npy"), "--json", "--reps", "24", *flags])
-        assert ("with --log" in capsys.readouterr().out) == advised
+        main(["fit", str(tmp_path / "counts.npy"), "--json", "--noise", "paper", *flags])
+        assert ("--noise auto" in capsys.readouterr().out) == advised
 
 
 @pytest.mark.parametrize(
@@ -96,7 +96,9 @@ def test_every_remedy_exists_in_the_shell():
     assert len(REMEDIES) > 15
     commands = shell_flags()
     flags = {flag for command in commands.values() for flag in command}
-    for remedy in REMEDIES:
+    for remedy in sorted(
+        set(REMEDIES) - {"`numpy.diff(data, axis=0)`"}
+    ):  # that is done in the file
         said = reworded(remedy, "shell")
         flag = re.search(r"--[\w-]+", said)
         assert flag[0] in flags if flag else said.removeprefix("fabcv ") in commands, remedy

@@ -42,14 +42,16 @@ def test_outliers_are_named(missing):
     table = frame(24, 100)
     table.loc["s7"] *= 30
     table[:] = with_missing(table.values, missing)
-    assert findings(quietly(fabcv.bcv, table, reps=24))["outliers"]["names"] == ["s7"]
+    assert findings(quietly(fabcv.bcv, table, reps=24, noise="paper"))["outliers"]["names"] == [
+        "s7"
+    ]
 
 
 def test_rank_0_over_a_plain_factor_is_remarked():
     data = planted(24, 100, size=1)
     data[:, :2] = 1000 * np.random.default_rng(5).normal(size=(100, 2))
-    assert warnings_of(data)["no_factors"]["ratio"] > 1.25
-    assert "no_factors" not in warnings_of(data, scale=True)
+    assert warnings_of(data, noise="paper")["no_factors"]["ratio"] > 1.25
+    assert "no_factors" not in warnings_of(data)
     assert not warnings_of(planted(24, 100, k=0))
 
 

@@ -58,9 +58,7 @@ def spoiled(kind, shape):
     ("kind", "said"),
     [
         ("observations", "correlated_observations"),
-        ("variables", "correlated_variables"),
         ("unequal", "unequal_observations"),
-        ("pairs", "wide_spectrum"),
     ],
 )
 @pytest.mark.parametrize("missing", [0, 0.1])

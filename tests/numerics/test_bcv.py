@@ -143,8 +143,9 @@ def test_stopping_early_keeps_the_choice(scenario):
 
 def test_the_search_is_not_put_off_by_a_long_plateau():
     data = fabcv.simulate([1300.0] * 30, 600, 60)["data"]
-    found, exhaustive = (fabcv.bcv(data, k_max=k_max) for k_max in (None, 45))
+    found, exhaustive = (fabcv.bcv(data, k_max=k_max, noise="paper") for k_max in (None, 45))
     errors = found["bcv_error"].mean("rep")
+    assert 30 <= fabcv.bcv(data)["n_factors"] <= 32
     assert errors[:21].min() > 0.95 * errors[0]
     assert int(found["n_factors"]) == int(exhaustive["n_factors"]) >= 30
 

@@ -70,7 +70,9 @@ def test_it_is_a_fit_like_any_other(missing, tmp_path):
     signal = planted(30, 200, k=3, size=0.7, noise=0) + 50
     table[:] = with_missing(table.values, missing)
     fit = fabcv.denoise(table)
-    xr.testing.assert_identical(fit, fabcv.fit(table, estimator="shrink"))
+    named = fabcv.fit(table, estimator="shrink")
+    xr.testing.assert_identical(fabcv.denoise(table, noise="paper"), named)
+    assert_allclose(fit["loadings"], named["loadings"], atol=1e-8)
     assert fabcv.summary(fit).headline.startswith("3 factors, detected")
     assert error(fit, signal) < error(fabcv.fit(table, 3), signal)
     assert_allclose(fit["noise_variance"].mean(), 1.26, rtol=0.15)

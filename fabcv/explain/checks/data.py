@@ -75,7 +75,8 @@ def look_like_counts(sample: Floats, skew: float) -> bool:
 
 def skewed_counts(problem: Problem) -> list[str]:
     """A note, if the largest counts will carry nearly all the weight."""
-    return [finding("skewed_counts")] if look_like_counts(problem.matrix.sample, skew=20) else []
+    skewed = not problem.settings.whitens and look_like_counts(problem.matrix.sample, skew=20)
+    return [finding("skewed_counts")] if skewed else []
 
 
 def missing_codes(problem: Problem) -> list[str]:
@@ -100,8 +101,16 @@ def wild_variable(problem: Problem) -> list[str]:
 
 
 def about_values(problem: Problem) -> list[str]:
-    return missing_codes(problem) + outliers(problem)
+    """The noise model allows for outliers, and counts have many true zeros."""
+    codes = (
+        [] if problem.counts and problem.counts.link.sizes is not None else missing_codes(problem)
+    )
+    return codes + ([] if problem.settings.whitens else outliers(problem))
 
 
 def about_data(problem: Problem) -> list[str]:
-    return about_values(problem) + wild_variable(problem) + redundancy(problem)
+    units = wild_variable(problem)
+    if problem.settings.standardises:  # it then does little harm
+        problem.matrix.notes += units
+        units = []
+    return about_values(problem) + units + redundancy(problem)

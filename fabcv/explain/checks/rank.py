@@ -69,7 +69,9 @@ def no_factors(first_over_noise: float, problem: Problem) -> list[str]:
     if first_over_noise < _PLAINLY:
         return []
     settings = problem.settings
-    return [finding("no_factors", ratio=first_over_noise, scale=settings.scale, mix=settings.mix)]
+    return [
+        finding("no_factors", ratio=first_over_noise, scale=settings.standardises, mix=settings.mix)
+    ]
 
 
 def _standardised_rank(found: CrossValidation, problem: Problem) -> int:
@@ -84,7 +86,7 @@ def _standardised_rank(found: CrossValidation, problem: Problem) -> int:
 
 def units(found: CrossValidation, problem: Problem) -> list[str]:
     """Whether a few variables on a much larger scale than the rest carry most of the error."""
-    if problem.settings.scale or found.curve.mean.min() < EXACT * found.curve.mean[0]:
+    if problem.settings.standardises or found.curve.mean.min() < EXACT * found.curve.mean[0]:
         return []
     variance, table = problem.prepared.variance, found.by_variable[:, found.rank]
     large = np.flatnonzero(variance > 25 * np.median(variance))

@@ -6,15 +6,16 @@ import xarray as xr
 
 from fabcv._support.wording import counted
 from fabcv.explain.checks.pattern import pattern_notes, pattern_warnings
+from fabcv.explain.checks.rank import EXACT
 from fabcv.explain.diagnosis import diagnose
-from fabcv.explain.findings import finding, first_of
+from fabcv.explain.findings import code_of, finding, first_of
 from fabcv.explain.summaries.adequacy import adequacy_tables
 from fabcv.explain.summaries.rank import describe_rank
 from fabcv.explain.summary import Summary
 from fabcv.numerics.factors.table import ESTIMATORS
 from fabcv.results.pattern import pattern_of, with_pattern
-from fabcv.results.schema import denoising_of, has_detail, settings_of
-from fabcv.results.views import explained_shares, factor_correlation
+from fabcv.results.schema import denoising_of, has_detail, noise_of, settings_of
+from fabcv.results.views import explained_shares, factor_correlation, model_deviation
 
 
 def fit_tables(fit: xr.Dataset) -> dict[str, pd.DataFrame]:
@@ -73,7 +74,7 @@ def _denoising_notes(fit: xr.Dataset) -> list[str]:
 
 
 def describe_fit(fit: xr.Dataset) -> Summary:
-    described, settings = _describe_factors(fit), settings_of(fit)
+    described = _describe_factors(fit)
     if fit["data"].dtype.kind == "f" and (missing := int(fit["data"].isnull().sum())):
         share = missing / fit["data"].size
         described.notes.append(finding("missing_values", count=missing, share=share))
@@ -83,12 +84,12 @@ def describe_fit(fit: xr.Dataset) -> Summary:
         common = counted(fit.sizes["factor"], "common factor")
         described.headline = f"Denoised: {common}, and each variable's own detail."
         return described
-    diagnosis = diagnose(fit)
-    if diagnosis is None:
+    if (fit["noise_variance"] > EXACT * model_deviation(fit) ** 2).sum() < 2:
+        described.notes = [said for said in described.notes if code_of(said) != "plain_noise"]
         described.notes.append(finding("exact_fit"))
-    elif parts := diagnosis.findings():
-        shrunk = settings["estimator"] == "shrink"
-        described.warnings.append(finding("misfit", parts=parts, shrunk=shrunk))
-    else:
-        described.notes.append(finding("plain_noise"))
+    elif not noise_of(fit) and (diagnosis := diagnose(fit)):
+        if parts := diagnosis.findings():
+            described.warnings.append(finding("misfit", parts=parts))
+        else:
+            described.notes.append(finding("plain_noise"))
     return described

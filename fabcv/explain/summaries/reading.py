@@ -3,6 +3,7 @@
 import xarray as xr
 
 from fabcv.explain.findings import finding, first_of, stored
+from fabcv.explain.summaries.noise import allowed_for
 from fabcv.results.schema import layout_of, settings_of, shape_of
 
 
@@ -29,4 +30,4 @@ def how_read(result: xr.Dataset) -> list[str]:
         scale=scale, covariates=first_of(settings["covariates"] or ()),
     )  # fmt: skip
     simulated = [finding("simulated")] if "simulated" in result.attrs else []
-    return [shape_read, *simulated, *stored(result.attrs, "notes")]
+    return [shape_read, *simulated, *allowed_for(result), *stored(result.attrs, "notes")]

@@ -12,13 +12,15 @@ from fabcv.labelled.memory import check_memory
 from fabcv.numerics.confounding import libraries
 
 
+def check_counts(matrix: Matrix, what: str) -> None:
+    if np.nanmin(matrix.values) < 0 or np.isinf(np.nanmax(matrix.values)):
+        raise InputError(f"{what} needs counts, and this data has negative or infinite values.")
+
+
 def normalised(matrix: Matrix) -> Matrix:
     """Variables with too few counts to test are left out, with a note."""
     counts = matrix.values
-    if np.nanmin(counts) < 0 or np.isinf(np.nanmax(counts)):
-        raise InputError(
-            "`counts=True` needs counts, and this data has negative or infinite values."
-        )
+    check_counts(matrix, "`counts=True`")
     check_memory(24 * counts.size, "Taking logs of this data", "Use a part of it.")
     if (empty := np.flatnonzero(np.nansum(counts, axis=0) == 0)).size:
         raise InputError(

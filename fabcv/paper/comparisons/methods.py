@@ -112,8 +112,11 @@ class OnPaperCase:
 def _against_bcv(sample: Sample, searches: list[dict[str, Any]]) -> dict[str, Any]:
     with workers(1), warnings.catch_warnings():
         warnings.simplefilter("ignore", FitWarning)
-        fits = [fabcv.denoise(sample.data, **AS_IN_THE_STUDY)]
-        fits += [fabcv.fit(sample.data, **AS_IN_THE_STUDY, **search) for search in searches]
+        fits = [fabcv.denoise(sample.data, noise="paper", **AS_IN_THE_STUDY)]
+        fits += [
+            fabcv.fit(sample.data, noise="paper", **AS_IN_THE_STUDY, **search)
+            for search in searches
+        ]
         return {
             "scores": [_scored(_answer(fit), sample.signal) for fit in fits],
             "oracle": float(Truth(sample, LARGEST_RANK).esa_by_rank.min()),
