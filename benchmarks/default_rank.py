@@ -21,7 +21,9 @@ def simulated(case):
 
 
 def chosen(case):
-    return int(fabcv.bcv(simulated(case), n_jobs=1)["n_factors"])
+    data = simulated(case)
+    fit = fabcv.fit(data, n_jobs=1)
+    return int(fit["n_factors"]), float(((fabcv.reconstruct(fit) - data["signal"]) ** 2).sum())
 
 
 def errors(case, largest):
@@ -41,11 +43,9 @@ if __name__ == "__main__":
     ):
         case = (*cell, seed)
         before.start("default_rank.chosen", case)
-        ours = now("default_rank.chosen", case)
-        by_rank = now("default_rank.errors", case, max(8, ours))
-        if (theirs := before.result()) >= len(by_rank):
-            by_rank = now("default_rank.errors", case, theirs)
-        rows.append([str(cell[1]), *(by_rank[[theirs, ours]] / by_rank.min() - 1)])
+        (rank, ours), (_, theirs) = now("default_rank.chosen", case), before.result()
+        least = now("default_rank.errors", case, max(8, rank)).min()
+        rows.append([str(cell[1]), theirs / least - 1, ours / least - 1])
     table = pd.DataFrame(rows, columns=["size", "release", "now"]).set_index("size")
     print("Mean REE", table.groupby("size").mean().round(3), table.mean().round(4), sep="\n")
     print(f"Standard error of the difference: {(table['now'] - table['release']).sem():.4f}")

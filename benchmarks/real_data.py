@@ -5,6 +5,7 @@ from pathlib import Path
 
 import numpy as np
 import pandas as pd
+import scipy
 import xarray as xr
 
 import fabcv
@@ -25,9 +26,14 @@ def load(name):
         return fabcv.read(FOLDER / name)
     if name == "bfi":
         return pd.read_csv(FOLDER / "bfi.csv", index_col=0).iloc[:, :25]
+    if name == "icar_ability":
+        return pd.read_csv(FOLDER / "icar_ability.csv")
     if name == "fred_md":
         return fabcv.read(FOLDER / "fred_md.csv")
     with np.load(FOLDER / f"{name}.npz") as file:
+        if "indptr" in file:
+            parts = file["data"], file["indices"], file["indptr"]
+            return scipy.sparse.csr_array(parts, shape=tuple(file["shape"]))
         if "shape" in file:
             return xr.DataArray(
                 file["Y"].T.reshape(-1, *file["shape"]), dims=("variable", "y", "x")

@@ -4,6 +4,7 @@ import importlib
 import io
 import os
 import pickle
+import shutil
 import subprocess
 import sys
 import tarfile
@@ -12,7 +13,7 @@ import warnings
 from functools import cache
 from pathlib import Path
 
-COMMIT = "d4a2607"
+COMMIT = "a2e742e"
 HERE = Path(__file__).parent
 
 
@@ -22,6 +23,9 @@ def _checkout():
     packed = subprocess.check_output(["git", "archive", COMMIT, "fabcv"], cwd=HERE.parent)
     with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
         archive.extractall(folder.name, filter="data")
+    kernel = Path("fabcv/numerics/linalg/kernel")
+    for built in (HERE.parent / kernel).glob("*.so"):  # its C is unchanged
+        shutil.copy(built, folder.name / kernel)
     return folder
 
 

@@ -1,0 +1,167 @@
+"""The default rank on real noise, where the truth is known.
+
+python benchmarks/real_noise.py [flipped|shifted|rivals|weak|denoise|hidden|labels|power ...]
+
+The noise model was developed on seeds under 10, and without the data sets in HELD_BACK.
+"""
+
+import itertools
+import sys
+import warnings
+
+import numpy as np
+import pandas as pd
+import planted_effects
+import real_data
+from release import Version
+
+import fabcv
+
+SEEDS = range(100, 105)
+HELD_BACK = ("samson", "gse5859_sex", "icar_ability", "fed_yields", "simdat", "pbmc_facs")
+NAMES = (*real_data.NAMES, "icar_ability", "simdat", "pbmc_facs")
+ORDERED = ("rock", "meteorite", "jasper", "samson", "fred_md", "fred_md_transformed", "fed_yields")
+EXPRESSION = ("agemap_muscle", "gse5859_sex", "hapmap_rnaseq", "gender_sm")
+
+
+def part(name, most_variables=2000, most_observations=2000):
+    """Sequencing counts are taken to logs, since flipping their signs makes them no counts."""
+    from fabcv.paper.real_noise import complete_part
+
+    data = real_data.load(name)
+    if name == "hapmap_rnaseq":
+        data = planted_effects.log_cpm(data)
+    if name == "pbmc_facs":
+        counts = data[:1000].toarray()
+        data, most_variables = np.log1p(counts / counts.sum(axis=1, keepdims=True) * 1e3), 1000
+    return complete_part(data, most_variables, 128**2 if data.ndim == 3 else most_observations)
+
+
+def raced(names, *arguments, **options):
+    from fabcv.paper.real_noise import race
+
+    return pd.concat(race(part(name), *arguments, **options).assign(data=name) for name in names)
+
+
+def on_each(kind, names):
+    from fabcv.paper.real_noise import scored
+
+    runs = raced(names, kind, seeds=SEEDS, rivals=["default"])
+    table = scored(runs, 3, "data")
+    print(table.round(2), scored(runs, 3).round(3), sep="\n")
+    print("Held back", scored(runs[runs["data"].isin(HELD_BACK)], 3).round(3), sep="\n")
+    print(f"Within 1 of the planted rank: {(abs(runs['with_factors'] - 3) <= 1).mean():.0%}")
+    print(f"The largest error in any run: {runs['error'].max():.2f}")
+
+
+def flipped():
+    on_each("flipped", NAMES)
+
+
+def shifted():
+    on_each("shifted", ORDERED)
+
+
+def among_rivals(strengths, seeds):
+    from fabcv.paper.real_noise import scored
+
+    runs = raced(NAMES, "flipped", strengths, seeds)
+    by_data = np.exp(np.log(runs["error"]).groupby([runs["rule"], runs["data"]]).mean()).unstack(0)
+    table = scored(runs, len(strengths)).assign(
+        worst=by_data.max(), wins=by_data.idxmin(axis=1).value_counts()
+    )
+    print(table.fillna(0).round(2))
+
+
+def rivals():
+    among_rivals((8.0, 4.0, 2.0), SEEDS[:2])
+
+
+def weak():
+    among_rivals((4.0, 2.0, 1.0, 0.5), SEEDS[:2])
+
+
+def denoise():
+    from fabcv.paper import real_noise
+
+    rows = []
+    for name in NAMES:
+        values = part(name)
+        for seed in SEEDS:
+            rng = np.random.default_rng(seed)
+            noise = real_noise.flipped(values, rng)
+            both = noise, noise + real_noise.signal_for(noise, real_noise.CLEAR, rng)
+            fits = (fabcv.denoise(real_noise.labelled(one), neighbours=False) for one in both)
+            rows.append(
+                [name, *(int(fit["n_factors"]) == k for fit, k in zip(fits, (0, 3), strict=True))]
+            )
+    table = pd.DataFrame(rows, columns=["data", "none in noise", "right rank"]).set_index("data")
+    print(table.groupby("data").mean(), table.mean().round(3), sep="\n")
+
+
+def prediction_error(values, hidden):
+    axes = tuple(range(values.ndim - 1))
+    data = np.where(hidden, np.nan, values)
+    dims = [*(f"axis_{n}" for n in axes), "variable"]
+    fit = fabcv.fit(real_data.xr.DataArray(data, dims=dims), progress=False)
+    errors = (np.asarray(fabcv.reconstruct(fit)) - values) / np.nanstd(values, axis=axes)
+    return int(fit["n_factors"]), float(np.nanmean(errors[hidden] ** 2))
+
+
+def hidden():
+    """The values as they are, raw counts and missing cells included."""
+    from fabcv.labelled.input.matrix import to_matrix
+
+    before = Version(released=True)
+    for name in NAMES:
+        data = real_data.load(name)
+        data = data[:600, ::10].toarray() if name == "pbmc_facs" else data
+        values = np.moveaxis(to_matrix(data).data.values, 0, -1).astype(float)
+        values = (
+            values[:160, :160] if values.ndim == 3 else values[:, :: -(-values.shape[1] // 3000)]
+        )
+        values = values[..., np.nanstd(values, axis=tuple(range(values.ndim - 1))) > 0]
+        cells = np.random.default_rng(SEEDS[0]).random(values.shape) < 0.1
+        before.start("real_noise.prediction_error", values, cells)
+        (k, now), (old_k, old) = prediction_error(values, cells), before.result()
+        print(f"| {name} | {old_k} | {k} | {old:.4f} | {now:.4f} | {now / old:.3f} |", flush=True)
+
+
+def expression(name):
+    data = real_data.load(name)
+    return planted_effects.log_cpm(data) if name == "hapmap_rnaseq" else data
+
+
+def labels():
+    """Random labels on real samples. The RNA-seq counts are given raw."""
+    rng, rows = np.random.default_rng(SEEDS[0]), []
+    tables = {name: real_data.load(name) for name in EXPRESSION}
+    for name, size, _ in itertools.product(EXPRESSION, (8, 12, 16, 24, 40), range(15)):
+        data = tables[name][rng.permutation(len(tables[name]))[:size]]
+        data = data[:, rng.permutation(data.shape[1])[:2500]]
+        tests = fabcv.associate(data, rng.permutation(len(data)) % 2)
+        rows.append((name, size, bool((tests["q_value"] < 0.1).any())))
+    table = pd.DataFrame(rows, columns=["data", "size", "some"])
+    print(table.pivot_table("some", "data", "size").round(2))
+    print(f"Some discovery in {table['some'].sum()} of {len(table)} studies")
+
+
+def power():
+    rows = []
+    for name in EXPRESSION[:3]:
+        for _, _, data, group, is_real in planted_effects.cases(expression(name)):
+            for noise in ("paper", "auto"):
+                p_values = fabcv.associate(data, group, noise=noise)["p_value"].values[0]
+                rows.append(
+                    {"data": name, "noise": noise, **planted_effects.score(p_values, is_real)}
+                )
+    table = pd.DataFrame(rows)
+    print(table.groupby(["data", "noise"]).mean().round(3))
+    print(table.drop(columns="data").groupby("noise").mean().round(3))
+
+
+if __name__ == "__main__":
+    warnings.simplefilter("ignore", fabcv.FitWarning)
+    for job in sys.argv[1:] or ("flipped", "shifted"):
+        print(f"\n{job}", flush=True)
+        globals()[job]()

@@ -1,0 +1,287 @@
+"""The noise model, on simulated noise of each kind that it allows for."""
+
+import numpy as np
+import pandas as pd
+import pytest
+import scipy
+import xarray as xr
+
+import fabcv
+from fabcv.numerics.data.grid import Grid
+from fabcv.numerics.noise.model import Noise
+from fabcv.numerics.noise.persistence import Autoregression, Damping
+from fabcv.paper import real_noise
+
+
+def allowed(result):
+    lines = [
+        said for said in fabcv.summary(result).notes if getattr(said, "code", "") == "noise_allowed"
+    ]
+    return {part.code: part.fields for line in lines for part in line.fields["parts"]}
+
+
+def rank(data, **options):
+    return int(fabcv.bcv(data, **options)["n_factors"])
+
+
+def planted(noise, seed=0):
+    signal = real_noise.signal_for(noise, real_noise.CLEAR, np.random.default_rng(seed))
+    return noise + signal, signal
+
+
+def error(fit, signal):
+    return float((((np.asarray(fabcv.reconstruct(fit)) - signal) / signal.std(axis=0)) ** 2).sum())
+
+
+def uneven(shape=(60, 300), seed=1):
+    rng = np.random.default_rng(seed)
+    levels = np.exp(0.5 * rng.standard_normal(shape[0]))
+    levels[[3, 17]] = 30, 12
+    return rng.standard_normal(shape) * np.sqrt(levels)[:, None] * rng.uniform(
+        1, 3, shape[1]
+    ), levels
+
+
+def persistent(shape, correlation, seed=2):
+    shocks = np.random.default_rng(seed).standard_normal(shape)
+    return scipy.signal.lfilter([1], [1, -correlation], shocks, axis=0)
+
+
+def with_gaps(values, share=0.1):
+    return np.where(np.random.default_rng(5).random(values.shape) < share, np.nan, values)
+
+
+def trending(seed=3):
+    rng = np.random.default_rng(seed)
+    changes = rng.standard_normal((120, 2)) @ rng.standard_normal((2, 40))
+    changes += rng.standard_normal((120, 40)) + rng.uniform(0, 1, 40)
+    return pd.DataFrame(changes.cumsum(axis=0), pd.date_range("1990", periods=120, freq="QS"))
+
+
+def counts(k, depth, shape=(150, 400), seed=4):
+    rng = np.random.default_rng(seed)
+    sizes, means = np.exp(0.5 * rng.standard_normal(shape[0])), depth * rng.lognormal(size=shape[1])
+    logs = 0.3 * rng.standard_normal((shape[0], k)) @ rng.standard_normal((k, shape[1]))
+    rates = np.outer(sizes, means) * np.exp(logs)
+    return rng.poisson(rates), rates, sizes
+
+
+@pytest.mark.parametrize("shape", [(60, 300), (300, 40)])
+@pytest.mark.parametrize("missing", [0, 0.1])
+def test_noisy_observations_are_no_factors_and_count_for_less(shape, missing):
+    noise, levels = uneven(shape)
+    data, signal = planted(noise)
+    fit = fabcv.fit(with_gaps(data, missing))
+    assert (rank(with_gaps(noise, missing)), int(fit["n_factors"])) == (0, 3)
+    assert error(fit, signal) < 0.85 * error(fabcv.fit(with_gaps(data, missing), k=3), signal)
+    ratios = fit["observation_noise"].values / (levels / np.median(levels))
+    assert np.abs(np.log(ratios)).mean() < 0.22
+    assert allowed(fit)["of_levels"]["name"] == "3"
+    assert not fabcv.summary(fit).warnings
+
+
+def test_the_papers_model_is_fooled_by_them_and_says_that_auto_would_differ():
+    fit = fabcv.fit(planted(uneven()[0])[0], noise="paper")
+    assert fit["n_factors"] > 3
+    assert "observation_noise" not in fit
+    assert "misfit" in [said.code for said in fabcv.summary(fit).warnings]
+
+
+@pytest.mark.parametrize(
+    ("options", "auto"),
+    [
+        ({}, True), ({"k_max": 5}, True), ({"reps": 6}, True), ({"k": 2, "noise": "auto"}, True),
+        ({"k": 2}, False), ({"selector": "ed"}, False), ({"estimator": "pca"}, False),
+        ({"mix": False}, False), ({"k_max": 5, "reps": 6}, False),
+    ],
+)  # fmt: skip
+def test_a_call_that_names_an_algorithm_gets_the_papers_noise(options, auto):
+    data = np.random.default_rng(0).standard_normal((30, 20))
+    assert ("observation_noise" in fabcv.fit(data, **options)) == auto
+
+
+def test_plain_noise_gets_the_papers_fit():
+    for seed, size in enumerate([(20, 200), (200, 20), (50, 50)]):
+        data = fabcv.simulate(2, *size, seed=seed)
+        fit = fabcv.fit(data)
+        assert not allowed(fit)
+        assert (fit["observation_noise"] == 1).all()
+        expected = fabcv.fit(data, int(fit["n_factors"]))["loadings"]
+        np.testing.assert_allclose(fit["loadings"], expected, atol=1e-8)
+
+
+def test_wild_cells_move_neither_the_rank_nor_the_signal():
+    rng = np.random.default_rng(6)
+    clean, signal = planted(rng.standard_normal((200, 60)))
+    data = clean.copy()
+    data[rng.permutation(200)[:10], rng.permutation(60)[:10]] = 500
+    fit = fabcv.fit(data)
+    assert fit["n_factors"] == 3
+    assert allowed(fit)["of_wild_cells"]["count"] == 10
+    assert error(fit, signal) < 1.1 * error(fabcv.fit(clean, k=3), signal)
+
+
+def test_a_small_group_that_shares_a_pattern_is_a_factor_and_not_noise():
+    rng = np.random.default_rng(7)
+    data = rng.standard_normal((300, 60))
+    data[:5] += 4 * rng.standard_normal(60)
+    fit = fabcv.fit(data)
+    assert fit["n_factors"] == 1
+    assert fit["observation_noise"].max() < 2
+
+
+def test_units_move_nothing():
+    data, units = planted(uneven()[0])[0], 10.0 ** np.linspace(-4, 4, 300)
+    fit, other = fabcv.fit(data), fabcv.fit(data * units)
+    np.testing.assert_allclose(other["bcv_error"], fit["bcv_error"], rtol=1e-6)
+    np.testing.assert_allclose(other["loadings"] / units[:, None], fit["loadings"], atol=1e-6)
+
+
+@pytest.mark.parametrize(
+    ("shape", "correlation"), [((200, 60), 0.9), ((60, 400), 0.7), ((3000, 20), 0.995)]
+)
+@pytest.mark.parametrize("missing", [0, 0.1])
+def test_persistent_noise_is_no_factor(shape, correlation, missing):
+    noise = persistent(shape, correlation)
+    noise = real_noise.labelled(noise).assign_coords(axis_0=pd.date_range("2000", periods=shape[0]))
+    fit = fabcv.fit(noise.copy(data=with_gaps(planted(noise.values)[0], missing)))
+    assert (rank(noise.copy(data=with_gaps(noise.values, missing))), fit["n_factors"]) == (0, 3)
+    assert {"of_persistence", "of_trends"} & set(allowed(fit))
+
+
+def test_smooth_noise_in_a_map_is_no_factor_though_a_part_of_it_is_masked():
+    white = np.random.default_rng(8).standard_normal((40, 40, 30))
+    noise = scipy.ndimage.gaussian_filter(white, (4, 4, 0)) + 0.02 * white[::-1, :, ::-1]
+    data = planted(noise)[0]
+    data[:10, :10] = noise[:10, :10] = np.nan
+    assert [rank(real_noise.labelled(one)) for one in (noise, data)] == [0, 3]
+    assert rank(real_noise.labelled(noise), noise="paper") > 3
+
+
+def test_a_missing_cell_of_a_persistent_series_is_told_by_its_neighbours():
+    data = planted(persistent((200, 60), 0.9))[0]
+    gappy = with_gaps(data)
+    fit, hidden = fabcv.fit(gappy), np.isnan(gappy)
+    with_neighbours, without = (
+        np.mean((fabcv.reconstruct(fit, detail=detail).values - data)[hidden] ** 2)
+        for detail in (True, False)
+    )
+    assert with_neighbours < 0.25 * without
+
+
+def test_dated_trends_are_counted_on_their_differences():
+    fit = fabcv.fit(trending())
+    assert fit["n_factors"] == 2
+    assert "of_trends" in allowed(fit)
+    assert not fabcv.summary(fit).warnings
+
+
+def test_undated_trends_get_a_warning_whose_advice_works():
+    data = trending().to_numpy()
+    with pytest.warns(fabcv.FitWarning, match=r"numpy\.diff\(data, axis=0\)"):
+        fabcv.fit(data)
+    followed = fabcv.fit(np.diff(data, axis=0))
+    assert (followed["n_factors"], fabcv.summary(followed).warnings) == (2, [])
+
+
+@pytest.mark.parametrize("depth", [0.5, 100])
+@pytest.mark.parametrize("k", [0, 3])
+def test_raw_counts_need_no_logs_and_their_sizes_are_no_factor(k, depth):
+    data, rates, sizes = counts(k, depth)
+    fit = fabcv.fit(data)
+    assert fit["n_factors"] == k
+    assert np.std(np.log(fit["size_factor"].values / sizes)) < 0.15
+    assert np.mean((fabcv.reconstruct(fit).values - rates) ** 2 / rates) < 0.25  # the data's is 1
+    assert "of_counts" in allowed(fit)
+
+
+def test_whole_numbers_with_even_noise_are_no_counts_unless_they_are_said_to_be():
+    data = np.round(60 + 8 * planted(np.random.default_rng(9).standard_normal((100, 60)))[0] / 2)
+    assert "of_counts" not in allowed(fabcv.fit(data))
+    assert "of_counts" in allowed(fabcv.fit(data, noise="counts"))
+    assert "of_counts" not in allowed(fabcv.fit(counts(0, 5)[0], noise="gaussian"))
+    with pytest.raises(fabcv.InputError, match="negative"):
+        fabcv.fit(-data, noise="counts")
+
+
+CASES = {
+    "levels": lambda: planted(uneven()[0])[0],
+    "counts": lambda: counts(3, 5)[0],
+    "trends": lambda: trending().to_numpy(),
+}
+
+
+@pytest.mark.filterwarnings("ignore:The variables trend")
+@pytest.mark.parametrize("missing", [0, 0.1])
+@pytest.mark.parametrize("case", CASES)
+def test_transform_scores_as_the_saved_and_rotated_fit_did(case, missing, tmp_path):
+    data = with_gaps(CASES[case](), missing)
+    known = pd.DataFrame({"batch": np.where(np.arange(len(data)) % 3, "a", "b")})
+    fit = fabcv.fit(data, covariates=known)
+    scores = fit["scores"].values
+    np.testing.assert_allclose(scores @ scores.T / len(data), np.eye(len(scores)), atol=1e-8)
+    fabcv.save(fabcv.rotate(fit, "promax"), tmp_path / "fit.nc")
+    fit = fabcv.load(tmp_path / "fit.nc")
+    some = slice(None) if case == "trends" and missing else slice(10, 14)
+    again = fabcv.transform(fit, data[some], covariates=known[some])
+    np.testing.assert_allclose(again, fit["scores"].values[:, some], atol=1e-6)
+
+
+def test_covariates_are_estimated_with_the_weights():
+    noise, _ = uneven()
+    dose = np.arange(60.0) % 2
+    fits = [
+        fabcv.fit(noise + 2 * dose[:, None], 0, noise=name, covariates=dose)
+        for name in ("auto", "paper")
+    ]
+    weighted, plain = (float(((fit["coefficients"] - 2) ** 2).mean()) for fit in fits)
+    assert weighted < 0.8 * plain
+
+
+def test_denoise_counts_no_false_factor_where_real_noise_reaches_past_the_gaussian_edge():
+    rng = np.random.default_rng(10)
+    # Each half of the variables is noisy in its own observations, which no level evens out.
+    noise = np.repeat(np.exp(rng.standard_normal((2, 600, 2))), 20, axis=2) * rng.standard_normal(
+        (2, 600, 40)
+    )
+    assert [int(fabcv.denoise(one)["n_factors"]) for one in (noise[0], planted(noise[1])[0])] == [
+        0,
+        3,
+    ]
+
+
+def test_associate_weights_noisy_samples_and_keeps_its_level():
+    noise, group = uneven((24, 2000))[0], np.arange(24) % 2
+    noise *= np.linspace(0.4, 1.6, 24)[:, None]
+    noise[:, :100] += 4 * group[:, None]
+    auto, paper = (
+        fabcv.associate(noise, group, noise=name).squeeze("term") for name in (None, "paper")
+    )
+    found = [int((one["q_value"][:100] < 0.1).sum()) for one in (auto, paper)]
+    assert found[0] > max(found[1], 80)
+    assert scipy.stats.kstest(auto["p_value"][100:], "uniform").pvalue > 0.01
+    assert abs(auto["effect"][:100].mean() - 4) < 0.3
+
+
+@pytest.mark.parametrize(
+    "persistence",
+    [
+        Autoregression.of(scipy.linalg.toeplitz([1, 0.7, 0.3])),
+        Damping(np.arange(1.0, 31).reshape(5, 6), Grid((5, 6))),
+    ],
+)
+def test_whitening_can_be_undone(persistence):
+    rng = np.random.default_rng(0)
+    noise, rows = (
+        Noise(np.ones(3), rng.uniform(1, 5, 30), persistence),
+        rng.standard_normal((3, 30)),
+    )
+    assert not np.allclose(noise.whiten(rows), rows)
+    np.testing.assert_allclose(noise.unwhiten(noise.whiten(rows)), rows, atol=1e-10)
+
+
+def test_the_plot_names_the_noisiest():
+    labels = [f"${n}$" for n in range(60)]
+    data = xr.DataArray(uneven()[0], {"sample": labels}, ("sample", "variable"))
+    names = fabcv.plot.observation_noise(fabcv.fit(data)).get_legend().get_texts()
+    assert [text.get_text() for text in names[:2]] == [r"\$3\$", r"\$17\$"]
