@@ -27,7 +27,10 @@ def _bisquare(sizes: Floats) -> Floats:
 
 
 def resistant_fit(predictors: Floats, response: Floats) -> tuple[Floats, Floats]:
-    """Coefficients and weights: by Huber's loss, and from there by Tukey's bisquare."""
+    """Huber's coefficients, and the weights of Tukey's bisquare at them.
+
+    The second loss moves the coefficients only if the first has not converged.
+    """
     weights, residuals = np.ones(len(response)), response
     for weight_of in (_huber, _bisquare):
         for _ in range(_MOST_STEPS):
