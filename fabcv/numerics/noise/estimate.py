@@ -18,7 +18,8 @@ from fabcv.numerics.noise.persistence import Autoregression, Damping, Persistenc
 
 _MOST_FILTERINGS = 3
 _SAMPLED_CELLS = 2**18
-_LIKE_A_TREND = 40  # the peak of the spectrum under a correlation of 0.8
+# Ratios in the spectrum, as under correlations of a half and of 0.87.
+_STRONG, _LIKE_A_TREND = 9, 100
 
 
 @dataclass
@@ -51,28 +52,27 @@ def _residuals(
     return residual, seen, np.vstack([terms, scores])
 
 
-def _strongest(
+def _first_guess(
     values: Floats, observed: Bools | None, terms: Floats, fit: Balance, grid: Grid
 ) -> Persistence | None:
-    """False factors hide much of the persistence that made them, so fewer factors are tried too.
+    """False factors hide much of the persistence that made them, so this errs on the strong side.
 
-    A filter that is too strong does less harm, and the next estimate corrects it.
+    The next estimate, with fewer false factors, corrects that.
     """
-    found, misleads = [], False
-    sizes = row_squares(fit.loadings.T / np.sqrt(fit.variance))
-    at_gaps = np.argsort(sizes[1:] / sizes[:-1])[:2] + 1
-    for k in sorted({0, *at_gaps, fit.k}, reverse=True):
-        end = len(fit.right) - fit.k + k
-        fewer = replace(fit, left=fit.left[:, :end], right=fit.right[:end], k=k)
-        parts = _residuals(values, observed, terms, fewer)
-        found.append(persistence_of(*parts, grid, len(values)))
-        if found[0] is None:
-            return None
-        misleads = misleads or could_mislead(parts[0], grid, len(values))
-    strongest = max(filter(None, found), key=peak)
-    if isinstance(strongest, Autoregression) and peak(strongest) > _LIKE_A_TREND:
-        strongest = DIFFERENCES
-    return strongest if misleads or strongest.differenced else None
+    parts = _residuals(values, observed, terms, fit)
+    found = persistence_of(*parts, grid, len(values))
+    if isinstance(found, Damping):
+        no_factors = replace(
+            fit, left=fit.left[:, : len(terms)], right=fit.right[: len(terms)], k=0
+        )
+        whole = _residuals(values, observed, terms, no_factors)[0]
+        return found if could_mislead(whole, grid, len(values)) else None
+    if found is None or found.differenced or found.spectrum[0] < _STRONG * found.spectrum[-1]:
+        return found
+    wanted = peak(found) * (fit.k + 1)
+    if wanted > _LIKE_A_TREND:
+        return DIFFERENCES
+    return Autoregression.first_order((wanted - np.sqrt(2 * wanted - 1)) / (wanted - 1))
 
 
 def _agree(one: Persistence | None, other: Persistence | None) -> bool:
@@ -83,13 +83,6 @@ def _agree(one: Persistence | None, other: Persistence | None) -> bool:
         return False
     logs = np.log(one.spectrum / other.spectrum)
     return bool(logs.std() < 0.2 and np.abs(logs - logs.mean()).max() < 1)
-
-
-def _overshot(found: Persistence | None, before: Persistence | None) -> Persistence | None:
-    """A damping that is still growing is carried on further, or its false factors would stay."""
-    if isinstance(found, Damping) and isinstance(before, Damping) and peak(found) > peak(before):
-        return replace(found, spectrum=found.spectrum**1.5)
-    return found
 
 
 def _filtered_terms(terms: Floats, persistence: Persistence) -> Floats:
@@ -111,12 +104,10 @@ def whitened(values: Floats, observed: Bools | None, terms: Floats, grid: Grid |
         found = (
             persistence_of(*_residuals(*given[:4]), grid, len(values))
             if number
-            else _strongest(*given)
+            else _first_guess(*given)
         )
         if _agree(found, persistence):
             break
-        if number == 1:
-            found = _overshot(found, persistence)
         if cells.values is values:
             cells.restore()
         persistence, seen, white_terms, filtered = found, observed, terms, values

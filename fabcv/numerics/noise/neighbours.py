@@ -16,7 +16,7 @@ from fabcv.numerics.noise.persistence import (
 )
 
 DIFFERENCES = Autoregression(np.ones((1, 1)), differenced=True)
-_SHORTEST = 12
+_SHORTEST, _PLAINLY_STRONG = 12, 5
 _POOLED = 50  # terms in each frequency's level, which is then good to a fifth
 
 
@@ -76,6 +76,16 @@ def could_mislead(residual: Floats, grid: Grid, n_variables: int) -> bool:
     return bool(power.max() * n_variables > policy.MISLEADING * power.sum())
 
 
+def _unsoaked(power: Floats, fitted: int) -> Floats:
+    """The strong frequencies, given that each factor may have taken a slower and stronger one."""
+    strong = _PLAINLY_STRONG * np.median(power) + 1e-300
+    excess = np.flip(np.maximum(power / strong, 1))
+    for axis in range(power.ndim):
+        excess = np.maximum.accumulate(excess, axis)
+    growth = min(np.log(max(fitted, 1)) / np.log(excess.max() + 1e-9), 1)
+    return np.flip(np.where(excess > 1, strong * excess ** (1 + growth), 0))
+
+
 def _damping(
     residual: Floats, seen: Bools, fitted: int, grid: Grid, n_variables: int
 ) -> Damping | None:
@@ -91,6 +101,7 @@ def _damping(
     power = _power(residual, grid)
     width = max((_POOLED / len(residual)) ** (1 / power.ndim), 2) // 2 * 2 + 1
     smooth = np.maximum(scipy.ndimage.uniform_filter(power, int(width)), power / 4)
+    smooth = np.maximum(smooth, _unsoaked(smooth, fitted))
     levels = np.maximum(smooth / smooth.mean(), 1e-6).ravel()
     return Damping(tempered(levels, n_variables).reshape(power.shape), grid)
 
@@ -105,7 +116,9 @@ def _in_series(
     else:
         steps = _pooled(_lag_covariances(residual, seen, 1)[0]).steps
         correlation = -steps[1, 0] / steps[1, 1]
-    if 1 - correlation < 1 / max(policy.TREND_SHARE * count, policy.TREND_STEPS):
+    # Each fitted term makes a random walk seem to fade sooner.
+    fading = count / (1 / policy.TREND_SHARE + 2 * len(fitted))
+    if 1 - correlation < 1 / max(fading, policy.TREND_STEPS):
         seen = seen[:, 1:] & seen[:, :-1]
         changes = np.diff(residual) * seen
         drift = changes.sum(axis=1) / np.maximum(seen.sum(axis=1), 1)
