@@ -21,10 +21,11 @@ _PASSAGES = {
             dimension, by default ``"variable"``. All other dimensions are observations. With
             several, such as ``["lat", "lon"]``, each cell is a variable, and loadings are maps.""",
     "noise": """
-        noise : {"auto", "paper", "gaussian", "counts"}, optional
+        noise : {"auto", "paper", "gaussian", "counts", "ordinal"}, optional
             ``"auto"`` allows for what the data show: noisier observations, wild cells, counts, and
             noise that persists in time or space. The rank then does not depend on units.
             ``"gaussian"`` and ``"counts"`` are the same, but say whether the data are counts.
+            ``"ordinal"`` takes answers on a scale for intervals of latent normal variables.
             ``"paper"`` gives each variable one noise variance, and nothing else. The default is
             ``"auto"``, unless the call names an algorithm: by `k`, another selector or estimator,
             ``mix=False``, or both `reps` and `k_max`. Then it is ``"paper"``.""",

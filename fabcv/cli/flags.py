@@ -87,7 +87,9 @@ READING = {
 }
 MODEL = {
     "log": _flag(bool, "Take log(1 + x) first. Counts do not need it.", "--log", default=False),
-    "noise": _flag(str, "auto (the default), gaussian, counts, or paper: a variance a variable."),
+    "noise": _flag(
+        str, "auto (the default), gaussian, counts, ordinal (answers on a scale), or paper."
+    ),
     "variables": _flag(str, "Where the variables are: columns, rows, or dimensions (lat,lon)."),
     "center": _flag(bool, "Remove each variable's mean.", default=True),
     "scale": _flag(bool, "Let every variable count equally, whatever its units.", default=False),

@@ -175,6 +175,25 @@ WORDING = {
         "{name!r} varies {ratio:,.0f} times as widely as any other variable. If it is an id, a "
         "position or a time, leave it out. If it is data, use `scale=True`."
     ),
+    # Ordinal items
+    "looks_ordinal": (
+        'These look like answers on a scale, whose steps weaken the loadings. `noise="ordinal"` '
+        "allows for that, with polychoric correlations."
+    ),
+    "difficulty_factor": (
+        "Items of unequal difficulty, such as yes/no items with rare answers, make false factors: "
+        '{rank:#factor} would explain these answers. Use `noise="ordinal"`.'
+    ),
+    "ordinal_items": (
+        "Took {count:#variable} as ordinal{others:?, and these as continuous: {others}|}."
+    ),
+    "empty_cells": (
+        "In {count:#pair} of items an empty cell leaves the correlation open, so the other pairs "
+        "helped to settle it."
+    ),
+    "indefinite": (
+        "The polychoric correlations had a negative eigenvalue ({value:.2g}), and were smoothed."
+    ),
     # The rank
     **{
         f"limit_{cause}": (

@@ -192,6 +192,8 @@ def associate(
     if chosen.adjust is None and k:
         raise InputError('`method="none"` uses no hidden factors. Leave `k` unset.')
     k = 0 if chosen.adjust is None else k
+    if noise == "ordinal":
+        raise InputError('`noise="ordinal"` is for finding factors, not for tests. Leave it unset.')
     noise = noise or ("auto" if method == "robust" and k != 0 else "paper")
     k_max_is_cap = reps is None  # the repeats set below are ours, and name no algorithm
     reps = _REPEATS if reps is None and selector == "bcv" else reps

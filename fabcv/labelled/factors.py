@@ -124,21 +124,23 @@ def _scoring_variables(problem: Problem, found: Factors, turn: Floats) -> dict[s
 
 
 def factor_variables(problem: Problem, estimate: Estimate) -> dict[str, Any]:
-    k, varying = len(estimate.values), problem.varying
     if needs_posterior(problem):
         found = posterior_factors(problem, estimate, _unscored(problem, estimate))
     else:
         found = least_squares_factors(problem, estimate)
-    coefficients = problem.removed.coefficients.copy()
-    coefficients[varying] = found.effects
     gains = None if found.scoring and problem.settings.estimator == "esa" else estimate.gains
     turn, order = signs_and_order(problem, found.loadings, None if found.scoring else gains)
     shrunk = {}
     if gains is not None:
         gains = np.broadcast_to(gains, found.loadings.shape).T[order]
         shrunk["shrinkage"] = (("variable", "factor"), problem.in_input_places(gains, 1).T)
+    return in_places(problem, found, turn) | shrunk
 
-    data = problem.matrix.data
+
+def in_places(problem: Problem, found: Factors, turn: Floats) -> dict[str, Any]:
+    """The result's variables. `turn` orders and signs the factors."""
+    k, data, coefficients = len(turn), problem.matrix.data, problem.removed.coefficients.copy()
+    coefficients[problem.varying] = found.effects
     scores = np.full((k, problem.source.values.shape[1]), np.nan)
     scores[:, problem.columns] = turn @ found.scores
     # Set aside: a constant has no loading and no noise, and of an empty variable nothing is known.
@@ -153,7 +155,6 @@ def factor_variables(problem: Problem, estimate: Estimate) -> dict[str, Any]:
         "scores": (("factor", *data.dims[1:]), scores.reshape(k, *data.shape[1:])),
         "noise_variance": ("variable", problem.in_input_places(found.variance, 0) + blank),
         "weight": ("variable", problem.in_input_places(found.weights, 0)),
-        **shrunk,
         **effects,
         **_scoring_variables(problem, found, turn),
         **(count_variables(problem, found, effects["offset"][1]) if problem.counts else {}),

@@ -16,6 +16,7 @@ from fabcv.labelled.factors import factor_variables
 from fabcv.labelled.input.covariance import OBSERVATIONS
 from fabcv.labelled.input.matrix import Variables
 from fabcv.labelled.noise import noise_variables, prepare_problem
+from fabcv.labelled.ordinal.factors import ordinal_variables
 from fabcv.labelled.pattern import with_checked_pattern
 from fabcv.labelled.problem import Problem
 from fabcv.labelled.scoring import needs_posterior
@@ -48,6 +49,16 @@ def _estimated(problem: Problem, k: int | None) -> tuple[Estimate, bool]:
     return estimate.leading(rank), False
 
 
+def _factors(problem: Problem, k: int | None) -> tuple[dict[str, Any], bool]:
+    if problem.latent is not None and k is not None:
+        return ordinal_variables(problem, k), False
+    estimate, capped = _estimated(problem, k)
+    problem.factor_warnings = about_fit(estimate, problem)
+    if k is None:
+        problem.factor_warnings += about_own_rank(estimate, problem, capped=capped)
+    return factor_variables(problem, estimate), capped
+
+
 def fitted(
     data: Any,
     covariates: Any,
@@ -65,15 +76,8 @@ def fitted(
                 "A covariance matrix holds no observations to denoise. Use `fabcv.fit`."
             )
         k, contents = selection.rank_of(problem, progress)
-        estimate, capped = _estimated(problem, k)
-        problem.factor_warnings = about_fit(estimate, problem)
-        if k is None:
-            problem.factor_warnings += about_own_rank(estimate, problem, capped=capped)
-        found = result.build(
-            "fit",
-            problem,
-            factor_variables(problem, estimate) | noise_variables(problem) | contents,
-        )
+        variables, capped = _factors(problem, k)
+        found = result.build("fit", problem, variables | noise_variables(problem) | contents)
         del problem.prepared  # the working copy of the data, which nothing below needs
         if k is None and not capped:
             found = with_detail(found, problem, axes, progress)

@@ -12,6 +12,7 @@ from fabcv.labelled.input import covariates as known
 from fabcv.labelled.input.covariance import OBSERVATIONS, check_stand_in
 from fabcv.labelled.input.dates import as_dates
 from fabcv.labelled.input.matrix import Matrix, to_matrix
+from fabcv.labelled.ordinal.stand_in import take_as_ordinal
 from fabcv.labelled.problem import Problem, check_size, prepared_from, problem_of
 from fabcv.labelled.settings import Settings
 from fabcv.numerics.data.design import Design
@@ -70,6 +71,8 @@ def prepare_problem(data: Any, covariates: Any, settings: Settings, *, for_bcv: 
     problem.warnings += about_data(problem)
     if settings.whitens:
         whiten(problem, for_bcv=for_bcv)
+    if settings.noise == "ordinal":
+        take_as_ordinal(problem, for_bcv=for_bcv)
     return problem
 
 

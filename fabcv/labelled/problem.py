@@ -24,6 +24,7 @@ from fabcv.numerics.data.interface import Data
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.noise.counts import Counts, counts_in
 from fabcv.numerics.noise.model import Noise
+from fabcv.numerics.ordinal.latent import Latent
 from fabcv.numerics.parallel import worker_count
 from fabcv.numerics.rank.bcv.partitions import held_in_shape
 from fabcv.numerics.seeds import Stream, generator
@@ -51,6 +52,7 @@ class Problem:
     noise: Noise | None = None  # if `prepared` has been whitened
     # Of each variable of `prepared`, after every detectable factor. ESA then stays above it.
     least_variance: Floats | None = None
+    latent: Latent | None = None  # under `noise="ordinal"`
     scoring: dict[str, Any] = field(default_factory=dict)  # what `transform` will need
 
     @property

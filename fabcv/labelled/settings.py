@@ -9,7 +9,7 @@ from fabcv.numerics.factors.table import ESTIMATORS
 from fabcv.numerics.rank.rules.table import SELECTORS
 from fabcv.results.schema import chooser
 
-NoiseName = Literal["auto", "paper", "gaussian", "counts"]
+NoiseName = Literal["auto", "paper", "gaussian", "counts", "ordinal"]
 
 
 @dataclass(kw_only=True)
@@ -68,7 +68,7 @@ class Settings:
 
     @property
     def whitens(self) -> bool:
-        return bool(self.noise != "paper")
+        return bool(self.noise not in ("paper", "ordinal"))
 
     @property
     def standardises(self) -> bool:

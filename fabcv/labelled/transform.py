@@ -12,6 +12,7 @@ from fabcv.errors import InputError
 from fabcv.explain.kinds import as_fit
 from fabcv.labelled.input import covariates as known
 from fabcv.labelled.input.matrix import Matrix, Variables, to_matrix
+from fabcv.labelled.ordinal.new_scores import ordinal_scores
 from fabcv.labelled.problem import observed_counts
 from fabcv.labelled.scoring import new_scores
 from fabcv.numerics.arrays import Ints
@@ -19,6 +20,7 @@ from fabcv.numerics.data.design import Design
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.factors.scores import least_squares_scores
 from fabcv.numerics.parallel import workers
+from fabcv.results.ordinal import is_ordinal
 from fabcv.results.schema import settings_of
 from fabcv.results.views import unrotated
 
@@ -112,7 +114,9 @@ def transform(
     design = Design.of(source.shape[1], center=True, covariates=effects.terms if effects else None)
     loadings, turn = unrotated(fit)
     with workers(None):
-        if "scoring_map" in fit:
+        if is_ordinal(fit):
+            scores = ordinal_scores(fit, source.take(slice(None)), design.terms)
+        elif "scoring_map" in fit:
             counted = None
             if "usual_count" in fit:
                 rows = _matching_rows(fit, matrix, np.flatnonzero(fit["usual_count"].notnull()))

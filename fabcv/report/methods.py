@@ -7,8 +7,11 @@ from fabcv.explain.findings import code_of, stored
 from fabcv.explain.summaries.certainty import certainty
 from fabcv.numerics.confounding.methods import METHODS
 from fabcv.numerics.factors.table import ESTIMATORS
+from fabcv.numerics.pattern.resampling import RESAMPLES
 from fabcv.numerics.rank.rules.table import SELECTORS
 from fabcv.results.grid import flat
+from fabcv.results.ordinal import is_ordinal
+from fabcv.results.pattern import has_components, method_of
 from fabcv.results.schema import (
     chooser_of,
     curve_of,
@@ -56,6 +59,12 @@ def _data(result: xr.Dataset) -> list[str]:
 
 def _noise(result: xr.Dataset) -> list[str]:
     record, sentences = noise_of(result), []
+    if is_ordinal(result):
+        sentences.append(
+            "Answers were taken as intervals of latent normal variables, with polychoric "
+            "correlations by pairs of items. Any rule for the rank read a stand-in for those "
+            "variables, an addition of fabcv."
+        )
     if counts := record.get("counts"):
         logs = (
             counts["pseudocount"] and f", and taken to logs after adding {counts['pseudocount']:g}"
@@ -85,7 +94,7 @@ def _by_bcv(result: xr.Dataset) -> list[str]:
         f"with {counted(result.sizes['rep'], 'random partition')} that held in "
         f"{' × '.join(map(str, held_in_of(result)))} cells{mixed * settings['mix']}."
     ]
-    if missing["cells"]:
+    if missing["cells"] and not is_ordinal(result):
         sentences.append(_MISSING_IN_BCV[settings["mix"] and missing["filled_for_bcv"]])
     if curve.least == rank:
         sentences.append(f"The held-out error was least with {counted(rank, 'factor')}.")
@@ -122,6 +131,12 @@ def _fitting(fit: xr.Dataset) -> str:
     title = ESTIMATORS[settings["estimator"]].title
     text = f"The factors were estimated{seen} by {title}{steps}{rotated}."
     text += " Scores and loadings were shrunk by empirical Bayes." * ("scoring_map" in fit)
+    if is_ordinal(fit):
+        text = f"The factors were estimated by {method_of(fit)}{rotated}."
+    elif not has_components(fit):
+        text += f" The standardised loadings that we report are by {method_of(fit)}."
+    if settings.get("intervals"):
+        text += f" Their intervals are from {RESAMPLES} bootstrap resamples, allowing for bias."
     if how:
         law = {"gaussian": "Gaussian", "poisson": "Poisson"}.get(how["noise"], "scaled Poisson")
         along = f", and neighbours along {listing(how['neighbours'])} were used" * bool(
@@ -137,7 +152,7 @@ def methods_paragraph(result: xr.Dataset, evidence: xr.Dataset | None = None) ->
     if "selectors" in settings:
         titles = "; ".join(SELECTORS[name].title for name in settings["selectors"])
         sentences.append(f"We compared these rules for the number of factors: {titles}.")
-        if (missing := missing_of(result))["cells"]:
+        if (missing := missing_of(result))["cells"] and not is_ordinal(result):
             filled = "bi-cross-validation filled them by random draws from a factor model, and "
             sentences.append(
                 f"As for missing values, {filled * bool(missing['filled_for_bcv'])}rules that need "

@@ -11,21 +11,23 @@ from fabcv.numerics.parallel import workers
 from fabcv.numerics.pattern.model import LEAST_UNIQUENESS, Model
 from fabcv.numerics.pattern.observations import Observations
 from fabcv.numerics.pattern.samples import Covariance, Sample, sample_of
+from fabcv.results.ordinal import is_ordinal, latent_of
 from fabcv.results.schema import settings_of, shape_of
 from fabcv.results.views import link_of, model_deviation, unrotated
 
 PATTERN = ("pattern", "communality")
-_COMPONENTS = ("svd", "pca")
+COMPONENTS = ("svd", "pca")
 
 
 def has_components(fit: xr.Dataset) -> bool:
     """Principal components stay what their name says."""
-    return settings_of(fit)["estimator"] in _COMPONENTS
+    return settings_of(fit)["estimator"] in COMPONENTS
 
 
 def method_of(fit: xr.Dataset) -> str:
     """Where the pattern comes from, in words."""
-    return "principal components" if has_components(fit) else "maximum likelihood"
+    method = "principal components" if has_components(fit) else "maximum likelihood"
+    return method + " from polychoric correlations" * is_ordinal(fit)
 
 
 def used_in(fit: xr.Dataset) -> Bools:
@@ -49,7 +51,7 @@ def observations_of(fit: xr.Dataset) -> Observations:
 
 
 def sample_in(fit: xr.Dataset, *, as_matrix: bool = False) -> Sample | None:
-    """None if the fit has been parted from its data."""
+    """None if the fit has been parted from its data. `as_matrix` takes answers as numbers."""
     if "covariance" in fit:
         if fit.sizes["variable"] != fit.sizes["other_variable"]:
             return None
@@ -59,6 +61,8 @@ def sample_in(fit: xr.Dataset, *, as_matrix: bool = False) -> Sample | None:
         return Covariance(matrix, shape_of(fit)[1])
     if "data" not in fit or not isinstance(fit["data"].data, np.ndarray):
         return None
+    if is_ordinal(fit) and not as_matrix:
+        return latent_of(fit)
     return sample_of(observations_of(fit), as_matrix=as_matrix)
 
 

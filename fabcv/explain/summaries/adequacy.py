@@ -1,11 +1,14 @@
 """The tables of fit indices and reliabilities, where they make sense."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.pattern import adequacy
+from fabcv.results.ordinal import is_ordinal, latent_of
 from fabcv.results.pattern import is_likeliest, is_whole, model_of, pattern_of, sample_in, used_in
 from fabcv.results.schema import denoising_of, layout_of, shape_of
 from fabcv.results.views import model_deviation
@@ -37,6 +40,9 @@ def adequacy_tables(fit: xr.Dataset) -> dict[str, pd.DataFrame]:
     with workers(None):
         sample = sample_in(fit, as_matrix=True)
         misfit = None if sample is None else sample.misfit(model)
+        if misfit and is_ordinal(fit):  # KMO, Bartlett's test and alpha stay the answers' own
+            latent = latent_of(fit).misfit(model)
+            misfit = latent and replace(misfit, factors=latent.factors, rmsr=latent.rmsr)
     if misfit is None:
         return {}
     found = adequacy.indices(misfit, model, _count(fit), likeliest=is_likeliest(fit))

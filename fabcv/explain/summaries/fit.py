@@ -13,6 +13,7 @@ from fabcv.explain.summaries.adequacy import adequacy_tables
 from fabcv.explain.summaries.rank import describe_rank
 from fabcv.explain.summary import Summary
 from fabcv.numerics.factors.table import ESTIMATORS
+from fabcv.results.ordinal import is_ordinal
 from fabcv.results.pattern import pattern_of, with_pattern
 from fabcv.results.schema import denoising_of, has_detail, noise_of, settings_of
 from fabcv.results.views import explained_shares, factor_correlation, model_deviation
@@ -87,7 +88,7 @@ def describe_fit(fit: xr.Dataset) -> Summary:
     if (fit["noise_variance"] > EXACT * model_deviation(fit) ** 2).sum() < 2:
         described.notes = [said for said in described.notes if code_of(said) != "plain_noise"]
         described.notes.append(finding("exact_fit"))
-    elif not noise_of(fit) and (diagnosis := diagnose(fit)):
+    elif not (noise_of(fit) or is_ordinal(fit)) and (diagnosis := diagnose(fit)):
         if parts := diagnosis.findings():
             described.warnings.append(finding("misfit", parts=parts))
         else:

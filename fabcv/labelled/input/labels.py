@@ -19,6 +19,7 @@ RESERVED = frozenset({
     "covariance", "detail", "observation_noise", "size_factor", "usual_count", "scoring_term",
     "scoring_loadings", "scoring_map",
     "pattern", "communality", "pattern_interval", "factor_correlation_interval", "bound",
+    "polychoric",
 })  # fmt: skip
 
 

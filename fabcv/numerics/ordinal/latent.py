@@ -141,11 +141,11 @@ class Latent:
         matrix = self._usable(evened(self.items, self._smoothed(k)[0]))
         return matrix, _likeliest(matrix, k, self.count)
 
-    def corrected(self, of_answers: Misfit, model: Model) -> Misfit:
+    def misfit(self, model: Model) -> Misfit | None:
         """The usual χ² of polychoric correlations is far too large, so it is that of `evened`."""
         k = model.loadings.shape[1]
-        even = misfit_of(*self._evened(k)) or of_answers
-        return replace(of_answers, factors=even.factors, rmsr=rmsr(self.correlation(k), model))
+        even = misfit_of(*self._evened(k))
+        return even and replace(even, rmsr=rmsr(self.correlation(k), model))
 
     def detected(self, most: int | None = None) -> tuple[int, Floats]:
         """How many factors it takes to leave no eigenvalue beyond noise's, and what they leave."""

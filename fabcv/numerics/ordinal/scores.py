@@ -3,11 +3,13 @@
 import numpy as np
 import scipy
 
-from fabcv.numerics.arrays import Floats, row_chunks
+from fabcv.numerics import linalg
+from fabcv.numerics.arrays import Floats, row_chunks, row_squares
 from fabcv.numerics.ordinal.items import Items
 from fabcv.numerics.ordinal.latent import Latent
 from fabcv.numerics.parallel import imap
 from fabcv.numerics.pattern.model import Model
+from fabcv.numerics.pattern.moments import basis_of
 
 _MOST_STEPS, _SETTLED = 100, 1e-7
 _LEAST_UNIQUENESS = 0.02  # so that one odd answer to a near-perfect item cannot decide a score
@@ -65,3 +67,22 @@ def posterior_modes(latent: Latent, model: Model, new: Items) -> Floats:
 
     parts = row_chunks(new.values.shape[1], max(size, k * k))
     return np.concatenate(list(imap(of, parts))).T
+
+
+def standard_scores(modes: Floats, terms: Floats) -> Floats:
+    """The nearest scores that have mean square 1, and no correlation with each other or `terms`."""
+    basis = basis_of(terms)
+    left, _, right = linalg.svd(modes - modes @ basis.T @ basis)
+    return left @ right * np.sqrt(modes.shape[1])
+
+
+def answers_on(predictors: Floats, values: Floats) -> tuple[Floats, Floats]:
+    """Each variable's regression over its observed cells: the slopes, and the variance left."""
+    lengths = np.sqrt(row_squares(predictors))[:, None]
+    slopes, variance = np.empty((len(values), len(predictors))), np.empty(len(values))
+    for row, own in enumerate(values):
+        seen = ~np.isnan(own)
+        unit = (predictors[:, seen] / lengths).T
+        slopes[row] = np.linalg.lstsq(unit, own[seen])[0]
+        variance[row] = max(np.mean((own[seen] - unit @ slopes[row]) ** 2), 1e-9 * own[seen].var())
+    return slopes / lengths.T, variance
