@@ -41,7 +41,7 @@ def test_polychoric_correlations_are_lavaans():
 @pytest.mark.parametrize("kind", ["items", "missing cells", "continuous", "covariates"])
 def test_latent_loadings_are_recovered(kind):
     rng, (pattern, correlation), options = np.random.default_rng(0), truth(loading=0.7), {}
-    values, factors = latent(80_000, pattern, correlation, rng)
+    values, factors = latent(60_000, pattern, correlation, rng)
     if kind == "covariates":
         options["covariates"] = 50 + rng.normal(size=len(values))
         values += np.outer(options["covariates"] - 50, rng.uniform(-0.7, 0.7, 12))

@@ -17,6 +17,8 @@ from fabcv.results.views import unrotated
 
 def ordinal_scores(fit: xr.Dataset, values: Floats, terms: Floats) -> Floats:
     """Before any rotation. `terms` are the new observations' intercept and covariates."""
+    if not fit.sizes["factor"]:
+        return np.empty((0, values.shape[1]))
     if "data" not in fit or not is_whole(fit) or fit["data"].size != np.prod(shape_of(fit)):
         raise InputError("An ordinal fit needs all its own data to score more. Use the whole fit.")
     latent, model = latent_of(fit), model_of(fit)

@@ -96,9 +96,10 @@ class Items:
         scores, others = np.empty(self.values.shape), self.values[self.sizes == 0]
         scores[self.ordinal] = (self._means[:, None] @ self.chosen)[:, 0]
         scores[self.ordinal] /= np.sqrt(self.information[self.ordinal, None])
-        centred = others - np.nanmean(others, axis=1, keepdims=True)
-        deviations = np.nanstd(others, axis=1, keepdims=True)
-        scores[self.sizes == 0] = np.nan_to_num(centred / np.where(deviations > 0, deviations, 1))
+        counts = self.seen[self.sizes == 0].sum(axis=1, keepdims=True)
+        centred = np.nan_to_num(others - np.nansum(others, axis=1, keepdims=True) / counts)
+        deviations = np.sqrt((centred**2).sum(axis=1, keepdims=True) / counts)
+        scores[self.sizes == 0] = centred / np.where(deviations > 0, deviations, 1)
         return scores
 
     @cached_property
