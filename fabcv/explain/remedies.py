@@ -32,6 +32,7 @@ _IN_THE_WIDGET = {
     "scale=True": "the box 'standardise'",
     "numpy.diff(data, axis=0)": "a file of those, or a column of dates",
     'noise="auto"': "the first choice in the box 'noise'",
+    'noise="ordinal"': "'answers on a scale' in the box 'noise'",
     "fabcv.rotate": "the box 'rotation'",
     "k": "the slider 'rank'",
     'selector="pa"': "the view 'Other rules'",

@@ -10,8 +10,11 @@ import xarray as xr
 
 import fabcv
 from fabcv.explain.kinds import kind_of
+from fabcv.labelled.compare import DEFAULT_SELECTORS
 from fabcv.report.document import Context
 from fabcv.report.files import signal_files, write_files
+from fabcv.results.grid import flat
+from fabcv.results.ordinal import is_ordinal, looks_ordinal
 from fabcv.results.schema import curve_of
 from fabcv.widgets.script import Script, call
 from fabcv.widgets.setup import Plan
@@ -68,7 +71,10 @@ class Run:
 
     @property
     def _comparing(self) -> str:
-        return call("fabcv.compare", "data", **self.plan.options)
+        fit = flat(self.shown.names["fit"])
+        are_answers = is_ordinal(fit) or ("data" in fit and looks_ordinal(fit["data"]))
+        rules = [*DEFAULT_SELECTORS, "horn", "map", "kaiser"] if are_answers else None
+        return call("fabcv.compare", "data", selectors=rules, **self.plan.options)
 
     def compared(self) -> "Run":
         if self.comparison is not None:

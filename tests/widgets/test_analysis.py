@@ -79,6 +79,22 @@ def test_from_an_upload_to_a_rotated_table(monkeypatch):
     assert "40 variables and 30 observations" in widget._status.value
 
 
+def test_from_a_questionnaire_to_the_table_for_a_paper(monkeypatch):
+    monkeypatch.setattr("fabcv.numerics.pattern.resampling.RESAMPLES", 19)
+    widget = widgets.analyze(Path(__file__).parents[1] / "data" / "ordinal" / "data.csv")
+    controls, saved = widget.controls, {}
+    controls["noise"].value = "ordinal"
+    controls["run"].click()
+    controls["rotation"].value, controls["intervals"].value = "oblimin", True
+    assert {"polychoric", "pattern_interval"} < set(widget.result)
+    assert_code_reproduces(widget)
+    monkeypatch.setattr(transfer.Saver, "save", lambda _, name, file: saved.update({name: file}))
+    controls["table"].click()
+    assert "95% intervals" in pd.read_excel(io.BytesIO(saved["table_for_paper.xlsx"]), None)
+    controls["view"].value = "comparison"
+    assert all(rule in widget._table.value for rule in ("Horn", "Velicer", "Kaiser"))
+
+
 def test_an_upload_replaces_no_file_and_stays_in_the_folder():
     Path("a.csv").write_text("my work")
     widget, text = widgets.analyze(), frame(8, 20).to_csv()
