@@ -267,6 +267,7 @@ WORDING = {
         "case), so {count:1?its communality is|their communalities are} at the upper limit. Before "
         "you report the loadings, take fewer factors, with `k`, or leave out near copies."
     ),
+    "heywood_noted": "The communality of {names} is at its upper limit (a Heywood case).",
     "unidentified": (
         "{variables} variables can determine the loadings of no more than {most:#factor}, so these "
         "are one of many sets that fit equally well."

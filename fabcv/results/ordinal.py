@@ -20,6 +20,8 @@ def looks_ordinal(data: xr.DataArray) -> bool:
     """Whether most variables, along the first dimension, take a few whole numbers."""
     if data.ndim != 2 or not 3 <= len(data) <= MOST_ITEMS or data.shape[1] < _FEWEST_OBSERVATIONS:
         return False
+    if not isinstance(data.data, np.ndarray):
+        return False
     some = np.asarray(data[:: 1 + len(data) // 50, :: 1 + data.shape[1] // 1000].values, float)
     steps = np.diff(np.sort(some, axis=1), axis=1) > 0
     few = (steps.sum(axis=1) < _SHORT_SCALE) & ~(np.modf(some)[0] > 0).any(axis=1)

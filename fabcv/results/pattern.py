@@ -12,8 +12,8 @@ from fabcv.numerics.pattern.model import LEAST_UNIQUENESS, Model
 from fabcv.numerics.pattern.observations import Observations
 from fabcv.numerics.pattern.samples import Covariance, Sample, sample_of
 from fabcv.results.ordinal import is_ordinal, latent_of
-from fabcv.results.schema import settings_of, shape_of
-from fabcv.results.views import link_of, model_deviation, unrotated
+from fabcv.results.schema import noise_of, settings_of, shape_of
+from fabcv.results.views import link_of, model_deviation, modelled, unrotated
 
 PATTERN = ("pattern", "communality")
 COMPONENTS = ("svd", "pca")
@@ -34,6 +34,21 @@ def used_in(fit: xr.Dataset) -> Bools:
     return fit["weight"].values > 0
 
 
+def _differences(fit: xr.Dataset) -> Floats | None:
+    """Series that trend are fitted by their steps, as their rank was chosen."""
+    if not noise_of(fit).get("trends") or "data" not in fit or fit["data"].ndim > 2:
+        return None
+    return np.diff(modelled(fit)[used_in(fit)].astype(float))
+
+
+def _deviations(fit: xr.Dataset) -> Floats:
+    usual, steps = model_deviation(fit)[used_in(fit)], _differences(fit)
+    if steps is None:
+        return usual
+    deviations = np.ma.masked_invalid(steps).std(axis=1).filled(0)
+    return np.where(deviations > 0, deviations, usual)
+
+
 def observations_of(fit: xr.Dataset) -> Observations:
     used, data = used_in(fit), fit["data"].transpose("variable", ...)
     source = Submatrix(data.values.reshape(len(data), -1), np.flatnonzero(used), link=link_of(fit))
@@ -47,7 +62,12 @@ def observations_of(fit: xr.Dataset) -> Observations:
         centre = np.nanmean(known, axis=1, keepdims=True) * centred
         terms = np.vstack([terms, np.nan_to_num(known - centre)])
         coefficients = np.hstack([coefficients + slopes @ centre, slopes])
-    return Observations(source, terms, coefficients, model_deviation(fit)[used])
+    if (steps := _differences(fit)) is not None:
+        source, terms = Submatrix.whole(steps), np.vstack([np.ones(len(steps.T)), np.diff(terms)])
+        coefficients = np.hstack(
+            [np.ma.masked_invalid(steps).mean(axis=1).filled(0)[:, None], coefficients]
+        )
+    return Observations(source, terms, coefficients, _deviations(fit))
 
 
 def sample_in(fit: xr.Dataset, *, as_matrix: bool = False) -> Sample | None:
@@ -72,9 +92,12 @@ def as_fitted(fit: xr.Dataset) -> Model:
     if "shrinkage" in fit and not has_components(fit):
         gains = fit["shrinkage"].transpose("variable", "factor").values
         loadings = np.divide(loadings, gains, out=np.zeros_like(loadings), where=gains != 0)
-    deviations = model_deviation(fit)[used]
-    noise = fit["noise_variance"].values[used] / deviations**2
-    return Model(loadings[used] / deviations[:, None], noise)
+    deviations, noise = _deviations(fit), fit["noise_variance"].values[used]
+    if (steps := _differences(fit)) is not None:
+        scores = unrotated(fit)[1] @ np.diff(fit["scores"].transpose("factor", ...).values)
+        left = np.ma.masked_invalid(steps - loadings[used] @ scores).var(axis=1).filled(0)
+        loadings, noise = loadings * np.nanstd(scores, axis=1), np.where(left > 0, left, noise)
+    return Model(loadings[used] / deviations[:, None], noise / deviations**2)
 
 
 def is_whole(fit: xr.Dataset) -> bool:
@@ -99,7 +122,7 @@ def _most_likely(fit: xr.Dataset) -> Model:
     if not _has_likelihood(fit) or (sample := sample_in(fit)) is None:
         return own
     # Each factor is turned to go with the fit's scores of the same number.
-    roots = (np.sqrt(fit["weight"].values) * model_deviation(fit))[used_in(fit), None]
+    roots = (np.sqrt(fit["weight"].values[used_in(fit)]) * _deviations(fit))[:, None]
     scoring = linalg.pinv(own.loadings * roots, rtol=1e-15).T * roots
     return sample.model(own.standardised()).facing(scoring)
 

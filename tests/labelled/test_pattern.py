@@ -72,6 +72,14 @@ def test_each_factor_goes_with_its_own_scores():
     assert np.diag(np.corrcoef(turn.T @ fit["scores"].values, factors.T)[:3, 3:]).min() > 0.9
 
 
+def test_series_in_levels_have_the_pattern_of_their_steps():
+    steps = latent(400, *truth(2, 6, 0.8, 0), np.random.default_rng(0))[0]
+    levels = pd.DataFrame(steps.cumsum(axis=0), pd.date_range("2000", periods=400))
+    fit = quietly(fabcv.fit, levels, 2, noise="auto")
+    assert_allclose(fit["communality"], fabcv.fit(steps[1:], 2)["communality"], atol=1e-4)
+    assert "scores_unlike_pattern" not in findings(fit, "notes")
+
+
 def test_what_is_set_aside_changes_nothing():
     table = frame()
     padded = table.assign(constant=1.0, empty=np.nan).reindex([*table.index, "blank"])

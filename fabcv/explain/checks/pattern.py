@@ -6,21 +6,27 @@ import xarray as xr
 from fabcv.explain.findings import code_of, finding, first_of, stored
 from fabcv.numerics.pattern.model import congruence, degrees_of_freedom
 from fabcv.results.pattern import as_fitted, is_likeliest, model_of, used_in
-from fabcv.results.schema import chooser_of, settings_of
+from fabcv.results.schema import chooser_of, layout_of, noise_of, settings_of
 
 _UNLIKE = 0.7  # congruence
 
 
-def _heywood(fit: xr.Dataset) -> list[str]:
+def _heywood(fit: xr.Dataset, code: str = "heywood_pattern") -> list[str]:
     labels = fit["variable"].values[used_in(fit)][model_of(fit).heywood()]
     if not labels.size:
         return []
-    return [finding("heywood_pattern", count=labels.size, names=first_of(labels))]
+    return [finding(code, count=labels.size, names=first_of(labels))]
+
+
+def _is_for_reporting(fit: xr.Dataset) -> bool:
+    """A questionnaire's loadings are published. Those of maps, series and denoising seldom are."""
+    is_table = len(layout_of(fit)["sizes"]) == 2 and not noise_of(fit).get("persists")
+    return is_table and chooser_of(fit) != "estimator"
 
 
 def pattern_warnings(fit: xr.Dataset) -> list[str]:
-    """Those that the fit does not hold yet. Denoising keeps factors that are not for reading."""
-    if not is_likeliest(fit) or chooser_of(fit) == "estimator":
+    """Those that the fit does not hold yet."""
+    if not is_likeliest(fit) or not _is_for_reporting(fit):
         return []
     if {"heywood", "heywood_pattern"} & set(map(code_of, stored(fit.attrs, "warnings"))):
         return []
@@ -31,7 +37,7 @@ def pattern_notes(fit: xr.Dataset) -> list[str]:
     if not is_likeliest(fit):
         return []
     settings, size, k = settings_of(fit), int(used_in(fit).sum()), fit.sizes["factor"]
-    notes = _heywood(fit) if chooser_of(fit) == "estimator" else []
+    notes = [] if _is_for_reporting(fit) else _heywood(fit, "heywood_noted")
     turn = fit["rotation"].values if "rotation" in fit else np.eye(k)
     alike = congruence(model_of(fit).loadings @ turn, as_fitted(fit).loadings @ turn)
     if degrees_of_freedom(size, k) < 0:

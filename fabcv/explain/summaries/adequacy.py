@@ -10,7 +10,7 @@ from fabcv.numerics.parallel import workers
 from fabcv.numerics.pattern import adequacy
 from fabcv.results.ordinal import is_ordinal, latent_of
 from fabcv.results.pattern import is_likeliest, is_whole, model_of, pattern_of, sample_in, used_in
-from fabcv.results.schema import denoising_of, layout_of, shape_of
+from fabcv.results.schema import denoising_of, layout_of, noise_of, shape_of
 from fabcv.results.views import model_deviation
 
 _MOST_VARIABLES = 500
@@ -27,8 +27,8 @@ def _count(fit: xr.Dataset) -> int:
 
 
 def _applies(fit: xr.Dataset) -> bool:
-    """They assume independent observations, which a map's pixels are not, and more of them."""
-    is_table = len(layout_of(fit)["sizes"]) == 2
+    """They assume independent observations, which pixels and series are not, and more of them."""
+    is_table = len(layout_of(fit)["sizes"]) == 2 and not noise_of(fit).get("persists")
     few = 3 <= used_in(fit).sum() <= min(_MOST_VARIABLES, shape_of(fit)[1] - 1)
     return bool(is_table and few and is_whole(fit) and not denoising_of(fit))
 

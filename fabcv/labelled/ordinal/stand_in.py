@@ -1,7 +1,5 @@
 """A problem whose rank is that of the latent variables."""
 
-from dataclasses import replace
-
 import numpy as np
 
 from fabcv.errors import InputError
@@ -68,8 +66,8 @@ def take_as_ordinal(problem: Problem, *, for_bcv: bool) -> None:
     # A rare answer is far out only if the answers are taken for measurements.
     problem.warnings[:] = [said for said in problem.warnings if code_of(said) != "outliers"]
     if problem.settings.k is None:
-        problem.missing_cells, settings = 0, replace(problem.settings, scale=True)
+        problem.missing_cells = 0
         problem.prepared, _ = prepared_from(
-            Submatrix.whole(_stand_in(latent.for_rank(), problem)), problem.design, settings,
-            problem.mixing, has_missing=False, reduce=for_bcv,
+            Submatrix.whole(_stand_in(latent.for_rank(), problem)), problem.design, problem.mixing,
+            scale=True, has_missing=False, reduce=for_bcv,
         )  # fmt: skip

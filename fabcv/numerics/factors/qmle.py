@@ -81,7 +81,7 @@ def maximise_observed(
     loadings: Floats,
     variance: Floats,
     floor: Floats,
-    most_iterations: int = MOST_ITERATIONS,
+    most_iterations: int,
 ) -> tuple[Floats, Floats, bool]:
     """`maximise_likelihood` for the observed cells alone. The others hold 0."""
     k, previous, converged = len(loadings), np.inf, False
@@ -113,7 +113,12 @@ def _(prepared: IncompleteMatrix, start: Estimate) -> Estimate:
     observed, n_observations = prepared.observed, prepared.matrix.shape[1]
     values = (prepared.matrix - start.effects @ prepared.design.terms) * observed
     loadings, variance, converged = maximise_observed(
-        values, observed, start.loadings(n_observations), start.variance, FLOOR * prepared.variance
+        values,
+        observed,
+        start.loadings(n_observations),
+        start.variance,
+        FLOOR * prepared.variance,
+        MOST_ITERATIONS,
     )
     spread = loadings.T * np.sqrt(n_observations)
     found = from_loadings(prepared, spread, variance**-0.5, variance, start.effects)
