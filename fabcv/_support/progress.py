@@ -99,7 +99,7 @@ def counting_bar(
 ) -> Iterator[Callable[[int, int], None]]:
     """For work that is planned as it goes. Call with the tasks just finished and just planned.
 
-    It shows a count, since a percentage would fall whenever more is planned.
+    Until the end it shows a count, since a percentage would fall whenever more is planned.
     """
     look = {"total": 0, "bar_format": "{desc}: {n_fmt}{unit}s [{elapsed}]"}
     with ExitStack() as stack:
@@ -110,3 +110,5 @@ def counting_bar(
             bar().update(finished)
 
         yield advance
+        if bar.cache_info().currsize:
+            bar().bar_format = None  # now the whole is known

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fabcv._support.progress import stage
 from fabcv.explain.checks.data import about_data
 from fabcv.explain.findings import finding, first_of
 from fabcv.labelled.input import covariates as known
@@ -32,6 +33,7 @@ def _is_dated(matrix: Matrix) -> bool:
 
 def whiten(problem: Problem, *, for_bcv: bool, in_order: bool = True) -> None:
     """Replaces the prepared matrix. `in_order` lets the noise persist along the observations."""
+    stage("Estimating the noise")
     first: Any = problem.prepared
     values = first.matrix if first.matrix.flags.writeable else first.matrix.copy()
     observed, design = first.observed if first.has_missing else None, problem.design

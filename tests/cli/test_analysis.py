@@ -108,8 +108,8 @@ def test_fred_md_as_it_is(real_data, tmp_path, capsys):
     assert main(["fit", str(real_data / "fred_md.csv"), "--json", "--out", str(tmp_path)]) == 0
     answer = json.loads(capsys.readouterr().out)
     assert (answer["n_variables"], answer["n_observations"]) == (118, 777)
-    assert "Use --scale" in " ".join(answer["warnings"])
-    assert "correlated noise" in " ".join(answer["warnings"])
+    assert "differences" in " ".join(answer["notes"])
+    assert "Some variables repeat others" in " ".join(answer["warnings"])
     assert fabcv.reconstruct(fabcv.load(tmp_path / "fit.nc")).notnull().all()
 
 
@@ -118,7 +118,7 @@ def test_the_report_can_be_handed_on(survey, tmp_path):
     assert main(["fit", survey, "--out", str(tmp_path), *flags.split()]) == 0
     page = (tmp_path / "report.html").read_text(encoding="utf-8")
     assert re.findall("<h2>(.*?)<", page)[:2] == ["Answer", "The factors"]
-    assert page.count("<img") == page.count("<figcaption") == 7
+    assert page.count("<img") == page.count("<figcaption") == 8
     assert "Left out as asked: &#x27;v2&#x27;" in page
     methods = re.search("<blockquote>.*</blockquote>", page)[0]
     for fact in ("11 variables in 80", "12 random", "varimax", "seed 7", fabcv.__version__, "2016"):

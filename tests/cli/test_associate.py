@@ -51,7 +51,7 @@ def test_a_sheet_in_another_order_is_matched_to_genes_in_rows(run):
         "F1",
         "F2",
     ]
-    assert Path("out/report.html").read_text().count("<img") == 2
+    assert Path("out/report.html").read_text().count("<img") == 3
     assert fabcv.load("out/tests.nc")["n_factors"] == 2
 
 
