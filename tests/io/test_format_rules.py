@@ -111,6 +111,26 @@ def test_errors_in_an_old_workbook_are_named():
     assert fabcv.read(STORED / "err.xls", missing="#DIV/0!").isnull()[2, 1]
 
 
+def test_errors_and_merged_cells_in_an_open_document(tmp_path):
+    def cell(text, more='office:value-type="string"'):
+        return f"<table:table-cell {more}><text:p>{text}</text:p></table:table-cell>"
+
+    error = 'xmlns:c="c" office:value-type="string" office:string-value="" c:value-type="error"'
+    rows = [
+        cell("arm") + cell("a") + cell("b"),
+        cell("x", 'table:number-rows-spanned="2" office:value-type="string"') + cell(5) + cell(2),
+        "<table:covered-table-cell/>" + cell("#DIV/0!", error) + cell(7),
+    ]
+    body = "".join(f"<table:table-row>{row}</table:table-row>" for row in rows)
+    table = f'<table:table table:name="s">{body}</table:table>'.encode()
+    with zipfile.ZipFile(STORED / "book.ods") as old, zipfile.ZipFile(tmp_path / "a", "w") as new:
+        for name in old.namelist():
+            new.writestr(name, re.sub(rb"(?s)<table:table .*</table:table>", table, old.read(name)))
+    with pytest.raises(fabcv.InputError, match="Row 3, column 'a': '#DIV/0!'"):
+        fabcv.read(tmp_path / "a")
+    assert fabcv.read(tmp_path / "a", missing="#DIV/0!")["arm"].values.tolist() == ["x", "x"]
+
+
 @pytest.mark.parametrize("computed", [True, False])
 def test_formulas_whose_zeros_were_never_computed(tmp_path, computed):
     book = openpyxl.Workbook()

@@ -11,7 +11,6 @@ from contextlib import closing, contextmanager
 from itertools import islice
 from pathlib import Path
 from typing import Any
-from xml.etree import ElementTree
 
 import numpy as np
 
@@ -21,6 +20,7 @@ from fabcv.errors import InputError
 from fabcv.io.cells import Cells, collect
 from fabcv.io.limits import check_table_bytes, check_table_cells, unpacked_size
 from fabcv.io.numbers import is_number
+from fabcv.io.tables import ods
 
 Places = set[tuple[int, int]]  # rows from 1, and columns from 0
 
@@ -93,9 +93,9 @@ def _refuse_uncomputed(path: Path, title: str, blanks: Places, zeros: Places) ->
         )
 
 
-def _unmerged(cells: Cells, sheet: Any) -> Cells:
+def _unmerged(cells: Cells, merged: Any) -> Cells:
     """A cell that was merged down a column holds for each of its rows."""
-    for (top, left), (bottom, right) in sheet.merged_cell_ranges or ():
+    for (top, left), (bottom, right) in merged or ():
         first, last = np.searchsorted(cells.lines, [top + 1, bottom + 2])
         if left == right < cells.text.shape[1] and first < last and cells.lines[first] == top + 1:
             cells.text[first:last, left] = cells.text[first, left]
@@ -144,7 +144,8 @@ def read_workbook(path: Path, sheet: str | int | None, notes: list[str]) -> Cell
     _refuse_uncomputed(path, chosen.title, blanks, zeros)
     cells.lengths[:] = cells.text.shape[1]
     if _mentions(path, "xl/worksheets/", rb"mergeCell "):
-        return _unmerged(cells, _in_calamine(path).get_sheet_by_name(chosen.title))
+        merged = _in_calamine(path).get_sheet_by_name(chosen.title).merged_cell_ranges
+        return _unmerged(cells, merged)
     return cells
 
 
@@ -159,27 +160,11 @@ def _name_errors(path: Path, title: str, rows: list[list[Any]]) -> None:
                     row[at] = xlrd.error_text_from_code[sheet.cell_value(line, at)]
 
 
-def _check_repeats(path: Path) -> None:
-    """An .ods file can repeat a row or a cell a million times in a few bytes."""
-    count = in_row = 0
-    with zipfile.ZipFile(path) as archive, archive.open("content.xml") as file:
-        for _, element in ElementTree.iterparse(file):
-            times = next(
-                (int(n) for name, n in element.attrib.items() if name.endswith("-repeated")), 1
-            )
-            if element.tag.endswith("}table-cell"):
-                in_row += times * any(name.endswith("}value-type") for name in element.attrib)
-            elif element.tag.endswith("}table-row"):
-                count, in_row = count + times * in_row, 0
-                element.clear()
-    check_table_cells(count, 100)
-
-
 def read_other_workbook(path: Path, sheet: str | int | None, notes: list[str]) -> Cells:
     """.xls, .xlsb or .ods."""
     check_table_bytes(unpacked_size(path) if zipfile.is_zipfile(path) else path.stat().st_size)
-    if zipfile.is_zipfile(path) and zipfile.Path(path, "content.xml").exists():
-        _check_repeats(path)
+    is_ods = zipfile.is_zipfile(path) and zipfile.Path(path, "content.xml").exists()
+    sheets = ods.sheets_of(path) if is_ods else {}
     book = _in_calamine(path)
 
     def rows_of(title: str) -> Any:
@@ -190,5 +175,9 @@ def read_other_workbook(path: Path, sheet: str | int | None, notes: list[str]) -
     rows = rows_of(title := _choose(book.sheet_names, rows_of, sheet, notes))
     if not zipfile.is_zipfile(path) and any("" in row for row in rows):
         _name_errors(path, title, rows)
+    for down, across, error in sheets[title].errors if is_ods else ():
+        for row in rows[down.start : down.stop]:
+            row[across.start : across.stop] = [error] * len(across)
     cells = collect(enumerate(([_text(value) for value in row] for row in rows), 1))
-    return _unmerged(cells, book.get_sheet_by_name(title))
+    merged = sheets[title].merged if is_ods else book.get_sheet_by_name(title).merged_cell_ranges
+    return _unmerged(cells, merged)
