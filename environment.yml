@@ -6,6 +6,7 @@ channels:
 dependencies:
   - python>=3.11
   - charset-normalizer>=3.3
+  - dask>=2025.1
   - h5netcdf>=1.4
   - h5py>=3.11
   - joblib>=1.4

@@ -3,8 +3,8 @@
 import zipfile
 from pathlib import Path
 
+from fabcv._support.memory import check_memory
 from fabcv.errors import InputError
-from fabcv.labelled.memory import check_memory
 
 MOST_TABLE_BYTES = 2 * 2**30
 MOST_TABLE_CELLS = 200_000_000

@@ -7,12 +7,12 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
+from fabcv._support.memory import check_memory
 from fabcv._support.progress import counting_bar
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.explain.checks.rank import EXACT
 from fabcv.labelled.input.matrix import Matrix
-from fabcv.labelled.memory import check_memory
 from fabcv.labelled.problem import Problem
 from fabcv.numerics.denoising.pipeline import Denoised, denoise_values
 from fabcv.numerics.noise.law import Law

@@ -6,12 +6,12 @@ import numpy as np
 import xarray as xr
 
 from fabcv._support import validation
+from fabcv._support.memory import check_memory
 from fabcv.errors import InputError
 from fabcv.explain.findings import as_attributes, finding
 from fabcv.labelled.input.covariance import OBSERVATIONS, ROUNDING, symmetric
 from fabcv.labelled.input.labels import READING
 from fabcv.labelled.input.matrix import Matrix, to_matrix
-from fabcv.labelled.memory import check_memory
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, as_float
 from fabcv.numerics.pattern.adequacy import correlation_of

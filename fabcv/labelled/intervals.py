@@ -5,10 +5,10 @@ from collections.abc import Callable
 import numpy as np
 import xarray as xr
 
+from fabcv._support.memory import check_memory
 from fabcv._support.progress import counting_bar
 from fabcv.errors import InputError
 from fabcv.explain.findings import finding, first_of
-from fabcv.labelled.memory import check_memory
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.factors.rotation import ROTATIONS
 from fabcv.numerics.parallel import workers

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from fabcv._support.memory import check_memory
 from fabcv._support.wording import counted, listing
 from fabcv.errors import InputError
 from fabcv.explain.findings import finding, first_of
@@ -13,7 +14,6 @@ from fabcv.labelled.input import covariates as known
 from fabcv.labelled.input.counts import check_counts
 from fabcv.labelled.input.covariance import OBSERVATIONS, refuse_if_covariance
 from fabcv.labelled.input.matrix import Matrix
-from fabcv.labelled.memory import check_memory
 from fabcv.labelled.settings import Settings
 from fabcv.numerics.arrays import Bools, Floats, Ints, row_chunks
 from fabcv.numerics.data.complete import copy_dtype, prepare_complete

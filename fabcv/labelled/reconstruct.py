@@ -26,7 +26,8 @@ def reconstruct(fit: xr.Dataset, *, detail: bool = True) -> xr.DataArray | xr.Da
     -------
     xarray.DataArray or xarray.Dataset
         A Dataset if the input was one, and otherwise a DataArray, whose ``.values`` or
-        ``.to_pandas()`` is shaped like the input. Missing cells are filled.
+        ``.to_pandas()`` is shaped like the input. Missing cells are filled. It is lazy (backed by
+        Dask) if the input was, or if it would take over a quarter of the free memory.
 
     Examples
     --------

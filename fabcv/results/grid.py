@@ -24,7 +24,7 @@ def _reshaped(variable: xr.Variable, old: dict[Any, int], new: dict[Any, int]) -
     at = min(variable.dims.index(dim) for dim in old if dim in variable.dims)
     before = {dim: variable.sizes[dim] for dim in variable.dims[:at]}
     after = {dim: variable.sizes[dim] for dim in variable.dims[at:] if dim not in old}
-    values, sizes = variable.set_dims(before | old | after).values, before | new | after
+    values, sizes = variable.set_dims(before | old | after).data, before | new | after
     return xr.Variable(list(sizes), values.reshape(list(sizes.values())), variable.attrs)
 
 

@@ -21,7 +21,8 @@ def layout_of(result: xr.Dataset) -> dict[str, Any]:
 
 
 def observation_dims(fit: xr.Dataset) -> tuple[Any, ...]:
-    return tuple(dim for dim in fit["data"].dims if dim != "variable")
+    dims = fit["data" if "data" in fit else "scores"].dims
+    return tuple(dim for dim in dims if dim not in ("variable", "factor"))
 
 
 def chooser(k: int | None, selector: str, estimator: str) -> str:

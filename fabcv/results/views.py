@@ -1,14 +1,23 @@
 """What follows from a fit's variables: its signal, and the shares of its variance."""
 
+import math
+from collections.abc import Callable
+from functools import partial
+from typing import Any
+
 import numpy as np
 import xarray as xr
 
+from fabcv._support.memory import available_bytes
 from fabcv.errors import InputError
 from fabcv.numerics.arrays import Floats, Ints
 from fabcv.numerics.data.grid import Grid
 from fabcv.numerics.data.link import Link
+from fabcv.numerics.data.tiles import is_lazy, is_small, tiling
 from fabcv.numerics.noise.bridge import Bridge
 from fabcv.results.schema import denoising_of, has_detail, missing_of, noise_of, observation_dims
+
+_COMFORTABLE = 0.25  # of the free memory
 
 
 def link_of(fit: xr.Dataset) -> Link:
@@ -26,43 +35,88 @@ def modelled(fit: xr.Dataset) -> Floats:
     return values if link.is_identity else link.linked(values, sizes)
 
 
-def _bridge(fit: xr.Dataset, signal: Floats) -> Floats | float:
+def _bridge(residual: Floats) -> Floats:
     """What the neighbours of a missing cell say of its noise, where that persists."""
-    residual = (modelled(fit) - signal).reshape(len(signal), -1)
+    shape, residual = residual.shape, residual.reshape(len(residual), -1)
     seen = ~np.isnan(residual)
     present, found = np.flatnonzero(seen.any(axis=0)), np.zeros(seen.shape)
-    grid = Grid.of(signal.shape[1:], present if len(present) < seen.shape[1] else None)
-    found[:, present] = Bridge(seen[:, present], grid)(np.nan_to_num(residual[:, present]))
-    return found.reshape(signal.shape)
+    if present.size:
+        grid = Grid.of(shape[1:], present if len(present) < seen.shape[1] else None)
+        found[:, present] = Bridge(seen[:, present], grid)(np.nan_to_num(residual[:, present]))
+    return found.reshape(shape)
+
+
+def _signal(
+    left: Floats, right: Floats, detail: Floats | None, data: Floats | None, sizes: Floats | None,
+    *, lowest: float | None, pseudocount: float | None, linked: bool,
+) -> Floats:  # fmt: skip
+    """Of any block. `data` is given where its missing cells are to be bridged."""
+    values, link = np.tensordot(left, right, axes=1), Link(pseudocount, sizes)
+    sizes = np.ones(1) if sizes is None else sizes
+    if detail is not None:
+        values += detail
+        if lowest is not None:
+            np.maximum(values, lowest, out=values)  # the sum can round to just below it
+    if data is not None:
+        values += _bridge((data if link.is_identity else link.linked(data, sizes)) - values)
+    if not (linked or link.is_identity):
+        values = np.maximum(link.rates(values), 0, out=values)
+        values *= sizes
+    return values
+
+
+def _in_tiles(signal: Callable[..., Floats], parts: list[Any], shape: tuple[int, ...]) -> Any:
+    import dask.array as da
+
+    every = tuple(range(len(shape)))
+    chunks, shared = dict(enumerate(tiling(shape))), len(shape)
+    axes = [(0, shared), (shared, *every[1:]), every, every, every[1:]]
+    arguments: list[Any] = []
+    for part, own in zip(parts, axes, strict=True):
+        if part is not None:
+            cuts = tuple(chunks.get(axis, -1) for axis in own)
+            part = part.rechunk(cuts) if is_lazy(part) else da.from_array(part, cuts, name=False)
+        arguments += [part, None if part is None else own]
+    meta = np.empty((0,) * len(shape))
+    return da.blockwise(signal, every, *arguments, concatenate=True, dtype=float, meta=meta)
 
 
 def signal_of(fit: xr.Dataset, *, detail: bool = False, linked: bool = False) -> xr.DataArray:
-    """The fitted values, shaped like `fit["data"]`. `linked` keeps the loadings' scale."""
-    dims = observation_dims(fit)
+    """The fitted values, shaped like `fit["data"]`. `linked` keeps the loadings' scale.
 
-    def product(by_variable: str, by_observation: str, shared: str) -> Floats:
-        left = fit[by_variable].transpose("variable", shared).values
-        return np.tensordot(left, fit[by_observation].transpose(shared, *dims).values, axes=1)
+    They are lazy if the data or the detail is, or if they would take much of the free memory.
+    """
+    dims = ("variable", *observation_dims(fit))
+    shape = tuple(fit.sizes[dim] for dim in dims)
 
-    values = product("loadings", "scores", "factor")
-    values += fit["offset"].values.reshape(-1, *[1] * len(dims))
+    def held(name: str, *order: Any) -> Any:
+        return fit[name].transpose(*order).data if name in fit else None
+
+    left = [held("loadings", "variable", "factor"), fit["offset"].values[:, None]]
+    right = [held("scores", "factor", *dims[1:]), np.ones((1, *shape[1:]))]
     if "covariates" in fit:
-        values += product("coefficients", "covariates", "covariate")
-    if detail and "detail" in fit:
-        values += fit["detail"].transpose("variable", *dims).values
-        if (lowest := denoising_of(fit).get("lowest")) is not None:
-            np.maximum(values, lowest, out=values)  # the sum can round to just below it
-    if (
-        detail
-        and noise_of(fit).get("persists")
-        and missing_of(fit)["cells"]
-        and not has_detail(fit)
-    ):
-        values += _bridge(fit, values)
-    if not (linked or (link := link_of(fit)).is_identity):
-        values = np.maximum(link.rates(values), 0, out=values)
-        values *= 1 if link.sizes is None else link.sizes.reshape(values.shape[1:])
-    return fit["data"].transpose("variable", *dims).copy(deep=False, data=values)
+        left.append(held("coefficients", "variable", "covariate"))
+        right.append(held("covariates", "covariate", *dims[1:]))
+    bridged = detail and noise_of(fit).get("persists") and not has_detail(fit)
+    parts: list[Any] = [
+        np.hstack(left),
+        np.concatenate(right),
+        held("detail", *dims) if detail else None,
+        held("data", *dims) if bridged and missing_of(fit)["cells"] else None,
+        held("size_factor", *dims[1:]),
+    ]
+    signal = partial(
+        _signal, lowest=denoising_of(fit).get("lowest"), pseudocount=link_of(fit).pseudocount,
+        linked=linked,
+    )  # fmt: skip
+    lazy = any(name in fit and is_lazy(fit[name]) for name in ("data", "detail"))
+    if lazy or not (is_small(shape) or 8 * math.prod(shape) < _COMFORTABLE * available_bytes()):
+        values = _in_tiles(signal, parts, shape)
+    else:
+        parts = [None if part is None else np.asarray(part) for part in parts]
+        values = signal(*parts)
+    found = fit.assign(data=(dims, values, fit["data"].attrs if "data" in fit else {}))
+    return found["data"]
 
 
 def unrotated(fit: xr.Dataset) -> tuple[Floats, Floats]:

@@ -19,7 +19,7 @@ from samples import planted, quietly, with_missing
 from threadpoolctl import threadpool_info, threadpool_limits
 
 import fabcv
-from fabcv.labelled import memory
+from fabcv._support import memory
 from fabcv.numerics import parallel
 from fabcv.numerics.linalg import kernel
 from fabcv.numerics.rank.bcv import complete

@@ -20,7 +20,8 @@ PROJECT = tomllib.loads((ROOT / "pyproject.toml").read_text())["project"]
 
 def test_the_conda_environment_is_in_step():
     *packages, pip = yaml.safe_load((ROOT / "environment.yml").read_text())["dependencies"]
-    assert packages == [f"python{PROJECT['requires-python']}", *PROJECT["dependencies"], "pip"]
+    needed = [re.sub(r"\[.*\]", "", one) for one in PROJECT["dependencies"]]  # conda has no extras
+    assert packages == [f"python{PROJECT['requires-python']}", *needed, "pip"]
     assert pip == {"pip": ["--editable .[all]"]}
 
 

@@ -4,11 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
+from fabcv._support.memory import check_memory
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.explain.findings import finding
 from fabcv.labelled.input.matrix import Matrix
-from fabcv.labelled.memory import check_memory
 from fabcv.numerics.confounding import libraries
 
 

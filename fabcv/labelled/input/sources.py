@@ -12,11 +12,11 @@ import scipy
 import xarray as xr
 from numpy.typing import NDArray
 
+from fabcv._support.memory import check_memory
 from fabcv.errors import InputError
 from fabcv.explain.findings import as_attributes, finding, first_of
 from fabcv.labelled.input.groups import without_kind
 from fabcv.labelled.input.labels import READING, plain_index, unique_names
-from fabcv.labelled.memory import check_memory
 
 
 def _numeric(values: NDArray[Any], what: str = "The data") -> NDArray[Any]:

@@ -2,10 +2,10 @@
 
 import numpy as np
 
+from fabcv._support.memory import check_memory
 from fabcv.errors import InputError
 from fabcv.explain.findings import code_of, finding
 from fabcv.labelled.input.covariance import OBSERVATIONS
-from fabcv.labelled.memory import check_memory
 from fabcv.labelled.problem import Problem, prepared_from
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats

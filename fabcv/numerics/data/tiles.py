@@ -1,0 +1,52 @@
+"""Cuts a large array (variable, ...) by its shape alone, so that chunks cannot change a result."""
+
+import itertools
+import math
+from typing import Any
+
+import numpy as np
+
+TILE_CELLS = 2**22
+Tile = tuple[slice, ...]
+Chunks = tuple[tuple[int, ...], ...]
+
+
+def is_lazy(array: Any) -> bool:
+    return hasattr(array, "__dask_graph__") and array.__dask_graph__() is not None
+
+
+def is_wide(shape: tuple[int, ...]) -> bool:
+    return shape[0] > math.prod(shape[1:])
+
+
+def is_small(shape: tuple[int, ...]) -> bool:
+    return math.prod(shape) <= 2 * TILE_CELLS
+
+
+def even_parts(length: int, count: int) -> tuple[int, ...]:
+    return tuple(np.diff(np.arange(count + 1) * length // count).tolist())
+
+
+def counts_for(sides: tuple[int, ...], most: float) -> list[int]:
+    """Into how many parts to cut each side, for squarish parts of at most so many cells."""
+    counts = [1] * len(sides)
+    while math.prod(sides) > max(most, 1) * math.prod(counts):
+        counts[int(np.argmax(np.divide(sides, counts)))] += 1
+    return counts
+
+
+def tiling(shape: tuple[int, ...], *, wide: bool | None = None, least: int = 1) -> Chunks:
+    """A tile has all the variables, or if `wide` all the observations; and `least` of the rest."""
+    counts = [1] * len(shape)
+    if not is_small(shape):
+        if is_wide(shape) if wide is None else wide:
+            counts[:1] = counts_for(shape[:1], max(TILE_CELLS / math.prod(shape[1:]), least))
+        else:
+            counts[1:] = counts_for(shape[1:], max(TILE_CELLS / shape[0], least))
+    return tuple(map(even_parts, shape, counts))
+
+
+def tiles_of(chunks: Chunks) -> list[Tile]:
+    """In C order."""
+    edges = (itertools.pairwise(itertools.accumulate(sizes, initial=0)) for sizes in chunks)
+    return list(itertools.product(*(list(itertools.starmap(slice, one)) for one in edges)))
