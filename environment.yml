@@ -12,6 +12,7 @@ dependencies:
   - joblib>=1.4
   - matplotlib>=3.9
   - numpy>=2.2
+  - openpyxl>=3.1
   - pandas>=2.2.3
   - psutil>=5.9
   - scipy>=1.15
