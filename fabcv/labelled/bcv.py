@@ -69,7 +69,9 @@ def bcv(
     """
     settings = Settings.of(locals())
     with workers(validation.job_count(n_jobs)):
-        problem = prepare_problem(data, covariates, settings, for_bcv=True)
+        problem = prepare_problem(
+            data, covariates, settings, for_bcv=True, by_products=settings.by_products
+        )
         k, contents = selection.bcv_rank(problem, progress)
     return result.announced(
         result.build("bcv", problem, {"n_factors": k, **contents, **noise_variables(problem)})

@@ -69,7 +69,13 @@ def fitted(
 ) -> xr.Dataset:
     """An estimator that finds its own rank adds `detail`, unless `k_max` cuts it short."""
     with workers(validation.job_count(n_jobs)):
-        problem = prepare_problem(data, covariates, settings, for_bcv=settings.chooser == "bcv")
+        problem = prepare_problem(
+            data,
+            covariates,
+            settings,
+            for_bcv=settings.chooser == "bcv",
+            by_products=settings.by_products,
+        )
         axes = neighbour_axes(neighbours, problem.matrix)
         if settings.chooser == "estimator" and OBSERVATIONS in problem.matrix.data.attrs:
             raise InputError(

@@ -16,9 +16,12 @@ from fabcv.labelled.input.matrix import Matrix, to_matrix
 from fabcv.labelled.ordinal.stand_in import take_as_ordinal
 from fabcv.labelled.problem import Problem, check_size, prepared_from, problem_of
 from fabcv.labelled.settings import Settings
-from fabcv.numerics.data.design import Design
+from fabcv.numerics.data.design import Design, Removed
+from fabcv.numerics.data.interface import Data
+from fabcv.numerics.data.sparse import SparseMatrix, prepare_sparse
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.noise.estimate import whitened
+from fabcv.numerics.noise.sparse import sparse_noise
 
 
 def _is_dated(matrix: Matrix) -> bool:
@@ -31,9 +34,7 @@ def _is_dated(matrix: Matrix) -> bool:
     return False
 
 
-def whiten(problem: Problem, *, for_bcv: bool, in_order: bool = True) -> None:
-    """Replaces the prepared matrix. `in_order` lets the noise persist along the observations."""
-    stage("Estimating the noise")
+def _whitened(problem: Problem, for_bcv: bool, in_order: bool) -> tuple[Data, Removed]:
     first: Any = problem.prepared
     values = first.matrix if first.matrix.flags.writeable else first.matrix.copy()
     observed, design = first.observed if first.has_missing else None, problem.design
@@ -43,10 +44,30 @@ def whiten(problem: Problem, *, for_bcv: bool, in_order: bool = True) -> None:
         if white.noise.levels is not None or white.noise.persistence is not None:
             design = Design(white.terms, intercept=False)
     del first, problem.prepared
-    problem.prepared, more = prepared_from(
+    return prepared_from(
         Submatrix.whole(values), design, problem.mixing,
         has_missing=observed is not None, reduce=for_bcv, scale=problem.settings.standardises,
     )  # fmt: skip
+
+
+def _whitened_sparse(problem: Problem, first: SparseMatrix, for_bcv: bool) -> tuple[Data, Removed]:
+    """Filtering would fill it, so nothing persists. Once even, the observations need no mixing."""
+    problem.noise, inflation = sparse_noise(first.residuals)
+    values, design = first.residuals, problem.design
+    if (levels := problem.noise.levels) is not None:
+        values = values.scaled(columns=levels**-0.5)
+        design = Design(design.terms * levels**-0.5, intercept=False)
+    scale = problem.settings.standardises
+    return prepare_sparse(values, design, scale=scale, reduce=for_bcv, inflation=inflation)
+
+
+def whiten(problem: Problem, *, for_bcv: bool, in_order: bool = True) -> None:
+    """Replaces the prepared matrix. `in_order` lets the noise persist along the observations."""
+    stage("Estimating the noise")
+    if isinstance(problem.prepared, SparseMatrix):
+        problem.prepared, more = _whitened_sparse(problem, problem.prepared, for_bcv)
+    else:
+        problem.prepared, more = _whitened(problem, for_bcv, in_order)
     removed, varying = problem.removed, problem.varying
     if not problem.persists:  # or they would be the effects on the filtered data
         removed.coefficients[varying] += more.coefficients * removed.units[varying, None]
@@ -57,19 +78,24 @@ def whiten(problem: Problem, *, for_bcv: bool, in_order: bool = True) -> None:
         problem.warnings.append(finding("straight_lines", count=flat.size, names=names))
         check_size(*problem.prepared.shape, 2, " that vary")
     noise = problem.noise
-    if noise and problem.settings.estimator == "esa" and not noise.is_plain:
+    if noise and problem.settings.estimator == "esa" and not (noise.is_plain or problem.is_sparse):
         problem.least_variance = (noise.variance / more.units**2)[more.variance > 0]
     if problem.trends and not _is_dated(problem.matrix):
         problem.warnings.append(finding("undated_trends"))
 
 
-def prepare_problem(data: Any, covariates: Any, settings: Settings, *, for_bcv: bool) -> Problem:
-    """`for_bcv` asks for the prepared matrix that BCV needs: reduced, and mixed if so set."""
+def prepare_problem(
+    data: Any, covariates: Any, settings: Settings, *, for_bcv: bool, by_products: bool = False
+) -> Problem:
+    """`for_bcv` asks for the prepared matrix that BCV needs: reduced, and mixed if so set.
+
+    `by_products` lets large, mostly zero data stay sparse.
+    """
     matrix = to_matrix(data, settings.variables, covariates)
     if OBSERVATIONS in matrix.data.attrs:
         check_stand_in(matrix, center=settings.center, has_covariates=covariates is not None)
     effects, matrix = known.resolve(covariates, matrix, center=settings.center)
-    problem = problem_of(matrix, effects, settings, for_bcv=for_bcv)
+    problem = problem_of(matrix, effects, settings, for_bcv=for_bcv, by_products=by_products)
     problem.warnings += about_data(problem)
     if settings.whitens:
         whiten(problem, for_bcv=for_bcv)

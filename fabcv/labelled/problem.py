@@ -21,6 +21,9 @@ from fabcv.numerics.data.design import Design, Removed, independent
 from fabcv.numerics.data.grid import Grid
 from fabcv.numerics.data.incomplete import prepare_incomplete
 from fabcv.numerics.data.interface import Data
+from fabcv.numerics.data.sparse import prepare_sparse
+from fabcv.numerics.data.sparse_array import SparseArray
+from fabcv.numerics.data.sparse_source import SparseSubmatrix
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.noise.counts import Counts, counts_in
 from fabcv.numerics.noise.model import Noise
@@ -58,6 +61,10 @@ class Problem:
     @property
     def grid(self) -> Grid:
         return Grid.of(self.matrix.data.shape[1:], self.source.columns)
+
+    @property
+    def is_sparse(self) -> bool:
+        return isinstance(self.source, SparseSubmatrix)
 
     @property
     def persists(self) -> bool:
@@ -98,6 +105,8 @@ class Problem:
 
 def observed_counts(matrix: Matrix) -> tuple[Ints, Ints] | None:
     """Observed cells by variable and by observation, or None if all are. Refuses infinities."""
+    if isinstance(stored := matrix.data.data, SparseArray) and stored.is_finite:
+        return None
     values = matrix.values
     with np.errstate(all="ignore"):
         if values.dtype.kind != "f" or np.isfinite(values.sum()):
@@ -193,7 +202,8 @@ def check_size(
 def _check_variances(matrix: Matrix, source: Submatrix, variance: Floats) -> None:
     low, high = _VARIANCE_RANGE
     outside = (variance != 0) & ~((low < variance) & (variance < high))
-    for row in np.flatnonzero(variance == 0):  # their squares may have underflowed
+    flat = np.flatnonzero(variance == 0)
+    for row in flat[source.only(flat).nonzero_counts() > 0] if flat.size else ():  # underflow?
         outside[row] = 0 < np.nanmax(np.abs(source.take(slice(row, row + 1)))) < low**0.5
     if outside.any():
         raise InputError(
@@ -232,12 +242,18 @@ def problem_of(
     *,
     for_bcv: bool,
     for_tests: bool = False,
+    by_products: bool = False,
 ) -> Problem:
-    _check_fit_memory(Submatrix.whole(matrix.values), settings, has_missing=False, for_bcv=for_bcv)
+    source = matrix.source(by_content=settings.whitens) if by_products else None
+    if not isinstance(source, SparseSubmatrix):
+        source = None
+        _check_fit_memory(
+            Submatrix.whole(matrix.values), settings, has_missing=False, for_bcv=for_bcv
+        )
     if settings.variables is None:
         refuse_if_covariance(matrix)
     warnings = list(matrix.warnings)
-    source, missing = _source(matrix, warnings)
+    source, missing = _source(matrix, warnings) if source is None else (source, 0)
     design, positions = _design(effects, source, settings.center, matrix)
     least = 3 if settings.k is None else 2
     check_size(source.shape[0], source.shape[1] - len(design), least, "", matrix.warnings)
@@ -251,10 +267,17 @@ def problem_of(
             matrix.notes.append(finding("rare_variables", count=counts.rare.sum(), names=names))
         source = replace(source.only(~counts.rare), link=counts.link)
     # Whitening needs the observations as they are, and prepares them again.
-    prepared, removed = prepared_from(
-        source, design, mixing, has_missing=bool(missing),
-        reduce=for_bcv and not settings.whitens, scale=settings.scale and not settings.whitens,
-    )  # fmt: skip
+    reduce, scale = (wanted and not settings.whitens for wanted in (for_bcv, settings.scale))
+    prepared: Data
+    if isinstance(source, SparseSubmatrix):
+        prepared, removed = prepare_sparse(
+            source.operator(rough=settings.whitens), design, scale=scale, reduce=reduce,
+            mixing=mixing,
+        )  # fmt: skip
+    else:
+        prepared, removed = prepared_from(
+            source, design, mixing, has_missing=bool(missing), reduce=reduce, scale=scale
+        )
     _check_variances(matrix, source, removed.variance)
     if (flat := removed.variance == 0).any():
         warnings.append(

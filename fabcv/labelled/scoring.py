@@ -40,7 +40,9 @@ class Factors:
 
 def needs_posterior(problem: Problem) -> bool:
     """Where the noise is the paper's after all, so is the fit."""
-    return problem.noise is not None and (not problem.noise.is_plain or problem.counts is not None)
+    if problem.noise is None:
+        return False
+    return not problem.noise.is_plain or problem.counts is not None or problem.is_sparse
 
 
 def _standard_axes(loadings: Floats, scores: Floats, weights: Floats, *, turn: bool) -> Floats:
@@ -58,7 +60,9 @@ def posterior_factors(problem: Problem, estimate: Estimate, first: Factors) -> F
     """`first` has the whitened fit's effects, loadings, variances and weights."""
     source, terms = problem.source.only(problem.varying), problem.design.terms
     scored: Any = source
-    scoring, variance = Scoring(first.effects, first.loadings, first.weights), first.variance
+    share = float(np.mean(first.variance * first.weights)) if problem.is_sparse else None
+    scoring = Scoring(first.effects, first.loadings, first.weights, sparse_share=share)
+    variance = first.variance
     if problem.persists:  # the filtered noise has other variances than the data's own
         scoring = replace(scoring, weights=1 / problem.removed.variance[problem.varying])
         scoring = posterior.reweighted(source, terms, scoring)
@@ -73,10 +77,12 @@ def posterior_factors(problem: Problem, estimate: Estimate, first: Factors) -> F
         "levels": asdict(scoring.levels),
         "power": scoring.power,
         "strengths": scoring.strengths.tolist(),
+        "sparse_share": share,
     }
     seen = 1 - problem.missing_cells / np.prod(problem.source.shape, dtype=float)
     own = problem.settings.estimator in ("shrink", "optshrink")
-    loadings = first.loadings * loading_gains(estimate, problem.prepared.shape, seen, own=own)
+    gains = loading_gains(estimate, problem.prepared.shape, seen, own=own, even=not share)
+    loadings = first.loadings * gains
     slopes = means @ linalg.pinv(terms)
     means -= slopes @ terms
     axes = _standard_axes(loadings, means, scoring.weights, turn=not own)
@@ -140,7 +146,7 @@ def new_scores(
     )
     scoring = Scoring(
         effects, loadings, fit["weight"].values[used], LevelPrior(**record["levels"]),
-        record["power"], np.array(record["strengths"]),
+        record["power"], np.array(record["strengths"]), record["sparse_share"],
     )  # fmt: skip
     scored: Any = source
     if record["persists"] and present is not None:

@@ -11,6 +11,8 @@ from fabcv.explain.checks.data import skewed_counts
 from fabcv.explain.checks.rank import at_limit, bcv_limit, few_null_draws, no_factors, units
 from fabcv.explain.findings import finding
 from fabcv.labelled.problem import Problem
+from fabcv.numerics.data.sparse import SparseMatrix
+from fabcv.numerics.rank import policy
 from fabcv.numerics.rank.bcv.curve import predicted_share
 from fabcv.numerics.rank.bcv.partitions import held_in_shape, steadier_shape
 from fabcv.numerics.rank.bcv.scorers import scorer_of, with_settled_weights
@@ -19,6 +21,12 @@ from fabcv.numerics.rank.rules import table as rules
 from fabcv.numerics.rank.rules.choice import Choice, NotApplicable, Request
 from fabcv.numerics.rank.rules.detection import detectable_count
 from fabcv.numerics.rank.rules.spectra import Spectra
+
+
+def _budgets(problem: Problem) -> policy.Budgets:
+    if problem.is_sparse and problem.settings.whitens:
+        return policy.SPARSE_BUDGETS
+    return policy.FIRST_BUDGET, policy.WHOLE_BUDGET
 
 
 def by_bcv(problem: Problem, progress: bool | None) -> CrossValidation:
@@ -33,7 +41,7 @@ def by_bcv(problem: Problem, progress: bool | None) -> CrossValidation:
     with counting_bar(progress, "BCV", "repeat") as advance:
         search = partial(
             cross_validate, scorer, reps=settings.reps, seed=settings.seed,
-            plateaus=not as_published, progress=advance,
+            plateaus=not as_published, progress=advance, budgets=_budgets(problem),
         )  # fmt: skip
         try:
             found = search(k_max=None if settings.k_max_is_cap else k_max)
@@ -46,7 +54,10 @@ def by_bcv(problem: Problem, progress: bool | None) -> CrossValidation:
                 "`k`."
             ) from None
     problem.warnings += units(found, problem)
-    if not as_published or not found.rank:
+    if isinstance(sparse := problem.prepared, SparseMatrix):
+        if not found.rank:
+            problem.warnings += no_factors(sparse.standardised_spectrum[0] / sparse.edge, problem)
+    elif not as_published or not found.rank:
         whole = problem.filled or problem.prepared.without_missing()
         spectrum, shape = whole.standardised_spectrum, problem.prepared.shape
         problem.detectable, first = detectable_count(spectrum, shape, settings.seed)

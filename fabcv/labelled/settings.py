@@ -71,6 +71,14 @@ class Settings:
         return bool(self.noise not in ("paper", "ordinal"))
 
     @property
+    def by_products(self) -> bool:
+        """Whether it needs no more of the data than a few leading components."""
+        if self.chooser == "estimator":
+            return self.whitens
+        basic = self.estimator in ("esa", "svd", "pca")
+        return basic and self.chooser in ("bcv", "given") and self.noise != "ordinal"
+
+    @property
     def standardises(self) -> bool:
         """Units must not decide the rank, but for an estimator that makes its own use of them."""
         free = ESTIMATORS[self.estimator].unit_free and self.chooser != "estimator"

@@ -17,7 +17,6 @@ from fabcv.labelled.problem import observed_counts
 from fabcv.labelled.scoring import new_scores
 from fabcv.numerics.arrays import Ints
 from fabcv.numerics.data.design import Design
-from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.factors.scores import least_squares_scores
 from fabcv.numerics.parallel import workers
 from fabcv.results.ordinal import is_ordinal
@@ -105,7 +104,8 @@ def transform(
     elif covariates is not None:
         raise InputError("The fit has no covariates. Leave covariates unset.")
     used = np.flatnonzero(fit["weight"].values > 0)
-    source = Submatrix(matrix.values, _matching_rows(fit, matrix, used))
+    whole = matrix.source()
+    source = whole.only(_matching_rows(fit, matrix, used))
     counts = observed_counts(matrix)
     coefficients = fit["offset"].values[:, None]
     if effects:
@@ -120,7 +120,7 @@ def transform(
             counted = None
             if "usual_count" in fit:
                 rows = _matching_rows(fit, matrix, np.flatnonzero(fit["usual_count"].notnull()))
-                counted = Submatrix(matrix.values, rows)
+                counted = whole.only(rows)
             present = None if counts is None else np.flatnonzero(counts[1])
             scores = new_scores(fit, used, source, counted, design.terms, matrix, present)
         else:

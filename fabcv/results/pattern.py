@@ -6,14 +6,15 @@ import xarray as xr
 from fabcv.errors import InputError
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Bools, Floats, row_squares
+from fabcv.numerics.data.sparse_array import SparseArray
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.pattern.model import LEAST_UNIQUENESS, Model
 from fabcv.numerics.pattern.observations import Observations
 from fabcv.numerics.pattern.samples import Covariance, Sample, sample_of
 from fabcv.results.ordinal import is_ordinal, latent_of
-from fabcv.results.schema import noise_of, settings_of, shape_of
-from fabcv.results.views import link_of, model_deviation, modelled, unrotated
+from fabcv.results.schema import is_mostly_zero, noise_of, settings_of, shape_of
+from fabcv.results.views import model_deviation, modelled, source_of, unrotated
 
 PATTERN = ("pattern", "communality")
 COMPONENTS = ("svd", "pca")
@@ -27,6 +28,7 @@ def has_components(fit: xr.Dataset) -> bool:
 def method_of(fit: xr.Dataset) -> str:
     """Where the pattern comes from, in words."""
     method = "principal components" if has_components(fit) else "maximum likelihood"
+    method = "weighted least squares" if is_mostly_zero(fit) else method
     return method + " from polychoric correlations" * is_ordinal(fit)
 
 
@@ -51,7 +53,7 @@ def _deviations(fit: xr.Dataset) -> Floats:
 
 def observations_of(fit: xr.Dataset) -> Observations:
     used, data = used_in(fit), fit["data"].transpose("variable", ...)
-    source = Submatrix(data.values.reshape(len(data), -1), np.flatnonzero(used), link=link_of(fit))
+    source = source_of(fit).only(used)
     centred = int(settings_of(fit)["center"])
     terms, coefficients = np.ones((centred, source.shape[1])), fit["offset"].values[used, None]
     coefficients = coefficients[:, :centred]
@@ -79,7 +81,7 @@ def sample_in(fit: xr.Dataset, *, as_matrix: bool = False) -> Sample | None:
         deviations = model_deviation(fit)[used]
         matrix = fit["covariance"].values[np.ix_(used, used)] / deviations / deviations[:, None]
         return Covariance(matrix, shape_of(fit)[1])
-    if "data" not in fit or not isinstance(fit["data"].data, np.ndarray):
+    if "data" not in fit or not isinstance(fit["data"].data, np.ndarray | SparseArray):
         return None
     if is_ordinal(fit) and not as_matrix:
         return latent_of(fit)
@@ -106,7 +108,8 @@ def is_whole(fit: xr.Dataset) -> bool:
 
 
 def _has_likelihood(fit: xr.Dataset) -> bool:
-    if has_components(fit) or not fit.sizes["factor"]:
+    # A Gaussian likelihood would be ruled by the rarest variables of mostly zero data.
+    if has_components(fit) or is_mostly_zero(fit) or not fit.sizes["factor"]:
         return False
     shares = fit["noise_variance"].values / model_deviation(fit) ** 2
     return bool(np.median(shares[used_in(fit)]) > LEAST_UNIQUENESS)

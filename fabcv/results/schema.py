@@ -57,6 +57,11 @@ def noise_of(result: xr.Dataset) -> dict[str, Any]:
     return dict(json.loads(result.attrs.get("noise_model", "{}")))
 
 
+def is_mostly_zero(fit: xr.Dataset) -> bool:
+    """Whether the noise model was that of large, sparse data."""
+    return bool(noise_of(fit).get("sparse_share"))
+
+
 def missing_of(result: xr.Dataset) -> dict[str, Any]:
     """How many cells were missing, and whether BCV filled them. Older files do not say that."""
     if "missing" in result.attrs:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import partial
 from typing import Any
 
@@ -13,9 +14,18 @@ from fabcv.errors import InputError
 from fabcv.numerics.arrays import Floats, Ints
 from fabcv.numerics.data.grid import Grid
 from fabcv.numerics.data.link import Link
+from fabcv.numerics.data.sparse_source import sparse_source
+from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.data.tiles import is_lazy, is_small, tiling
 from fabcv.numerics.noise.bridge import Bridge
-from fabcv.results.schema import denoising_of, has_detail, missing_of, noise_of, observation_dims
+from fabcv.results.schema import (
+    denoising_of,
+    has_detail,
+    is_mostly_zero,
+    missing_of,
+    noise_of,
+    observation_dims,
+)
 
 _COMFORTABLE = 0.25  # of the free memory
 
@@ -26,6 +36,13 @@ def link_of(fit: xr.Dataset) -> Link:
     if "size_factor" not in fit:
         return Link(pseudocount)
     return Link(pseudocount, fit["size_factor"].transpose(*observation_dims(fit)).values.ravel())
+
+
+def source_of(fit: xr.Dataset) -> Submatrix:
+    """The data on the scale of the loadings, to be read a part at a time."""
+    data = fit["data"].transpose("variable", ...)
+    whole = sparse_source(data.data, by_content=is_mostly_zero(fit))
+    return replace(whole or Submatrix.whole(data.values.reshape(len(data), -1)), link=link_of(fit))
 
 
 def modelled(fit: xr.Dataset) -> Floats:

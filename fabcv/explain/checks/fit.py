@@ -33,7 +33,7 @@ def _nearly_factors(estimate: Estimate, problem: Problem, collapsed: Ints) -> li
     prepared = problem.prepared
     rows = np.setdiff1d(np.flatnonzero(row_squares(estimate.left.T) > 0.5), collapsed)
     # Shrinkage keeps weak factors on purpose, and they are not for interpreting.
-    if not rows.size or problem.settings.chooser == "estimator":
+    if not rows.size or problem.settings.chooser == "estimator" or problem.is_sparse:
         return []
     own = 1 - estimate.variance[rows] / prepared.variance[rows]
     matrix = (problem.filled or prepared).compact

@@ -1,12 +1,10 @@
 """NumPy's own files: .npy and .npz."""
 
-import math
 import zipfile
 from pathlib import Path
 from typing import Any
 
 import numpy as np
-import scipy
 import xarray as xr
 
 from fabcv.errors import InputError
@@ -25,8 +23,6 @@ def labelled(values: Any, *annotations: Annotation) -> xr.DataArray:
             f"The array must be a matrix of real numbers, but it has the shape {values.shape} and "
             f"the type {values.dtype}."
         )
-    if scipy.sparse.issparse(values):
-        check_array_bytes(math.prod(values.shape) * values.dtype.itemsize)  # it is made dense
     return annotated(values, *annotations) if values.ndim == 2 else xr.DataArray(values)
 
 

@@ -10,10 +10,13 @@ from fabcv.errors import InputError
 from fabcv.explain.findings import finding
 from fabcv.labelled.input.matrix import Matrix
 from fabcv.numerics.confounding import libraries
+from fabcv.numerics.data.sparse_array import SparseArray
 
 
 def check_counts(matrix: Matrix, what: str) -> None:
-    if np.nanmin(matrix.values) < 0 or np.isinf(np.nanmax(matrix.values)):
+    stored = matrix.data.data
+    values = stored.matrix.data if isinstance(stored, SparseArray) else matrix.values
+    if np.nanmin(values, initial=0) < 0 or np.isinf(np.nanmax(values, initial=0)):
         raise InputError(f"{what} needs counts, and this data has negative or infinite values.")
 
 

@@ -33,12 +33,12 @@ def symmetric(square: Floats) -> Floats | None:
 
 
 def refuse_if_covariance(matrix: Matrix) -> None:
-    values = matrix.values
-    if values.shape[0] != values.shape[1] or len(values) < 3:
+    if matrix.shape[0] != matrix.shape[1] or matrix.shape[0] < 3:
         return
-    if symmetric(as_float(values[:20, :20])) is None:  # spares a pass over ordinary data
+    corner = matrix.data[:20, :20].values if matrix.data.ndim == 2 else matrix.values[:20, :20]
+    if symmetric(as_float(corner)) is None:  # spares a pass over ordinary data
         return
-    full = symmetric(as_float(values))
+    full = symmetric(as_float(matrix.values))
     sizes = np.ones(1) if full is None else np.abs(correlation_of(full))
     if full is not None and sizes.min() < 1 and sizes.max() <= 1 + ROUNDING:
         kind = "correlation" if np.allclose(np.diag(full), 1) else "covariance"

@@ -108,7 +108,7 @@ def _by_name(names: list[str], matrix: Matrix, role: Role) -> tuple[pd.DataFrame
     as_typed, names = names, [without_kind(name)[0] for name in names]
     for typed, name in zip(as_typed, names, strict=True):
         if name in labels:
-            columns[typed] = pd.Series(matrix.values[labels.index(name)])
+            columns[typed] = pd.Series(matrix.data[labels.index(name)].values.ravel())
         elif current.get(name, name) in {*matrix.data.coords, *matrix.data.dims} - {"variable"}:
             coordinate = matrix.data[current.get(name, name)]
             columns[typed] = _over_observations(coordinate, matrix, name, role)

@@ -10,6 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from fabcv._support.memory import check_memory
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.explain.findings import as_attributes, finding, first_of, stored
@@ -23,6 +24,9 @@ from fabcv.labelled.input.labels import (
     unique_names,
 )
 from fabcv.labelled.input.sources import as_labelled
+from fabcv.numerics.data.sparse_array import SparseArray
+from fabcv.numerics.data.sparse_source import sparse_source
+from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.results import grid
 from fabcv.results.schema import label_at, layout_of
 
@@ -39,10 +43,25 @@ class Matrix:
     notes: list[str]
     warnings: list[str]
 
-    @property
+    @cached_property
     def values(self) -> NDArray[Any]:
         """(variable, observation)."""
-        return self.data.values.reshape(self.data.shape[0], -1)
+        if not isinstance(stored := self.data.data, SparseArray):
+            return self.data.values.reshape(self.data.shape[0], -1)
+        check_memory(
+            stored.size * stored.dtype.itemsize, "This method needs dense data, which",
+            "Select fewer variables, or use the default method, which keeps it sparse.",
+        )  # fmt: skip
+        return np.asarray(stored)
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.data), self.data.size // len(self.data)
+
+    def source(self, *, by_content: bool = False) -> Submatrix:
+        """All of it. `by_content` takes a dense table as sparse too, if it is mostly zero."""
+        found = sparse_source(self.data.data, by_content=by_content)
+        return found or Submatrix.whole(self.values)
 
     @property
     def labels(self) -> NDArray[Any]:
@@ -51,7 +70,8 @@ class Matrix:
     @cached_property
     def sample(self) -> NDArray[Any]:
         """An even part of `values`, for cheap looks at large data."""
-        values, steps = self.values, [1, 1]
+        values: Any = self.data.data if isinstance(self.data.data, SparseArray) else self.values
+        steps = [1, 1]
         while values.size > _SAMPLED_CELLS * steps[0] * steps[1]:
             longer = int(values.shape[1] / steps[1] > values.shape[0] / steps[0])
             steps[longer] += 1 + steps[longer] // 2
@@ -174,8 +194,9 @@ def to_matrix(
     if "variable" not in array.indexes:
         array = array.assign_coords(variable=np.asarray(labels))
     # A result shares the caller's memory, and must not be a way to change it.
-    view = array.values.view()
-    view.flags.writeable = False
+    if not isinstance(view := array.data, SparseArray):
+        view = array.values.view()
+        view.flags.writeable = False
     return Matrix(array.copy(deep=False, data=view), layout, notes, warnings)
 
 

@@ -1,6 +1,5 @@
 """Each kind of input as a DataArray of numbers."""
 
-import math
 import numbers
 import os
 from collections.abc import Iterable
@@ -12,11 +11,11 @@ import scipy
 import xarray as xr
 from numpy.typing import NDArray
 
-from fabcv._support.memory import check_memory
 from fabcv.errors import InputError
 from fabcv.explain.findings import as_attributes, finding, first_of
 from fabcv.labelled.input.groups import without_kind
 from fabcv.labelled.input.labels import READING, plain_index, unique_names
+from fabcv.numerics.data.sparse_array import SparseArray
 
 
 def _numeric(values: NDArray[Any], what: str = "The data") -> NDArray[Any]:
@@ -68,7 +67,10 @@ def _from_frame(frame: pd.DataFrame) -> xr.DataArray:
 def _from_array(data: Any) -> xr.DataArray:
     if isinstance(data, str | os.PathLike):
         raise InputError(f"Expected data, not the text {str(data)!r}. Use fabcv.read(path) first.")
-    data = _dense(data)
+    if scipy.sparse.issparse(data) and data.ndim == 2:
+        _numeric(np.empty(0, data.dtype))
+        return xr.DataArray(SparseArray(data), dims=("observation", "variable"))
+    data = data.toarray() if scipy.sparse.issparse(data) else data
     if np.ma.isMaskedArray(data):
         data = np.where(np.ma.getmaskarray(data), np.nan, _numeric(np.ma.getdata(data)))
     try:
@@ -161,16 +163,6 @@ def with_ordered_coded(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
     return frame
 
 
-def _dense(values: Any) -> Any:
-    if not scipy.sparse.issparse(values):
-        return values
-    size = math.prod(values.shape) * values.dtype.itemsize
-    check_memory(
-        size, "Making this sparse matrix dense", "Select fewer variables or observations first."
-    )
-    return values.toarray()
-
-
 Annotation = tuple[Any, dict[str, Any]]  # labels, and further columns
 
 
@@ -213,6 +205,8 @@ def as_labelled(data: Any, effects: Iterable[Any]) -> xr.DataArray:
     data = _with_coordinates(in_pandas(data), names_in(effects))
     if isinstance(data, xr.Dataset):
         return _from_dataset(data)
+    if isinstance(data, xr.DataArray) and isinstance(data.data, SparseArray):
+        return data
     if isinstance(data, xr.DataArray):
         return data.copy(deep=False, data=_numeric(data.values))
     if isinstance(data, pd.DataFrame):

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fabcv.numerics.arrays import Floats, as_float, row_chunks, row_squares
-from fabcv.numerics.data.design import FLAT, Design, Projection, Removed, mix
+from fabcv.numerics.data.design import FLAT, Design, Projection, Removed, mix, random_signs
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.linalg.compiled_svd import CompiledSVD, solver_of_many
 from fabcv.numerics.linalg.compress import compress
@@ -103,11 +103,7 @@ def prepare_complete(
     dof = n_observations - len(design)
     width = dof if reduce else n_observations
     # Mixing comes first, while the length is the data's own: one less is often a slow prime.
-    signs = (
-        None
-        if mixing is None
-        else 1.0 - 2.0 * mixing.integers(2, size=n_observations, dtype=np.int8)
-    )
+    signs = None if mixing is None else random_signs(mixing, n_observations)
     terms = design.terms if signs is None else mix(design.terms.copy(), signs)
     projection = Projection(terms) if len(design) else None
     untouched = source.ready and projection is None and signs is None and not scale

@@ -46,6 +46,10 @@ def orthonormalise(terms: Floats) -> tuple[Floats, Floats]:
     return basis, (left / values / lengths).T
 
 
+def random_signs(rng: np.random.Generator, count: int) -> Floats:
+    return 1.0 - 2.0 * rng.integers(2, size=count, dtype=np.int8)
+
+
 def mix(rows: Floats, signs: Floats) -> Floats:
     """Rotate the observations: random signs, then an orthonormal DCT. Overwrites `rows`."""
     rows *= signs
@@ -77,6 +81,11 @@ class Projection:
             taken, rows = coordinates + dropped @ self.fold, rows[:, : self.dof]
         rows -= np.dot(taken, self.basis[:, : rows.shape[1]])
         return rows, coordinates @ self.to_coefficients
+
+    def restored(self, reduced: Floats) -> Floats:
+        """The residuals that have these coordinates."""
+        rows = np.hstack([reduced, -reduced @ self.basis[:, : self.dof].T @ self.fold.T])
+        return rows - np.dot(rows @ self.basis.T, self.basis)
 
 
 @dataclass

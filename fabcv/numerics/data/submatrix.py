@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -15,13 +15,13 @@ from fabcv.numerics.data.link import Link
 class Submatrix:
     """Some rows and columns of the caller's array, of any dtype and layout. Never written to."""
 
-    values: NDArray[Any]
+    values: Any
     rows: Ints
     columns: Ints | None = None
     link: Link | None = None  # for counts. Its sizes are those of all the array's columns.
 
     @classmethod
-    def whole(cls, values: NDArray[Any]) -> "Submatrix":
+    def whole(cls, values: Any) -> Self:
         return cls(values, np.arange(len(values)))
 
     @property
@@ -35,26 +35,22 @@ class Submatrix:
         plain = values.dtype == float and values.flags.c_contiguous and self.link is None
         return bool(plain and values.shape == self.shape)
 
+    def _slab(self, rows: Ints, columns: Ints | slice) -> NDArray[Any]:
+        if (np.diff(rows) == 1).all():
+            return self.values[rows[0] : rows[-1] + 1, columns]
+        return self.values[rows if isinstance(columns, slice) else rows[:, None], columns]
+
     def take(self, rows: slice, columns: slice = slice(None)) -> Floats:
-        wanted = self.rows[rows]
         these = columns if self.columns is None else self.columns[columns]
-        if (np.diff(wanted) == 1).all():
-            slab = self.values[wanted[0] : wanted[-1] + 1, these]
-        else:
-            slab = (
-                self.values[wanted, these]
-                if self.columns is None
-                else self.values[wanted[:, None], these]
-            )
-        slab = np.array(slab, dtype=np.float64, order="C")
+        slab = np.array(self._slab(self.rows[rows], these), dtype=np.float64, order="C")
         if self.link is None:
             return slab
         return self.link.linked(slab, 1 if self.link.sizes is None else self.link.sizes[these])
 
-    def only(self, kept: NDArray[Any]) -> "Submatrix":
+    def only(self, kept: NDArray[Any]) -> Self:
         return replace(self, rows=self.rows[kept])
 
-    def linked(self, pseudocount: float | None, sizes: Floats) -> "Submatrix":
+    def linked(self, pseudocount: float | None, sizes: Floats) -> Self:
         """`sizes` are those of its own observations."""
         everywhere = np.ones(self.values.shape[1])
         everywhere[slice(None) if self.columns is None else self.columns] = sizes

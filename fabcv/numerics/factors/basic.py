@@ -8,6 +8,7 @@ import numpy as np
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.data.incomplete import IncompleteMatrix
 from fabcv.numerics.data.interface import Data
+from fabcv.numerics.data.sparse import SparseMatrix
 from fabcv.numerics.factors.esa import Alternation
 from fabcv.numerics.factors.esa_incomplete import alternate_blocks, as_blocks, from_loadings
 from fabcv.numerics.factors.estimate import Estimate
@@ -28,6 +29,17 @@ def _(data: IncompleteMatrix, k: int, start: Floats, steps: int) -> Estimate:
     fit, scales, variance = alternate_blocks(as_blocks(data), start[None], k, steps, _LEAST_GAIN)
     effects, loadings = np.split(fit.coefficients[0], [len(data.terms)], axis=1)
     return from_loadings(data, loadings, scales[0], variance[0], effects @ data.to_coefficients)
+
+
+@alternate.register
+def _(data: SparseMatrix, k: int, start: Floats, steps: int) -> Estimate:
+    if data.allowance is None:
+        return alternate.dispatch(object)(data, k, start, steps)
+    added = data.allowance * (start is data.variance)  # other weights are a method's own
+    for _ in range(steps):
+        found = alternate.dispatch(object)(data, k, start + added, 1)
+        start = found.variance
+    return found
 
 
 def esa(data: Data, k: int, steps: int = 3, start: Floats | None = None) -> Estimate:

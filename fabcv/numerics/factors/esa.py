@@ -6,6 +6,7 @@ import numpy as np
 
 from fabcv.numerics.arrays import Floats, Ints
 from fabcv.numerics.linalg.compiled_svd import CompiledSVD
+from fabcv.numerics.linalg.product_svd import ProductSVD
 from fabcv.numerics.linalg.tall_svd import TallSVD
 from fabcv.numerics.linalg.weighted_svd import Truncation, WeightedSVD
 from fabcv.numerics.noise.variances import COLLAPSE_FLOOR, lowest_variance
@@ -28,7 +29,7 @@ class Alternation:
 
     def __init__(
         self,
-        solver: WeightedSVD | CompiledSVD | TallSVD,
+        solver: WeightedSVD | CompiledSVD | TallSVD | ProductSVD,
         initial: Floats,
         n_observations: int,
         floor: float = COLLAPSE_FLOOR,

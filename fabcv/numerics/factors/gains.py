@@ -57,13 +57,19 @@ def observation_gain(fit: Whitened, growth: Floats, evenness: float) -> Floats:
     return signal / (overlap * signal + (1 - overlap))
 
 
-def loading_gains(estimate: Estimate, shape: tuple[int, int], seen: float, *, own: bool) -> Floats:
+def loading_gains(
+    estimate: Estimate, shape: tuple[int, int], seen: float, *, own: bool, even: bool
+) -> Floats:
     """What is left of the best shrinkage, once each score has been shrunk to its posterior mean.
 
     An estimator with its `own` gains keeps them. `seen` is the share of cells that are observed.
+    Unless the weights make the noise `even`, the variables count as fewer.
     """
     k, (n_variables, dof) = len(estimate.values), shape
     noise = np.mean(estimate.variance * estimate.scales**2)
+    if not even:
+        worth = noise**2 / np.mean((estimate.variance * estimate.scales**2) ** 2)
+        n_variables, noise = max(round(n_variables * worth), k + 1), noise / worth
     noise *= 1 if own else n_variables * dof / ((n_variables - k) * (dof - k))
     eigenvalues = estimate.values**2 * seen / (dof * max(noise, 1e-300))
     of_scores = np.maximum(1 - 1 / eigenvalues, 0.5)

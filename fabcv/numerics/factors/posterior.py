@@ -12,6 +12,7 @@ from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, row_chunks, row_squares
 from fabcv.numerics.data.grid import Grid
 from fabcv.numerics.data.interface import Source
+from fabcv.numerics.data.sparse_source import SparseSubmatrix
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.linalg.masked import regress, ridge_for
 from fabcv.numerics.noise import policy
@@ -36,6 +37,8 @@ class Scoring:
     # A score's prior variance is its factor's strength times the observation's level to this power.
     power: float = 0.0
     strengths: Floats | None = None
+    # For mostly zero data, the mean of weight times variance. No cell of it is clipped.
+    sparse_share: float | None = None
 
 
 @dataclass
@@ -50,7 +53,21 @@ def _axes(scoring: Scoring) -> tuple[Floats, Floats, Floats]:
     return linalg.svd(scoring.loadings * np.sqrt(scoring.weights)[:, None])
 
 
+def _measure_sparse(source: SparseSubmatrix, terms: Floats, scoring: Scoring) -> Measured:
+    left = _axes(scoring)[0].T
+    white = (
+        source.operator(rough=True).less(scoring.effects.T, terms).scaled(np.sqrt(scoring.weights))
+    )
+    found, (n_variables, count) = white.under(left), white.shape
+    dof = np.full(count, max(n_variables - len(left), 0) * (scoring.sparse_share or 1))
+    squares = np.maximum(white.squares(0) - row_squares(found.T), 0) / np.maximum(dof, 1)
+    sums = white.less(left, found).squares()
+    return Measured(found, squares, dof, sums / max(count - len(terms), 1) / scoring.weights)
+
+
 def measure(source: Source, terms: Floats, scoring: Scoring) -> Measured:
+    if isinstance(source, SparseSubmatrix) and scoring.sparse_share:
+        return _measure_sparse(source, terms, scoring)
     scales, prior = np.sqrt(scoring.weights), scoring.levels
     left, sizes, _ = _axes(scoring)
     ridge = ridge_for(sizes[None], np.array([prior.scale if prior else 1.0]), 1)
@@ -63,8 +80,8 @@ def measure(source: Source, terms: Floats, scoring: Scoring) -> Measured:
         complete, counts = seen.all(), seen.sum(axis=1)
         values = values if complete else np.where(seen, values, 0)
         found = regress(values[None], seen[None], left.T[None], ridge)[0]
-        dof, limits = np.maximum(counts - len(sizes), 0), None
-        for remaining in range(_CLIPPINGS if prior else 0, -1, -1):
+        dof, limits = np.maximum(counts - len(sizes), 0) * (scoring.sparse_share or 1), None
+        for remaining in range(_CLIPPINGS if prior and not scoring.sparse_share else 0, -1, -1):
             residual = values - found @ left.T
             if not complete:
                 residual *= seen
@@ -132,7 +149,7 @@ def learn(source: Source, terms: Floats, scoring: Scoring) -> tuple[Scoring, Flo
     """The scoring with its priors, the scores, and each variable's least-squares variance."""
     plain = measure(source, terms, scoring)
     scoring = replace(scoring, levels=LevelPrior.of(plain.squares, plain.dof))
-    measured = measure(source, terms, scoring)
+    measured = plain if scoring.sparse_share else measure(source, terms, scoring)
     assert scoring.levels is not None
     power, strengths = _strengths(
         measured.coordinates, scoring.levels.levels(measured.squares, measured.dof)

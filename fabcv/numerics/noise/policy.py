@@ -50,6 +50,10 @@ LARGE_COUNT = 10
 # A variable that is not zero in under this many observations, and this share of them, is set aside.
 HANDFUL, HANDFUL_SHARE = 5, 0.1
 
+# In mostly zero data, a variable that rests on this many cells has half weight. They measure a
+# change of a tenth, which is about what a weak factor makes.
+TELLING_CELLS = 100
+
 # `denoise` keeps a factor that is this many times the Gaussian edge, or else so many deviations
 # above the largest component of the noise with flipped signs.
 PLAINLY_CLEAR, CLEAR_BY = 2, 3.5

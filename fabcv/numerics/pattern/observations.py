@@ -6,7 +6,9 @@ from functools import cached_property, reduce
 import numpy as np
 
 from fabcv.numerics.arrays import Floats, Ints, row_chunks, row_squares
+from fabcv.numerics.data.sparse_source import SparseSubmatrix
 from fabcv.numerics.data.submatrix import Submatrix
+from fabcv.numerics.linalg.operator import Operator
 from fabcv.numerics.parallel import imap
 from fabcv.numerics.pattern.moments import basis_of
 
@@ -45,6 +47,14 @@ class Observations:
     def _copy(self) -> Floats | None:
         return self.take() if np.prod(self.source.shape) <= _MOST_COPIED else None
 
+    @cached_property
+    def _operator(self) -> Operator | None:
+        if not isinstance(self.source, SparseSubmatrix):
+            return None
+        values = self.source.operator(rough=True).less(self.coefficients.T, self.terms)
+        values = values.scaled(1 / self.deviations)
+        return values.less(values.times(self.basis, exact=True), self.basis)
+
     def _slabs(self) -> list[slice]:
         return row_chunks(*self.source.shape, min_rows=32)
 
@@ -53,6 +63,8 @@ class Observations:
 
     def variance(self) -> Floats:
         """About the known effects. NaN for a variable with a missing cell."""
+        if self._operator is not None:
+            return self._operator.squares() / self.count
 
         def squares(rows: slice) -> Floats:
             values = self._slab(rows)
@@ -62,6 +74,8 @@ class Observations:
 
     def times(self, weights: Floats) -> Floats:
         """The covariance matrix times (variable, factor), without forming it."""
+        if self._operator is not None:
+            return self._operator.times(self._operator.under(weights.T)).T / self.count
         slabs = self._slabs()
         scores = reduce(np.add, imap(lambda rows: weights[rows].T @ self._slab(rows), slabs))
         scores = (scores - scores @ self.basis.T @ self.basis).T / self.count

@@ -52,11 +52,17 @@ CYCLES_TO_RESAMPLE = 8
 PLENTY_OF_REPEATS, MOST_REPEATS = 100, 4000
 # The work for the first repeats and for all, each with the fewest repeats that it allows.
 FIRST_BUDGET, WHOLE_BUDGET = (0.05, 12), (3.5, 20)
+Budgets = tuple[tuple[float, int], tuple[float, int]]
 
 # On whitened data with this many variables, no one weight moves the factors. The weights are then
 # found once, at the rank that so many repeats give. The repeats that follow are so cheap that they
 # are charged several times over.
 MANY_VARIABLES, ROUGH_REPEATS, WHITE_CHARGE = 128, 10, 4
+
+# Mostly zero data. A held-in block's vectors are found to this share of their eigenvalues, which
+# leaves only those of the noise unsettled. So many cells are held out that one cycle of repeats,
+# and at least this many, is as steady as the usual number on small data.
+BLOCK_TOLERANCE, SPARSE_BUDGETS = 0.05, ((FIRST_BUDGET[0], 4), (WHOLE_BUDGET[0], 4))
 
 # Missing cells. Past this share, BCV on filled data would choose for more data than there is.
 MOST_FILLED = 0.25
@@ -100,3 +106,8 @@ def white_work(shape: tuple[int, ...], held_in: tuple[int, int], rank: int) -> f
     solving = side**2 * (max(held_in) + 6 * side + 1500)
     reading = shape[0] * ((shape[1] + held_in[1]) * (rank + 40) + rank * (rank + 300))
     return WHITE_CHARGE * (2e-5 + 6e-11 * (solving + reading))
+
+
+def sparse_work(shape: tuple[int, ...], rank: int) -> float:
+    """The same by products, as if a twentieth of the cells were filled."""
+    return WHITE_CHARGE * (0.02 + 2e-10 * shape[0] * shape[1] * max(rank, USUAL_RANKS))

@@ -42,3 +42,14 @@ def largest_noise_eigenvalue(n_rows: Any, n_columns: Any, quantile: float) -> An
     """Of E Eᵀ for white noise E, at a quantile of the Tracy–Widom law (Johnstone, 2001)."""
     rows, columns = np.sqrt(n_rows - 0.5), np.sqrt(n_columns - 0.5)
     return (rows + columns) ** 2 + quantile * (rows + columns) * (1 / rows + 1 / columns) ** (1 / 3)
+
+
+def uneven_edge(variances: Floats, count: int) -> float:
+    """The end of the spectrum of a covariance matrix, for noise with these variances.
+
+    It is the least value of Silverstein and Choi's (1995) inverse of the Stieltjes transform.
+    """
+    points = (1 - np.geomspace(1e-4, 0.999, 60))[:, None] / variances.max()
+    return float(
+        (1 / points[:, 0] + (variances / (1 - points * variances)).sum(axis=1) / count).min()
+    )

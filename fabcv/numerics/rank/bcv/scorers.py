@@ -8,6 +8,7 @@ import numpy as np
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.data.complete import CompleteMatrix, prepare_complete
 from fabcv.numerics.data.incomplete import IncompleteMatrix, mixed
+from fabcv.numerics.data.sparse import SparseMatrix
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.factors.basic import esa_above
 from fabcv.numerics.rank import policy
@@ -16,6 +17,7 @@ from fabcv.numerics.rank.bcv.cube import Scorer
 from fabcv.numerics.rank.bcv.filling import imputed
 from fabcv.numerics.rank.bcv.incomplete import IncompleteScorer
 from fabcv.numerics.rank.bcv.search import cross_validate
+from fabcv.numerics.rank.bcv.sparse import SparseScorer, WhiteSparseScorer
 from fabcv.numerics.rank.bcv.white import WhiteScorer
 
 Mixing = np.random.Generator | None
@@ -37,6 +39,12 @@ def _(data: IncompleteMatrix, steps: int, block: tuple[int, int], mixing: Mixing
         if completed.shape == data.shape:
             return CompleteScorer(completed, steps, block)
     return IncompleteScorer(mixed(data, mixing), steps, block)
+
+
+@scorer_of.register
+def _(data: SparseMatrix, steps: int, block: tuple[int, int], mixing: Mixing) -> Scorer:
+    white = steps and data.allowance is not None
+    return (WhiteSparseScorer if white else SparseScorer)(data, steps, block)
 
 
 def with_settled_weights(scorer: Scorer, least: Floats, steps: int, seed: int) -> Scorer:

@@ -96,6 +96,7 @@ def cross_validate(
     plateaus: bool = False,
     progress: Progress | None = None,
     ceiling: int | None = None,
+    budgets: policy.Budgets = (policy.FIRST_BUDGET, policy.WHOLE_BUDGET),
 ) -> CrossValidation:
     """`k_max` ranks are all tried. Without it the search ends by itself, at `ceiling` at most.
 
@@ -109,9 +110,7 @@ def cross_validate(
     first_ranks = np.arange(min(policy.FIRST_RANKS if k_max is None else k_max, ceiling) + 1)
     cube = ErrorCube(scorer, first_ranks, progress)
     cube.add_repeats(
-        partitioner.draw(
-            reps or _affordable_repeats(policy.FIRST_BUDGET, scorer, first_ranks, cycle)
-        )
+        partitioner.draw(reps or _affordable_repeats(budgets[0], scorer, first_ranks, cycle))
     )
     if np.isnan(cube.errors[:, 0]).all():
         raise NothingScored
@@ -119,7 +118,7 @@ def cross_validate(
         curve = Curve.of(cube.errors, scorer.held_in if plateaus else None)
         count, largest = len(cube.errors), int(cube.ranks[-1])
         support = curve.support(cycle, generator(seed, Stream.RESAMPLING))
-        most = reps or _affordable_repeats(policy.WHOLE_BUDGET, scorer, cube.ranks, cycle)
+        most = reps or _affordable_repeats(budgets[1], scorer, cube.ranks, cycle)
         near = np.abs(np.arange(len(support)) - curve.rank) <= curve.rank // policy.RANKS_TO_A_SLIP
         # Until every variable has been held out, agreement among the repeats proves little.
         settled = count >= most or (

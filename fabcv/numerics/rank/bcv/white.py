@@ -21,7 +21,7 @@ def errors_by_rank(
 
     `outside` holds those at rank 0, and `along` (..., factor, variable) the variables' coordinates
     on the block's right vectors. `products` and `gram` are those of the scores with the variables
-    and with each other, over all observations.
+    and with each other, in the held-out observations.
     """
     slopes = along * reciprocal(values)[..., None]
     lower = 2 * np.tril(gram, -1) + gram * np.eye(gram.shape[-1])
@@ -29,7 +29,6 @@ def errors_by_rank(
     change -= products
     change -= products
     change *= slopes
-    change += along * along  # what was gained in the held-in observations does not count
     errors = np.concatenate([outside[..., None, :], change], axis=-2)
     for rank in range(1, errors.shape[-2]):  # much faster than `cumsum` along this axis
         errors[..., rank, :] += errors[..., rank - 1, :]
@@ -53,15 +52,17 @@ class WhiteScorer:
         held_in, k = partitions.variables, max(int(ranks[-1]), 1)
         held_out, repeats = complement(held_in, self.shape[0]), np.arange(len(held_in))[:, None]
         inside = as_float(self.data.matrix[:, partitions.observations]).swapaxes(0, 1)
-        blocks, beside = inside[repeats, held_in], inside[repeats, held_out]
         scales = self._scales[held_in]
-        found = WeightedSVD(blocks).truncate(scales[:, None], np.array([k]), with_right=True)
+        found = WeightedSVD(inside[repeats, held_in]).truncate(
+            scales[:, None], np.array([k]), with_right=True
+        )
+        values, beside = found.values[:, 0], inside[repeats, held_out]
+        along = found.right[:, 0] @ beside.swapaxes(1, 2)
         scores = (found.left[:, 0] * scales[:, None]) @ self._all[held_in]
+        # Over all the observations, less the part of those that are held in.
         errors = errors_by_rank(
-            self._squares[held_out] - row_squares(beside),
-            found.right[:, 0] @ beside.swapaxes(1, 2),
-            found.values[:, 0],
-            scores @ self._all[held_out].swapaxes(1, 2),
-            scores @ scores.swapaxes(1, 2),
-        )[:, ranks]
+            self._squares[held_out] - row_squares(beside), along, values,
+            scores @ self._all[held_out].swapaxes(1, 2) - values[..., None] * along,
+            scores @ scores.swapaxes(1, 2) - np.eye(k) * values[..., None] ** 2,
+        )[:, ranks]  # fmt: skip
         return errors / (self.shape[1] - self.held_in[1]), np.zeros(errors.shape[:2], bool)
