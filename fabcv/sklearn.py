@@ -4,6 +4,7 @@ from typing import Any, Self
 
 import numpy as np
 import pandas as pd
+import scipy
 
 import fabcv
 from fabcv._support.docstrings import shared_docs
@@ -125,9 +126,10 @@ class BCVFactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         """
         least = (3 if self.n_components is None else 2) + bool(self.center)
         data = validate_data(
-            self, X, ensure_all_finite="allow-nan", ensure_min_features=2, ensure_min_samples=least
+            self, X, accept_sparse=("csr", "csc"), ensure_all_finite="allow-nan", ensure_min_features=2,
+            ensure_min_samples=least,
         )  # fmt: skip
-        if hasattr(self, "feature_names_in_"):
+        if hasattr(self, "feature_names_in_") and not scipy.sparse.issparse(data):
             data = pd.DataFrame(data, columns=self.feature_names_in_, copy=False)
         options = self.get_params()
         k, rotation, _ = (options.pop(n) for n in ("n_components", "rotation", "random_state"))
@@ -156,7 +158,9 @@ class BCVFactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
             The scores.
         """
         check_is_fitted(self)
-        data = validate_data(self, X, ensure_all_finite="allow-nan", reset=False)
+        data = validate_data(
+            self, X, accept_sparse=("csr", "csc"), ensure_all_finite="allow-nan", reset=False
+        )
         return fabcv.transform(self.result_, data).values.T
 
     def inverse_transform(self, X: Any) -> Floats:
@@ -179,5 +183,5 @@ class BCVFactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
 
     def __sklearn_tags__(self) -> Any:
         tags = super().__sklearn_tags__()
-        tags.input_tags.allow_nan = True
+        tags.input_tags.allow_nan = tags.input_tags.sparse = True
         return tags

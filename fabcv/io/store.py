@@ -10,6 +10,7 @@ from fabcv._support.provenance import FORMAT_VERSION
 from fabcv.errors import InputError
 from fabcv.io.atomic import replacing
 from fabcv.io.limits import check_array_bytes
+from fabcv.io.sparse_parts import in_parts, joined
 from fabcv.io.storable import restored, storable
 from fabcv.results.grid import flat, gridded
 from fabcv.results.pattern import PATTERN, is_whole, with_pattern
@@ -38,7 +39,7 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     if target.is_dir() or not target.absolute().parent.is_dir():
         cause = "it is a folder" if target.is_dir() else "its folder does not exist"
         raise InputError(f"Cannot save to {path}: {cause}.")
-    stored = storable(result)
+    stored = storable(in_parts(result))
     # Error cubes are mostly NaN. Measured data gains too little to be worth the time.
     encoding = {
         name: {"zlib": True, "complevel": 2, "shuffle": True}
@@ -100,7 +101,7 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
                     "Upgrade fabcv."
                 )
             check_array_bytes(stored.nbytes)
-            return _completed(restored(stored.load().drop_encoding()))
+            return _completed(joined(restored(stored.load().drop_encoding())))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (OSError, ValueError, KeyError) as error:

@@ -21,6 +21,7 @@ from fabcv.labelled.pattern import with_checked_pattern
 from fabcv.labelled.problem import Problem
 from fabcv.labelled.scoring import needs_posterior
 from fabcv.labelled.settings import NoiseName, Settings
+from fabcv.labelled.sparse_detail import with_detail_of_sparse
 from fabcv.numerics.data.complete import CompleteMatrix
 from fabcv.numerics.factors.basic import esa_above
 from fabcv.numerics.factors.estimate import Estimate
@@ -74,7 +75,7 @@ def fitted(
             covariates,
             settings,
             for_bcv=settings.chooser == "bcv",
-            by_products=settings.by_products,
+            by_products=settings.by_products and neighbours in ("auto", False, None),
         )
         axes = neighbour_axes(neighbours, problem.matrix)
         if settings.chooser == "estimator" and OBSERVATIONS in problem.matrix.data.attrs:
@@ -86,7 +87,10 @@ def fitted(
         found = result.build("fit", problem, variables | noise_variables(problem) | contents)
         del problem.prepared  # the working copy of the data, which nothing below needs
         if k is None and not capped:
-            found = with_detail(found, problem, axes, progress)
+            if problem.is_sparse:
+                found = with_detail_of_sparse(found, problem)
+            else:
+                found = with_detail(found, problem, axes, progress)
             found.attrs |= as_attributes(problem.matrix.notes, about_denoising(found, problem))
         found = with_checked_pattern(found)
     return result.announced(found)

@@ -128,7 +128,7 @@ def noise_record(problem: Problem) -> dict[str, str]:
             float(levels.flat[worst]),
         ]
     record["persists"] = problem.persists
-    if problem.counts is not None:
+    if problem.counts is not None and problem.counts.are_counts:
         link = problem.counts.link
         record["counts"] = {"pseudocount": link.pseudocount, "sizes": link.sizes is not None}
     return {"noise_model": json.dumps(record | problem.scoring)}

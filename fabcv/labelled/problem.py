@@ -25,7 +25,7 @@ from fabcv.numerics.data.sparse import prepare_sparse
 from fabcv.numerics.data.sparse_array import SparseArray
 from fabcv.numerics.data.sparse_source import SparseSubmatrix
 from fabcv.numerics.data.submatrix import Submatrix
-from fabcv.numerics.noise.counts import Counts, counts_in
+from fabcv.numerics.noise.counts import Counts, counts_in, mostly_zero
 from fabcv.numerics.noise.model import Noise
 from fabcv.numerics.ordinal.latent import Latent
 from fabcv.numerics.parallel import worker_count
@@ -213,15 +213,17 @@ def _check_variances(matrix: Matrix, source: Submatrix, variance: Floats) -> Non
 
 
 def _counts(matrix: Matrix, source: Submatrix, design: Design, settings: Settings) -> Counts | None:
-    """`denoise` has its own law for counts, under which their rates add up."""
-    told = settings.noise == "counts"
-    if not (told or settings.noise == "auto") or settings.chooser == "estimator":
+    """For dense data `denoise` has its own law for counts, under which their rates add up."""
+    told, sparse = settings.noise == "counts", isinstance(source, SparseSubmatrix)
+    if not settings.whitens or (settings.chooser == "estimator" and not sparse):
         return None
     if OBSERVATIONS in matrix.data.attrs:
         return None
     if told:
         check_counts(matrix, '`noise="counts"`')
-    return counts_in(source, matrix.sample, design.terms[int(design.intercept) :], told=told)
+    terms, tried = design.terms[int(design.intercept) :], settings.noise != "gaussian"
+    found = counts_in(source, matrix.sample, terms, told=told) if tried else None
+    return found or mostly_zero(source, matrix.sample)
 
 
 def prepared_from(

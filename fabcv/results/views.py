@@ -70,15 +70,15 @@ def _signal(
     """Of any block. `data` is given where its missing cells are to be bridged."""
     values, link = np.tensordot(left, right, axes=1), Link(pseudocount, sizes)
     sizes = np.ones(1) if sizes is None else sizes
-    if detail is not None:
-        values += detail
-        if lowest is not None:
-            np.maximum(values, lowest, out=values)  # the sum can round to just below it
     if data is not None:
         values += _bridge((data if link.is_identity else link.linked(data, sizes)) - values)
     if not (linked or link.is_identity):
         values = np.maximum(link.rates(values), 0, out=values)
         values *= sizes
+    if detail is not None:
+        values += detail
+        if lowest is not None:
+            np.maximum(values, lowest, out=values)  # the sum can round to just below it
     return values
 
 

@@ -12,6 +12,7 @@ from fabcv.numerics.arrays import Floats, row_chunks
 from fabcv.numerics.diagnostics import dependence
 from fabcv.numerics.diagnostics.codes import suspected_codes
 from fabcv.numerics.diagnostics.outliers import outlying
+from fabcv.numerics.noise.policy import HANDFUL, HANDFUL_SHARE
 from fabcv.numerics.parallel import imap
 
 if TYPE_CHECKING:
@@ -29,6 +30,11 @@ def redundancy(problem: Problem) -> list[str]:
     copies, totals = dependence.copies_and_total(matrix)
     if sum(map(len, copies)) == len(matrix) and len(copies) == 1:  # noise-free data of rank 1
         return []
+    source = problem.source.only(problem.varying)
+    if copies:  # variables that are not zero in a handful of cells are alike by chance
+        filled = source.only(np.array([group[0] for group in copies])).nonzero_counts()
+        few = min(HANDFUL, HANDFUL_SHARE * source.shape[1])
+        copies = [g for g, n in zip(copies, filled, strict=True) if n >= few]
     parts = [finding("copies", names=problem.names(group)) for group in copies]
     parts += [finding("total", name=problem.name(row)) for row in totals]
     named = {int(row) for group in (*copies, totals) for row in group}
@@ -102,9 +108,8 @@ def wild_variable(problem: Problem) -> list[str]:
 
 def about_values(problem: Problem) -> list[str]:
     """The noise model allows for outliers, and counts have many true zeros."""
-    codes = (
-        [] if problem.counts and problem.counts.link.sizes is not None else missing_codes(problem)
-    )
+    sized = problem.counts and problem.counts.link.sizes is not None
+    codes = [] if sized or problem.is_sparse else missing_codes(problem)
     return codes + ([] if problem.settings.whitens else outliers(problem))
 
 

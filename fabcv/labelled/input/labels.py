@@ -16,8 +16,8 @@ RESERVED = frozenset({
     "weight", "shrinkage", "covariates", "coefficients", "rotation", "factor_correlation",
     "bcv_error", "bcv_error_by_variable", "k_support", "held_in_variables", "held_in_observations",
     "curve", "threshold", "remark", "counts", "predicted_share", "other_variable",
-    "covariance", "detail", "observation_noise", "size_factor", "usual_count", "scoring_term",
-    "scoring_loadings", "scoring_map",
+    "covariance", "detail", "observation_noise", "size_factor", "usual_count", "dispersion",
+    "scoring_term", "scoring_loadings", "scoring_map",
     "pattern", "communality", "pattern_interval", "factor_correlation_interval", "bound",
     "polychoric",
 })  # fmt: skip

@@ -114,7 +114,13 @@ class SparseMatrix:
         return self.squares / self.dof
 
     def without_missing(self) -> CompleteMatrix:
-        raise TypeError("A method that needs the whole spectrum must ask for dense data.")
+        """Dense, as is `compact`. No method that `Settings.by_products` lets in needs them."""
+        whole = self.residuals.dense(np.arange(self.shape[0]))
+        return CompleteMatrix.of(whole, self.dof, centred=bool(len(self.residuals.left)))
+
+    @property
+    def compact(self) -> Floats:
+        return self.without_missing().compact
 
     def comparable_rows(self) -> tuple[Floats, int]:
         """A few random mixtures of the observations, in which copies are still copies."""

@@ -58,6 +58,8 @@ class SparseArray(NDArrayOperatorsMixin):
         key = [one for one in (key if isinstance(key, tuple) else [key]) if one is not Ellipsis]
         if len(key) > 2 or any(one is None for one in key):
             return np.asarray(self)[tuple(key)]
+        rows: Any
+        columns: Any
         rows, columns = (*key, slice(None), slice(None))[:2]
         if (
             np.shape(rows)[1:] == (1,)
@@ -66,7 +68,7 @@ class SparseArray(NDArrayOperatorsMixin):
         ):
             rows, columns = np.ravel(rows), np.ravel(columns)  # as `numpy.ix_` gives them
         elif np.ndim(rows) + np.ndim(columns) > 1:
-            return np.asarray(self)[rows, columns]
+            return np.asarray(self)[tuple(key)]
         single = [not isinstance(one, slice) and not np.ndim(one) for one in (rows, columns)]
         rows, columns = (
             [one] if alone else one for one, alone in zip((rows, columns), single, strict=True)

@@ -39,12 +39,13 @@ class SparseSubmatrix(Submatrix):
         step = max(1, _SLAB_CELLS * stored.shape[1] // max(stored.nnz, 1))
 
         def one(some: slice) -> Any:
+            these: Any = some if self.columns is None else self.columns[some]
             if self.columns is None:
-                these, ends = some, stored.indptr[some.start : some.stop + 1]
+                ends = stored.indptr[some.start : some.stop + 1]
                 cells = slice(ends[0], ends[-1])
                 parts = stored.data[cells], stored.indices[cells], ends - ends[0]
             else:
-                slab = stored[:, (these := self.columns[some])]
+                slab = stored[:, these]
                 parts = slab.data, slab.indices, slab.indptr
             values, lengths = as_float(parts[0]), np.diff(parts[2])
             if link is not None and not link.is_identity:

@@ -13,7 +13,7 @@ from fabcv.numerics.noise.law import Law
 from fabcv.numerics.parallel import stop_if_cancelled
 from fabcv.numerics.theory import spikes
 
-_ROUNDS = 3
+_ROUNDS, LEAST_RATE = 3, 0.05
 _DISPERSIONS = np.r_[0, np.geomspace(1e-4, 30, 19)]
 
 
@@ -108,6 +108,24 @@ def _variable_dispersions(squares: Floats, expected: Floats, spread: Floats, see
         posterior /= posterior.sum(axis=0)
         prior = posterior.mean(axis=1, keepdims=True) + 1e-3
     return _DISPERSIONS @ posterior
+
+
+def dispersions(counts: Floats, expected: Floats) -> Floats:
+    """Of each variable: its own signal's variance, over its squared expected count."""
+    expected = np.maximum(expected, LEAST_RATE * expected.mean(axis=1, keepdims=True) + 1e-12)
+    return _variable_dispersions(
+        (counts - expected) ** 2, expected, expected, np.ones((len(counts), 1), bool)
+    )
+
+
+def own_signal(counts: Floats, expected: Floats, dispersion: Floats) -> Floats:
+    """The part of each residual that is kept."""
+    spread = expected * dispersion
+    kept = (counts - expected) * spread / (1 + spread)
+    large = counts > 1  # a single count is never clearly signal
+    plain = deviance_residuals(counts[large], (expected + kept)[large]) > CLEARLY_SIGNAL
+    large[large] = plain
+    return np.where(large, counts - expected, kept)
 
 
 def table_rates(values: Floats, law: Law) -> Floats:

@@ -9,9 +9,11 @@ import numpy as np
 from fabcv.numerics.arrays import Floats, row_squares
 from fabcv.numerics.data.complete import CompleteMatrix
 from fabcv.numerics.data.incomplete import IncompleteMatrix
+from fabcv.numerics.data.sparse import SparseMatrix
 from fabcv.numerics.factors.esa_incomplete import as_blocks, weighted_fit
 from fabcv.numerics.factors.estimate import Estimate
 from fabcv.numerics.factors.gains import gains, observation_gain
+from fabcv.numerics.factors.shrink_sparse import shrink_sparse
 from fabcv.numerics.noise.observations import departures
 from fabcv.numerics.noise.variances import ROUNDING
 from fabcv.numerics.noise.whitening import HIGH_RANK, Whitened, whiten
@@ -50,6 +52,9 @@ def shrink(prepared: Any, k: int | None, steps: int = 3) -> Estimate:
         evenness /= np.mean(1 / fit.noise.levels)
     correction = observation_gain(fit, (values / fit.values) ** 2, evenness)
     return _estimate(fit, values, gains(fit, correction))
+
+
+shrink.register(SparseMatrix, shrink_sparse)
 
 
 @shrink.register

@@ -26,6 +26,7 @@ class Counts:
     means: Floats  # of those, at size 1
     rare: Bools
     usual: Floats | None = None  # what sizes are measured against
+    are_counts: bool = True  # or else the data only share their rare variables
 
 
 def sizes_of(source: Submatrix, usual: Floats, pseudocount: float | None) -> Floats:
@@ -91,6 +92,21 @@ def _simplest(trials: list[_Trial]) -> Link:
     return min(filter(as_good, trials), key=lambda trial: trial.k).link
 
 
+def _is_rare(filled: Ints, count: int) -> Bools:
+    return filled < min(policy.HANDFUL, policy.HANDFUL_SHARE * count)
+
+
+def mostly_zero(source: Submatrix, glimpse: Floats) -> Counts | None:
+    """For data such as the logarithms of sparse counts, if it has variables to set aside."""
+    if np.count_nonzero(glimpse) > glimpse.size / 2:
+        return None
+    rare = _is_rare(source.nonzero_counts(), source.shape[1])
+    if not rare.any() or (~rare).sum() < 3:
+        return None
+    means = np.divide(*source.row_sums(np.ones(source.shape[1])))
+    return Counts(Link(), source.rows, means, rare, are_counts=False)
+
+
 def counts_in(source: Submatrix, glimpse: Floats, terms: Floats, *, told: bool) -> Counts | None:
     """None unless they are `told` to be counts, or whole numbers whose noise grows as counts' does.
 
@@ -101,7 +117,7 @@ def counts_in(source: Submatrix, glimpse: Floats, terms: Floats, *, told: bool) 
     count = source.shape[1]
     ones = np.ones(count)
     means, filled = np.divide(*source.row_sums(ones)), source.nonzero_counts()
-    rare = filled < min(policy.HANDFUL, policy.HANDFUL_SHARE * count)
+    rare = _is_rare(filled, count)
     usable = np.flatnonzero(~rare & (filled > 0))
     if source.least() < 0 or len(usable) < 3:
         return None

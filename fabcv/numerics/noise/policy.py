@@ -53,6 +53,8 @@ HANDFUL, HANDFUL_SHARE = 5, 0.1
 # In mostly zero data, a variable that rests on this many cells has half weight. They measure a
 # change of a tenth, which is about what a weak factor makes.
 TELLING_CELLS = 100
+# What is left of its tails takes noise a little past the Gaussian edge. `denoise` starts here.
+SPARSE_MARGIN = 1.1
 
 # `denoise` keeps a factor that is this many times the Gaussian edge, or else so many deviations
 # above the largest component of the noise with flipped signs.

@@ -6,6 +6,7 @@ These are the limits of the spiked model (Paul, 2007; Benaych-Georges and Nadaku
 from typing import Any
 
 import numpy as np
+import scipy
 
 from fabcv.numerics.arrays import Floats
 
@@ -44,12 +45,21 @@ def largest_noise_eigenvalue(n_rows: Any, n_columns: Any, quantile: float) -> An
     return (rows + columns) ** 2 + quantile * (rows + columns) * (1 / rows + 1 / columns) ** (1 / 3)
 
 
-def uneven_edge(variances: Floats, count: int) -> float:
-    """The end of the spectrum of a covariance matrix, for noise with these variances.
+def _outside_the_bulk(variances: Floats, count: int) -> tuple[Floats, Floats]:
+    """Values of the Stieltjes transform for noise with these variances, and where it takes them.
 
-    It is the least value of Silverstein and Choi's (1995) inverse of the Stieltjes transform.
+    The places fall as far as the spectrum's edge (Silverstein and Choi, 1995).
     """
-    points = (1 - np.geomspace(1e-4, 0.999, 60))[:, None] / variances.max()
-    return float(
-        (1 / points[:, 0] + (variances / (1 - points * variances)).sum(axis=1) / count).min()
-    )
+    points = scipy.special.expit(np.linspace(-9, 7, 100))[:, None] / variances.max()
+    places = 1 / points[:, 0] + (variances / (1 - points * variances)).sum(axis=1) / count
+    return points[: places.argmin() + 1, 0], places[: places.argmin() + 1]
+
+
+def uneven_edge(variances: Floats, count: int) -> float:
+    """The largest eigenvalue of the covariance matrix of noise with these variances."""
+    return float(_outside_the_bulk(variances, count)[1][-1])
+
+
+def uneven_stieltjes(eigenvalues: Floats, variances: Floats, count: int) -> Floats:
+    points, places = _outside_the_bulk(variances, count)
+    return np.interp(1 / eigenvalues, 1 / places, points)

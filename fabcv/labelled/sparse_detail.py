@@ -1,0 +1,40 @@
+"""`denoise`'s last step for large sparse data: each variable's variation beyond Poisson's."""
+
+import json
+
+import numpy as np
+import xarray as xr
+
+from fabcv.labelled.problem import Problem
+from fabcv.numerics.data.sparse_source import SparseSubmatrix
+from fabcv.numerics.denoising.count_table import dispersions
+from fabcv.results.sparse_detail import with_sparse_detail
+from fabcv.results.views import signal_of
+
+# A variable's residuals are worth keeping only where it is often counted more than once.
+_LEAST_PAIRS, _MOST_OBSERVATIONS, _MOST_CELLS = 0.2, 4000, 2**23
+
+
+def _dispersion(fit: xr.Dataset, problem: Problem) -> np.ndarray:
+    raw = SparseSubmatrix(problem.source.values, problem.rows)
+    sums = raw.row_sums(np.ones(raw.shape[1]))[0]
+    pairs = raw.operator(rough=True).powers(1) / sums - 1  # the others, beside a typical count
+    some = slice(None, None, -(-raw.shape[1] // _MOST_OBSERVATIONS))
+    most = _MOST_CELLS // min(raw.shape[1], _MOST_OBSERVATIONS)
+    chosen = np.sort(np.argsort(-pairs * np.sqrt(sums))[:most])
+    rows, found = raw.rows[chosen[pairs[chosen] > _LEAST_PAIRS]], np.zeros(len(raw.values))
+    if rows.size:
+        part = fit.isel({"variable": rows, fit["data"].dims[1]: some})
+        found[rows] = dispersions(part["data"].values.astype(float), signal_of(part).values)
+    return found
+
+
+def with_detail_of_sparse(fit: xr.Dataset, problem: Problem) -> xr.Dataset:
+    counted = problem.counts is not None and problem.counts.are_counts
+    record: dict[str, object] = {
+        "noise": "poisson" if counted else "gaussian", "gain": float(counted), "offset": 0.0,
+        "lowest": 0.0 if counted else None, "neighbours": [], "correlated": False, "removed": None,
+    }  # fmt: skip
+    if counted:
+        fit = fit.assign(dispersion=("variable", _dispersion(fit, problem)))
+    return with_sparse_detail(fit.assign_attrs(denoising=json.dumps(record)))
