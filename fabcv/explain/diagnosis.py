@@ -49,7 +49,9 @@ def _too_large(sides: list[int]) -> bool:
 
 
 def diagnose(fit: xr.Dataset) -> Diagnosis | None:
-    """None if the fit leaves no noise to examine."""
+    """None if the fit leaves no noise to examine, or has no data."""
+    if "data" not in fit:
+        return None
     scores = fit["scores"].transpose("factor", ...)
     dims = ("variable", *observation_dims(fit))
     part = central_part([fit.sizes[dim] for dim in dims], _too_large, 3 / 4)

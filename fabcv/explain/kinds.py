@@ -107,14 +107,25 @@ def as_fit(result: Any) -> xr.Dataset:
     return flat(result)
 
 
+def _lacks_data(name: str, result: xr.Dataset) -> bool:
+    """A fit of lazy data is saved without it."""
+    enough = {"data", "covariance", *["data_correlation", "data_spectrum"] * (name == "scree")}
+    return name in ("scree", "residuals", "denoising") and not enough & set(result.data_vars)
+
+
 def plots_of(result: xr.Dataset) -> list[str]:
-    plots = kind_of(result).plots
+    plots = [name for name in kind_of(result).plots if not _lacks_data(name, result)]
     return [name for name in plots if name not in _OPTIONAL or _OPTIONAL[name][0] in result]
 
 
 def for_plot(name: str, result: Any) -> xr.Dataset:
     """The result, if this plot can draw it."""
     kind_of(result, [kind for kind in KINDS if name in KINDS[kind].plots])
+    if _lacks_data(name, result):
+        raise InputError(
+            "This needs the data, which is not saved with a fit of lazy data. Give it back with "
+            '`fit["data"] = data`.'
+        )
     if name not in plots_of(result):
         raise InputError(f"This needs the result of {_OPTIONAL[name][1]}.")
     return flat(result)

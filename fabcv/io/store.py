@@ -12,8 +12,10 @@ from fabcv.io.atomic import replacing
 from fabcv.io.limits import check_array_bytes
 from fabcv.io.sparse_parts import in_parts, joined
 from fabcv.io.storable import restored, storable
+from fabcv.numerics.data.tiles import is_lazy
 from fabcv.results.grid import flat, gridded
 from fabcv.results.pattern import PATTERN, is_whole, with_pattern
+from fabcv.results.schema import has_detail, is_streamed
 
 
 def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
@@ -22,7 +24,7 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     Parameters
     ----------
     result : xarray.Dataset
-        Any result of fabcv.
+        Any result of fabcv. Lazy ``data`` is left out, and a lazy ``detail`` is written in tiles.
     path : str or path
         The file. An existing one is replaced only once the new one is whole.
 
@@ -39,6 +41,8 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
     if target.is_dir() or not target.absolute().parent.is_dir():
         cause = "it is a folder" if target.is_dir() else "its folder does not exist"
         raise InputError(f"Cannot save to {path}: {cause}.")
+    if "data" in result and is_lazy(result["data"]):
+        result = result.drop_vars("data")
     stored = storable(in_parts(result))
     # Error cubes are mostly NaN. Measured data gains too little to be worth the time.
     encoding = {
@@ -48,7 +52,7 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
         and (
             name not in ("data", "scores", "detail")
             or array.dtype.kind in "iu"
-            or not any(array.values.strides)
+            or (not has_detail(result) if is_lazy(array) else not any(array.values.strides))
         )
     }
     with replacing(target) as temporary:
@@ -100,8 +104,13 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
                     f"The file has format {version}, and this fabcv reads up to {FORMAT_VERSION}. "
                     "Upgrade fabcv."
                 )
-            check_array_bytes(stored.nbytes)
-            return _completed(joined(restored(stored.load().drop_encoding())))
+            left = ["detail"] if is_streamed(stored) and "detail" in stored else []
+            whole = stored.drop_vars(left)
+            check_array_bytes(whole.nbytes)
+            whole = whole.load().assign(
+                {name: stored[name].variable.chunk("auto") for name in left}
+            )
+            return _completed(joined(restored(whole.drop_encoding())))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (OSError, ValueError, KeyError) as error:

@@ -8,8 +8,10 @@ from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
 from fabcv.labelled import result, selection
 from fabcv.labelled.input.matrix import Variables
+from fabcv.labelled.lazy.verbs import lazy_bcv
 from fabcv.labelled.noise import noise_variables, prepare_problem
 from fabcv.labelled.settings import NoiseName, Settings
+from fabcv.numerics.data.tiles import is_lazy
 from fabcv.numerics.factors.table import EstimatorName
 from fabcv.numerics.parallel import workers
 
@@ -67,7 +69,15 @@ def bcv(
     >>> fabcv.bcv(simulated["data"], k_max=5, reps=8)["bcv_error"].shape
     (8, 6)
     """
-    settings = Settings.of(locals())
+    return _cross_validated(data, covariates, Settings.of(locals()), n_jobs, progress)
+
+
+def _cross_validated(
+    data: Any, covariates: Any, settings: Settings, n_jobs: int | None, progress: bool | None
+) -> xr.Dataset:
+    if is_lazy(data):
+        rest = covariates, settings, n_jobs, progress
+        return lazy_bcv(data, *rest, lambda held: _cross_validated(held, *rest))
     with workers(validation.job_count(n_jobs)):
         problem = prepare_problem(
             data, covariates, settings, for_bcv=True, by_products=settings.by_products

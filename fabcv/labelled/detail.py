@@ -14,7 +14,8 @@ from fabcv.errors import InputError
 from fabcv.explain.checks.rank import EXACT
 from fabcv.labelled.input.matrix import Matrix
 from fabcv.labelled.problem import Problem
-from fabcv.numerics.denoising.pipeline import Denoised, denoise_values
+from fabcv.numerics.arrays import Floats
+from fabcv.numerics.denoising.pipeline import Way, best_way, signal_by
 from fabcv.numerics.noise.law import Law
 from fabcv.results.views import signal_of
 
@@ -45,7 +46,7 @@ def neighbour_axes(neighbours: Any, matrix: Matrix) -> tuple[int, ...] | None:
     return axes
 
 
-def _record(found: Denoised, matrix: Matrix) -> dict[str, Any]:
+def denoising_record(found: Way, matrix: Matrix) -> dict[str, Any]:
     law, dims = found.law, matrix.data.dims[1:]
     return {
         "noise": law.name,
@@ -58,6 +59,32 @@ def _record(found: Denoised, matrix: Matrix) -> dict[str, Any]:
     }
 
 
+def _varying(problem: Problem) -> Floats:
+    values, rows = problem.matrix.data.values, problem.rows
+    return values if len(rows) == len(values) else values[rows]
+
+
+def way_for(fit: xr.Dataset, problem: Problem, axes: tuple[int, ...] | None) -> Way:
+    rows, dims = problem.rows, problem.matrix.data.dims
+    noise = problem.settings.noise if problem.settings.whitens else "auto"
+    variance = fit["noise_variance"].values[rows]
+    noiseless = np.median(variance / problem.removed.variance[problem.varying]) < EXACT
+    if noiseless or (noise == "gaussian" and axes == ()):
+        return Way(Law.gaussian(variance))
+    check_memory(
+        4 * 8 * problem.matrix.data.size,
+        "Denoising this data",
+        'Use a part of it, or `noise="gaussian"` with `neighbours=False`.',
+    )
+
+    def common(part: tuple[slice, ...]) -> Floats:
+        return signal_of(fit.isel(dict(zip(dims, (rows, *part), strict=False)))).values
+
+    return best_way(
+        _varying(problem), common, variance, noise=noise, axes=axes, seed=problem.settings.seed
+    )
+
+
 def with_detail(
     fit: xr.Dataset,
     problem: Problem,
@@ -65,31 +92,17 @@ def with_detail(
     progress: bool | None,
 ) -> xr.Dataset:
     matrix, rows = problem.matrix, problem.rows
-    noise = problem.settings.noise if problem.settings.whitens else "auto"
-    detail = np.broadcast_to(0.0, matrix.data.shape)
-    variance = fit["noise_variance"].values[rows]
-    noiseless = np.median(variance / problem.removed.variance[problem.varying]) < EXACT
-    found = Denoised(Law.gaussian(variance), (), None)
-    if not noiseless and (noise != "gaussian" or axes != ()):
-        check_memory(
-            4 * 8 * matrix.data.size,
-            "Denoising this data",
-            'Use a part of it, or `noise="gaussian"` with `neighbours=False`.',
-        )
-        some = slice(None) if len(rows) == len(detail) else rows
+    detail, way = np.broadcast_to(0.0, matrix.data.shape), way_for(fit, problem, axes)
+    if way.adds_detail:
         with counting_bar(progress, "Denoising", "tile") as advance:
-            found = denoise_values(
-                matrix.data.values[some], lambda: signal_of(fit).values[some], variance,
-                noise=noise, axes=axes, seed=problem.settings.seed, progress=advance,
-            )  # fmt: skip
-    if found.signal is not None:
+            found = signal_by(_varying(problem), way, problem.settings.seed, advance)
         # In place, since each of these is as large as the data.
         common = signal_of(fit).values
         set_aside = np.setdiff1d(np.arange(len(common)), rows)
-        for row, signal in zip(rows, found.signal, strict=True):
+        for row, signal in zip(rows, found, strict=True):
             np.subtract(signal, common[row], out=common[row])
         common[set_aside] *= 0
         detail = common
     return fit.assign(detail=(matrix.data.dims, detail)).assign_attrs(
-        denoising=json.dumps(_record(found, matrix))
+        denoising=json.dumps(denoising_record(way, matrix))
     )

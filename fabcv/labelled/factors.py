@@ -78,7 +78,7 @@ def _effect_variables(problem: Problem, coefficients: Floats, blank: Floats) -> 
     return variables
 
 
-def _unscored(problem: Problem, estimate: Estimate) -> Factors:
+def unscored(problem: Problem, estimate: Estimate) -> Factors:
     k, varying = len(estimate.values), problem.varying
     if k and estimate.values.min() <= 1e-14 * estimate.values.max():
         rank = np.count_nonzero(estimate.values > 1e-14 * estimate.values[0])
@@ -91,20 +91,29 @@ def _unscored(problem: Problem, estimate: Estimate) -> Factors:
     )  # fmt: skip
 
 
+def unit_scores(first: Factors, scores: Floats) -> Factors:
+    """With these scores, brought in place to mean square 1."""
+    size = np.sqrt(np.nanmean(scores**2, axis=1)) if len(scores) else np.empty(0)
+    scores /= size[:, None]
+    return replace(first, loadings=first.loadings * size, scores=scores)
+
+
+def with_gains(found: Factors, estimate: Estimate) -> Factors:
+    return replace(
+        found, loadings=found.loadings * (1 if estimate.gains is None else estimate.gains)
+    )
+
+
 def least_squares_factors(problem: Problem, estimate: Estimate) -> Factors:
-    first = _unscored(problem, estimate)
-    has_missing, loadings = problem.prepared.has_missing, first.loadings
+    first, has_missing = unscored(problem, estimate), problem.prepared.has_missing
     # With missing values, scores depend a little on the loadings' scale. A few rounds settle it.
     for _ in range(4 if has_missing else 1):
         scores = least_squares_scores(
             problem.source.only(problem.varying), first.effects, problem.design.terms,
-            loadings, first.weights, first.variance, has_missing=has_missing,
+            first.loadings, first.weights, first.variance, has_missing=has_missing,
         )  # fmt: skip
-        size = np.sqrt(np.nanmean(scores**2, axis=1)) if len(scores) else np.empty(0)
-        scores /= size[:, None]
-        loadings = loadings * size
-    gains = 1 if estimate.gains is None else estimate.gains
-    return replace(first, loadings=loadings * gains, scores=scores)
+        first = unit_scores(first, scores)
+    return with_gains(first, estimate)
 
 
 def _scoring_variables(problem: Problem, found: Factors, turn: Floats) -> dict[str, Any]:
@@ -123,10 +132,13 @@ def _scoring_variables(problem: Problem, found: Factors, turn: Floats) -> dict[s
     }
 
 
-def factor_variables(problem: Problem, estimate: Estimate) -> dict[str, Any]:
-    if needs_posterior(problem):
-        found = posterior_factors(problem, estimate, _unscored(problem, estimate))
-    else:
+def factor_variables(
+    problem: Problem, estimate: Estimate, found: Factors | None = None
+) -> dict[str, Any]:
+    """`found` are the factors, if the observations have been scored already."""
+    if found is None and needs_posterior(problem):
+        found = posterior_factors(problem, estimate, unscored(problem, estimate))
+    elif found is None:
         found = least_squares_factors(problem, estimate)
     gains = None if found.scoring and problem.settings.estimator == "esa" else estimate.gains
     turn, order = signs_and_order(problem, found.loadings, None if found.scoring else gains)

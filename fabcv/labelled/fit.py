@@ -15,6 +15,7 @@ from fabcv.labelled.detail import neighbour_axes, with_detail
 from fabcv.labelled.factors import factor_variables
 from fabcv.labelled.input.covariance import OBSERVATIONS
 from fabcv.labelled.input.matrix import Variables
+from fabcv.labelled.lazy.verbs import lazy_fit
 from fabcv.labelled.noise import noise_variables, prepare_problem
 from fabcv.labelled.ordinal.factors import ordinal_variables
 from fabcv.labelled.pattern import with_checked_pattern
@@ -23,6 +24,7 @@ from fabcv.labelled.scoring import needs_posterior
 from fabcv.labelled.settings import NoiseName, Settings
 from fabcv.labelled.sparse_detail import with_detail_of_sparse
 from fabcv.numerics.data.complete import CompleteMatrix
+from fabcv.numerics.data.tiles import is_lazy
 from fabcv.numerics.factors.basic import esa_above
 from fabcv.numerics.factors.estimate import Estimate
 from fabcv.numerics.factors.table import ESTIMATORS, EstimatorName
@@ -69,6 +71,9 @@ def fitted(
     neighbours: Any = "auto",
 ) -> xr.Dataset:
     """An estimator that finds its own rank adds `detail`, unless `k_max` cuts it short."""
+    if is_lazy(data):
+        rest = covariates, settings, n_jobs, progress, neighbours
+        return lazy_fit(data, *rest, lambda held: fitted(held, *rest), _estimated)
     with workers(validation.job_count(n_jobs)):
         problem = prepare_problem(
             data,

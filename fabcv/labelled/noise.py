@@ -95,6 +95,13 @@ def prepare_problem(
     if OBSERVATIONS in matrix.data.attrs:
         check_stand_in(matrix, center=settings.center, has_covariates=covariates is not None)
     effects, matrix = known.resolve(covariates, matrix, center=settings.center)
+    return whitened_problem(matrix, effects, settings, for_bcv=for_bcv, by_products=by_products)
+
+
+def whitened_problem(
+    matrix: Matrix, effects: known.Covariates | None, settings: Settings,
+    *, for_bcv: bool, by_products: bool = False,
+) -> Problem:  # fmt: skip
     problem = problem_of(matrix, effects, settings, for_bcv=for_bcv, by_products=by_products)
     problem.warnings += about_data(problem)
     if settings.whitens:

@@ -71,6 +71,14 @@ def posterior_factors(problem: Problem, estimate: Estimate, first: Factors) -> F
     scoring, means, residual_variance = posterior.learn(scored, terms, scoring)
     if problem.persists:
         variance = residual_variance
+    return standard_factors(problem, estimate, replace(first, variance=variance), scoring, means)
+
+
+def standard_factors(
+    problem: Problem, estimate: Estimate, first: Factors, scoring: Scoring, means: Floats
+) -> Factors:
+    """From the posterior `means`, which are used up."""
+    terms, variance, share = problem.design.terms, first.variance, scoring.sparse_share
     assert scoring.levels is not None
     assert scoring.strengths is not None
     problem.scoring = {

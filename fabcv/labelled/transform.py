@@ -1,6 +1,7 @@
 """`transform`: scores for new observations."""
 
 import json
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,11 +13,13 @@ from fabcv.errors import InputError
 from fabcv.explain.kinds import as_fit
 from fabcv.labelled.input import covariates as known
 from fabcv.labelled.input.matrix import Matrix, Variables, to_matrix
+from fabcv.labelled.lazy.transform import lazy_scores
 from fabcv.labelled.ordinal.new_scores import ordinal_scores
 from fabcv.labelled.problem import observed_counts
 from fabcv.labelled.scoring import new_scores
-from fabcv.numerics.arrays import Ints
+from fabcv.numerics.arrays import Floats, Ints
 from fabcv.numerics.data.design import Design
+from fabcv.numerics.data.tiles import is_lazy, is_small
 from fabcv.numerics.factors.scores import least_squares_scores
 from fabcv.numerics.parallel import workers
 from fabcv.results.ordinal import is_ordinal
@@ -81,7 +84,8 @@ def transform(
     Returns
     -------
     xarray.DataArray
-        Scores (factor, observation). An observation with no values gets NaN.
+        Scores (factor, observation). An observation with no values gets NaN. Lazy data is read
+        once, tile by tile.
 
     Examples
     --------
@@ -95,7 +99,9 @@ def transform(
     coding, effects = settings["covariates"], None
     given = list(coding or ()) if covariates is None else covariates
     where = _orientation(fit, new_data) if variables is None else variables
-    matrix = to_matrix(new_data, where, given)
+    matrix = to_matrix(new_data, where, given, lazily=True)
+    if is_lazy(matrix.data) and is_small(matrix.data.shape):
+        matrix.data = matrix.data.compute()
     if coding:
         try:
             effects, matrix = known.resolve(given, matrix, center=settings["center"], coding=coding)
@@ -103,6 +109,21 @@ def transform(
             raise InputError(f"The fit has covariates, so transform needs them. {error}") from None
     elif covariates is not None:
         raise InputError("The fit has no covariates. Leave covariates unset.")
+    if is_lazy(matrix.data):
+        scores = lazy_scores(fit, matrix, effects, _scores, partial(_matching_rows, fit, matrix))
+    else:
+        scores = _scores(fit, matrix, effects)
+    frame = matrix.data.to_dataset(name="data").drop_dims("variable")
+    frame = frame.assign(
+        scores=(
+            ("factor", *matrix.data.dims[1:]),
+            scores.reshape(len(scores), *matrix.data.shape[1:]),
+        )
+    )
+    return frame["scores"].assign_coords(factor=fit["factor"].values)
+
+
+def _scores(fit: xr.Dataset, matrix: Matrix, effects: known.Covariates | None) -> Floats:
     used = np.flatnonzero(fit["weight"].values > 0)
     whole = matrix.source()
     source = whole.only(_matching_rows(fit, matrix, used))
@@ -131,12 +152,4 @@ def transform(
                 fit["weight"].values[used], fit["noise_variance"].values[used],
                 has_missing=counts is not None,
             )  # fmt: skip
-    scores = np.linalg.inv(turn) @ scores
-    frame = matrix.data.to_dataset(name="data").drop_dims("variable")
-    frame = frame.assign(
-        scores=(
-            ("factor", *matrix.data.dims[1:]),
-            scores.reshape(len(turn), *matrix.data.shape[1:]),
-        )
-    )
-    return frame["scores"].assign_coords(factor=fit["factor"].values)
+    return np.linalg.inv(turn) @ scores

@@ -17,6 +17,7 @@ class Stream(IntEnum):
     STAND_IN = 7
     CLUSTERS = 8
     CHECKING = 9
+    SAMPLE = 11
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:

@@ -11,13 +11,13 @@ from fabcv._support.docstrings import shared_docs
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.explain.kinds import for_plot
-from fabcv.numerics.arrays import Floats, Ints, as_float
+from fabcv.numerics.arrays import Floats, Ints, as_float, central_part
 from fabcv.plot import style
-from fabcv.results.schema import denoising_of, observation_dims
+from fabcv.results.schema import denoising_of, is_streamed, observation_dims
 from fabcv.results.views import model_deviation, signal_of
 
 _SHOWN = 3
-_MOST_POINTS = 2000
+_MOST_POINTS, _MOST_LAZY_SIDE = 2000, 500
 
 
 def _chosen(fit: xr.Dataset, variables: Any) -> Ints:
@@ -85,6 +85,9 @@ def denoising(
     fit = for_plot("denoising", fit)
     rows, dims = _chosen(fit, variables), observation_dims(fit)
     part = fit.isel(variable=rows).isel({dim: fit.sizes[dim] // 2 for dim in dims[:-2]})
+    if is_streamed(fit):  # whatever is shown has to be denoised now
+        middle = central_part(part["scores"].shape[1:], lambda s: max(s) > _MOST_LAZY_SIDE, 7 / 8)
+        part = part.isel(dict(zip(dims[-2:], middle, strict=True)))
     raws = part["data"].transpose("variable", ...).values
     signals = signal_of(part, detail=True).values
     height = style.map_height(raws, 2.9) if len(dims) > 1 else 2.0

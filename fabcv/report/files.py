@@ -15,7 +15,7 @@ from fabcv.report.maps import MAP_FILES
 from fabcv.report.tables import TABLES
 from fabcv.report.workbook import WORKBOOK, workbook_bytes
 from fabcv.results.grid import flat
-from fabcv.results.schema import is_mostly_zero
+from fabcv.results.schema import is_mostly_zero, is_streamed
 
 
 def check_free(folder: Path, names: Iterable[str], *, overwrite: bool) -> None:
@@ -52,4 +52,6 @@ def write_files(
 def signal_files(fit: xr.Dataset) -> tuple[str, ...]:
     if is_mostly_zero(fit):  # the table would be dense, and the saved fit gives any part of it
         return ()
+    if is_streamed(fit):  # only netCDF can be written tile by tile
+        return ("signal.nc",)
     return "signal.csv", *(MAP_FILES if flat(fit)["data"].ndim > 2 else ())

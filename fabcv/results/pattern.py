@@ -6,15 +6,21 @@ import xarray as xr
 from fabcv.errors import InputError
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Bools, Floats, row_squares
-from fabcv.numerics.data.sparse_array import SparseArray
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.pattern.model import LEAST_UNIQUENESS, Model
 from fabcv.numerics.pattern.observations import Observations
 from fabcv.numerics.pattern.samples import Covariance, Sample, sample_of
 from fabcv.results.ordinal import is_ordinal, latent_of
-from fabcv.results.schema import is_mostly_zero, noise_of, settings_of, shape_of
-from fabcv.results.views import model_deviation, modelled, source_of, unrotated
+from fabcv.results.schema import (
+    is_mostly_zero,
+    is_streamed,
+    lazy_of,
+    noise_of,
+    settings_of,
+    shape_of,
+)
+from fabcv.results.views import model_deviation, modelled, source_of, stored_correlation, unrotated
 
 PATTERN = ("pattern", "communality")
 COMPONENTS = ("svd", "pca")
@@ -39,6 +45,8 @@ def used_in(fit: xr.Dataset) -> Bools:
 def _differences(fit: xr.Dataset) -> Floats | None:
     """Series that trend are fitted by their steps, as their rank was chosen."""
     if not noise_of(fit).get("trends") or "data" not in fit or fit["data"].ndim > 2:
+        return None
+    if is_streamed(fit):
         return None
     return np.diff(modelled(fit)[used_in(fit)].astype(float))
 
@@ -81,7 +89,12 @@ def sample_in(fit: xr.Dataset, *, as_matrix: bool = False) -> Sample | None:
         deviations = model_deviation(fit)[used]
         matrix = fit["covariance"].values[np.ix_(used, used)] / deviations / deviations[:, None]
         return Covariance(matrix, shape_of(fit)[1])
-    if "data" not in fit or not isinstance(fit["data"].data, np.ndarray | SparseArray):
+    if is_streamed(fit):
+        correlation = stored_correlation(fit)
+        return (
+            None if correlation is None else Covariance(correlation, lazy_of(fit)["observations"])
+        )
+    if "data" not in fit:
         return None
     if is_ordinal(fit) and not as_matrix:
         return latent_of(fit)

@@ -62,11 +62,21 @@ def is_mostly_zero(fit: xr.Dataset) -> bool:
     return bool(noise_of(fit).get("sparse_share"))
 
 
+def lazy_of(fit: xr.Dataset) -> dict[str, Any]:
+    """What is known of lazy data without reading it again. Empty for any other fit."""
+    return dict(json.loads(fit.attrs.get("lazy", "{}")))
+
+
+def is_streamed(fit: xr.Dataset) -> bool:
+    """Whether its data was too large to hold, and so must not be read whole."""
+    return bool(lazy_of(fit).get("streamed"))
+
+
 def missing_of(result: xr.Dataset) -> dict[str, Any]:
     """How many cells were missing, and whether BCV filled them. Older files do not say that."""
     if "missing" in result.attrs:
         return dict(json.loads(result.attrs["missing"]))
-    if "data" not in result or result["data"].dtype.kind != "f":
+    if "data" not in result or result["data"].dtype.kind != "f" or lazy_of(result):
         return {"cells": 0, "filled_for_bcv": False}
     seen = result["data"].notnull().transpose("variable", ...).values
     seen = seen.reshape(len(seen), -1)  # wholly empty variables and observations were set aside

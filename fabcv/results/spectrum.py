@@ -14,7 +14,7 @@ from fabcv.numerics.data.sparse_source import SparseSubmatrix
 from fabcv.numerics.linalg.product_svd import CLOSELY, ProductSVD
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.rank.rules.spectra import Spectra
-from fabcv.results.views import signal_of, source_of
+from fabcv.results.views import signal_of, source_of, stored_correlation
 
 _LEADING = 30
 
@@ -24,6 +24,10 @@ def correlation_eigenvalues(fit: xr.Dataset) -> Floats:
 
     Large sparse data has only its leading values.
     """
+    if "data_spectrum" in fit:
+        return fit["data_spectrum"].values
+    if (correlation := stored_correlation(fit)) is not None:
+        return linalg.eigvalsh(correlation)
     if "covariance" in fit:
         covariance = fit["covariance"].values
         deviations = np.sqrt(np.diag(covariance))

@@ -136,6 +136,15 @@ def signal_of(fit: xr.Dataset, *, detail: bool = False, linked: bool = False) ->
     return found["data"]
 
 
+def stored_correlation(fit: xr.Dataset) -> Floats | None:
+    """Of the variables used, if the fit holds it and they have not been selected or reordered."""
+    if "data_correlation" not in fit or fit.sizes["variable"] != fit.sizes["other_variable"]:
+        return None
+    used = fit["weight"].values > 0
+    found = fit["data_correlation"].transpose("variable", ...).values[np.ix_(used, used)]
+    return found if np.allclose(np.diag(found), 1) else None
+
+
 def unrotated(fit: xr.Dataset) -> tuple[Floats, Floats]:
     """The loadings before any rotation, and the matrix that took them to the present ones."""
     loadings = fit["loadings"].transpose("variable", "factor").values

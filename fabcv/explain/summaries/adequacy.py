@@ -10,7 +10,7 @@ from fabcv.numerics.parallel import workers
 from fabcv.numerics.pattern import adequacy
 from fabcv.results.ordinal import is_ordinal, latent_of
 from fabcv.results.pattern import is_likeliest, is_whole, model_of, pattern_of, sample_in, used_in
-from fabcv.results.schema import denoising_of, layout_of, noise_of, shape_of
+from fabcv.results.schema import denoising_of, is_streamed, layout_of, lazy_of, noise_of, shape_of
 from fabcv.results.views import model_deviation
 
 _MOST_VARIABLES = 500
@@ -19,7 +19,9 @@ _MOST_VARIABLES = 500
 def _count(fit: xr.Dataset) -> int:
     """The observations with any value, less one for each covariate."""
     count, known = shape_of(fit)[1], 0
-    if "data" in fit and fit["data"].dtype.kind == "f":
+    if is_streamed(fit):
+        count = lazy_of(fit)["observations"]
+    elif "data" in fit and fit["data"].dtype.kind == "f":
         count = int(fit["data"].notnull().any("variable").sum())
     if "coefficients" in fit:
         known = int(np.nan_to_num(fit["coefficients"].values).any(axis=0).sum())

@@ -49,7 +49,9 @@ def certainty(result: xr.Dataset) -> tuple[list[int], list[str]]:
     rank, support, curve = int(result["n_factors"]), result["k_support"].values, curve_of(result)
     held_in = result["held_in_variables"].values
     unscored = int((np.bincount(held_in.ravel()) == len(held_in)).sum())
-    scored = max(int(result["bcv_error_by_variable"].isel(k=0).notnull().any("rep").sum()), 1)
+    scored = result.sizes["variable"]
+    if "bcv_error_by_variable" in result:
+        scored = max(int(result["bcv_error_by_variable"].isel(k=0).notnull().any("rep").sum()), 1)
     found = {
         rank, *_flat(curve), *np.flatnonzero(support >= policy.PLAUSIBLE_SUPPORT),
         *_another_run(result, curve, scored / (scored + unscored)),

@@ -1,5 +1,7 @@
 """A fit: its estimator, its residuals and its tables."""
 
+import math
+
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -12,10 +14,19 @@ from fabcv.explain.findings import code_of, finding, first_of
 from fabcv.explain.summaries.adequacy import adequacy_tables
 from fabcv.explain.summaries.rank import describe_rank
 from fabcv.explain.summary import Summary
+from fabcv.numerics.data.tiles import is_lazy
 from fabcv.numerics.factors.table import ESTIMATORS
 from fabcv.results.ordinal import is_ordinal
 from fabcv.results.pattern import pattern_of, with_pattern
-from fabcv.results.schema import denoising_of, has_detail, noise_of, settings_of
+from fabcv.results.schema import (
+    denoising_of,
+    has_detail,
+    is_streamed,
+    lazy_of,
+    noise_of,
+    observation_dims,
+    settings_of,
+)
 from fabcv.results.views import explained_shares, factor_correlation, model_deviation
 
 
@@ -74,10 +85,18 @@ def _denoising_notes(fit: xr.Dataset) -> list[str]:
     return notes
 
 
+def _missing_values(fit: xr.Dataset) -> int:
+    if "data" not in fit or is_streamed(fit):
+        return int(lazy_of(fit).get("missing_values", 0))
+    return int(fit["data"].isnull().sum()) if fit["data"].dtype.kind == "f" else 0
+
+
 def describe_fit(fit: xr.Dataset) -> Summary:
+    if "data" in fit and not is_streamed(fit) and is_lazy(fit["data"]):  # once, for all below
+        fit = fit.assign(data=fit["data"].compute())
     described = _describe_factors(fit)
-    if fit["data"].dtype.kind == "f" and (missing := int(fit["data"].isnull().sum())):
-        share = missing / fit["data"].size
+    if missing := _missing_values(fit):
+        share = missing / math.prod(fit.sizes[dim] for dim in ("variable", *observation_dims(fit)))
         described.notes.append(finding("missing_values", count=missing, share=share))
     if denoising_of(fit):
         described.notes[:0] = _denoising_notes(fit)

@@ -19,7 +19,7 @@ RESERVED = frozenset({
     "covariance", "detail", "observation_noise", "size_factor", "usual_count", "dispersion",
     "scoring_term", "scoring_loadings", "scoring_map",
     "pattern", "communality", "pattern_interval", "factor_correlation_interval", "bound",
-    "polychoric",
+    "polychoric", "data_correlation", "data_spectrum", "data_component",
 })  # fmt: skip
 
 

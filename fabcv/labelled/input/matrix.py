@@ -27,6 +27,7 @@ from fabcv.labelled.input.sources import as_labelled
 from fabcv.numerics.data.sparse_array import SparseArray
 from fabcv.numerics.data.sparse_source import sparse_source
 from fabcv.numerics.data.submatrix import Submatrix
+from fabcv.numerics.data.tiles import is_lazy
 from fabcv.results import grid
 from fabcv.results.schema import label_at, layout_of
 
@@ -144,9 +145,16 @@ def carries_data(data: Any) -> bool:
 
 
 def to_matrix(
-    data: Any, variables: Any = None, *effects: Any, reserved: Iterable[str] = ()
+    data: Any,
+    variables: Any = None,
+    *effects: Any,
+    reserved: Iterable[str] = (),
+    lazily: bool = False,
 ) -> Matrix:
-    """`effects` are covariates and the like. `reserved` adds to the schema's names."""
+    """`effects` are covariates and the like. `reserved` adds to the schema's names.
+
+    Dask-backed data is read into memory, unless it is wanted `lazily`.
+    """
     data = data["data"] if carries_data(data) else data
     if isinstance(data, xr.Dataset) and variables not in (None, "variable"):
         raise InputError(
@@ -154,6 +162,13 @@ def to_matrix(
             "its arrays."
         )
     array = as_labelled(data, effects)
+    if is_lazy(array) and not lazily:
+        check_memory(
+            array.nbytes,
+            "Holding this data",
+            "Only fit, bcv, denoise and transform work in chunks.",
+        )
+        array = array.compute()
     if isinstance(variables, list | tuple) and variables not in array.dims and len(variables) == 1:
         variables = variables[0]
     on_grid = isinstance(variables, list | tuple) and variables not in array.dims
@@ -193,6 +208,8 @@ def to_matrix(
         labels = pd.Index(unique_names(map(str, labels)), dtype=object)
     if "variable" not in array.indexes:
         array = array.assign_coords(variable=np.asarray(labels))
+    if is_lazy(array):
+        return Matrix(array, layout, notes, warnings)
     # A result shares the caller's memory, and must not be a way to change it.
     if not isinstance(view := array.data, SparseArray):
         view = array.values.view()
@@ -216,9 +233,24 @@ def in_input_layout(array: xr.DataArray, result: xr.Dataset) -> xr.DataArray | x
     return dataset
 
 
+def _refuse_negative(values: NDArray[Any]) -> None:
+    if np.any(values < 0):
+        raise InputError("Logs are for counts, and this data has negative values.")
+
+
+def _checked_logs(values: NDArray[Any]) -> NDArray[Any]:
+    _refuse_negative(values)
+    return np.log1p(values.astype(float))
+
+
 def logged(data: Any) -> Any:
     """`numpy.log1p(data)`, for the front ends, with an error in place of a silent NaN."""
-    if np.any(to_matrix(data, data.dims[0] if isinstance(data, xr.DataArray) else None).values < 0):
-        raise InputError("Logs are for counts, and this data has negative values.")
+    if is_lazy(data):
+        return xr.apply_ufunc(
+            _checked_logs, data, dask="parallelized", keep_attrs=True, output_dtypes=[float]
+        )
+    _refuse_negative(
+        to_matrix(data, data.dims[0] if isinstance(data, xr.DataArray) else None).values
+    )
     with xr.set_options(keep_attrs=True):
         return np.log1p(data.astype(float))

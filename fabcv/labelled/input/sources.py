@@ -16,11 +16,13 @@ from fabcv.explain.findings import as_attributes, finding, first_of
 from fabcv.labelled.input.groups import without_kind
 from fabcv.labelled.input.labels import READING, plain_index, unique_names
 from fabcv.numerics.data.sparse_array import SparseArray
+from fabcv.numerics.data.tiles import is_lazy
 
 
 def _numeric(values: NDArray[Any], what: str = "The data") -> NDArray[Any]:
     if values.dtype.kind in "biuf":
         return values
+    values = np.asarray(values) if values.dtype.kind == "O" else values
     if values.dtype.kind == "O":
         missing = pd.isna(values)
         odd = next(
@@ -74,7 +76,7 @@ def _from_array(data: Any) -> xr.DataArray:
     if np.ma.isMaskedArray(data):
         data = np.where(np.ma.getmaskarray(data), np.nan, _numeric(np.ma.getdata(data)))
     try:
-        values = np.asarray(data)
+        values = data if is_lazy(data) else np.asarray(data)
     except ValueError as error:
         raise InputError("The rows of the data are not all of one length.") from error
     if values.ndim != 2:
@@ -90,7 +92,7 @@ def _from_dataset(dataset: xr.Dataset) -> xr.DataArray:
         raise InputError("The Dataset has no data variables.")
     first = next(iter(dataset.data_vars.values()))
     for name, array in dataset.data_vars.items():
-        _numeric(array.values, f"The data variable {name!r}")
+        _numeric(array.data if is_lazy(array) else array.values, f"The data variable {name!r}")
         if set(array.dims) != set(first.dims):
             raise InputError(
                 f"A Dataset's data variables must share their dimensions, but {first.name!r} has "
@@ -208,7 +210,7 @@ def as_labelled(data: Any, effects: Iterable[Any]) -> xr.DataArray:
     if isinstance(data, xr.DataArray) and isinstance(data.data, SparseArray):
         return data
     if isinstance(data, xr.DataArray):
-        return data.copy(deep=False, data=_numeric(data.values))
+        return data.copy(deep=False, data=_numeric(data.data if is_lazy(data) else data.values))
     if isinstance(data, pd.DataFrame):
         return _from_frame(data)
     return _from_anndata(data) if hasattr(data, "obs_names") else _from_array(data)

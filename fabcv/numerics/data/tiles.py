@@ -12,7 +12,12 @@ Chunks = tuple[tuple[int, ...], ...]
 
 
 def is_lazy(array: Any) -> bool:
-    return hasattr(array, "__dask_graph__") and array.__dask_graph__() is not None
+    """Whether it is a Dask array, or xarray's wrapping of one. Dask's tables are read whole."""
+    if hasattr(array, "data_vars"):
+        return any(map(is_lazy, array.data_vars.values()))
+    return hasattr(array.data if hasattr(array, "dims") else array, "rechunk") and hasattr(
+        array, "__dask_graph__"
+    )
 
 
 def is_wide(shape: tuple[int, ...]) -> bool:

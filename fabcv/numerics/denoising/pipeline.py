@@ -3,6 +3,8 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 
@@ -22,20 +24,23 @@ _LEAST_REMOVED = 0.05
 
 
 @dataclass
-class Denoised:
+class Way:
+    """How noise is told from signal, beyond the common factors."""
+
     law: Law
-    axes: tuple[int, ...]  # along which neighbours were used
-    signal: Floats | None  # None if nothing is added to the common factors
+    axes: tuple[int, ...] = ()  # along which neighbours are used
     correlated: bool = False  # neighbours would help, but the noise is shared with them
     removed: float | None = None  # the share of the noise variance, on average over the variables
 
+    @property
+    def adds_detail(self) -> bool:
+        return bool(self.axes) or self.law.name != "gaussian"
 
-def _signal(
-    values: Floats, axes: tuple[int, ...], law: Law, seed: int, progress: Progress | None = None
-) -> Floats:
-    if axes:
-        return field_signal(values, axes, law, seed, progress)
-    return table_rates(values.reshape(len(values), -1), law).reshape(values.shape)
+
+def signal_by(values: Floats, way: Way, seed: int, progress: Progress | None = None) -> Floats:
+    if way.axes:
+        return field_signal(values, way.axes, way.law, seed, progress)
+    return table_rates(values.reshape(len(values), -1), way.law).reshape(values.shape)
 
 
 def _central_part(values: Floats, cells: int) -> tuple[slice, ...]:
@@ -53,7 +58,7 @@ def _share_removed(values: Floats, axes: tuple[int, ...], law: Law, seed: int) -
         return None
     part, law = np.moveaxis(part[rows], 0, -1), law[rows]
     first, second, noisier = law.split(part, generator(seed, Stream.CHECKING))
-    signal = np.moveaxis(_signal(np.moveaxis(first, -1, 0), axes, noisier, seed), 0, -1)
+    signal = np.moveaxis(signal_by(np.moveaxis(first, -1, 0), Way(noisier, axes), seed), 0, -1)
     gain = np.nansum(
         ((first - second) ** 2 - (signal - second) ** 2).reshape(-1, len(rows)), axis=0
     )
@@ -65,39 +70,37 @@ def _share_removed(values: Floats, axes: tuple[int, ...], law: Law, seed: int) -
     )
 
 
-def denoise_values(
-    values: Floats,
-    common: Callable[[], Floats],
-    variance: Floats,
-    *,
-    noise: str,
-    axes: tuple[int, ...] | None,
-    seed: int,
-    progress: Progress | None,
-) -> Denoised:
-    """`values` is (variable, ...). `common` makes the factors' fit to them, which is too large to
-    keep, and `variance` is their noise variance. Without `axes`, those that help are found.
+def law_of(
+    values: Floats, common: Callable[[], Floats], variance: Floats, noise: str,
+    axes: tuple[int, ...], seed: int | np.random.Generator,
+) -> Law:  # fmt: skip
+    if axes:
+        return law_of_field(values, axes, noise, variance, np.random.default_rng(seed))
+    if noise == "gaussian":
+        return Law.gaussian(variance)
+    sample, fitted = (sample_of(part.reshape(len(part), -1)) for part in (values, common()))
+    return law_of_table(sample, fitted, variance, told=noise == "counts")
+
+
+def best_way(
+    values: Floats, common: Callable[[Any], Floats], variance: Floats,
+    *, noise: str, axes: tuple[int, ...] | None, seed: int,
+) -> Way:  # fmt: skip
+    """`values` is (variable, ...). `common` gives the factors' fit to some of their observations,
+    and `variance` is their noise variance. Without `axes`, those that help are found.
     """
     rng, correlated = generator(seed, Stream.CHECKING), False
-    chosen = axes
+    chosen, whole = axes, partial(common, ())
     if chosen is None:
         chosen = tuple(axis for axis in range(values.ndim - 1) if order_helps(values, axis, rng))
     if chosen:
-        law = law_of_field(values, chosen, noise, variance, rng)
+        law = law_of(values, whole, variance, noise, chosen, rng)
         if axes is None and law.name != "poisson":
             part = _central_part(values, 2**22)
-            correlated = noise_is_correlated(values[part] - common()[part], chosen)
+            correlated = noise_is_correlated(values[part] - common(part[1:]), chosen)
         removed = None if correlated else _share_removed(values, chosen, law, seed)
         if axes or (removed or 0) > _LEAST_REMOVED:
-            return Denoised(
-                law, chosen, _signal(values, chosen, law, seed, progress), removed=removed
-            )
-    law = Law.gaussian(variance)
-    if noise != "gaussian":
-        sample, fitted = (sample_of(part.reshape(len(part), -1)) for part in (values, common()))
-        law = law_of_table(sample, fitted, variance, told=noise == "counts")
-    if law.name == "gaussian":
-        return Denoised(law, (), None, correlated)
-    return Denoised(
-        law, (), _signal(values, (), law, seed), correlated, _share_removed(values, (), law, seed)
-    )
+            return Way(law, chosen, removed=removed)
+    law = law_of(values, whole, variance, noise, (), rng)
+    removed = None if law.name == "gaussian" else _share_removed(values, (), law, seed)
+    return Way(law, (), correlated, removed)

@@ -101,7 +101,7 @@ def measure(source: Source, terms: Floats, scoring: Scoring) -> Measured:
     return Measured(np.hstack(found), np.hstack(squares), np.hstack(dof), variance)
 
 
-def _strengths(coordinates: Floats, levels: Floats) -> tuple[float, Floats]:
+def likeliest_strengths(coordinates: Floats, levels: Floats) -> tuple[float, Floats]:
     """The power and the strengths under which these coordinates are most likely."""
     squares, found = coordinates**2, []
     for power in _POWERS:
@@ -151,7 +151,7 @@ def learn(source: Source, terms: Floats, scoring: Scoring) -> tuple[Scoring, Flo
     scoring = replace(scoring, levels=LevelPrior.of(plain.squares, plain.dof))
     measured = plain if scoring.sparse_share else measure(source, terms, scoring)
     assert scoring.levels is not None
-    power, strengths = _strengths(
+    power, strengths = likeliest_strengths(
         measured.coordinates, scoring.levels.levels(measured.squares, measured.dof)
     )
     scoring = replace(scoring, power=power, strengths=strengths)

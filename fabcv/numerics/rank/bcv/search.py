@@ -105,7 +105,8 @@ def cross_validate(
     open_ended = k_max is None and ceiling is None and scorer.largest_rank > policy.FIRST_RANKS
     suspected = last_wide_eigengap(scorer.data.standardised_spectrum) if open_ended else 0
     ceiling = min(scorer.largest_rank, scorer.largest_rank if ceiling is None else ceiling)
-    partitioner = Partitioner(scorer.shape, scorer.held_in, generator(seed, Stream.PARTITIONS))
+    at_hand = scorer.shape[0], getattr(scorer.data, "drawable", scorer.shape[1])
+    partitioner = Partitioner(at_hand, scorer.held_in, generator(seed, Stream.PARTITIONS))
     cycle = cycle_length(scorer.shape, scorer.held_in, observations_too=plateaus)
     first_ranks = np.arange(min(policy.FIRST_RANKS if k_max is None else k_max, ceiling) + 1)
     cube = ErrorCube(scorer, first_ranks, progress)

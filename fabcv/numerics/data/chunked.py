@@ -1,0 +1,142 @@
+"""One pass over a Dask array, tile by tile, on whichever scheduler Dask is set to use."""
+
+import math
+import sys
+from collections.abc import Callable, Sequence
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from functools import partial, reduce
+from operator import getitem
+from typing import Any
+
+import numpy as np
+
+from fabcv.numerics.arrays import Floats, Ints
+from fabcv.numerics.data.tiles import Chunks, tiles_of
+from fabcv.numerics.parallel import stop_if_cancelled, worker_count, workers
+
+# Called with the share of a pass that was just finished.
+Advance = Callable[[float], None]
+Sums = dict[str, Any]
+_SUMMED_AT_ONCE = 4
+_PATIENCE = 0.2  # seconds between looks at whether the work was cancelled
+
+
+class FaultyTile(Exception):
+    """It holds values that cannot be used. The caller has the labels to say which."""
+
+
+def current_client() -> Any:
+    """That of `dask.distributed`, if Dask would compute on one."""
+    import dask.base
+
+    owner = getattr(dask.base.get_scheduler(), "__self__", None)
+    distributed = sys.modules.get("distributed")
+    return owner if distributed and isinstance(owner, distributed.Client) else None
+
+
+def _on_tile(function: Callable[..., Any], number: int, values: Any, own: Any) -> Any:
+    with workers(1):
+        try:
+            return function(values, own)
+        except FaultyTile:
+            raise FaultyTile(number) from None
+
+
+def _added(*parts: Sums) -> Sums:
+    names = dict.fromkeys(name for part in parts for name in part)
+    return {name: reduce(np.add, [part[name] for part in parts if name in part]) for name in names}
+
+
+def _on_cluster(client: Any, tasks: list[Any], advance: Callable[[], None]) -> list[Any]:
+    import distributed
+
+    futures = client.compute(tasks)
+    try:
+        waiting = set(futures)
+        while waiting:
+            stop_if_cancelled()
+            with suppress(TimeoutError):
+                distributed.wait(waiting, _PATIENCE)
+            for future in [one for one in waiting if one.done()]:
+                if future.status != "finished":
+                    future.result()  # raises what the task raised
+                waiting.remove(future)
+                advance()
+        return list(client.gather(futures))
+    finally:
+        with suppress(CancelledError, OSError, RuntimeError):
+            client.cancel(futures)
+
+
+def _computed(tasks: list[Any], advance: Callable[[], None]) -> Sequence[Any]:
+    import dask
+
+    if client := current_client():
+        # The covariates travel in the graph, from which a lost worker's share can be sent again.
+        with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
+            return _on_cluster(client, tasks, advance)
+    wanted = {task.key for task in tasks}
+
+    def finished(key: Any, *_: Any) -> None:
+        stop_if_cancelled()
+        if key in wanted:
+            advance()
+
+    threads = dask.config.get("num_workers", None) or worker_count()
+    return dask.compute(*tasks, callbacks=[(None, None, None, finished, None)], num_workers=threads)
+
+
+def over_tiles(
+    array: Any, chunks: Chunks, function: Callable[[Any, Any], tuple[Sums, Any]],
+    own: Sequence[Any], advance: Advance,
+) -> tuple[Sums, list[Any]]:  # fmt: skip
+    """`function` takes a tile and its item of `own`, and gives some sums and something to keep.
+
+    A tile whose item is None is not read. The sums are added in an order that never changes.
+    """
+    from dask import delayed
+
+    task, shared = partial(delayed, pure=False, traverse=False), delayed(function, pure=False)
+    blocks = array.rechunk(chunks, method="tasks").to_delayed().ravel()
+    done = [
+        task(_on_tile)(shared, number, block, task(item))
+        for number, (block, item) in enumerate(zip(blocks, own, strict=True))
+        if item is not None
+    ]
+    sums, kept = ([task(getitem)(one, part) for one in done] for part in (0, 1))
+    while len(sums) > 1:
+        starts = range(0, len(sums), _SUMMED_AT_ONCE)
+        sums = [task(_added)(*sums[start : start + _SUMMED_AT_ONCE]) for start in starts]
+    total, *kept = _computed([*sums, *kept], partial(advance, 1 / (len(kept) + 1)))
+    return total, kept
+
+
+def joined(parts: list[Floats], chunks: Chunks) -> Floats:
+    """(..., cell), from each tile's (..., cell). `parts` is used up."""
+    shape, leading = tuple(map(sum, chunks)), parts[0].shape[:-1]
+    whole = np.empty((*leading, *shape), parts[0].dtype)
+    for tile in reversed(tiles_of(chunks)):
+        place = whole[(slice(None),) * len(leading) + tile]
+        place[...] = parts.pop().reshape(place.shape)
+    return whole.reshape(*leading, math.prod(shape))
+
+
+def _picked(values: Any, positions: tuple[Ints, ...]) -> tuple[Sums, Any]:
+    return {}, np.asarray(values)[np.ix_(*positions)]
+
+
+def gathered(array: Any, positions: Sequence[Ints], advance: Advance) -> Floats:
+    """`array[np.ix_(*positions)]` for sorted positions, from the chunks that hold any of them."""
+    places, own = [], []
+    for tile in tiles_of(array.chunks):
+        pairs = list(zip(positions, tile, strict=True))
+        place = [slice(*np.searchsorted(at, [cut.start, cut.stop])) for at, cut in pairs]
+        local = tuple(at[part] - cut.start for (at, cut), part in zip(pairs, place, strict=True))
+        own.append(local if all(map(len, local)) else None)
+        places += [tuple(place)] * (own[-1] is not None)
+    found = np.empty([len(at) for at in positions], array.dtype)
+    parts = over_tiles(array, array.chunks, _picked, own, advance)[1]
+    for where, part in zip(places, parts, strict=True):
+        found[where] = part
+    return found

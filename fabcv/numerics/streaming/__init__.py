@@ -1,0 +1,1 @@
+"""Data beyond memory: what is learned from a sample of it, and what each tile then adds."""
