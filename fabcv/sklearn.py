@@ -126,8 +126,8 @@ class BCVFactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
         """
         least = (3 if self.n_components is None else 2) + bool(self.center)
         data = validate_data(
-            self, X, accept_sparse=("csr", "csc"), ensure_all_finite="allow-nan", ensure_min_features=2,
-            ensure_min_samples=least,
+            self, X, accept_sparse=("csr", "csc"), ensure_all_finite="allow-nan",
+            ensure_min_features=2, ensure_min_samples=least,
         )  # fmt: skip
         if hasattr(self, "feature_names_in_") and not scipy.sparse.issparse(data):
             data = pd.DataFrame(data, columns=self.feature_names_in_, copy=False)

@@ -24,9 +24,11 @@ from fabcv.numerics.rank.rules.spectra import Spectra
 
 
 def _budgets(problem: Problem) -> policy.Budgets:
-    if problem.is_sparse and problem.settings.whitens:
-        return policy.SPARSE_BUDGETS
-    return policy.FIRST_BUDGET, policy.WHOLE_BUDGET
+    if not problem.settings.whitens:
+        return policy.USUAL_BUDGETS
+    return (
+        policy.SPARSE_BUDGETS if problem.is_sparse else policy.even_budgets(problem.prepared.shape)
+    )
 
 
 def by_bcv(problem: Problem, progress: bool | None) -> CrossValidation:
@@ -36,12 +38,16 @@ def by_bcv(problem: Problem, progress: bool | None) -> CrossValidation:
     scorer = scorer_of(problem.prepared, settings.bcv_steps, block, problem.mixing)
     if problem.missing_cells and not scorer.data.has_missing:
         problem.filled = scorer.data
+    expected = 0
     if problem.least_variance is not None:
-        scorer = with_settled_weights(scorer, problem.least_variance, settings.steps, settings.seed)
+        scorer, expected = with_settled_weights(
+            scorer, problem.least_variance, settings.steps, settings.seed
+        )
     with counting_bar(progress, "BCV", "repeat") as advance:
         search = partial(
             cross_validate, scorer, reps=settings.reps, seed=settings.seed,
             plateaus=not as_published, progress=advance, budgets=_budgets(problem),
+            expected=expected,
         )  # fmt: skip
         try:
             found = search(k_max=None if settings.k_max_is_cap else k_max)

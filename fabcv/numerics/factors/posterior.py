@@ -21,7 +21,7 @@ from fabcv.numerics.noise.levels import LevelPrior
 from fabcv.numerics.noise.variances import lowest_variance
 from fabcv.numerics.parallel import imap
 
-_CLIPPINGS = 5
+_CLIPPINGS, _SAMPLED = 5, 20_000
 _POWERS = np.linspace(0, 1, 5)
 _LEAST_STRENGTH = (
     1.0  # at which a score is halved. A weaker factor is there only if it was asked for.
@@ -103,7 +103,8 @@ def measure(source: Source, terms: Floats, scoring: Scoring) -> Measured:
 
 def likeliest_strengths(coordinates: Floats, levels: Floats) -> tuple[float, Floats]:
     """The power and the strengths under which these coordinates are most likely."""
-    squares, found = coordinates**2, []
+    some = slice(None, None, -(-len(levels) // _SAMPLED))
+    squares, levels, found = coordinates[:, some] ** 2, levels[some], []
     for power in _POWERS:
         growth, strengths = levels**power, squares.mean(axis=1) / np.mean(levels**power)
         for _ in range(4):

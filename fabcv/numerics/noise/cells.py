@@ -1,6 +1,8 @@
 """The working copy from which the noise is estimated, with its wild and missing cells replaced."""
 
 from dataclasses import dataclass
+from functools import partial
+from typing import Any
 
 import numpy as np
 import scipy
@@ -9,7 +11,7 @@ from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Bools, Floats, as_float, row_chunks, row_squares
 from fabcv.numerics.linalg.masked import regress, ridge_for, scores_of
 from fabcv.numerics.noise import policy
-from fabcv.numerics.parallel import stop_if_cancelled
+from fabcv.numerics.parallel import imap, stop_if_cancelled
 
 _EXACT_UP_TO = 300  # on the short side. Beyond that, subspace iteration is cheaper than a Gram.
 _SAMPLED = 2000
@@ -97,6 +99,15 @@ class Cells:
         self, rows: Floats, columns: Floats, effects: Floats, terms: Floats, count: int
     ) -> tuple[Floats, Floats, float]:
         """Squared singular values and vectors on the short side, and the whole sum of squares."""
+
+        def products(basis: Floats | None, tile: tuple[slice, slice]) -> tuple[Floats, float]:
+            white = self._whitened(tile, rows, columns)
+            white -= np.dot(effects[tile[0]], terms[:, tile[1]])
+            white = white if self._long else white.T
+            if basis is None:
+                return white @ white.T, 0
+            return basis @ white @ white.T, row_squares(white).sum()
+
         short = min(self.shape)
         exact, passes = short <= _EXACT_UP_TO, 1
         if not exact and self._basis is None:
@@ -104,12 +115,9 @@ class Cells:
         for _ in range(passes):
             basis = None if exact else np.linalg.qr(np.asarray(self._basis).T)[0].T
             image, total = np.zeros((short if basis is None else len(basis), short)), 0.0
-            for tile in self._tiles:
-                white = self._whitened(tile, rows, columns)
-                white -= np.dot(effects[tile[0]], terms[:, tile[1]])
-                white = white if self._long else white.T
-                image += (white if basis is None else basis @ white) @ white.T
-                total += 0 if basis is None else row_squares(white).sum()
+            for part, squares in imap(partial(products, basis), self._tiles):
+                image += part
+                total += squares
             if basis is None:
                 return *linalg.leading_eigenpairs(image, count), float(np.trace(image))
             # Nyström's approximation gets half a step more from the same pass.
@@ -146,9 +154,8 @@ class Cells:
     def residuals(self, rows: Floats, columns: Floats, left: Floats, right: Floats) -> Sums:
         """Replaces the wild and the missing cells anew, given the whitened fit `left @ right`."""
         self.values.flat[self.wild] = self._originals
-        sums = Sums(np.zeros(self.shape[0]), np.zeros(self.shape[1]), None)
-        sums.fourth_powers, wild, originals = np.zeros(self.shape[1]), [], []
-        for tile in self._tiles:
+
+        def of_tile(tile: tuple[slice, slice]) -> tuple[Floats, ...]:
             (some, these), cells = tile, self.values[tile]
             residual = self._whitened(tile, rows, columns)
             residual -= np.dot(left[some], right[:, these])
@@ -156,19 +163,26 @@ class Cells:
                 missing = ~self.observed[tile]
                 cells -= residual * missing / rows[some, None] / columns[these]
                 residual[missing] = 0
-            squares = residual * residual
+            squares, i, j = residual * residual, *np.empty((2, 0), int)
             if (squares.max(axis=1) > self._limits[some] ** 2).any():
                 i, j = np.nonzero(squares > self._limits[some, None] ** 2)
-                wild.append((i + (some.start or 0)) * self.shape[1] + j + (these.start or 0))
-                originals.append(cells[i, j])
-                fitted = np.einsum("ik,ki->i", left[some][i], right[:, these][:, j])
-                kept = fitted + np.copysign(self._kept, residual[i, j])
-                cells[i, j], squares[i, j] = kept / rows[some][i] / columns[these][j], self._kept**2
-            sums.by_variable[some] += squares.sum(axis=1)
-            sums.by_observation[these] += squares.sum(axis=0)
-            sums.fourth_powers[these] += np.einsum("ij,ij->j", squares, squares)
-        self.wild = np.concatenate([np.empty(0, int), *wild])
-        self._originals = np.concatenate([np.empty(0), *originals])
+            originals, fitted = (
+                cells[i, j],
+                np.einsum("ik,ki->i", left[some][i], right[:, these][:, j]),
+            )
+            kept = fitted + np.copysign(self._kept, residual[i, j])
+            cells[i, j], squares[i, j] = kept / rows[some][i] / columns[these][j], self._kept**2
+            wild = (i + (some.start or 0)) * self.shape[1] + j + (these.start or 0)
+            fourths = np.einsum("ij,ij->j", squares, squares)
+            return squares.sum(axis=1), squares.sum(axis=0), fourths, wild, originals
+
+        *parts, wild, originals = zip(*imap(of_tile, self._tiles), strict=True)
+        across: Any
+        along: Any
+        across, along = (sum, np.concatenate) if self._long else (np.concatenate, sum)
+        sums = Sums(across(parts[0]), along(parts[1]), along(parts[2]))
+        self.wild = np.concatenate(wild)
+        self._originals = np.concatenate(originals)
         return sums
 
     def restore(self) -> None:

@@ -52,17 +52,21 @@ CYCLES_TO_RESAMPLE = 8
 PLENTY_OF_REPEATS, MOST_REPEATS = 100, 4000
 # The work for the first repeats and for all, each with the fewest repeats that it allows.
 FIRST_BUDGET, WHOLE_BUDGET = (0.05, 12), (3.5, 20)
-Budgets = tuple[tuple[float, int], tuple[float, int]]
+# Under the noise model, a choice between near ranks gets only this much work, or that of so many
+# SVDs of the data if that is more. Ranks are near if they differ by 1, or by one part in so many.
+NEAR_WORK, NEAR_SVDS, RANKS_TO_BE_NEAR = 0.4, 2, 8
+Budget = tuple[float, int]
+Budgets = tuple[Budget, Budget, Budget]  # the first, for near ranks, and the whole
+USUAL_BUDGETS = FIRST_BUDGET, WHOLE_BUDGET, WHOLE_BUDGET
 
 # On whitened data with this many variables, no one weight moves the factors. The weights are then
-# found once, at the rank that so many repeats give. The repeats that follow are so cheap that they
-# are charged several times over.
-MANY_VARIABLES, ROUGH_REPEATS, WHITE_CHARGE = 128, 10, 4
+# found once, at the rank that so many repeats give.
+MANY_VARIABLES, ROUGH_REPEATS = 128, 10
 
 # Mostly zero data. A held-in block's vectors are found to this share of their eigenvalues, which
 # leaves only those of the noise unsettled. So many cells are held out that one cycle of repeats,
 # and at least this many, is as steady as the usual number on small data.
-BLOCK_TOLERANCE, SPARSE_BUDGETS = 0.05, ((FIRST_BUDGET[0], 4), (WHOLE_BUDGET[0], 4))
+BLOCK_TOLERANCE, SPARSE_BUDGETS = 0.05, ((FIRST_BUDGET[0], 4), (NEAR_WORK, 4), (WHOLE_BUDGET[0], 4))
 
 # Missing cells. Past this share, BCV on filled data would choose for more data than there is.
 MOST_FILLED = 0.25
@@ -74,6 +78,12 @@ FEWEST_FILLINGS, MOST_FILLINGS, FORGOTTEN, SETTLED_VARIANCE = 4, 40, 1e-4, 0.03
 MOST_SCORED_OBSERVATIONS = 1000
 # A held-in block's least squares stops once a sweep gains less than this share.
 LEAST_SWEEP_GAIN = 0.03
+
+
+def even_budgets(shape: tuple[int, int]) -> Budgets:
+    svd = 4e-10 * min(shape) ** 2 * max(shape)
+    near = float(np.clip(NEAR_SVDS * svd, NEAR_WORK, WHOLE_BUDGET[0]))
+    return FIRST_BUDGET, (near, WHOLE_BUDGET[1]), WHOLE_BUDGET
 
 
 def dense_work(
@@ -105,9 +115,9 @@ def white_work(shape: tuple[int, ...], held_in: tuple[int, int], rank: int) -> f
     side = min(held_in)
     solving = side**2 * (max(held_in) + 6 * side + 1500)
     reading = shape[0] * ((shape[1] + held_in[1]) * (rank + 40) + rank * (rank + 300))
-    return WHITE_CHARGE * (2e-5 + 6e-11 * (solving + reading))
+    return 8e-5 + 2e-10 * (solving + reading)
 
 
 def sparse_work(shape: tuple[int, ...], rank: int) -> float:
     """The same by products, as if a twentieth of the cells were filled."""
-    return WHITE_CHARGE * (0.02 + 2e-10 * shape[0] * shape[1] * max(rank, USUAL_RANKS))
+    return 0.08 + 8e-10 * shape[0] * shape[1] * max(rank, USUAL_RANKS)

@@ -47,14 +47,25 @@ def _(data: SparseMatrix, steps: int, block: tuple[int, int], mixing: Mixing) ->
     return (WhiteSparseScorer if white else SparseScorer)(data, steps, block)
 
 
-def with_settled_weights(scorer: Scorer, least: Floats, steps: int, seed: int) -> Scorer:
+def with_settled_weights(
+    scorer: Scorer, least: Floats, steps: int, seed: int
+) -> tuple[Scorer, int]:
     """Among many variables, ESA's weights at about the right rank serve for every rank and block.
 
     That rank comes from a short search in standard units. No variance is taken to be under `least`.
     """
     data, block = scorer.data, scorer.held_in
     if not isinstance(data, CompleteMatrix) or data.shape[0] < policy.MANY_VARIABLES:
-        return scorer
+        return scorer, 0
     plain = WhiteScorer(data, data.variance, block)
-    rough = cross_validate(plain, k_max=None, reps=policy.ROUGH_REPEATS, seed=seed, plateaus=True)
-    return WhiteScorer(data, esa_above(data, rough.rank, steps, least).scales ** -2, block)
+    rough = cross_validate(
+        plain,
+        k_max=None,
+        reps=policy.ROUGH_REPEATS,
+        seed=seed,
+        plateaus=True,
+        expected=policy.FIRST_RANKS,
+    )
+    return WhiteScorer(
+        data, esa_above(data, rough.rank, steps, least).scales ** -2, block
+    ), rough.rank

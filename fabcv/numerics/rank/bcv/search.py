@@ -80,7 +80,7 @@ def _finer_ranks(curve: Curve) -> Ints:
     ]
 
 
-def _affordable_repeats(budget: tuple[float, int], scorer: Scorer, ranks: Ints, cycle: int) -> int:
+def _affordable_repeats(budget: policy.Budget, scorer: Scorer, ranks: Ints, cycle: int) -> int:
     """In whole cycles, so that every variable counts equally."""
     work, fewest = budget
     count = min(int(work / scorer.work(ranks)), policy.MOST_REPEATS)
@@ -96,11 +96,13 @@ def cross_validate(
     plateaus: bool = False,
     progress: Progress | None = None,
     ceiling: int | None = None,
-    budgets: policy.Budgets = (policy.FIRST_BUDGET, policy.WHOLE_BUDGET),
+    budgets: policy.Budgets = policy.USUAL_BUDGETS,
+    expected: int = 0,
 ) -> CrossValidation:
     """`k_max` ranks are all tried. Without it the search ends by itself, at `ceiling` at most.
 
     With `plateaus`, the start of a plateau is taken rather than its lowest point.
+    An `expected` rank spares the stages below it.
     """
     open_ended = k_max is None and ceiling is None and scorer.largest_rank > policy.FIRST_RANKS
     suspected = last_wide_eigengap(scorer.data.standardised_spectrum) if open_ended else 0
@@ -108,7 +110,9 @@ def cross_validate(
     at_hand = scorer.shape[0], getattr(scorer.data, "drawable", scorer.shape[1])
     partitioner = Partitioner(at_hand, scorer.held_in, generator(seed, Stream.PARTITIONS))
     cycle = cycle_length(scorer.shape, scorer.held_in, observations_too=plateaus)
-    first_ranks = np.arange(min(policy.FIRST_RANKS if k_max is None else k_max, ceiling) + 1)
+    stages = math.ceil((expected + policy.RISING_RANKS + 1) / policy.MORE_RANKS)
+    usual = int(np.clip(stages * policy.MORE_RANKS, policy.FIRST_RANKS, policy.USUAL_RANKS))
+    first_ranks = np.arange(min(usual if k_max is None else k_max, ceiling) + 1)
     cube = ErrorCube(scorer, first_ranks, progress)
     cube.add_repeats(
         partitioner.draw(reps or _affordable_repeats(budgets[0], scorer, first_ranks, cycle))
@@ -119,8 +123,11 @@ def cross_validate(
         curve = Curve.of(cube.errors, scorer.held_in if plateaus else None)
         count, largest = len(cube.errors), int(cube.ranks[-1])
         support = curve.support(cycle, generator(seed, Stream.RESAMPLING))
-        most = reps or _affordable_repeats(budgets[1], scorer, cube.ranks, cycle)
-        near = np.abs(np.arange(len(support)) - curve.rank) <= curve.rank // policy.RANKS_TO_A_SLIP
+        distances = np.abs(np.arange(len(support)) - curve.rank)
+        far = support[distances > max(1, curve.rank // policy.RANKS_TO_BE_NEAR)].sum()
+        budget = budgets[1 if far < policy.PLAUSIBLE_SUPPORT else 2]
+        most = reps or _affordable_repeats(budget, scorer, cube.ranks, cycle)
+        near = distances <= curve.rank // policy.RANKS_TO_A_SLIP
         # Until every variable has been held out, agreement among the repeats proves little.
         settled = count >= most or (
             support[near].sum() >= policy.SETTLED_SUPPORT and count >= cycle

@@ -51,18 +51,34 @@ class WhiteScorer:
     def score(self, partitions: Partitions, ranks: Ints) -> tuple[Floats, Bools]:
         held_in, k = partitions.variables, max(int(ranks[-1]), 1)
         held_out, repeats = complement(held_in, self.shape[0]), np.arange(len(held_in))[:, None]
-        inside = as_float(self.data.matrix[:, partitions.observations]).swapaxes(0, 1)
-        scales = self._scales[held_in]
-        found = WeightedSVD(inside[repeats, held_in]).truncate(
-            scales[:, None], np.array([k]), with_right=True
-        )
-        values, beside = found.values[:, 0], inside[repeats, held_out]
-        along = found.right[:, 0] @ beside.swapaxes(1, 2)
-        scores = (found.left[:, 0] * scales[:, None]) @ self._all[held_in]
-        # Over all the observations, less the part of those that are held in.
-        errors = errors_by_rank(
-            self._squares[held_out] - row_squares(beside), along, values,
-            scores @ self._all[held_out].swapaxes(1, 2) - values[..., None] * along,
-            scores @ scores.swapaxes(1, 2) - np.eye(k) * values[..., None] ** 2,
-        )[:, ranks]  # fmt: skip
+        scales, rows = self._scales[held_in], self._all[held_in]
+        if wide := self.shape[0] > self.shape[1]:
+            blocks = np.take_along_axis(rows, partitions.observations[:, None], axis=2)
+        else:
+            inside = as_float(self.data.matrix.take(partitions.observations, axis=1)).swapaxes(0, 1)
+            blocks = inside[repeats, held_in]
+        found = WeightedSVD(blocks).truncate(scales[:, None], np.array([k]), with_right=True)
+        values, right = found.values[:, 0], found.right[:, 0]
+        scores = (found.left[:, 0] * scales[:, None]) @ rows
+        if wide:  # nearly all variables are held out, so products with them all beat gathering
+            outside = complement(partitions.observations, self.shape[1])
+            padded = np.zeros_like(scores)
+            np.put_along_axis(padded, partitions.observations[:, None], right, axis=2)
+            scores = np.take_along_axis(scores, outside[:, None], axis=2)
+            beyond = self._all.take(outside, axis=1).transpose(1, 2, 0)
+            errors = errors_by_rank(
+                np.einsum("rjv,rjv->rv", beyond, beyond), padded @ self._all.T, values,
+                scores @ beyond, scores @ scores.swapaxes(1, 2),
+            )  # fmt: skip
+            errors = np.stack(
+                [e[ranks].take(v, axis=1) for e, v in zip(errors, held_out, strict=True)]
+            )
+        else:  # sums over all the observations, less the part of those that are held in
+            beside = inside[repeats, held_out]
+            along = right @ beside.swapaxes(1, 2)
+            errors = errors_by_rank(
+                self._squares[held_out] - row_squares(beside), along, values,
+                scores @ self._all[held_out].swapaxes(1, 2) - values[..., None] * along,
+                scores @ scores.swapaxes(1, 2) - np.eye(k) * values[..., None] ** 2,
+            )[:, ranks]  # fmt: skip
         return errors / (self.shape[1] - self.held_in[1]), np.zeros(errors.shape[:2], bool)
