@@ -15,6 +15,7 @@ from fabcv.numerics.noise.whitening import clearance, identifiable_rank
 from fabcv.numerics.theory import spikes
 
 _NO_NOISE = 1e-12  # of the whole sum of squares, which a Gram matrix holds to about 1e-15
+_WARY_ROUNDS = 2
 
 
 @dataclass
@@ -38,13 +39,18 @@ class Balance:
         return self.right[len(self.right) - self.k :]
 
 
-def _detected(squares: Floats, total: float, shape: tuple[int, int]) -> tuple[int, float]:
-    """How many components stand out from the rest, and the mean square of that rest."""
+def _detected(
+    squares: Floats, total: float, shape: tuple[int, int], least: float = 0
+) -> tuple[int, float]:
+    """How many components stand out from the rest, and the mean square of that rest.
+
+    They must also stand out from noise whose mean square is `least`.
+    """
     taken = np.arange(len(squares) + 1)
     left_over = np.maximum(total - np.append(0, squares.cumsum()), _NO_NOISE * total / 2)
     rest = left_over / np.maximum((shape[0] - taken) * (shape[1] - taken), 1)
     share = evenness(shape)
-    values = np.sqrt(np.maximum(squares, 0) * share / rest[:-1])
+    values = np.sqrt(np.maximum(squares, 0) * share / np.maximum(rest[:-1], least))
     sides = shape[0], round(shape[1] * share)
     width = 1 - 1 / spikes.bulk_edge(min(sides) / max(sides))
     clear = clearance(values, sides) > 1 + policy.MARGIN * width
@@ -104,6 +110,12 @@ def balance(cells: Cells, terms: Floats) -> Balance:
         effects = cells.times(rows, columns, axes)
         squares, vectors, total = cells.leading(rows, columns, effects, axes, max(most, 1))
         k, noise = _detected(squares[:most], total, shape)
+        noiseless, seen = noise * shape[0] * shape[1] < 4 * _NO_NOISE * total, k
+        # At first the noise is uneven, and among many observations that looks like factors. So many
+        # would be fitted that the variances could no longer be told from them.
+        if number < _WARY_ROUNDS and not noiseless and shape[0] < shape[1]:
+            level = 1 if number else total / (shape[0] * shape[1])
+            k, noise = _detected(squares[:most], total, shape, level)
         sizes, vectors = np.sqrt(squares[:k]), vectors[:k]
         if n_variables < count:
             vectors = cells.under(rows, columns, vectors) - vectors @ effects @ axes
@@ -118,7 +130,7 @@ def balance(cells: Cells, terms: Floats) -> Balance:
             k,
             (leverage, row_squares(right.T)),
         )
-        if noise * shape[0] * shape[1] < 4 * _NO_NOISE * total:
+        if noiseless:
             found.noiseless = True
             break
         sums = cells.residuals(rows, columns, left, right)
@@ -143,6 +155,6 @@ def balance(cells: Cells, terms: Floats) -> Balance:
         found.variance, found.levels = variance, levels
         shifts = np.log(known / before)
         change = max(moved.std(), shifts.std(), abs(moved.mean()) / 4, shifts.max() / 5)
-        if number and not own.any() and change < policy.SETTLED:
+        if number and k == seen and not own.any() and change < policy.SETTLED:
             break
     return found
