@@ -47,7 +47,7 @@ def by_bcv(problem: Problem, progress: bool | None) -> CrossValidation:
         search = partial(
             cross_validate, scorer, reps=settings.reps, seed=settings.seed,
             plateaus=not as_published, progress=advance, budgets=_budgets(problem),
-            expected=expected,
+            expected=expected, cautious=settings.whitens,
         )  # fmt: skip
         try:
             found = search(k_max=None if settings.k_max_is_cap else k_max)

@@ -8,8 +8,11 @@ import xarray as xr
 
 import fabcv
 from fabcv.numerics.data.grid import Grid
+from fabcv.numerics.noise.balance import balance
+from fabcv.numerics.noise.cells import Cells
 from fabcv.numerics.noise.model import Noise
 from fabcv.numerics.noise.persistence import Autoregression, Damping
+from fabcv.numerics.rank.bcv.curve import Curve
 from fabcv.paper import real_noise
 
 
@@ -285,3 +288,24 @@ def test_the_plot_names_the_noisiest():
     data = xr.DataArray(uneven()[0], {"sample": labels}, ("sample", "variable"))
     names = fabcv.plot.observation_noise(fabcv.fit(data)).get_legend().get_texts()
     assert [text.get_text() for text in names[:2]] == [r"\$3\$", r"\$17\$"]
+
+
+def test_variances_are_found_among_very_many_observations():
+    rng = np.random.default_rng(0)
+    deviations = np.exp(rng.normal(0, 0.5, (38, 1)))
+    signal = rng.standard_normal((38, 3)) * [1, 0.6, 0.4] @ rng.standard_normal((3, 12_000))
+    found = balance(
+        Cells(signal + deviations * rng.standard_normal(signal.shape), None), np.ones((1, 12_000))
+    )
+    assert found.k == 3
+    assert np.quantile(found.variance / deviations[:, 0] ** 2, [0, 0.95]) == pytest.approx(
+        1, abs=0.15
+    )
+
+
+@pytest.mark.parametrize(("gain", "expected"), [(0.005, 1), (0.02, 2)])
+def test_a_factor_must_gain_more_than_its_standard_error(gain, expected):
+    chance = np.tile([-0.1, 0.1], 50)  # whose mean has a standard error of 0.01
+    errors = np.array([3.0, 2.0, 2 - gain, 2.5]) + np.outer(chance, [0, 0, 1, 0])
+    assert Curve.of(errors, (50, 50)).rank == 2
+    assert Curve.of(errors, (50, 50), cautious=True).rank == expected

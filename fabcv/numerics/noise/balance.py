@@ -15,7 +15,7 @@ from fabcv.numerics.noise.whitening import clearance, identifiable_rank
 from fabcv.numerics.theory import spikes
 
 _NO_NOISE = 1e-12  # of the whole sum of squares, which a Gram matrix holds to about 1e-15
-_WARY_ROUNDS = 2
+_WARY_ROUNDS, _FEW = 2, 5  # one factor for so many variables is few enough
 
 
 @dataclass
@@ -115,7 +115,8 @@ def balance(cells: Cells, terms: Floats) -> Balance:
         # would be fitted that the variances could no longer be told from them.
         if number < _WARY_ROUNDS and not noiseless and shape[0] < shape[1]:
             level = 1 if number else total / (shape[0] * shape[1])
-            k, noise = _detected(squares[:most], total, shape, level)
+            plain = _detected(squares[:most], total, shape, level)[0]
+            k, noise = _detected(squares[: min(max(plain, shape[0] // _FEW), most)], total, shape)
         sizes, vectors = np.sqrt(squares[:k]), vectors[:k]
         if n_variables < count:
             vectors = cells.under(rows, columns, vectors) - vectors @ effects @ axes

@@ -54,7 +54,7 @@ PLENTY_OF_REPEATS, MOST_REPEATS = 100, 4000
 FIRST_BUDGET, WHOLE_BUDGET = (0.05, 12), (3.5, 20)
 # Under the noise model, a choice between near ranks gets only this much work, or that of so many
 # SVDs of the data if that is more. Ranks are near if they differ by 1, or by one part in so many.
-NEAR_WORK, NEAR_SVDS, RANKS_TO_BE_NEAR = 0.4, 2, 8
+NEAR_WORK, NEAR_SVDS, RANKS_TO_BE_NEAR = 0.7, 2, 8
 Budget = tuple[float, int]
 Budgets = tuple[Budget, Budget, Budget]  # the first, for near ranks, and the whole
 USUAL_BUDGETS = FIRST_BUDGET, WHOLE_BUDGET, WHOLE_BUDGET

@@ -16,15 +16,18 @@ class Curve:
     ranks: Ints
     table: Floats  # (repeat, position in `ranks`)
     held_in: tuple[int, int] | None  # None takes the least error, plateau or not
+    cautious: bool = False  # a smaller rank is taken if it is within a standard error of the best
 
     @classmethod
-    def of(cls, errors: Floats, held_in: tuple[int, int] | None = None) -> "Curve":
+    def of(
+        cls, errors: Floats, held_in: tuple[int, int] | None = None, cautious: bool = False
+    ) -> "Curve":
         """A repeat that the guard stopped keeps its last error."""
         scored = errors[~np.isnan(errors[:, 0])]
         ranks = np.flatnonzero((~np.isnan(scored)).mean(axis=0) >= policy.LEAST_REACHED)
         last = (~np.isnan(scored[:, ranks])).sum(axis=1, keepdims=True) - 1
         places = np.minimum(np.arange(len(ranks)), last)
-        return cls(ranks, np.take_along_axis(scored[:, ranks], places, axis=1), held_in)
+        return cls(ranks, np.take_along_axis(scored[:, ranks], places, axis=1), held_in, cautious)
 
     @cached_property
     def mean(self) -> Floats:
@@ -50,6 +53,15 @@ class Curve:
         full[self.ranks] = self.mean
         return full
 
+    @cached_property
+    def _standard_errors(self) -> Floats:
+        """Of the difference between each two ranks' means."""
+        if not self.cautious or len(self.table) < 2:
+            return np.zeros((len(self.ranks),) * 2)
+        covariance = np.atleast_2d(np.cov((self.table - self.table[:, [self.mean.argmin()]]).T))
+        variances = np.add.outer(np.diag(covariance), np.diag(covariance)) - 2 * covariance
+        return np.sqrt(np.maximum(variances, 0) / len(self.table))
+
     def _good_enough(self, means: Floats, leeway: float = 1) -> Bools:
         least, k = means.min(axis=-1, keepdims=True), self.ranks[means.argmin(axis=-1)][..., None]
         if self.held_in is None:
@@ -57,7 +69,8 @@ class Curve:
         # Estimating k factors adds about this multiple of the noise to the held-out error.
         added = k * (1 / self.held_in[0] + 1 / self.held_in[1])
         share = np.clip(policy.SHARE_EACH * (k - policy.EXACT_UP_TO), 0, policy.MOST_SHARE)
-        return means <= least * (1 + leeway * share * added / (1 + added))
+        plateau = least * leeway * share * added / (1 + added)
+        return means <= least + np.maximum(plateau, self._standard_errors[means.argmin(axis=-1)])
 
     def _choices(self, means: Floats) -> Ints:
         return self.ranks[self._good_enough(means).argmax(axis=-1)]

@@ -94,6 +94,7 @@ def cross_validate(
     reps: int | None,
     seed: int,
     plateaus: bool = False,
+    cautious: bool = False,
     progress: Progress | None = None,
     ceiling: int | None = None,
     budgets: policy.Budgets = policy.USUAL_BUDGETS,
@@ -120,7 +121,7 @@ def cross_validate(
     if np.isnan(cube.errors[:, 0]).all():
         raise NothingScored
     while True:
-        curve = Curve.of(cube.errors, scorer.held_in if plateaus else None)
+        curve = Curve.of(cube.errors, scorer.held_in if plateaus else None, cautious)
         count, largest = len(cube.errors), int(cube.ranks[-1])
         support = curve.support(cycle, generator(seed, Stream.RESAMPLING))
         distances = np.abs(np.arange(len(support)) - curve.rank)
