@@ -309,3 +309,13 @@ def test_a_factor_must_gain_more_than_its_standard_error(gain, expected):
     errors = np.array([3.0, 2.0, 2 - gain, 2.5]) + np.outer(chance, [0, 0, 1, 0])
     assert Curve.of(errors, (50, 50)).rank == 2
     assert Curve.of(errors, (50, 50), cautious=True).rank == expected
+
+
+def test_estimated_counts_are_counts_too():
+    rng = np.random.default_rng(0)
+    logs = 5 + rng.normal(size=300) + 0.5 * rng.normal(size=(16, 2)) @ rng.normal(size=(2, 300))
+    counts = rng.poisson(np.exp(logs + rng.normal(0, 0.4, (16, 1)))).astype(float)
+    counts[:, ::2] *= rng.uniform(0.98, 1, (16, 150))
+    found = fabcv.fit(counts)
+    assert "size_factor" in found
+    assert int(found["n_factors"]) == 2

@@ -107,12 +107,21 @@ def mostly_zero(source: Submatrix, glimpse: Floats) -> Counts | None:
     return Counts(Link(), source.rows, means, rare, are_counts=False)
 
 
+def _are_whole(glimpse: Floats) -> bool:
+    """Or largely so, as are counts in which some reads were shared out among genes."""
+    whole = glimpse % 1 == 0
+    above = glimpse > 0
+    if (whole & above).sum() < policy.LEAST_WHOLE * above.sum() or not whole.any():
+        return False
+    return lattice(np.where(whole, glimpse, np.nan)) == (1, 0)
+
+
 def counts_in(source: Submatrix, glimpse: Floats, terms: Floats, *, told: bool) -> Counts | None:
     """None unless they are `told` to be counts, or whole numbers whose noise grows as counts' does.
 
     `glimpse` is a part of the values, and `terms` are the known effects but for the intercept.
     """
-    if not told and (np.nan_to_num(glimpse[0] % 1).any() or lattice(glimpse) != (1, 0)):
+    if not (told or _are_whole(glimpse)):
         return None
     count = source.shape[1]
     ones = np.ones(count)

@@ -41,6 +41,8 @@ HUBER = 2.0
 # Counts. The logarithms that are tried add these to a count, at the mean size: one for shallow
 # counts, and the usual half for deep ones.
 PSEUDOCOUNTS = (4.0, 0.5)
+# Of the values above 0, this share must be whole. Measurements with one decimal have a tenth.
+LEAST_WHOLE = 1 / 3
 # Sizes and logarithms are tried only if this many variables share in the counts. Among fewer, a
 # total is a factor like any other, and the curve of a logarithm is too slight to pass for one.
 FEWEST_FOR_SIZES = 30
