@@ -4,13 +4,12 @@ import numpy as np
 import xarray as xr
 
 from fabcv.errors import InputError
-from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Bools, Floats, row_squares
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.pattern.model import LEAST_UNIQUENESS, Model
 from fabcv.numerics.pattern.observations import Observations
-from fabcv.numerics.pattern.samples import Covariance, Sample, sample_of
+from fabcv.numerics.pattern.samples import Covariance, Sample, evened, sample_of, spread_of
 from fabcv.results.ordinal import is_ordinal, latent_of
 from fabcv.results.schema import (
     is_mostly_zero,
@@ -80,6 +79,20 @@ def observations_of(fit: xr.Dataset) -> Observations:
     return Observations(source, terms, coefficients, _deviations(fit))
 
 
+def _scores(fit: xr.Dataset) -> Floats:
+    """Before any rotation, and as steps if the data is taken so."""
+    scores = unrotated(fit)[1] @ fit["scores"].transpose("factor", ...).values
+    return np.diff(scores) if noise_of(fit).get("trends") else scores
+
+
+def _needs_evening(fit: xr.Dataset) -> bool:
+    """In wide tables and in series. The pattern of a tall table stays the textbook one."""
+    noise, (variables, observations) = noise_of(fit), shape_of(fit)
+    if "noisiest" not in noise or fit["data"].ndim > 2 or not _has_likelihood(fit):
+        return False
+    return bool(noise["persists"] or observations <= variables)
+
+
 def sample_in(fit: xr.Dataset, *, as_matrix: bool = False) -> Sample | None:
     """None if the fit has been parted from its data. `as_matrix` takes answers as numbers."""
     if "covariance" in fit:
@@ -98,7 +111,11 @@ def sample_in(fit: xr.Dataset, *, as_matrix: bool = False) -> Sample | None:
         return None
     if is_ordinal(fit) and not as_matrix:
         return latent_of(fit)
-    return sample_of(observations_of(fit), as_matrix=as_matrix)
+    observations = observations_of(fit)
+    if as_matrix or not _needs_evening(fit):
+        return sample_of(observations, as_matrix=as_matrix)
+    levels = fit["observation_noise"].values[-observations.count :]
+    return evened(observations, levels, _scores(fit))
 
 
 def as_fitted(fit: xr.Dataset) -> Model:
@@ -108,10 +125,10 @@ def as_fitted(fit: xr.Dataset) -> Model:
         gains = fit["shrinkage"].transpose("variable", "factor").values
         loadings = np.divide(loadings, gains, out=np.zeros_like(loadings), where=gains != 0)
     deviations, noise = _deviations(fit), fit["noise_variance"].values[used]
-    if (steps := _differences(fit)) is not None:
-        scores = unrotated(fit)[1] @ np.diff(fit["scores"].transpose("factor", ...).values)
+    if (steps := _differences(fit)) is not None and loadings.size:
+        scores = _scores(fit)
         left = np.ma.masked_invalid(steps - loadings[used] @ scores).var(axis=1).filled(0)
-        loadings, noise = loadings * np.nanstd(scores, axis=1), np.where(left > 0, left, noise)
+        loadings, noise = loadings @ spread_of(scores), np.where(left > 0, left, noise)
     return Model(loadings[used] / deviations[:, None], noise / deviations**2)
 
 
@@ -138,8 +155,7 @@ def _most_likely(fit: xr.Dataset) -> Model:
     if not _has_likelihood(fit) or (sample := sample_in(fit)) is None:
         return own
     # Each factor is turned to go with the fit's scores of the same number.
-    roots = (np.sqrt(fit["weight"].values[used_in(fit)]) * _deviations(fit))[:, None]
-    scoring = linalg.pinv(own.loadings * roots, rtol=1e-15).T * roots
+    scoring = own.scoring(fit["weight"].values[used_in(fit)] * _deviations(fit) ** 2)
     return sample.model(own.standardised()).facing(scoring)
 
 

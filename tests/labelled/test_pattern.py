@@ -80,6 +80,20 @@ def test_series_in_levels_have_the_pattern_of_their_steps():
     assert "scores_unlike_pattern" not in findings(fit, "notes")
 
 
+def test_a_noisy_observation_is_no_factor_of_a_wide_tables_pattern():
+    rng = np.random.default_rng(0)
+    loadings = rng.normal(size=(600, 2)) * [2, 0.4]
+    noise = rng.normal(size=(60, 600)) * np.r_[6, 5, np.ones(58)][:, None]
+    fit = quietly(fabcv.fit, rng.normal(size=(60, 2)) @ loadings.T + noise, 2, noise="auto")
+    true = loadings / np.sqrt(1 + (loadings**2).sum(axis=1, keepdims=True))
+    assert (
+        np.linalg.svdvals(np.linalg.qr(fit["pattern"].values)[0].T @ np.linalg.qr(true)[0]).min()
+        > 0.9
+    )
+    assert np.median(abs(fit["communality"] - (true**2).sum(axis=1))) < 0.06
+    assert "scores_unlike_pattern" not in findings(fit, "notes")
+
+
 def test_what_is_set_aside_changes_nothing():
     table = frame()
     padded = table.assign(constant=1.0, empty=np.nan).reindex([*table.index, "blank"])

@@ -50,6 +50,11 @@ class Model:
         """The variables that the factors have taken over, leaving them no variance of their own."""
         return self.uniqueness < 1.5 * floor_for(self.unpredictable())
 
+    def scoring(self, weights: Floats) -> Floats:
+        """What takes an observation to its least-squares scores, as (variable, factor)."""
+        roots = np.sqrt(weights)[:, None]
+        return linalg.pinv(self.loadings * roots, rtol=1e-15).T * roots
+
     def facing(self, target: Floats) -> "Model":
         """Turned, with the factors still uncorrelated, to have the most in common with `target`."""
         left, _, right = linalg.svd(self.loadings.T @ target)

@@ -23,6 +23,11 @@ class Observations:
     terms: Floats  # (term, observation)
     coefficients: Floats  # (variable, term)
     deviations: Floats
+    scales: Floats | None = None  # each observation is multiplied by its own, to even out the noise
+
+    @property
+    def scaled_terms(self) -> Floats:
+        return self.terms if self.scales is None else self.terms * self.scales
 
     @property
     def count(self) -> int:
@@ -30,17 +35,20 @@ class Observations:
 
     @cached_property
     def basis(self) -> Floats:
-        return basis_of(self.terms)
+        return basis_of(self.scaled_terms)
 
     def of(self, chosen: Ints) -> "Observations":
         columns = chosen if self.source.columns is None else self.source.columns[chosen]
         source = replace(self.source, columns=columns)
-        return replace(self, source=source, terms=self.terms[:, chosen])
+        scales = None if self.scales is None else self.scales[chosen]
+        return replace(self, source=source, terms=self.terms[:, chosen], scales=scales)
 
     def take(self, rows: slice = slice(None), columns: slice = slice(None)) -> Floats:
         values = self.source.take(rows, columns)
         values -= np.dot(self.coefficients[rows], self.terms[:, columns])
         values /= self.deviations[rows, None]
+        if self.scales is not None:
+            values *= self.scales[columns]
         return values
 
     @cached_property

@@ -177,6 +177,43 @@ class Incomplete:
         return Incomplete(self.moments.of(rng.integers(count, size=count)))
 
 
+@dataclass(frozen=True)
+class Evened:
+    """Scaled observations, whose factors have the covariance `root` squared. The model's do not."""
+
+    sample: Sample
+    root: Floats
+
+    def model(self, near: Model, *, quickly: bool = False) -> Model:
+        near = replace(near, loadings=near.loadings @ self.root)
+        model = self.sample.model(near, quickly=quickly)
+        model = model.facing(near.scoring(1 / model.uniqueness))
+        return replace(model, loadings=model.loadings @ np.linalg.inv(self.root))
+
+    def products(self) -> tuple[Times, Floats]:
+        return self.sample.products()
+
+    def misfit(self, model: Model) -> None:
+        return None
+
+    def resampled(self, rng: np.random.Generator) -> "Evened":
+        return replace(self, sample=self.sample.resampled(rng))
+
+
+def spread_of(scores: Floats) -> Floats:
+    """The symmetric root of the covariance of (factor, observation)."""
+    scores = scores[:, ~np.isnan(scores).any(axis=0)]
+    values, axes = linalg.eigh(np.atleast_2d(np.cov(scores, bias=True)))
+    return axes.T * np.sqrt(np.maximum(values, 1e-12 * values[0])) @ axes
+
+
+def evened(observations: Observations, levels: Floats, scores: Floats) -> Evened:
+    """Or else a noisy observation becomes a factor. `scores` are (factor, observation)."""
+    scaled = replace(observations, scales=np.nan_to_num(levels, nan=1) ** -0.5)
+    scores = np.linalg.solve(spread_of(scores), scores)
+    return Evened(sample_of(scaled), spread_of(scores * scaled.scales))
+
+
 def sample_of(observations: Observations, *, as_matrix: bool = False) -> Sample:
     """`as_matrix` asks for the covariance matrix of complete data, whatever its size."""
     if as_matrix or _is_few(*observations.source.shape):
@@ -189,4 +226,4 @@ def sample_of(observations: Observations, *, as_matrix: bool = False) -> Sample:
     seen = np.flatnonzero(~missing.all(axis=0))
     if not missing[:, seen].any():
         return sample_of(observations.of(seen), as_matrix=as_matrix)
-    return Incomplete(Moments(values[:, seen], observations.terms[:, seen]))
+    return Incomplete(Moments(values[:, seen], observations.scaled_terms[:, seen]))
