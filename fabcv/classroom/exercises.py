@@ -226,8 +226,22 @@ def _blurred(trial: int) -> Exercise:
     return Exercise((image,), (image + around) / 5, praise, hint, slips)
 
 
+def _evened(trial: int) -> Exercise:
+    rng = np.random.default_rng(trial)
+    data = rng.normal(size=(6, 6 + 2 * trial)) * rng.uniform(1, 3, (6, 1))
+    squares = np.mean(data**2, axis=1, keepdims=True)
+    slips = (
+        (data / squares, "Divide by the root of the mean square, not by the mean square."),
+        (data / np.mean(data**2, axis=0) ** 0.5, "That evens out the variables. Use axis=1."),
+    )
+    hint = "Divide by np.sqrt(np.mean(data**2, axis=1, keepdims=True))."
+    praise = "Now no observation is noisier than another."
+    by_deviation = data / data.std(axis=1, keepdims=True), "The standard deviation serves as well."
+    return Exercise((data,), data / squares**0.5, praise, hint, slips, (by_deviation,))
+
+
 ExerciseName = Literal[
-    "1.1", "1.2", "1.3", "2.1", "2.2", "3.1", "3.2", "4.1", "4.2", "5.1", "5.2", "6.1", "6.2"
+    "1.1", "1.2", "1.3", "2.1", "2.2", "3.1", "3.2", "4.1", "4.2", "5.1", "5.2", "6.1", "6.2", "7.1"
 ]
 
 
@@ -238,4 +252,5 @@ EXERCISES: dict[str, Callable[[int], Exercise]] = {
     "4.1": _communality, "4.2": _plausible,
     "5.1": _false_share, "5.2": _less_the_factor,
     "6.1": _judged_error, "6.2": _blurred,
+    "7.1": _evened,
 }  # fmt: skip

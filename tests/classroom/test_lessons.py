@@ -70,6 +70,7 @@ def test_checks_pass_on_the_solutions_and_not_on_the_blanks(editions):
         ("5.2", "differences - slope", "slope", "factor's part"),
         ("6.1", " - np.mean(judge)", "", "judge's own noise"),
         ("6.2", "(image + around) / 5", "around / 4", "pixel itself"),
+        ("7.1", "np.sqrt(squares)", "squares", "root of the mean square"),
     ],
 )
 def test_wrong_answers_get_their_own_hints(editions, exercise, right, wrong, hint):
