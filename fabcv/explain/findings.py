@@ -31,6 +31,8 @@ class _Formatter(string.Formatter):
     def format_field(self, value: Any, spec: str) -> str:
         if spec.startswith("#"):
             return counted(value, spec[1:])
+        if spec == "~":
+            return format(value, ".1f" if value < 10 else ",.0f")
         if spec.startswith(("?", "1?")):
             test, _, choices = spec.partition("?")
             yes, _, no = choices.rpartition("|")
@@ -71,7 +73,10 @@ def worded_for(place: Place, said: str, controls: Iterable[str] = ()) -> str:
     if not isinstance(said, Finding) or said.code not in WORDING:
         return reworded(said, place, controls)
     words = (IN_A_WIDGET if place == "widget" else {}).get(said.code, WORDING[said.code])
-    text = _Formatter().format(with_remedies(words, place, controls), **said.fields)
+    try:
+        text = _Formatter().format(with_remedies(words, place, controls), **said.fields)
+    except KeyError:  # another version stored it, with other fields
+        return reworded(said, place, controls)
     return _made(without_dead_ends(text), said.code, said.fields)
 
 

@@ -19,15 +19,12 @@ _IN_THE_SHELL = {
     "fabcv.fit": "fabcv fit",
     "fabcv.rotate": "--rotate",
     "neighbours=False": "--neighbours none",
-    "fabcv.plot.denoising": "the report (--out)",
     "fabcv.denoise": "fabcv denoise",
-    "fabcv.plot.residuals": "the report (--out)",
     "fabcv.from_covariance(matrix, n_observations)": "--observations N",
     "n_observations": "--observations",
 }
 _IN_THE_WIDGET = {
     "numpy.log1p(data)": "the box 'take logs'",
-    "fabcv.plot.residuals": "the view 'Residuals'",
     "fabcv.from_covariance(matrix, n_observations)": "the box 'observations'",
     "scale=True": "the box 'standardise'",
     "numpy.diff(data, axis=0)": "a file of those, or a column of dates",
@@ -38,7 +35,6 @@ _IN_THE_WIDGET = {
     'selector="pa"': "the view 'Other rules'",
     "fabcv.denoise": "the task 'Denoise'",
     "fabcv.fit": "the task 'Find factors'",
-    "fabcv.plot.denoising": "the view 'Denoised'",
     "counts=True": "yes in the box 'raw counts'",
     "counts=False": "no",
     "n_observations": "the box 'observations'",

@@ -7,14 +7,15 @@ from dataclasses import dataclass, field, replace
 
 import pandas as pd
 
-from fabcv.explain.findings import worded_for
+from fabcv.explain.findings import code_of, worded_for
 from fabcv.explain.remedies import Place
 from fabcv.explain.tables import shown
+from fabcv.explain.wording import FOR_THE_REPORT
 
 
 @dataclass(repr=False)
 class Summary:
-    """Prints as text, and shows as HTML in Jupyter. `tables` holds the DataFrames in full."""
+    """Prints as text, and shows as HTML in Jupyter. `notes` and `tables` hold more than that."""
 
     headline: str
     notes: list[str]
@@ -32,8 +33,12 @@ class Summary:
         )
         return replace(self, notes=notes, warnings=warnings, reading=reading)
 
+    @property
+    def brief_notes(self) -> list[str]:
+        return [note for note in self.notes if code_of(note) not in FOR_THE_REPORT]
+
     def __repr__(self) -> str:
-        lines = [self.headline, *self.notes, *(f"Warning: {text}" for text in self.warnings)]
+        lines = [self.headline, *self.brief_notes, *(f"Warning: {text}" for text in self.warnings)]
         words = "\n".join(textwrap.fill(line, 100, subsequent_indent="  ") for line in lines)
         tables = [f"{caption}\n{table.to_string()}" for caption, table in shown(self.tables)]
         return "\n\n".join([words, *tables, *[self.advice] * bool(self.advice)])
@@ -50,7 +55,7 @@ class Summary:
 
     def _repr_html_(self) -> str:
         parts = [f"<p><strong>{html.escape(self.headline)}</strong></p>"]
-        parts.append(f"<p>{'<br>'.join(map(html.escape, self.notes))}</p>")
+        parts.append(f"<p>{'<br>'.join(map(html.escape, self.brief_notes))}</p>")
         parts += [f"<p><strong>Warning:</strong> {html.escape(text)}</p>" for text in self.warnings]
         # These classes stop MathJax from reading a label's dollar signs as mathematics.
         return (

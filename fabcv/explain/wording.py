@@ -1,8 +1,9 @@
 """The words of every finding, by its code.
 
-Each is a format string over the finding's fields, with three additions:
+Each is a format string over the finding's fields, with four additions:
 
     {count:#factor}     "1 factor", or "2 factors"
+    {ratio:~}           "2.5", or "1,183"
     {count:1?is|are}    the first if the field is 1, and else the second
     {flag:?yes|no}      the first if the field is true, and else the second
 
@@ -14,7 +15,7 @@ a part of another has no remedy of its own.
 _CHOOSE = "choose the rank yourself, with `k`"
 # What can stop a search for the rank, and what to do about it.
 LIMITS = {
-    "shape": ("this few variables or observations allow no more", f"Add some, or {_CHOOSE}"),
+    "shape": ("the variables or observations are too few", f"Add some, or {_CHOOSE}"),
     "k_max": ("the search stops there", "Raise `k_max`"),
     "guard": (
         "noise variances collapse beyond it",
@@ -25,6 +26,9 @@ LIMITS = {
         'Use another, such as `selector="bcv"`',
     ),
 }
+
+# Notes that a printed summary leaves to the report.
+FOR_THE_REPORT = {"support", "plateau", "estimated_by", "tested_by", "rules_grouped", "seed"}
 
 # Where the advice is a line of Python that no control stands for.
 IN_A_WIDGET = {
@@ -45,9 +49,9 @@ IN_A_WIDGET = {
 WORDING = {
     # Reading and preparing
     "read_as": (
-        "Read as {variables:,} variables ({variables_in}) and {observations:,} observations "
-        "({observations_in}); {center:?|not }centred{scale:?, standardised|}{covariates:?, "
-        "adjusted for {covariates}|}."
+        "Read as {variables:,} variables{variables_in:? ({variables_in})|} and {observations:,} "
+        "observations ({observations_in}){center:?|, not centred}{scale:?, standardised|}"
+        "{covariates:?, adjusted for {covariates}|}{missing:?, with {missing:#missing value}|}."
     ),
     "simulated": "The data is simulated.",
     "left_out": "Left out as asked: {names}.",
@@ -56,8 +60,8 @@ WORDING = {
         "with table.pivot(index={rows!r}, columns={columns!r}, values={values!r})."
     ),
     "mostly_text": (
-        "Most columns are text, and were left out: {names}. Only {kept:#variable} remained. If "
-        "they are answers, give their numbers in `codes`. If not, say so with `drop`."
+        "Most columns are text and were left out, which leaves {kept:#variable}: {names}. If they "
+        "are answers, give their numbers in `codes`, or else say so with `drop`."
     ),
     "false_footer": (
         "Row {row} is labelled {label!r}, but does not summarise the rows above, so it was read as "
@@ -142,25 +146,29 @@ WORDING = {
     "too_few_counts": (
         "Left out {count:#variable} without {least} counts in {observations} observations."
     ),
-    "empty_variables": "Set aside {count:#empty variable}, whose results are NaN: {names}.",
+    "empty_variables": (
+        "Set aside {count:#empty variable}, whose results are NaN: {names}. Check how "
+        "{count:1?it was|they were} read, or leave {count:1?it|them} out."
+    ),
     "empty_observations": "Set aside {count:#empty observation}, whose scores are NaN: {names}.",
     "constant_variables": (
         "Set aside {count:#variable} as constant{covariates:? or explained by the covariates|}, "
-        "{tested:?whose results are NaN|with loadings and noise variance 0}: {names}."
+        "{tested:?whose results are NaN|with loadings and noise variance 0}: {names}. Check how "
+        "{count:1?it was|they were} read, or leave {count:1?it|them} out."
     ),
     "redundant_covariate": "The covariate {name!r} repeats others; its coefficients are 0.",
     # The data
     "redundant_variables": (
-        "Some variables repeat others: {parts}. The noise that they share can pass for a factor. "
-        "Leave the redundant ones out."
+        "Some variables repeat others, so the noise that they share can pass for a factor: "
+        "{parts}. Leave the redundant ones out."
     ),
     "copies": "{names} are copies or multiples of each other",
     "total": "{name!r} is the total or the mean of the others",
     "combination": "{name!r} is a combination of {others}",
     "outliers": (
         "{count:1?One observation lies|{count} observations lie} far out, with {share:.0%} of the "
-        "standardised variance: {names}. An outlier can be a factor of its own, or hide the "
-        "others. Check {count:1?it|them}, and correct or remove what is wrong."
+        "standardised variance, and can make or hide a factor: {names}. Correct or remove what "
+        "is wrong."
     ),
     "skewed_counts": (
         'The values look like skewed counts, so the largest dominate. `noise="auto"` allows for '
@@ -173,7 +181,7 @@ WORDING = {
     ),
     "wild_variable": (
         "{name!r} varies {ratio:,.0f} times as widely as any other variable. If it is an id, a "
-        "position or a time, leave it out. If it is data, use `scale=True`."
+        "position or a time, leave it out{decides:?; if it is data, use `scale=True`|}."
     ),
     # Ordinal items
     "looks_ordinal": (
@@ -197,8 +205,8 @@ WORDING = {
     # The rank
     **{
         f"limit_{cause}": (
-            f"Rank {{rank}} is the largest that could be tried, because {reason}. There may be "
-            f"more factors. {remedy}."
+            f"Rank {{rank}} is the largest that could be tried, because {reason}, so there may "
+            f"be more factors. {remedy}."
         )
         for cause, (reason, remedy) in LIMITS.items()
     },
@@ -208,82 +216,81 @@ WORDING = {
     ),
     "no_factors": (
         "BCV keeps no factor, yet the first eigenvalue of the correlations is {ratio:.1f} times "
-        "what noise would give. Usually a few outliers, a code for missing values, or variables in "
-        "much larger units swamp the held-out error; or the factors are real, but too weak to "
-        "predict single values. Check the data{scale:?{mix:?|, or try `mix=True`}|, or try "
-        "`scale=True`{mix:?| or `mix=True`}}."
+        'what noise would give. Outliers or large units may hide factors, so try `noise="auto"`.'
     ),
     "large_units": (
         "{share:.0%} of the held-out error comes from {count} of {total} variables, on a much "
-        "larger scale than the rest: {names}. The rank is chosen mostly for them.{unit_free:? In "
-        "standard units the rank is {rank}{or_more:? or more|}.|} Use `scale=True` to let every "
-        "variable count equally."
+        "larger scale than the rest, so they decide the rank: {names}. Use `scale=True` to let "
+        "every variable count equally."
     ),
     "rule_on_incomplete_data": "The selector {name!r} needs complete data, so it {done}.",
     "two_features": "Two features are too few to find a factor, so none is kept. Set n_components.",
     "seed": "The seed is {seed}.",
+    "clear_choice": "The choice is clear: no other count predicts held-out values as well.",
+    "also_plausible": "{count:1?Rank {ranks} is|Ranks {ranks} are} also plausible.",
+    "many_plausible": "The count is not sharp: ranks {ranks} are all plausible.",
     "main_factors": (
-        "Main: {count:#factor} {count:1?carries|carry} {share:.0%} of what can be predicted."
-    ),
-    "useful_factors": (
-        "Useful: {count:#factor} {count:1?improves|improve} the estimate of the signal. This is "
-        "BCV's answer, n_factors."
+        "The first {main:1?factor carries|{main} factors carry} {share:.0%} of what can be "
+        "predicted."
     ),
     "detectable_factors": (
-        "Detectable: about {count:#factor} {count:1?stands|stand} out from the noise, though some "
-        "are too weak to help the estimate. To look for traits, as in a questionnaire, use "
-        'parallel analysis: `selector="pa"`.'
+        "{main:?The first {main} can predict nearly as much, and "
+        'about|About} {count} can be detected. To count even weak traits, use `selector="pa"`.'
     ),
     "support": (
         "With seed {seed}, {share:.0%} of resampled sets of the {repeats:#repeat} pick rank {rank}."
     ),
-    "also_plausible": "The curve is flat there; also plausible: {ranks}.",
     "plateau": (
         "The least error is at rank {least}, on a plateau that starts at {rank}. The lowest point "
         "of a plateau is mostly chance, so its start is taken."
     ),
-    "ended_flat": "The search ended on that flat stretch, so higher ranks may do as well.",
     "few_held_out": (
         "Only {count:,} of the {total:,} variables were ever held out, so the rank suits those "
         "alone. Leave `reps` unset to score them all."
     ),
     "bcv_chose": "Bi-cross-validation chose {rank}.",
+    "bcv_alone_allowed": (
+        'Only BCV allowed for that, so other rules may count noise. `noise="auto"` makes them '
+        "allow for it too."
+    ),
     "rules_grouped": "They answer different questions, and are grouped by those.",
     "rules_set_apart": (
         "Some variables have about {ratio:,.0f} times the noise variance of others, which misleads "
         "the rules that are set apart."
     ),
     # The factors
-    "estimated_by": "Estimated by {estimator}{rotation:?, then rotated by {rotation}|}.",
+    "estimated_by": "Estimated by {estimator}.",
+    "rotated_by": "Rotated by {rotation}.",
     "no_scores": "A matrix holds no observations, so there are no scores.",
-    "missing_values": "{count:#missing value} ({share:.1%}); the fit uses the observed ones.",
     "heywood": (
-        "The noise variance of {count:#variable} collapsed toward 0 (a Heywood case): {names}. A "
-        "factor may be no more than such a variable. Leave out variables that repeat others, or "
-        "take fewer factors, with `k`."
+        "The noise variance of {names} collapsed toward 0 (a Heywood case), so a factor may be no "
+        "more than one variable. Leave out variables that repeat others, or take fewer factors, "
+        "with `k`."
     ),
     "heywood_pattern": (
         "The factors leave {names} next to no variance of {count:1?its|their} own (a Heywood "
         "case), so {count:1?its communality is|their communalities are} at the upper limit. Before "
         "you report the loadings, take fewer factors, with `k`, or leave out near copies."
     ),
-    "heywood_noted": "The communality of {names} is at its upper limit (a Heywood case).",
+    "heywood_noted": (
+        "The {count:1?communality|communalities} of {names} {count:1?is|are} at the upper limit "
+        "(a Heywood case)."
+    ),
     "unidentified": (
         "{variables} variables can determine the loadings of no more than {most:#factor}, so these "
         "are one of many sets that fit equally well."
     ),
     "scores_unlike_pattern": (
-        "The scores of {names} follow other variables than the loadings show. Interpret neither."
+        "Do not interpret {names}, whose scores follow other variables than the loadings show."
     ),
     "rotated_earlier": (
         "An earlier version chose this rotation, and understated any correlations between factors. "
         "Choose it anew, with `fabcv.rotate`."
     ),
     "single_variable_factor": (
-        "{count:1?A factor is|Some factors are} nearly a single variable: {names}. The communality "
-        "of {worst!r} is {communality:.2f}, but the other variables predict only {predicted:.2f} "
-        "of its variance. Do not interpret such a factor: take fewer, with `k`, or leave the "
-        "variable out."
+        "{count:1?A factor is|Some factors are} nearly a single variable ({names}): the factors "
+        "explain {communality:.0%} of {worst!r}, but the other variables predict only "
+        "{predicted:.0%}. Take fewer factors, with `k`, or leave the variable out."
     ),
     "qmle_not_converged": (
         "QMLE had not converged after {iterations:,} iterations, as happens when a noise variance "
@@ -301,7 +308,7 @@ WORDING = {
     # The noise
     "noise_allowed": "Allowed for {parts}.",
     "of_counts": "counts{sizes:?, over each observation's size|}{pseudocount:?, on a log scale|}",
-    "of_levels": "noisier observations (up to {level:,.1f} times the usual variance, in {name!r})",
+    "of_levels": "noisier observations ({name!r} has {level:~} times the usual variance)",
     "of_wild_cells": "{count:#wild cell}",
     "of_persistence": "noise that carries over to neighbouring observations",
     "of_trends": "trends, by counting the factors on the differences",
@@ -314,9 +321,7 @@ WORDING = {
     "rare_variables": "Set aside {count:#variable} seen in a handful of observations: {names}.",
     # The residuals
     "exact_fit": "The fit is exact: the data has no noise.",
-    "plain_noise": (
-        "The noise is not so correlated, or so unequal between observations, as to matter."
-    ),
+    "plain_noise": "The noise looks independent, and about equal between observations.",
     "misfit": (
         'The noise is not as the paper assumes, and can pass for factors: {parts}. `noise="auto"` '
         "allows for that, and may give another answer."
@@ -334,7 +339,7 @@ WORDING = {
     ),
     # Denoising
     "noise_law": (
-        "The noise was taken to be {law}. {neighbours:?Neighbours along {neighbours}|No "
+        "The noise was taken to be {law}, and {neighbours:?neighbours along {neighbours}|no "
         "neighbours} were used."
     ),
     "gaussian": "Gaussian, of one size in each variable",
@@ -344,8 +349,11 @@ WORDING = {
         "Neighbours are alike, but so is their noise, which must not be kept as detail."
     ),
     "noise_removed": (
-        "About {share:.0%} of the noise variance was removed, on average over the variables. That "
-        "was measured on a part of the data, by that law. See `fabcv.plot.denoising`."
+        "About {share:.0%} of the average variable's noise variance was removed, as measured on a "
+        "part of the data."
+    ),
+    "more_than_fit": (
+        "Denoising keeps weak factors too, and shrinks them, so `fabcv.fit` may count fewer."
     ),
     "no_detail": (
         "With neither counts nor neighbours to go by, a variable's own signal cannot be told from "
@@ -353,8 +361,7 @@ WORDING = {
     ),
     "little_denoised": (
         "Denoising kept {count} of the {possible} possible factors, so it changed the data very "
-        "little. With so much structure, it cannot tell noise from signal. `fabcv.fit` keeps only "
-        "the factors that predict held-out values."
+        "little. To keep only those that predict held-out values, use `fabcv.fit`."
     ),
     # Tests
     "false_discoveries": (
@@ -362,9 +369,10 @@ WORDING = {
         "{meaning}.{joint:? The term 'any' tests them all at once.|}"
     ),
     "adjusted": (
-        "Allowed for {count:#hidden factor}, {chosen}. The method is {method}. Without that, "
-        "{unadjusted:,} would seem to respond. The seed is {seed}."
+        "Allowed for {count:#hidden factor}, {chosen}. Without that, {unadjusted:,} would seem to "
+        "respond."
     ),
+    "tested_by": "The method is {method}, with seed {seed}.",
     "most_confounded": (
         "{factor} goes most with the primary variable, with a correlation of {correlation:.2f} in "
         "size."
@@ -372,16 +380,16 @@ WORDING = {
     "unadjusted": "These are moderated t-tests, which allow for no hidden factors.",
     "no_hidden_factors": "There are no hidden factors, {chosen}, so these are moderated t-tests.",
     "mostly_confounded": (
-        "The hidden factors explain {share:.0%} of the primary variable. Little of it is left to "
-        "test, so real effects will be missed."
+        "The hidden factors explain {share:.0%} of the primary variable, so real effects will be "
+        "missed. Look for a batch that goes with it, and add samples that tell the two apart."
     ),
     "untested": (
         "{count:#variable} had too few values to be tested, so the results are NaN: {names}."
     ),
     "many_respond": (
-        "A large share of the variables go with the primary variable, even after adjustment. "
-        "Either many respond, or a hidden factor coincides with it. The data cannot tell which, so "
-        "the p-values may be too large or too small.{has_controls:?| If some variables are known "
-        'not to respond, use `method="controls"`.}'
+        "A large share of the variables go with the primary variable, even after adjustment: "
+        "either many respond, or a hidden factor coincides with it and the p-values are wrong. "
+        "{has_controls:?Check that the controls do not respond|If some variables are known not to "
+        'respond, use `method="controls"`}.'
     ),
 }

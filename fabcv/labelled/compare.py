@@ -13,6 +13,7 @@ from fabcv._support.docstrings import shared_docs
 from fabcv._support.progress import progress_bar
 from fabcv.errors import InputError
 from fabcv.explain.checks.rank import EXACT, bcv_limit, few_null_draws, limit_remark
+from fabcv.explain.findings import finding
 from fabcv.labelled import result, selection
 from fabcv.labelled.input.matrix import Variables
 from fabcv.labelled.noise import prepare_problem
@@ -162,6 +163,8 @@ def compare(
             search = selection.by_bcv(problem, progress)
             remark = limit_remark(bcv_limit(search, problem))
             outcomes["bcv"] = Choice(search.rank, search.curve.by_rank()), remark
+            if spectral and noise is None and problem.noise and not problem.noise.is_plain:
+                problem.matrix.notes.append(finding("bcv_alone_allowed"))
         problem.warnings += few_null_draws(names, problem)
         spread = _noise_spread(unmixed, outcomes) if spectral else 1.0
     contents = _contents({name: outcomes[name] for name in names})

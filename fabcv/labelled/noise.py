@@ -130,10 +130,7 @@ def noise_record(problem: Problem) -> dict[str, str]:
     if noise.measured_levels is not None:
         levels = noise_variables(problem)["observation_noise"][1]
         worst = int(np.nanargmax(levels))
-        record["noisiest"] = [
-            problem.matrix.observation_label(worst).removesuffix(" 00:00:00"),
-            float(levels.flat[worst]),
-        ]
+        record["noisiest"] = [problem.matrix.observation_label(worst), float(levels.flat[worst])]
     record["persists"] = problem.persists
     if problem.counts is not None and problem.counts.are_counts:
         link = problem.counts.link

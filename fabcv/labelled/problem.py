@@ -139,7 +139,7 @@ def _source(matrix: Matrix, warnings: list[str]) -> tuple[Submatrix, int]:
     if (blank := np.flatnonzero(counts[1] == 0)).size:
         names = first_of(map(matrix.observation_label, blank[:5]), 5)
         names += [blank.size - 5] * (blank.size > 5)  # without looking up every label
-        warnings.append(finding("empty_observations", count=blank.size, names=names))
+        matrix.notes.append(finding("empty_observations", count=blank.size, names=names))
     source = Submatrix(matrix.values, rows, columns if blank.size else None)
     return source, int(rows.size * columns.size - counts[0].sum())
 

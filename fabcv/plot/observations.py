@@ -43,7 +43,7 @@ def observation_noise(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax.plot(drawn + 1, levels[drawn], ".", color=style.BLUE, ms=6 if len(drawn) < 300 else 3)
     ax.axhline(1, color=style.GREY, lw=1)
     for place, at in enumerate(order[:_NAMED]):
-        name = style.as_text(label_at(array, at).removesuffix(" 00:00:00"))
+        name = style.as_text(label_at(array, at))
         ax.plot(at + 1, levels[at], style.MARKERS[place], color=style.ORANGE, label=name)
     ax.set_yscale("log")
     ax.yaxis.set_major_formatter("{x:g}")

@@ -41,7 +41,10 @@ def label_at(array: xr.DataArray, position: int) -> str:
     """Of the observation at a flat position. All dimensions but the first are observations."""
     indices = np.unravel_index(position, array.shape[1:])
     dims = array.dims[1:]
-    labels = [str(array.get_index(d)[int(i)]) for d, i in zip(dims, indices, strict=True)]
+    labels = [
+        str(array.get_index(dim)[int(index)]).removesuffix(" 00:00:00")
+        for dim, index in zip(dims, indices, strict=True)
+    ]
     if len(labels) == 1:
         return labels[0]
     return ", ".join(f"{dim}={label}" for dim, label in zip(dims, labels, strict=True))

@@ -90,13 +90,16 @@ class Analysis(Panel):
             "stop": self._meter.stop,
         }
         self.controls = own | self._setup.controls | self._views.controls
-        self._name, self._sheet_name, self._caption = (widgets.HTML() for _ in range(3))
+        self._name, self._sheet_name, self._caption, self._reading = (
+            widgets.HTML() for _ in range(4)
+        )
         self._doubts, self._table, self._words, self._code = (widgets.HTML() for _ in range(4))
         self._sheet = row(own["upload_samples"], own["samples"], self._sheet_name)
         running = widgets.HBox([run, own["stop"], self._bar, self._meter.label])
         self._ready = widgets.VBox([self._setup.choices, running])
-        words = self._caption, self._doubts, self._table, self._words, self._code
-        self._results = widgets.VBox([*self._views.rows, self._image, *words])
+        words = self._caption, self._table, self._reading, self._code
+        above = *self._views.rows, self._words, self._doubts
+        self._results = widgets.VBox([*above, self._image, *words])
         top = row(own["upload"], own["file"], self._name, self._saver)
         below = self._setup.tabs, self._ready, self._status, self._results
         self.children = [top, self._sheet, *below]
@@ -288,19 +291,19 @@ class Analysis(Panel):
             self._described = described = fabcv.summary(run.result).reworded("widget", READING)
             doubts = (as_html(f"Warning: {text}", WARNING) for text in described.warnings)
             self._doubts.value = "".join(doubts)
-            self._words.value = as_html("\n".join(described.notes))
+            notes = (note for note in described.brief_notes if note not in described.reading)
+            self._words.value = as_html(" ".join(notes))
+            self._reading.value = as_html("\n".join(described.reading))
             self._worded = run.result
         stage("Drawing")
         self._draw(run)
-        count = len(self._described.warnings)
-        self._say(self._answer(run) + f" See {counted(count, 'warning')} below." * bool(count))
+        self._say(self._answer(run))
 
     def _answer(self, run: Run) -> str:
         if "bcv_error" not in run.first or run.plan.name != "fit":
             return self._described.headline
         best = int(run.first["n_factors"])
-        support = float(run.first["k_support"][best])
-        return f"BCV picks rank {best}, as do {support:.0%} of resamples. Showing rank {run.rank}."
+        return f"BCV picks rank {best}. Showing rank {run.rank}."
 
     def _draw(self, run: Run) -> None:
         view, arguments = self._views["view"], self._views.arguments()

@@ -21,6 +21,16 @@ def test_the_table_holds_the_codes_that_are_raised_and_no_others():
     assert raised | limits | {"gaussian", "poisson", "scaled counts"} == set(WORDING)
 
 
+def test_nothing_takes_more_than_two_sentences():
+    assert not [code for code, text in WORDING.items() if len(re.findall(r"\.[|}]* ", text)) > 1]
+
+
+def test_a_record_with_other_fields_keeps_its_text():
+    said = finding("wild_variable", name="id", ratio=200, decides=True)
+    del said.fields["decides"]
+    assert worded_for("shell", said).endswith("use --scale.")
+
+
 def test_warnings_are_raised_in_one_place():
     assert [path.name for path, text in SOURCE.items() if "warnings.warn(" in text] == [
         "findings.py"
@@ -31,13 +41,14 @@ def test_counts_choices_and_long_lists_are_worded():
     one = finding("outliers", count=1, share=0.5, names=first_of([7]))
     assert one.startswith("One observation lies far out, with 50% of")
     assert ": '7'. " in one
-    many = finding("empty_variables", count=1200, names=first_of(range(1200), 2))
-    assert many == "Set aside 1,200 empty variables, whose results are NaN: '0', '1' and 1198 more."
+    many = finding("empty_observations", count=1200, names=first_of(range(1200), 2))
+    assert many.startswith("Set aside 1,200 empty observations, whose")
+    assert many.endswith(": '0', '1' and 1198 more.")
 
 
 def test_each_place_gives_its_own_remedy_and_leaves_labels_alone():
     label = 'it\'s "`k`" {0}|'
-    said = finding("wild_variable", name=label, ratio=200)
+    said = finding("wild_variable", name=label, ratio=200, decides=True)
     remedies = {"shell": "--scale", "widget": "the box 'standardise'"}
     for place, remedy in remedies.items():
         assert worded_for(place, said) == said.replace("`scale=True`", remedy)

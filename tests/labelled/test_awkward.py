@@ -19,8 +19,8 @@ def test_constant_and_empty_parts_come_back_in_their_places(center, missing):
     assert {code: fields["names"] for code, fields in findings(fit).items()} == {
         "constant_variables": ["v3"],
         "empty_variables": ["v7"],
-        "empty_observations": ["s9"],
     }
+    assert findings(fit, "notes")["empty_observations"]["names"] == ["s9"]
     assert [str(warning.message) for warning in caught] == fabcv.summary(fit).warnings
     assert {warning.filename for warning in caught} == {__file__}
     rest = fabcv.fit(table.drop(index="s9", columns=["v3", "v7"]), center=center, reps=12)
@@ -37,8 +37,8 @@ def test_constant_and_empty_parts_come_back_in_their_places(center, missing):
 def test_masked_pixels_stay_masked():
     data = fabcv.example("meteorite_like")
     masked = data.where((data["x"] - 60) ** 2 + (data["y"] - 30) ** 2 > 400)
-    with pytest.warns(fabcv.FitWarning, match="empty observations"):
-        fit = fabcv.fit(masked, reps=60, scale=True)
+    fit = fabcv.fit(masked, reps=60, scale=True)
+    assert findings(fit, "notes")["empty_observations"]["count"] == masked[0].isnull().sum()
     assert int(fit["n_factors"]) in (3, 4)
     assert fabcv.reconstruct(fit).isnull().equals(masked.isnull())
     assert not masked[0].isnull().values.ravel()[fit["held_in_observations"]].any()

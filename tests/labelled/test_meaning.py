@@ -30,22 +30,22 @@ def test_predicted_share_is_the_fall_over_the_whole_fall():
     errors = found["bcv_error"].mean("rep").values
     assert_allclose(found["predicted_share"], (errors[0] - errors) / (errors[0] - errors.min()))
     said = findings(found, "notes")
-    assert said["main_factors"] == {"count": 1, "share": pytest.approx(found["predicted_share"][1])}
-    assert said["useful_factors"] == {"count": 3}
+    assert said["main_factors"] == {"main": 1, "share": pytest.approx(found["predicted_share"][1])}
+    assert found["n_factors"] == 3
     assert "detectable_factors" not in said
     assert said["support"]["seed"] == "7"
     assert (fabcv.bcv(planted(k=0), reps=24)["predicted_share"] == 0).all()
 
 
 def test_someone_looking_for_traits_is_sent_to_parallel_analysis():
-    assert notes_of(survey())["detectable_factors"] == {"count": 4}
+    assert notes_of(survey())["detectable_factors"]["count"] == 4
     assert "detectable_factors" not in notes_of(survey(), selector="pa")
     assert fabcv.fit(survey(), selector="pa")["n_factors"] == 4
 
 
-def test_the_standardised_rank_is_what_scaling_gives():
+def test_units_decide_the_rank_under_the_papers_noise_alone():
     data = fabcv.example("meteorite_like")
-    assert warnings_of(data, reps=600, noise="paper")["large_units"]["rank"] == 3
+    assert "large_units" in warnings_of(data, reps=600, noise="paper")
     assert rank(data, reps=600, scale=True, noise="paper") == 3
     assert "large_units" not in warnings_of(data, reps=600)
 

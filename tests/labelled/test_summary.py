@@ -12,9 +12,26 @@ def test_a_flat_curve_names_the_other_ranks():
     described = fabcv.summary(found)
     assert set(np.flatnonzero(found["k_support"] >= 0.05)) <= set(described.plausible_ranks)
     assert len(described.plausible_ranks) > 1
-    assert "also plausible" in str(described)
+    assert "plausible" in str(described).splitlines()[1]
     assert "simulated" in findings(found, "notes")
     assert fabcv.summary(fabcv.bcv(planted(), reps=100)).plausible_ranks == [2]
+
+
+def test_the_answer_is_the_number_how_sure_it_is_and_how_the_data_was_taken():
+    described = fabcv.summary(fabcv.fit(with_missing(planted(), 0.01), reps=100))
+    headline, how_sure, read_as, noise = str(described).partition("\n\n")[0].splitlines()
+    assert headline.startswith("2 factors")
+    assert how_sure.startswith("The choice is clear")
+    assert read_as.endswith(f"with {np.isnan(with_missing(planted(), 0.01)).sum()} missing values.")
+    assert "noise" in noise
+    assert any("of resampled sets" in note for note in described.notes)
+
+
+def test_a_few_copies_among_very_many_variables_are_no_doubt():
+    for count, is_doubt in ((60, True), (2000, False)):
+        data = planted(count, 30)
+        data[:, 1] = data[:, 0]
+        assert ("redundant_variables" in warnings_of(data)) == is_doubt
 
 
 def test_tables_stop_at_a_screen_and_show_every_factors_leading_variables():

@@ -18,7 +18,7 @@ from fabcv.numerics.parallel import imap
 if TYPE_CHECKING:
     from fabcv.labelled.problem import Problem
 
-_MOST_NAMED = 5
+_MOST_NAMED = 3
 _WILD = 100
 
 
@@ -35,7 +35,9 @@ def redundancy(problem: Problem) -> list[str]:
         filled = source.only(np.array([group[0] for group in copies])).nonzero_counts()
         few = min(HANDFUL, HANDFUL_SHARE * source.shape[1])
         copies = [g for g, n in zip(copies, filled, strict=True) if n >= few]
-    parts = [finding("copies", names=problem.names(group)) for group in copies]
+    # Among very many variables, the noise that a few copies share is too weak to be detected.
+    strong = (group for group in copies if len(group) ** 2 * dof >= len(matrix))
+    parts = [finding("copies", names=problem.names(group)) for group in strong]
     parts += [finding("total", name=problem.name(row)) for row in totals]
     named = {int(row) for group in (*copies, totals) for row in group}
     parts += [
@@ -101,9 +103,8 @@ def wild_variable(problem: Problem) -> list[str]:
     second, largest = np.partition(deviations, -2)[-2:]
     if largest < _WILD * second or second > 10 * np.median(deviations):
         return []
-    return [
-        finding("wild_variable", name=problem.name(deviations.argmax()), ratio=largest / second)
-    ]
+    name, decides = problem.name(deviations.argmax()), not problem.settings.standardises
+    return [finding("wild_variable", name=name, ratio=largest / second, decides=decides)]
 
 
 def about_values(problem: Problem) -> list[str]:

@@ -54,7 +54,7 @@ def about_fit(estimate: Estimate, problem: Problem) -> list[str]:
         return []
     doubts, collapsed = [], _collapsed(estimate, problem)
     if collapsed.size:
-        doubts.append(finding("heywood", count=collapsed.size, names=problem.names(collapsed)))
+        doubts.append(finding("heywood", names=problem.names(collapsed)))
     if not estimate.converged:
         doubts.append(finding("qmle_not_converged", iterations=MOST_ITERATIONS))
     return doubts + _nearly_factors(estimate, problem, collapsed)

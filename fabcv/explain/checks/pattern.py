@@ -9,13 +9,15 @@ from fabcv.results.pattern import as_fitted, is_likeliest, model_of, used_in
 from fabcv.results.schema import chooser_of, layout_of, noise_of, settings_of
 
 _UNLIKE = 0.7  # congruence
+_MOST_NAMED = 4
 
 
 def _heywood(fit: xr.Dataset, code: str = "heywood_pattern") -> list[str]:
     labels = fit["variable"].values[used_in(fit)][model_of(fit).heywood()]
-    if not labels.size:
+    warned = set(map(code_of, stored(fit.attrs, "warnings")))
+    if not labels.size or {"heywood", "heywood_pattern"} & warned:
         return []
-    return [finding(code, count=labels.size, names=first_of(labels))]
+    return [finding(code, count=labels.size, names=first_of(labels, _MOST_NAMED))]
 
 
 def _is_for_reporting(fit: xr.Dataset) -> bool:
@@ -26,11 +28,7 @@ def _is_for_reporting(fit: xr.Dataset) -> bool:
 
 def pattern_warnings(fit: xr.Dataset) -> list[str]:
     """Those that the fit does not hold yet."""
-    if not is_likeliest(fit) or not _is_for_reporting(fit):
-        return []
-    if {"heywood", "heywood_pattern"} & set(map(code_of, stored(fit.attrs, "warnings"))):
-        return []
-    return _heywood(fit)
+    return _heywood(fit) if is_likeliest(fit) and _is_for_reporting(fit) else []
 
 
 def pattern_notes(fit: xr.Dataset) -> list[str]:
@@ -44,7 +42,7 @@ def pattern_notes(fit: xr.Dataset) -> list[str]:
         most = max(rank for rank in range(k) if degrees_of_freedom(size, rank) >= 0)
         notes.append(finding("unidentified", variables=size, most=most))
     elif (unlike := fit["factor"].values[np.diag(alike) < _UNLIKE]).size:
-        names = first_of(f"F{label}" for label in unlike)
+        names = first_of((f"F{label}" for label in unlike), _MOST_NAMED)
         notes.append(finding("scores_unlike_pattern", names=names))
     if "rotation" in settings and "intervals" not in settings and k > 1:
         notes.append(finding("rotated_earlier"))

@@ -10,9 +10,7 @@ import numpy as np
 from fabcv.explain.findings import finding
 from fabcv.explain.wording import LIMITS
 from fabcv.numerics.factors.estimate import Estimate
-from fabcv.numerics.factors.table import ESTIMATORS
 from fabcv.numerics.noise.whitening import identifiable_rank
-from fabcv.numerics.rank.bcv.curve import Curve
 from fabcv.numerics.rank.bcv.search import CrossValidation
 from fabcv.numerics.rank.rules.choice import Limit
 from fabcv.numerics.rank.rules.table import SELECTORS
@@ -65,23 +63,10 @@ def few_null_draws(names: Iterable[str], problem: Problem) -> list[str]:
 
 
 def no_factors(first_over_noise: float, problem: Problem) -> list[str]:
-    """For when BCV keeps none."""
-    if first_over_noise < _PLAINLY:
+    """For when BCV keeps none. The noise model leaves nothing that could hide one."""
+    if first_over_noise < _PLAINLY or problem.settings.noise != "paper":
         return []
-    settings = problem.settings
-    return [
-        finding("no_factors", ratio=first_over_noise, scale=settings.standardises, mix=settings.mix)
-    ]
-
-
-def _standardised_rank(found: CrossValidation, problem: Problem) -> int:
-    """ESA follows any change of units, so the same errors give the curve in standard units."""
-    tried, variance = found.curve.ranks, problem.prepared.variance
-    errors = np.full(found.errors.shape, np.nan)
-    for row, by_variable in zip(errors, found.by_variable, strict=True):
-        if (scored := np.flatnonzero(~np.isnan(by_variable[0]))).size:
-            row[tried] = (by_variable[np.ix_(tried, scored)] / variance[scored]).mean(axis=1)
-    return Curve.of(errors, found.curve.held_in).rank
+    return [finding("no_factors", ratio=first_over_noise)]
 
 
 def units(found: CrossValidation, problem: Problem) -> list[str]:
@@ -102,12 +87,5 @@ def units(found: CrossValidation, problem: Problem) -> list[str]:
     if shares[-1] < 2 / 3:
         return []
     count = int(np.searchsorted(shares, min(0.99, shares[-1]))) + 1
-    unit_free = ESTIMATORS[problem.settings.estimator].unit_free
-    rank = _standardised_rank(found, problem) if unit_free else None
-    return [
-        finding(
-            "large_units", share=shares[count - 1], count=count, total=len(error),
-            names=problem.names(large[:count]), unit_free=unit_free, rank=rank,
-            or_more=rank == found.curve.ranks[-1] < found.largest_possible,
-        )
-    ]  # fmt: skip
+    share, names = shares[count - 1], problem.names(large[:count])
+    return [finding("large_units", share=share, count=count, total=len(error), names=names)]

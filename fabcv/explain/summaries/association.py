@@ -57,12 +57,9 @@ def describe_association(tests: xr.Dataset) -> Summary:
     notes = [_meaning(tests)]
     tables = {"discoveries": found, "leading": _leading(tests)}
     if k:
-        notes.append(
-            finding(
-                "adjusted", count=k, chosen=how_chosen(tests), seed=tests.attrs["seed"],
-                method=METHODS[settings["method"]].title, unadjusted=found["unadjusted"].iloc[-1],
-            )
-        )  # fmt: skip
+        unadjusted, method = found["unadjusted"].iloc[-1], METHODS[settings["method"]].title
+        notes.append(finding("adjusted", count=k, chosen=how_chosen(tests), unadjusted=unadjusted))
+        notes.append(finding("tested_by", method=method, seed=tests.attrs["seed"]))
         correlations = tests["confounding"].transpose("factor", "term").to_pandas()
         tables["confounding"] = correlations.rename(index="F{}".format).rename_axis(
             index=None, columns=None

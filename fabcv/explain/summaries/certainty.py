@@ -44,6 +44,16 @@ def _in_runs(ranks: list[int]) -> str:
     )
 
 
+def _how_sure(rank: int, plausible: list[int], last_tried: int) -> list[str]:
+    others = [str(k) for k in plausible if k != rank]
+    if not others:  # at the end of the search, a warning says what stopped it
+        return [finding("clear_choice")] if rank < last_tried else []
+    if len(others) <= 2:
+        return [finding("also_plausible", count=len(others), ranks=" and ".join(others))]
+    more = " or more" * bool(rank < last_tried <= plausible[-1])
+    return [finding("many_plausible", ranks=_in_runs(plausible) + more)]
+
+
 def certainty(result: xr.Dataset) -> tuple[list[int], list[str]]:
     """The plausible ranks, and notes that say so."""
     rank, support, curve = int(result["n_factors"]), result["k_support"].values, curve_of(result)
@@ -62,15 +72,12 @@ def certainty(result: xr.Dataset) -> tuple[list[int], list[str]]:
             found.update(range(low + 1, high))
     plausible = sorted(map(int, found))
     seed, repeats = result.attrs["seed"], result.sizes["rep"]
-    notes: list[str] = [
-        finding("support", seed=seed, share=support[rank], repeats=repeats, rank=rank)
+    notes = [
+        *_how_sure(rank, plausible, curve.ranks[-1]),
+        finding("support", seed=seed, share=support[rank], repeats=repeats, rank=rank),
     ]
-    if others := [k for k in plausible if k != rank]:
-        notes.append(finding("also_plausible", ranks=_in_runs(others)))
     if curve.least > rank:
         notes.append(finding("plateau", least=curve.least, rank=rank))
-    if rank < curve.ranks[-1] <= plausible[-1]:
-        notes.append(finding("ended_flat"))
     if unscored > 0.05 * scored:
         notes.append(finding("few_held_out", count=scored, total=scored + unscored))
     return plausible, notes

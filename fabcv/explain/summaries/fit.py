@@ -1,7 +1,5 @@
 """A fit: its estimator, its residuals and its tables."""
 
-import math
-
 import numpy as np
 import pandas as pd
 import xarray as xr
@@ -22,9 +20,7 @@ from fabcv.results.schema import (
     denoising_of,
     has_detail,
     is_streamed,
-    lazy_of,
     noise_of,
-    observation_dims,
     settings_of,
 )
 from fabcv.results.views import explained_shares, factor_correlation, model_deviation
@@ -58,8 +54,10 @@ def fit_tables(fit: xr.Dataset) -> dict[str, pd.DataFrame]:
 def _describe_factors(fit: xr.Dataset) -> Summary:
     fit = with_pattern(fit)
     described, settings = describe_rank(fit), settings_of(fit)
-    estimator, rotation = ESTIMATORS[settings["estimator"]].title, settings.get("rotation")
-    described.notes.append(finding("estimated_by", estimator=estimator, rotation=rotation))
+    estimator = ESTIMATORS[settings["estimator"]].title
+    described.notes.append(finding("estimated_by", estimator=estimator))
+    if rotation := settings.get("rotation"):
+        described.notes.append(finding("rotated_by", rotation=rotation))
     described.notes += pattern_notes(fit)
     described.warnings += pattern_warnings(fit)
     described.tables = fit_tables(fit) | adequacy_tables(fit)
@@ -75,29 +73,21 @@ def describe_covariance_fit(fit: xr.Dataset) -> Summary:
 def _denoising_notes(fit: xr.Dataset) -> list[str]:
     how = denoising_of(fit)
     law = finding(how["noise"], gain=how["gain"], offset=how["offset"])
-    notes: list[str] = [finding("noise_law", law=law, neighbours=first_of(how["neighbours"]))]
-    if how["correlated"]:
-        notes.append(finding("neighbours_share_noise"))
+    notes: list[str] = [finding("more_than_fit")] if fit.sizes["factor"] else []
     if how["removed"] is not None:
         notes.append(finding("noise_removed", share=how["removed"]))
+    notes.append(finding("noise_law", law=law, neighbours=first_of(how["neighbours"])))
+    if how["correlated"]:
+        notes.append(finding("neighbours_share_noise"))
     if not has_detail(fit):
         notes.append(finding("no_detail"))
     return notes
-
-
-def _missing_values(fit: xr.Dataset) -> int:
-    if "data" not in fit or is_streamed(fit):
-        return int(lazy_of(fit).get("missing_values", 0))
-    return int(fit["data"].isnull().sum()) if fit["data"].dtype.kind == "f" else 0
 
 
 def describe_fit(fit: xr.Dataset) -> Summary:
     if "data" in fit and not is_streamed(fit) and is_lazy(fit["data"]):  # once, for all below
         fit = fit.assign(data=fit["data"].compute())
     described = _describe_factors(fit)
-    if missing := _missing_values(fit):
-        share = missing / math.prod(fit.sizes[dim] for dim in ("variable", *observation_dims(fit)))
-        described.notes.append(finding("missing_values", count=missing, share=share))
     if denoising_of(fit):
         described.notes[:0] = _denoising_notes(fit)
     if has_detail(fit):  # the factors' residuals then hold signal, and are no test of the model

@@ -17,18 +17,16 @@ from fabcv.results.schema import chooser_of, curve_of, has_bcv
 MOST_OF_IT = 0.9
 
 
-def _three_senses(result: xr.Dataset) -> list[str]:
-    """People ask "how many factors" in three senses. BCV answers the second."""
+def _other_counts(result: xr.Dataset, plausible: list[int]) -> list[str]:
+    """People also ask how many factors matter, and how many exist. Those counts may differ."""
     rank, shares = int(result["n_factors"]), predicted_share(curve_of(result).by_rank())
-    lines: list[str] = []
-    if rank:
-        few = min(int(np.argmax(shares >= MOST_OF_IT)), rank)
-        lines.append(finding("main_factors", count=few, share=shares[few]))
-    lines.append(finding("useful_factors", count=rank))
+    main = min(int(np.argmax(shares >= MOST_OF_IT)), rank)
     detectable = int(result.attrs.get("detectable", 0))
-    if detectable > rank + (0 if rank < 4 else max(1, rank // 5)):
-        lines.append(finding("detectable_factors", count=detectable))
-    return lines
+    if main >= min(plausible[0], 0.75 * rank, rank - 1):
+        main = 0
+    if detectable > max(plausible[-1], 1.25 * rank):
+        return [finding("detectable_factors", count=detectable, main=main)]
+    return [finding("main_factors", main=main, share=shares[main])] if main else []
 
 
 def how_chosen(result: xr.Dataset) -> str:
@@ -44,8 +42,8 @@ def describe_rank(result: xr.Dataset) -> Summary:
     if chooser in SELECTORS and SELECTORS[chooser].draws:
         described.notes.insert(0, finding("seed", seed=result.attrs["seed"]))
     if has_bcv(result):
-        described.plausible_ranks, sentences = certainty(result)
-        described.notes[:0] = [*_three_senses(result), *sentences]
+        described.plausible_ranks, notes = certainty(result)
+        described.notes[:0] = notes + _other_counts(result, described.plausible_ranks)
     return described
 
 

@@ -4,14 +4,16 @@ import xarray as xr
 
 from fabcv.explain.findings import finding, first_of, stored
 from fabcv.explain.summaries.noise import allowed_for
-from fabcv.results.schema import layout_of, settings_of, shape_of
+from fabcv.results.schema import layout_of, lazy_of, missing_of, settings_of, shape_of
 
 
 def how_read(result: xr.Dataset) -> list[str]:
     layout, settings = layout_of(result), settings_of(result)
     sizes, own = layout["sizes"], layout["names"]
     others = [dim for dim in sizes if dim != "variable"]
-    shape = " × ".join(f"{sizes[dim]:,} in {own.get(dim, dim)!r}" for dim in others)
+    along = " and ".join(repr(own.get(dim, dim)) for dim in others)
+    shape = " × ".join(f"{sizes[dim]:,}" for dim in others) + ", " if len(others) > 1 else ""
+    shape += f"along {along}"
     if layout["dataset"]:
         where = "the data variables", shape
     elif {own.get(dim, dim) for dim in sizes} == {"variable", "observation"}:
@@ -21,12 +23,13 @@ def how_read(result: xr.Dataset) -> list[str]:
         cells = " × ".join(repr(own.get(dim, dim)) for dim in layout["grid"]["dims"])
         where = f"the cells of {cells}", shape
     else:
-        where = f"along {own.get('variable', 'variable')!r}", shape
+        where = f"along {own['variable']!r}" if "variable" in own else "", shape
     count = shape_of(result)[1]
     scale = settings["scale"] and "primary" not in settings  # tests scale for the rank alone
+    missing = lazy_of(result).get("missing_values") or missing_of(result)["cells"]
     shape_read = finding(
         "read_as", variables=sizes["variable"], variables_in=where[0], observations=count,
-        observations_in=where[1], center=settings["center"],
+        observations_in=where[1], center=settings["center"], missing=missing,
         scale=scale, covariates=first_of(settings["covariates"] or ()),
     )  # fmt: skip
     simulated = [finding("simulated")] if "simulated" in result.attrs else []
