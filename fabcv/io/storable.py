@@ -50,7 +50,7 @@ def _zone(note: dict[str, Any]) -> Any:
         unnamed = datetime.timezone(offset := datetime.timedelta(seconds=seconds))
         return unnamed if name in ("", unnamed.tzname(None)) else datetime.timezone(offset, name)
     if found := re.fullmatch(r"tzfile\('(?:.*zoneinfo/)?(.*)'\)", name):
-        name = f"dateutil/{found[1]}"
+        name = found[1]  # pandas misreads the zones of recent versions of dateutil
     with suppress(KeyError, ValueError, OSError):
         if zone := pd.Timestamp(0, tz="UTC" if name == "tzutc()" else name).tz:
             return zone

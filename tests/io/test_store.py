@@ -97,7 +97,7 @@ def _labels(rng, count):
     zones = [
         "UTC",
         "Europe/Paris",
-        "dateutil/America/Lima",
+        "America/Lima",
         dateutil.tz.tzutc(),
         dateutil.tz.tzoffset(None, -9000),
         datetime.timezone(datetime.timedelta(hours=1), "CET"),
