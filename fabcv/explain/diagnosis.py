@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+import pandas as pd
 import xarray as xr
 
 from fabcv.explain.checks.rank import EXACT
@@ -48,6 +49,13 @@ def _too_large(sides: list[int]) -> bool:
     return cells > MOST_CELLS or min(sides[0], cells // sides[0]) > _MOST_SIDE
 
 
+def _lie_in_order(labels: pd.Index) -> bool:
+    """As wavelengths do. Names and serial numbers do not."""
+    if labels.dtype.kind not in "iuf" or (labels.dtype.kind != "f" and labels.min() <= 1):
+        return False
+    return labels.is_monotonic_increasing or labels.is_monotonic_decreasing
+
+
 def diagnose(fit: xr.Dataset) -> Diagnosis | None:
     """None if the fit leaves no noise to examine, or has no data."""
     if "data" not in fit:
@@ -55,6 +63,7 @@ def diagnose(fit: xr.Dataset) -> Diagnosis | None:
     scores = fit["scores"].transpose("factor", ...)
     dims = ("variable", *observation_dims(fit))
     part = central_part([fit.sizes[dim] for dim in dims], _too_large, 3 / 4)
+    in_order = _lie_in_order(fit.get_index("variable"))
     fit = fit.drop_dims(["rep", "k"], errors="ignore").isel(dict(zip(dims, part, strict=True)))
     noisy = fit["noise_variance"].values > EXACT * model_deviation(fit) ** 2
     if noisy.sum() < 2:
@@ -67,6 +76,7 @@ def diagnose(fit: xr.Dataset) -> Diagnosis | None:
         neighbours = {
             str(dim): checks.neighbour_correlation(residual, axis, fitted if axis else k)
             for axis, dim in enumerate(dims)
+            if axis or in_order
         }
         dispersion = checks.observation_dispersion(residual, k)
         spread = checks.excess_spread(residual, k, fitted)

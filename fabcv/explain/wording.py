@@ -28,7 +28,7 @@ LIMITS = {
 }
 
 # Notes that a printed summary leaves to the report.
-FOR_THE_REPORT = {"support", "plateau", "estimated_by", "tested_by", "rules_grouped", "seed"}
+FOR_THE_REPORT = {"support", "plateau", "estimated_by", "rules_grouped", "seed"}
 
 # Where the advice is a line of Python that no control stands for.
 IN_A_WIDGET = {

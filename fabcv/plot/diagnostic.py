@@ -23,8 +23,9 @@ def _verdict(fired: bool, bad: str, seen: bool, mild: str) -> str:
 
 def _correlations(ax: Axes, found: Diagnosis) -> None:
     for axis, dim in enumerate(found.dims):
-        if found.neighbours[dim].limit > 0.3 and not found.neighbours[dim].fired:
-            continue  # too few cells along it: the fit itself correlates them
+        check = found.neighbours.get(dim)
+        if check is None or (check.limit > 0.3 and not check.fired):
+            continue  # it has no order, or so few cells that the fit itself correlates them
         lags = range(1, min(_LAGS, found.residual.shape[axis] - 1) + 1)
         values = [neighbour_correlation(found.residual, axis, 0, lag).value for lag in lags]
         marker, colour = style.MARKERS[axis % 8], style.PALETTE[axis % 8]

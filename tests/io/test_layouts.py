@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
-from samples import frame, planted, warnings_of
+from samples import findings, frame, planted, warnings_of
 
 import fabcv
 from fabcv.cli import main
@@ -259,8 +259,9 @@ def test_a_code_in_single_precision(tmp_path):
 
 def test_one_wild_column_is_named():
     table = frame(12).assign(code=np.random.default_rng(0).permutation(150) * 1000)
-    assert warnings_of(table)["wild_variable"]["name"] == "code"
-    assert "wild_variable" not in warnings_of(table, scale=True)
+    assert warnings_of(table, noise="paper")["wild_variable"]["name"] == "code"
+    assert "wild_variable" not in warnings_of(table, noise="paper", scale=True)
+    assert findings(fabcv.fit(table, reps=24), "notes")["wild_variable"]["name"] == "code"
 
 
 def outcome(read, content, **options):

@@ -1,6 +1,8 @@
 import numpy as np
+import pandas as pd
 import pytest
 import scipy.signal
+from matplotlib.figure import Figure
 from samples import findings, frame, parts, planted, quietly, warnings_of, with_missing
 
 import fabcv
@@ -83,6 +85,15 @@ def test_the_diagnostic_names_what_is_wrong(kind, said, missing):
     assert said in parts(
         warnings_of(with_missing(spoiled(kind, (100, 300)), missing), k=6)["misfit"]
     )
+
+
+def test_only_variables_that_have_an_order_have_neighbours():
+    table = pd.DataFrame(spoiled("variables", (100, 300)))
+    for labels, has_order in ((np.linspace(400, 700, 100), True), (range(100), False)):
+        fit = quietly(fabcv.fit, table.set_axis(labels, axis=1), 2)
+        assert not findings(fit)
+        title = fabcv.plot.residuals(fit, ax=Figure().add_subplot())[0].get_title("left")
+        assert ("too much" in title) == ("variable" in diagnose(fit).neighbours) == has_order
 
 
 def test_and_sees_noisy_observations_that_became_factors():

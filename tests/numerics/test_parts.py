@@ -15,7 +15,7 @@ from fabcv.numerics.diagnostics.codes import suspected_codes
 from fabcv.numerics.diagnostics.dependence import copies_and_total
 from fabcv.numerics.noise import checks
 from fabcv.numerics.noise.law import Law, lattice
-from fabcv.numerics.noise.persistence import Persistence
+from fabcv.numerics.noise.persistence import Autoregression
 from fabcv.numerics.rank.bcv.curve import Curve
 from fabcv.numerics.theory import spikes
 
@@ -94,7 +94,7 @@ def test_a_curve_has_turned_up_only_after_a_steady_rise(rng):
 
 
 def test_persistence_is_removed_and_restored(rng):
-    white, model = rng.normal(size=(50, 400)), Persistence(0.6)
+    white, model = rng.normal(size=(50, 400)), Autoregression.first_order(0.6)
     red = model.restore(white)
     assert_allclose(model.remove(red), white, atol=1e-12)
     assert [red.var(), np.mean(red[:, 1:] * red[:, :-1])] == pytest.approx([1, 0.6], abs=0.04)

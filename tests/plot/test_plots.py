@@ -79,7 +79,7 @@ def test_ranks_0_and_1_work_through_everything(tmp_path, k, kind):
     xr.testing.assert_identical(loaded, fit)
     assert fabcv.reconstruct(loaded).notnull().sum() == 1440
     assert_allclose(fabcv.transform(loaded, data), fit["scores"], atol=1e-5)
-    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") == 7
+    assert (tmp_path / "report.html").read_text(encoding="utf-8").count("<img") == 8
     assert len((tmp_path / "scores.csv").read_text().splitlines()) == 121
 
 

@@ -106,7 +106,7 @@ def test_from_a_survey_to_a_rotated_table_and_its_download(page, tmp_path):
     expect(cell).to_contain_text("communality")
     picture = cell.locator("img").get_attribute("src")
     slide(cell, "rank", "ArrowRight")
-    expect(cell).to_contain_text("fabcv.fit(data, k=4)")
+    expect(cell).to_contain_text("fabcv.fit(data, k=4, noise='auto')")
     expect(cell.locator("img")).not_to_have_attribute("src", picture)
     with page.expect_download() as download:
         cell.get_by_role("button", name="Download").click()

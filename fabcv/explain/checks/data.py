@@ -35,8 +35,8 @@ def redundancy(problem: Problem) -> list[str]:
         filled = source.only(np.array([group[0] for group in copies])).nonzero_counts()
         few = min(HANDFUL, HANDFUL_SHARE * source.shape[1])
         copies = [g for g, n in zip(copies, filled, strict=True) if n >= few]
-    # Among very many variables, the noise that a few copies share is too weak to be detected.
-    strong = (group for group in copies if len(group) ** 2 * dof >= len(matrix))
+    # The noise that copies share can be detected once they number √(variables / observations).
+    strong = (group for group in copies if 2 * len(group) >= np.sqrt(len(matrix) / dof))
     parts = [finding("copies", names=problem.names(group)) for group in strong]
     parts += [finding("total", name=problem.name(row)) for row in totals]
     named = {int(row) for group in (*copies, totals) for row in group}

@@ -12,18 +12,25 @@ _UNLIKE = 0.7  # congruence
 _MOST_NAMED = 4
 
 
-def _heywood(fit: xr.Dataset, code: str = "heywood_pattern") -> list[str]:
+def _heywood(fit: xr.Dataset) -> list[str]:
+    """Unless the fit has a warning of that already."""
     labels = fit["variable"].values[used_in(fit)][model_of(fit).heywood()]
     warned = set(map(code_of, stored(fit.attrs, "warnings")))
     if not labels.size or {"heywood", "heywood_pattern"} & warned:
         return []
-    return [finding(code, count=labels.size, names=first_of(labels, _MOST_NAMED))]
+    fields = {"count": labels.size, "names": first_of(labels, _MOST_NAMED)}
+    if _is_for_reporting(fit):
+        return [finding("heywood_pattern", **fields)]
+    return [finding("heywood_noted", **fields)]
 
 
 def _is_for_reporting(fit: xr.Dataset) -> bool:
-    """A questionnaire's loadings are published. Those of maps, series and denoising seldom are."""
+    """A questionnaire's loadings are published, and so are any that someone has standardised.
+
+    Otherwise those of maps, series and denoising seldom are.
+    """
     is_table = len(layout_of(fit)["sizes"]) == 2 and not noise_of(fit).get("persists")
-    return is_table and chooser_of(fit) != "estimator"
+    return (is_table or settings_of(fit)["scale"]) and chooser_of(fit) != "estimator"
 
 
 def pattern_warnings(fit: xr.Dataset) -> list[str]:
@@ -35,7 +42,7 @@ def pattern_notes(fit: xr.Dataset) -> list[str]:
     if not is_likeliest(fit):
         return []
     settings, size, k = settings_of(fit), int(used_in(fit).sum()), fit.sizes["factor"]
-    notes = [] if _is_for_reporting(fit) else _heywood(fit, "heywood_noted")
+    notes = [] if _is_for_reporting(fit) else _heywood(fit)
     turn = fit["rotation"].values if "rotation" in fit else np.eye(k)
     alike = congruence(model_of(fit).loadings @ turn, as_fitted(fit).loadings @ turn)
     if degrees_of_freedom(size, k) < 0:

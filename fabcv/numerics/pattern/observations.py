@@ -57,7 +57,7 @@ class Observations:
 
     @cached_property
     def _operator(self) -> Operator | None:
-        if not isinstance(self.source, SparseSubmatrix):
+        if not isinstance(self.source, SparseSubmatrix) or self.scales is not None:
             return None
         values = self.source.operator(rough=True).less(self.coefficients.T, self.terms)
         values = values.scaled(1 / self.deviations)

@@ -209,9 +209,9 @@ def spread_of(scores: Floats) -> Floats:
 
 def evened(observations: Observations, levels: Floats, scores: Floats) -> Evened:
     """Or else a noisy observation becomes a factor. `scores` are (factor, observation)."""
-    scaled = replace(observations, scales=np.nan_to_num(levels, nan=1) ** -0.5)
+    scales = np.nan_to_num(levels, nan=1) ** -0.5
     scores = np.linalg.solve(spread_of(scores), scores)
-    return Evened(sample_of(scaled), spread_of(scores * scaled.scales))
+    return Evened(sample_of(replace(observations, scales=scales)), spread_of(scores * scales))
 
 
 def sample_of(observations: Observations, *, as_matrix: bool = False) -> Sample:
