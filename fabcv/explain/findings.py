@@ -39,7 +39,7 @@ class _Formatter(string.Formatter):
             return yes if (value == 1 if test else value) else no
         if not isinstance(value, list):
             return format(value, spec)
-        rest = [f" and {item} more" for item in value if isinstance(item, int)]
+        rest = [f" and {item:,} more" for item in value if isinstance(item, int)]
         if value and isinstance(value[0], Finding):
             return ";".join(["; ".join(item for item in value if isinstance(item, str)), *rest])
         return "".join([", ".join(repr(item) for item in value if isinstance(item, str)), *rest])

@@ -43,7 +43,7 @@ def test_counts_choices_and_long_lists_are_worded():
     assert ": '7'. " in one
     many = finding("empty_observations", count=1200, names=first_of(range(1200), 2))
     assert many.startswith("Set aside 1,200 empty observations, whose")
-    assert many.endswith(": '0', '1' and 1198 more.")
+    assert many.endswith(": '0', '1' and 1,198 more.")
 
 
 def test_each_place_gives_its_own_remedy_and_leaves_labels_alone():

@@ -37,7 +37,7 @@ def test_constant_and_empty_parts_come_back_in_their_places(center, missing):
 def test_masked_pixels_stay_masked():
     data = fabcv.example("meteorite_like")
     masked = data.where((data["x"] - 60) ** 2 + (data["y"] - 30) ** 2 > 400)
-    fit = fabcv.fit(masked, reps=60, scale=True)
+    fit = fabcv.fit(masked, reps=60)
     assert findings(fit, "notes")["empty_observations"]["count"] == masked[0].isnull().sum()
     assert int(fit["n_factors"]) in (3, 4)
     assert fabcv.reconstruct(fit).isnull().equals(masked.isnull())

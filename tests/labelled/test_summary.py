@@ -92,8 +92,8 @@ def test_only_variables_that_have_an_order_have_neighbours():
     for labels, has_order in ((np.linspace(400, 700, 100), True), (range(100), False)):
         fit = quietly(fabcv.fit, table.set_axis(labels, axis=1), 2)
         assert not findings(fit)
-        title = fabcv.plot.residuals(fit, ax=Figure().add_subplot())[0].get_title("left")
-        assert ("too much" in title) == ("variable" in diagnose(fit).neighbours) == has_order
+        lines = fabcv.plot.residuals(fit, ax=Figure().add_subplot())[0].lines
+        assert ("along variable" in [line.get_label() for line in lines]) == has_order
 
 
 def test_and_sees_noisy_observations_that_became_factors():
