@@ -47,15 +47,15 @@ class Mixed:
         return self.unmixed.times(scipy.fft.idct(full, norm="ortho") * self.signs)
 
     def squares(self) -> Floats:
-        return self.sums()[1]
+        """A few dense rows at a time."""
+        positions = np.arange(self.shape[0])
+        parts = row_chunks(*self.unmixed.shape, min_rows=2**22 // len(self.signs) + 1)
+        return np.hstack(
+            [row_squares(self._turned(self.unmixed.dense(positions[p]))) for p in parts]
+        )
 
-    def sums(self) -> Floats:
-        """Of each row's values and of their squares, a few dense rows at a time."""
-        positions, found = np.arange(self.shape[0]), []
-        for some in row_chunks(*self.unmixed.shape, min_rows=2**22 // len(self.signs) + 1):
-            rows = self._turned(self.unmixed.dense(positions[some]))
-            found.append([rows.sum(axis=1), row_squares(rows)])
-        return np.hstack(found)
+    def squares_in(self, columns: Ints) -> Floats:
+        return self.part(columns=columns).squares()
 
     def part(self, rows: Ints | None = None, columns: Ints | None = None) -> "Mixed":
         unmixed = self.unmixed if rows is None else self.unmixed.part(rows)

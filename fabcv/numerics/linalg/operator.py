@@ -112,6 +112,10 @@ class Operator:
             found -= ((2 * products + far @ far.T @ near) * near).sum(axis=0)
         return np.maximum(found, 0)
 
+    def squares_in(self, columns: Ints) -> Floats:
+        """Of each row, in these columns."""
+        return self.scaled(columns=np.bincount(columns, minlength=self.shape[1])).squares()
+
     def dense(self, rows: Ints) -> Floats:
         part = self.part(rows)
         values = as_float(np.hstack([slab.toarray() for slab in part.slabs]))

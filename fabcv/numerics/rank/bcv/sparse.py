@@ -25,17 +25,18 @@ class _Split:
         self._inside = partition.observations[0]
         self._held_out = complement(partition.variables, data.shape[0])[0]
         self._outside = complement(partition.observations, data.dof)[0]
-        self.held_in_rows = self._whole.part(self.variables)
-        self.block = self.held_in_rows.part(columns=self._inside)
+        self.block = self._whole.part(self.variables, self._inside)
 
     @cached_property
     def squares(self) -> Floats:
         """Of the held-out block."""
-        return self._whole.part(columns=self._outside).squares()[self._held_out]
+        return self._whole.squares_in(self._outside)[self._held_out]
 
     def products(self, right: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
         """As `errors_by_rank` takes them. `weights` give an observation's scores."""
-        scores = self.held_in_rows.under(weights)
+        among_all = np.zeros((len(weights), self._whole.shape[0]))
+        among_all[:, self.variables] = weights
+        scores = self._whole.under(among_all)
         scores[:, self._inside] = 0
         both = np.vstack([np.zeros_like(scores), scores])
         both[: len(right), self._inside] = right
