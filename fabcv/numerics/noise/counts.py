@@ -141,16 +141,18 @@ def counts_in(source: Submatrix, glimpse: Floats, terms: Floats, *, told: bool) 
         return None
     additive = _trial(sample, terms, Link(), ones[some])
     # Counts with a signal of their own are overdispersed, but they never fall short of Poisson's.
-    enough = np.quantile(additive.variance / np.nanmean(sample, axis=1), 0.25) > 0.5
-    if not told and not (enough and elasticity(sample, additive.rates, 0) > LEAST_ELASTICITY):
-        return Counts(Link(), source.rows, means, rare) if enough and rare.any() else None
-    shares = means / (1 + means / policy.LARGE_COUNT)
-    if shares.sum() ** 2 < policy.FEWEST_FOR_SIZES * (shares @ shares):
-        return Counts(Link(), source.rows, means, rare)
-    part, trials = Submatrix.whole(sample), []
-    for added in (*policy.PSEUDOCOUNTS, None):
-        sizes = _sized(part, np.nanmean(sample, axis=1), added)[0]
-        trials.append(_trial(sample, terms, Link(added, sizes), sizes))
+    if not told and np.quantile(additive.variance / np.nanmean(sample, axis=1), 0.25) <= 0.5:
+        return None
+    shares, trials = means / (1 + means / policy.LARGE_COUNT), []
+    if shares.sum() ** 2 >= policy.FEWEST_FOR_SIZES * (shares @ shares):
+        for added in (*policy.PSEUDOCOUNTS, None):
+            sizes = _sized(Submatrix.whole(sample), np.nanmean(sample, axis=1), added)[0]
+            trials.append(_trial(sample, terms, Link(added, sizes), sizes))
+    # Among few observations the noise's growth is hard to see, but a better prediction is not.
+    gain = max((additive.losses.mean() - trial.losses.mean() for trial in trials), default=0)
+    grows = elasticity(sample, additive.rates, 0) > LEAST_ELASTICITY
+    if not (told or grows or gain > policy.CLEAR_GAIN):
+        return Counts(Link(), source.rows, means, rare) if rare.any() else None
     if (link := _simplest([*trials, additive])).is_identity:
         return Counts(link, source.rows, means, rare)
     sizes, usual = _sized(source, means, link.pseudocount)

@@ -46,6 +46,8 @@ LEAST_WHOLE = 1 / 3
 # Sizes and logarithms are tried only if this many variables share in the counts. Among fewer, a
 # total is a factor like any other, and the curve of a logarithm is too slight to pass for one.
 FEWEST_FOR_SIZES = 30
+# Whole numbers are counts if sizes or logarithms lower their deviance by about this share.
+CLEAR_GAIN = 0.1
 # In a size, a variable weighs no more than one with this mean count, whose own variation is
 # already about as large as Poisson's.
 LARGE_COUNT = 10
