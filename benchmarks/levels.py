@@ -10,7 +10,7 @@ from fabcv.numerics.rank.rules.choice import NotApplicable, Request
 from fabcv.numerics.rank.rules.spectra import Spectra
 from fabcv.numerics.rank.rules.table import choose
 
-RULES = ("pa", "horn", "signflip", "dpa", "kn", "bartlett", "ed", "ne", "dyson")
+RULES = ("pa", "horn", "signflip", "dpa", "kn", "csv", "bartlett", "ed", "ne", "dyson")
 SIZES = ((10, 200), (30, 100), (50, 50), (100, 30))
 DATA_SETS = 1000
 

@@ -21,11 +21,13 @@ from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats
 
 CLEAR, WEAK = (8.0, 4.0, 2.0), (4.0, 2.0, 1.0, 0.5)
+_RULES = "threshold", "signflip", "dyson", "screenot", "ed"
+# The error is in standard units, so the rivals are given those.
 RIVALS: dict[str, dict[str, Any]] = {
     "default": {},
-    'noise="paper"': {"noise": "paper"},
-    "mix=False": {"mix": False},
-    **{name: {"selector": name} for name in ("threshold", "signflip", "dyson", "screenot", "ed")},
+    'noise="paper"': {"noise": "paper", "scale": True},
+    "mix=False": {"mix": False, "scale": True},
+    **{name: {"selector": name, "scale": True} for name in _RULES},
 }
 
 
