@@ -319,3 +319,10 @@ def test_estimated_counts_are_counts_too():
     found = fabcv.fit(counts)
     assert "size_factor" in found
     assert int(found["n_factors"]) == 2
+
+
+def test_the_sizes_of_very_low_counts_are_no_factor():
+    rng = np.random.default_rng(0)
+    rates = np.exp(rng.normal(-2, 1, 300) + rng.normal(0, 0.3, (400, 1)))
+    assert rank(counts := rng.poisson(rates)) == 0
+    assert rank(counts, noise="gaussian") == 1

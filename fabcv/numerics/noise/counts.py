@@ -12,7 +12,7 @@ from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.noise import policy
 from fabcv.numerics.noise.balance import balance
 from fabcv.numerics.noise.cells import Cells
-from fabcv.numerics.noise.law import lattice
+from fabcv.numerics.noise.law import are_poisson, lattice
 from fabcv.numerics.noise.table_law import LEAST_ELASTICITY, elasticity
 
 _SAMPLED_VARIABLES, _SAMPLED_CELLS, _AMONG_LARGEST = 300, 2**17, 2400
@@ -141,16 +141,19 @@ def counts_in(source: Submatrix, glimpse: Floats, terms: Floats, *, told: bool) 
         return None
     additive = _trial(sample, terms, Link(), ones[some])
     # Counts with a signal of their own are overdispersed, but they never fall short of Poisson's.
-    if not told and np.quantile(additive.variance / np.nanmean(sample, axis=1), 0.25) <= 0.5:
+    ratios = additive.variance / np.nanmean(sample, axis=1)
+    if not told and np.quantile(ratios, 0.25) <= 0.5:
         return None
     shares, trials = means / (1 + means / policy.LARGE_COUNT), []
     if shares.sum() ** 2 >= policy.FEWEST_FOR_SIZES * (shares @ shares):
         for added in (*policy.PSEUDOCOUNTS, None):
             sizes = _sized(Submatrix.whole(sample), np.nanmean(sample, axis=1), added)[0]
             trials.append(_trial(sample, terms, Link(added, sizes), sizes))
-    # Among few observations the noise's growth is hard to see, but a better prediction is not.
+    # The noise's growth is hard to see in few observations, and in low counts. In the first case a
+    # better prediction shows them to be counts, and in the second a variance equal to the mean.
     gain = max((additive.losses.mean() - trial.losses.mean() for trial in trials), default=0)
     grows = elasticity(sample, additive.rates, 0) > LEAST_ELASTICITY
+    grows |= are_poisson(ratios) and (sample == 0).mean() > 0.1
     if not (told or grows or gain > policy.CLEAR_GAIN):
         return Counts(Link(), source.rows, means, rare) if rare.any() else None
     if (link := _simplest([*trials, additive])).is_identity:
