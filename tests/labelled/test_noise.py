@@ -326,3 +326,10 @@ def test_the_sizes_of_very_low_counts_are_no_factor():
     rates = np.exp(rng.normal(-2, 1, 300) + rng.normal(0, 0.3, (400, 1)))
     assert rank(counts := rng.poisson(rates)) == 0
     assert rank(counts, noise="gaussian") == 1
+
+
+def test_dividing_by_sizes_does_not_make_a_variable_seem_redundant():
+    rng = np.random.default_rng(0)
+    fit = fabcv.fit(rng.poisson(60 * np.exp(rng.normal(0, 0.5, (200, 1))), (200, 40)))
+    assert "size_factor" in fit
+    assert not fabcv.summary(fit).warnings

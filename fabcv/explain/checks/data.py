@@ -22,6 +22,10 @@ _MOST_NAMED = 3
 _WILD = 100
 
 
+def _has_sizes(problem: Problem) -> bool:
+    return problem.counts is not None and problem.counts.link.sizes is not None
+
+
 def redundancy(problem: Problem) -> list[str]:
     """Copies, totals and means of other variables."""
     matrix, dof = problem.prepared.comparable_rows()
@@ -40,11 +44,12 @@ def redundancy(problem: Problem) -> list[str]:
     parts = [finding("copies", names=problem.names(group)) for group in strong]
     parts += [finding("total", name=problem.name(row)) for row in totals]
     named = {int(row) for group in (*copies, totals) for row in group}
-    parts += [
-        finding("combination", name=problem.name(row), others=problem.names(others, 12))
-        for row, others in dependence.combinations(matrix, dof)
-        if row not in named and not set(others) & set(totals)
-    ]
+    if not _has_sizes(problem):  # dividing by those ties the variables together
+        parts += [
+            finding("combination", name=problem.name(row), others=problem.names(others, 12))
+            for row, others in dependence.combinations(matrix, dof)
+            if row not in named and not set(others) & set(totals)
+        ]
     return [finding("redundant_variables", parts=first_of(parts, _MOST_NAMED))] if parts else []
 
 
@@ -109,8 +114,7 @@ def wild_variable(problem: Problem) -> list[str]:
 
 def about_values(problem: Problem) -> list[str]:
     """The noise model allows for outliers, and counts have many true zeros."""
-    sized = problem.counts and problem.counts.link.sizes is not None
-    codes = [] if sized or problem.is_sparse else missing_codes(problem)
+    codes = [] if _has_sizes(problem) or problem.is_sparse else missing_codes(problem)
     return codes + ([] if problem.settings.whitens else outliers(problem))
 
 
