@@ -23,7 +23,7 @@ from fabcv.study.readings import READINGS
 _SET_BY_FLAGS = ("scale", "reading", "out", "checkpoints")
 _IN_THE_PAPERS_ORDER = (
     "table1", "figure1", "table2", "figure2", "figures3_4_5", "agemap", "tables3_4", "tables5_6",
-    "beyond",
+    "beyond", "real_noise",
 )  # fmt: skip
 
 
