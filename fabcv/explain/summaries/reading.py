@@ -4,7 +4,7 @@ import xarray as xr
 
 from fabcv.explain.findings import finding, first_of, stored
 from fabcv.explain.summaries.noise import allowed_for
-from fabcv.results.schema import layout_of, lazy_of, missing_of, settings_of, shape_of
+from fabcv.results.schema import layout_of, missing_of, settings_of, shape_of
 
 
 def how_read(result: xr.Dataset) -> list[str]:
@@ -26,7 +26,7 @@ def how_read(result: xr.Dataset) -> list[str]:
         where = f"along {own['variable']!r}" if "variable" in own else "", shape
     count = shape_of(result)[1]
     scale = settings["scale"] and "primary" not in settings  # tests scale for the rank alone
-    missing = lazy_of(result).get("missing_values") or missing_of(result)["cells"]
+    missing = missing_of(result)["cells"]
     shape_read = finding(
         "read_as", variables=sizes["variable"], variables_in=where[0], observations=count,
         observations_in=where[1], center=settings["center"], missing=missing,

@@ -168,7 +168,6 @@ class Tall:
             link = Link(counts.link.pseudocount, everywhere)
             problem.counts = replace(counts, link=link, means=np.divide(*sums["counts"]))
         problem.source = unread_source(matrix, self._constants, sample.source.rows, columns, link)
-        self.missing_values = int(matrix.data.size - sums["seen"].sum())
         self._missing = int((len(sizes) - sums["seen"][sample.source.rows]).clip(0).sum())
 
         n_terms, deviations, varying = len(problem.design), whitener.deviations, sample.varying

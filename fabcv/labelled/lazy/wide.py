@@ -49,7 +49,6 @@ class Wide:
         self.positions = sampling.sample_positions(shape, generator(settings.seed, Stream.SAMPLE))
         matrix, for_bcv = passes.sample(self.positions), settings.chooser == "bcv"
         self.problem = self.sample = whitened_problem(matrix, effects, settings, for_bcv=for_bcv)
-        self.missing_values: int | None = None
 
     def rank(self) -> tuple[int | None, dict[str, Any]]:
         """BCV's block is no larger for more variables, and the sample's are enough to judge it."""
@@ -108,7 +107,6 @@ class Wide:
         source = sample.source
         problem.source = unread_source(matrix, fields["mean"], rows, source.columns, source.link)
         problem.missing_cells = int((source.shape[1] - seen[rows]).sum())
-        self.missing_values = int(matrix.data.size - seen.sum())
         total = fields["total_variance"][rows]
         problem.removed = Removed(effects[rows], np.ones(len(rows)), total)
 
