@@ -7,6 +7,11 @@ from fabcv.errors import InputError
 
 _GROUPS = Path("/sys/fs/cgroup")
 _OWN_GROUP = Path("/proc/self/cgroup")
+_WORTH_CHECKING = 2**26  # bytes
+IN_CHUNKS = (
+    'fit, bcv and denoise can work in chunks: read the file with `chunks="auto"`, or give them a '
+    "DataArray that Dask backs."
+)
 
 
 def _free_bytes_in(group: Path, limit: str, usage: str, prefix: str) -> int | None:
@@ -47,7 +52,7 @@ def available_bytes() -> int:
 
 
 def check_memory(needed: float, work: str, remedy: str) -> None:
-    if needed > 2**26 and needed > (available := available_bytes()):
+    if needed > _WORTH_CHECKING and needed > (available := available_bytes()):
         raise InputError(
             f"{work} needs about {needed / 1e9:,.1f} GB of memory, and "
             f"{max(available, 0) / 1e9:,.1f} GB is available. {remedy}"

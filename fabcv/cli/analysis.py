@@ -4,6 +4,7 @@ import inspect
 import json
 import os
 from collections.abc import Callable
+from contextlib import AbstractContextManager, nullcontext
 from pathlib import Path
 from typing import Any
 
@@ -17,7 +18,7 @@ from fabcv.errors import InputError
 from fabcv.explain.findings import as_attributes
 from fabcv.explain.kinds import KINDS, kind_of
 from fabcv.explain.summary import Summary
-from fabcv.io.reading import PARSED, choose_names
+from fabcv.io.reading import PARSED, choose_names, typed_chunks
 from fabcv.io.tables.samples import names_in, with_samples
 from fabcv.labelled.input.labels import READING
 from fabcv.labelled.input.matrix import logged
@@ -28,6 +29,7 @@ from fabcv.report.files import check_free, signal_files, write_files
 from fabcv.report.maps import MAP_FILES
 from fabcv.report.workbook import WORKBOOK
 from fabcv.results.schema import shape_of
+from fabcv.study.execute import connected
 
 _WHICH_TABLE = f"\nThe loadings to report are in {WORKBOOK}; loadings.csv is in the data's units."
 _LISTS = ("columns", "drop", "missing", "covariates", "selectors")
@@ -42,6 +44,7 @@ def _as_read(given: dict[str, Any]) -> xr.DataArray:
     reading = _taken_by(fabcv.read, given)
     reading.pop("samples", None)  # matched later, in the light of the other flags
     reading |= {name: parse(flags.split(given[name])) for name, parse in PARSED.items()}
+    reading["chunks"] = typed_chunks(given["chunks"])
     if (given["file"] is None) == (given["example"] is None):
         raise InputError("Give either a FILE or --example rock.")
     if given["file"] is not None:
@@ -76,7 +79,26 @@ def _as_json(result: xr.Dataset, described: Summary, files: list[str]) -> str:
     return json.dumps(content, indent=2)
 
 
+def _scheduler(given: dict[str, Any]) -> AbstractContextManager[Any]:
+    if (name := given["scheduler"]) is None:
+        return nullcontext()
+    if given["chunks"] is None:
+        raise InputError("--scheduler is for data that is read in parts. Add --chunks auto.")
+    import dask
+
+    if name in ("threads", "processes", "synchronous"):
+        return dask.config.set(scheduler=name)
+    return connected(name, as_default=True)  # type: ignore[no-any-return]
+
+
 def _run(method: Callable[..., xr.Dataset], given: dict[str, Any], names: tuple[str, ...]) -> None:
+    with _scheduler(given):
+        _analyse(method, given, names)
+
+
+def _analyse(
+    method: Callable[..., xr.Dataset], given: dict[str, Any], names: tuple[str, ...]
+) -> None:
     folder = None if given["out"] is None else Path(given["out"])
     if folder is not None:
         check_free(folder, names, overwrite=given["overwrite"])

@@ -84,6 +84,10 @@ READING = {
     "skip_rows": _flag(list[str], "The rows that are not data (2,3), or none."),
     "below_limit": _flag(str, "What a detection limit such as <0.01 becomes: half or missing."),
     "samples": _flag(Path, "A sheet with a row for each sample, whose columns flags can name."),
+    "chunks": _flag(
+        str, "Read netCDF, Zarr, .npy or .h5ad in parts: auto, or lengths (time=1000)."
+    ),
+    "scheduler": _flag(str, "Dask's scheduler for --chunks: threads, processes, or an address."),
 }
 MODEL = {
     "log": _flag(bool, "Take log(1 + x) first. Counts do not need it.", "--log", default=False),

@@ -49,6 +49,8 @@ _IN_THE_WIDGET = {
 
 def _plain(value: str) -> str:
     """A Python value as one would type it in a flag or a box."""
+    if pairs := re.findall(r'"([^"]*)": ([-\w]+)', value):
+        return ",".join(map("=".join, pairs))
     items = re.findall(r'"((?:[^"\\]|\\.)*)"|([^][, ]+)', value)
     return ",".join(
         re.sub(r"\\(.)", r"\1", text).replace(",", "\\,") or bare for text, bare in items

@@ -21,6 +21,7 @@ from fabcv.io.arrays.netcdf import read_netcdf
 from fabcv.io.arrays.numpy_files import read_npy, read_npz
 from fabcv.io.arrays.tenx import matrix_in, read_10x, read_matrix_market
 from fabcv.io.arrays.tiff import read_maps, read_stack
+from fabcv.io.arrays.zarr_stores import is_zarr, read_zarr
 from fabcv.io.reading import Reading
 from fabcv.io.tables import r_files
 from fabcv.io.tables.as_text import Tables, of_parquet, of_r, of_statistics, of_text, of_workbook
@@ -70,10 +71,14 @@ TIFF_FOLDER = Format("TIFF folder", read_maps)
 MATRIX_MARKET = Format(
     "Matrix Market", read_matrix_market, start=rb"(?i)%%MatrixMarket", may_be_packed=True
 )
-NETCDF = Format("netCDF", read_netcdf, ("key",), rb"\x89HDF|CDF[\x01\x02]", suffixes=(".nc",))
+NETCDF = Format(
+    "netCDF", read_netcdf, ("key", "chunks"), rb"\x89HDF|CDF[\x01\x02]", suffixes=(".nc",)
+)
+ZARR = Format("Zarr", read_zarr, ("key", "chunks"))
 FORMATS = (
     TEXT_TABLE,
     TIFF_FOLDER,
+    ZARR,
     _workbook("xlsx", read_workbook, None, "xl/workbook.xml", (".xlsx",)),
     _workbook("xls", read_other_workbook, rb"\xd0\xcf\x11\xe0", "xl/workbook.bin"),
     _workbook("ods", read_other_workbook, None, "content.xml", (".ods",)),
@@ -104,13 +109,13 @@ FORMATS = (
     ),
     MATRIX_MARKET,
     Format("TIFF", read_stack, ("key",), rb"II[*+]\0|MM\0[*+]", suffixes=(".tif", ".tiff")),
-    Format("npy", read_npy, start=rb"\x93NUMPY", suffixes=(".npy",)),
+    Format("npy", read_npy, ("chunks",), start=rb"\x93NUMPY", suffixes=(".npy",)),
     Format("npz", read_npz, ("key",), zip_member=".npy", suffixes=(".npz",)),
     NETCDF,
     Format(
         "AnnData",
         read_anndata,
-        ("key",),
+        ("key", "chunks"),
         suffixes=(".h5ad",),
         members=("obs var X", "obs var layers"),
     ),
@@ -147,6 +152,8 @@ def recognise(path: Path) -> Format:
     start, packed = _start(path) if path.is_file() else (b"", False)
     if path.suffix.lower() not in r_files.SUFFIXES:  # R packs its files in several ways
         refuse_if_known(path, start)
+    if path.is_dir() and is_zarr(path):
+        return ZARR
     if path.is_dir():
         return MATRIX_MARKET if matrix_in(path) else TIFF_FOLDER
     if not start:

@@ -25,11 +25,13 @@ def check_table_cells(count: int, bytes_each: int) -> None:
     check_memory(count * bytes_each, "Reading this table", _REMEDY)
 
 
-def check_array_bytes(size: int) -> None:
+def check_array_bytes(size: int, *, in_chunks: bool = False) -> None:
+    """`in_chunks` says that the format can be read so."""
+    remedy = 'Read it a part at a time, with `chunks="auto"`.' if in_chunks else _REMEDY
     if size > MOST_ARRAY_BYTES:
         limit = MOST_ARRAY_BYTES / 2**30
-        raise InputError(f"The data is over the limit of {limit:g} GiB, unpacked. {_REMEDY}")
-    check_memory(size, "Reading this data", _REMEDY)
+        raise InputError(f"The data is over the limit of {limit:g} GiB, unpacked. {remedy}")
+    check_memory(size, "Reading this data", remedy)
 
 
 def unpacked_size(archive: Path) -> int:

@@ -12,6 +12,7 @@ from fabcv._support import validation
 from fabcv.errors import InputError
 from fabcv.explain.findings import as_attributes, stored, warn
 from fabcv.io.arrays import hdf5
+from fabcv.io.arrays.lazy import Chunks, checked_chunks
 from fabcv.io.formats import FORMATS, recognise
 from fabcv.io.numbers import MissingWords
 from fabcv.io.reading import Reading, naming_the_file
@@ -74,6 +75,7 @@ def read(
     skip_rows: Iterable[int] | None = None,
     below_limit: Literal["half", "missing"] | None = None,
     samples: str | os.PathLike[str] | None = None,
+    chunks: Chunks | None = None,
 ) -> xr.DataArray:
     """Read a data file.
 
@@ -85,8 +87,8 @@ def read(
     ----------
     path : str or path
         Delimited text (gzipped too), a workbook or Parquet; R, SPSS, Stata, SAS or MATLAB; GCT, a
-        GEO series matrix, featureCounts, Matrix Market, 10x or .h5ad; .npy, .npz or netCDF; a TIFF
-        stack, a folder of TIFFs, or .hspy.
+        GEO series matrix, featureCounts, Matrix Market, 10x or .h5ad; .npy, .npz, netCDF or Zarr; a
+        TIFF stack, a folder of TIFFs, or .hspy.
     columns, drop : list of str, optional
         Names of the variables to keep, or to leave out.
     labels : str, optional
@@ -114,6 +116,9 @@ def read(
     samples : str or path, optional
         A sample sheet, in any format of table. Its rows are matched by name to the file's rows or
         columns, which become the observations, and its columns become coordinates.
+    chunks : "auto", int or dict, optional
+        Leave the values of a netCDF, Zarr, .npy or .h5ad file on disk, to be read in chunks of
+        these lengths, such as ``{"time": 1000}``. The result is then backed by Dask.
 
     Returns
     -------
@@ -141,6 +146,7 @@ def read(
         header=validation.optional_whole_number("header", header, least=0), delimiter=delimiter,
         decimal=decimal, encoding=encoding, sheet=sheet, key=None if key is None else str(key),
         codes=_codes(codes), skip_rows=_rows(skip_rows), below_limit=below_limit,
+        chunks=checked_chunks(chunks),
     )  # fmt: skip
     with naming_the_file(path):
         array = _read(Path(path).expanduser(), reading)

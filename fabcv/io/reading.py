@@ -30,6 +30,7 @@ class Reading:
     codes: dict[str, float] | None  # by the words as `answers.plain` gives them
     skip_rows: list[int] | None
     below_limit: str | None
+    chunks: Any = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 
@@ -82,6 +83,18 @@ def _typed_rows(numbers: list[str] | None) -> list[int] | None:
     if not all(number.isdecimal() for number in numbers):
         raise InputError(f"`skip_rows` must be like 2,3, not {','.join(numbers)!r}.")
     return list(map(int, numbers))
+
+
+def typed_chunks(text: str | None) -> Any:
+    """From auto, 1000, or time=1000,lat=-1."""
+
+    def size(word: str) -> int | str:
+        return int(word) if word.strip().lstrip("-").isdecimal() else word.strip()
+
+    if text is None or "=" not in text:
+        return text and size(text)
+    pairs = (pair.rpartition("=") for pair in text.split(","))
+    return {name.strip(): size(word) for name, _, word in pairs}
 
 
 # The options that a shell or a widget gives as a list of words, and that need more than that.

@@ -51,7 +51,6 @@ _KNOWN: tuple[tuple[str, tuple[bytes, ...], tuple[str, ...], str], ...] = (
     ),
     ("GRIB", (), (".grib", ".grb", ".grib2", ".grb2"), _TO_NETCDF),
     ("HDF4 or CDF-5", (b"\x0e\x03\x13\x01", b"CDF\x05"), (), _TO_NETCDF),
-    ("Zarr", (), (".zarr",), _TO_NETCDF),
 )
 
 

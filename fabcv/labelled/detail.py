@@ -7,7 +7,7 @@ from typing import Any, Literal
 import numpy as np
 import xarray as xr
 
-from fabcv._support.memory import check_memory
+from fabcv._support.memory import IN_CHUNKS, check_memory
 from fabcv._support.progress import counting_bar
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
@@ -74,7 +74,7 @@ def way_for(fit: xr.Dataset, problem: Problem, axes: tuple[int, ...] | None) -> 
     check_memory(
         4 * 8 * problem.matrix.data.size,
         "Denoising this data",
-        'Use a part of it, or `noise="gaussian"` with `neighbours=False`.',
+        IN_CHUNKS,
     )
 
     def common(part: tuple[slice, ...]) -> Floats:

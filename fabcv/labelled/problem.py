@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from fabcv._support.memory import check_memory
+from fabcv._support.memory import IN_CHUNKS, check_memory
 from fabcv._support.wording import counted, listing
 from fabcv.errors import InputError
 from fabcv.explain.findings import finding, first_of
@@ -31,6 +31,7 @@ from fabcv.numerics.ordinal.latent import Latent
 from fabcv.numerics.parallel import worker_count
 from fabcv.numerics.rank.bcv.partitions import held_in_shape
 from fabcv.numerics.seeds import Stream, generator
+from fabcv.numerics.streaming.sample import is_streamed
 
 _VARIANCE_RANGE = (1e-200, 1e200)
 
@@ -182,7 +183,9 @@ def _check_fit_memory(
     check_memory(
         needed,
         f"Fitting {n_variables:,} variables × {n_observations:,} observations",
-        "Use a part of the data, or fewer repeats, ranks or jobs.",
+        IN_CHUNKS
+        if is_streamed(source.shape)
+        else "Use a part of the data, or fewer repeats, ranks or jobs.",
     )
 
 

@@ -28,13 +28,17 @@ def _locally(function: Callable[[Any], Any], tasks: dict[int, Any], n_jobs: int 
     yield from parallel(joblib.delayed(_numbered)(function, *task) for task in tasks.items())
 
 
-def _on_cluster(function: Callable[[Any], Any], tasks: dict[int, Any], address: str) -> Finished:
-    distributed = import_extra("distributed", "cluster")
+def connected(address: str, *, as_default: bool = False) -> Any:
+    """A client of the Dask scheduler there."""
     try:
-        client = distributed.Client(address, set_as_default=False)
+        return import_extra("distributed", "cluster").Client(address, set_as_default=as_default)
     except (OSError, ValueError) as error:
         raise InputError(f"No Dask scheduler answers at {address}: {error}") from error
-    with client:
+
+
+def _on_cluster(function: Callable[[Any], Any], tasks: dict[int, Any], address: str) -> Finished:
+    distributed = import_extra("distributed", "cluster")
+    with connected(address) as client:
         futures = (client.submit(_numbered, function, *task, pure=False) for task in tasks.items())
         pending = distributed.as_completed(islice(futures, _QUEUED_ON_CLUSTER), loop=client.loop)
         for future in pending:

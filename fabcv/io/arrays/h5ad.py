@@ -15,9 +15,12 @@ from fabcv._support import validation
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.io.arrays import hdf5
+from fabcv.io.arrays.lazy import Stored
 from fabcv.io.arrays.numpy_files import labelled
 from fabcv.io.arrays.selection import as_asked
+from fabcv.io.limits import check_array_bytes
 from fabcv.io.reading import Reading
+from fabcv.labelled.input.labels import STORED_SHARE
 
 
 def _column(node: Any, frame: Any = None) -> Any:
@@ -48,11 +51,20 @@ def _frame(group: Any) -> tuple[Any, dict[str, Any]]:
 
 def _matrix(node: Any) -> Any:
     if not hasattr(node, "keys"):
-        return hdf5.values(node)
+        check_array_bytes(node.nbytes, in_chunks=True)
+        return node[()]
     by_rows = "csr" in str(node.attrs["encoding-type"])
     kind = scipy.sparse.csr_array if by_rows else scipy.sparse.csc_array
     parts = [node[name] for name in ("data", "indices", "indptr")]
     return hdf5.compressed(kind, parts, node.attrs["shape"])
+
+
+def _stored(path: Path, node: Any) -> Stored:
+    if not hasattr(node, "keys"):
+        return Stored(path.absolute(), node.shape, node.dtype, node.name, node.chunks)
+    rows, columns = map(int, node.attrs["shape"])
+    lines = (1, columns) if "csr" in str(node.attrs["encoding-type"]) else (rows, 1)
+    return Stored(path.absolute(), (rows, columns), node["data"].dtype, node.name, lines)
 
 
 def read_anndata(path: Path, reading: Reading) -> xr.DataArray:
@@ -67,6 +79,9 @@ def read_anndata(path: Path, reading: Reading) -> xr.DataArray:
         if len(places) > 1:
             reading.notes.append(f"Read {key!r}; set key for another of {listing(places)}.")
         genes = file["raw/var" if places[key] == "raw/X" else "var"]
-        return as_asked(
-            labelled(_matrix(file[places[key]]), _frame(file["obs"]), _frame(genes)), reading
-        )
+        node, chunks = file[places[key]], reading.chunks
+        values = _matrix(node) if chunks is None else _stored(path, node).in_chunks(chunks)
+        array = labelled(values, _frame(file["obs"]), _frame(genes))
+        if chunks is not None and hasattr(node, "keys"):
+            array.attrs[STORED_SHARE] = node["data"].size / max(array.size, 1)
+        return as_asked(array, reading)

@@ -3,6 +3,7 @@
 import re
 import warnings
 from contextlib import ExitStack, suppress
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import Any
 
@@ -10,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from fabcv._support.wording import counted, listing
+from fabcv.io.arrays.lazy import Chunks, by_dimension
 from fabcv.io.arrays.selection import as_asked, choose_array
 from fabcv.io.limits import check_array_bytes
 from fabcv.io.reading import Reading
@@ -22,7 +24,7 @@ _DEFAULT_FILLS = {
     "u2": 2**16 - 1, "u4": 2**32 - 1, "i8": -(2**63) + 2, "u8": 2**64 - 2,
 }  # fmt: skip
 _NAMING_OTHERS = ("bounds", "climatology", "ancillary_variables", "grid_mapping", "cell_measures")
-_AS_STORED: dict[str, Any] = {
+AS_STORED: dict[str, Any] = {
     "mask_and_scale": False,
     "decode_times": False,
     "decode_timedelta": False,
@@ -43,12 +45,11 @@ def _fields(dataset: xr.Dataset) -> list[str]:
     ]  # fmt: skip
 
 
-def _invalid(stored: xr.Variable) -> tuple[Any, Any]:
+def _invalid(values: Any, attributes: dict[Any, Any]) -> tuple[Any, Any]:
     """The cells that netCDF's rules make missing, and those that hold a declared code.
 
     xarray knows only the second kind.
     """
-    attributes, values = stored.attrs, stored.values
     fill, code = (np.ravel(attributes.get(name, [])) for name in ("_FillValue", "missing_value"))
     declared = np.isin(values, [*fill, *code])
     invalid = np.zeros(values.shape, bool)
@@ -97,36 +98,74 @@ def _with_labels(dataset: xr.Dataset) -> xr.Dataset:
     return dataset
 
 
-def _decoded(dataset: xr.Dataset, names: list[str], notes: list[str]) -> xr.Dataset:
+def _masked(decoded: Any, stored: Any, attributes: dict[Any, Any], dtype: Any) -> Any:
+    decoded = decoded.astype(dtype)  # a copy
+    decoded[np.logical_or(*_invalid(stored, attributes))] = np.nan
+    return decoded
+
+
+def _in_chunks(stored: xr.Dataset, names: list[str], chunks: Chunks) -> xr.Dataset:
+    """Nothing is read, so the cells that become missing are not counted."""
+    from dask.array.core import normalize_chunks
+
+    first = stored[names[0]]
+    own = first.encoding.get("preferred_chunks", {})
+    sizes = normalize_chunks(
+        tuple(by_dimension(chunks, first.dims).values()),
+        first.shape,
+        dtype=np.dtype(f"V{8 * len(names)}"),  # a cell of every array, once it is decoded
+        previous_chunks=tuple({**first.sizes, **own}.values()) if own else None,
+    )
+    lazy = {
+        name: stored.variables[name].chunk(dict(zip(first.dims, sizes, strict=True)))
+        for name in names
+    }
+    stored = stored.drop_vars(names).load().assign(lazy)
+    chosen = xr.decode_cf(stored, decode_times=False, decode_timedelta=False)
+    for name in names:
+        if (raw := stored[name]).dtype.kind in "iuf":
+            dtype, decoded = np.result_type(chosen[name].dtype, np.float32), chosen[name].data
+            masked = partial(_masked, attributes=raw.attrs, dtype=dtype)
+            values = decoded.map_blocks(masked, raw.data, meta=np.empty((0,) * raw.ndim, dtype))
+            chosen[name] = chosen[name].copy(data=values)
+    return _with_labels(chosen)
+
+
+def _decoded(dataset: xr.Dataset, names: list[str], reading: Reading) -> xr.Dataset:
     texts = [
         name
         for name, array in dataset.data_vars.items()
         if array.dtype.kind in "OSU" and name not in names
     ]
     chosen = dataset.set_coords(texts)[names]
-    check_array_bytes(
-        sum(chosen[name].size for name in names) * 8 * min(len(names), 2) + chosen.nbytes
-    )
+    if reading.chunks is not None:
+        return _in_chunks(chosen, names, reading.chunks)
+    cells = sum(chosen[name].size for name in names)
+    check_array_bytes(cells * 8 * min(len(names), 2) + chosen.nbytes, in_chunks=True)
     stored = chosen.load()
     chosen = xr.decode_cf(stored, decode_times=False, decode_timedelta=False).load()
     for name in names:
         if stored[name].dtype.kind not in "iuf":
             continue
-        invalid, declared = _invalid(stored.variables[name])
+        invalid, declared = _invalid(stored[name].values, stored[name].attrs)
         if invalid.any() or declared.any():
             chosen[name] = chosen[name].where(~(invalid | declared))
         if invalid.any():
-            notes.append(
+            reading.notes.append(
                 f"{counted(invalid.sum(), 'value')} of {name!r}, never written or outside its "
                 "valid range, became missing."
             )
     return _with_labels(chosen)
 
 
-def _array(
-    path: Path, groups: dict[str, xr.Dataset], key: str | None, notes: list[str]
-) -> xr.DataArray:
-    if "layout" in groups["/"].attrs and "data" in groups["/"] and key in (None, "data"):
+def _array(path: Path, groups: dict[str, xr.Dataset], reading: Reading) -> xr.DataArray:
+    key, notes = reading.key, reading.notes
+    if (
+        path.is_file()
+        and "layout" in groups["/"].attrs
+        and "data" in groups["/"]
+        and key in (None, "data")
+    ):
         fit = load(path)
         found = in_input_layout(fit["data"], fit)
         return found.to_dataarray("variable") if isinstance(found, xr.Dataset) else found
@@ -159,18 +198,23 @@ def _array(
                 if n in dataset.dims and n not in dataset.coords
             }
         )
-    dataset = _decoded(dataset, names, notes)
+    dataset = _decoded(dataset, names, reading)
     return dataset.to_dataarray("variable") if len(names) > 1 else dataset[names[0]]
+
+
+def from_groups(path: Path, groups: dict[str, xr.Dataset], reading: Reading) -> xr.DataArray:
+    """They are closed. Lazy data opens its file again when it is read."""
+    with ExitStack() as stack:
+        for group in groups.values():
+            stack.enter_context(group)
+        return as_asked(_array(path, groups, reading), reading)
 
 
 def read_netcdf(path: Path, reading: Reading) -> xr.DataArray:
     with path.open("rb") as file:
         classic = file.read(3) == b"CDF"
     if classic:
-        groups = {"/": xr.open_dataset(path, engine="scipy", **_AS_STORED)}
+        groups = {"/": xr.open_dataset(path, engine="scipy", **AS_STORED)}
     else:
-        groups = xr.open_groups(path, engine="h5netcdf", phony_dims="sort", **_AS_STORED)
-    with ExitStack() as stack:
-        for group in groups.values():
-            stack.enter_context(group)
-        return as_asked(_array(path, groups, reading.key, reading.notes), reading)
+        groups = xr.open_groups(path, engine="h5netcdf", phony_dims="sort", **AS_STORED)
+    return from_groups(path, groups, reading)

@@ -8,6 +8,7 @@ import numpy as np
 import xarray as xr
 
 from fabcv.errors import InputError
+from fabcv.io.arrays.lazy import Stored
 from fabcv.io.arrays.selection import as_asked, choose_array
 from fabcv.io.limits import check_array_bytes
 from fabcv.io.reading import Reading
@@ -42,6 +43,10 @@ def read_npy(path: Path, reading: Reading) -> xr.DataArray:
     with path.open("rb") as file:
         _refuse_objects(_header(file))
     mapped = np.load(path, mmap_mode="r", allow_pickle=False)
+    if reading.chunks is not None:
+        labelled(mapped)  # which refuses what is no matrix of numbers
+        stored = Stored(path.absolute(), mapped.shape, mapped.dtype)
+        return as_asked(labelled(stored.in_chunks(reading.chunks)), reading)
     values = mapped if mapped.nbytes >= _MAPPED_FROM else np.array(mapped)
     return as_asked(labelled(values), reading)
 

@@ -8,6 +8,7 @@ from fabcv._support import validation
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.io.reading import Reading, SeveralTables, choose_names
+from fabcv.numerics.data.tiles import is_lazy
 
 _USUAL_KEYS = ("data", "Y", "X")
 
@@ -42,6 +43,10 @@ def narrowed(array: xr.DataArray, reading: Reading) -> xr.DataArray:
 def without_codes(array: xr.DataArray, reading: Reading) -> xr.DataArray:
     if not reading.missing.codes:
         return array
+    if is_lazy(array):
+        return array.where(
+            array.copy(data=~array.data.map_blocks(reading.missing.is_code, dtype=bool))
+        )
     return array.where(array.copy(data=~reading.missing.is_code(array.values)))
 
 

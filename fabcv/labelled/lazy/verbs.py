@@ -18,6 +18,7 @@ from fabcv.explain.findings import as_attributes
 from fabcv.labelled import result
 from fabcv.labelled.detail import neighbour_axes
 from fabcv.labelled.input import covariates as known
+from fabcv.labelled.input.labels import STORED_SHARE
 from fabcv.labelled.input.matrix import Matrix, to_matrix
 from fabcv.labelled.lazy.detail import with_lazy_detail
 from fabcv.labelled.lazy.passes import passes_over
@@ -26,6 +27,9 @@ from fabcv.labelled.lazy.wide import REFINEMENTS, Wide
 from fabcv.labelled.noise import noise_variables
 from fabcv.labelled.pattern import with_checked_pattern
 from fabcv.labelled.settings import Settings
+from fabcv.numerics.data.chunked import as_sparse
+from fabcv.numerics.data.sparse_array import SparseArray
+from fabcv.numerics.data.sparse_source import MOST_FILLED
 from fabcv.numerics.data.tiles import is_wide
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.rank.rules.table import SELECTORS
@@ -36,14 +40,28 @@ from fabcv.results.grid import flat, gridded
 _NEED_OBSERVATIONS = ("dyson", "abc")
 
 
-def held(data: Any, matrix: Matrix) -> Any:
+def _stays_sparse(data: Any, settings: Settings) -> bool:
+    """Mostly zero data has a noise model of its own, and is small once it is sparse again."""
+    share = getattr(data, "attrs", {}).get(STORED_SHARE, 1)
+    return bool(share <= MOST_FILLED and data.ndim == 2 and settings.by_products)
+
+
+def _is_held(data: Any, matrix: Matrix, settings: Settings) -> bool:
+    return _stays_sparse(data, settings) or not is_streamed(matrix.data.shape)
+
+
+def _held(data: Any, matrix: Matrix, settings: Settings) -> Any:
     """`data` in memory."""
+    if _stays_sparse(data, settings):
+        stored = data.size * data.attrs[STORED_SHARE] * (data.dtype.itemsize + 4)
+        check_memory(4 * stored, "Fitting this sparse data", "Use a part of it.")
+        return data.copy(deep=False, data=SparseArray(as_sparse(data.data)))
     size, count = len(matrix.data), math.prod(matrix.data.shape[1:])
     check_memory(
         (matrix.data.dtype.itemsize + 8) * matrix.data.size,
         f"Fitting {size:,} variables × {count:,} observations",
         f"Chunks help only where one side is over {LEAST_ASPECT} times the other. Use a part of "
-        "the data, or if it is sparse, read it without `chunks`.",
+        "the data, or if it is mostly zero, a sparse matrix.",
     )
     return data.compute()
 
@@ -83,8 +101,8 @@ def lazy_bcv(
     in_memory: Callable[[Any], xr.Dataset],
 ) -> xr.Dataset:  # fmt: skip
     matrix = to_matrix(data, settings.variables, covariates, lazily=True)
-    if not is_streamed(matrix.data.shape):
-        return in_memory(held(data, matrix))
+    if _is_held(data, matrix, settings):
+        return in_memory(_held(data, matrix, settings))
     with (
         workers(validation.job_count(n_jobs)),
         _streamed(matrix, covariates, settings, progress, scores=False) as way,
@@ -102,12 +120,13 @@ def lazy_fit(
 ) -> xr.Dataset:  # fmt: skip
     """`in_memory` is the same call on other data, and `estimated` fits the factors of a problem."""
     matrix = to_matrix(data, settings.variables, covariates, lazily=True)
-    if not is_streamed(matrix.data.shape):
-        found = flat(in_memory(held(data, matrix)))
+    if _is_held(data, matrix, settings):
+        found = flat(in_memory(_held(data, matrix, settings)))
+        if isinstance(found["data"].data, SparseArray):
+            return found
         kept = np.flatnonzero(matrix.data.get_index("variable").isin(found.get_index("variable")))
         lazy = matrix.data if len(kept) == len(matrix.data) else matrix.data[kept]
-        missing = int(found["data"].isnull().sum())
-        return gridded(_marked(found.assign(data=lazy.variable), missing_values=missing))
+        return gridded(_marked(found.assign(data=lazy.variable), streamed=False))
     axes = neighbour_axes(neighbours, matrix)
     with (
         workers(validation.job_count(n_jobs)),
@@ -121,9 +140,10 @@ def lazy_fit(
             problem.factor_warnings += about_own_rank(estimate, problem, capped=capped)
         variables = way.variables(estimate) | noise_variables(problem) | contents
         found = _marked(
-            result.build("fit", problem, variables), missing_values=way.missing_values,
-            observations=problem.source.shape[1], streamed=True,
-        )  # fmt: skip
+            result.build("fit", problem, variables),
+            observations=problem.source.shape[1],
+            streamed=True,
+        )
         if k is None and not capped:
             found = with_lazy_detail(found, problem, way.sample, way.positions, axes)
             found.attrs |= as_attributes(problem.matrix.notes, about_denoising(found, problem))

@@ -10,6 +10,7 @@ from operator import getitem
 from typing import Any
 
 import numpy as np
+import scipy
 
 from fabcv.numerics.arrays import Floats, Ints
 from fabcv.numerics.data.tiles import Chunks, tiles_of
@@ -140,3 +141,17 @@ def gathered(array: Any, positions: Sequence[Ints], advance: Advance) -> Floats:
     for where, part in zip(places, parts, strict=True):
         found[where] = part
     return found
+
+
+def as_sparse(matrix: Any) -> Any:
+    """In memory, with never more than a few chunks dense."""
+
+    def compressed(values: Any, _: Any) -> tuple[Sums, Any]:
+        return {}, scipy.sparse.csr_array(values)
+
+    parts = over_tiles(
+        matrix, matrix.chunks, compressed, [()] * matrix.npartitions, lambda _: None
+    )[1]
+    across = matrix.numblocks[1]
+    rows = [parts[start : start + across] for start in range(0, len(parts), across)]
+    return scipy.sparse.block_array(rows, format="csr")

@@ -1,0 +1,46 @@
+"""Zarr stores: groups as xarray writes them, and plain arrays."""
+
+from pathlib import Path
+from typing import Any
+
+import xarray as xr
+
+from fabcv._support.extras import import_extra
+from fabcv.errors import InputError
+from fabcv.io.arrays.lazy import by_dimension
+from fabcv.io.arrays.netcdf import AS_STORED, from_groups
+from fabcv.io.arrays.numpy_files import labelled
+from fabcv.io.arrays.selection import as_asked, choose_array
+from fabcv.io.limits import check_array_bytes
+from fabcv.io.reading import Reading
+
+
+def is_zarr(path: Path) -> bool:
+    return any((path / name).is_file() for name in ("zarr.json", ".zgroup", ".zarray"))
+
+
+def read_zarr(path: Path, reading: Reading) -> xr.DataArray:
+    zarr = import_extra("zarr", "files")
+    node = zarr.open(path, mode="r")
+    if isinstance(node, zarr.Group):
+        if node.attrs.get("encoding-type") == "anndata":
+            raise InputError("This Zarr store holds an AnnData. Save it as .h5ad.")
+        members = node.members(max_depth=None)
+        arrays = {name: one for name, one in members if isinstance(one, zarr.Array)}
+        if arrays and all(_names_dimensions(one) for one in arrays.values()):
+            options = {"consolidated": False, "chunks": None, **AS_STORED}
+            return from_groups(path, xr.open_groups(path, engine="zarr", **options), reading)
+        matrices = (name for name, one in arrays.items() if one.ndim > 1)
+        node = arrays[choose_array(matrices, arrays, reading.key, reading.notes)]
+    if reading.chunks is None:
+        check_array_bytes(node.nbytes, in_chunks=True)
+        return as_asked(labelled(node[...]), reading)
+    import dask.array as da
+
+    sizes = by_dimension(reading.chunks, labelled(da.from_array(node)).dims)
+    return as_asked(labelled(da.from_array(node, tuple(sizes.values()))), reading)
+
+
+def _names_dimensions(array: Any) -> bool:
+    names = getattr(array.metadata, "dimension_names", None)
+    return bool(names or "_ARRAY_DIMENSIONS" in array.attrs or not array.ndim)
