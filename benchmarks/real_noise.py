@@ -147,17 +147,20 @@ def labels():
 
 
 def power():
-    rows = []
-    for name in EXPRESSION[:3]:
-        for _, _, data, group, is_real in planted_effects.cases(expression(name)):
-            for noise in ("paper", "auto"):
-                p_values = fabcv.associate(data, group, noise=noise)["p_value"].values[0]
-                rows.append(
-                    {"data": name, "noise": noise, **planted_effects.score(p_values, is_real)}
-                )
-    table = pd.DataFrame(rows)
-    print(table.groupby(["data", "noise"]).mean().round(3))
-    print(table.drop(columns="data").groupby("noise").mean().round(3))
+    """On the seeds of association.py, and on five times as many new ones."""
+    for seeds in (range(8), range(100, 140)):
+        rows = []
+        for name in EXPRESSION[:3]:
+            for *_, data, group, is_real in planted_effects.cases(expression(name), seeds):
+                for noise in ("paper", "auto"):
+                    p_values = fabcv.associate(data, group, noise=noise)["p_value"].values[0]
+                    rows.append({"noise": noise, **planted_effects.score(p_values, is_real)})
+        table = pd.DataFrame(rows).set_index("noise")
+        gains = table.loc["auto"].reset_index(drop=True) - table.loc["paper"].reset_index(drop=True)
+        print(
+            seeds, table.groupby("noise").mean().round(4), gains.agg(["mean", "sem"]).round(4),
+            sep="\n",
+        )  # fmt: skip
 
 
 if __name__ == "__main__":
