@@ -64,6 +64,7 @@ def code_of(said: str) -> str | None:
 def first_of(items: Iterable[Any], most: int = 8) -> list[str | int]:
     """The first labels or findings, and then how many more there are, if any."""
     items = list(items)
+    most += len(items) == most + 1  # the last takes no more room than "and 1 more"
     first = [item if isinstance(item, Finding) else str(item) for item in items[:most]]
     return [*first, len(items) - most] if len(items) > most else [*first]
 

@@ -28,7 +28,7 @@ LIMITS = {
 }
 
 # Notes that a printed summary leaves to the report.
-FOR_THE_REPORT = {"support", "plateau", "estimated_by", "rules_grouped", "seed"}
+FOR_THE_REPORT = {"support", "plateau", "standard_error", "estimated_by", "rules_grouped", "seed"}
 
 # Where the advice is a line of Python that no control stands for.
 IN_A_WIDGET = {
@@ -157,6 +157,14 @@ WORDING = {
         "{count:1?it was|they were} read, or leave {count:1?it|them} out."
     ),
     "redundant_covariate": "The covariate {name!r} repeats others; its coefficients are 0.",
+    "sampled_observations": (
+        "Read in chunks: the noise was modelled on a sample of {count:,} observations, and the "
+        "factors on all."
+    ),
+    "sampled_variables": (
+        "Read in chunks: the rank and the noise model come from a sample of {count:,} variables, "
+        "and the factors were refined on all."
+    ),
     # The data
     "redundant_variables": (
         "Some variables repeat others, so the noise that they share can pass for a factor: "
@@ -244,6 +252,10 @@ WORDING = {
         "The least error is at rank {least}, on a plateau that starts at {rank}. The lowest point "
         "of a plateau is mostly chance, so its start is taken."
     ),
+    "standard_error": (
+        "The least error is at rank {least}, but that at {rank} is within one standard error of "
+        "it, so the smaller rank is taken."
+    ),
     "few_held_out": (
         "Only {count:,} of the {total:,} variables were ever held out, so the rank suits those "
         "alone. Leave `reps` unset to score them all."
@@ -307,7 +319,7 @@ WORDING = {
     "came_back": "{name} returns in {share:.0%} of the resamples",
     # The noise
     "noise_allowed": "Allowed for {parts}.",
-    "of_counts": "counts{sizes:?, over each observation's size|}{pseudocount:?, on a log scale|}",
+    "of_counts": "counts{sizes:?, divided by each observation's size|}{pseudocount:? and logged|}",
     "of_levels": "noisier observations ({name!r} has {level:~} times the usual variance)",
     "of_wild_cells": "{count:#wild cell}",
     "of_persistence": "noise that carries over to neighbouring observations",
@@ -322,6 +334,7 @@ WORDING = {
     # The residuals
     "exact_fit": "The fit is exact: the data has no noise.",
     "plain_noise": "The noise looks independent, and about equal between observations.",
+    "even_noise": "The noise looks about equal between observations.",
     "misfit": (
         'The noise is not as the paper assumes, and can pass for factors: {parts}. `noise="auto"` '
         "allows for that, and may give another answer."

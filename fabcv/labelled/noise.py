@@ -131,7 +131,8 @@ def noise_record(problem: Problem) -> dict[str, str]:
         levels = noise_variables(problem)["observation_noise"][1]
         worst = int(np.nanargmax(levels))
         record["noisiest"] = [problem.matrix.observation_label(worst), float(levels.flat[worst])]
-    record["persists"] = problem.persists
+    record |= {"persists": problem.persists, "by_products": problem.is_sparse}
+    record |= {"fixed_weights": problem.fixed_weights, "floor": problem.least_variance is not None}
     if problem.counts is not None and problem.counts.are_counts:
         link = problem.counts.link
         record["counts"] = {"pseudocount": link.pseudocount, "sizes": link.sizes is not None}

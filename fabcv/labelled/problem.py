@@ -56,6 +56,7 @@ class Problem:
     noise: Noise | None = None  # if `prepared` has been whitened
     # Of each variable of `prepared`, after every detectable factor. ESA then stays above it.
     least_variance: Floats | None = None
+    fixed_weights: bool = False  # whether BCV used one set of noise variances throughout
     latent: Latent | None = None  # under `noise="ordinal"`
     scoring: dict[str, Any] = field(default_factory=dict)  # what `transform` will need
 

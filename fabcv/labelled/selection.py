@@ -17,6 +17,8 @@ from fabcv.numerics.rank.bcv.curve import predicted_share
 from fabcv.numerics.rank.bcv.partitions import held_in_shape, steadier_shape
 from fabcv.numerics.rank.bcv.scorers import scorer_of, with_settled_weights
 from fabcv.numerics.rank.bcv.search import CrossValidation, NothingScored, cross_validate
+from fabcv.numerics.rank.bcv.sparse import WhiteSparseScorer
+from fabcv.numerics.rank.bcv.white import WhiteScorer
 from fabcv.numerics.rank.rules import table as rules
 from fabcv.numerics.rank.rules.choice import Choice, NotApplicable, Request
 from fabcv.numerics.rank.rules.detection import detectable_count
@@ -43,6 +45,7 @@ def by_bcv(problem: Problem, progress: bool | None) -> CrossValidation:
         scorer, expected = with_settled_weights(
             scorer, problem.least_variance, settings.steps, settings.seed
         )
+    problem.fixed_weights = isinstance(scorer, WhiteScorer | WhiteSparseScorer)
     with counting_bar(progress, "BCV", "repeat") as advance:
         search = partial(
             cross_validate, scorer, reps=settings.reps, seed=settings.seed,

@@ -1,10 +1,12 @@
 """A paragraph of methods, ready to paste into a paper."""
 
+from typing import Any
+
 import xarray as xr
 
 from fabcv._support.wording import counted, listing
-from fabcv.explain.findings import code_of, stored
-from fabcv.explain.summaries.certainty import certainty
+from fabcv.explain.findings import Finding, stored
+from fabcv.explain.summaries.certainty import certainty, in_words, smaller_by
 from fabcv.numerics.confounding.methods import METHODS
 from fabcv.numerics.factors.table import ESTIMATORS
 from fabcv.numerics.pattern.resampling import RESAMPLES
@@ -30,10 +32,61 @@ CITATION = (
 )
 
 _MISSING_IN_BCV = {
-    True: "For that step alone, missing values were filled by random draws from a factor model.",
-    False: "It used the observed values alone.",
-    None: "For that step, missing values may have been filled by random draws from a factor model.",
+    True: "For the rank alone, missing values were filled by random draws from a factor model.",
+    False: "Bi-cross-validation used the observed values alone.",
+    None: "Missing values may have been filled for it by random draws from a factor model.",
 }
+_SMALLER_BY = {
+    "plateau": "nearly level from {rank} on, so fabcv's plateau rule",
+    "standard_error": "within one standard error of that with {rank}, so a one-standard-error rule",
+}
+_SET_ASIDE = {
+    "empty_observations": ("observation", "with no values"),
+    "empty_variables": ("variable", "with no values"),
+    "constant_variables": ("variable", "that did not vary"),
+    "straight_lines": ("variable", "with no noise about a straight line"),
+    "rare_variables": ("variable", "seen in only a handful of observations"),
+}
+
+
+def _found(result: xr.Dataset) -> dict[str, Finding]:
+    said = stored(result.attrs, "notes") + stored(result.attrs, "warnings")
+    return {one.code: one for one in said if isinstance(one, Finding)}
+
+
+def _in_turn(parts: list[str]) -> str:
+    return " and ".join(filter(None, [", ".join(parts[:-1]), parts[-1]]))
+
+
+def _set_aside(found: dict[str, Finding]) -> list[str]:
+    parts = [
+        f"{counted(found[code].fields['count'], noun)} {why}"
+        for code, (noun, why) in _SET_ASIDE.items()
+        if code in found
+    ]
+    return [f"We set aside {_in_turn(parts)}."] if parts else []
+
+
+def _chunks(result: xr.Dataset) -> list[str]:
+    found, sentences = _found(result), []
+    if sample := found.get("sampled_observations"):
+        sentences.append(
+            f"The data was read in chunks: the noise was modelled on a random sample of "
+            f"{sample.fields['count']:,} observations, and the factors on the products of all."
+        )
+        if missing_of(result)["cells"]:
+            sentences.append("Missing values were filled by random draws from the sample's model.")
+    if sample := found.get("sampled_variables"):
+        refined = ", and its factors were refined by regression on all" * ("scores" in result)
+        sentences.append(
+            f"The data was read in chunks: the following steps used a random sample of "
+            f"{sample.fields['count']:,} variables{refined}."
+        )
+    return sentences
+
+
+def _used_observed_values(result: xr.Dataset) -> bool:
+    return bool(missing_of(result)["cells"]) and "sampled_observations" not in _found(result)
 
 
 def _data(result: xr.Dataset) -> list[str]:
@@ -54,7 +107,16 @@ def _data(result: xr.Dataset) -> list[str]:
         )
     if missing := missing_of(result)["cells"]:
         sentences.append(f"The data had {counted(missing, 'missing value')}.")
-    return sentences
+    return sentences + _set_aside(_found(result)) + _chunks(result)
+
+
+def _counts(counts: dict[str, Any]) -> str:
+    if not counts["sizes"]:
+        return "The values were taken as counts, and left on their own scale."
+    logs = counts["pseudocount"] and (
+        f", and taken to logs after adding {counts['pseudocount']:g}, with a correction for bias"
+    )
+    return f"Counts were divided by size factors{logs or ''}."
 
 
 def _noise(result: xr.Dataset) -> list[str]:
@@ -66,46 +128,53 @@ def _noise(result: xr.Dataset) -> list[str]:
             "variables, an addition of fabcv."
         )
     if counts := record.get("counts"):
-        logs = (
-            counts["pseudocount"] and f", and taken to logs after adding {counts['pseudocount']:g}"
-        )
-        sentences += [f"Counts were divided by size factors{logs or ''}."] * counts["sizes"]
-    done = ["differenced the series"] * record.get("trends", False)
-    done += ["filtered out its persistence"] * (record.get("persists", False) and not done)
-    done += ["weighted each observation by its own level of it"] * ("noisiest" in record)
+        sentences.append(_counts(counts))
+    trends = record.get("trends", False)
+    done = ["differenced the series"] * trends
+    if record.get("persists") and not trends:
+        done.append("filtered out its correlation between neighbouring observations")
+    lighter = ["noisier observations"] * ("noisiest" in record)
+    lighter += ["variables with few non-zero values"] * record.get("by_products", False)
+    done += [f"gave less weight to {' and to '.join(lighter)}"] * bool(lighter)
     if wild := record.get("wild_cells"):
-        done.append(f"limited the influence of {counted(wild, 'wild cell')}")
+        done.append(f"limited the influence of {counted(wild, 'outlying value')}")
     if done:
-        steps = " and ".join(filter(None, [", ".join(done[:-1]), done[-1]]))
-        sentences.append(f"To even out the noise, fabcv {steps}; this is not in Owen and Wang.")
+        alone = " for bi-cross-validation alone" * ("bcv_alone_allowed" in _found(result))
+        sentences.append(
+            f"To even out the noise{alone}, fabcv {_in_turn(done)}; this is not in Owen and Wang."
+        )
     return sentences
+
+
+def _choice(result: xr.Dataset) -> list[str]:
+    curve, rank, plausible = curve_of(result), int(result["n_factors"]), certainty(result)[0]
+    last = ", the most that were tried" * bool(0 < curve.least == curve.ranks[-1])
+    text = f"The held-out error was least with {counted(curve.least, 'factor')}{last}"
+    if rule := smaller_by(curve):
+        reason = _SMALLER_BY[rule].format(rank=rank)
+        text += f", but {reason}, which is not Owen and Wang's, chose {rank}"
+    ranks = in_words(plausible, rank, curve.ranks[-1])
+    return [f"{text}.", *[f"The plausible ranks were {ranks}."] * (len(plausible) > 1)]
 
 
 def _by_bcv(result: xr.Dataset) -> list[str]:
-    settings, curve, missing = settings_of(result), curve_of(result), missing_of(result)
-    rank, plausible = int(result["n_factors"]), certainty(result)[0]
-    on = " in standard units" * (
-        bool(noise_of(result)) and ESTIMATORS[settings["estimator"]].unit_free
-    )
+    settings, record = settings_of(result), noise_of(result)
+    on = " in standard units" * (bool(record) and ESTIMATORS[settings["estimator"]].unit_free)
     on = " on the standardised residuals" if "method" in settings else on
-    mixed = ", after a random rotation of the observations (an addition of fabcv)"
     sentences = [
-        f"We ran bi-cross-validation (Owen and Wang, 2016){on}, up to rank {curve.ranks[-1]}, "
-        f"with {counted(result.sizes['rep'], 'random partition')} that held in "
-        f"{' × '.join(map(str, held_in_of(result)))} cells{mixed * settings['mix']}."
+        f"We ran bi-cross-validation (Owen and Wang, 2016){on}, up to rank "
+        f"{curve_of(result).ranks[-1]}, with {counted(result.sizes['rep'], 'random partition')} "
+        "that held in {:,} variables × {:,} observations.".format(*held_in_of(result))
     ]
-    if missing["cells"] and not is_ordinal(result):
-        sentences.append(_MISSING_IN_BCV[settings["mix"] and missing["filled_for_bcv"]])
-    if curve.least == rank:
-        sentences.append(f"The held-out error was least with {counted(rank, 'factor')}.")
-    else:
-        sentences.append(
-            f"The held-out error was least with {counted(curve.least, 'factor')}, but nearly level "
-            f"from {rank} on, so fabcv's plateau rule, which is not Owen and Wang's, chose {rank}."
-        )
-    if len(plausible) > 1:
-        sentences.append(f"Ranks from {plausible[0]} to {plausible[-1]} were plausible.")
-    return sentences
+    mixed = settings["mix"] and not record.get("by_products")  # evened sparse data is not mixed
+    added = ["the observations were first rotated at random"] * mixed
+    if record.get("fixed_weights"):
+        added.append("one estimate of the noise variances served every partition and rank")
+    if added:
+        sentences.append(f"Unlike in that paper, {', and '.join(added)}.")
+    if _used_observed_values(result) and not is_ordinal(result):
+        sentences.append(_MISSING_IN_BCV[settings["mix"] and missing_of(result)["filled_for_bcv"]])
+    return sentences + _choice(result)
 
 
 def _rank(result: xr.Dataset, evidence: xr.Dataset | None) -> list[str]:
@@ -115,19 +184,19 @@ def _rank(result: xr.Dataset, evidence: xr.Dataset | None) -> list[str]:
     if chooser == "given":
         return [*([] if evidence is None else _by_bcv(flat(evidence))), f"We kept {factors}."]
     if chooser == "estimator":
-        capped = any(code_of(said) == "limit_k_max" for said in stored(result.attrs, "warnings"))
+        capped = "limit_k_max" in _found(result)
         which = f"strongest {factors} of those" if capped else factors
         return [f"We kept the {which} that stood out from the noise."]
-    notes = stored(result.attrs, "notes")
-    incomplete = [said for said in notes if code_of(said) == "rule_on_incomplete_data"]
-    return [f"We kept {factors}, by {SELECTORS[chooser].title}.", *incomplete]
+    incomplete = _found(result).get("rule_on_incomplete_data", "")
+    return [f"We kept {factors}, by {SELECTORS[chooser].title}. {incomplete}".strip()]
 
 
 def _fitting(fit: xr.Dataset) -> str:
     settings, how = settings_of(fit), denoising_of(fit)
-    steps = f" ({counted(settings['steps'], 'step')})" * (settings["estimator"] == "esa")
+    floor = ", with a floor under each noise variance" * noise_of(fit).get("floor", False)
+    steps = f" ({counted(settings['steps'], 'step')}{floor})" * (settings["estimator"] == "esa")
     rotated = f", and rotated by {settings['rotation']}" if "rotation" in settings else ""
-    seen = " from the observed values" * bool(missing_of(fit)["cells"])
+    seen = " from the observed values" * _used_observed_values(fit)
     title = ESTIMATORS[settings["estimator"]].title
     text = f"The factors were estimated{seen} by {title}{steps}{rotated}."
     text += " Scores and loadings were shrunk by empirical Bayes." * ("scoring_map" in fit)

@@ -32,20 +32,32 @@ def has_components(fit: xr.Dataset) -> bool:
 
 def method_of(fit: xr.Dataset) -> str:
     """Where the pattern comes from, in words."""
-    method = "principal components" if has_components(fit) else "maximum likelihood"
-    method = "weighted least squares" if is_mostly_zero(fit) else method
-    return method + " from polychoric correlations" * is_ordinal(fit)
+    if has_components(fit):
+        method = "principal components"
+    elif not _has_likelihood(fit) or (is_streamed(fit) and "data_correlation" not in fit):
+        method = "weighted least squares"
+    else:
+        method = "maximum likelihood"
+    method += " from polychoric correlations" * is_ordinal(fit)
+    method += " on the series' differences" * _takes_differences(fit)
+    return method + ", with less weight on noisier observations" * _needs_evening(fit)
 
 
 def used_in(fit: xr.Dataset) -> Bools:
     return fit["weight"].values > 0
 
 
-def _differences(fit: xr.Dataset) -> Floats | None:
+def _is_table_at_hand(fit: xr.Dataset) -> bool:
+    return "data" in fit and fit["data"].ndim == 2 and not is_streamed(fit)
+
+
+def _takes_differences(fit: xr.Dataset) -> bool:
     """Series that trend are fitted by their steps, as their rank was chosen."""
-    if not noise_of(fit).get("trends") or "data" not in fit or fit["data"].ndim > 2:
-        return None
-    if is_streamed(fit):
+    return bool(noise_of(fit).get("trends")) and _is_table_at_hand(fit)
+
+
+def _differences(fit: xr.Dataset) -> Floats | None:
+    if not _takes_differences(fit):
         return None
     return np.diff(modelled(fit)[used_in(fit)].astype(float))
 
@@ -88,7 +100,7 @@ def _scores(fit: xr.Dataset) -> Floats:
 def _needs_evening(fit: xr.Dataset) -> bool:
     """In wide tables and in series. The pattern of a tall table stays the textbook one."""
     noise, (variables, observations) = noise_of(fit), shape_of(fit)
-    if "noisiest" not in noise or fit["data"].ndim > 2 or not _has_likelihood(fit):
+    if "noisiest" not in noise or not _is_table_at_hand(fit) or not _has_likelihood(fit):
         return False
     return bool(noise["persists"] or observations <= variables)
 

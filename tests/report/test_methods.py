@@ -2,9 +2,12 @@
 
 import numpy as np
 import pytest
+import scipy
+import xarray as xr
 from samples import planted, quietly, with_missing
 
 import fabcv
+from fabcv.numerics.data import sparse_source, tiles
 from fabcv.report.methods import methods_paragraph
 from fabcv.results.schema import curve_of
 
@@ -52,3 +55,50 @@ def test_a_file_that_did_not_record_the_filling_does_not_deny_it():
     fit = quietly(fabcv.fit, with_missing(planted(), 0.1), reps=12)
     del fit.attrs["missing"]
     assert "may have been filled" in methods_paragraph(fit)
+
+
+def test_a_rank_from_the_standard_error_is_not_credited_to_the_plateau():
+    fit = quietly(fabcv.fit, planted(), reps=12)
+    errors = np.full(fit["bcv_error"].shape, 2.0)
+    errors[:, 2], errors[:, 3] = 1, 0.99 + np.resize([0.1, -0.1], len(errors))
+    fit = fit.assign(bcv_error=fit["bcv_error"].copy(data=errors), n_factors=2)
+    said = methods_paragraph(fit) + " ".join(fabcv.summary(fit).notes)
+    assert "least with 3 factors, but within one standard error of that with 2" in said
+    assert "that at 2 is within one standard error" in said
+    assert "plateau" not in said
+
+
+def test_it_says_what_ran_on_sparse_counts(monkeypatch):
+    monkeypatch.setattr(sparse_source, "LARGE", 10_000)
+    rng = np.random.default_rng(0)
+    counts = rng.poisson(0.1 * np.exp(rng.normal(size=(3, 300)))[np.arange(450) % 3])
+    counts[:, :4], counts[0, :4] = 0, 1
+    said = paragraph(scipy.sparse.csr_array(counts), reps=4)
+    assert "rotated at random" not in said
+    assert "one estimate of the noise variances" in said
+    assert "variables seen in only a handful" in said
+    assert "by weighted least squares" in said
+    plain = paragraph(planted())
+    assert "rotated at random" in plain
+    assert "one estimate" not in plain
+
+
+@pytest.mark.parametrize(
+    ("shape", "sample", "method"),
+    [((24, 4000), "1,000 observations", "likelihood"), ((1600, 60), "400 variables", "squares")],
+)
+def test_it_says_what_a_sample_decided(monkeypatch, shape, sample, method):
+    monkeypatch.setattr(tiles, "TILE_CELLS", 24_000)
+    data = xr.DataArray(planted(*shape), dims=("observation", "variable")).chunk()
+    fit = quietly(fabcv.fit, data, reps=12)
+    assert f"sample of {sample}" in methods_paragraph(fit)
+    assert f"sample of {sample}" in " ".join(fabcv.summary(fit).brief_notes)
+    assert f"{method}. We used" in methods_paragraph(fit)
+
+
+def test_the_pattern_is_credited_to_the_method_that_gave_it():
+    rng = np.random.default_rng(0)
+    nearly_exact = rng.normal(size=(200, 2)) @ rng.normal(size=(2, 12))
+    nearly_exact += 1e-7 * rng.normal(size=(200, 12))
+    assert "report are by weighted least squares" in paragraph(nearly_exact, k=2)
+    assert "likelihood on the series' differences" in paragraph(planted().cumsum(axis=0))

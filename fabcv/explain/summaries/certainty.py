@@ -1,6 +1,7 @@
 """Which other ranks BCV might as well have chosen."""
 
 import itertools
+from dataclasses import replace
 
 import numpy as np
 import xarray as xr
@@ -44,14 +45,26 @@ def _in_runs(ranks: list[int]) -> str:
     )
 
 
+def in_words(plausible: list[int], rank: int, last_tried: int) -> str:
+    if rank < last_tried <= plausible[-1]:
+        return f"{_in_runs(plausible)} or more"
+    return " and ".join(_in_runs(plausible).rsplit(", ", 1))
+
+
+def smaller_by(curve: Curve) -> str | None:
+    """The rule that took a smaller rank than that of the least error, as a finding's code."""
+    if curve.least == curve.rank:
+        return None
+    return "plateau" if replace(curve, cautious=False).rank == curve.rank else "standard_error"
+
+
 def _how_sure(rank: int, plausible: list[int], last_tried: int) -> list[str]:
     others = [str(k) for k in plausible if k != rank]
     if not others:  # at the end of the search, a warning says what stopped it
         return [finding("clear_choice")] if rank < last_tried else []
     if len(others) <= 2:
         return [finding("also_plausible", count=len(others), ranks=" and ".join(others))]
-    more = " or more" * bool(rank < last_tried <= plausible[-1])
-    return [finding("many_plausible", ranks=_in_runs(plausible) + more)]
+    return [finding("many_plausible", ranks=in_words(plausible, rank, last_tried))]
 
 
 def certainty(result: xr.Dataset) -> tuple[list[int], list[str]]:
@@ -76,8 +89,8 @@ def certainty(result: xr.Dataset) -> tuple[list[int], list[str]]:
         *_how_sure(rank, plausible, curve.ranks[-1]),
         finding("support", seed=seed, share=support[rank], repeats=repeats, rank=rank),
     ]
-    if curve.least > rank:
-        notes.append(finding("plateau", least=curve.least, rank=rank))
+    if rule := smaller_by(curve):
+        notes.append(finding(rule, least=curve.least, rank=rank))
     if unscored > 0.05 * scored:
         notes.append(finding("few_held_out", count=scored, total=scored + unscored))
     return plausible, notes

@@ -3,7 +3,7 @@
 import xarray as xr
 
 from fabcv.explain.findings import finding
-from fabcv.results.schema import noise_of
+from fabcv.results.schema import noise_of, settings_of
 
 
 def allowed_for(result: xr.Dataset) -> list[str]:
@@ -17,4 +17,8 @@ def allowed_for(result: xr.Dataset) -> list[str]:
         parts.append(finding("of_levels", name=name, level=level))
     if record["wild_cells"]:
         parts.append(finding("of_wild_cells", count=record["wild_cells"]))
-    return [finding("noise_allowed", parts=parts) if parts else finding("plain_noise")]
+    if parts:
+        return [finding("noise_allowed", parts=parts)]
+    # Neither tests nor sparse fits look for noise that persists.
+    unchecked = record.get("by_products") or "primary" in settings_of(result)
+    return [finding("even_noise" if unchecked else "plain_noise")]

@@ -11,6 +11,7 @@ from fabcv.labelled.problem import Problem
 from fabcv.numerics.arrays import Floats, Ints
 from fabcv.numerics.data.link import Link
 from fabcv.numerics.data.submatrix import Submatrix
+from fabcv.numerics.data.tiles import is_wide
 
 
 def unread_source(
@@ -27,6 +28,11 @@ def of_all(sample: Problem, matrix: Matrix, recounted: set[str]) -> Problem:
         [one for one in said if code_of(one) not in recounted]
         for said in (sample.matrix.notes, sample.warnings)
     )
+    size, count = len(sample.matrix.data), math.prod(sample.matrix.data.shape[1:])
+    if is_wide(matrix.data.shape):
+        notes.append(finding("sampled_variables", count=size))
+    else:
+        notes.append(finding("sampled_observations", count=count))
     whole = replace(matrix, notes=notes)
     whole.sample = sample.matrix.sample
     return replace(sample, matrix=whole, warnings=warnings, factor_warnings=[], scoring={})
