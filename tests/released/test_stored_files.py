@@ -85,6 +85,12 @@ def test_fits_of_format_2_score_their_own_data_and_can_be_rotated_and_drawn(name
     assert fabcv.plot.loadings(fit).has_data()
 
 
+@pytest.mark.parametrize("name", ["levels", "trends", "counts", "ordinal", "sparse"])
+def test_fits_of_format_3_score_their_own_data(name):
+    fit = fabcv.load(FORMAT_1.with_name("format3") / f"{name}.nc")
+    assert_allclose(fabcv.transform(fit, fit["data"]), fit["scores"], atol=1e-4)
+
+
 @pytest.mark.parametrize("name", ["association.nc", "association_groups.nc"])
 def test_associations_are_described_and_drawn(name):
     tests = fabcv.load(FORMAT_2 / name)
