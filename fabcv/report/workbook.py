@@ -63,7 +63,7 @@ def _remarks(fit: xr.Dataset, described: Summary, cut: str) -> list[str]:
         f"Standardised pattern loadings, by {method_of(fit)}, {turned}. N = {shape_of(fit)[1]:,}.",
         f"A variable's largest loading is bold if it is {_SALIENT} or more. {cut}".strip(),
         *(text for name, text in TERMS.items() if name in described.tables),
-        "The file loadings.csv holds other numbers, in the data's own units. Report these.",
+        "Report the loadings on this sheet. Those in loadings.csv are in the data's own units.",
         *(f"Warning: {text}" for text in described.warnings),
     ]
 
