@@ -33,7 +33,10 @@ _TO_PLAIN = {
 }
 # Footnotes' marks, and the flags of statistical offices, whose letters come in order. A letter that
 # could multiply the number, such as k or M, is no flag.
-_FLAG = r"[*†‡]{1,3}|(?<=\s)(?:(?!bn)a?b?c?d?e?f?i?n?p?r?s?u?z?|[EPR])|[(\[][a-fprEPR][)\]]"
+_FLAG = (
+    r"[*†‡]{1,3}|(?<=\s)(?:(?!bn)a?b?c?d?e?f?i?n?p?r?s?u?z?|[EPR])"
+    r"|[(\[](?:[a-fpruxzEPR]|[Nn]ote \d+)[)\]]"
+)
 _MARKED = re.compile(
     rf"'?(?P<sign>[+-]?)\s*(?P<first>[{_SYMBOLS}]?)\s*(?P<open>\()?(?P<before>[{_SYMBOLS}]?)\s*"
     rf"(?P<digits>\S.*?)\s*(?P<after>[{_SYMBOLS}]?)(?(open)\)|(?P<minus>-)?)\s*(?P<flag>{_FLAG})?"

@@ -50,6 +50,9 @@ def options_in(message):
     [
         GENES.index.rename("gene_id"),
         GENES.index.rename("#OTU ID"),
+        GENES.index.rename("# Gene Family"),
+        GENES.index.rename("NCBI_tax_id"),
+        pd.Index([f"chr1:{n}00-{n}90" for n in range(1, 61)]),
         pd.Index([f"ENSMUSG{n:011}.2" for n in range(60)]),
         pd.Index([f"{n}_s_at" for n in range(60)], name="id"),
         pd.Index([*(f"Rpl{n}" for n in range(9)), *GENES.index[9:]]),
@@ -305,3 +308,30 @@ def test_a_sheet_that_matches_nothing_shows_both_sides(read):
     sheet.rename(index="lib{}".format).to_csv("sheet.csv")
     with pytest.raises(fabcv.InputError, match="'1-a'.*'sample' has 'lib1-a'"):
         read(genes.to_csv(), samples="sheet.csv")
+
+
+def test_positions_beside_a_strand_are_no_samples(read):
+    places = {"Strand": "+", "Start": 1000 * np.arange(60), "End": 1000 * np.arange(60) + 800}
+    assert_is(read(GENES.assign(**places).to_csv(index_label="Gene ID")), SAMPLES)
+
+
+@pytest.mark.parametrize(
+    "years", [["2001", "2002", "2003", "2004"], ["1990", "2000", "2005", "2010"]]
+)
+def test_a_few_years_over_whole_numbers_are_a_header(read, years):
+    table = ANSWERS.set_axis(years.split(), axis=1).set_axis(TABLE.index)
+    assert_is(read(table.to_csv(index_label="country")), table)
+    like_years = np.vstack([list(map(int, years.split())), 2000 + ANSWERS])
+    assert_array_equal(read(pd.DataFrame(like_years).to_csv(header=False, index=False)), like_years)
+
+
+def test_short_questions_under_a_survey_tools_names_are_skipped(read):
+    own = {"StartDate": "2021-01-05", "Progress": 100, "Finished": 1}
+    names, _, rows = ANSWERS.assign(**own).to_csv(index=False).partition("\n")
+    data = read(f"{names}\nCalm,Tense,Glad,Sad,Start Date,Progress,Finished\n{rows}")
+    assert data["variable"].values.tolist() == list(ANSWERS)
+    assert_array_equal(data, ANSWERS)
+
+
+def test_flags_in_square_brackets(read):
+    assert_array_equal(read("a,b\n1.5,2 [u]\n3 [note 2],4\n5,6\n"), [[1.5, 2], [3, 4], [5, 6]])

@@ -105,7 +105,7 @@ EXPORTS = (
     ),
     Export("REDCap", r"redcap_\w+", 1),
 )  # fmt: skip
-_CHROMOSOME = r"#?(chr|chrom|chromosome|seqnames?)(_name)?"
+_CHROMOSOME = r"#?(chr|chrom|chromosome|seqnames?)(_name)?|strand"
 _POSITION = r"(gene_?|chrom_?)?(start|end|stop|strand|length|width|pos|bp)(_?position)?|position"
 
 
@@ -123,7 +123,7 @@ def annotations(names: list[str]) -> list[str]:
     """A program's own columns, and genes' positions."""
     found = [own for one in EXPORTS if len(own := _matching(one.own, names)) >= one.fewest]
     pair = [_matching(pattern, names) for pattern in (_CHROMOSOME, _POSITION)]
-    return [name for group in (*found, *pair * all(pair)) for name in group]
+    return list(dict.fromkeys(name for group in (*found, *pair * all(pair)) for name in group))
 
 
 def with_samples_in_columns(names: list[str]) -> Export | None:

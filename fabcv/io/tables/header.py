@@ -15,6 +15,10 @@ def _is_ordered(values: np.ndarray) -> bool:
     return len(values) >= 3 and bool((np.diff(values) > 0).all() or (np.diff(values) < 0).all())
 
 
+def _are_years(values: np.ndarray) -> bool:
+    return bool(values.size and (np.abs(values - 2000) <= 200).all() and not (values % 1).any())
+
+
 def _numbers_are_names(sample: Top, row: int, line: int) -> bool:
     """Whether a first row of numbers is a header, such as years, wavelengths or pandas' 0, 1, 2."""
     corner, later = sample.rows[row][0], range(row + 1, min(row + 30, len(sample.rows)))
@@ -25,6 +29,9 @@ def _numbers_are_names(sample: Top, row: int, line: int) -> bool:
         return True
     whole_below = all(cell.isdigit() or not is_number(cell) for cell in below)
     if not corner and labelled and whole_below and (_is_ordered(values) or not sample.numeric[0]):
+        return True
+    years_below = any(_are_years(sample.values(other)) for other in later)
+    if _is_ordered(values) and _are_years(values) and not years_below:
         return True
     if (
         not _is_ordered(values)
@@ -57,7 +64,10 @@ def _choose_header(sample: Top, first: int, cells: Cells) -> int:
     upper_names, lower_names = (len(set(row) - {""}) == len(row) for row in (upper, lower))
     units = all(re.fullmatch(r"[\[(].*[\])]|", cell) for cell in lower)
     wordier = int(sample.is_prose(second)) - int(sample.is_prose(first))
-    if upper_names and (units or wordier > 0 or not lower_names):
+    # A row of descriptions repeats those names that need none, as "Start Date" for "StartDate".
+    pairs = zip(sample.rows[first], sample.rows[second], strict=True)
+    repeats = sum(bool(name) and name == other.replace(" ", "") for name, other in pairs) > 2
+    if upper_names and (units or wordier > 0 or not lower_names or (repeats and not wordier)):
         return first
     if lower_names and (wordier < 0 or not upper_names or sample.rows[first][0].startswith("#")):
         return _choose_header(sample, second, cells)

@@ -12,14 +12,15 @@ from numpy.typing import NDArray
 from fabcv.explain.findings import code_of, finding, first_of
 
 _HEADING = re.compile(
-    r"(?i)#?(ensembl|entrez|hgnc)?[\W_]?(gene|probe([\W_]?set)?|transcript|tx|protein|peptide|otu"
-    r"|asv|feature|metabolite|lipid|taxon|clade|mirna|cpg|target|tracking|hugo)s?"
-    r"([\W_]?(id|name|symbol|group|accession)s?)?|id_ref|ensembl([\W_]?id)?|entrez([\W_]?id)?"
+    r"(?i)#? ?(ensembl|entrez|hgnc|ncbi)?[\W_]?(gene|probe([\W_]?set)?|transcript|tx|protein"
+    r"|peptide|otu|asv|feature|metabolite|lipid|tax(?=.?id)|taxon|clade|mirna|cpg|target|tracking"
+    r"|hugo)s?([\W_]?(id|name|symbol|group|family|accession)s?)?"
+    r"|id_ref|ensembl([\W_]?id)?|entrez([\W_]?id)?"
 )
 _ACCESSION = re.compile(
     r"ENS[A-Z]{0,4}[GTP]\d{6,}.*|[NX][MRP]_\d{4,}.*|.+_at|ILMN_\d+|A_\d\d_P\d+|cg\d{8}|FBgn\d+"
     r"|WBGene\d+|AT[1-5CM]G\d{5}.*|Y[A-P][LR]\d{3}[WC].*|[a-z]{3}-(miR|let)-.+"
-    r"|(?i:(gene|probe|z?otu|asv)[\W_]?\d+)|[dk]__[A-Z].+"
+    r"|(?i:(gene|probe|z?otu|asv)[\W_]?\d+)|[dk]__[A-Z].+|UniRef\d+_.+|chr\w{1,2}[:_-]\d+[_-]\d+"
 )
 # Large families, which are some 5% of the symbols of a mammal's genes.
 _SYMBOL = re.compile(
