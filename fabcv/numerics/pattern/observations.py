@@ -12,7 +12,7 @@ from fabcv.numerics.linalg.operator import Operator
 from fabcv.numerics.parallel import imap
 from fabcv.numerics.pattern.moments import basis_of
 
-_MOST_COPIED = 2**22
+_MOST_COPIED = 2**21  # larger data is held in one working copy, and no more
 
 
 @dataclass(frozen=True)
