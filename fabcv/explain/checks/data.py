@@ -40,7 +40,8 @@ def redundancy(problem: Problem) -> list[str]:
         few = min(HANDFUL, HANDFUL_SHARE * source.shape[1])
         copies = [g for g, n in zip(copies, filled, strict=True) if n >= few]
     # The noise that copies share can be detected once they number √(variables / observations).
-    strong = (group for group in copies if 2 * len(group) >= np.sqrt(len(matrix) / dof))
+    aspect = np.divide(*problem.prepared.shape)
+    strong = (group for group in copies if 2 * len(group) >= np.sqrt(aspect))
     parts = [finding("copies", names=problem.names(group)) for group in strong]
     parts += [finding("total", name=problem.name(row)) for row in totals]
     named = {int(row) for group in (*copies, totals) for row in group}
