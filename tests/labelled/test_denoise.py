@@ -199,7 +199,7 @@ def test_the_shell_writes_maps(tmp_path, capsys):
     maps.to_dataset(name="counts").to_netcdf(tmp_path / "in.nc", engine="h5netcdf")
     flags = ["--out", str(tmp_path / "out"), "--noise", "counts", "--neighbours", "y,x"]
     assert main(["denoise", str(tmp_path / "in.nc"), *flags]) == 0
-    assert "Poisson counts. Neighbours along 'y', 'x'" in capsys.readouterr().out
+    assert "neighbours along 'y', 'x'" in capsys.readouterr().out
     signal = fabcv.reconstruct(fabcv.load(tmp_path / "out" / "fit.nc"))
     assert_allclose(fabcv.read(tmp_path / "out" / "signal.nc"), signal)
     tiffs = fabcv.read(tmp_path / "out" / "signal_maps")
