@@ -2,7 +2,6 @@
 
 import json
 import pickle
-import re
 
 import h5py
 import numpy as np
@@ -82,18 +81,18 @@ def test_a_file_that_cannot_fit_is_refused_with_the_way_to_read_it(tmp_path, mon
     assert fabcv.read(tmp_path / name, chunks="auto").chunks
 
 
-def test_the_shells_advice_on_memory_leads_to_a_fit(tmp_path, monkeypatch, capsys):
-    """It is refused whole, and then in chunks that are too large."""
+@pytest.mark.parametrize(
+    ("flags", "advised"), [([], "auto"), (["--chunks", "-1"], "variable=-1,observation=200")]
+)
+def test_the_shells_advice_on_memory_leads_to_a_fit(tmp_path, monkeypatch, capsys, flags, advised):
     monkeypatch.setattr(tiles, "TILE_CELLS", 10_000)
     monkeypatch.setattr(memory, "_WORTH_CHECKING", 0)
     for module in (memory, passes):
         monkeypatch.setattr(module, "available_bytes", lambda: 5_000_000)
     np.save(tmp_path / "a.npy", fabcv.simulate({"strong": 2}, 50, 12_000)["data"].values.T)
-    command, flags, tried = ["fit", str(tmp_path / "a.npy"), "--json", "--n-jobs", "1"], [], []
-    while main([*command, *flags]) and len(tried) < 3:
-        flags = re.search(r"--chunks [-\w=,]+\w", capsys.readouterr().err)[0].split()
-        tried.append(flags[1])
-    assert tried == ["auto", "variable=-1,observation=200"]
+    command = ["fit", str(tmp_path / "a.npy"), "--json", "--n-jobs", "1"]
+    assert main([*command, *flags]) and f"--chunks {advised}" in capsys.readouterr().err
+    assert main([*command, "--chunks", advised]) == 0
     assert json.loads(capsys.readouterr().out)["n_factors"] == 2
 
 
@@ -131,3 +130,11 @@ def test_the_shell_denoises_in_chunks(tmp_path, monkeypatch, capsys):
     assert "data" not in fit
     with xr.open_dataarray(tmp_path / "out/signal.nc", engine="h5netcdf") as signal:
         np.testing.assert_allclose(signal.T, fabcv.reconstruct(fit))
+
+
+@pytest.mark.parametrize(("stored", "expected"), [(4, 12), (20, 20)])
+def test_auto_chunks_are_whole_stored_ones_of_about_a_tile(tmp_path, monkeypatch, stored, expected):
+    monkeypatch.setattr(tiles, "TILE_CELLS", 100)
+    data = xr.Dataset({"x": (("time", "station"), COUNTS)})
+    data.chunk(time=stored).to_zarr(tmp_path / "a.zarr")
+    assert fabcv.read(tmp_path / "a.zarr", chunks="auto").data.chunksize == (expected, 8)

@@ -1,5 +1,7 @@
 """Arrays that stay in their files, and are read a chunk at a time on any worker."""
 
+import math
+from collections.abc import Mapping
 from dataclasses import dataclass
 from numbers import Integral
 from pathlib import Path
@@ -7,10 +9,10 @@ from typing import Any
 
 import numpy as np
 import scipy
-import xarray as xr
 
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
+from fabcv.numerics.data import tiles
 
 Chunks = str | int | dict[str, int | str]
 
@@ -28,13 +30,29 @@ def checked_chunks(given: Any) -> Chunks | None:
     )
 
 
-def by_dimension(chunks: Chunks, dims: Any) -> dict[Any, Any]:
-    """A dimension that is not named is cut as Dask sees fit."""
-    if not isinstance(chunks, dict):
-        return dict.fromkeys(dims, chunks)
-    if unknown := [name for name in chunks if name not in dims]:
-        raise InputError(f"chunks names {unknown[0]!r}, but the dimensions are {listing(dims)}.")
-    return {dim: chunks.get(dim, "auto") for dim in dims}
+def chunk_lengths(
+    chunks: Chunks, sizes: Mapping[Any, int], stored: tuple[int, ...] | None, layers: int = 1
+) -> Any:
+    """Where none is given, they are whole `stored` chunks that come to about a tile.
+
+    Dask's own are four times that, and the sample would then cost most of a pass.
+    """
+    from dask.array.core import normalize_chunks
+
+    given = chunks if isinstance(chunks, dict) else dict.fromkeys(sizes, chunks)
+    if unknown := [name for name in given if name not in sizes]:
+        raise InputError(f"chunks names {unknown[0]!r}, but the dimensions are {listing(sizes)}.")
+    wanted = tuple(given.get(dim, "auto") for dim in sizes)
+    cells = max(tiles.TILE_CELLS // layers, math.prod(stored or ()))
+    return normalize_chunks(wanted, tuple(sizes.values()), cells, np.dtype("u1"), stored)
+
+
+def unnamed_sizes(shape: tuple[int, ...]) -> dict[str, int]:
+    """By the names that an array with none of its own will get."""
+    dims = (
+        ("observation", "variable") if len(shape) == 2 else map("dim_{}".format, range(len(shape)))
+    )
+    return dict(zip(dims, shape, strict=True))
 
 
 @dataclass(frozen=True)
@@ -88,11 +106,6 @@ class Stored:
     def in_chunks(self, chunks: Chunks) -> Any:
         import dask.array as da
 
-        dims = (
-            ("observation", "variable")
-            if self.ndim == 2
-            else xr.DataArray(np.empty((0,) * self.ndim)).dims
-        )
-        sizes = tuple(by_dimension(chunks, dims).values())
+        sizes = chunk_lengths(chunks, unnamed_sizes(self.shape), self.chunks)
         meta = np.empty((0,) * self.ndim, self.dtype)
         return da.from_array(self, sizes, name=False, fancy=False, meta=meta, inline_array=True)

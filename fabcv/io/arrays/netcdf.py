@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from fabcv._support.wording import counted, listing
-from fabcv.io.arrays.lazy import Chunks, by_dimension
+from fabcv.io.arrays.lazy import Chunks, chunk_lengths
 from fabcv.io.arrays.selection import as_asked, choose_array
 from fabcv.io.limits import check_array_bytes
 from fabcv.io.reading import Reading
@@ -51,7 +51,7 @@ def _invalid(values: Any, attributes: dict[Any, Any]) -> tuple[Any, Any]:
     xarray knows only the second kind.
     """
     fill, code = (np.ravel(attributes.get(name, [])) for name in ("_FillValue", "missing_value"))
-    declared = np.isin(values, [*fill, *code])
+    declared = np.isin(values, [one for one in (*fill, *code) if not np.isnan(one)])
     invalid = np.zeros(values.shape, bool)
     if np.isnan(fill).all() and (default := _DEFAULT_FILLS.get(values.dtype.str[1:])):
         invalid |= values == default
@@ -99,22 +99,19 @@ def _with_labels(dataset: xr.Dataset) -> xr.Dataset:
 
 
 def _masked(decoded: Any, stored: Any, attributes: dict[Any, Any], dtype: Any) -> Any:
-    decoded = decoded.astype(dtype)  # a copy
-    decoded[np.logical_or(*_invalid(stored, attributes))] = np.nan
-    return decoded
+    decoded, missing = (
+        decoded.astype(dtype, copy=False),
+        np.logical_or(*_invalid(stored, attributes)),
+    )
+    return np.where(missing, np.nan, decoded) if missing.any() else decoded
 
 
 def _in_chunks(stored: xr.Dataset, names: list[str], chunks: Chunks) -> xr.Dataset:
     """Nothing is read, so the cells that become missing are not counted."""
-    from dask.array.core import normalize_chunks
-
     first = stored[names[0]]
-    own = first.encoding.get("preferred_chunks", {})
-    sizes = normalize_chunks(
-        tuple(by_dimension(chunks, first.dims).values()),
-        first.shape,
-        dtype=np.dtype(f"V{8 * len(names)}"),  # a cell of every array, once it is decoded
-        previous_chunks=tuple({**first.sizes, **own}.values()) if own else None,
+    own = first.encoding.get("preferred_chunks")
+    sizes = chunk_lengths(
+        chunks, first.sizes, own and tuple({**first.sizes, **own}.values()), layers=len(names)
     )
     lazy = {
         name: stored.variables[name].chunk(dict(zip(first.dims, sizes, strict=True)))

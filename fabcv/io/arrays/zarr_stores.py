@@ -7,7 +7,7 @@ import xarray as xr
 
 from fabcv._support.extras import import_extra
 from fabcv.errors import InputError
-from fabcv.io.arrays.lazy import by_dimension
+from fabcv.io.arrays.lazy import chunk_lengths, unnamed_sizes
 from fabcv.io.arrays.netcdf import AS_STORED, from_groups
 from fabcv.io.arrays.numpy_files import labelled
 from fabcv.io.arrays.selection import as_asked, choose_array
@@ -37,8 +37,8 @@ def read_zarr(path: Path, reading: Reading) -> xr.DataArray:
         return as_asked(labelled(node[...]), reading)
     import dask.array as da
 
-    sizes = by_dimension(reading.chunks, labelled(da.from_array(node)).dims)
-    return as_asked(labelled(da.from_array(node, tuple(sizes.values()))), reading)
+    sizes = chunk_lengths(reading.chunks, unnamed_sizes(node.shape), node.chunks)
+    return as_asked(labelled(da.from_array(node, sizes)), reading)
 
 
 def _names_dimensions(array: Any) -> bool:
