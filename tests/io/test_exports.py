@@ -315,9 +315,7 @@ def test_positions_beside_a_strand_are_no_samples(read):
     assert_is(read(GENES.assign(**places).to_csv(index_label="Gene ID")), SAMPLES)
 
 
-@pytest.mark.parametrize(
-    "years", [["2001", "2002", "2003", "2004"], ["1990", "2000", "2005", "2010"]]
-)
+@pytest.mark.parametrize("years", ["2001 2002 2003 2004", "1990 2000 2005 2010"])
 def test_a_few_years_over_whole_numbers_are_a_header(read, years):
     table = ANSWERS.set_axis(years.split(), axis=1).set_axis(TABLE.index)
     assert_is(read(table.to_csv(index_label="country")), table)
