@@ -55,6 +55,7 @@ bench: $(VENV)/.has-dev
 	$(BIN)/python benchmarks/against_release.py
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/chunked.py
 	$(BIN)/python benchmarks/stopping.py
 	$(BIN)/python benchmarks/importing.py
 	$(BIN)/python benchmarks/denoising.py large

@@ -70,9 +70,7 @@ def measure(store, client):
     seconds, second = timed(fitted)
     assert not psutil.pid_exists(victim)
     same = first.drop_vars("data").identical(second.drop_vars("data"))
-    print(
-        f"With a worker killed midway: {seconds:.1f} s, and {'the same' if same else 'ANOTHER'} answer"
-    )
+    print(f"With a worker killed midway: {seconds:.1f} s. The same to the last bit: {same}")
 
 
 if __name__ == "__main__":
