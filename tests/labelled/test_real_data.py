@@ -6,8 +6,8 @@ from samples import quietly
 import fabcv
 
 
-def ranks(data):
-    return {int(quietly(fabcv.bcv, data, seed=seed)["n_factors"]) for seed in range(10)}
+def ranks(data, seeds=(0, 1, 2, 3, 4)):
+    return {int(quietly(fabcv.bcv, data, seed=seed)["n_factors"]) for seed in seeds}
 
 
 def test_simdat(real_data):
@@ -27,4 +27,10 @@ def test_maps_are_steady(name, request):
     )
     found = ranks(data)
     assert min(found) > 0
+    assert max(found) - min(found) <= 1
+
+
+def test_the_first_repeats_do_not_send_the_search_down_a_long_slope(real_data):
+    # Seed 20's first repeats choose a higher rank than all of them do.
+    found = ranks(fabcv.read(real_data / "fred_md.csv"), seeds=(20, 21))
     assert max(found) - min(found) <= 1

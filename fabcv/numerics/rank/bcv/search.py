@@ -45,10 +45,11 @@ def last_wide_eigengap(values: Floats) -> int:
 def _needs_higher_ranks(curve: Curve, support: Floats, *, settled: bool, most_repeats: int) -> bool:
     largest = curve.ranks[-1]
     if largest >= policy.USUAL_RANKS:
-        return largest < policy.LEAST_GROWTH * curve.rank and not curve.has_turned_up()
-    end = max(
-        largest + 1 - policy.RISING_RANKS, 0
-    )  # a choice from here on is too near the last rank
+        too_near = largest < policy.LEAST_GROWTH * np.arange(len(support))
+        # On a long slope, further ranks raise the choice. So chance must not be what adds them.
+        sure = settled or not curve.cautious or support[too_near].sum() >= policy.SETTLED_SUPPORT
+        return bool(too_near[curve.rank] and sure and not curve.has_turned_up())
+    end = max(largest + 1 - policy.RISING_RANKS, 0)  # a choice from here on is too near the last
     if support[end:].sum() >= policy.SETTLED_SUPPORT:
         return True
     if curve.rank >= end:
