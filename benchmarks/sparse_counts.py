@@ -56,6 +56,9 @@ def fit():
         print(f"{name}: {seconds:.2f} s, {peak:.2f} GB")
     ours, counts = found["fit_scores"][2], real_data.load("pbmc_facs")
     print(f"fit: rank {ours.shape[1]}, accuracy {accuracy(ours):.4f}")
+    fitted = fabcv.fit(counts, progress=False)
+    strength = (fitted["loadings"] ** 2 * fitted["weight"]).sum("variable") ** 0.5
+    print(f"Times their strengths: {accuracy(ours * strength.values):.4f}")
     for total in (1e4, np.median(counts.sum(axis=1))):
         scores = pca_scores(counts, total)
         best, rank = max((accuracy(scores[:, :k]), k) for k in RANKS)
