@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import real_data
-from questionnaires import answers, errors, latent, matching, truth
+from questionnaires import answers, latent, matching, signed_errors, truth
 
 import fabcv
 from fabcv.results.pattern import PATTERN, with_pattern
@@ -35,18 +35,30 @@ def seconds(function, *arguments, **options):
     return time.process_time() - start, result
 
 
-def recovery():
-    print("Largest error of a loading, and of a correlation, in 5 samples of 50,000")
+def _report_errors(name, fits, true):
+    found = [signed_errors(fit, *true) for fit in fits]
+    largest = np.array([[np.abs(part).max() for part in one] for one in found])
+    bias = [np.abs(np.mean(part, axis=0)).max() for part in zip(*found, strict=True)]
+    print(
+        f"  {name}: median {np.median(largest, axis=0).round(3)}, "
+        f"worst {largest.max(axis=0).round(3)}, bias {np.round(bias, 3)}, "
+        f"all within 0.02 in {(largest.max(axis=1) <= 0.02).sum()}",
+        flush=True,
+    )
+
+
+def recovery(count=40):
+    print(f"Largest error of a loading, and of a correlation, in {count} samples of 50,000")
     for items, loading in ((4, 0.5), (8, 0.5), (4, 0.7)):
         true = truth(3, items, loading)
-        found = [errors(oblique(latent(50_000, *true, rng)[0]), *true) for rng in streams(5)]
-        print(f"  {items} items of {loading}: {np.max(found, axis=0).round(3)}")
+        fits = (oblique(latent(50_000, *true, rng)[0]) for rng in streams(count))
+        _report_errors(f"{items} items of {loading}", fits, true)
     true = truth(3, 6, MIXED)
     for name, cuts in {"five-point": FIVE_POINT * 6, "yes/no": [[-1], [0], [1]] * 6}.items():
-        samples = [answers(latent(50_000, *true, rng)[0], cuts) for rng in streams(5)]
         for noise in ("ordinal", "paper"):
-            found = [errors(oblique(one, noise=noise), *true) for one in samples]
-            print(f"  {name} items, noise={noise}: {np.max(found, axis=0).round(3)}")
+            samples = (answers(latent(50_000, *true, rng)[0], cuts) for rng in streams(count))
+            fits = (oblique(one, noise=noise) for one in samples)
+            _report_errors(f"{name} items, noise={noise}", fits, true)
 
 
 def references():
@@ -105,7 +117,8 @@ def coverage(count=100):
             values, noise = latent(300, *true, rng)[0], "ordinal" if cuts else None
             fit = oblique(answers(values, cuts) if cuts else values, noise=noise, intervals=True)
             found.append(_covered(fit, *true))
-        print(f"  {name}: {np.mean(found, axis=0).round(3)}", flush=True)
+        mean, error = np.mean(found, axis=0), np.std(found, axis=0, ddof=1) / np.sqrt(count)
+        print(f"  {name}: {mean.round(3)}, with standard errors {error.round(3)}", flush=True)
     true = truth(loading=0.7)
     fits = [oblique(latent(300, *true, rng)[0], 4, intervals=True) for rng in streams(count // 4)]
     named = sum("unstable_factors" in fit.attrs.get("findings", "") for fit in fits)

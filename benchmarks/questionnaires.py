@@ -32,8 +32,13 @@ def matching(found, pattern):
     return turn
 
 
-def errors(rotated, pattern, correlation):
-    """The largest error of a loading, and of a factor correlation."""
+def signed_errors(rotated, pattern, correlation):
+    """Of the loadings, and of the factor correlations."""
     found, turn = rotated["pattern"].values, matching(rotated["pattern"], pattern)
     between = turn.T @ rotated["factor_correlation"].values @ turn
-    return np.abs(found @ turn - pattern).max(), np.abs(between - correlation).max()
+    return found @ turn - pattern, between - correlation
+
+
+def errors(rotated, pattern, correlation):
+    """The largest error of a loading, and of a factor correlation."""
+    return tuple(np.abs(part).max() for part in signed_errors(rotated, pattern, correlation))
