@@ -53,7 +53,7 @@ def _levels(ax: Axes, found: Diagnosis, k: int) -> None:
     style.log_if_wide(ax, seen[seen > 0])
     unequal = found.dispersion.fired or found.leverage.fired
     apart = bool(np.abs(seen - expected).max() > 0.25 * np.ptp(expected))
-    title = f"Observations: {_verdict(unequal, 'unequal noise', apart, 'the curves part')}"
+    title = f"Observations: {_verdict(unequal, 'unequal noise', apart, 'the curves differ')}"
     style.legend_below(
         style.finish(ax, title, "percentile of observations", "residual mean square")
     )

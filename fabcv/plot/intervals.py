@@ -42,5 +42,6 @@ def whiskers(fit: xr.Dataset, size: tuple[float, float], ax: Axes | None) -> Any
         panel.set_axisbelow(True)
         style.finish(panel, f"F{label}").tick_params(axis="y", length=0)
     middle = panels[(k - 1) // 2]
-    middle.set_xlabel(f"standardised loading, with its 95% interval{style.simulated(fit)}", size=11)
+    legend = "with its 95% interval, in grey if that includes 0"
+    middle.set_xlabel(f"standardised loading{style.simulated(fit)}\n{legend}", size=11)
     return panels

@@ -95,7 +95,7 @@ class Analysis(Panel):
         )
         self._doubts, self._table, self._words, self._code = (widgets.HTML() for _ in range(4))
         self._sheet = row(own["upload_samples"], own["samples"], self._sheet_name)
-        running = widgets.HBox([run, own["stop"], self._bar, self._meter.label])
+        running = row(run, own["stop"], self._bar, self._meter.label)
         self._ready = widgets.VBox([self._setup.choices, running])
         words = self._caption, self._table, self._reading, self._code
         above = *self._views.rows, self._words, self._doubts

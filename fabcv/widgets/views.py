@@ -31,7 +31,7 @@ class Views:
             "intervals": widgets.Checkbox(
                 description="95% intervals", indent=False, layout={"width": "120px"}
             ),
-            "view": widgets.ToggleButtons(options=titles[3:], style={"button_width": "100px"}),
+            "view": widgets.ToggleButtons(options=titles[3:], style={"button_width": "110px"}),
             "cutoff": widgets.FloatSlider(0.3, max=0.9, step=0.05, **cutoff),
             "across": dropdown("across", [], "130px", "50px"),
             "up": dropdown("up", [], "110px", "30px"),
