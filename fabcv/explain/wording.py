@@ -391,7 +391,7 @@ WORDING = {
         "size."
     ),
     "unadjusted": "These are moderated t-tests, which allow for no hidden factors.",
-    "no_hidden_factors": "There are no hidden factors, {chosen}, so these are moderated t-tests.",
+    "no_hidden_factors": "No hidden factors were kept ({chosen}), so these are moderated t-tests.",
     "mostly_confounded": (
         "The hidden factors explain {share:.0%} of the primary variable, so real effects will be "
         "missed. Look for a batch that goes with it, and add samples that tell the two apart."

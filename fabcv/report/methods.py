@@ -119,14 +119,15 @@ def _counts(counts: dict[str, Any]) -> str:
     return f"Counts were divided by size factors{logs or ''}."
 
 
-def _noise(result: xr.Dataset) -> list[str]:
+def _noise(result: xr.Dataset, evidence: xr.Dataset | None) -> list[str]:
     record, sentences = noise_of(result), []
     if is_ordinal(result):
         sentences.append(
             "Answers were taken as intervals of latent normal variables, with polychoric "
-            "correlations by pairs of items. Any rule for the rank read a stand-in for those "
-            "variables, an addition of fabcv."
+            "correlations by pairs of items."
         )
+        if evidence is not None or chooser_of(result) != "given":
+            sentences.append("The rank was sought in a stand-in for those, an addition of fabcv.")
     if counts := record.get("counts"):
         sentences.append(_counts(counts))
     trends = record.get("trends", False)
@@ -217,7 +218,7 @@ def _fitting(fit: xr.Dataset) -> str:
 
 def methods_paragraph(result: xr.Dataset, evidence: xr.Dataset | None = None) -> str:
     """`evidence` is a result of BCV, if the user then took another rank."""
-    settings, sentences = settings_of(result), _data(result) + _noise(result)
+    settings, sentences = settings_of(result), _data(result) + _noise(result, evidence)
     if "selectors" in settings:
         titles = "; ".join(SELECTORS[name].title for name in settings["selectors"])
         sentences.append(f"We compared these rules for the number of factors: {titles}.")

@@ -102,3 +102,14 @@ def test_the_pattern_is_credited_to_the_method_that_gave_it():
     nearly_exact += 1e-7 * rng.normal(size=(200, 12))
     assert "report are by weighted least squares" in paragraph(nearly_exact, k=2)
     assert "likelihood on the series' differences" in paragraph(planted().cumsum(axis=0))
+
+
+def test_ordinal_items_are_offered_with_the_answer_and_credited_to_their_own_method():
+    answers = np.digitize(planted(12, 200), [-1.5, -0.5, 0.5, 1.5])
+    described = fabcv.summary(quietly(fabcv.fit, answers, reps=12))
+    assert "polychoric" in " ".join(set(described.notes) - set(described.reading))
+    fit = quietly(fabcv.fit, answers, 2, noise="ordinal")
+    said = methods_paragraph(fit) + " ".join(fabcv.summary(fit).notes)
+    assert "alternation" not in said
+    assert "stand-in" not in said
+    assert "stand-in" in paragraph(answers, noise="ordinal")

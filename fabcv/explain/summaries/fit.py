@@ -15,7 +15,7 @@ from fabcv.explain.summary import Summary
 from fabcv.numerics.data.tiles import is_lazy
 from fabcv.numerics.factors.table import ESTIMATORS
 from fabcv.results.ordinal import is_ordinal
-from fabcv.results.pattern import pattern_of, with_pattern
+from fabcv.results.pattern import method_of, pattern_of, with_pattern
 from fabcv.results.schema import (
     denoising_of,
     has_detail,
@@ -54,7 +54,7 @@ def fit_tables(fit: xr.Dataset) -> dict[str, pd.DataFrame]:
 def _describe_factors(fit: xr.Dataset) -> Summary:
     fit = with_pattern(fit)
     described, settings = describe_rank(fit), settings_of(fit)
-    estimator = ESTIMATORS[settings["estimator"]].title
+    estimator = method_of(fit) if is_ordinal(fit) else ESTIMATORS[settings["estimator"]].title
     described.notes.append(finding("estimated_by", estimator=estimator))
     if rotation := settings.get("rotation"):
         described.notes.append(finding("rotated_by", rotation=rotation))

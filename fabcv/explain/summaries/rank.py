@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from fabcv._support.wording import counted
-from fabcv.explain.findings import finding, stored
+from fabcv.explain.findings import code_of, finding, stored
 from fabcv.explain.summaries.certainty import certainty
 from fabcv.explain.summaries.reading import how_read
 from fabcv.explain.summary import Summary
@@ -38,7 +38,9 @@ def describe_rank(result: xr.Dataset) -> Summary:
     rank, chooser = int(result["n_factors"]), chooser_of(result)
     headline = f"{counted(rank, 'factor')}, {how_chosen(result)}."
     reading, warnings = how_read(result), stored(result.attrs, "warnings")
-    described = Summary(headline, [*reading], warnings, {}, [rank], reading=reading)
+    # Reports and the widget put what was read last, where an offer would be missed.
+    plain = [note for note in reading if code_of(note) != "looks_ordinal"]
+    described = Summary(headline, reading, warnings, {}, [rank], reading=plain)
     if chooser in SELECTORS and SELECTORS[chooser].draws:
         described.notes.insert(0, finding("seed", seed=result.attrs["seed"]))
     if has_bcv(result):
