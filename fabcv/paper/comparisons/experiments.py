@@ -110,8 +110,9 @@ def _checkpoint(folder: str | Path | None, scale: str, part: str) -> Path | None
 
 
 def compute(
-    part: str, scale: str, study: xr.Dataset, checkpoints: str | Path | None = None, **how: Any
-) -> xr.Dataset:
+    part: str, scale: str, study: xr.Dataset, checkpoints: str | Path | None = None,
+    approaches: tuple[str, ...] = _NEW, **how: Any,
+) -> xr.Dataset:  # fmt: skip
     """`study` supplies ESA's errors by rank, and the ranks of the paper's methods."""
     cells = _SETTINGS[scale][part]
     settings = {"part": part, "cells": cells, "seed": SEED}
@@ -128,7 +129,7 @@ def compute(
     else:
         grid = Grid.checked(cells[0], cells[1], cells[2], cells[3], SEED)
         result = _on_paper_cases(
-            grid, _NEW if part == "race" else ("denoise", "threshold"), study, each
+            grid, approaches if part == "race" else ("denoise", "threshold"), study, each
         )
     return result.assign_attrs(provenance("study", SEED, settings), simulated="yes")
 
