@@ -4,6 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fabcv import study
+from fabcv.numerics.rank.rules.table import SELECTORS
 from fabcv.paper.comparisons import experiments, methods
 from fabcv.paper.published import beside_published
 from fabcv.study.measure import Case, Measurement
@@ -59,7 +60,8 @@ def test_the_inferred_run_follows_from_its_seed():
 def test_entries_beyond_the_paper_follow_from_their_seeds(stored):
     parts = experiments.at_scale("stored")
     cell = {"scenario": 5, "size": "100x20", "noise_dispersion": 1, "replicate": 1}
-    names = ("denoise", "threshold", "signflip", "dyson package")
+    assert set(SELECTORS) <= set(parts["race"]["approach"].values)
+    names = ("denoise", "threshold", "signflip", "dyson package", "kn", "csv")
     scores = methods.OnPaperCase(names)(Case(5, 100, 20, 1, 1, 0))["scores"]
     entry = parts["race"].sel(cell).sel(approach=list(names))
     assert entry["n_factors"].values.tolist() == [rank for rank, _ in scores]
