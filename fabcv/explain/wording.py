@@ -104,6 +104,10 @@ WORDING = {
         "The {count:,} rows, such as {labels}, look like genes or other features, but were taken "
         'as the observations. If the columns are the samples, use `variables="rows"`.'
     ),
+    "odd_samples": (
+        "{names} {count:1?was taken as a sample, but is|were taken as samples, but are} on another "
+        "scale than the other columns. Leave out any that is no sample, with `drop`."
+    ),
     "may_be_classes": (
         "Row {row}, {label!r}, was read as data, but looks like the classes of samples. If so, "
         'use `variables="rows"`, and name it as a covariate or leave it out with '
@@ -236,7 +240,7 @@ WORDING = {
     "seed": "The seed is {seed}.",
     "clear_choice": "The choice is clear: no other count predicts held-out values as well.",
     "also_plausible": "{count:1?Rank {ranks} is|Ranks {ranks} are} also plausible.",
-    "many_plausible": "The count is not sharp: ranks {ranks} are all plausible.",
+    "many_plausible": "The count is not sharp: the plausible ranks are {ranks}.",
     "main_factors": (
         "The first {main:1?factor carries|{main} factors carry} {share:.0%} of what can be "
         "predicted."
@@ -320,7 +324,7 @@ WORDING = {
     # The noise
     "noise_allowed": "Allowed for {parts}.",
     "of_counts": "counts{sizes:?, divided by each observation's size|}{pseudocount:? and logged|}",
-    "of_levels": "noisier observations ({name!r} has {level:~} times the usual variance)",
+    "of_levels": "noisier observations (up to {level:~} times the usual variance, in {name!r})",
     "of_wild_cells": "{count:#wild cell}",
     "of_persistence": "noise that carries over to neighbouring observations",
     "of_trends": "trends, by counting the factors on the differences",

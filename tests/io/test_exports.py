@@ -52,6 +52,8 @@ def options_in(message):
         GENES.index.rename("#OTU ID"),
         GENES.index.rename("# Gene Family"),
         GENES.index.rename("NCBI_tax_id"),
+        GENES.index.rename("# Pathway"),
+        pd.Index([f"{n:040b}".replace("0", "A").replace("1", "G") for n in range(60)]),
         pd.Index([f"chr1:{n}00-{n}90" for n in range(1, 61)]),
         pd.Index([f"ENSMUSG{n:011}.2" for n in range(60)]),
         pd.Index([f"{n}_s_at" for n in range(60)], name="id"),
@@ -135,6 +137,7 @@ PROGRAMS = {
     }),
     "Spectronaut": ("[1] {}.PG.Quantity", {"PG.ProteinGroups": IDS, "PG.Qvalue": 0.01}),
     "MZmine": ("{} Peak area", {"row ID": IDS, "row m/z": 101.5, "row retention time": 2.5}),
+    "Compound Discoverer": ("Area: {}", {"Name": IDS, "Formula": "C", "m/z": 9.5, "RT [min]": 2.5}),
 }  # fmt: skip
 
 
@@ -333,3 +336,63 @@ def test_short_questions_under_a_survey_tools_names_are_skipped(read):
 
 def test_flags_in_square_brackets(read):
     assert_array_equal(read("a,b\n1.5,2 [u]\n3 [note 2],4\n5,6\n"), [[1.5, 2], [3, 4], [5, 6]])
+
+
+def test_accessions_label_the_rows_from_any_column(read):
+    names = [f"NM_{10_000 + n}" for n in range(60)]
+    table = GENES.assign(CodeClass="Endogenous", Accession=names)[
+        ["CodeClass", "Accession", *GENES]
+    ]
+    assert_is(read(table), SAMPLES.set_axis(names, axis=1))
+
+
+def test_a_column_that_is_unlike_the_samples_is_named(read):
+    text = GENES.assign(Copies=1).to_csv(index_label="gene")
+    assert said_in_reading(read(text))["odd_samples"]["names"] == ["Copies"]
+    data = read(text, drop=["Copies"])
+    assert "odd_samples" not in said_in_reading(data)
+    assert_is(data, SAMPLES)
+
+
+@pytest.mark.parametrize(
+    "own",
+    [
+        "redcap_event_name survey_complete",
+        "QUESTNNR TIME001 TIME_SUM LASTPAGE MISSING",
+        "_uuid _submission_time _status _index",
+        "FID IID PAT MAT SEX PHENOTYPE",
+        "Year Month Day",
+        "Month Day",
+        "YY MM DD hh mm",
+    ],
+)
+def test_a_programs_own_numbers_and_the_parts_of_dates_are_no_variables(read, own):
+    numbers = dict.fromkeys(own.split(), ANSWERS["q0"])
+    assert_array_equal(read(ANSWERS.assign(**numbers)), ANSWERS)
+    assert read(ANSWERS.assign(**{own.split()[-1]: ANSWERS["q0"]})).shape == (40, 5)
+
+
+DESCRIPTIONS = "".join(
+    f"{label}{f',{cell}' * 6}\n"
+    for label, cell in {
+        "Frequency": "Monthly", "Type": "Original", "Unit": "Per cent", "Multiplier": 1,
+        "Source": "Bank", "Next release": "12 May 2021", "Notes": "",
+    }.items()
+)  # fmt: skip
+
+
+@pytest.mark.parametrize("form", ["%d-%b-%Y", "%Y %b", "%Y"])
+def test_series_may_be_described_in_many_rows_above_their_dates(read, form):
+    dated = TABLE.set_axis(pd.date_range("1981", periods=40, freq="YS").strftime(form))
+    data = read(dated.to_csv(index_label="Period").replace("\n", "\n" + DESCRIPTIONS, 1))
+    assert data["variable"].values.tolist() == list(TABLE)
+    assert_allclose(data, TABLE)
+
+
+def test_a_second_header_among_the_numbers_gets_advice_that_works(read):
+    above = "id,a,b,c,d,e,f\n" + "unit" + ",mg" * 6 + "\norder,1.5,2,3,4,5,6\n"
+    with pytest.raises(fabcv.InputError) as refused:
+        read(text := above + TABLE.to_csv())
+    header, skipping = options_in(refused.value)
+    assert_is(read(text, **header), TABLE)
+    assert read(text, **skipping)["observation"].values.tolist() == ["order", *TABLE.index]

@@ -47,7 +47,7 @@ def _in_runs(ranks: list[int]) -> str:
 
 def in_words(plausible: list[int], rank: int, last_tried: int) -> str:
     if rank < last_tried <= plausible[-1]:
-        return f"{_in_runs(plausible)} or more"
+        return f"{_in_runs(plausible)}, and perhaps higher ones"
     return " and ".join(_in_runs(plausible).rsplit(", ", 1))
 
 

@@ -20,7 +20,7 @@ from fabcv.io.tables.orientation import oriented, turned
 from fabcv.io.tables.parser import Parser
 from fabcv.labelled.input import dates
 from fabcv.labelled.input.labels import unique_names
-from fabcv.labelled.input.orientation import heads_features
+from fabcv.labelled.input.orientation import are_accessions, heads_features
 from fabcv.numerics.arrays import Floats, Ints
 
 Columns = dict[str, NDArray[Any]]
@@ -57,7 +57,8 @@ def _row_labels(others: Columns, ids: list[str], reading: Reading) -> str | None
         return reading.labels
     marked = [*sorted(ids, key=dated), *filter(dated, others)]
     # A few genes may share a symbol.
-    genes = [n for n in others if heads_features(n) and len(set(others[n])) > 0.8 * len(others[n])]
+    genes = [n for n in others if heads_features(n) or are_accessions(others[n])]
+    genes = [n for n in genes if len(set(others[n])) > 0.8 * len(others[n])]
     return next(filter(distinct, [*marked, *list(others)[:1]]), next(iter(marked + genes), None))
 
 
@@ -171,6 +172,7 @@ def assemble(
         table, lines, reading = _as_exported(export, table, lines, reading)
     chosen, dropped = set(reading.columns or ()), set(reading.drop)
     marked = {reading.labels, *list(table)[: index or bool(names and unnamed)]}
+    marked.update(roles.parts_of_dates(list(table)))
     known = {*annotations, *exports.annotations(list(table))} - chosen
     every, table = table, {name: column for name, column in table.items() if name not in dropped}
     ids = [n for n in table if (n in marked or roles.always_a_label(n)) and n not in chosen]

@@ -21,6 +21,7 @@ class Export:
     values: tuple[str, ...] = ()  # the samples' columns, the best kind first; group 1 is the sample
     rejects: str = ""  # columns that mark a row with "+" if it is not real
     missing: tuple[str, ...] = ()
+    also: str = ""  # more columns of its own, whose names are too common to know it by
 
     def label_among(self, names: list[str]) -> str | None:
         found = (name for pattern in self.labels for name in _matching(pattern, names))
@@ -85,6 +86,15 @@ EXPORTS = (
         values=(r"Abundances \(Normalized\):? (.+)", r"Abundance:? (F\d.*)"),
     ),
     Export("MZmine", r"row(id|mz|retentiontime)", 3, ("rowid",), (r"(.+) Peak (?:area|height)",)),
+    Export(
+        "Compound Discoverer",
+        r"name|formula|calcmw|molecularweight|mz|rtmin",
+        4,
+        labels=("name",),
+        values=(r"Norm\. Area: (.+)", r"Area: (.+)"),
+    ),
+    Export("XCMS", r"(mz|rt)(min|max)", 4, also=r"(mz|rt)(med)?|npeaks"),
+    Export("PLINK", r"fid|iid|pat|mat", 4, also=r"sex|phenotype"),
     Export("mothur", r"label|group|num(otu|asv)s", 3),
     Export(
         "Qualtrics",
@@ -103,7 +113,16 @@ EXPORTS = (
         r"submitdate|lastpage|startlanguage|seed|startdate|datestamp|ipaddr|interviewtime",
         3,
     ),
-    Export("REDCap", r"redcap_\w+", 1),
+    Export("REDCap", r"redcap_\w+", 1, also=r"\w+_complete"),
+    Export(
+        "SoSci Survey",
+        r"questnnr|lastdata|lastpage|maxpage|time_sum",
+        3,
+        also=r"serial|ref|mode|started|time\d{3}|time_rsi|mailsent|status|finished|q_viewer"
+        r"|miss(ing|rel)|deg(_time|_miss|rade)",
+    ),
+    Export("KoboToolbox", r"_(uuid|submission_time|status)", 3, also=r"_\w+"),
+    Export("Microsoft Forms", r"(start|completion)time|email", 3, also=r"name|totalpoints"),
 )  # fmt: skip
 _CHROMOSOME = r"#?(chr|chrom|chromosome|seqnames?)(_name)?|strand"
 _POSITION = r"(gene_?|chrom_?)?(start|end|stop|strand|length|width|pos|bp)(_?position)?|position"
@@ -121,7 +140,8 @@ def _matching(pattern: str, names: list[str]) -> list[str]:
 
 def annotations(names: list[str]) -> list[str]:
     """A program's own columns, and genes' positions."""
-    found = [own for one in EXPORTS if len(own := _matching(one.own, names)) >= one.fewest]
+    programs = (one for one in EXPORTS if len(_matching(one.own, names)) >= one.fewest)
+    found = [_matching(pattern, names) for one in programs for pattern in (one.own, one.also)]
     pair = [_matching(pattern, names) for pattern in (_CHROMOSOME, _POSITION)]
     return list(dict.fromkeys(name for group in (*found, *pair * all(pair)) for name in group))
 

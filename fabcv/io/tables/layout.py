@@ -123,6 +123,7 @@ def find_table(cells: Cells, reading: Reading) -> Table:
             line, label = cells.lines[start], top.rows[start][0]
             reading.warnings.append(finding("may_be_classes", row=line, label=label))
     if skipped:
+        reading.skipped += map(int, skipped)
         notes.append(
             f"Skipped as titles, units, codes, totals or remarks: {_rows(sorted(skipped))}."
         )

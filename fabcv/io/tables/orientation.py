@@ -11,13 +11,14 @@ from fabcv.io.reading import Reading
 from fabcv.io.tables import roles
 from fabcv.labelled.input.labels import TRANSPOSED
 from fabcv.labelled.input.matrix import rename_all
-from fabcv.labelled.input.orientation import columns_are_alike, rows_are_features
+from fabcv.labelled.input.orientation import rows_are_features, unlike_the_rest
 
 # What HTSeq and STAR list beside the genes.
 _TALLIES = re.compile(
     r"__(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"
     r"|N_(unmapped|multimapping|noFeature|ambiguous)"
 )
+_FEW = 0.15  # of the columns may be on another scale, and the rest still be samples
 
 
 def turned(table: xr.DataArray) -> xr.DataArray:
@@ -48,8 +49,10 @@ def oriented(
         return table
     features = rows_are_features(labels, heading, table.shape[1])
     evident = known or features or (classes and labels.dtype.kind == "O")
-    if evident and columns_are_alike(table.values):
+    if evident and (unlike := unlike_the_rest(table.values)).mean() < _FEW:
         reading.notes.append(finding("turned", labels=first_of(labels[:2])))
+        if odd := table["variable"].values[unlike].tolist():
+            reading.warnings.append(finding("odd_samples", count=len(odd), names=first_of(odd)))
         return turned(_without_tallies(table, reading.notes))
     if features or known:
         reading.warnings.append(

@@ -70,7 +70,7 @@ class Parser:
     def report(self, names: list[str]) -> None:
         """Says how these columns were read, or names everything that stands in the way."""
         faults = {name: self._faults[name] for name in names if name in self._faults}
-        refuse(faults, self._limits(names), self._wanted.missing.extra, self._wanted.drop)
+        refuse(faults, self._limits(names), self._wanted, len(names))
         notes, found = self._wanted.notes, {n: self._marked[n] for n in names if n in self._marked}
         if flags := Counter(one.flag for marks in found.values() for one in marks if one.flag):
             notes.append(finding("flags_dropped", count=flags.total(), flags=first_of(flags)))
@@ -168,7 +168,8 @@ class Parser:
             bad = dict.fromkeys(c for c, value in zip(cells, values, strict=True) if value is None)
             what = "is not a number" + " with a decimal comma" * (decimal == ",")
             place = self._place(present[values.index(None)], name)
-            self._faults[name] = Fault(place, list(bad), what)
+            lines = self._lines[present[[value is None for value in values]]]
+            self._faults[name] = Fault(place, list(bad), what, lines=tuple(lines.tolist()))
             return [np.nan] * len(values)
         marks = list(map(numbers.marked, cells))
         self._marked[name] = [one for one in marks if one.flag or one.bracketed]

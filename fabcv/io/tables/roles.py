@@ -1,5 +1,6 @@
 """Which columns label the rows, judged from their names and their values."""
 
+import itertools
 import re
 from collections.abc import Sequence
 from typing import Any
@@ -24,6 +25,10 @@ _OFTEN = re.compile(
     r"|participant|patient|respondent|person|student|seqn|entrez|gene|probe|pid|caseno)([\W_]*(no|nr|num|number|code|#))?\.?)"
 )
 _CALENDAR = re.compile(r"(?i:year|quarter|month|week|day|time|period|yyyymm(dd)?)")
+_DATE_PARTS = (
+    "year|yr|yy|yyyy", "month|mon|mo|mm|quarter|qtr|week", "day|dy|dd|doy", "hour|hh", "minute|mm"
+)  # fmt: skip
+_STARTS_A_DATE = re.compile("|".join(_DATE_PARTS[:2]), re.IGNORECASE)
 _AXIS = re.compile(
     r"(?i:(wave[\W_]?(length|number)s?|lambda|λ|nm|µm|cm-1|cm\^-1|1/cm|raman[\W_]?shift|energy|k?ev"
     r"|frequency|freq|m/z|mz|2[\W_]?theta|chemical[\W_]?shift|channel|band|time)([\W_].*)?)"
@@ -50,6 +55,17 @@ def may_label(name: str) -> bool:
 
 def always_a_label(name: str) -> bool:
     return bool(_ALWAYS.fullmatch(name))
+
+
+def parts_of_dates(names: list[str]) -> list[str]:
+    """Neighbours such as Year, Month, Day. One such name alone may be a measurement."""
+    starts = [at for at, name in enumerate(names) if _STARTS_A_DATE.fullmatch(name)]
+    for start, first in itertools.product(starts, (0, 1)):
+        pairs = zip(names[start : start + len(_DATE_PARTS)], _DATE_PARTS[first:], strict=False)
+        run = list(itertools.takewhile(lambda pair: re.fullmatch(pair[1], pair[0].lower()), pairs))
+        if len(run) > 1:
+            return [name for name, _ in run]
+    return []
 
 
 @np.errstate(over="ignore", invalid="ignore")

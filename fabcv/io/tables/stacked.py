@@ -28,7 +28,7 @@ def rows_above(cells: Cells, line: int) -> Cells:
 
 
 def end_of_header(top: Top, row: int, *, stacked: bool) -> int:
-    """After any rows of units, codes or classes."""
+    """After any rows of units, codes, classes or descriptions."""
     end, spare = row + 1, _MOST_HEADER_ROWS
     while end < len(top.rows) - 1 and spare:
         if not top.gives_classes(end):
@@ -37,7 +37,7 @@ def end_of_header(top: Top, row: int, *, stacked: bool) -> int:
             if not (named or top.gives_units(end) or top.gives_codes(end)):
                 break
         end += 1
-    return end
+    return max(end, top.end_of_descriptions(row))
 
 
 def _spread(row: list[str]) -> list[str]:

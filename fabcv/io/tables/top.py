@@ -21,6 +21,10 @@ def is_value(cell: str, reading: Reading) -> bool:
     )
 
 
+def _is_dated(label: str) -> bool:
+    return bool(re.fullmatch(r"(1[7-9]|20)\d\d", label)) or roles.are_dates([label])
+
+
 class Top:
     """The top of the grid, and which of its columns are mostly numbers."""
 
@@ -55,6 +59,17 @@ class Top:
     def gives_units(self, row: int) -> bool:
         dashes = set(self.rows[row]) <= {"", "-", "–"}
         return dashes or (self.is_wordy(row) and not self.number[row, self.numeric].any())
+
+    def end_of_descriptions(self, header: int) -> int:
+        """Agencies describe their series in any number of rows, which end where the dates begin."""
+        labels, first = [row[0] for row in self.rows], header + 1
+        while first < len(labels) and not _is_dated(labels[first]):
+            first += 1
+        dates = list(map(_is_dated, labels[first : first + 5]))
+        if dates != [True] * 5 or any(re.search(r"\d", one) for one in labels[header + 1 : first]):
+            return 0
+        bare = [row for row in range(header, first) if not self.number[row, self.numeric].any()]
+        return max(bare, default=-1) + 1
 
     def gives_codes(self, row: int) -> bool:
         """Small whole numbers above measurements, under a label that is unlike the others."""

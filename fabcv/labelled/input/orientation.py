@@ -13,14 +13,15 @@ from fabcv.explain.findings import code_of, finding, first_of
 
 _HEADING = re.compile(
     r"(?i)#? ?(ensembl|entrez|hgnc|ncbi)?[\W_]?(gene|probe([\W_]?set)?|transcript|tx|protein"
-    r"|peptide|otu|asv|feature|metabolite|lipid|tax(?=.?id)|taxon|clade|mirna|cpg|target|tracking"
-    r"|hugo)s?([\W_]?(id|name|symbol|group|family|accession)s?)?"
+    r"|peptide|otu|asv|feature|metabolite|lipid|tax(onomy)?(?=.?id)|taxon|clade|mirna|cpg|target"
+    r"|tracking|hugo|sgrna|pathway)s?([\W_]?(id|name|symbol|group|family|accession)s?)?"
     r"|id_ref|ensembl([\W_]?id)?|entrez([\W_]?id)?"
 )
 _ACCESSION = re.compile(
     r"ENS[A-Z]{0,4}[GTP]\d{6,}.*|[NX][MRP]_\d{4,}.*|.+_at|ILMN_\d+|A_\d\d_P\d+|cg\d{8}|FBgn\d+"
     r"|WBGene\d+|AT[1-5CM]G\d{5}.*|Y[A-P][LR]\d{3}[WC].*|[a-z]{3}-(miR|let)-.+"
     r"|(?i:(gene|probe|z?otu|asv)[\W_]?\d+)|[dk]__[A-Z].+|UniRef\d+_.+|chr\w{1,2}[:_-]\d+[_-]\d+"
+    r"|[ACGT]{40,}|FT\d{3,}|M\d{2,4}T\d+(_\d+)?"
 )
 # Large families, which are some 5% of the symbols of a mammal's genes.
 _SYMBOL = re.compile(
@@ -37,22 +38,27 @@ def heads_features(name: object) -> bool:
     return bool(_HEADING.fullmatch(str(name)))
 
 
+def are_accessions(labels: Any) -> bool:
+    some = _some(labels)
+    return 2 * sum(bool(_ACCESSION.fullmatch(str(label))) for label in some) > len(some)
+
+
 def rows_are_features(labels: Any, heading: object, n_columns: int) -> bool:
     """By their heading or their form, if they outnumber the columns."""
     if n_columns < 3 or len(labels) < max(_FEWEST_ROWS, n_columns + 1):
         return False
     some = [str(label) for label in _some(labels)]
-    accessions, symbols = (sum(map(bool, map(p.fullmatch, some))) for p in (_ACCESSION, _SYMBOL))
-    return heads_features(heading) or 2 * accessions > len(some) or symbols >= 5 + len(some) / 100
+    symbols = sum(map(bool, map(_SYMBOL.fullmatch, some)))
+    return heads_features(heading) or are_accessions(some) or symbols >= 5 + len(some) / 100
 
 
-def columns_are_alike(values: NDArray[Any]) -> bool:
-    """Samples are measured on one scale. A gene's fold change and its p-value are not."""
+def unlike_the_rest(values: NDArray[Any]) -> NDArray[np.bool_]:
+    """Of the columns. Samples are on one scale. A gene's fold change and its p-value are not."""
     with warnings.catch_warnings(action="ignore"):  # a column can be empty
         means, spreads = (one(_some(values), axis=0) for one in (np.nanmean, np.nanstd))
         usual = np.nanmedian(spreads)
         near = np.abs(means - np.nanmedian(means)) <= 2 * np.maximum(usual, spreads)
-        return bool(np.mean(near & (spreads <= 20 * usual) & (20 * spreads >= usual)) > 0.85)
+        return ~(near & (spreads <= 20 * usual) & (20 * spreads >= usual))
 
 
 def _is_one_profile(values: NDArray[Any]) -> bool:
