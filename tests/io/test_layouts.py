@@ -354,3 +354,9 @@ def test_any_bytes_give_a_table_or_an_input_error(read):
             )
         tables += not isinstance(outcome(read, content), str)
     assert 100 < tables < 800
+
+
+@pytest.mark.parametrize("lowest", [0, -1])
+def test_the_end_of_a_three_point_scale_is_no_code(lowest):
+    answers = np.random.default_rng(0).integers(lowest, lowest + 3, (60, 8))
+    assert "missing_code" not in warnings_of(answers, k=1)

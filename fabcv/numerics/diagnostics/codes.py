@@ -48,8 +48,11 @@ def suspected_codes(values: Floats) -> dict[float, tuple[int, float, float]]:
         often = ((part == code).sum() >= (6 if 0 < abs(code) < _SMALL else 3)) & (
             (~np.isnan(rest)).sum(axis=1) >= 10
         )
-        far = (reach > 0) & np.where(
-            often, distance >= reach, (distance > 10 * reach) & (abs(code) > _SMALL)
+        next_step = (reach == 1) & (distance == 1)  # as 0 is beside 1 and 2
+        far = (
+            (reach > 0)
+            & ~next_step
+            & np.where(often, distance >= reach, (distance > 10 * reach) & (abs(code) > _SMALL))
         )
         if far.mean() >= (0.9 if 0 < abs(code) < _SMALL else 0.5):
             at = int(far.argmax())
