@@ -40,7 +40,10 @@ class Summary:
     def __repr__(self) -> str:
         lines = [self.headline, *self.brief_notes, *(f"Warning: {text}" for text in self.warnings)]
         words = "\n".join(textwrap.fill(line, 100, subsequent_indent="  ") for line in lines)
-        tables = [f"{caption}\n{table.to_string()}" for caption, table in shown(self.tables)]
+        tables = [
+            f"{caption}\n{table.to_string(header=any(table.columns))}"
+            for caption, table in shown(self.tables)
+        ]
         return "\n\n".join([words, *tables, *[self.advice] * bool(self.advice)])
 
     def tables_html(self) -> str:
