@@ -135,8 +135,8 @@ def test_matrix_market(tmp_path):
     (tmp_path / "huge.mtx").write_text(
         "%%MatrixMarket matrix coordinate real general\n900000 900000 1\n1 1 2\n"
     )
-    with pytest.raises(fabcv.InputError, match="over the limit"):
-        fabcv.read(tmp_path / "huge.mtx")
+    huge = fabcv.read(tmp_path / "huge.mtx").data.matrix
+    assert (huge.shape, huge.data.tolist()) == ((900_000, 900_000), [2])
 
 
 def test_a_file_that_anndata_wrote(monkeypatch):
@@ -164,7 +164,7 @@ def test_anndata_and_sparse_matrices_go_straight_into_fit():
     fits = (fabcv.fit(data, 1, covariates="batch") for data in (cells, TABLE.assign(batch=batch)))
     xr.testing.assert_allclose(*(fit[["loadings", "coefficients"]] for fit in fits))
     with pytest.raises(fabcv.InputError, match="sparse matrix dense"):
-        fabcv.fit(scipy.sparse.coo_array((10**7, 10**6)))
+        fabcv.compare(scipy.sparse.coo_array((10**6, 10**6)))
 
 
 MAPS = np.arange(4 * 20 * 30, dtype=np.uint16).reshape(4, 20, 30)
