@@ -163,7 +163,7 @@ def test_anndata_and_sparse_matrices_go_straight_into_fit():
     assert_allclose(fabcv.fit(sparse, 1)["loadings"], fabcv.fit(TABLE, 1)["loadings"])
     fits = (fabcv.fit(data, 1, covariates="batch") for data in (cells, TABLE.assign(batch=batch)))
     xr.testing.assert_allclose(*(fit[["loadings", "coefficients"]] for fit in fits))
-    with pytest.raises(fabcv.InputError, match="sparse matrix dense"):
+    with pytest.raises(fabcv.InputError, match="needs dense data"):
         fabcv.compare(scipy.sparse.coo_array((10**6, 10**6)))
 
 
