@@ -17,7 +17,7 @@ from fabcv.labelled.problem import Problem
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.denoising.pipeline import Way, best_way, signal_by
 from fabcv.numerics.noise.law import Law
-from fabcv.results.views import signal_of
+from fabcv.results.views import common_part, signal_of
 
 Neighbours = Literal["auto"] | bool | Hashable | Sequence[Hashable]
 
@@ -95,14 +95,13 @@ def with_detail(
     detail, way = np.broadcast_to(0.0, matrix.data.shape), way_for(fit, problem, axes)
     if way.adds_detail:
         with counting_bar(progress, "Denoising", "tile") as advance:
-            found = signal_by(_varying(problem), way, problem.settings.seed, advance)
-        # In place, since each of these is as large as the data.
-        common = signal_of(fit).values
-        set_aside = np.setdiff1d(np.arange(len(common)), rows)
-        for row, signal in zip(rows, found, strict=True):
-            np.subtract(signal, common[row], out=common[row])
-        common[set_aside] *= 0
-        detail = common
+            detail = signal_by(
+                _varying(problem), way, problem.settings.seed, advance,
+                lambda number: common_part(fit, rows[number]),
+            )  # fmt: skip
+        if len(rows) < len(matrix.data):
+            found, detail = detail, np.zeros(matrix.data.shape, detail.dtype)
+            detail[rows] = found
     return fit.assign(detail=(matrix.data.dims, detail)).assign_attrs(
         denoising=json.dumps(denoising_record(way, matrix))
     )

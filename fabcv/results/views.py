@@ -3,7 +3,8 @@
 import math
 from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
+from functools import partial, reduce
+from operator import iadd
 from typing import Any
 
 import numpy as np
@@ -98,6 +99,26 @@ def _in_tiles(signal: Callable[..., Floats], parts: list[Any], shape: tuple[int,
     return da.blockwise(signal, every, *arguments, concatenate=True, dtype=float, meta=meta)
 
 
+def _products(fit: xr.Dataset) -> list[tuple[Floats, Floats]]:
+    """Pairs of (variable, term) and (term, ...), whose products add up to the common part."""
+    dims = observation_dims(fit)
+
+    def pair(left: str, right: str, term: str) -> tuple[Floats, Floats]:
+        return fit[left].transpose("variable", term).data, fit[right].transpose(term, *dims).data
+
+    ones = np.broadcast_to(1.0, (1, *(fit.sizes[dim] for dim in dims)))
+    pairs = [pair("loadings", "scores", "factor"), (fit["offset"].values[:, None], ones)]
+    return pairs + (
+        [pair("coefficients", "covariates", "covariate")] if "covariates" in fit else []
+    )
+
+
+def common_part(fit: xr.Dataset, row: int) -> Floats:
+    """Of one variable, on the scale of the loadings, with no copy of the scores."""
+    parts = (np.einsum("i,i...", left[row], right) for left, right in _products(fit))
+    return reduce(iadd, parts)
+
+
 def signal_of(fit: xr.Dataset, *, detail: bool = False, linked: bool = False) -> xr.DataArray:
     """The fitted values, shaped like `fit["data"]`. `linked` keeps the loadings' scale.
 
@@ -109,11 +130,7 @@ def signal_of(fit: xr.Dataset, *, detail: bool = False, linked: bool = False) ->
     def held(name: str, *order: Any) -> Any:
         return fit[name].transpose(*order).data if name in fit else None
 
-    left = [held("loadings", "variable", "factor"), fit["offset"].values[:, None]]
-    right = [held("scores", "factor", *dims[1:]), np.ones((1, *shape[1:]))]
-    if "covariates" in fit:
-        left.append(held("coefficients", "variable", "covariate"))
-        right.append(held("covariates", "covariate", *dims[1:]))
+    left, right = zip(*_products(fit), strict=True)
     bridged = detail and noise_of(fit).get("persists") and not has_detail(fit)
     parts: list[Any] = [
         np.hstack(left),

@@ -2,6 +2,7 @@
 
 import itertools
 import math
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -55,3 +56,11 @@ def tiles_of(chunks: Chunks) -> list[Tile]:
     """In C order."""
     edges = (itertools.pairwise(itertools.accumulate(sizes, initial=0)) for sizes in chunks)
     return list(itertools.product(*(list(itertools.starmap(slice, one)) for one in edges)))
+
+
+def grown(tile: Tile, margins: Iterable[int], shape: tuple[int, ...]) -> tuple[Tile, Tile]:
+    """The tile with as much of these margins as the array has, and the tile's place in that."""
+    sides = zip(tile, margins, shape, strict=True)
+    outer = tuple(slice(max(cut.start - m, 0), min(cut.stop + m, n)) for cut, m, n in sides)
+    pairs = zip(tile, outer, strict=True)
+    return outer, tuple(slice(cut.start - big.start, cut.stop - big.start) for cut, big in pairs)

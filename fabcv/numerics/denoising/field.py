@@ -7,11 +7,12 @@ from functools import partial
 import numpy as np
 
 from fabcv.numerics.arrays import Floats, as_float
+from fabcv.numerics.data.tiles import Tile, is_small
 from fabcv.numerics.denoising.grains import restore_grains
 from fabcv.numerics.denoising.patches import PatchDenoiser, patch_offsets, smoothed, tile_count
 from fabcv.numerics.linalg.weighted_svd import WeightedSVD
 from fabcv.numerics.noise.law import Law
-from fabcv.numerics.parallel import Progress, run_all
+from fabcv.numerics.parallel import Progress, imap, run_all
 from fabcv.numerics.theory import spikes
 
 _MOST_IN_A_PATCH = 200
@@ -36,73 +37,83 @@ def _channel_groups(whitened: Floats, at_once: int) -> tuple[list[Floats], Float
 
 
 def field_signal(
-    values: Floats, axes: tuple[int, ...], law: Law, seed: int, progress: Progress | None = None
-) -> Floats:
-    """`axes` count from the first dimension after the variables'. NaN cells are filled."""
-    n_variables, shape = len(values), values.shape[1:]
-    flat = values.reshape(n_variables, -1)
-    means = np.array(
-        [np.nanmean(row, dtype=float) if not np.isnan(row).all() else 0.0 for row in flat]
-    )
-    sigma = np.sqrt(law.variance(means) + 1e-300)
-    extent = (
-        np.fmax(np.fmax.reduce(flat, axis=1) - means, means - np.fmin.reduce(flat, axis=1)) / sigma
-    )
-    dtype = np.float32 if np.nanmax(extent) < 3e3 else np.float64
-    field = np.empty((flat.shape[1], n_variables), dtype)
-    for column, row, mean, size in zip(field.T, flat, means, sigma, strict=True):
-        column[:] = (row - mean) / size
-    slopes, at_once = law.gain / sigma, _MOST_IN_A_PATCH // len(patch_offsets(shape, axes))
-    # A patch needs several times as many examples as it has cells.
-    at_once = max(min(at_once, flat.shape[1] // (4 * len(patch_offsets(shape, axes)))), 1)
+    values: Floats, axes: tuple[int, ...], law: Law, seed: int, progress: Progress | None = None,
+    less: Callable[[int], Floats] | None = None,
+) -> Floats:  # fmt: skip
+    """`axes` count from the first dimension after the variables'. NaN cells are filled.
 
-    def denoised(channels: Floats, growth: Floats) -> Floats:
+    `less` gives what to take from a variable's signal. Of a large field, what is left then stays in
+    the precision in which it was found, which is usually single.
+    """
+    n_variables, shape = len(values), values.shape[1:]
+    means, extent = np.array(list(imap(_mean_and_extent, values))).T
+    sigma = np.sqrt(law.variance(means) + 1e-300)
+    dtype = np.float32 if np.max(extent / sigma) < 3e3 else np.float64
+
+    def read(where: Tile) -> Floats:
+        part = values[where]
+        found = np.empty(part.shape, dtype)
+        for out, row, mean, size in zip(found, part, means[where[0]], sigma[where[0]], strict=True):
+            np.divide(row - mean, size, out=out)
+        return found
+
+    def denoised(channels: Callable[[Tile], Floats], growth: Floats) -> Floats:
         if progress:
             progress(0, tile_count(shape))
-        denoiser = PatchDenoiser(channels.reshape(*shape, -1), axes, growth)
-        return denoiser.run(seed, partial(progress or (lambda *_: None), 1, 0)).reshape(
-            channels.shape
-        )
+        advance = partial(progress or (lambda *_: None), 1, 0)
+        return PatchDenoiser(channels, shape, axes, growth).run(seed, advance, dtype)
 
+    slopes, cells = law.gain / sigma, len(patch_offsets(shape, axes))
+    # A patch needs several times as many examples as it has cells.
+    at_once = max(min(_MOST_IN_A_PATCH // cells, math.prod(shape) // (4 * cells)), 1)
     if n_variables <= at_once:
-        field = denoised(field, np.diag(slopes))
+        field = denoised(read, np.diag(slopes))
     else:
-        field = _by_components(field, shape, axes, slopes, at_once, denoised)
-    signal = np.empty(values.shape)
+        field = _by_components(read((slice(None),)), axes, slopes, at_once, denoised)
+    found = field if less and not is_small(values.shape) else as_float(field)
 
     def finish(variable: int) -> None:
-        signal[variable] = field[:, variable].reshape(shape) * sigma[variable] + means[variable]
-        restore_grains(values[variable], signal[variable], axes, law[[variable]])
+        signal = field[variable] * sigma[variable]
+        signal += means[variable]
+        restore_grains(values[variable], signal, axes, law[[variable]])
+        np.maximum(signal, law.lowest, out=signal)
+        np.subtract(signal, less(variable) if less else 0, out=found[variable])
 
     run_all(finish, range(n_variables))
-    return np.maximum(signal, law.lowest, out=signal)
+    return found
+
+
+def _mean_and_extent(row: Floats) -> tuple[float, float]:
+    if np.isnan(least := np.fmin.reduce(row, axis=None)):
+        return 0, 0
+    mean = row.mean(dtype=float)
+    mean = np.nanmean(row, dtype=float) if np.isnan(mean) else mean
+    return float(mean), float(max(np.fmax.reduce(row, axis=None) - mean, mean - least))
 
 
 def _by_components(
-    field: Floats,
-    shape: tuple[int, ...],
-    axes: tuple[int, ...],
-    slopes: Floats,
-    at_once: int,
-    denoised: Callable[[Floats, Floats], Floats],
-) -> Floats:
+    field: Floats, axes: tuple[int, ...], slopes: Floats, at_once: int,
+    denoised: Callable[[Callable[[Tile], Floats], Floats], Floats],
+) -> Floats:  # fmt: skip
+    def times(matrix: Floats, channels: Floats) -> Floats:
+        return np.tensordot(matrix.astype(field.dtype), channels, axes=1)
+
     missing = np.isnan(field)
-    masked, signal = missing.all(axis=1), np.zeros_like(field)
-    for _ in range(3 if missing[~masked].any() else 1):  # missing cells come from the last round
-        if missing.any():
-            field[missing] = (
-                signal[missing]
-                if signal.any()
-                else smoothed(field.reshape(*shape, -1), axes).reshape(field.shape)[missing]
-            )
+    masked, signal = missing.all(axis=0), None
+    sampled = np.flatnonzero(~masked)[:: 1 + field.size // 2**25]
+    for _ in range(3 if (missing & ~masked).any() else 1):  # missing cells come from the last round
+        for row in np.flatnonzero(missing.reshape(len(field), -1).any(axis=1)):
+            guess = smoothed(field[row], axes) if signal is None else signal[row]
+            np.copyto(field[row], guess, where=missing[row])
         groups, weaker, gains = _channel_groups(
-            as_float(field[~masked][:: 1 + field.size // 2**25].T), at_once
+            as_float(field.reshape(len(field), -1)[:, sampled]), at_once
         )
-        signal = (field @ (weaker.T * gains).astype(field.dtype)) @ weaker.astype(field.dtype)
+        signal = times(weaker.T * gains, times(weaker, field))
         for number, group in enumerate(groups):
-            channels = field @ group.T.astype(field.dtype)
-            channels[masked] = np.nan
+            channels = times(group, field)
+            channels[:, masked] = np.nan
             # The strongest components are what sets the level of the noise.
             growth = (group**2 * slopes) @ group.T * (number == 0)
-            signal += denoised(channels, growth) @ group.astype(field.dtype)
+            signal += times(group.T, denoised(channels.__getitem__, growth))
+    assert signal is not None
     return signal

@@ -37,10 +37,18 @@ class Way:
         return bool(self.axes) or self.law.name != "gaussian"
 
 
-def signal_by(values: Floats, way: Way, seed: int, progress: Progress | None = None) -> Floats:
+def signal_by(
+    values: Floats, way: Way, seed: int, progress: Progress | None = None,
+    less: Callable[[int], Floats] | None = None,
+) -> Floats:  # fmt: skip
+    """`less` gives what to take from each variable's, so that no second array need be held."""
     if way.axes:
-        return field_signal(values, way.axes, way.law, seed, progress)
-    return table_rates(values.reshape(len(values), -1), way.law).reshape(values.shape)
+        return field_signal(values, way.axes, way.law, seed, progress, less)
+    signal = table_rates(values.reshape(len(values), -1), way.law).reshape(values.shape)
+    if less:
+        for number, row in enumerate(signal):
+            row -= less(number)
+    return signal
 
 
 def _central_part(values: Floats, cells: int) -> tuple[slice, ...]:
