@@ -154,7 +154,10 @@ def in_places(problem: Problem, found: Factors, turn: Floats) -> dict[str, Any]:
     k, data, coefficients = len(turn), problem.matrix.data, problem.removed.coefficients.copy()
     coefficients[problem.varying] = found.effects
     scores = np.full((k, problem.source.values.shape[1]), np.nan)
-    scores[:, problem.columns] = turn @ found.scores
+    if problem.source.columns is None:
+        np.matmul(turn, found.scores, out=scores)
+    else:
+        scores[:, problem.columns] = turn @ found.scores
     # Set aside: a constant has no loading and no noise, and of an empty variable nothing is known.
     blank = np.full(len(data), np.nan)
     blank[problem.counts.rows if problem.counts else problem.source.rows] = 0

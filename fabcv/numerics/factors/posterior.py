@@ -5,6 +5,7 @@ scored just as the fit's own were.
 """
 
 from dataclasses import dataclass, replace
+from functools import reduce
 
 import numpy as np
 
@@ -72,7 +73,9 @@ def measure(source: Source, terms: Floats, scoring: Scoring) -> Measured:
     left, sizes, _ = _axes(scoring)
     ridge = ridge_for(sizes[None], np.array([prior.scale if prior else 1.0]), 1)
 
-    def one(columns: slice) -> tuple[Floats, ...]:
+    whole = np.empty((len(sizes) + 2, source.shape[1]))
+
+    def one(columns: slice) -> Floats:
         values = source.take(slice(None), columns).T
         values -= np.dot(terms[:, columns].T, scoring.effects.T)
         values *= scales
@@ -92,13 +95,12 @@ def measure(source: Source, terms: Floats, scoring: Scoring) -> Measured:
             if prior and remaining:
                 limits = policy.HUBER * np.sqrt(prior.levels(squares, dof))[:, None]
         found[counts == 0] = np.nan
-        return found.T, squares, dof, row_squares(residual.T), seen.sum(axis=0)
+        whole[:-2, columns], whole[-2, columns], whole[-1, columns] = found.T, squares, dof
+        return np.array([row_squares(residual.T), seen.sum(axis=0)])
 
-    found, squares, dof, sums, counts = zip(
-        *imap(one, row_chunks(*source.shape[::-1], min_rows=16)), strict=True
-    )
-    variance = sum(sums) / np.maximum(sum(counts) - len(terms), 1) / scoring.weights
-    return Measured(np.hstack(found), np.hstack(squares), np.hstack(dof), variance)
+    sums, counts = reduce(np.add, imap(one, row_chunks(*source.shape[::-1], min_rows=16)))
+    variance = sums / np.maximum(counts - len(terms), 1) / scoring.weights
+    return Measured(whole[:-2], whole[-2], whole[-1], variance)
 
 
 def likeliest_strengths(coordinates: Floats, levels: Floats) -> tuple[float, Floats]:
@@ -117,13 +119,15 @@ def likeliest_strengths(coordinates: Floats, levels: Floats) -> tuple[float, Flo
 
 
 def shrunk(scoring: Scoring, measured: Measured) -> Floats:
-    """(factor, observation): the posterior means."""
+    """(factor, observation): the posterior means, which overwrite the coordinates."""
     assert scoring.levels is not None
     assert scoring.strengths is not None
-    levels = scoring.levels.levels(measured.squares, measured.dof)
-    odds = levels ** (1 - scoring.power) / scoring.strengths[:, None]
-    _, sizes, right = _axes(scoring)
-    return right.T @ (measured.coordinates / (1 + odds) / sizes[:, None])
+    (_, sizes, right), means = _axes(scoring), measured.coordinates
+    for part in row_chunks(*means.T.shape):
+        levels = scoring.levels.levels(measured.squares[part], measured.dof[part])
+        odds = levels ** (1 - scoring.power) / scoring.strengths[:, None]
+        means[:, part] = right.T @ (means[:, part] / (1 + odds) / sizes[:, None])
+    return means
 
 
 def reweighted(source: Source, terms: Floats, scoring: Scoring, steps: int = 3) -> Scoring:
@@ -148,12 +152,15 @@ def completed(source: Source, terms: Floats, scoring: Scoring, grid: Grid) -> So
 
 def learn(source: Source, terms: Floats, scoring: Scoring) -> tuple[Scoring, Floats, Floats]:
     """The scoring with its priors, the scores, and each variable's least-squares variance."""
-    plain = measure(source, terms, scoring)
-    scoring = replace(scoring, levels=LevelPrior.of(plain.squares, plain.dof))
-    measured = plain if scoring.sparse_share else measure(source, terms, scoring)
+    measured = measure(source, terms, scoring)
+    scoring = replace(scoring, levels=LevelPrior.of(measured.squares, measured.dof))
+    variance = measured.variance
+    if not scoring.sparse_share:
+        del measured
+        measured = measure(source, terms, scoring)
     assert scoring.levels is not None
     power, strengths = likeliest_strengths(
         measured.coordinates, scoring.levels.levels(measured.squares, measured.dof)
     )
     scoring = replace(scoring, power=power, strengths=strengths)
-    return scoring, shrunk(scoring, measured), plain.variance
+    return scoring, shrunk(scoring, measured), variance

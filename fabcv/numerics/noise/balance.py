@@ -104,7 +104,8 @@ def balance(cells: Cells, terms: Floats) -> Balance:
     known = np.maximum(
         totals / max(np.median(totals), 1e-3) / (1 + np.sqrt(count / n_variables)), 1
     )
-    for number in range(policy.MOST_ROUNDS):
+    number = 0
+    while True:
         rows, columns = variance**-0.5, known**-0.5
         axes = orthonormalise(terms * columns)[0]
         effects = cells.times(rows, columns, axes)
@@ -123,17 +124,12 @@ def balance(cells: Cells, terms: Floats) -> Balance:
             vectors /= np.sqrt(row_squares(vectors))[:, None]
         left, right = cells.fitted(rows, columns, np.vstack([axes, vectors]), n_terms, sizes, noise)
         leverage = row_squares(np.linalg.qr(left[:, n_terms:])[0]) if k else np.zeros(n_variables)
-        found = Balance(
-            variance,
-            None,
-            left / rows[:, None],
-            right / columns,
-            k,
-            (leverage, row_squares(right.T)),
-        )
+        leverages = leverage, row_squares(right.T)
+        del vectors  # among many observations, these arrays are what takes the memory
         if noiseless:
-            found.noiseless = True
-            break
+            return Balance(
+                variance, None, left / rows[:, None], right / columns, k, leverages, noiseless=True
+            )
         sums = cells.residuals(rows, columns, left, right)
         free = np.maximum(1 - leverage, 1e-6)
         free *= np.minimum(2 * free, 1)  # or a variance that is too low would stay so
@@ -143,9 +139,7 @@ def balance(cells: Cells, terms: Floats) -> Balance:
         moved = np.log(ratios * total_variance / variance)
         variance = ratios * total_variance
         # Each is tried once as a noisy one. If it then comes back as a factor, it is one.
-        own = (
-            _own_factor(found.leverages[1], len(right)) & ~tried & (number < policy.MOST_ROUNDS - 2)
-        )
+        own = _own_factor(leverages[1], len(right)) & ~tried & (number < policy.MOST_ROUNDS - 2)
         tried |= own
         levels = _new_levels(sums, cells.counts[1], right, sizes, n_terms, known, own)
         before, known = known, np.ones(count) if levels is None else tempered(levels, n_variables)
@@ -153,9 +147,10 @@ def balance(cells: Cells, terms: Floats) -> Balance:
         variance = variance / np.average(
             known / before, weights=sums.by_observation / known * before
         )
-        found.variance, found.levels = variance, levels
         shifts = np.log(known / before)
         change = max(moved.std(), shifts.std(), abs(moved.mean()) / 4, shifts.max() / 5)
-        if number and k == seen and not own.any() and change < policy.SETTLED:
-            break
-    return found
+        settled = number and k == seen and not own.any() and change < policy.SETTLED
+        if settled or (number := number + 1) == policy.MOST_ROUNDS:
+            right /= columns
+            return Balance(variance, levels, left / rows[:, None], right, k, leverages)
+        del right, leverages, sums, levels, before, shifts

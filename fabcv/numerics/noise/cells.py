@@ -83,9 +83,9 @@ class Cells:
 
     def times(self, rows: Floats, columns: Floats, basis: Floats) -> Floats:
         """The whitened matrix times the transpose of `basis` (direction, observation)."""
-        found, weighted = np.zeros((self.shape[0], len(basis))), basis * columns
-        for tile in self._tiles:
-            found[tile[0]] += as_float(self.values[tile]) @ weighted[:, tile[1]].T
+        found = np.zeros((self.shape[0], len(basis)))
+        for some, these in self._tiles:
+            found[some] += as_float(self.values[some, these]) @ (basis[:, these] * columns[these]).T
         return found * rows[:, None]
 
     def under(self, rows: Floats, columns: Floats, basis: Floats) -> Floats:
@@ -93,7 +93,8 @@ class Cells:
         found, weighted = np.zeros((len(basis), self.shape[1])), basis * rows
         for tile in self._tiles:
             found[:, tile[1]] += weighted[:, tile[0]] @ as_float(self.values[tile])
-        return found * columns
+        found *= columns
+        return found
 
     def leading(
         self, rows: Floats, columns: Floats, effects: Floats, terms: Floats, count: int

@@ -43,13 +43,19 @@ def _residuals(
     """Of some variables, before any filter; where they are seen; and the terms and the scores."""
     some = slice(None, None, -(-len(values) // max(_SAMPLED_CELLS // values.shape[1], 16)))
     projection = _projection(fit)
-    scores = np.hstack([projection @ values[:, one] for one in row_chunks(*values.T.shape)])
-    residual = values[some] - fit.loadings[some] @ scores
-    seen = np.ones(residual.shape, bool) if observed is None else observed[some]
-    residual -= np.dot(residual @ linalg.pinv(terms), terms)
+    parts, fitted = row_chunks(*values.T.shape), np.empty((len(terms) + fit.k, values.shape[1]))
+    fitted[: len(terms)], scores = terms, fitted[len(terms) :]
+    residual = np.array(values[some], float)
+    for part in parts:
+        scores[:, part] = projection @ values[:, part]
+        residual[:, part] -= fit.loadings[some] @ scores[:, part]
+    seen = np.broadcast_to(True, residual.shape) if observed is None else observed[some]
+    slopes = residual @ linalg.pinv(terms)
+    for part in parts:
+        residual[:, part] -= np.dot(slopes, terms[:, part])
     residual *= seen
     residual /= np.sqrt(row_squares(residual) / np.maximum(seen.sum(axis=1), 1) + 1e-300)[:, None]
-    return residual, seen, np.vstack([terms, scores])
+    return residual, seen, fitted
 
 
 def _first_guess(
@@ -59,8 +65,7 @@ def _first_guess(
 
     The next estimate, with fewer false factors, corrects that.
     """
-    parts = _residuals(values, observed, terms, fit)
-    found = persistence_of(*parts, grid, len(values))
+    found = persistence_of(*_residuals(values, observed, terms, fit), grid, len(values))
     if isinstance(found, Damping):
         no_factors = replace(
             fit, left=fit.left[:, : len(terms)], right=fit.right[: len(terms)], k=0

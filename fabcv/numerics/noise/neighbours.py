@@ -90,8 +90,10 @@ def _damping(
     residual: Floats, seen: Bools, fitted: int, grid: Grid, n_variables: int
 ) -> Damping | None:
     cube, known = grid.spread(residual), grid.spread(seen)
+    every = list(range(cube.ndim))  # einsum needs no copy of the shifted views
     correlations = [
-        np.vdot(along[1:], along[:-1]) / max(int((there[1:] & there[:-1]).sum()), 1)
+        np.einsum(along[1:], every, along[:-1], every, [])
+        / max(int((there[1:] & there[:-1]).sum()), 1)
         for axis in range(1, cube.ndim)
         for along, there in [(np.moveaxis(cube, axis, 0), np.moveaxis(known, axis, 0))]
     ]
