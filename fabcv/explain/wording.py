@@ -197,8 +197,8 @@ WORDING = {
     ),
     # Ordinal items
     "looks_ordinal": (
-        'These look like answers on a scale, whose steps weaken the loadings. `noise="ordinal"` '
-        "allows for that, with polychoric correlations."
+        "These look like answers on a scale, whose steps weaken the loadings. For polychoric "
+        'correlations, which allow for that, use `noise="ordinal"`.'
     ),
     "difficulty_factor": (
         "Items of unequal difficulty, such as yes/no items with rare answers, make false factors: "

@@ -11,7 +11,7 @@ import xarray as xr
 
 import fabcv
 from fabcv._support.wording import counted
-from fabcv.explain.findings import finding, first_of
+from fabcv.explain.findings import code_of, finding, first_of
 from fabcv.explain.kinds import plots_of
 from fabcv.explain.summary import Summary
 from fabcv.report.loadings import loadings_html
@@ -21,6 +21,7 @@ from fabcv.results.grid import flat
 from fabcv.results.schema import settings_of
 
 _WARNINGS_FIRST = 3  # so many stand under the headline
+_HOW_SURE = ("clear_choice", "also_plausible", "many_plausible")
 _CHECKS = ("scree", "noise_variance", "residuals", "p_values")
 _FILES = {
     "fit.nc": "the whole result, for fabcv.load",
@@ -88,6 +89,8 @@ def report_html(
     checks = {name: plots.pop(name) for name in _CHECKS if name in plots}
     reading = list(described.reading)
     notes = [note for note in described.notes if note not in reading]
+    how_sure = [note for note in notes if code_of(note) in _HOW_SURE]
+    notes = [note for note in notes if note not in how_sure]
     if evidence is not None:
         notes.insert(0, finding("bcv_chose", rank=int(evidence["n_factors"])))
     if context.left_out:
@@ -100,6 +103,7 @@ def report_html(
     more = f'<p class="warning">{link}</p>' * bool(others)
     sections = {
         "Answer": _paragraphs([described.headline], "answer")
+        + _paragraphs(how_sure)
         + _paragraphs(
             [f"Warning: {text}" for text in described.warnings[:_WARNINGS_FIRST]], "warning"
         )
