@@ -333,3 +333,15 @@ def test_dividing_by_sizes_does_not_make_a_variable_seem_redundant():
     fit = fabcv.fit(rng.poisson(60 * np.exp(rng.normal(0, 0.5, (200, 1))), (200, 40)))
     assert "size_factor" in fit
     assert not fabcv.summary(fit).warnings
+
+
+@pytest.mark.parametrize("missing", [0, 0.1])
+def test_a_spike_in_otherwise_quiet_variables_does_not_reach_the_scores(missing):
+    rng = np.random.default_rng(5)
+    noise = rng.standard_normal((800, 60))
+    noise[7, :4], noise[300, 4] = (400, -400, 400, 400), 400
+    data, signal = planted(noise)
+    data[(rng.random(data.shape) < missing) & (np.abs(noise) < 100)] = np.nan
+    errors = (fabcv.reconstruct(fabcv.fit(data, 3, noise="auto")).values - signal) / noise.std(0)
+    by_observation = (errors**2).sum(axis=1)
+    assert by_observation[[7, 300]].max() < signal.var(axis=0) @ noise.std(axis=0) ** -2

@@ -10,7 +10,7 @@ from functools import reduce
 import numpy as np
 
 from fabcv.numerics import linalg
-from fabcv.numerics.arrays import Floats, row_chunks, row_squares
+from fabcv.numerics.arrays import Bools, Floats, row_chunks, row_squares
 from fabcv.numerics.data.grid import Grid
 from fabcv.numerics.data.interface import Source
 from fabcv.numerics.data.sparse_source import SparseSubmatrix
@@ -22,7 +22,7 @@ from fabcv.numerics.noise.levels import LevelPrior
 from fabcv.numerics.noise.variances import lowest_variance
 from fabcv.numerics.parallel import imap
 
-_CLIPPINGS, _SAMPLED = 5, 20_000
+_CLIPPINGS, _TRIMMINGS, _SAMPLED = 5, 3, 20_000
 _POWERS = np.linspace(0, 1, 5)
 _LEAST_STRENGTH = (
     1.0  # at which a score is halved. A weaker factor is there only if it was asked for.
@@ -66,6 +66,34 @@ def _measure_sparse(source: SparseSubmatrix, terms: Floats, scoring: Scoring) ->
     return Measured(found, squares, dof, sums / max(count - len(terms), 1) / scoring.weights)
 
 
+def _trusted(
+    values: Floats, seen: Bools, left: Floats, ridge: Floats, found: Floats, deviation: float
+) -> Bools:
+    """`seen`, less the cells that have carried `found` off, which is then set right.
+
+    Clipping cannot withstand a very wild cell in a variable of great weight. So such an observation
+    is fitted again from its usual cells, and the fit that leaves fewer large residuals stands.
+    """
+    residual = np.abs(values - found @ left.T) * seen
+    rows = np.flatnonzero(residual.max(axis=1) > policy.FAR_OUT * deviation)
+    if not rows.size:
+        return seen
+    values, known, rest = values[rows], seen[rows], np.abs(values[rows])
+    middle = np.arange(len(rows)), len(left) - (known.sum(axis=1) + 1) // 2
+    for _ in range(_TRIMMINGS):
+        size = np.maximum(np.sort(rest, axis=1)[middle] / 0.6745, deviation)
+        kept = known & (rest <= policy.FAR_OUT * size[:, None])
+        other = regress((values * kept)[None], kept[None], left.T[None], ridge)[0]
+        rest = np.abs(values - other @ left.T) * known
+    before, after = (
+        np.log1p((one / (policy.HUBER * deviation)) ** 2).sum(axis=1)
+        for one in (residual[rows], rest)
+    )
+    better, seen = after < before, seen.copy()
+    found[rows[better]], seen[rows[better]] = other[better], kept[better]
+    return seen
+
+
 def measure(source: Source, terms: Floats, scoring: Scoring) -> Measured:
     if isinstance(source, SparseSubmatrix) and scoring.sparse_share:
         return _measure_sparse(source, terms, scoring)
@@ -80,9 +108,11 @@ def measure(source: Source, terms: Floats, scoring: Scoring) -> Measured:
         values -= np.dot(terms[:, columns].T, scoring.effects.T)
         values *= scales
         seen = ~np.isnan(values)
-        complete, counts = seen.all(), seen.sum(axis=1)
-        values = values if complete else np.where(seen, values, 0)
+        values = values if seen.all() else np.where(seen, values, 0)
         found = regress(values[None], seen[None], left.T[None], ridge)[0]
+        if prior and not scoring.sparse_share:
+            seen = _trusted(values, seen, left, ridge, found, np.sqrt(prior.scale))
+        complete, counts = seen.all(), seen.sum(axis=1)
         dof, limits = np.maximum(counts - len(sizes), 0) * (scoring.sparse_share or 1), None
         for remaining in range(_CLIPPINGS if prior and not scoring.sparse_share else 0, -1, -1):
             residual = values - found @ left.T

@@ -37,6 +37,8 @@ SOAKING_SHARE = 0.1
 # In scoring an observation, a cell counts for at most this many deviations (Huber's rule). On
 # Gaussian noise that costs 1% of precision.
 HUBER = 2.0
+# A cell that is this many deviations out, as Gaussian noise never is, may be left out altogether.
+FAR_OUT = 6.0
 
 # Counts. The logarithms that are tried add these to a count, at the mean size: one for shallow
 # counts, and the usual half for deep ones.
