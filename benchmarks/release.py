@@ -4,7 +4,6 @@ import importlib
 import io
 import os
 import pickle
-import shutil
 import subprocess
 import sys
 import tarfile
@@ -23,9 +22,7 @@ def _checkout():
     packed = subprocess.check_output(["git", "archive", COMMIT, "fabcv"], cwd=HERE.parent)
     with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
         archive.extractall(folder.name, filter="data")
-    kernel = Path("fabcv/numerics/linalg/kernel")
-    for built in (HERE.parent / kernel).glob("*.so"):  # its C is unchanged
-        shutil.copy(built, folder.name / kernel)
+    subprocess.check_call([sys.executable, f"{folder.name}/fabcv/numerics/linalg/kernel/build.py"])
     return folder
 
 

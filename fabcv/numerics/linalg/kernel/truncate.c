@@ -14,7 +14,7 @@
 typedef struct {
     count_t rows, columns, padded_rows, padded_columns, most_steps;
     count_t width;          /* how many L there are: 1 or LANES */
-    double *across, *along; /* L in panels of four columns, and of four rows */
+    double *across;         /* L in panels of four columns */
     lanes *squares, *scale, *basis, *right, *weighted, *product, *left, *value, *vector, *residual;
     Bidiagonal b;
 } Work;
@@ -28,11 +28,11 @@ static void pack(Work *w, const double *uppers, whole block) {
     memset(w->squares, 0, m * sizeof(lanes));
     for (count_t c = 0; c < p; c++)
         for (count_t i = c / 4 * 4; i < m; i++) {
-            count_t across = (c / 4 * m + i) * 4 + c % 4, along = (i / 4 * p + c) * 4 + i % 4;
+            count_t across = (c / 4 * m + i) * 4 + c % 4;
             for (count_t lane = 0; lane < w->width; lane++) {
                 int inside = i < w->rows && c < w->columns;
                 double value = inside ? uppers[(block[lane] * w->columns + c) * w->rows + i] : 0;
-                w->across[across * w->width + lane] = w->along[along * w->width + lane] = value;
+                w->across[across * w->width + lane] = value;
             }
             lanes value = entry(w->across, w->width, across);
             w->squares[i] += value * value;
@@ -59,24 +59,34 @@ static void to_right(Work *w, const lanes *x, lanes *out) {
         else panel(w->across + c * m * LANES, LANES, w->weighted, c, m, out + c);
 }
 
-/* out = L x */
-static void to_left(const Work *w, const lanes *x, lanes *out) {
-    count_t p = w->padded_columns;
-    for (count_t i = 0; i < w->padded_rows; i += 4)
-        if (w->width == 1) panel(w->along + i * p, 1, x, 0, least(i + 4, p), out + i);
-        else panel(w->along + i * p * LANES, LANES, x, 0, least(i + 4, p), out + i);
+/* right = Lᵀ weighted − before × right, and out += L right. Each panel is read twice while it is
+   in the nearest cache. */
+static inline __attribute__((always_inline)) void
+there_and_back(const Work *w, count_t width, lanes before, lanes *restrict out) {
+    count_t m = w->padded_rows;
+    for (count_t c = 0; c < w->padded_columns; c += 4) {
+        const double *entries = w->across + c * m * width;
+        lanes right[4];
+        panel(entries, width, w->weighted, c, m, right);
+        FOUR(a) w->right[c + a] = right[a] -= before * w->right[c + a];
+        for (count_t i = c; i < m; i += 4) FOUR(e) {
+            lanes sum = out[i + e];
+            FOUR(a) sum += entry(entries, width, 4 * (i + e) + a) * right[a];
+            out[i + e] = sum;
+        }
+    }
 }
 
 /* One more row of B, and the next vector of the left basis. */
 static void extend(Work *w) {
     count_t m = w->padded_rows, p = w->padded_columns, j = w->b.size++;
     lanes *u = w->basis + j * m, *next = u + m, before = j ? root(w->b.below2[j - 1]) : ZERO;
-    to_right(w, u, w->product);
-    for (count_t c = 0; c < p; c++) w->right[c] = w->product[c] - before * w->right[c];
-    lanes diagonal = normalise(w->right, p), below = ZERO;
+    for (count_t i = 0; i < m; i++) w->weighted[i] = w->scale[i] * u[i], next[i] = ZERO;
+    if (w->width == 1) there_and_back(w, 1, before, next);
+    else there_and_back(w, LANES, before, next);
+    lanes diagonal = normalise(w->right, p), inverse = 1 / diagonal, below = ZERO;
     if (w->b.size < w->rows) {
-        to_left(w, w->right, next);
-        for (count_t i = 0; i < m; i++) next[i] = w->scale[i] * next[i] - diagonal * u[i];
+        for (count_t i = 0; i < m; i++) next[i] = w->scale[i] * inverse * next[i] - diagonal * u[i];
         below = orthonormalise(next, w->basis, j + 1, m, NULL);
     }
     w->b.diagonal2[j] = diagonal * diagonal;
@@ -208,7 +218,6 @@ EXPORT int fabcv_truncate(count_t blocks, count_t problems, count_t rows, count_
     Work w = {
         .rows = rows, .columns = columns, .padded_rows = m, .padded_columns = p, .most_steps = most,
         .width = width, .across = take(&scratch, 8 * m * p * width),
-        .along = take(&scratch, 8 * m * p * width),
         .squares = take_lanes(&scratch, m), .scale = take_lanes(&scratch, m),
         .basis = take_lanes(&scratch, (most + 1) * m), .right = take_lanes(&scratch, p),
         .weighted = take_lanes(&scratch, m), .product = take_lanes(&scratch, p),
