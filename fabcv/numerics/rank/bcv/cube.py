@@ -13,6 +13,7 @@ from fabcv.numerics.rank import policy
 from fabcv.numerics.rank.bcv.partitions import Partitions, complement
 
 _FACTORS_AT_ONCE = 2**21  # cells of the largest array that a group of ranks needs
+_LONG_ROW = 64  # from which one rank at a time is quicker to store
 _LANES = 8  # the kernel solves this many small blocks at once
 
 
@@ -113,7 +114,11 @@ class ErrorCube:
         errors, tripped = self._scorer.score(partitions, ranks)
         held_out = complement(partitions.variables, self._scorer.shape[0])
         for cube, variables, table in zip(self.by_variable[repeats], held_out, errors, strict=True):
-            cube[ranks[:, None], variables] = table
+            if len(variables) < _LONG_ROW:
+                cube[ranks[:, None], variables] = table
+            else:
+                for rank, row in zip(ranks, table, strict=True):
+                    cube[rank][variables] = row
         if np.isnan(sums := errors.sum(axis=2)).any():
             sums, counts = np.nansum(errors, axis=2), (~np.isnan(errors)).sum(axis=2)
             self.errors[repeats, ranks] = sums / np.where(counts > 0, counts, np.nan)
