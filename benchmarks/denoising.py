@@ -11,6 +11,7 @@ import warnings
 from functools import partial
 
 import numpy as np
+import psutil
 import real_data
 import scipy
 import thinning
@@ -175,21 +176,24 @@ def simulated():
         )
 
 
-def large():
-    """Run this first, or alone: it reads the process's peak memory."""
+def large_map(side):
+    """In a fresh process: the seconds, and the peak memory over the map's, which it includes."""
     rock, rng = real_data.load("rock").values, np.random.default_rng(SEED)
-    floor = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
-    for side in (500, 2000):
-        data = np.empty((12, side, side))
-        for row, one in zip(data, rock, strict=True):
-            row[:] = rng.binomial(np.pad(one, [(0, side - n) for n in one.shape], "symmetric"), 0.5)
-        start = time.perf_counter()
-        fabcv.denoise(labelled(data), progress=True)
-        peak = (resource.getrusage(resource.RUSAGE_SELF).ru_maxrss - floor) * 1024 / data.nbytes
-        seconds = time.perf_counter() - start
+    ours(rock[:, :40, :40])  # for the imports
+    floor, data = psutil.Process().memory_info().rss, np.empty((12, side, side))
+    for row, one in zip(data, rock, strict=True):
+        row[:] = rng.binomial(np.pad(one, [(0, side - n) for n in one.shape], "symmetric"), 0.5)
+    start = time.perf_counter()
+    fabcv.denoise(labelled(data))
+    peak = resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * 1024 - floor
+    return time.perf_counter() - start, peak / data.nbytes
+
+
+def large():
+    for name, released in (("now", False), ("release", True)):
+        seconds, peak = Version(released=released)("denoising.large_map", 2000)
         print(
-            f"{side} × {side} × 12 | {seconds:.0f} s, {seconds / side**2 * 1e6:.0f} µs a pixel | "
-            f"{peak:.2f} times its size"
+            f"12 × 2,000 × 2,000, {name} | {seconds:.0f} s | {peak:.1f} times its size", flush=True
         )
 
 
