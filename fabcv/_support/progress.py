@@ -112,3 +112,18 @@ def counting_bar(
         yield advance
         if bar.cache_info().currsize:
             bar().bar_format = None  # now the whole is known
+
+
+@contextmanager
+def share_bar(progress: bool | None, title: str) -> Iterator[Callable[[float], None]]:
+    """Call with the share of the whole that was just finished."""
+    look, share = "{desc}: {percentage:3.0f}%|{bar}| [{elapsed}]", 0.0
+    with progress_bar(progress, title, "percent", total=100, bar_format=look) as bar:
+
+        def advance(finished: float) -> None:
+            nonlocal share
+            share += finished
+            bar.update(min(int(100 * share), 100) - bar.finished)
+
+        yield advance
+        advance(1)

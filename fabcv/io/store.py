@@ -12,6 +12,7 @@ from fabcv.io.atomic import replacing
 from fabcv.io.limits import check_array_bytes
 from fabcv.io.sparse_parts import in_parts, joined
 from fabcv.io.storable import restored, storable
+from fabcv.io.writing import write_netcdf
 from fabcv.numerics.data.tiles import is_lazy
 from fabcv.results.grid import flat, gridded
 from fabcv.results.pattern import PATTERN, is_whole, with_pattern
@@ -56,7 +57,7 @@ def save(result: xr.Dataset, path: str | os.PathLike[str]) -> None:
         )
     }
     with replacing(target) as temporary:
-        stored.to_netcdf(temporary, engine="h5netcdf", encoding=encoding)
+        write_netcdf(stored, temporary, encoding)
 
 
 def _completed(result: xr.Dataset) -> xr.Dataset:

@@ -9,7 +9,7 @@ import threading
 from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import CancelledError, Future, ThreadPoolExecutor
-from contextlib import ExitStack, contextmanager, nullcontext
+from contextlib import ExitStack, closing, contextmanager, nullcontext
 from functools import cache
 from typing import TypeVar
 
@@ -136,15 +136,26 @@ def stopped_by(event: threading.Event) -> Iterator[None]:
 
 
 class _Pool:
-    def __init__(self, size: int) -> None:
-        self.size = size
+    def __init__(self, size: int, *, limits_blas: bool = True) -> None:
+        self.size, self._limits_blas = size, limits_blas
         self.cancelled = threading.Event()
         self._events = (*getattr(_this_thread, "cancelled", ()), self.cancelled)
         self.executor = ThreadPoolExecutor(size, "fabcv", initializer=self._enrol)
 
     def _enrol(self) -> None:
         _this_thread.cancelled = self._events
-        _this_thread.inside = True
+        _this_thread.inside = self._limits_blas
+
+    def close(self) -> None:
+        self.cancelled.set()
+        self.executor.shutdown(wait=True, cancel_futures=True)
+
+
+@contextmanager
+def threads(size: int) -> Iterator[ThreadPoolExecutor]:
+    """For another scheduler to run tasks on. They are cancelled with this thread's work."""
+    with closing(_Pool(size, limits_blas=False)) as pool:
+        yield pool.executor
 
 
 @contextmanager
@@ -162,8 +173,7 @@ def workers(n_jobs: int | None) -> Iterator[int]:
             yield size
         finally:
             _this_thread.inside, _this_thread.pool = False, None
-            pool.cancelled.set()
-            pool.executor.shutdown(wait=True, cancel_futures=True)
+            pool.close()
 
 
 def worker_count() -> int:

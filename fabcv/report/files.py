@@ -1,6 +1,7 @@
 """Writing a result's files into a folder."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import xarray as xr
@@ -15,7 +16,7 @@ from fabcv.report.maps import MAP_FILES
 from fabcv.report.tables import TABLES
 from fabcv.report.workbook import WORKBOOK, workbook_bytes
 from fabcv.results.grid import flat
-from fabcv.results.schema import is_mostly_zero, is_streamed
+from fabcv.results.schema import has_detail, is_mostly_zero, is_streamed
 
 
 def check_free(folder: Path, names: Iterable[str], *, overwrite: bool) -> None:
@@ -30,12 +31,21 @@ def check_free(folder: Path, names: Iterable[str], *, overwrite: bool) -> None:
         )
 
 
+@contextmanager
+def _with_saved_detail(fit: xr.Dataset, path: Path) -> Iterator[xr.Dataset]:
+    detail = fit["detail"].variable
+    with xr.open_dataset(path.absolute(), engine="h5netcdf", decode_cf=False) as saved:
+        stored = saved["detail"].variable
+        chunks = dict(zip(stored.dims, detail.data.chunks, strict=True))
+        yield fit.assign(detail=detail.copy(deep=False, data=stored.chunk(chunks).data))
+
+
 def write_files(
     result: xr.Dataset, described: Summary, context: Context, folder: Path, names: Sequence[str]
 ) -> None:
     """No file takes its place until all are written."""
     folder.mkdir(parents=True, exist_ok=True)
-    with replacing_all(folder) as staging:
+    with replacing_all(folder) as staging, ExitStack() as opened:
         for name in names:
             if name in TABLES:
                 (staging / name).write_bytes(to_csv_bytes(TABLES[name](flat(result))))
@@ -45,6 +55,8 @@ def write_files(
                 (staging / name).write_bytes(workbook_bytes(flat(result), described))
             elif name.endswith(".nc"):
                 save(result, staging / name)
+                if is_streamed(result) and has_detail(result):  # or each file would denoise anew
+                    result = opened.enter_context(_with_saved_detail(result, staging / name))
             else:
                 (staging / name).write_bytes(report_html(result, described, context, names))
 

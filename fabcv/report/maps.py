@@ -7,12 +7,13 @@ import numpy as np
 import xarray as xr
 
 from fabcv.io.storable import storable
+from fabcv.io.writing import write_netcdf
 from fabcv.results.views import signal_of
 
 
 def _netcdf(fit: xr.Dataset, path: Path) -> None:
     signal = signal_of(fit, detail=True).to_dataset(name="signal")
-    storable(signal).to_netcdf(path, engine="h5netcdf")
+    write_netcdf(storable(signal), path)
 
 
 def _tiffs(fit: xr.Dataset, folder: Path) -> None:

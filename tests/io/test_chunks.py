@@ -13,7 +13,7 @@ import fabcv
 from fabcv._support import memory
 from fabcv.cli import main
 from fabcv.io import limits
-from fabcv.labelled.lazy import passes
+from fabcv.labelled.lazy import detail, passes
 from fabcv.numerics.data import sparse_source, tiles
 
 zarr = pytest.importorskip("zarr")
@@ -138,3 +138,21 @@ def test_auto_chunks_are_whole_stored_ones_of_about_a_tile(tmp_path, monkeypatch
     data = xr.Dataset({"x": (("time", "station"), COUNTS)})
     data.chunk(time=stored).to_zarr(tmp_path / "a.zarr")
     assert fabcv.read(tmp_path / "a.zarr", chunks="auto").data.chunksize == (expected, 8)
+
+
+def test_the_shell_denoises_each_tile_once(tmp_path, monkeypatch):
+    monkeypatch.setattr(tiles, "TILE_CELLS", 6000)
+    wave = np.sin(np.arange(80) / 6)
+    counts = np.random.default_rng(0).poisson(9 + 8 * np.outer(wave, wave), (3, 80, 80))
+    xr.DataArray(counts, dims=("variable", "y", "x")).to_netcdf(tmp_path / "a.nc")
+    shapes, denoise = [], detail.signal_by
+    monkeypatch.setattr(
+        detail,
+        "signal_by",
+        lambda tile, *rest: (shapes.append(tile.shape), denoise(tile, *rest))[1],
+    )
+    out = tmp_path / "out"
+    assert main(["denoise", str(tmp_path / "a.nc"), "--chunks", "auto", "--out", str(out)]) == 0
+    assert len(shapes) == 4
+    with xr.open_dataarray(out / "signal.nc") as signal:
+        np.testing.assert_allclose(signal, fabcv.reconstruct(fabcv.load(out / "fit.nc")))

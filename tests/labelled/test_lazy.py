@@ -17,10 +17,11 @@ import scipy
 import xarray as xr
 
 import fabcv
+from fabcv._support.progress import reporting_to
 from fabcv.explain.findings import code_of
 from fabcv.labelled.lazy import passes
 from fabcv.numerics.data import tiles
-from fabcv.numerics.parallel import stopped_by
+from fabcv.numerics.parallel import stop_if_cancelled, stopped_by
 
 pytestmark = pytest.mark.filterwarnings("ignore::fabcv.FitWarning")
 TALL, WIDE = (4000, 24), (60, 1600)
@@ -240,13 +241,47 @@ def test_chunks_that_cannot_fit_are_refused_with_ones_that_can(monkeypatch):
     assert fabcv.fit(data.chunk(chunks), 2, variables=["lat", "lon"], n_jobs=1)["n_factors"] == 2
 
 
-def test_one_bar_moves_forward():
+@pytest.mark.parametrize(("shape", "options"), [(TALL, {"reps": 8}), ((200, 100), {"k": 2})])
+def test_one_bar_moves_forward(shape, options):
     with redirect_stderr(io.StringIO()) as shown:
-        fabcv.fit(in_chunks(planted(TALL)[0]), reps=8, progress=True)
+        fabcv.fit(in_chunks(planted(shape)[0]), **options, progress=True)
     lines = re.findall(r"(\w+): +(\d+)", shown.getvalue())
     shares = [int(share) for _, share in lines]
     assert {title for title, _ in lines} == {"Reading"}
     assert shares == sorted(shares) and shares[-1] == 100
+
+
+def with_detail_of(data, function):
+    fit = fabcv.fit(data, 2)
+    return fit.assign(
+        detail=fit["data"].copy(data=fit["data"].data.map_blocks(function, dtype=float))
+    )
+
+
+@pytest.mark.parametrize("scheduler", ["threads", "processes"])
+def test_saving_tells_how_far_it_has_come(scheduler, tmp_path):
+    fit, shares = with_detail_of(in_chunks(planted(TALL)[0]), np.negative), []
+    with dask.config.set(scheduler=scheduler), reporting_to(lambda at: shares.append(at.share)):
+        fabcv.save(fit, tmp_path / "fit.nc")
+    assert shares == sorted(shares) and len(set(shares)) > 10
+    np.testing.assert_array_equal(fabcv.load(tmp_path / "fit.nc")["detail"], -fit["data"])
+
+
+def test_an_interrupted_save_stops_its_tiles_and_leaves_no_file(tmp_path):
+    stop, finished = threading.Event(), []
+
+    def slow(block):
+        for _ in range(200 * bool(block.size)):
+            stop.set()
+            stop_if_cancelled()
+            time.sleep(0.001)
+        finished.append(block.size)
+        return block
+
+    fit = with_detail_of(in_chunks(planted(TALL)[0]), slow)
+    with stopped_by(stop), pytest.raises(CancelledError):
+        fabcv.save(fit, tmp_path / "fit.nc")
+    assert not any(finished) and not list(tmp_path.iterdir())
 
 
 def test_a_cancelled_fit_stops_reading():
@@ -286,5 +321,7 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_answer(tmp_path):
     ):
         found = fabcv.fit(data.copy(data=data.data.map_blocks(read, meta=data.data._meta)), reps=8)
         assert len(client.nthreads()) == 1
+        fabcv.save(expected.assign(detail=-expected["data"]), tmp_path / "fit.nc")
+    np.testing.assert_array_equal(fabcv.load(tmp_path / "fit.nc")["detail"], -expected["data"])
     assert tally.read_text() == "...."
     xr.testing.assert_identical(found.drop_vars("data"), expected.drop_vars("data"))

@@ -5,24 +5,29 @@ import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 
 from fabcv._support.memory import available_bytes
-from fabcv._support.progress import progress_bar
+from fabcv._support.progress import share_bar
 from fabcv.errors import InputError
 from fabcv.labelled.input.counts import check_counts
 from fabcv.labelled.input.matrix import Matrix
 from fabcv.labelled.problem import observed_counts
 from fabcv.numerics.arrays import Floats, Ints
 from fabcv.numerics.data import tiles
-from fabcv.numerics.data.chunked import FaultyTile, Sums, current_client, gathered, over_tiles
+from fabcv.numerics.data.chunked import (
+    Advance,
+    FaultyTile,
+    Sums,
+    current_client,
+    gathered,
+    over_tiles,
+)
 from fabcv.numerics.parallel import worker_count
 
 _COPIES_OF_A_TILE = 6
-_LOOK = "{desc}: {percentage:3.0f}%|{bar}| [{elapsed}]"
 
 
 def _reach(own: tuple[int, ...], cuts: tuple[int, ...]) -> int:
@@ -82,19 +87,19 @@ def _name_the_fault(tile: Matrix) -> None:
 
 
 class Passes:
-    def __init__(self, matrix: Matrix, chunks: tiles.Chunks, planned: int, bar: Any) -> None:
+    def __init__(self, matrix: Matrix, chunks: tiles.Chunks, planned: int, bar: Advance) -> None:
         self.matrix, self.chunks, self.tiles = matrix, chunks, tiles.tiles_of(chunks)
         self.planned, self.made = planned, 0
         self._bar, self._share = bar, 0.0
 
-    def _next(self) -> Callable[[float], None]:
+    def _next(self) -> Advance:
         """Each pass has an equal part of what is left, so one more never moves the bar back."""
         part = (1 - self._share) / max(self.planned - self.made, 1)
         self.made += 1
 
         def advance(finished: float) -> None:
-            before, self._share = self._share, self._share + part * finished
-            self._bar.update(int(100 * self._share + 1e-6) - int(100 * before + 1e-6))
+            self._share += part * finished
+            self._bar(part * finished)
 
         return advance
 
@@ -141,7 +146,5 @@ def passes_over(matrix: Matrix, planned: int, progress: bool | None) -> Iterator
     least = 1 if tiles.is_wide(shape) else min(shape[0], math.prod(shape[1:]) // 12)
     chunks = tiles.tiling(shape, least=least)
     _check_chunks(matrix, chunks)
-    bar_of = partial(progress_bar, progress, "Reading", "percent", total=100, bar_format=_LOOK)
-    with bar_of() as bar:
-        yield Passes(matrix, chunks, planned, bar)
-        bar.update(100 - bar.finished)
+    with share_bar(progress, "Reading") as advance:
+        yield Passes(matrix, chunks, planned, advance)

@@ -11,6 +11,7 @@ import xarray as xr
 
 from fabcv._support import validation
 from fabcv._support.memory import check_memory
+from fabcv._support.progress import share_bar
 from fabcv.errors import InputError
 from fabcv.explain.checks.fit import about_denoising, about_fit
 from fabcv.explain.checks.rank import about_own_rank
@@ -27,7 +28,7 @@ from fabcv.labelled.lazy.wide import REFINEMENTS, Wide
 from fabcv.labelled.noise import noise_variables
 from fabcv.labelled.pattern import with_checked_pattern
 from fabcv.labelled.settings import Settings
-from fabcv.numerics.data.chunked import as_sparse
+from fabcv.numerics.data.chunked import Advance, as_sparse, computed
 from fabcv.numerics.data.sparse_array import SparseArray
 from fabcv.numerics.data.sparse_source import MOST_FILLED
 from fabcv.numerics.data.tiles import is_wide
@@ -50,12 +51,11 @@ def _is_held(data: Any, matrix: Matrix, settings: Settings) -> bool:
     return _stays_sparse(data, settings) or not is_streamed(matrix.data.shape)
 
 
-def _held(data: Any, matrix: Matrix, settings: Settings) -> Any:
-    """`data` in memory."""
+def _loaded(data: Any, matrix: Matrix, settings: Settings, advance: Advance) -> Any:
     if _stays_sparse(data, settings):
         stored = data.size * data.attrs[STORED_SHARE] * (data.dtype.itemsize + 4)
         check_memory(4 * stored, "Fitting this sparse data", "Use a part of it.")
-        return data.copy(deep=False, data=SparseArray(as_sparse(data.data)))
+        return data.copy(deep=False, data=SparseArray(as_sparse(data.data, advance)))
     size, count = len(matrix.data), math.prod(matrix.data.shape[1:])
     check_memory(
         (matrix.data.dtype.itemsize + 8) * matrix.data.size,
@@ -63,7 +63,15 @@ def _held(data: Any, matrix: Matrix, settings: Settings) -> Any:
         f"Chunks help only where one side is over {LEAST_ASPECT} times the other. Use a part of "
         "the data, or if it is mostly zero, a sparse matrix.",
     )
-    return data.compute()
+    return computed([data], advance)[0]
+
+
+def _held(
+    data: Any, matrix: Matrix, settings: Settings, n_jobs: int | None, progress: bool | None
+) -> Any:
+    """`data` in memory."""
+    with workers(validation.job_count(n_jobs)), share_bar(progress, "Reading") as advance:
+        return _loaded(data, matrix, settings, advance)
 
 
 def _check_options(settings: Settings, matrix: Matrix) -> None:
@@ -102,7 +110,7 @@ def lazy_bcv(
 ) -> xr.Dataset:  # fmt: skip
     matrix = to_matrix(data, settings.variables, covariates, lazily=True)
     if _is_held(data, matrix, settings):
-        return in_memory(_held(data, matrix, settings))
+        return in_memory(_held(data, matrix, settings, n_jobs, progress))
     with (
         workers(validation.job_count(n_jobs)),
         _streamed(matrix, covariates, settings, progress, scores=False) as way,
@@ -121,7 +129,7 @@ def lazy_fit(
     """`in_memory` is the same call on other data, and `estimated` fits the factors of a problem."""
     matrix = to_matrix(data, settings.variables, covariates, lazily=True)
     if _is_held(data, matrix, settings):
-        found = flat(in_memory(_held(data, matrix, settings)))
+        found = flat(in_memory(_held(data, matrix, settings, n_jobs, progress)))
         if isinstance(found["data"].data, SparseArray):
             return found
         kept = np.flatnonzero(matrix.data.get_index("variable").isin(found.get_index("variable")))

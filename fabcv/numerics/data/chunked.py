@@ -14,7 +14,7 @@ import scipy
 
 from fabcv.numerics.arrays import Floats, Ints
 from fabcv.numerics.data.tiles import Chunks, tiles_of
-from fabcv.numerics.parallel import stop_if_cancelled, worker_count, workers
+from fabcv.numerics.parallel import stop_if_cancelled, threads, worker_count, workers
 
 # Called with the share of a pass that was just finished.
 Advance = Callable[[float], None]
@@ -49,43 +49,59 @@ def _added(*parts: Sums) -> Sums:
     return {name: reduce(np.add, [part[name] for part in parts if name in part]) for name in names}
 
 
-def _on_cluster(client: Any, tasks: list[Any], advance: Callable[[], None]) -> list[Any]:
+def _unfinished(keys: list[Any], dask_scheduler: Any) -> int:
+    """How many tasks these keys still wait for."""
+    found, ahead = set(), [dask_scheduler.tasks[key] for key in keys if key in dask_scheduler.tasks]
+    while ahead:
+        if (task := ahead.pop()) not in found and task.state != "memory":
+            found.add(task)
+            ahead += task.dependencies
+    return len(found)
+
+
+def _on_cluster(client: Any, tasks: Sequence[Any], advance: Advance) -> list[Any]:
     import distributed
 
-    futures = client.compute(tasks)
+    futures = client.compute(list(tasks))
     try:
-        waiting = set(futures)
-        while waiting:
+        most, share = 0, 0.0
+        while waiting := [one for one in futures if one.status != "finished"]:
             stop_if_cancelled()
+            for future in (one for one in waiting if one.done()):
+                future.result()  # raises what the task raised
+            left = client.run_on_scheduler(_unfinished, [one.key for one in waiting])
+            # A lost worker adds to what is left, and the bar then waits.
+            if (most := max(most, left)) and (step := 1 - left / most - share) > 0:
+                advance(step)
+                share += step
             with suppress(TimeoutError):
                 distributed.wait(waiting, _PATIENCE)
-            for future in [one for one in waiting if one.done()]:
-                if future.status != "finished":
-                    future.result()  # raises what the task raised
-                waiting.remove(future)
-                advance()
+        advance(1 - share)
         return list(client.gather(futures))
     finally:
         with suppress(CancelledError, OSError, RuntimeError):
             client.cancel(futures)
 
 
-def _computed(tasks: list[Any], advance: Callable[[], None]) -> Sequence[Any]:
-    import dask
+def computed(tasks: Sequence[Any], advance: Advance) -> Sequence[Any]:
+    """`dask.compute`, which tells how far it has come and can be cancelled."""
+    import dask.threaded
 
     if client := current_client():
         # The covariates travel in the graph, from which a lost worker's share can be sent again.
         with dask.config.set({"distributed.admin.large-graph-warning-threshold": "1 TB"}):
             return _on_cluster(client, tasks, advance)
-    wanted = {task.key for task in tasks}
 
-    def finished(key: Any, *_: Any) -> None:
+    def finished(key: Any, result: Any, graph: Any, state: dict[str, Any], worker: Any) -> None:
         stop_if_cancelled()
-        if key in wanted:
-            advance()
+        advance(1 / sum(len(state[part]) for part in ("waiting", "ready", "running", "finished")))
 
-    threads = dask.config.get("num_workers", None) or worker_count()
-    return dask.compute(*tasks, callbacks=[(None, None, None, finished, None)], num_workers=threads)
+    count = dask.config.get("num_workers", None) or worker_count()
+    run = partial(dask.compute, *tasks, callbacks=[(None, None, None, finished, None)])
+    if dask.base.get_scheduler() not in (None, dask.threaded.get) or dask.config.get("pool", None):
+        return run(num_workers=count)
+    with threads(count) as pool:
+        return run(pool=pool)
 
 
 def over_tiles(
@@ -109,7 +125,7 @@ def over_tiles(
     while len(sums) > 1:
         starts = range(0, len(sums), _SUMMED_AT_ONCE)
         sums = [task(_added)(*sums[start : start + _SUMMED_AT_ONCE]) for start in starts]
-    total, *kept = _computed([*sums, *kept], partial(advance, 1 / (len(kept) + 1)))
+    total, *kept = computed([*sums, *kept], advance)
     return total, kept
 
 
@@ -143,15 +159,13 @@ def gathered(array: Any, positions: Sequence[Ints], advance: Advance) -> Floats:
     return found
 
 
-def as_sparse(matrix: Any) -> Any:
+def as_sparse(matrix: Any, advance: Advance) -> Any:
     """In memory, with never more than a few chunks dense."""
 
     def compressed(values: Any, _: Any) -> tuple[Sums, Any]:
         return {}, scipy.sparse.csr_array(values)
 
-    parts = over_tiles(
-        matrix, matrix.chunks, compressed, [()] * matrix.npartitions, lambda _: None
-    )[1]
+    parts = over_tiles(matrix, matrix.chunks, compressed, [()] * matrix.npartitions, advance)[1]
     across = matrix.numblocks[1]
     rows = [parts[start : start + across] for start in range(0, len(parts), across)]
     return scipy.sparse.block_array(rows, format="csr")
