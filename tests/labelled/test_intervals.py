@@ -57,6 +57,15 @@ def test_they_allow_for_the_bias_of_factor_correlations():
     assert np.abs(middle).mean() > np.abs(estimate).mean() + 0.03
 
 
+def test_correlations_that_resamples_shrink_get_intervals_that_are_stretched_back(monkeypatch):
+    draws = 0.8 * 0.6 + 0.01 * np.random.default_rng(0).normal(size=(399, 2, 2))
+    assert resampling._attenuation(draws, np.full((2, 2), 0.6)) == pytest.approx(0.8, abs=0.005)
+    weak = latent(300, *truth(), np.random.default_rng(0))[0]
+    stretched = resampled(weak)["factor_correlation_interval"].diff("bound").sum()
+    monkeypatch.setattr(resampling, "_attenuation", lambda *_: 1)
+    assert stretched > 1.05 * resampled(weak)["factor_correlation_interval"].diff("bound").sum()
+
+
 def test_with_more_variables_than_observations():
     pattern, correlation = truth(2, 70, 0.7)
     fit = resampled(latent(80, pattern, correlation, np.random.default_rng(0))[0], 2, "promax")

@@ -40,13 +40,23 @@ def aligned(pattern: Floats, target: Floats) -> Floats:
     return turn
 
 
-def _bounds(draws: Floats, estimate: Floats) -> Floats:
+def _bounds(draws: Floats, estimate: Floats, stretch: float = 1) -> Floats:
     """The draws' percentiles, moved to lie about the estimate less its bias."""
     points = [(1 - LEVEL) / 2, 0.5, (1 + LEVEL) / 2]
     low, middle, high = np.quantile(draws, points, axis=0, method="weibull", overwrite_input=True)
-    shifts = np.multiply.outer(1 + np.array(_BIASES), estimate - middle)
-    lower, upper = low + shifts.min(axis=0), high + shifts.max(axis=0)
+    centres = estimate + np.multiply.outer(_BIASES, estimate - middle)
+    lower = centres.min(axis=0) - stretch * (middle - low)
+    upper = centres.max(axis=0) + stretch * (high - middle)
     return np.stack([np.minimum(lower, estimate), np.maximum(upper, estimate)], axis=-1)
+
+
+def _attenuation(draws: Floats, correlation: Floats) -> float:
+    """The share of the factor correlations that a resample keeps. Their spread shrinks as much."""
+    first, second = np.triu_indices(len(correlation), 1)
+    draws, estimate = draws[:, first, second], correlation[first, second]
+    lost = (estimate - np.median(draws, axis=0)) @ estimate
+    size = np.sum(estimate**2 + draws.var(axis=0))  # correlations near 0 show nothing
+    return float(np.clip(1 - lost / max(size, 1e-12), 0.5, 1))
 
 
 def bootstrap(
@@ -77,5 +87,6 @@ def bootstrap(
         done += 1
         progress(1, 0)
     came_back = (alike >= SAME_FACTOR).sum(axis=0) / (done + failed)
-    between = np.clip(_bounds(correlations, correlation), -1, 1)
+    stretch = 1 / _attenuation(correlations, correlation)
+    between = np.clip(_bounds(correlations, correlation, stretch), -1, 1)
     return Intervals(_bounds(patterns, target), between, came_back)
