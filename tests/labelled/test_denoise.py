@@ -142,6 +142,14 @@ def test_tiles_leave_no_seam(monkeypatch):
     assert max(squares[26:38].mean(), squares[:, 26:38].mean()) < 1.25 * squares.mean() < 0.4
 
 
+def test_a_large_field_loses_little_by_its_fewer_passes(monkeypatch):
+    truth = rates((64, 64))
+    counts = RNG().poisson(truth)
+    thorough = error(denoised(counts)[2], counts, truth)
+    monkeypatch.setattr("fabcv.numerics.denoising.patches._LARGE", 1500)
+    assert thorough < error(denoised(counts)[2], counts, truth) < 1.1 * thorough
+
+
 @pytest.mark.parametrize(
     "table",
     [

@@ -14,8 +14,8 @@ from fabcv.numerics.denoising.mixture import clusters, denoise_cluster
 from fabcv.numerics.parallel import imap, run_all, stop_if_cancelled
 from fabcv.numerics.seeds import Stream, generator
 
-PASSES = 4
 _TILE_PIXELS = 2**18
+_LARGE = 2**20  # pixels
 _BATCHES = 8  # of a tile's clusters, which share the cores
 _SERIES_REACH = 4
 
@@ -28,18 +28,23 @@ def patch_offsets(shape: tuple[int, ...], axes: tuple[int, ...]) -> Ints:
     return offsets[np.count_nonzero(offsets, axis=1) <= (2 if len(axes) < 4 else 1)]
 
 
+def _passes(shape: tuple[int, ...]) -> range:
+    """The last two of four take 1 to 3% off the error, which a large field need not wait for."""
+    return range(2 if math.prod(shape) > _LARGE else 4)
+
+
 def _tiles(shape: tuple[int, ...], number: int) -> list[Tile]:
     """Each pass cuts in other places, so that no seam adds up."""
     cuts = []
     for length, count in zip(shape, counts_for(shape, _TILE_PIXELS), strict=True):
-        inner = (np.arange(1, count) + (number / PASSES - 0.375) / 2) * length / count
+        inner = (np.arange(1, count) + (number / 4 - 0.375) / 2) * length / count
         edges = np.unique([0, *inner.astype(int), length])
         cuts.append(list(itertools.starmap(slice, itertools.pairwise(edges))))
     return list(itertools.product(*cuts))
 
 
 def tile_count(shape: tuple[int, ...]) -> int:
-    return sum(len(_tiles(shape, number)) for number in range(PASSES))
+    return sum(len(_tiles(shape, number)) for number in _passes(shape))
 
 
 def smoothed(values: Floats, axes: tuple[int, ...]) -> Floats:
@@ -77,7 +82,7 @@ class PatchDenoiser:
             estimate[channel] = smoothed(self._read((slice(channel, channel + 1),))[0], self._axes)
 
         run_all(start, range(len(estimate)))
-        for number in range(PASSES):
+        for number in _passes(self._shape):
             tiles = _tiles(self._shape, number)
             generators = generator(seed + number, Stream.CLUSTERS).spawn(len(tiles))
             for tile, rng in zip(tiles, generators, strict=True):
