@@ -45,7 +45,7 @@ def _whitened(problem: Problem, for_bcv: bool, in_order: bool) -> tuple[Data, Re
             design = Design(white.terms, intercept=False)
     del first, problem.prepared
     return prepared_from(
-        Submatrix.whole(values), design, problem.mixing,
+        Submatrix.whole(values), design, problem.mixing, overwrite=True,
         has_missing=observed is not None, reduce=for_bcv, scale=problem.settings.standardises,
     )  # fmt: skip
 

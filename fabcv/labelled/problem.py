@@ -232,12 +232,13 @@ def _counts(matrix: Matrix, source: Submatrix, design: Design, settings: Setting
 
 def prepared_from(
     source: Submatrix, design: Design, mixing: np.random.Generator | None,
-    *, has_missing: bool, reduce: bool, scale: bool,
+    *, has_missing: bool, reduce: bool, scale: bool, overwrite: bool = False,
 ) -> tuple[Data, Removed]:  # fmt: skip
     if has_missing:
         return prepare_incomplete(source, design, scale=scale)
+    mixing = mixing if reduce else None
     return prepare_complete(
-        source, design, scale=scale, reduce=reduce, mixing=mixing if reduce else None
+        source, design, scale=scale, reduce=reduce, mixing=mixing, overwrite=overwrite
     )
 
 

@@ -92,11 +92,15 @@ def standard_factors(
     gains = loading_gains(estimate, problem.prepared.shape, seen, own=own, even=not share)
     loadings = first.loadings * gains
     slopes = means @ linalg.pinv(terms)
-    means -= slopes @ terms
+    parts = row_chunks(*means.T.shape)
+    for part in parts:
+        means[:, part] -= slopes @ terms[:, part]
     axes = _standard_axes(loadings, means, scoring.weights, turn=not own)
+    for part in parts:
+        means[:, part] = axes @ means[:, part]
     again = np.hstack([first.effects, first.loadings]), np.hstack([-axes @ slopes, axes])
     return Factors(
-        first.effects + loadings @ slopes, loadings @ np.linalg.inv(axes), axes @ means, variance,
+        first.effects + loadings @ slopes, loadings @ np.linalg.inv(axes), means, variance,
         scoring.weights, again,
     )  # fmt: skip
 

@@ -294,7 +294,7 @@ def test_variances_are_found_among_very_many_observations():
     rng = np.random.default_rng(0)
     deviations = np.exp(rng.normal(0, 0.5, (38, 1)))
     signal = rng.standard_normal((38, 3)) * [1, 0.6, 0.4] @ rng.standard_normal((3, 12_000))
-    found = balance(
+    found, _ = balance(
         Cells(signal + deviations * rng.standard_normal(signal.shape), None), np.ones((1, 12_000))
     )
     assert found.k == 3

@@ -139,6 +139,20 @@ def test_tall_mapped_input_is_copied_once_at_most(tmp_path, dtype):
     assert_allclose(fit["bcv_error"], exact["bcv_error"], rtol=1e-6)
 
 
+def test_a_map_of_uneven_noise_is_fitted_in_under_three_more_copies():
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(12, 6)) @ rng.normal(size=(6, 600**2))
+    values += 0.2 * rng.normal(size=values.shape) * np.exp(rng.normal(0, 0.5, 600**2))
+    data = xr.DataArray(values.reshape(12, 600, 600), dims=("variable", "y", "x"))
+    quietly(fabcv.denoise, data[:, :20, :20])
+    tracemalloc.start()
+    fit = quietly(fabcv.denoise, data, noise="gaussian", neighbours=False, n_jobs=1)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    assert float(fit["observation_noise"].std()) > 0.3
+    assert peak < 3 * values.nbytes
+
+
 def test_a_repeats_errors_are_held_once_beside_the_cube():
     data = planted(40_000, 30)
     quietly(fabcv.bcv, data[:, :5], reps=2)

@@ -20,23 +20,25 @@ _WARY_ROUNDS, _FEW = 2, 5  # one factor for so many variables is few enough
 
 @dataclass
 class Balance:
-    """The last fit. `left @ right` is in the data's own units, and has the known effects first."""
+    """What the last fit showed, in the data's own units."""
 
     variance: Floats
     levels: Floats | None  # as estimated, before any tempering
-    left: Floats
-    right: Floats
-    k: int
-    leverages: tuple[Floats, Floats]
+    loadings: Floats
     noiseless: bool = False
 
     @property
-    def loadings(self) -> Floats:
-        return self.left[:, self.left.shape[1] - self.k :]
+    def k(self) -> int:
+        return self.loadings.shape[1]
 
-    @property
-    def scores(self) -> Floats:
-        return self.right[len(self.right) - self.k :]
+
+@dataclass
+class Fitted:
+    """That fit itself, `left @ right`, which can be nearly as large as the data."""
+
+    left: Floats
+    right: Floats
+    leverages: tuple[Floats, Floats]
 
 
 def _detected(
@@ -81,19 +83,38 @@ def _new_levels(
     free = np.maximum(1 - row_squares(right.T), 1e-12)
     dof = np.maximum(counts - k, 1e-9)
     squares = sums.by_observation / (dof * free)
-    whole = (sums.by_observation + sizes**2 @ right[n_terms:] ** 2) / np.maximum(counts, 1)
-    squares[own] = np.maximum(squares, np.minimum(squares / free, whole))[own]
+    whole = sums.by_observation[own] + sizes**2 @ right[n_terms:, own] ** 2
+    whole /= np.maximum(counts[own], 1)
+    squares[own] = np.maximum(squares[own], np.minimum(squares[own] / free[own], whole))
     dof[row_squares(right[:n_terms].T) > 1 - 1e-6] = 1e-9  # a known effect of its own
     if sums.fourth_powers is not None:
         # Heavy tails make a mean square less sure than its number of cells says.
         shares = sums.fourth_powers / np.maximum(sums.by_observation, 1e-150) ** 2
         kurtosis = np.average(shares * (counts + 2), weights=dof)
         dof = dof * 2 / (max(kurtosis, 3) - 1)
+        del shares
     # An observation draws the factors toward itself, which hides a part of any error in its level.
-    return levels_of(squares * known, dof * np.where(own, 1, free**2))
+    dof *= np.where(own, 1, free**2)
+    squares *= known
+    del free
+    return levels_of(squares, dof)
 
 
-def balance(cells: Cells, terms: Floats) -> Balance:
+def _basis(
+    cells: Cells, rows: Floats, columns: Floats, axes: Floats, effects: Floats, vectors: Floats
+) -> Floats:
+    """The `axes` and then the factors, over the observations. `vectors` are on the short side."""
+    if cells.shape[0] >= cells.shape[1]:
+        return np.vstack([axes, vectors])
+    basis = cells.under(rows, columns, np.pad(vectors, ((len(axes), 0), (0, 0))))
+    basis[: len(axes)] = axes
+    for row, slopes in zip(basis[len(axes) :], vectors @ effects, strict=True):
+        row -= slopes @ axes
+        row /= np.linalg.norm(row)
+    return basis
+
+
+def balance(cells: Cells, terms: Floats) -> tuple[Balance, Fitted]:
     """`terms` are the known effects. The cells are left with the last fit's replacements."""
     (n_variables, count), n_terms = cells.shape, len(terms)
     shape = n_variables, count - n_terms
@@ -104,6 +125,7 @@ def balance(cells: Cells, terms: Floats) -> Balance:
     known = np.maximum(
         totals / max(np.median(totals), 1e-3) / (1 + np.sqrt(count / n_variables)), 1
     )
+    del totals
     number = 0
     while True:
         rows, columns = variance**-0.5, known**-0.5
@@ -119,17 +141,13 @@ def balance(cells: Cells, terms: Floats) -> Balance:
             plain = _detected(squares[:most], total, shape, level)[0]
             k, noise = _detected(squares[: min(max(plain, shape[0] // _FEW), most)], total, shape)
         sizes, vectors = np.sqrt(squares[:k]), vectors[:k]
-        if n_variables < count:
-            vectors = cells.under(rows, columns, vectors) - vectors @ effects @ axes
-            vectors /= np.sqrt(row_squares(vectors))[:, None]
-        left, right = cells.fitted(rows, columns, np.vstack([axes, vectors]), n_terms, sizes, noise)
+        right = _basis(cells, rows, columns, axes, effects, vectors)
+        left, right = cells.fitted(rows, columns, right, n_terms, sizes, noise)
         leverage = row_squares(np.linalg.qr(left[:, n_terms:])[0]) if k else np.zeros(n_variables)
         leverages = leverage, row_squares(right.T)
-        del vectors  # among many observations, these arrays are what takes the memory
         if noiseless:
-            return Balance(
-                variance, None, left / rows[:, None], right / columns, k, leverages, noiseless=True
-            )
+            levels = None
+            break
         sums = cells.residuals(rows, columns, left, right)
         free = np.maximum(1 - leverage, 1e-6)
         free *= np.minimum(2 * free, 1)  # or a variance that is too low would stay so
@@ -151,6 +169,8 @@ def balance(cells: Cells, terms: Floats) -> Balance:
         change = max(moved.std(), shifts.std(), abs(moved.mean()) / 4, shifts.max() / 5)
         settled = number and k == seen and not own.any() and change < policy.SETTLED
         if settled or (number := number + 1) == policy.MOST_ROUNDS:
-            right /= columns
-            return Balance(variance, levels, left / rows[:, None], right, k, leverages)
-        del right, leverages, sums, levels, before, shifts
+            break
+        del right, leverages, sums, levels, before, shifts  # each is as long as the data
+    left /= rows[:, None]
+    right /= columns
+    return Balance(variance, levels, left[:, n_terms:], noiseless), Fitted(left, right, leverages)

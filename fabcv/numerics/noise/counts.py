@@ -69,16 +69,16 @@ def _trial(sample: Floats, terms: Floats, link: Link, sizes: Floats) -> _Trial:
     seen, counts = ~np.isnan(sample), np.nan_to_num(sample)
     values, exposure = link.linked(counts, sizes), seen @ sizes
     centre = values.sum(axis=1, keepdims=True) / seen.sum(axis=1, keepdims=True)
-    fit = balance(Cells((values - centre) * seen, None if seen.all() else seen), terms)
+    found, fit = balance(Cells((values - centre) * seen, None if seen.all() else seen), terms)
     free = np.outer(*(np.maximum(1 - leverage, 0.05) for leverage in fit.leverages))
     predicted = values - (values - centre - fit.left @ fit.right) / free
     predicted = np.minimum(predicted, values.max(axis=1, keepdims=True))
     means = counts.sum(axis=1) / exposure
-    found = (link.rates(predicted.copy()) * seen) @ sizes / exposure
-    predicted += link.correction(means, found)[:, None]
+    expected = (link.rates(predicted.copy()) * seen) @ sizes / exposure
+    predicted += link.correction(means, expected)[:, None]
     rates = np.maximum(link.rates(predicted), 0.05 * means[:, None]) * sizes
     deviance = (scipy.special.kl_div(counts, rates) * seen).sum(axis=1)
-    return _Trial(link, fit.k, rates, fit.variance, np.log(deviance + 1e-9))
+    return _Trial(link, found.k, rates, found.variance, np.log(deviance + 1e-9))
 
 
 def _simplest(trials: list[_Trial]) -> Link:

@@ -26,7 +26,7 @@ def beyond_flipped_noise(
     edge, further = (noise * spikes.largest_noise_eigenvalue(rows, columns, at) for at in (0, 1))
     if (sure := leading_run(squares > policy.PLAINLY_CLEAR * edge)) == k:
         return k
-    flipped = np.empty_like(data.matrix)
+    flipped = np.empty_like(data.matrix, np.float32)
     for part in row_chunks(*flipped.T.shape):
         white = as_float(data.matrix[:, part]) * scales[:, None]
         flipped[:, part] = white - left[:sure].T @ (left[:sure] @ white)

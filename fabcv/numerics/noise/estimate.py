@@ -42,15 +42,17 @@ def _residuals(
 ) -> tuple[Floats, Bools, Floats]:
     """Of some variables, before any filter; where they are seen; and the terms and the scores."""
     some = slice(None, None, -(-len(values) // max(_SAMPLED_CELLS // values.shape[1], 16)))
-    projection = _projection(fit)
-    parts, fitted = row_chunks(*values.T.shape), np.empty((len(terms) + fit.k, values.shape[1]))
-    fitted[: len(terms)], scores = terms, fitted[len(terms) :]
-    residual = np.array(values[some], float)
+    projection, parts = _projection(fit), row_chunks(*values.T.shape)
+    dtype = np.float32 if values.shape[1] > _SAMPLED_CELLS else float  # to spare the memory
+    fitted = np.empty((len(terms) + fit.k, values.shape[1]), dtype)
+    residual, inverse = np.empty(values[some].shape, dtype), linalg.pinv(terms)
+    units = fit.variance[some, None] ** 0.5
+    fitted[: len(terms)], slopes = terms, np.zeros((len(residual), len(terms)))
     for part in parts:
-        scores[:, part] = projection @ values[:, part]
-        residual[:, part] -= fit.loadings[some] @ scores[:, part]
+        fitted[len(terms) :, part] = scores = projection @ values[:, part]
+        residual[:, part] = (values[some, part] - fit.loadings[some] @ scores) / units
+        slopes += residual[:, part] @ inverse[part]
     seen = np.broadcast_to(True, residual.shape) if observed is None else observed[some]
-    slopes = residual @ linalg.pinv(terms)
     for part in parts:
         residual[:, part] -= np.dot(slopes, terms[:, part])
     residual *= seen
@@ -67,9 +69,7 @@ def _first_guess(
     """
     found = persistence_of(*_residuals(values, observed, terms, fit), grid, len(values))
     if isinstance(found, Damping):
-        no_factors = replace(
-            fit, left=fit.left[:, : len(terms)], right=fit.right[: len(terms)], k=0
-        )
+        no_factors = replace(fit, loadings=fit.loadings[:, :0])
         whole = _residuals(values, observed, terms, no_factors)[0]
         return found if could_mislead(whole, grid, len(values)) else None
     if found is None or found.differenced or found.spectrum[0] < _STRONG * found.spectrum[-1]:
@@ -100,7 +100,7 @@ def _filtered_terms(terms: Floats, persistence: Persistence) -> Floats:
 def whitened(values: Floats, observed: Bools | None, terms: Floats, grid: Grid | None) -> White:
     """`values` is used up. Without a `grid`, the order of the observations means nothing."""
     cells, white_terms, persistence = Cells(values, observed), terms, None
-    fit = balance(cells, terms)
+    fit = balance(cells, terms)[0]
     for number in range(0 if grid is None else _MOST_FILTERINGS):
         assert grid is not None
         if fit.noiseless:
@@ -126,7 +126,7 @@ def whitened(values: Floats, observed: Bools | None, terms: Floats, grid: Grid |
                 [persistence.remove(values[p]).astype(values.dtype) for p in parts]
             )
         cells = Cells(filtered, seen)
-        fit = balance(cells, white_terms)
+        fit = balance(cells, white_terms)[0]
     if fit.noiseless:
         cells.restore()
     levels, values = None if fit.noiseless else fit.levels, cells.values
