@@ -29,6 +29,14 @@ def row_squares(array: Floats) -> Floats:
     return np.einsum("...i,...i->...", array, array)
 
 
+def subtract_product(values: Floats, left: Floats, right: Floats) -> None:
+    """`values -= left @ right`, through one small temporary."""
+    chunks = row_chunks(*values.shape) if len(right) else []
+    product = np.empty((chunks[0].stop if chunks else 0, values.shape[1]))
+    for rows in chunks:
+        values[rows] -= np.dot(left[rows], right, out=product[: rows.stop - rows.start])
+
+
 def leading_run(passed: Bools) -> int:
     """How many pass before the first that fails."""
     return int(np.argmin(np.append(passed, False)))

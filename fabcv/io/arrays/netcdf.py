@@ -51,8 +51,9 @@ def _invalid(values: Any, attributes: dict[Any, Any]) -> tuple[Any, Any]:
     xarray knows only the second kind.
     """
     fill, code = (np.ravel(attributes.get(name, [])) for name in ("_FillValue", "missing_value"))
-    declared = np.isin(values, [one for one in (*fill, *code) if not np.isnan(one)])
-    invalid = np.zeros(values.shape, bool)
+    declared, invalid = np.zeros((2, *values.shape), bool)
+    for one in (one for one in (*fill, *code) if not np.isnan(one)):
+        declared |= values == one
     if np.isnan(fill).all() and (default := _DEFAULT_FILLS.get(values.dtype.str[1:])):
         invalid |= values == default
     limits = attributes.get("valid_range", [attributes.get(f"valid_{e}") for e in ("min", "max")])

@@ -5,7 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from fabcv.numerics.arrays import Bools, Floats, Ints, row_chunks, row_squares
+from fabcv.numerics.arrays import Bools, Floats, Ints, row_chunks, row_squares, subtract_product
 from fabcv.numerics.data.chunked import FaultyTile, Sums
 from fabcv.numerics.data.grid import Grid
 from fabcv.numerics.data.submatrix import Submatrix
@@ -56,7 +56,7 @@ class Reader:
     pseudocount: float | None = None
 
     def __call__(self, values: Any, covariates: Floats) -> Tile:
-        shape, values = values.shape[1:], np.ascontiguousarray(values).reshape(len(values), -1)
+        shape, values = values.shape[1:], np.asarray(values).reshape(len(values), -1)
         observed = observed_in(values, counts=self.usual is not None)
         present = None
         if observed is not None and not (any_value := observed[self.rows].any(axis=0)).all():
@@ -122,14 +122,15 @@ class Whitener:
     def whitened(self, tile: Tile, number: int, sums: Sums) -> tuple[Floats, Floats, Floats]:
         """The terms, the values, and each observation's size, mean squared residual and dof."""
         values, terms = tile.source.take(slice(None)), self.to_basis @ tile.terms
-        values -= np.dot(self.coefficients, tile.terms)
+        subtract_product(values, self.coefficients, tile.terms)
         values /= self.deviations[:, None]
         seen = None if tile.observed is None else ~np.isnan(values)
         if seen is not None:
             values[~seen] = 0
         found, first = np.zeros((3, values.shape[1])), 0
         if not self.evened:  # which the check for outliers needs
-            found[0] = (self.deviations**2 / self.total_variance) @ np.square(values)
+            shares = self.deviations**2 / self.total_variance
+            found[0] = np.einsum("i,ij,ij->j", shares, values, values)
         if self.persistence is not None:
             if seen is not None:
                 values = bridged(values, seen, self.axes, self.axes.T, tile.grid)
@@ -142,7 +143,7 @@ class Whitener:
             remove = _filter_for(self.persistence, tile.grid, values.shape[1]).remove
             values, terms = remove(values), remove(terms)
         if seen is None:
-            squares = np.einsum("ij,ij->j", values, values) - row_squares(values.T @ self.axes)
+            squares = np.einsum("ij,ij->j", values, values) - row_squares((self.axes.T @ values).T)
         else:
             values *= seen
             rng = np.random.default_rng([*self.seed.generate_state(4), number])
