@@ -17,7 +17,7 @@ from fabcv.labelled.problem import Problem
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.denoising.pipeline import Way, best_way, signal_by
 from fabcv.numerics.noise.law import Law
-from fabcv.results.views import common_part, signal_of
+from fabcv.results.views import common_parts, signal_of
 
 Neighbours = Literal["auto"] | bool | Hashable | Sequence[Hashable]
 
@@ -95,10 +95,8 @@ def with_detail(
     detail, way = np.broadcast_to(0.0, matrix.data.shape), way_for(fit, problem, axes)
     if way.adds_detail:
         with counting_bar(progress, "Denoising", "tile") as advance:
-            detail = signal_by(
-                _varying(problem), way, problem.settings.seed, advance,
-                lambda number: common_part(fit, rows[number]),
-            )  # fmt: skip
+            common = common_parts(fit, rows)
+            detail = signal_by(_varying(problem), way, problem.settings.seed, advance, common)
         if len(rows) < len(matrix.data):
             found, detail = detail, np.zeros(matrix.data.shape, detail.dtype)
             detail[rows] = found

@@ -113,10 +113,10 @@ def _products(fit: xr.Dataset) -> list[tuple[Floats, Floats]]:
     )
 
 
-def common_part(fit: xr.Dataset, row: int) -> Floats:
-    """Of one variable, on the scale of the loadings, with no copy of the scores."""
-    parts = (np.einsum("i,i...", left[row], right) for left, right in _products(fit))
-    return reduce(iadd, parts)
+def common_parts(fit: xr.Dataset, rows: Ints) -> Callable[[int], Floats]:
+    """Gives that of one of these variables, on the loadings' scale, with no copy of the scores."""
+    pairs = [(left[rows], right) for left, right in _products(fit)]
+    return lambda row: reduce(iadd, (np.einsum("i,i...", one[row], other) for one, other in pairs))
 
 
 def signal_of(fit: xr.Dataset, *, detail: bool = False, linked: bool = False) -> xr.DataArray:
