@@ -8,7 +8,7 @@ import numpy as np
 from fabcv.errors import InputError
 from fabcv.labelled.problem import Problem
 from fabcv.labelled.result import factor_labels
-from fabcv.labelled.scoring import Factors, count_variables, needs_posterior, posterior_factors
+from fabcv.labelled.scoring import Factors, count_variables, posterior_factors
 from fabcv.numerics.arrays import Floats, Ints
 from fabcv.numerics.factors.estimate import Estimate
 from fabcv.numerics.factors.scores import least_squares_scores
@@ -136,7 +136,7 @@ def factor_variables(
     problem: Problem, estimate: Estimate, found: Factors | None = None
 ) -> dict[str, Any]:
     """`found` are the factors, if the observations have been scored already."""
-    if found is None and needs_posterior(problem):
+    if found is None and problem.departs:
         found = posterior_factors(problem, estimate, unscored(problem, estimate))
     elif found is None:
         found = least_squares_factors(problem, estimate)

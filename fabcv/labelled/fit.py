@@ -20,7 +20,6 @@ from fabcv.labelled.noise import noise_variables, prepare_problem
 from fabcv.labelled.ordinal.factors import ordinal_variables
 from fabcv.labelled.pattern import with_checked_pattern
 from fabcv.labelled.problem import Problem
-from fabcv.labelled.scoring import needs_posterior
 from fabcv.labelled.settings import NoiseName, Settings
 from fabcv.labelled.sparse_detail import with_detail_of_sparse
 from fabcv.numerics.data.complete import CompleteMatrix
@@ -44,7 +43,7 @@ def _estimated(problem: Problem, k: int | None) -> tuple[Estimate, bool]:
     if k is not None:
         return estimate, False
     rank = len(estimate.values)
-    if rank and needs_posterior(problem) and isinstance(prepared, CompleteMatrix):
+    if rank and problem.departs and isinstance(prepared, CompleteMatrix):
         rng = generator(settings.seed, Stream.NULL_DATA)
         rank = beyond_flipped_noise(prepared, estimate.scales, rank, rng)
     if settings.k_max is not None and rank > settings.k_max:

@@ -127,6 +127,7 @@ def noise_record(problem: Problem) -> dict[str, str]:
     if (noise := problem.noise) is None:
         return {}
     record: dict[str, Any] = {"wild_cells": noise.wild_cells, "trends": problem.trends}
+    record["cautious"] = problem.cautious
     if noise.measured_levels is not None:
         levels = noise_variables(problem)["observation_noise"][1]
         worst = int(np.nanargmax(levels))

@@ -57,6 +57,7 @@ class Problem:
     # Of each variable of `prepared`, after every detectable factor. ESA then stays above it.
     least_variance: Floats | None = None
     fixed_weights: bool = False  # whether BCV used one set of noise variances throughout
+    cautious: bool = False  # whether BCV asked a factor to gain more than its standard error
     latent: Latent | None = None  # under `noise="ordinal"`
     scoring: dict[str, Any] = field(default_factory=dict)  # what `transform` will need
 
@@ -67,6 +68,13 @@ class Problem:
     @property
     def is_sparse(self) -> bool:
         return isinstance(self.source, SparseSubmatrix)
+
+    @property
+    def departs(self) -> bool:
+        """From the paper's noise. Where it does not, the rank and the fit are the paper's too."""
+        if self.noise is None:
+            return False
+        return not self.noise.is_plain or self.counts is not None or self.is_sparse
 
     @property
     def persists(self) -> bool:

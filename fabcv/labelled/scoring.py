@@ -38,13 +38,6 @@ class Factors:
     scoring: tuple[Floats, Floats] | None = None
 
 
-def needs_posterior(problem: Problem) -> bool:
-    """Where the noise is the paper's after all, so is the fit."""
-    if problem.noise is None:
-        return False
-    return not problem.noise.is_plain or problem.counts is not None or problem.is_sparse
-
-
 def _standard_axes(loadings: Floats, scores: Floats, weights: Floats, *, turn: bool) -> Floats:
     """What takes scores to mean square 1; with `turn`, also uncorrelated and along ESA's axes."""
     covariance = scores @ scores.T / scores.shape[1]

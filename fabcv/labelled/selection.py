@@ -46,11 +46,13 @@ def by_bcv(problem: Problem, progress: bool | None) -> CrossValidation:
             scorer, problem.least_variance, settings.steps, settings.seed
         )
     problem.fixed_weights = isinstance(scorer, WhiteScorer | WhiteSparseScorer)
+    # In the paper's noise BCV errs low, if at all, and caution would only add to that.
+    problem.cautious = problem.departs
     with counting_bar(progress, "BCV", "repeat") as advance:
         search = partial(
             cross_validate, scorer, reps=settings.reps, seed=settings.seed,
             plateaus=not as_published, progress=advance, budgets=_budgets(problem),
-            expected=expected, cautious=settings.whitens,
+            expected=expected, cautious=problem.cautious,
         )  # fmt: skip
         try:
             found = search(k_max=None if settings.k_max_is_cap else k_max)

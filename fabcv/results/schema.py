@@ -104,7 +104,7 @@ def held_in_of(result: xr.Dataset) -> tuple[int, int]:
 
 def curve_of(result: xr.Dataset) -> Curve:
     plateaus = settings_of(result).get("plateaus", False)  # format 1 knew of none
-    cautious = settings_of(result).get("noise", "paper") not in ("paper", "ordinal")
+    cautious = noise_of(result).get("cautious", False)
     errors = result["bcv_error"].transpose("rep", "k").values
     return Curve.of(errors, held_in_of(result) if plateaus else None, cautious)
 

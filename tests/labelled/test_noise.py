@@ -1,5 +1,7 @@
 """The noise model, on simulated noise of each kind that it allows for."""
 
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -14,6 +16,7 @@ from fabcv.numerics.noise.model import Noise
 from fabcv.numerics.noise.persistence import Autoregression, Damping
 from fabcv.numerics.rank.bcv.curve import Curve
 from fabcv.paper import real_noise
+from fabcv.results.schema import curve_of
 
 
 def allowed(result):
@@ -301,6 +304,14 @@ def test_variances_are_found_among_very_many_observations():
     assert np.quantile(found.variance / deviations[:, 0] ** 2, [0, 0.95]) == pytest.approx(
         1, abs=0.15
     )
+
+
+def test_only_noise_that_is_not_the_papers_calls_for_caution():
+    assert curve_of(fabcv.bcv(uneven()[0])).cautious
+    # Data on which caution would cost a factor.
+    found = fabcv.bcv(fabcv.simulate(1, 20, 100, seed=1))
+    curve = curve_of(found)
+    assert int(found["n_factors"]) == curve.least > replace(curve, cautious=True).rank
 
 
 @pytest.mark.parametrize(("gain", "expected"), [(0.005, 1), (0.02, 2)])

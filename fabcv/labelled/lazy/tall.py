@@ -14,7 +14,7 @@ from fabcv.labelled.lazy.passes import Passes
 from fabcv.labelled.lazy.whole import about_observations, of_all, unread_source
 from fabcv.labelled.noise import whitened_problem
 from fabcv.labelled.problem import Problem
-from fabcv.labelled.scoring import needs_posterior, standard_factors
+from fabcv.labelled.scoring import standard_factors
 from fabcv.labelled.settings import Settings
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, Ints, row_squares
@@ -239,7 +239,7 @@ class Tall:
         problem, sample = self.problem, self.sample
         first = unscored(problem, estimate)
         scoring = posterior.Scoring(first.effects, first.loadings, first.weights)
-        if needs_posterior(problem):
+        if problem.departs:
             source: Any = sample.source.only(sample.varying)
             terms, variance = sample.design.terms, first.variance
             if problem.persists:  # the filtered noise has other variances than the data's own

@@ -14,7 +14,7 @@ from fabcv.labelled.input.covariates import Covariates
 from fabcv.labelled.lazy.passes import Passes
 from fabcv.labelled.lazy.whole import of_all, unread_source
 from fabcv.labelled.noise import whitened_problem
-from fabcv.labelled.scoring import Factors, needs_posterior, standard_factors
+from fabcv.labelled.scoring import Factors, standard_factors
 from fabcv.labelled.settings import Settings
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, row_squares
@@ -146,7 +146,7 @@ class Wide:
             problem.removed.coefficients[problem.varying], estimate.loadings(scores.shape[1]).T,
             scores, estimate.variance, estimate.scales**2,
         )  # fmt: skip
-        if needs_posterior(problem):  # among so many variables, no score is shrunk by much
+        if problem.departs:  # among so many variables, no score is shrunk by much
             scoring = Scoring(
                 first.effects, first.loadings, first.weights, self._prior or _EQUAL_LEVELS,
                 strengths=row_squares(first.loadings.T * estimate.scales),
