@@ -8,14 +8,21 @@ import scipy
 from numpy.testing import assert_allclose
 
 from fabcv.numerics.data.grid import Grid
+from fabcv.numerics.denoising.count_table import _predicted
 from fabcv.numerics.denoising.field_law import law_of_field
+from fabcv.numerics.diagnostics.codes import suspected_codes
 from fabcv.numerics.factors.estimate import Estimate
-from fabcv.numerics.factors.gains import _loading_prior, loading_gains
+from fabcv.numerics.factors.gains import _loading_prior, loading_gains, observation_gain
+from fabcv.numerics.factors.shrink_sparse import _kept_shares
+from fabcv.numerics.linalg.operator import Operator
 from fabcv.numerics.noise import checks
 from fabcv.numerics.noise.cells import Cells
 from fabcv.numerics.noise.counts import _simplest
 from fabcv.numerics.noise.law import lattice
 from fabcv.numerics.noise.neighbours import _damping
+from fabcv.numerics.noise.sparse import sparse_noise
+from fabcv.numerics.noise.whitening import identifiable_rank
+from fabcv.numerics.pattern.model import Model
 from fabcv.numerics.streaming.sample import sample_positions
 
 
@@ -98,3 +105,74 @@ def test_loadings_and_scores_together_are_shrunk_by_the_best_gain(rng):
 def test_a_large_maps_sample_is_squares_of_neighbours(rng):
     for along in sample_positions((12, 4000, 4000), rng)[1:]:
         assert np.count_nonzero(np.diff(along) > 1) == 7
+
+
+def test_a_detectors_gain_is_read_from_whole_numbers():
+    assert lattice(5 + 4 * np.arange(60.0).reshape(3, -1)) == (4, 5)
+
+
+def test_the_rank_leaves_two_degrees_of_freedom_for_the_noise():
+    assert identifiable_rank(100, 10) == 8
+
+
+def test_a_cell_of_plain_noise_is_not_predicted(rng):
+    values = rng.normal(size=(60, 200))
+    values -= values.mean(axis=1, keepdims=True)
+    assert np.mean(_predicted(values, np.ones(values.shape, bool)) ** 2) < 0.005
+
+
+def test_missing_cells_do_not_bias_the_fit_about_the_known_effects(rng):
+    scores = np.linalg.qr(np.column_stack([np.ones(80), rng.normal(size=80)]))[0].T
+    truth = rng.normal(size=(50, 2)) * [300, 30] @ scores
+    seen = rng.random(truth.shape) > 0.2
+    left, right = Cells(truth, seen).fitted(
+        np.ones(50), np.ones(80), scores, 1, np.full(1, 200), 1e-6
+    )
+    assert_allclose(left @ right, truth, atol=1e-3)
+
+
+def test_the_spread_of_eigenvalues_sees_correlation_in_any_order(rng):
+    white = rng.normal(size=(100, 200))
+    plain = checks.excess_spread(white, 0, 0)
+    paired = checks.excess_spread(rng.permutation(np.vstack([white[:50], white[:50]])), 0, 0)
+    assert plain.value < 0.03
+    assert paired.value == pytest.approx(2 / 3, abs=0.08)
+
+
+def test_levels_of_sparse_data_are_found_where_many_cells_show_them(rng):
+    levels = rng.lognormal(0, 0.5, 300)
+    values = scipy.sparse.csc_array(rng.normal(size=(400, 300)) * np.sqrt(levels))
+    found = sparse_noise(Operator.of([values]))[0].measured_levels
+    assert np.std(np.log(found / levels)) < 0.1
+
+
+def test_the_shares_kept_of_coordinates_nearly_match_those_of_their_true_strengths(rng):
+    strengths = np.array([[0.5], [4], [20]])
+    signal = rng.normal(size=(3, 5000)) * np.sqrt(strengths)
+    seen = signal + rng.normal(size=signal.shape)
+    errors = (_kept_shares(seen**2, np.ones(5000)) * seen - signal) ** 2
+    assert_allclose(errors.mean(axis=1), [1 / 3, 4 / 5, 20 / 21], rtol=0.1)
+
+
+def test_a_signal_that_grows_as_the_noise_does_needs_no_correction():
+    fit = SimpleNamespace(strengths=np.array([1.5, 3, 30]), aspects=np.full(3, 0.5))
+    assert_allclose(observation_gain(fit, np.ones(3), 1), 1)
+
+
+def test_a_standardised_model_has_unit_variances():
+    model = Model(np.array([[3.0], [1.0]]), np.array([16.0, 3.0])).standardised()
+    assert_allclose(model.loadings[:, 0], [0.6, 0.5])
+    assert_allclose(model.uniqueness, [0.64, 0.75])
+
+
+def test_a_code_for_missing_values_must_recur_and_lie_apart():
+    answers = np.tile([1.0, 2, 3, 4, 5], (2, 8))
+    answers[0, 0] = 9
+    assert not suspected_codes(answers)
+    answers[:, :4] = 9
+    assert set(suspected_codes(answers)) == {9}
+    yes_or_no = np.tile([1.0, 2], (2, 20))
+    yes_or_no[:, :4] = 9
+    assert set(suspected_codes(yes_or_no)) == {9}
+    assert not suspected_codes(np.where(yes_or_no == 9, 0, yes_or_no))
+    assert not suspected_codes(np.where(yes_or_no == 9, 9, 1.0))
