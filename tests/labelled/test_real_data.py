@@ -4,6 +4,7 @@ import pytest
 from samples import quietly
 
 import fabcv
+from fabcv.paper import real_noise
 
 
 def ranks(data, seeds=(0, 1, 2, 3, 4)):
@@ -34,3 +35,11 @@ def test_the_first_repeats_do_not_send_the_search_down_a_long_slope(real_data):
     # Seed 20's first repeats choose a higher rank than all of them do.
     found = ranks(fabcv.read(real_data / "fred_md.csv"), seeds=(20, 21))
     assert max(found) - min(found) <= 1
+
+
+def test_denoise_takes_no_factor_from_how_far_real_noise_reaches(real_data):
+    # Gaussian noise of the same sizes would not reach these draws' first component.
+    values = np.moveaxis(fabcv.read(real_data / "meteorite").values, 0, -1)[192:320, 192:320]
+    for seed in (100, 101):
+        noise = real_noise.labelled(real_noise.flipped(values, np.random.default_rng(seed)))
+        assert quietly(fabcv.denoise, noise, neighbours=False)["n_factors"] == 0
