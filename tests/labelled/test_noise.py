@@ -319,7 +319,9 @@ def test_a_factor_must_gain_more_than_its_standard_error(gain, expected):
     chance = np.tile([-0.1, 0.1], 50)  # whose mean has a standard error of 0.01
     errors = np.array([3.0, 2.0, 2 - gain, 2.5]) + np.outer(chance, [0, 0, 1, 0])
     assert Curve.of(errors, (50, 50)).rank == 2
-    assert Curve.of(errors, (50, 50), cautious=True).rank == expected
+    curve = Curve.of(errors, (50, 50), cautious=True)
+    assert curve.rank == expected
+    assert curve.support(2, np.random.default_rng(0))[expected] == 1
 
 
 def test_estimated_counts_are_counts_too():

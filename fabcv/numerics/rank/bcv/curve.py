@@ -81,16 +81,16 @@ class Curve:
         Every cycle of repeats holds each variable out once. A resample is `size` times as large as
         the original.
         """
-        table = self.table
-        if len(table) >= policy.CYCLES_TO_RESAMPLE * cycle:
-            table = np.add.reduceat(table, np.arange(0, len(table), cycle))
+        step = cycle if len(self.table) >= policy.CYCLES_TO_RESAMPLE * cycle else 1
+        starts = np.arange(0, len(self.table), step)
+        table, sizes = np.add.reduceat(self.table, starts), np.diff(starts, append=len(self.table))
         count = len(table)
         draws = rng.integers(count, size=(policy.RESAMPLES, max(1, round(size * count))))
         draws += count * np.arange(policy.RESAMPLES)[:, None]
         times = np.bincount(draws.ravel(), minlength=policy.RESAMPLES * count).reshape(
             policy.RESAMPLES, count
         )
-        picks = self._choices(times.astype(float) @ table)
+        picks = self._choices(times.astype(float) @ table / (times @ sizes)[:, None])
         return np.bincount(picks, minlength=self.ranks[-1] + 1) / policy.RESAMPLES
 
     def has_turned_up(self) -> bool:

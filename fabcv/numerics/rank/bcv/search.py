@@ -1,7 +1,7 @@
 """Bi-cross-validation: fills the error cube, adding ranks and repeats until the choice stands."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -121,10 +121,15 @@ def cross_validate(
     )
     if np.isnan(cube.errors[:, 0]).all():
         raise NothingScored
+
+    def support_of(curve: Curve) -> Floats:
+        return curve.support(cycle, generator(seed, Stream.RESAMPLING))
+
     while True:
         curve = Curve.of(cube.errors, scorer.held_in if plateaus else None, cautious)
         count, largest = len(cube.errors), int(cube.ranks[-1])
-        support = curve.support(cycle, generator(seed, Stream.RESAMPLING))
+        # Few repeats would agree on a cautious choice just because they are few.
+        support = support_of(replace(curve, cautious=False))
         distances = np.abs(np.arange(len(support)) - curve.rank)
         far = support[distances > max(1, curve.rank // policy.RANKS_TO_BE_NEAR)].sum()
         budget = budgets[1 if far < policy.PLAUSIBLE_SUPPORT else 2]
@@ -152,6 +157,7 @@ def cross_validate(
         elif (finer := np.setdiff1d(_finer_ranks(curve), cube.ranks)).size:
             cube.add_ranks(finer)
         else:
+            support = support_of(curve) if cautious else support
             support = np.pad(support, (0, largest + 1 - len(support)))
             return CrossValidation(
                 curve, cube.errors, cube.by_variable, support, cube.partitions, scorer.largest_rank
