@@ -293,6 +293,16 @@ def test_the_plot_names_the_noisiest():
     assert [text.get_text() for text in names[:2]] == [r"\$3\$", r"\$17\$"]
 
 
+@pytest.mark.parametrize(("size", "missing"), [(1, 0), (10, 0), (10, 0.05)])
+def test_levels_are_found_among_very_many_variables_under_a_strong_signal(size, missing):
+    rng = np.random.default_rng(10)
+    deviations = np.exp(rng.normal(0, 0.5, (30, 1)))
+    signal = size * rng.normal(size=(30, 3)) @ rng.normal(size=(3, 6000))
+    fit = fabcv.fit(with_gaps(signal + deviations * rng.normal(size=signal.shape), missing))
+    assert fit["n_factors"] == 3
+    assert np.std(np.log(fit["observation_noise"].values / deviations[:, 0] ** 2)) < 0.1
+
+
 def test_variances_are_found_among_very_many_observations():
     rng = np.random.default_rng(0)
     deviations = np.exp(rng.normal(0, 0.5, (38, 1)))

@@ -25,13 +25,14 @@ from fabcv.numerics.diagnostics.outliers import outlying
 from fabcv.numerics.factors import posterior
 from fabcv.numerics.factors.estimate import Estimate
 from fabcv.numerics.factors.shrink import shrink
+from fabcv.numerics.linalg.compress import root_of
 from fabcv.numerics.noise.levels import LevelPrior, evenness, levels_of, tempered
 from fabcv.numerics.noise.model import Noise
 from fabcv.numerics.noise.policy import MOST_FACTORS
 from fabcv.numerics.noise.whitening import whiten
 from fabcv.numerics.seeds import Stream, generator
 from fabcv.numerics.streaming import sample as sampling
-from fabcv.numerics.streaming.summed import Summed, about_terms, mixed_observations, root_of
+from fabcv.numerics.streaming.summed import Summed, about_terms, mixed_observations
 from fabcv.numerics.streaming.tall import Reader, Scorer, Whitener
 
 _MOST_SAMPLES = 3

@@ -7,7 +7,10 @@ import numpy as np
 import scipy
 
 from fabcv.numerics.arrays import Floats, as_float, row_chunks
+from fabcv.numerics.linalg import dense
 from fabcv.numerics.parallel import imap, stop_if_cancelled
+
+_ROUNDING = 1e-14  # of the largest eigenvalue
 
 
 def triangle(slabs: Iterable[Floats]) -> Floats:
@@ -45,3 +48,11 @@ def compress(matrix: Floats) -> Floats:
             return np.ascontiguousarray(lower * lengths)
     slabs = row_chunks(*matrix.T.shape, min_rows=2 * len(matrix))
     return np.ascontiguousarray(triangle(as_float(matrix[:, columns]).T for columns in slabs).T)
+
+
+def root_of(gram: Floats) -> Floats:
+    """A square matrix with these inner products of rows, and with no rank made of rounding."""
+    lengths = np.sqrt(np.maximum(np.diag(gram), 1e-300))[:, None]
+    values, vectors = dense.eigh(gram / lengths / lengths.T)
+    values[values < _ROUNDING * values[0]] = 0
+    return np.ascontiguousarray(lengths * vectors.T * np.sqrt(values))

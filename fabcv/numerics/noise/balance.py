@@ -6,15 +6,18 @@ import numpy as np
 import scipy
 
 from fabcv.numerics.arrays import Bools, Floats, row_squares
+from fabcv.numerics.data.complete import CompleteMatrix
 from fabcv.numerics.data.design import orthonormalise
+from fabcv.numerics.linalg.compress import root_of
 from fabcv.numerics.noise import policy
 from fabcv.numerics.noise.cells import Cells, Sums
 from fabcv.numerics.noise.levels import evenness, levels_of, tempered
 from fabcv.numerics.noise.moderation import moderate
-from fabcv.numerics.noise.whitening import clearance, identifiable_rank
+from fabcv.numerics.noise.whitening import clearance, identifiable_rank, whiten
 from fabcv.numerics.theory import spikes
 
 _NO_NOISE = 1e-12  # of the whole sum of squares, which a Gram matrix holds to about 1e-15
+_KNOWN = 1e3  # a known effect stands in as a factor this many times as strong as all the data
 _WARY_ROUNDS, _FEW = 2, 5  # one factor for so many variables is few enough
 
 
@@ -100,6 +103,18 @@ def _new_levels(
     return levels_of(squares, dof)
 
 
+def _levels_among_many(cells: Cells, variance: Floats, terms: Floats, most: int) -> Floats:
+    """A start, for so many variables that the least error in a level would pass for a factor.
+
+    The levels are the noise variances of the transposed data, whose search adds factors slowly.
+    """
+    gram, axes = cells.observation_products(variance**-0.5), orthonormalise(terms)[0]
+    gram += _KNOWN * np.trace(gram) * axes.T @ axes
+    transposed = CompleteMatrix.of(root_of(gram), cells.shape[0], centred=False)
+    levels = whiten(transposed, None, most=most + len(terms))[0].noise.variance
+    return np.maximum(levels / levels.mean(), policy.LOWEST_LEVEL)
+
+
 def _basis(
     cells: Cells, rows: Floats, columns: Floats, axes: Floats, effects: Floats, vectors: Floats
 ) -> Floats:
@@ -121,10 +136,11 @@ def balance(cells: Cells, terms: Floats) -> tuple[Balance, Fitted]:
     most = min(identifiable_rank(*shape), min(shape) // 2, policy.MOST_FACTORS)
     total_variance, totals = cells.start(centred=bool(n_terms))
     variance, tried = total_variance, np.zeros(count, bool)
-    # At first, just enough that one observation cannot be a factor. A few that agree still can.
-    known = np.maximum(
-        totals / max(np.median(totals), 1e-3) / (1 + np.sqrt(count / n_variables)), 1
-    )
+    if n_variables > policy.ENOUGH_EACH * count and identifiable_rank(count, n_variables) > n_terms:
+        known = _levels_among_many(cells, total_variance, terms, most)
+    else:  # just enough that one observation cannot be a factor. A few that agree still can
+        usual = max(np.median(totals), 1e-3) * (1 + np.sqrt(count / n_variables))
+        known = np.maximum(totals / usual, 1)
     del totals
     number = 0
     while True:

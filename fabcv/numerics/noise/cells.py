@@ -96,6 +96,13 @@ class Cells:
         found *= columns
         return found
 
+    def observation_products(self, rows: Floats) -> Floats:
+        """Their sums over the variables, which are many."""
+        sums, ones = np.zeros((self.shape[1],) * 2), np.ones(self.shape[1])
+        for white in (self._whitened(tile, rows, ones) for tile in self._tiles):
+            sums += white.T @ white
+        return sums
+
     def leading(
         self, rows: Floats, columns: Floats, effects: Floats, terms: Floats, count: int
     ) -> tuple[Floats, Floats, float]:

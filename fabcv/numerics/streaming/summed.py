@@ -9,8 +9,6 @@ from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, row_squares
 from fabcv.numerics.data.complete import CompleteMatrix
 
-_ROUNDING = 1e-14  # of the largest eigenvalue
-
 
 @dataclass
 class Summed(CompleteMatrix):
@@ -39,14 +37,6 @@ def about_terms(products: Floats, n_terms: int) -> tuple[Floats, Floats, int]:
     inverse_root = axes[kept] / np.sqrt(sizes[kept])[:, None]
     along = products[n_terms:, :n_terms] @ inverse_root.T
     return products[n_terms:, n_terms:] - along @ along.T, along @ inverse_root, int(kept.sum())
-
-
-def root_of(gram: Floats) -> Floats:
-    """A square matrix with these inner products of rows, and with no rank made of rounding."""
-    lengths = np.sqrt(np.diag(gram))[:, None]
-    values, vectors = linalg.eigh(gram / lengths / lengths.T)
-    values[values < _ROUNDING * values[0]] = 0
-    return np.ascontiguousarray(lengths * vectors.T * np.sqrt(values))
 
 
 def mixed_observations(root: Floats, dof: int, count: int, rng: np.random.Generator) -> Floats:
