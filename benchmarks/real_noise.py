@@ -1,6 +1,6 @@
 """The default rank on real noise, where the truth is known.
 
-python benchmarks/real_noise.py [flipped|shifted|rivals|weak|denoise|hidden|labels|power ...]
+python benchmarks/real_noise.py [flipped|shifted|strong|rivals|weak|denoise|hidden|labels|power ...]
 
 The noise model was developed on seeds under 10, and without the data sets in HELD_BACK.
 """
@@ -24,7 +24,7 @@ ORDERED = ("rock", "meteorite", "jasper", "samson", "fred_md", "fred_md_transfor
 EXPRESSION = ("agemap_muscle", "gse5859_sex", "hapmap_rnaseq", "gender_sm")
 
 
-def part(name, most_variables=2000, most_observations=2000):
+def part(name, *, small=False):
     """Sequencing counts are taken to logs, since flipping their signs makes them no counts."""
     from fabcv.paper.real_noise import complete_part
 
@@ -33,20 +33,23 @@ def part(name, most_variables=2000, most_observations=2000):
         data = planted_effects.log_cpm(data)
     if name == "pbmc_facs":
         counts = data[:1000].toarray()
-        data, most_variables = np.log1p(counts / counts.sum(axis=1, keepdims=True) * 1e3), 1000
-    return complete_part(data, most_variables, 128**2 if data.ndim == 3 else most_observations)
+        return complete_part(np.log1p(counts / counts.sum(axis=1, keepdims=True) * 1e3), 1000, 1000)
+    if not small:
+        return complete_part(data, data.size, data.size)
+    return complete_part(data, 2000, 128**2 if data.ndim == 3 else 2000)
 
 
-def raced(names, *arguments, **options):
+def raced(names, *arguments, small=False, **options):
     from fabcv.paper.real_noise import race
 
-    return pd.concat(race(part(name), *arguments, **options).assign(data=name) for name in names)
+    runs = (race(part(name, small=small), *arguments, **options) for name in names)
+    return pd.concat(one.assign(data=name) for one, name in zip(runs, names, strict=True))
 
 
-def on_each(kind, names):
+def on_each(names, *arguments):
     from fabcv.paper.real_noise import scored
 
-    runs = raced(names, kind, seeds=SEEDS, rivals=["default"])
+    runs = raced(names, *arguments, seeds=SEEDS, rivals=["default"])
     table = scored(runs, 3, "data")
     print(table.round(2), scored(runs, 3).round(3), sep="\n")
     print("Held back", scored(runs[runs["data"].isin(HELD_BACK)], 3).round(3), sep="\n")
@@ -55,17 +58,21 @@ def on_each(kind, names):
 
 
 def flipped():
-    on_each("flipped", NAMES)
+    on_each(NAMES, "flipped")
 
 
 def shifted():
-    on_each("shifted", ORDERED)
+    on_each(ORDERED, "shifted")
+
+
+def strong():
+    on_each(NAMES, "flipped", (400.0, 200.0, 100.0))
 
 
 def among_rivals(strengths, seeds):
     from fabcv.paper.real_noise import scored
 
-    runs = raced(NAMES, "flipped", strengths, seeds)
+    runs = raced(NAMES, "flipped", strengths, seeds, small=True)
     by_data = np.exp(np.log(runs["error"]).groupby([runs["rule"], runs["data"]]).mean()).unstack(0)
     table = scored(runs, len(strengths)).assign(
         worst=by_data.max(), wins=by_data.idxmin(axis=1).value_counts()
