@@ -77,9 +77,8 @@ def whiten(problem: Problem, *, for_bcv: bool, in_order: bool = True) -> None:
         names = first_of(problem.matrix.labels[problem.source.rows[flat]])
         problem.warnings.append(finding("straight_lines", count=flat.size, names=names))
         check_size(*problem.prepared.shape, 2, " that vary")
-    noise = problem.noise
-    if noise and problem.settings.estimator == "esa" and not (noise.is_plain or problem.is_sparse):
-        problem.least_variance = (noise.variance / more.units**2)[more.variance > 0]
+    if problem.noise and not problem.is_sparse:
+        problem.residual_variance = (problem.noise.variance / more.units**2)[more.variance > 0]
     if problem.trends and not _is_dated(problem.matrix):
         problem.warnings.append(finding("undated_trends"))
 

@@ -54,8 +54,8 @@ class Problem:
     detectable: int | None = None  # how many factors parallel analysis finds, once that is known
     filled: Data | None = None  # `prepared` with draws in its missing cells, if BCV ran on that
     noise: Noise | None = None  # if `prepared` has been whitened
-    # Of each variable of `prepared`, after every detectable factor. ESA then stays above it.
-    least_variance: Floats | None = None
+    # Of each variable of `prepared`, after every detectable factor.
+    residual_variance: Floats | None = None
     fixed_weights: bool = False  # whether BCV used one set of noise variances throughout
     cautious: bool = False  # whether BCV asked a factor to gain more than its standard error
     latent: Latent | None = None  # under `noise="ordinal"`
@@ -75,6 +75,12 @@ class Problem:
         if self.noise is None:
             return False
         return not self.noise.is_plain or self.counts is not None or self.is_sparse
+
+    @property
+    def least_variance(self) -> Floats | None:
+        """What ESA's variances stay above, where the noise has been evened out."""
+        evened = self.noise is not None and not self.noise.is_plain
+        return self.residual_variance if evened and self.settings.estimator == "esa" else None
 
     @property
     def persists(self) -> bool:

@@ -11,7 +11,9 @@ from fabcv.explain.checks.data import skewed_counts
 from fabcv.explain.checks.rank import at_limit, bcv_limit, few_null_draws, no_factors, units
 from fabcv.explain.findings import finding
 from fabcv.labelled.problem import Problem
+from fabcv.numerics.arrays import Floats
 from fabcv.numerics.data.sparse import SparseMatrix
+from fabcv.numerics.noise.variances import ROUNDING
 from fabcv.numerics.rank import policy
 from fabcv.numerics.rank.bcv.curve import predicted_share
 from fabcv.numerics.rank.bcv.partitions import held_in_shape, steadier_shape
@@ -33,6 +35,16 @@ def _budgets(problem: Problem) -> policy.Budgets:
     )
 
 
+def _error_weights(problem: Problem) -> Floats | None:
+    """From standard units to those of the noise, where that is the paper's and so is well known."""
+    settings, variance = problem.settings, problem.residual_variance
+    if variance is None or problem.departs or settings.scale or not settings.standardises:
+        return None
+    weights = problem.prepared.variance / np.maximum(variance, ROUNDING * problem.prepared.variance)
+    weights = np.minimum(weights, np.quantile(weights, policy.HEAVIEST))
+    return weights / weights.mean()
+
+
 def by_bcv(problem: Problem, progress: bool | None) -> CrossValidation:
     settings = problem.settings
     as_published, k_max = settings.bcv_as_published, settings.k_max
@@ -52,7 +64,7 @@ def by_bcv(problem: Problem, progress: bool | None) -> CrossValidation:
         search = partial(
             cross_validate, scorer, reps=settings.reps, seed=settings.seed,
             plateaus=not as_published, progress=advance, budgets=_budgets(problem),
-            expected=expected, cautious=problem.cautious,
+            expected=expected, cautious=problem.cautious, weights=_error_weights(problem),
         )  # fmt: skip
         try:
             found = search(k_max=None if settings.k_max_is_cap else k_max)

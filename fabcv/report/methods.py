@@ -160,7 +160,10 @@ def _choice(result: xr.Dataset) -> list[str]:
 
 def _by_bcv(result: xr.Dataset) -> list[str]:
     settings, record = settings_of(result), noise_of(result)
-    on = " in standard units" * (bool(record) and ESTIMATORS[settings["estimator"]].unit_free)
+    units = (
+        "standard units" if record.get("cautious") or settings["scale"] else "units of the noise"
+    )
+    on = f" in {units}" * (bool(record) and ESTIMATORS[settings["estimator"]].unit_free)
     on = " on the standardised residuals" if "method" in settings else on
     sentences = [
         f"We ran bi-cross-validation (Owen and Wang, 2016){on}, up to rank "

@@ -316,10 +316,23 @@ def test_variances_are_found_among_very_many_observations():
     )
 
 
+def test_in_the_papers_noise_errors_count_in_units_of_the_noise():
+    rng = np.random.default_rng(0)
+    shares = np.repeat([0.1, 0.5], 30)  # of each variable's variance that is noise
+    data = np.outer(rng.normal(size=400), np.sqrt(1 - shares))
+    data += rng.normal(size=data.shape) * np.sqrt(shares)
+
+    def ratio(**options):
+        errors = fabcv.bcv(data, **options)["bcv_error_by_variable"].sel(k=1).mean("rep").values
+        return errors[30:].mean() / errors[:30].mean()
+
+    assert (ratio(), ratio(scale=True)) == pytest.approx((1, 5), rel=0.2)
+
+
 def test_only_noise_that_is_not_the_papers_calls_for_caution():
     assert curve_of(fabcv.bcv(uneven()[0])).cautious
     # Data on which caution would cost a factor.
-    found = fabcv.bcv(fabcv.simulate(1, 20, 100, seed=1))
+    found = fabcv.bcv(fabcv.simulate(1, 20, 100, seed=4))
     curve = curve_of(found)
     assert int(found["n_factors"]) == curve.least > replace(curve, cautious=True).rank
 

@@ -58,7 +58,9 @@ def test_a_file_that_did_not_record_the_filling_does_not_deny_it():
 
 
 def test_a_rank_from_the_standard_error_is_not_credited_to_the_plateau():
-    fit = quietly(fabcv.fit, planted(), reps=12)
+    data = planted()
+    data[0] *= 10  # the rule is only for noise that is not the paper's
+    fit = quietly(fabcv.fit, data, reps=12)
     errors = np.full(fit["bcv_error"].shape, 2.0)
     errors[:, 2], errors[:, 3] = 1, 0.99 + np.resize([0.1, -0.1], len(errors))
     fit = fit.assign(bcv_error=fit["bcv_error"].copy(data=errors), n_factors=2)
@@ -66,6 +68,13 @@ def test_a_rank_from_the_standard_error_is_not_credited_to_the_plateau():
     assert "least with 3 factors, but within one standard error of that with 2" in said
     assert "that at 2 is within one standard error" in said
     assert "plateau" not in said
+
+
+def test_it_names_the_units_of_the_error():
+    uneven = planted() * np.where(np.arange(150) == 0, 10, 1)[:, None]
+    assert "in units of the noise" in paragraph(planted())
+    assert "in standard units" in paragraph(planted(), scale=True)
+    assert "in standard units" in paragraph(uneven)
 
 
 def test_it_says_what_ran_on_sparse_counts(monkeypatch):

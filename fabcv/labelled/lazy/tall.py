@@ -190,7 +190,7 @@ class Tall:
         problem.prepared = Summed(
             self._held_in(root, freedom, scales), freedom, spread * scales**2, settings.center, root
         )
-        problem.noise = problem.least_variance = None
+        problem.noise = problem.residual_variance = None
         if sample.noise is not None:
             levels = None
             if whitener.evened:
@@ -200,8 +200,7 @@ class Tall:
                 None if levels is None else tempered(levels, len(root)),
                 whitener.persistence, levels,
             )  # fmt: skip
-            if settings.estimator == "esa" and not problem.noise.is_plain:
-                problem.least_variance = whitener.usual_level * scales**2
+            problem.residual_variance = whitener.usual_level * scales**2
         return problem
 
     def _held_in(self, root: Floats, dof: int, scales: Floats) -> Floats:

@@ -19,6 +19,10 @@ GUARD_RATIO = 1e-6
 # repeats would only ever lower the rank.
 LEAST_REACHED = 0.95
 
+# In the paper's noise, errors count in units of each variable's noise. No weight is above this
+# quantile of them, or a few variables that repeat each other would decide.
+HEAVIEST = 0.75
+
 # Ranks. Most data needs few, so they come in stages: every rank up to the usual ones, and beyond
 # those a few in each stage, spread over a range that grows by a factor between these two.
 FIRST_RANKS, MORE_RANKS, USUAL_RANKS = 10, 5, 20

@@ -100,11 +100,12 @@ def cross_validate(
     ceiling: int | None = None,
     budgets: policy.Budgets = policy.USUAL_BUDGETS,
     expected: int = 0,
+    weights: Floats | None = None,
 ) -> CrossValidation:
     """`k_max` ranks are all tried. Without it the search ends by itself, at `ceiling` at most.
 
     With `plateaus`, the start of a plateau is taken rather than its lowest point.
-    An `expected` rank spares the stages below it.
+    An `expected` rank spares the stages below it. `weights` are as in `ErrorCube`.
     """
     open_ended = k_max is None and ceiling is None and scorer.largest_rank > policy.FIRST_RANKS
     suspected = last_wide_eigengap(scorer.data.standardised_spectrum) if open_ended else 0
@@ -115,7 +116,7 @@ def cross_validate(
     stages = math.ceil((expected + policy.RISING_RANKS + 1) / policy.MORE_RANKS)
     usual = int(np.clip(stages * policy.MORE_RANKS, policy.FIRST_RANKS, policy.USUAL_RANKS))
     first_ranks = np.arange(min(usual if k_max is None else k_max, ceiling) + 1)
-    cube = ErrorCube(scorer, first_ranks, progress)
+    cube = ErrorCube(scorer, first_ranks, progress, weights)
     cube.add_repeats(
         partitioner.draw(reps or _affordable_repeats(budgets[0], scorer, first_ranks, cycle))
     )
