@@ -13,6 +13,7 @@ from samples import findings, planted, with_missing
 
 import fabcv
 from fabcv.cli import main
+from fabcv.numerics.denoising.patches import _tiles
 from fabcv.results.schema import denoising_of
 
 pytestmark = pytest.mark.filterwarnings("ignore::fabcv.FitWarning")
@@ -139,6 +140,7 @@ def test_tiles_leave_no_seam(monkeypatch):
     counts = RNG().poisson(truth)
     monkeypatch.setattr("fabcv.numerics.denoising.patches._TILE_PIXELS", 1500)
     squares = ((denoised(counts)[2] - truth) ** 2 / truth).mean(axis=0)
+    assert [cut.stop for cut, _ in _tiles((64, 64), 0)] == [26, 26, 64, 64]
     assert max(squares[26:38].mean(), squares[:, 26:38].mean()) < 1.25 * squares.mean() < 0.4
 
 

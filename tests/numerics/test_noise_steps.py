@@ -8,19 +8,24 @@ import scipy
 from numpy.testing import assert_allclose
 
 from fabcv.numerics.data.grid import Grid
+from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.denoising.count_table import _predicted
 from fabcv.numerics.denoising.field_law import law_of_field
 from fabcv.numerics.diagnostics.codes import suspected_codes
 from fabcv.numerics.factors.estimate import Estimate
 from fabcv.numerics.factors.gains import _loading_prior, loading_gains, observation_gain
+from fabcv.numerics.factors.posterior import Measured, Scoring, measure, shrunk
 from fabcv.numerics.factors.shrink_sparse import _kept_shares
 from fabcv.numerics.linalg.operator import Operator
 from fabcv.numerics.noise import checks
+from fabcv.numerics.noise.bridge import Bridge
 from fabcv.numerics.noise.cells import Cells
 from fabcv.numerics.noise.counts import _simplest
 from fabcv.numerics.noise.law import lattice
+from fabcv.numerics.noise.levels import LevelPrior, _log_variance
 from fabcv.numerics.noise.neighbours import _damping
 from fabcv.numerics.noise.sparse import sparse_noise
+from fabcv.numerics.noise.table_law import law_of_table
 from fabcv.numerics.noise.whitening import identifiable_rank
 from fabcv.numerics.pattern.model import Model
 from fabcv.numerics.streaming.sample import sample_positions
@@ -176,3 +181,57 @@ def test_a_code_for_missing_values_must_recur_and_lie_apart():
     assert set(suspected_codes(yes_or_no)) == {9}
     assert not suspected_codes(np.where(yes_or_no == 9, 0, yes_or_no))
     assert not suspected_codes(np.where(yes_or_no == 9, 9, 1.0))
+
+
+def test_a_gap_is_bridged_by_its_conditional_mean(monkeypatch):
+    monkeypatch.setattr(Bridge, "_correlations", lambda *_: np.array([0.8]))
+    series, seen = np.array([1.0, -2, 0, 0, 0, 3, 0]), np.array([1, 1, 0, 0, 0, 1, 0], bool)
+    covariance = scipy.linalg.toeplitz(0.8 ** np.arange(7))
+    expected = covariance[~seen][:, seen] @ np.linalg.solve(covariance[seen][:, seen], series[seen])
+    assert_allclose(Bridge(seen[None], Grid())(series[None])[0, ~seen], expected)
+
+
+def test_in_a_map_each_axis_counts_by_its_precision(monkeypatch):
+    monkeypatch.setattr(Bridge, "_correlations", lambda _, cube, axis: np.array([0.9 / axis]))
+    cells = np.array([[0.0, 1, 0], [4, 0, 4], [0, 1, 0]]).reshape(1, 9)
+    found = Bridge(np.arange(9)[None] != 4, Grid((3, 3)))(cells)[0, 4]
+    correlations = np.array([0.9, 0.45])
+    means = np.array([2, 8]) * correlations / (1 + correlations**2)
+    precisions = (1 + correlations**2) / (1 - correlations**2)
+    assert found == pytest.approx(np.average(means, weights=precisions))
+
+
+def test_a_wild_cell_is_drawn_in_on_its_own_side(rng):
+    values = 3 * rng.normal(size=(5, 400))
+    values[0, 0], values[1, 1] = 300, -300
+    variance = Cells(values, None).start(centred=True)[0]
+    assert 9 < values[0, 0] < 20
+    assert -20 < values[1, 1] < -9
+    assert_allclose(variance, 9, rtol=0.25)
+
+
+def test_the_variance_of_a_log_mean_square_is_the_trigamma_function():
+    half = np.array([2.0, 5, 40])
+    assert_allclose(_log_variance(half), scipy.special.polygamma(1, half), rtol=2e-3)
+
+
+@pytest.mark.parametrize("power", [0, 0.5, 1])
+def test_a_score_is_shrunk_to_its_posterior_mean(power):
+    levels, prior = np.array([0.5, 4]), LevelPrior(1e-9, 1, 0.5, 1)
+    scoring = Scoring(np.empty((1, 0)), np.ones((1, 1)), np.ones(1), prior, power, np.array([3.0]))
+    found = shrunk(scoring, Measured(np.ones((1, 2)), levels, np.full(2, 1e9), np.ones(1)))
+    assert_allclose(np.abs(found[0]), 3 * levels**power / (3 * levels**power + levels), rtol=1e-6)
+
+
+def test_the_residual_variance_allows_for_the_known_effects(rng):
+    values = rng.normal(size=(4, 9))
+    scoring = Scoring(values.mean(axis=1, keepdims=True), np.empty((4, 0)), np.full(4, 2.0))
+    found = measure(Submatrix.whole(values), np.ones((1, 9)), scoring).variance
+    assert_allclose(found, values.var(axis=1, ddof=1))
+
+
+def test_counts_that_are_told_keep_their_gain_of_one(rng):
+    counts = rng.binomial(30, 0.8, (20, 300)).astype(float)  # steadier than Poisson's
+    counts[0, 0] = 0
+    law = law_of_table(counts, np.full(counts.shape, 24.0), counts.var(axis=1), told=True)
+    assert law.name == "poisson"

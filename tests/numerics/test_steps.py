@@ -2,13 +2,18 @@
 
 import numpy as np
 import pytest
+import scipy
 from numpy.testing import assert_allclose
 
 from fabcv.numerics.confounding.leapp import _without_outliers
 from fabcv.numerics.data.incomplete import row_variance
+from fabcv.numerics.linalg.weighted_svd import WeightedSVD
 from fabcv.numerics.noise.moderation import posterior_variances
+from fabcv.numerics.ordinal.items import answers_in
+from fabcv.numerics.ordinal.scores import _pulls
 from fabcv.numerics.pattern.adequacy import reliabilities
 from fabcv.numerics.pattern.model import Model, components
+from fabcv.numerics.pattern.moments import basis_of
 
 
 @pytest.fixture
@@ -52,3 +57,29 @@ def test_weighted_components_are_those_of_the_weighted_covariance(rng):
     values, vectors = np.linalg.eigh(roots * covariance * roots.T)
     expected = vectors[:, -2:] * np.sqrt(values[-2:]) / roots
     assert_allclose(found @ found.T, expected @ expected.T, atol=0.02)
+
+
+def test_a_basis_is_orthonormal_though_terms_repeat(rng):
+    terms = rng.normal(size=(2, 30)) + 1
+    basis = basis_of(np.vstack([terms, terms.sum(axis=0)]))
+    assert_allclose(basis @ basis.T, np.eye(2), atol=1e-12)
+    assert_allclose(terms @ basis.T @ basis, terms)
+
+
+def test_an_interval_pulls_as_the_truncated_normal_does():
+    low, high = np.array([-1.0, 0.5, 6]), np.array([0.3, 2, 7])
+    mean, lost = _pulls(low, high)
+    assert_allclose(mean, scipy.stats.truncnorm.mean(low, high))
+    assert_allclose(1 - lost, scipy.stats.truncnorm.var(low, high), rtol=1e-6)
+
+
+def test_an_item_keeps_all_its_answers():
+    assert answers_in(np.tile(np.arange(10.0), (2, 3))).shape == (2, 10)
+
+
+@pytest.mark.parametrize("shape", [(9, 30), (300, 9)])
+def test_a_weighted_truncation_is_that_of_the_weighted_matrix(rng, shape):
+    matrix, scales = rng.normal(size=shape), rng.lognormal(0, 0.2, shape[0])
+    found = WeightedSVD(matrix[None]).truncate(scales[None, None], np.array([2]))
+    left = np.linalg.svd(matrix * scales[:, None])[0][:, :2]
+    assert_allclose(np.abs(found.left[0, 0]), np.abs(left.T), atol=1e-9)

@@ -48,8 +48,8 @@ class Bridge:
             a, b = (np.where(gap > 0, correlation**gap, 0) for gap in (before, after))
             guess = a * (1 - b**2) * cells[self._missing - stride * before.astype(int)]
             guess += b * (1 - a**2) * cells[self._missing + stride * after.astype(int)]
-            doubt = (1 - a**2) * (1 - b**2)
-            total, precision = total + guess / doubt, precision + (1 - (a * b) ** 2) / doubt
+            variance = (1 - a**2) * (1 - b**2)
+            total, precision = total + guess / variance, precision + (1 - (a * b) ** 2) / variance
         found = np.zeros_like(cube)
         found.flat[self._missing] = total / precision
         return self._grid.gather(found)
