@@ -303,6 +303,22 @@ def test_levels_are_found_among_very_many_variables_under_a_strong_signal(size, 
     assert np.std(np.log(fit["observation_noise"].values / deviations[:, 0] ** 2)) < 0.1
 
 
+@pytest.mark.parametrize(("shape", "seed"), [((40, 700), 2), ((50, 6000), 1)])
+def test_a_strong_signal_in_wide_data_does_not_hide_its_noise(shape, seed):
+    rng = np.random.default_rng([*shape, seed])
+    signal = (
+        15
+        * rng.normal(size=(shape[0], 3))
+        @ (rng.normal(size=(3, shape[1])) * [[1], [0.75], [0.5]])
+    )
+    noise = rng.normal(size=shape)
+    if shape[1] < 1000:
+        noise = with_gaps(noise * np.exp(rng.normal(0, 0.6, (shape[0], 1))))
+    else:
+        noise = scipy.signal.lfilter([0.7], [1, -0.7], noise, axis=0)
+    assert rank(signal + noise * np.exp(rng.normal(0, 0.4, shape[1]))) == 3
+
+
 def test_variances_are_found_among_very_many_observations():
     rng = np.random.default_rng(0)
     deviations = np.exp(rng.normal(0, 0.5, (38, 1)))

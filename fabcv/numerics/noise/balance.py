@@ -11,7 +11,7 @@ from fabcv.numerics.data.design import orthonormalise
 from fabcv.numerics.linalg.compress import root_of
 from fabcv.numerics.noise import policy
 from fabcv.numerics.noise.cells import Cells, Sums
-from fabcv.numerics.noise.levels import evenness, levels_of, tempered
+from fabcv.numerics.noise.levels import levels_of, tempered
 from fabcv.numerics.noise.moderation import moderate
 from fabcv.numerics.noise.whitening import clearance, identifiable_rank, whiten
 from fabcv.numerics.theory import spikes
@@ -49,14 +49,18 @@ def _detected(
 ) -> tuple[int, float]:
     """How many components stand out from the rest, and the mean square of that rest.
 
-    They must also stand out from noise whose mean square is `least`.
+    They must also stand out from noise whose mean square is `least`. The long side counts only up
+    to a point, past which the least unevenness would stand out too.
     """
     taken = np.arange(len(squares) + 1)
     left_over = np.maximum(total - np.append(0, squares.cumsum()), _NO_NOISE * total / 2)
     rest = left_over / np.maximum((shape[0] - taken) * (shape[1] - taken), 1)
-    share = evenness(shape)
+    sides = (
+        min(shape[0], policy.ENOUGH_EACH * shape[1]),
+        min(shape[1], policy.ENOUGH_EACH * shape[0]),
+    )
+    share = max(sides) / max(shape)
     values = np.sqrt(np.maximum(squares, 0) * share / np.maximum(rest[:-1], least))
-    sides = shape[0], round(shape[1] * share)
     width = 1 - 1 / spikes.bulk_edge(min(sides) / max(sides))
     clear = clearance(values, sides) > 1 + policy.MARGIN * width
     # Many equal factors hide each other, until the last of them is reached.
@@ -104,7 +108,7 @@ def _new_levels(
 
 
 def _levels_among_many(cells: Cells, variance: Floats, terms: Floats, most: int) -> Floats:
-    """A start, for so many variables that the least error in a level would pass for a factor.
+    """A start for wide data, where errors in the levels could use up all the factors allowed.
 
     The levels are the noise variances of the transposed data, whose search adds factors slowly.
     """
@@ -136,7 +140,8 @@ def balance(cells: Cells, terms: Floats) -> tuple[Balance, Fitted]:
     most = min(identifiable_rank(*shape), min(shape) // 2, policy.MOST_FACTORS)
     total_variance, totals = cells.start(centred=bool(n_terms))
     variance, tried = total_variance, np.zeros(count, bool)
-    if n_variables > policy.ENOUGH_EACH * count and identifiable_rank(count, n_variables) > n_terms:
+    aspect = 2 if count <= 2 * policy.MOST_FACTORS else policy.ENOUGH_EACH
+    if n_variables > aspect * count and identifiable_rank(count, n_variables) > n_terms:
         known = _levels_among_many(cells, total_variance, terms, most)
     else:  # just enough that one observation cannot be a factor. A few that agree still can
         usual = max(np.median(totals), 1e-3) * (1 + np.sqrt(count / n_variables))
