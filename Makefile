@@ -55,6 +55,8 @@ bench: $(VENV)/.has-dev
 	$(BIN)/python benchmarks/against_release.py
 	$(BIN)/python benchmarks/speed.py
 	$(BIN)/python benchmarks/scaling.py
+	$(BIN)/python benchmarks/default_speed.py
+	$(BIN)/python benchmarks/sparse_counts.py
 	$(BIN)/python benchmarks/chunked.py
 	$(BIN)/python benchmarks/stopping.py
 	$(BIN)/python benchmarks/importing.py
