@@ -13,7 +13,6 @@ from fabcv.explain.findings import finding
 from fabcv.labelled.problem import Problem
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.data.sparse import SparseMatrix
-from fabcv.numerics.noise.variances import ROUNDING
 from fabcv.numerics.rank import policy
 from fabcv.numerics.rank.bcv.curve import predicted_share
 from fabcv.numerics.rank.bcv.partitions import held_in_shape, steadier_shape
@@ -40,7 +39,7 @@ def _error_weights(problem: Problem) -> Floats | None:
     settings, variance = problem.settings, problem.residual_variance
     if variance is None or problem.departs or settings.scale or not settings.standardises:
         return None
-    weights = problem.prepared.variance / np.maximum(variance, ROUNDING * problem.prepared.variance)
+    weights = 1 / np.maximum(variance / problem.prepared.variance, policy.LEAST_NOISE_SHARE)
     weights = np.minimum(weights, np.quantile(weights, policy.HEAVIEST))
     return weights / weights.mean()
 

@@ -20,8 +20,9 @@ GUARD_RATIO = 1e-6
 LEAST_REACHED = 0.95
 
 # In the paper's noise, errors count in units of each variable's noise. No weight is above this
-# quantile of them, or a few variables that repeat each other would decide.
-HEAVIEST = 0.75
+# quantile of them, or a few variables that repeat each other would decide. The noise is taken to
+# be at least this share of a variable, since less is as likely to be the model's misfit.
+HEAVIEST, LEAST_NOISE_SHARE = 0.75, 0.05
 
 # Ranks. Most data needs few, so they come in stages: every rank up to the usual ones, and beyond
 # those a few in each stage, spread over a range that grows by a factor between these two.
