@@ -1,6 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
+import real_data as real
 from samples import quietly
 
 import fabcv
@@ -43,3 +44,14 @@ def test_denoise_takes_no_factor_from_how_far_real_noise_reaches(real_data):
     for seed in (100, 101):
         noise = real_noise.labelled(real_noise.flipped(values, np.random.default_rng(seed)))
         assert quietly(fabcv.denoise, noise, neighbours=False)["n_factors"] == 0
+
+
+def test_a_whole_array_of_real_noise_has_no_factor_and_shows_those_planted(real_data):
+    rng = np.random.default_rng(101)
+    noise = real_noise.flipped(real.load("agemap_muscle"), rng)
+    assert quietly(fabcv.denoise, noise, neighbours=False)["n_factors"] == 0
+    assert ranks(noise + real_noise.signal_for(noise, (80.0, 40.0, 20.0), rng), [0]) == {3}
+
+
+def test_spectra_with_little_noise_are_not_judged_by_their_quietest_bands(real_data):
+    assert ranks(real.load("nir_ternary"), [0, 1, 2]) <= {12, 13}

@@ -36,4 +36,6 @@ def beyond_flipped_noise(
             flipped[part] *= 1 - 2 * rng.integers(2, size=flipped[part].shape, dtype=np.int8)
         largest[draw] = squared_singular_values(flipped)[0]
     deviation = max(largest.std(ddof=1), _TRACY_WIDOM_DEVIATION * (further - edge))
-    return sure + leading_run(squares[sure:] > largest.mean() + policy.CLEAR_BY * deviation)
+    # In a long matrix chance is so slight that errors in the variances and levels matter more.
+    margin = max(policy.CLEAR_BY * deviation, 2 * policy.LEAST_LEVEL_SPREAD * largest.mean())
+    return sure + leading_run(squares[sure:] > largest.mean() + margin)
