@@ -28,20 +28,30 @@ from fabcv.numerics.factors.basic import esa_above
 from fabcv.numerics.factors.estimate import Estimate
 from fabcv.numerics.factors.table import ESTIMATORS, EstimatorName
 from fabcv.numerics.noise.edge import beyond_flipped_noise
+from fabcv.numerics.noise.policy import COLLAPSE
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.rank.rules.table import SelectorName
 from fabcv.numerics.seeds import Stream, generator
 
 
+def _at_rank(problem: Problem, k: int) -> Estimate:
+    """BCV cannot see a variable that is fitted to its own noise, since it scores only others."""
+    settings, prepared, known = problem.settings, problem.prepared, problem.residual_variance
+    if problem.least_variance is None:
+        estimate = ESTIMATORS[settings.estimator].fit(prepared, k, settings.steps)
+        problem.collapsed = known is not None and bool(any(estimate.variance < COLLAPSE * known))
+    if (least := problem.least_variance) is None:
+        return estimate
+    return esa_above(prepared, k, settings.steps, least)
+
+
 def _estimated(problem: Problem, k: int | None) -> tuple[Estimate, bool]:
     """Also whether `k_max` has cut short an estimator's own rank."""
     settings, prepared = problem.settings, problem.prepared
-    if k is not None and problem.least_variance is not None:
-        return esa_above(prepared, k, settings.steps, problem.least_variance), False
-    estimator = ESTIMATORS[settings.estimator]
-    estimate = estimator.fit(prepared, k, settings.steps)
     if k is not None:
-        return estimate, False
+        return _at_rank(problem, k), False
+    estimator = ESTIMATORS[settings.estimator]
+    estimate = estimator.fit(prepared, None, settings.steps)
     rank = len(estimate.values)
     if rank and problem.departs and isinstance(prepared, CompleteMatrix):
         rng = generator(settings.seed, Stream.NULL_DATA)

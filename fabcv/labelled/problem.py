@@ -58,6 +58,7 @@ class Problem:
     residual_variance: Floats | None = None
     fixed_weights: bool = False  # whether BCV used one set of noise variances throughout
     cautious: bool = False  # whether BCV asked a factor to gain more than its standard error
+    collapsed: bool = False  # whether the paper's ESA took a variable's noise for a factor
     latent: Latent | None = None  # under `noise="ordinal"`
     scoring: dict[str, Any] = field(default_factory=dict)  # what `transform` will need
 
@@ -78,9 +79,9 @@ class Problem:
 
     @property
     def least_variance(self) -> Floats | None:
-        """What ESA's variances stay above, where the noise has been evened out."""
-        evened = self.noise is not None and not self.noise.is_plain
-        return self.residual_variance if evened and self.settings.estimator == "esa" else None
+        """What ESA's variances stay above, where the noise was evened out or one collapsed."""
+        needed = self.collapsed or (self.noise is not None and not self.noise.is_plain)
+        return self.residual_variance if needed and self.settings.estimator == "esa" else None
 
     @property
     def persists(self) -> bool:

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 import scipy
 import xarray as xr
+from samples import findings
 
 import fabcv
 from fabcv.numerics.data.grid import Grid
@@ -16,7 +17,7 @@ from fabcv.numerics.noise.model import Noise
 from fabcv.numerics.noise.persistence import Autoregression, Damping
 from fabcv.numerics.rank.bcv.curve import Curve
 from fabcv.paper import real_noise
-from fabcv.results.schema import curve_of
+from fabcv.results.schema import curve_of, noise_of
 
 
 def allowed(result):
@@ -106,14 +107,34 @@ def test_a_call_that_names_an_algorithm_gets_the_papers_noise(options, auto):
     assert ("observation_noise" in fabcv.fit(data, **options)) == auto
 
 
-def test_plain_noise_gets_the_papers_fit():
-    for seed, size in enumerate([(20, 200), (200, 20), (50, 50)]):
-        data = fabcv.simulate(2, *size, seed=seed)
-        fit = fabcv.fit(data)
-        assert not allowed(fit)
-        assert (fit["observation_noise"] == 1).all()
-        expected = fabcv.fit(data, int(fit["n_factors"]))["loadings"]
-        np.testing.assert_allclose(fit["loadings"], expected, atol=1e-8)
+@pytest.mark.parametrize(
+    ("seed", "size", "collapses"),
+    [(0, (20, 200), True), (1, (200, 20), False), (2, (50, 50), False)],
+)
+def test_plain_noise_gets_the_papers_fit_unless_that_collapses(seed, size, collapses):
+    data = fabcv.simulate(2, *size, seed=seed)
+    fit = fabcv.fit(data)
+    assert not allowed(fit)
+    assert (fit["observation_noise"] == 1).all()
+    papers = fabcv.fit(data, int(fit["n_factors"]))
+    assert ("heywood" in findings(papers)) == collapses
+    assert np.allclose(fit["loadings"], papers["loadings"], rtol=0, atol=1e-8) != collapses
+
+
+@pytest.mark.parametrize(
+    ("scenario", "seed", "missing"), [(4, 7190, 0), (3, 8250, 0), (4, 7190, 0.02)]
+)
+def test_a_noisy_variable_does_not_become_a_factor(scenario, seed, missing):
+    simulated = fabcv.simulate(scenario, 200, 1000, noise_dispersion=10, seed=seed)
+    data = simulated["data"].where(np.random.default_rng(0).random((200, 1000)) >= missing)
+    fit = fabcv.fit(data)
+    papers = fabcv.fit(data, int(fit["n_factors"]))
+    ours, theirs = (
+        ((fabcv.reconstruct(f) - simulated["signal"]) ** 2).sum() for f in (fit, papers)
+    )
+    assert ours < 0.5 * theirs
+    np.testing.assert_allclose(fit["noise_variance"], simulated["noise_variance"], rtol=0.3)
+    assert noise_of(fit)["floor"]
 
 
 def test_wild_cells_move_neither_the_rank_nor_the_signal():

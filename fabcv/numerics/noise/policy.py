@@ -40,6 +40,10 @@ HUBER = 2.0
 # A cell that is this many deviations out, as Gaussian noise never is, may be left out altogether.
 FAR_OUT = 6.0
 
+# A fit that leaves a variable under this share of what every detectable factor leaves it has
+# taken its noise for a factor. With many observations the share is either near 1 or near 0.
+COLLAPSE = 0.1
+
 # Counts. The logarithms that are tried add these to a count, at the mean size: one for shallow
 # counts, and the usual half for deep ones.
 PSEUDOCOUNTS = (4.0, 0.5)
