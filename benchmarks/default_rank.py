@@ -12,7 +12,7 @@ from release import Version
 
 import fabcv
 
-FIRST_SEED = 50_000  # nothing was developed on these
+FIRST_SEED = 60_000  # nothing was developed on these
 
 
 def simulated(case):
