@@ -165,7 +165,8 @@ def test_units_move_nothing():
 
 
 @pytest.mark.parametrize(
-    ("shape", "correlation"), [((200, 60), 0.9), ((60, 400), 0.7), ((3000, 20), 0.995)]
+    ("shape", "correlation"),
+    [((200, 60), 0.9), ((60, 400), 0.7), ((3000, 20), 0.995), ((24, 1000), 0.5), ((16, 2000), 0.5)],
 )
 @pytest.mark.parametrize("missing", [0, 0.1])
 def test_persistent_noise_is_no_factor(shape, correlation, missing):
@@ -174,6 +175,32 @@ def test_persistent_noise_is_no_factor(shape, correlation, missing):
     fit = fabcv.fit(noise.copy(data=with_gaps(planted(noise.values)[0], missing)))
     assert (rank(noise.copy(data=with_gaps(noise.values, missing))), fit["n_factors"]) == (0, 3)
     assert {"of_persistence", "of_trends"} & set(allowed(fit))
+
+
+@pytest.mark.parametrize("shape", [(240, 260), (180, 36), (50, 450)])
+def test_trends_that_are_out_of_step_are_no_factors_though_each_series_is_also_rough(shape):
+    rng = np.random.default_rng(11)
+    series = np.linspace(0, 4, shape[0])[:, None] + rng.standard_normal(shape)
+    noise = real_noise.shifted(series, rng)
+    assert [rank(one) for one in (noise, planted(noise)[0])] == [0, 3]
+
+
+@pytest.mark.parametrize("shape", [(24, 1000), (60, 300), (200, 100)])
+@pytest.mark.parametrize(("correlation", "strengths"), [(0, (4, 3, 2)), (0.3, (8, 6, 4))])
+@pytest.mark.parametrize("kind", ["sorted groups", "seasons and a trend"])
+def test_weak_smooth_factors_are_not_taken_for_persistence(shape, correlation, strengths, kind):
+    steps, noise = np.arange(shape[0]), persistent(shape, correlation)
+    scores = np.column_stack([np.sin(steps * np.pi / 2), np.cos(steps * np.pi / 2), steps])
+    if kind == "sorted groups":
+        scores = np.eye(4)[steps * 4 // shape[0], 1:]
+    loadings = np.random.default_rng(12).standard_normal((shape[1], 3))
+    left, right = (np.linalg.qr(one - one.mean(axis=0))[0] for one in (scores, loadings))
+    assert rank(noise + left * np.linalg.norm(noise, 2) * np.sqrt(strengths) @ right.T) == 3
+
+
+def test_strong_factors_do_not_hide_the_persistence_of_a_few_long_series():
+    noise = persistent((400, 8), 0.97)
+    assert "of_persistence" in allowed(fabcv.fit(planted(noise)[0]))
 
 
 def test_smooth_noise_in_a_map_is_no_factor_though_a_part_of_it_is_masked():

@@ -21,9 +21,11 @@ from fabcv.numerics.noise import checks
 from fabcv.numerics.noise.bridge import Bridge
 from fabcv.numerics.noise.cells import Cells
 from fabcv.numerics.noise.counts import _simplest
+from fabcv.numerics.noise.in_step import in_step
 from fabcv.numerics.noise.law import lattice
 from fabcv.numerics.noise.levels import LevelPrior, _log_variance
 from fabcv.numerics.noise.neighbours import _damping
+from fabcv.numerics.noise.series import autoregression
 from fabcv.numerics.noise.sparse import sparse_noise
 from fabcv.numerics.noise.table_law import law_of_table
 from fabcv.numerics.noise.whitening import identifiable_rank
@@ -235,3 +237,31 @@ def test_counts_that_are_told_keep_their_gain_of_one(rng):
     counts[0, 0] = 0
     law = law_of_table(counts, np.full(counts.shape, 24.0), counts.var(axis=1), told=True)
     assert law.name == "poisson"
+
+
+@pytest.mark.parametrize("missing", [0, 0.1])
+def test_an_autoregression_is_recovered_though_smooth_terms_were_fitted(missing):
+    rng, count = np.random.default_rng(0), 40
+    noise = scipy.signal.lfilter([1], [1, -0.5, -0.2], rng.standard_normal((3000, 100 + count)))
+    fitted = scipy.fft.idct(np.eye(count)[:2], norm="ortho")
+    residual = noise[:, -count:] - noise[:, -count:] @ fitted.T @ fitted
+    seen = rng.random(residual.shape) >= missing
+    known = residual * seen
+    taps = autoregression(known + Bridge(seen, Grid())(known), seen, fitted).steps[-1, ::-1]
+    assert_allclose(-taps[1:3] / taps[0], [0.5, 0.2], atol=0.05 if missing else 0.015)
+
+
+def test_independent_noise_has_no_autoregression():
+    noise = np.random.default_rng(0).standard_normal((500, 40))
+    noise -= noise.mean(axis=1, keepdims=True)
+    assert autoregression(noise, np.ones(noise.shape, bool), np.ones((1, 40))) is None
+
+
+def test_only_the_walks_that_variables_share_are_in_step():
+    rng = np.random.default_rng(0)
+    walks = scipy.signal.lfilter([1], [1, -0.9], rng.standard_normal((202, 300)))[:, 100:]
+    rows = walks[2:] + 0.5 * rng.standard_normal((200, 2)) @ walks[:2]
+    scores = in_step(rows - rows.mean(axis=1, keepdims=True), 1, 40)[1]
+    shared = walks[:2] - walks[:2].mean(axis=1, keepdims=True)
+    assert len(scores) == 2
+    assert scipy.linalg.subspace_angles(scores.T, shared.T).max() < 0.3

@@ -44,7 +44,7 @@ class Fitted:
     leverages: tuple[Floats, Floats]
 
 
-def _detected(
+def detected(
     squares: Floats, total: float, shape: tuple[int, int], least: float = 0
 ) -> tuple[int, float]:
     """How many components stand out from the rest, and the mean square of that rest.
@@ -153,14 +153,14 @@ def balance(cells: Cells, terms: Floats) -> tuple[Balance, Fitted]:
         axes = orthonormalise(terms * columns)[0]
         effects = cells.times(rows, columns, axes)
         squares, vectors, total = cells.leading(rows, columns, effects, axes, max(most, 1))
-        k, noise = _detected(squares[:most], total, shape)
+        k, noise = detected(squares[:most], total, shape)
         noiseless, seen = noise * shape[0] * shape[1] < 4 * _NO_NOISE * total, k
         # At first the noise is uneven, and among many observations that looks like factors. So many
         # would be fitted that the variances could no longer be told from them.
         if number < _WARY_ROUNDS and not noiseless and shape[0] < shape[1]:
             level = 1 if number else total / (shape[0] * shape[1])
-            plain = _detected(squares[:most], total, shape, level)[0]
-            k, noise = _detected(squares[: min(max(plain, shape[0] // _FEW), most)], total, shape)
+            plain = detected(squares[:most], total, shape, level)[0]
+            k, noise = detected(squares[: min(max(plain, shape[0] // _FEW), most)], total, shape)
         sizes, vectors = np.sqrt(squares[:k]), vectors[:k]
         right = _basis(cells, rows, columns, axes, effects, vectors)
         left, right = cells.fitted(rows, columns, right, n_terms, sizes, noise)

@@ -3,23 +3,24 @@
 from dataclasses import dataclass, replace
 
 import numpy as np
+import scipy
 
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Bools, Floats, as_float, row_chunks, row_squares
 from fabcv.numerics.data.design import independent
 from fabcv.numerics.data.grid import Grid
+from fabcv.numerics.noise import policy
 from fabcv.numerics.noise.balance import Balance, balance
 from fabcv.numerics.noise.bridge import bridged
 from fabcv.numerics.noise.cells import Cells
-from fabcv.numerics.noise.levels import tempered
+from fabcv.numerics.noise.in_step import in_step
+from fabcv.numerics.noise.levels import evenness, tempered
 from fabcv.numerics.noise.model import Noise
-from fabcv.numerics.noise.neighbours import DIFFERENCES, could_mislead, persistence_of
-from fabcv.numerics.noise.persistence import Autoregression, Damping, Persistence, peak
+from fabcv.numerics.noise.neighbours import SHORTEST, could_mislead, persistence_of
+from fabcv.numerics.noise.persistence import Damping, Persistence, lag_one_correlation
 
 _MOST_FILTERINGS = 3
 _SAMPLED_CELLS = 2**18
-# Ratios in the spectrum, as under correlations of a half and of 0.87.
-_STRONG, _LIKE_A_TREND = 9, 100
 
 
 @dataclass
@@ -38,10 +39,10 @@ def _projection(fit: Balance) -> Floats:
 
 
 def _residuals(
-    values: Floats, observed: Bools | None, terms: Floats, fit: Balance
+    values: Floats, observed: Bools | None, terms: Floats, fit: Balance, fewest: int = 16
 ) -> tuple[Floats, Bools, Floats]:
     """Of some variables, before any filter; where they are seen; and the terms and the scores."""
-    some = slice(None, None, -(-len(values) // max(_SAMPLED_CELLS // values.shape[1], 16)))
+    some = slice(None, None, -(-len(values) // max(_SAMPLED_CELLS // values.shape[1], fewest)))
     projection, parts = _projection(fit), row_chunks(*values.T.shape)
     dtype = np.float32 if values.shape[1] > _SAMPLED_CELLS else float  # to spare the memory
     fitted = np.empty((len(terms) + fit.k, values.shape[1]), dtype)
@@ -60,24 +61,46 @@ def _residuals(
     return residual, seen, fitted
 
 
-def _first_guess(
-    values: Floats, observed: Bools | None, terms: Floats, fit: Balance, grid: Grid
-) -> Persistence | None:
-    """False factors hide much of the persistence that made them, so this errs on the strong side.
+def _no_factors(fit: Balance) -> Balance:
+    return replace(fit, loadings=fit.loadings[:, :0])
 
-    The next estimate, with fewer false factors, corrects that.
+
+def _beside_factors_in_step(
+    values: Floats, observed: Bools | None, terms: Floats, fit: Balance, most: int
+) -> Persistence | None:
+    """In a series. The missing cells of `values` are filled."""
+    given = terms, _no_factors(fit), 5 * most + 16
+    rows, seen, _ = _residuals(values, None, *given)
+    seen = seen if observed is None else _residuals(values, observed, *given)[1]
+    residual, scores = in_step(rows, len(terms), most)
+    return persistence_of(residual * seen, seen, np.vstack([terms, scores]), Grid(), len(values))
+
+
+def _next_filter(
+    values: Floats, observed: Bools | None, terms: Floats, fits: list[Balance], grid: Grid
+) -> tuple[Persistence | None, bool]:
+    """From the fits so far, of which the first had no filter; and whether this one is the last.
+
+    False factors hide much of the persistence that made them. In a series, a sign of that is that
+    they are many, or that a first filter changes their number. In wide data it takes very little.
     """
-    found = persistence_of(*_residuals(values, observed, terms, fit), grid, len(values))
-    if isinstance(found, Damping):
-        no_factors = replace(fit, loadings=fit.loadings[:, :0])
-        whole = _residuals(values, observed, terms, no_factors)[0]
-        return found if could_mislead(whole, grid, len(values)) else None
-    if found is None or found.differenced or found.spectrum[0] < _STRONG * found.spectrum[-1]:
-        return found
-    wanted = peak(found) * (fit.k + 1)
-    if wanted > _LIKE_A_TREND:
-        return DIFFERENCES
-    return Autoregression.first_order((wanted - np.sqrt(2 * wanted - 1)) / (wanted - 1))
+    first, fit, count = fits[0], fits[-1], values.shape[1]
+    is_series = len(grid.shape) == 1 and evenness(values.shape) == 1 and count >= SHORTEST
+    if is_series and fit.k != first.k:
+        return _beside_factors_in_step(values, observed, terms, first, max(first.k, fit.k)), True
+    residual, seen, fitted = _residuals(values, observed, terms, fit)
+    many = fit.k >= min(policy.SOAKING_SHARE * count, policy.MOST_FACTORS)
+    if is_series and fit.k and (many or len(values) > count):
+        chance = -scipy.special.ndtri(policy.FALSE_ALARMS) / np.sqrt(seen.sum())
+        if lag_one_correlation(residual, fitted, centred=False) > max(chance, policy.LEAST_HINT):
+            return _beside_factors_in_step(values, observed, terms, first, first.k), True
+    found = persistence_of(residual, seen, fitted, grid, len(values))
+    if isinstance(found, Damping) and fit is first:
+        whole = _residuals(values, observed, terms, _no_factors(fit))[0]
+        found = (
+            found if any(could_mislead(r, grid, len(values)) for r in (residual, whole)) else None
+        )
+    return found, False
 
 
 def _agree(one: Persistence | None, other: Persistence | None) -> bool:
@@ -100,17 +123,9 @@ def _filtered_terms(terms: Floats, persistence: Persistence) -> Floats:
 def whitened(values: Floats, observed: Bools | None, terms: Floats, grid: Grid | None) -> White:
     """`values` is used up. Without a `grid`, the order of the observations means nothing."""
     cells, white_terms, persistence = Cells(values, observed), terms, None
-    fit = balance(cells, terms)[0]
-    for number in range(0 if grid is None else _MOST_FILTERINGS):
-        assert grid is not None
-        if fit.noiseless:
-            break
-        given = values, observed, terms, fit, grid
-        found = (
-            persistence_of(*_residuals(*given[:4]), grid, len(values))
-            if number
-            else _first_guess(*given)
-        )
+    fits, is_last = [fit := balance(cells, terms)[0]], False
+    while grid is not None and not (is_last or fit.noiseless or len(fits) > _MOST_FILTERINGS):
+        found, is_last = _next_filter(values, observed, terms, fits, grid)
         if _agree(found, persistence):
             break
         if cells.values is values:
@@ -126,7 +141,7 @@ def whitened(values: Floats, observed: Bools | None, terms: Floats, grid: Grid |
                 [persistence.remove(values[p]).astype(values.dtype) for p in parts]
             )
         cells = Cells(filtered, seen)
-        fit = balance(cells, white_terms)[0]
+        fits.append(fit := balance(cells, white_terms)[0])
     if fit.noiseless:
         cells.restore()
     levels, values = None if fit.noiseless else fit.levels, cells.values

@@ -24,9 +24,11 @@ MARGIN = 0.6
 SETTLED, MOST_ROUNDS = 0.05, 8
 
 # Persistence counts if some frequency holds this many times its share of the noise, as under a
-# correlation of 0.1. The longest filter is a year of months. Smaller partial correlations
-# than the last are left out.
-LEAST_PEAK, LONGEST_FILTER, LEAST_PARTIAL = 1.22, 12, 0.02
+# correlation of 0.1. The longest filter is two years of months. Each lag must lower the deviance by
+# as much as chance does about once in a thousand.
+LEAST_PEAK, LONGEST_FILTER, COST_OF_A_LAG = 1.22, 24, 10
+# False factors may hide half of that correlation.
+LEAST_HINT = 0.05
 # Among very many observations it must also add this to an eigenvalue. BCV keeps a factor from 1.
 MISLEADING = 0.5
 # Noise trends if it would take over this share of the series, and so many steps, to fade by 1/e.

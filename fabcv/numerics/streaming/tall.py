@@ -12,11 +12,12 @@ from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.factors import posterior
 from fabcv.numerics.factors.scores import least_squares_scores
 from fabcv.numerics.linalg.masked import normal_matrices
+from fabcv.numerics.noise import policy
 from fabcv.numerics.noise.bridge import bridged
 from fabcv.numerics.noise.counts import sizes_of
 from fabcv.numerics.noise.persistence import Damping, Persistence
 
-_FEWEST_FILTERED = 16  # observations
+_FEWEST_FILTERED = policy.LONGEST_FILTER + 4  # observations
 _MOST_DIFFERING = 64
 
 
