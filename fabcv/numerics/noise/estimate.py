@@ -97,9 +97,8 @@ def _next_filter(
     found = persistence_of(residual, seen, fitted, grid, len(values))
     if isinstance(found, Damping) and fit is first:
         whole = _residuals(values, observed, terms, _no_factors(fit))[0]
-        found = (
-            found if any(could_mislead(r, grid, len(values)) for r in (residual, whole)) else None
-        )
+        if not any(could_mislead(rows, grid, len(values)) for rows in (residual, whole)):
+            return None, False
     return found, False
 
 
