@@ -185,6 +185,13 @@ def test_trends_that_are_out_of_step_are_no_factors_though_each_series_is_also_r
     assert [rank(one) for one in (noise, planted(noise)[0])] == [0, 3]
 
 
+def test_a_few_slow_swings_that_are_out_of_step_are_no_factors():
+    rng, time = np.random.default_rng(11), np.arange(400)[:, None] / 400
+    swings = np.sin(6 * np.pi * time) * (time < 0.67) * rng.lognormal(sigma=0.7, size=60)
+    noise = real_noise.shifted(swings + rng.standard_normal((400, 60)), rng)
+    assert [rank(one) for one in (noise, planted(noise)[0])] == [0, 3]
+
+
 @pytest.mark.parametrize("shape", [(24, 1000), (60, 300), (200, 100)])
 @pytest.mark.parametrize(("correlation", "strengths"), [(0, (4, 3, 2)), (0.3, (8, 6, 4))])
 @pytest.mark.parametrize("kind", ["sorted groups", "seasons and a trend"])
