@@ -41,11 +41,12 @@ class Autoregression:
 
     def restore(self, rows: Floats) -> Floats:
         """Differences are summed from 0."""
-        shocks, order, taps = rows.copy(), len(self.steps) - 1, self.steps[-1, ::-1]
-        if order:
-            start = shocks[:, :order] @ np.linalg.inv(self.steps[:order, :order]).T
-            shocks[:, :order] = scipy.signal.lfilter(taps, [1], start)
-        rows = scipy.signal.lfilter([1], taps, shocks)
+        order = len(self.steps) - 1
+        bands = np.repeat(self.steps[-1, ::-1, None], rows.shape[1], axis=1)
+        i, j = np.tril_indices(order)
+        bands[i - j, j] = self.steps[i, j]
+        if len(rows):
+            rows = scipy.linalg.solve_banded((order, 0), bands, rows.T, check_finite=False).T
         return np.pad(rows.cumsum(axis=1), ((0, 0), (1, 0))) if self.differenced else rows
 
 
