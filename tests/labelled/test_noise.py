@@ -452,3 +452,15 @@ def test_a_spike_in_otherwise_quiet_variables_does_not_reach_the_scores(missing)
     errors = (fabcv.reconstruct(fabcv.fit(data, 3, noise="auto")).values - signal) / noise.std(0)
     by_observation = (errors**2).sum(axis=1)
     assert by_observation[[7, 300]].max() < signal.var(axis=0) @ noise.std(axis=0) ** -2
+
+
+def test_wide_data_may_have_observations_that_are_all_zero():
+    data = planted(np.random.default_rng(0).standard_normal((12, 150)))[0]
+    data[:8] = 0
+    assert np.isfinite(fabcv.fit(data, center=False)["noise_variance"]).all()
+
+
+def test_some_persistent_series_may_be_seen_only_at_every_other_step():
+    data = 1e6 * planted(persistent((200, 60), 0.9))[0]
+    data[::2, ::6] = np.nan
+    assert rank(data) == 3

@@ -113,6 +113,7 @@ def _levels_among_many(cells: Cells, variance: Floats, terms: Floats, most: int)
     The levels are the noise variances of the transposed data, whose search adds factors slowly.
     """
     gram, axes = cells.observation_products(variance**-0.5), orthonormalise(terms)[0]
+    gram += _NO_NOISE * np.trace(gram) * np.eye(len(gram))  # an observation may be all 0
     gram += _KNOWN * np.trace(gram) * axes.T @ axes
     transposed = CompleteMatrix.of(root_of(gram), cells.shape[0], centred=False)
     levels = whiten(transposed, None, most=most + len(terms))[0].noise.variance

@@ -65,7 +65,8 @@ def bridged(
         fitted = loadings @ (projection @ filled)
         residual = (known - fitted) * observed
         before, filled = filled, np.where(observed, known, fitted + bridge(residual))
-        shocks = row_squares(np.diff(residual) * (observed[:, 1:] & observed[:, :-1])) + 1e-300
+        shocks = row_squares(np.diff(residual) * (observed[:, 1:] & observed[:, :-1]))
+        shocks = np.where(shocks > 0, shocks, row_squares(known) + 1e-300)  # no two cells adjoin
         if np.mean(row_squares(filled - before) / shocks) < _SETTLED:
             break
     return filled

@@ -72,7 +72,7 @@ def imputed(prepared: IncompleteMatrix, rng: np.random.Generator) -> Floats:
     observed, largest = prepared.observed[:, incomplete], identifiable_rank(*shape)
     variance, floor, k = prepared.variance, ROUNDING * prepared.variance, 0
     # A round leaves about the missing share of each variable's error, and the first fill is poor.
-    emptiest = 1 - prepared.observed.mean(axis=1).min()
+    emptiest = max(1 - prepared.observed.mean(axis=1).min(), policy.FORGOTTEN)
     fewest = max(policy.FEWEST_FILLINGS, np.log(policy.FORGOTTEN) / np.log(emptiest))
     for number in range(policy.MOST_FILLINGS):
         stop_if_cancelled()
