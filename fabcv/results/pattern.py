@@ -6,6 +6,7 @@ import xarray as xr
 from fabcv.errors import InputError
 from fabcv.numerics.arrays import Bools, Floats, row_squares
 from fabcv.numerics.data.submatrix import Submatrix
+from fabcv.numerics.noise.bridge import seen_changes
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.pattern.model import LEAST_UNIQUENESS, Model
 from fabcv.numerics.pattern.observations import Observations
@@ -19,7 +20,14 @@ from fabcv.results.schema import (
     settings_of,
     shape_of,
 )
-from fabcv.results.views import model_deviation, modelled, source_of, stored_correlation, unrotated
+from fabcv.results.views import (
+    common_parts,
+    model_deviation,
+    modelled,
+    source_of,
+    stored_correlation,
+    unrotated,
+)
 
 PATTERN = ("pattern", "communality")
 COMPONENTS = ("svd", "pca")
@@ -59,7 +67,17 @@ def _takes_differences(fit: xr.Dataset) -> bool:
 def _differences(fit: xr.Dataset) -> Floats | None:
     if not _takes_differences(fit):
         return None
-    return np.diff(modelled(fit)[used_in(fit)].astype(float))
+    values = modelled(fit)[used_in(fit)].astype(float)
+    steps, seen, times = np.diff(values), ~np.isnan(values), np.arange(values.shape[1])
+    # A series of a lower frequency steps with the factors, and its own part is spread between.
+    common, wanted = common_parts(fit, np.flatnonzero(used_in(fit))), seen_changes(seen)
+    for row in np.flatnonzero((wanted & np.isnan(steps)).any(axis=1)).tolist():
+        shared = common(row)
+        at = times[known := np.isfinite(values[row] - shared)]
+        own = np.interp(times, at, (values[row] - shared)[known])
+        gap = max(np.ptp(at) / max(len(at) - 1, 1), 1)
+        steps[row] = np.where(wanted[row], np.diff(shared + own * np.sqrt(gap)), np.nan)
+    return steps
 
 
 def _deviations(fit: xr.Dataset) -> Floats:

@@ -464,3 +464,14 @@ def test_some_persistent_series_may_be_seen_only_at_every_other_step():
     data = 1e6 * planted(persistent((200, 60), 0.9))[0]
     data[::2, ::6] = np.nan
     assert rank(data) == 3
+
+
+@pytest.mark.parametrize("every", [2, 3])
+def test_trending_series_may_be_of_mixed_frequency(every):
+    data = trending()
+    data.iloc[np.arange(len(data)) % every > 0, ::5] = np.nan
+    fit = fabcv.fit(data)
+    assert (fit["n_factors"], "of_trends" in allowed(fit)) == (2, True)
+    whole = fabcv.fit(trending())
+    assert scipy.linalg.subspace_angles(fit["loadings"], whole["loadings"]).max() < 0.2
+    assert abs(fit["communality"] - whole["communality"])[::5].mean() < 0.08

@@ -10,7 +10,10 @@ _MOST_FILLINGS, _SETTLED = 12, 1e-3
 
 
 class Bridge:
-    """Interpolates each variable's residuals as its own first-order autoregression would."""
+    """Interpolates each variable's residuals as its own first-order autoregression would.
+
+    A variable with too few cells side by side is taken to persist as the others do.
+    """
 
     def __init__(self, observed: Bools, grid: Grid) -> None:
         self._grid, self._seen = grid, grid.spread(observed)
@@ -36,7 +39,8 @@ class Bridge:
             1
         ).clip(1)
         found = 1 - changes / np.maximum(2 * counts * squares, 1e-300)
-        return np.where(counts >= _FEWEST_PAIRS, np.clip(found, -0.9, 1 - 1e-6), 0)
+        found, known = np.clip(found, -0.9, 1 - 1e-6), counts >= _FEWEST_PAIRS
+        return np.where(known, found, np.median(found[known]) if known.any() else 0)
 
     def __call__(self, residual: Floats) -> Floats:
         """From residuals that are 0 in the missing cells: 0 in all but those."""
@@ -53,6 +57,14 @@ class Bridge:
         found = np.zeros_like(cube)
         found.flat[self._missing] = total / precision
         return self._grid.gather(found)
+
+
+def seen_changes(observed: Bools) -> Bools:
+    """Those between observed cells. A series with hardly any, as of quarters among months, gets
+    those to and from its bridges.
+    """
+    both, either = observed[:, 1:] & observed[:, :-1], observed[:, 1:] | observed[:, :-1]
+    return np.where(both.sum(axis=1, keepdims=True) < _FEWEST_PAIRS, either, both)
 
 
 def bridged(

@@ -11,7 +11,7 @@ from fabcv.numerics.data.design import independent
 from fabcv.numerics.data.grid import Grid
 from fabcv.numerics.noise import policy
 from fabcv.numerics.noise.balance import Balance, balance
-from fabcv.numerics.noise.bridge import bridged
+from fabcv.numerics.noise.bridge import bridged, seen_changes
 from fabcv.numerics.noise.cells import Cells
 from fabcv.numerics.noise.in_step import in_step
 from fabcv.numerics.noise.levels import evenness, tempered
@@ -133,7 +133,7 @@ def whitened(values: Floats, observed: Bools | None, terms: Floats, grid: Grid |
         if persistence is not None:
             if observed is not None:
                 values = bridged(as_float(values), observed, fit.loadings, _projection(fit), grid)
-                seen = observed[:, 1:] & observed[:, :-1] if persistence.differenced else observed
+                seen = seen_changes(observed) if persistence.differenced else observed
             white_terms = _filtered_terms(terms, persistence)
             parts = row_chunks(*values.shape)
             filtered = np.vstack(

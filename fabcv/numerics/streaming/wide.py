@@ -17,7 +17,7 @@ from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.factors import posterior
 from fabcv.numerics.linalg.masked import normal_matrices, regress
 from fabcv.numerics.noise import policy
-from fabcv.numerics.noise.bridge import Bridge
+from fabcv.numerics.noise.bridge import Bridge, seen_changes
 from fabcv.numerics.noise.cells import Cells
 from fabcv.numerics.noise.levels import LevelPrior
 from fabcv.numerics.noise.model import Noise
@@ -95,7 +95,7 @@ class Regression:
             values = np.where(
                 seen, values, fitted + Bridge(seen, self.grid)((values - fitted) * seen)
             )
-            seen = seen[:, 1:] & seen[:, :-1] if noise.persistence.differenced else seen
+            seen = seen_changes(seen) if noise.persistence.differenced else seen
         drift = int(bool(noise and noise.persistence and noise.persistence.differenced))
         rows = np.vstack([np.arange(rows.shape[1])] * drift + [rows])
         values, white = (noise.whiten(values), noise.whiten(rows)) if noise else (values, rows)
