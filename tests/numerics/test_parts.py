@@ -10,13 +10,18 @@ from samples import planted, quietly, with_missing
 
 import fabcv
 from fabcv.numerics.confounding import libraries, robust, sva, testing
+from fabcv.numerics.data.design import Design
+from fabcv.numerics.data.incomplete import prepare_incomplete
+from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.denoising import count_table, field_law
 from fabcv.numerics.diagnostics.codes import suspected_codes
 from fabcv.numerics.diagnostics.dependence import copies_and_total
 from fabcv.numerics.noise import checks
 from fabcv.numerics.noise.law import Law, lattice
+from fabcv.numerics.noise.model import Noise
 from fabcv.numerics.noise.persistence import Autoregression
 from fabcv.numerics.rank.bcv.curve import Curve
+from fabcv.numerics.rank.bcv.incomplete import IncompleteScorer
 from fabcv.numerics.theory import spikes
 
 
@@ -184,3 +189,67 @@ def test_copies_and_totals_are_found_in_any_row(rng):
     assert [group.tolist() for group in copies_and_total(rows)[0]] == [[2, 7, 8]]
     rows = rng.normal(size=(9, 30))
     assert copies_and_total(np.vstack([rows, rows.sum(axis=0)]))[1].tolist() == [9]
+
+
+def test_svas_f_test_of_several_terms_is_that_of_least_squares(rng):
+    data, terms = rng.standard_normal((3, 30)), rng.standard_normal((4, 30))
+    expected = [sm.OLS(row, terms.T).fit().f_test(np.eye(4)[2:]).pvalue for row in data]
+    assert_allclose(sva._p_values(data, terms, 2, 30), expected)
+
+
+def test_a_line_through_levels_and_variances_is_found_in_any_units():
+    levels = 1e-4 * np.array([[1.0, 2, 4, 8, 16]])
+    found = field_law._straight_lines(levels, 3e-4 * levels + 2e-8)
+    assert_allclose(found, [[3e-4], [5e-8]])
+
+
+@pytest.mark.parametrize("sparse", [False, True])
+def test_with_no_factor_the_noise_variance_is_the_sample_variance(rng, sparse):
+    values = (
+        rng.poisson(0.1, (1500, 800)) * 1.0 if sparse else with_missing(rng.random((30, 8)), 0.2)
+    )
+    fit = quietly(fabcv.fit, scipy.sparse.csr_array(values) if sparse else values, 0)
+    assert_allclose(fit["noise_variance"], np.nanvar(values, axis=0, ddof=1), rtol=1e-5)
+
+
+def test_uncentred_data_is_completed_by_its_means_for_the_rules(rng):
+    values = with_missing(5 + rng.random((8, 30)), 0.3)
+    design = Design(np.empty((0, 30)), intercept=False)
+    prepared = prepare_incomplete(Submatrix.whole(values), design, scale=False)[0]
+    filled = np.where(np.isnan(values), np.nanmean(values, axis=1, keepdims=True), values)
+    assert_allclose(prepared.without_missing().matrix, filled)
+
+
+def test_a_block_with_missing_cells_is_lengthened_on_its_long_side(rng):
+    values = rng.random((20, 400))
+    values[(np.arange(20)[:, None] + np.arange(400)) % 5 == 0] = np.nan
+    prepared = prepare_incomplete(
+        Submatrix.whole(values), Design(np.ones((1, 400)), True), scale=False
+    )
+    scorer = IncompleteScorer(prepared[0], 3, (16, 64))
+    assert (scorer.held_in, scorer.largest_rank) == ((16, round(64 / 0.8**2) + 1), 15)
+
+
+def test_a_cell_whose_group_is_not_held_in_is_not_scored(rng):
+    group = np.arange(40) >= 36
+    values = rng.standard_normal((6, 40)) + 1000 * group
+    values[0, 0] = np.nan
+    design = Design(np.vstack([np.ones(40), group]), True)
+    prepared = prepare_incomplete(Submatrix.whole(values), design, scale=False)[0]
+    scorer = IncompleteScorer(prepared, 3, (4, 18))
+    seen = scorer._blocks(np.array([[1, 2]]), np.arange(20)[None], np.arange(20, 40)[None])[
+        1
+    ].observed
+    assert (seen == ~group[20:]).all()
+
+
+def test_noise_with_one_part_alone_is_whitened_by_that_part(rng):
+    rows, levels = rng.standard_normal((2, 9)), rng.uniform(1, 4, 9)
+    uneven, persistent = (
+        Noise(np.ones(2), levels),
+        Noise(np.ones(2), None, Autoregression.first_order(0.6)),
+    )
+    assert_allclose(uneven.whiten(rows), rows / np.sqrt(levels))
+    assert_allclose(persistent.whiten(rows)[:, 1:], (rows[:, 1:] - 0.6 * rows[:, :-1]) / 0.8)
+    for noise in (uneven, persistent):
+        assert_allclose(noise.unwhiten(noise.whiten(rows)), rows)
