@@ -25,7 +25,7 @@ from fabcv.numerics.noise.in_step import in_step
 from fabcv.numerics.noise.law import lattice
 from fabcv.numerics.noise.levels import LevelPrior, _log_variance
 from fabcv.numerics.noise.neighbours import _damping
-from fabcv.numerics.noise.series import autoregression
+from fabcv.numerics.noise.series import autoregression, on_differences
 from fabcv.numerics.noise.sparse import sparse_noise
 from fabcv.numerics.noise.table_law import law_of_table
 from fabcv.numerics.noise.whitening import identifiable_rank
@@ -265,3 +265,13 @@ def test_only_the_walks_that_variables_share_are_in_step():
     shared = walks[:2] - walks[:2].mean(axis=1, keepdims=True)
     assert len(scores) == 2
     assert scipy.linalg.subspace_angles(scores.T, shared.T).max() < 0.3
+
+
+def test_the_changes_of_trending_series_get_their_own_autoregression_in_spite_of_jumps():
+    rng, count = np.random.default_rng(0), 100
+    changes = scipy.signal.lfilter([1], [1, -0.6], rng.standard_normal((300, 2 * count)))[:, count:]
+    changes[np.arange(300), rng.integers(count, size=300)] += 100
+    levels = (changes + rng.standard_normal((300, 1))).cumsum(axis=1)
+    found = on_differences(levels, np.ones(levels.shape, bool), np.ones((1, count)))
+    assert found.differenced
+    assert -found.steps[-1, -2] / found.steps[-1, -1] == pytest.approx(0.55, abs=0.1)
