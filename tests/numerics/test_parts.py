@@ -13,7 +13,7 @@ from fabcv.numerics.confounding import libraries, robust, sva, testing
 from fabcv.numerics.data.design import Design
 from fabcv.numerics.data.incomplete import prepare_incomplete
 from fabcv.numerics.data.submatrix import Submatrix
-from fabcv.numerics.denoising import count_table, field_law
+from fabcv.numerics.denoising import count_table, field, field_law
 from fabcv.numerics.diagnostics.codes import suspected_codes
 from fabcv.numerics.diagnostics.dependence import copies_and_total
 from fabcv.numerics.noise import checks
@@ -253,3 +253,12 @@ def test_noise_with_one_part_alone_is_whitened_by_that_part(rng):
     assert_allclose(persistent.whiten(rows)[:, 1:], (rows[:, 1:] - 0.6 * rows[:, :-1]) / 0.8)
     for noise in (uneven, persistent):
         assert_allclose(noise.unwhiten(noise.whiten(rows)), rows)
+
+
+def test_a_field_of_many_variables_is_reduced_to_its_detectable_components(rng):
+    strengths = np.array([40.0, 30, 20, 10, 2, 1])
+    loadings = np.linalg.qr(rng.standard_normal((100, 6)))[0] * np.sqrt(strengths)
+    white = loadings @ rng.standard_normal((6, 4000)) + rng.standard_normal((100, 4000))
+    groups, weaker, gains = field._channel_groups(white, 1)
+    assert (len(groups), len(weaker)) == (4, 2 + 2)
+    assert_allclose(gains, [2 / 3, 1 / 2, 0, 0], atol=0.05)
