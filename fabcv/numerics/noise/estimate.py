@@ -38,11 +38,16 @@ def _projection(fit: Balance) -> Floats:
     return linalg.pinv(fit.loadings * scales[:, None]) * scales
 
 
+def _sampled(values: Floats, k: int) -> slice:
+    """Evenly spread variables, enough to find `k` factors among."""
+    return slice(None, None, -(-len(values) // max(_SAMPLED_CELLS // values.shape[1], 5 * k + 16)))
+
+
 def _residuals(
-    values: Floats, observed: Bools | None, terms: Floats, fit: Balance, fewest: int = 16
+    values: Floats, observed: Bools | None, terms: Floats, fit: Balance, to_find: int = 0
 ) -> tuple[Floats, Bools, Floats]:
     """Of some variables, before any filter; where they are seen; and the terms and the scores."""
-    some = slice(None, None, -(-len(values) // max(_SAMPLED_CELLS // values.shape[1], fewest)))
+    some = _sampled(values, to_find)
     projection, parts = _projection(fit), row_chunks(*values.T.shape)
     dtype = np.float32 if values.shape[1] > _SAMPLED_CELLS else float  # to spare the memory
     fitted = np.empty((len(terms) + fit.k, values.shape[1]), dtype)
@@ -69,9 +74,8 @@ def _beside_factors_in_step(
     values: Floats, observed: Bools | None, terms: Floats, fit: Balance, most: int
 ) -> Persistence | None:
     """In a series. The missing cells of `values` are filled."""
-    given = terms, _no_factors(fit), 5 * most + 16
-    rows, seen, _ = _residuals(values, None, *given)
-    seen = seen if observed is None else _residuals(values, observed, *given)[1]
+    rows, seen, _ = _residuals(values, None, terms, _no_factors(fit), most)
+    seen = seen if observed is None else observed[_sampled(values, most)]
     residual, scores = in_step(rows, len(terms), most)
     return persistence_of(residual * seen, seen, np.vstack([terms, scores]), Grid(), len(values))
 
