@@ -19,8 +19,8 @@ class Autoregression:
     differenced: bool = False  # it then acts on the differences, which are one fewer
 
     @classmethod
-    def of(cls, covariance: Floats, *, differenced: bool = False) -> "Autoregression":
-        return cls(np.linalg.inv(np.linalg.cholesky(covariance / covariance[0, 0])), differenced)
+    def of(cls, covariance: Floats) -> "Autoregression":
+        return cls(np.linalg.inv(np.linalg.cholesky(covariance / covariance[0, 0])))
 
     @classmethod
     def first_order(cls, correlation: float) -> "Autoregression":
