@@ -16,7 +16,7 @@ def todays_cells(name):
 # nbval runs those that have not changed since.
 RELEASED = {
     f"{commit}/{name}": cells
-    for commit in ("d4a2607", "a2e742e")
+    for commit in ("d4a2607", "a2e742e", "6bd5ce2")
     for name, cells in json.loads(
         (ROOT / f"tests/data/released/{commit}/notebooks.json").read_text("utf-8")
     ).items()

@@ -13,9 +13,9 @@ RELEASES = {
     commit: json.loads(
         (Path(__file__).parents[1] / f"data/released/{commit}/surface.json").read_text()
     )
-    for commit in ("d4a2607", "a2e742e")
+    for commit in ("d4a2607", "a2e742e", "6bd5ce2")
 }
-RELEASED = RELEASES["a2e742e"]
+RELEASED = RELEASES["6bd5ce2"]
 
 
 def breaks(released, now, place=""):
