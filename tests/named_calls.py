@@ -1,13 +1,17 @@
 """Calls that name their algorithm, and so must keep a release's numbers, on simulated data.
 
 To record a release, run this file with that release importable: `python tests/named_calls.py FILE`.
+It leaves out the calls that an earlier release's file holds.
 """
 
 import sys
 import warnings
 from functools import partial
+from pathlib import Path
 
 import numpy as np
+import scipy
+import xarray as xr
 
 import fabcv
 
@@ -52,7 +56,10 @@ KEPT = [
     "effect",
     "standard_error",
     "p_value",
+    "polychoric",
+    "detail",
 ]
+DIGEST_FROM, DIGEST = 1000, 200  # cells
 
 
 def _simulated(n_observations, n_variables, missing):
@@ -99,18 +106,76 @@ def _calls(data):
         "controls",
         partial(fabcv.associate, data, group, method="controls", controls=controls, k=2),
     )
+    yield "paper's denoise", partial(fabcv.denoise, data, noise="paper")
+    yield "paper's associate", partial(fabcv.associate, data, group, noise="paper")
+
+
+def _answers(missing):
+    """To ten items of five points."""
+    values = _simulated(300, 10, missing)
+    standard = (values - np.nanmean(values, axis=0)) / np.nanstd(values, axis=0)
+    return np.clip(np.round(3.3 + 1.2 * standard), 1, 5)
+
+
+def _sparse():
+    """Counts in over 2**21 cells, of which a sixth are not zero."""
+    rng = np.random.default_rng(0)
+    logs = rng.normal(size=(3600, 3)) @ (rng.normal(size=(3, 600)) * [[0.5], [0.4], [0.3]])
+    return scipy.sparse.csr_array(rng.poisson(np.exp(logs + rng.normal(-2, 0.5, 600))))
+
+
+def _streamed(*table):
+    return xr.DataArray(_simulated(*table), dims=("observation", "variable")).chunk(20_000)
+
+
+# Over 2**23 cells, with one side over 12 times the other.
+STREAMED = {
+    "tall": (270_000, 32, 0),
+    "wide": (60, 140_000, 0),
+    "tall with gaps": (270_000, 32, 0.02),
+    "wide with gaps": (60, 140_000, 0.02),
+}
+
+
+def _calls_on_other_data():
+    for name, missing in (("ordinal", 0), ("ordinal with gaps", 0.06)):
+        yield f"{name}: fit", partial(fabcv.fit, _answers(missing), noise="ordinal")
+        yield f"{name}: k", partial(fabcv.fit, _answers(missing), 2, noise="ordinal")
+    yield "sparse: k", lambda: fabcv.fit(_sparse(), 3)
+    yield "sparse: bcv", lambda: fabcv.bcv(_sparse(), reps=2, k_max=4)
+    for name, table in STREAMED.items():
+        yield f"streamed {name}: k", lambda t=table: fabcv.fit(_streamed(*t), 3)
+        yield f"streamed {name}: paper", lambda t=table: fabcv.fit(_streamed(*t), noise="paper")
 
 
 CALLS = {f"{table}: {name}": call for table, data in TABLES.items() for name, call in _calls(data)}
+CALLS |= dict(_calls_on_other_data())
+
+
+def _digest(values):
+    """Of a large array, cells from all over it."""
+    if values.size <= DIGEST_FROM:
+        return values
+    return values.ravel()[np.linspace(0, values.size - 1, DIGEST).astype(int)]
 
 
 def numbers(name):
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fabcv.FitWarning)
         result = CALLS[name]()
-    return {label: result[label].values for label in KEPT if label in result}
+    found = {label: result[label].values for label in KEPT if label in result}
+    if name.startswith(("sparse", "streamed")):
+        found = {k: one if k == "bcv_error" else _digest(one) for k, one in found.items()}
+    return found
+
+
+def released():
+    """The numbers of every release, by "call/label"."""
+    paths = Path(__file__).parent.glob("data/released/*/numbers.npz")
+    return {key: one for path in paths for key, one in np.load(path).items()}
 
 
 if __name__ == "__main__":
-    found = {f"{name}/{label}": one for name in CALLS for label, one in numbers(name).items()}
+    new = sorted(CALLS.keys() - {key.split("/")[0] for key in released()})
+    found = {f"{name}/{label}": one for name in new for label, one in numbers(name).items()}
     np.savez_compressed(sys.argv[1], **found)

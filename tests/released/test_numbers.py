@@ -1,13 +1,11 @@
 """A call that names its algorithm keeps the numbers that a release gave it."""
 
-from pathlib import Path
-
 import numpy as np
 import pytest
-from named_calls import CALLS, numbers
+from named_calls import CALLS, numbers, released
 from numpy.testing import assert_allclose
 
-RELEASED = np.load(Path(__file__).parents[1] / "data/released/a2e742e/numbers.npz")
+RELEASED = released()
 
 
 @pytest.mark.parametrize("name", CALLS)
