@@ -12,7 +12,7 @@ import warnings
 from functools import cache
 from pathlib import Path
 
-COMMIT = "a2e742e"
+COMMIT = "6bd5ce2"
 HERE = Path(__file__).parent
 
 
@@ -48,6 +48,19 @@ class Version:
     def __call__(self, *call):
         self.start(*call)
         return self.result()
+
+
+def versions(labels=()):
+    """By label: "release", "now" for the working tree, or by default both."""
+    released = {"release": True, "now": False}
+    return {label: Version(released=released[label]) for label in labels or released}
+
+
+def each(versions, *call):
+    """The result under each version. They work at the same time, so this is not for timing."""
+    for version in versions.values():
+        version.start(*call)
+    return {label: version.result() for label, version in versions.items()}
 
 
 if __name__ == "__main__":
