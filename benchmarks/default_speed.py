@@ -1,17 +1,22 @@
-"""The default `fit` beside one thin SVD, and `associate` as observations grow. Run it with no load.
+"""The default `fit` beside the last release's, and `associate` as observations grow.
 
 python benchmarks/default_speed.py [fits|growth ...]
+
+Run it with no other load.
 """
 
+import statistics
 import sys
 import time
 import warnings
 
 import numpy as np
 import real_data
+from release import versions
 
 import fabcv
-from fabcv.labelled.input.matrix import to_matrix
+
+SIMULATED = "simulated, 5% missing"
 
 
 def least_seconds(work, *arguments, **options):
@@ -23,22 +28,33 @@ def least_seconds(work, *arguments, **options):
     return min(runs)
 
 
-def tables():
+def load(name):
+    if name != SIMULATED:
+        return real_data.load(name)
     table = fabcv.simulate(2, 2400, 2000, seed=100)["data"].values.T.copy()
     table[np.random.default_rng(100).random(table.shape) < 0.05] = np.nan
-    yield "simulated, 5% missing", table
-    for name in (*real_data.NAMES, "icar_ability", "simdat"):
-        yield name, real_data.load(name)
+    return table
+
+
+def fit_seconds(name):
+    data = load(name)
+    time.sleep(0.15)  # BLAS's idle threads spin for a while, in the other process too
+    start = time.perf_counter()
+    fabcv.fit(data, progress=False)
+    return time.perf_counter() - start
 
 
 def fits():
-    print("| Data | Observations × variables | `fit` | Thin SVD | Ratio |\n|---|---|---|---|---|")
-    for name, data in tables():
-        values = np.nan_to_num(to_matrix(data).values.T.astype(float))
-        svd = least_seconds(np.linalg.svd, values, full_matrices=False)
-        ours = least_seconds(fabcv.fit, data, progress=False)
-        shape = f"{len(values):,} × {values.shape[1]:,}"
-        print(f"| {name} | {shape} | {ours:.2f} | {svd:.3f} | {ours / svd:.0f} |", flush=True)
+    """The least of three runs. The two take turns, since a shared machine's speed drifts."""
+    both, ratios = versions(["now", "release"]).values(), {}
+    print("| Data | Seconds now | Release | Now / release |\n|---|---|---|---|")
+    for name in (SIMULATED, *real_data.NAMES, "icar_ability", "simdat"):
+        runs = [[version("default_speed.fit_seconds", name) for version in both] for _ in range(3)]
+        now, before = np.min(runs, axis=0)
+        ratios[name] = now / before
+        print(f"| {name} | {now:.3f} | {before:.3f} | {ratios[name]:.2f} |", flush=True)
+    mean, worst = statistics.geometric_mean(ratios.values()), max(ratios, key=ratios.get)
+    print(f"Geometric mean {mean:.2f}; worst {ratios[worst]:.2f}, on {worst}")
 
 
 def growth():
