@@ -39,3 +39,9 @@ def load(name):
                 file["Y"].T.reshape(-1, *file["shape"]), dims=("variable", "y", "x")
             )
         return file["Y"]
+
+
+def cell_types(name):
+    """Of each row of pbmc_facs or mixology_5lines."""
+    with np.load(FOLDER / f"{name}.npz") as file:
+        return file["celltype"]
