@@ -6,9 +6,9 @@ from fabcv.numerics.data.complete import prepare_complete
 from fabcv.numerics.data.design import Design
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.rank.rules.choice import NotApplicable, Request
-from fabcv.numerics.rank.rules.spectra import Spectra
-from fabcv.numerics.rank.rules.table import choose
+from fabcv.numerics.published.rules.choice import NotApplicable, Request
+from fabcv.numerics.published.rules.spectra import Spectra
+from fabcv.numerics.published.rules.table import choose
 
 RULES = ("pa", "horn", "signflip", "dpa", "kn", "csv", "bartlett", "ed", "ne", "dyson")
 SIZES = ((10, 200), (30, 100), (50, 50), (100, 30))

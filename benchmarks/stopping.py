@@ -7,8 +7,8 @@ import numpy as np
 import fabcv
 from fabcv.numerics.data.complete import CompleteMatrix
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.rank.bcv.complete import CompleteScorer
-from fabcv.numerics.rank.bcv.search import cross_validate
+from fabcv.numerics.published.bcv.complete import CompleteScorer
+from fabcv.numerics.published.bcv.search import cross_validate
 from fabcv.study import estimation_threshold
 from fabcv.study.grid import SIZES
 

@@ -12,9 +12,9 @@ from fabcv._support.extras import import_extra
 from fabcv.explain.findings import finding, warn
 from fabcv.labelled.settings import NoiseName
 from fabcv.numerics.arrays import Floats
-from fabcv.numerics.factors.rotation import RotationName
-from fabcv.numerics.factors.table import EstimatorName
-from fabcv.numerics.rank.rules.table import SelectorName
+from fabcv.numerics.pattern.rotation import RotationName
+from fabcv.numerics.published.estimators.table import EstimatorName
+from fabcv.numerics.published.rules.table import SelectorName
 from fabcv.results.views import link_of
 
 import_extra("sklearn", "sklearn")

@@ -6,12 +6,12 @@ import xarray as xr
 from fabcv._support.progress import progress_bar
 from fabcv.numerics.linalg.eigenvalues import accurate_eigenvalues
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.rank.bcv.complete import CompleteScorer
-from fabcv.numerics.rank.bcv.partitions import held_in_fraction, held_in_shape
-from fabcv.numerics.rank.bcv.search import cross_validate
-from fabcv.numerics.rank.rules import table as rules
-from fabcv.numerics.rank.rules.choice import NotApplicable, Request
-from fabcv.numerics.rank.rules.spectra import Spectra
+from fabcv.numerics.published.bcv.complete import CompleteScorer
+from fabcv.numerics.published.bcv.partitions import held_in_fraction, held_in_shape
+from fabcv.numerics.published.bcv.search import cross_validate
+from fabcv.numerics.published.rules import table as rules
+from fabcv.numerics.published.rules.choice import NotApplicable, Request
+from fabcv.numerics.published.rules.spectra import Spectra
 from fabcv.numerics.sampler import Sample
 from fabcv.study.readings import READINGS
 from fabcv.study.truth import Truth

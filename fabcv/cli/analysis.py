@@ -23,7 +23,7 @@ from fabcv.io.tables.samples import names_in, with_samples
 from fabcv.labelled.input.labels import READING
 from fabcv.labelled.input.matrix import logged
 from fabcv.labelled.settings import Settings
-from fabcv.numerics.factors.rotation import ROTATIONS
+from fabcv.numerics.pattern.rotation import ROTATIONS
 from fabcv.report.document import Context
 from fabcv.report.files import check_free, signal_files, write_files
 from fabcv.report.maps import MAP_FILES

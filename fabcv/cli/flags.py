@@ -11,9 +11,9 @@ import typer
 from fabcv._support.validation import comma_list
 from fabcv.io.examples import EXAMPLES
 from fabcv.numerics.confounding.methods import METHODS
-from fabcv.numerics.factors.rotation import ROTATIONS
-from fabcv.numerics.factors.table import ESTIMATORS
-from fabcv.numerics.rank.rules.table import SELECTORS
+from fabcv.numerics.pattern.rotation import ROTATIONS
+from fabcv.numerics.published.estimators.table import ESTIMATORS
+from fabcv.numerics.published.rules.table import SELECTORS
 
 
 def option(text: str, *names: str) -> Any:

@@ -9,7 +9,7 @@ import xarray as xr
 from fabcv.explain.checks.rank import EXACT
 from fabcv.explain.findings import finding
 from fabcv.numerics.arrays import Floats, central_part
-from fabcv.numerics.noise import checks
+from fabcv.numerics.diagnostics import residuals as checks
 from fabcv.numerics.parallel import workers
 from fabcv.results.schema import label_at, observation_dims, settings_of
 from fabcv.results.views import model_deviation, modelled, signal_of

@@ -24,9 +24,9 @@ from fabcv.numerics.arrays import Floats
 from fabcv.numerics.confounding.methods import METHODS, Method, MethodName
 from fabcv.numerics.confounding.split import Adjustment, Split
 from fabcv.numerics.confounding.testing import Tests, adjusted_tests, confounding, q_values
-from fabcv.numerics.factors.basic import esa
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.rank.rules.table import SelectorName
+from fabcv.numerics.published.estimators.basic import esa
+from fabcv.numerics.published.rules.table import SelectorName
 
 # The tests hardly depend on the exact rank, so BCV need not run until it is sure.
 _REPEATS = 20

@@ -12,8 +12,8 @@ from fabcv.labelled.lazy.verbs import lazy_bcv
 from fabcv.labelled.noise import noise_variables, prepare_problem
 from fabcv.labelled.settings import NoiseName, Settings
 from fabcv.numerics.data.tiles import is_lazy
-from fabcv.numerics.factors.table import EstimatorName
 from fabcv.numerics.parallel import workers
+from fabcv.numerics.published.estimators.table import EstimatorName
 
 
 @shared_docs

@@ -20,12 +20,12 @@ from fabcv.labelled.noise import prepare_problem
 from fabcv.labelled.problem import Problem
 from fabcv.labelled.settings import NoiseName, Settings
 from fabcv.numerics.arrays import Floats
-from fabcv.numerics.factors.basic import pca
-from fabcv.numerics.factors.table import EstimatorName
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.rank.rules import table as rules
-from fabcv.numerics.rank.rules.choice import USUAL_K_MAX, Choice, NotApplicable
-from fabcv.numerics.rank.rules.table import SelectorName
+from fabcv.numerics.published.estimators.basic import pca
+from fabcv.numerics.published.estimators.table import EstimatorName
+from fabcv.numerics.published.rules import table as rules
+from fabcv.numerics.published.rules.choice import USUAL_K_MAX, Choice, NotApplicable
+from fabcv.numerics.published.rules.table import SelectorName
 
 DEFAULT_SELECTORS = ("bcv", "threshold", "pa", "ed", "er", "ic1", "ne")
 

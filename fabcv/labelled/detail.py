@@ -15,8 +15,8 @@ from fabcv.explain.checks.rank import EXACT
 from fabcv.labelled.input.matrix import Matrix
 from fabcv.labelled.problem import Problem
 from fabcv.numerics.arrays import Floats
+from fabcv.numerics.denoising.law import Law
 from fabcv.numerics.denoising.pipeline import Way, best_way, signal_by
-from fabcv.numerics.noise.law import Law
 from fabcv.results.views import common_parts, signal_of
 
 Neighbours = Literal["auto"] | bool | Hashable | Sequence[Hashable]

@@ -10,9 +10,9 @@ from fabcv.labelled.problem import Problem
 from fabcv.labelled.result import factor_labels
 from fabcv.labelled.scoring import Factors, count_variables, posterior_factors
 from fabcv.numerics.arrays import Floats, Ints
-from fabcv.numerics.factors.estimate import Estimate
-from fabcv.numerics.factors.scores import least_squares_scores
-from fabcv.numerics.factors.table import ESTIMATORS
+from fabcv.numerics.published.estimators.estimate import Estimate
+from fabcv.numerics.published.estimators.scores import least_squares_scores
+from fabcv.numerics.published.estimators.table import ESTIMATORS
 
 
 def signs(standardised: Floats) -> Floats:

@@ -24,13 +24,13 @@ from fabcv.labelled.settings import NoiseName, Settings
 from fabcv.labelled.sparse_detail import with_detail_of_sparse
 from fabcv.numerics.data.complete import CompleteMatrix
 from fabcv.numerics.data.tiles import is_lazy
-from fabcv.numerics.factors.basic import esa_above
-from fabcv.numerics.factors.estimate import Estimate
-from fabcv.numerics.factors.table import ESTIMATORS, EstimatorName
 from fabcv.numerics.noise.edge import beyond_flipped_noise
 from fabcv.numerics.noise.policy import COLLAPSE
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.rank.rules.table import SelectorName
+from fabcv.numerics.published.estimators.basic import esa_above
+from fabcv.numerics.published.estimators.estimate import Estimate
+from fabcv.numerics.published.estimators.table import ESTIMATORS, EstimatorName
+from fabcv.numerics.published.rules.table import SelectorName
 from fabcv.numerics.seeds import Stream, generator
 
 

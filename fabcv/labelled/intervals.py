@@ -10,10 +10,10 @@ from fabcv._support.progress import counting_bar
 from fabcv.errors import InputError
 from fabcv.explain.findings import finding, first_of
 from fabcv.numerics.arrays import Floats
-from fabcv.numerics.factors.rotation import ROTATIONS
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.pattern.model import Model, components
 from fabcv.numerics.pattern.resampling import RESAMPLES, Intervals, TooFewResamples, bootstrap
+from fabcv.numerics.pattern.rotation import ROTATIONS
 from fabcv.numerics.seeds import Stream, generator
 from fabcv.results.pattern import has_components, is_whole, model_of, pattern_of, sample_in, used_in
 from fabcv.results.schema import settings_of

@@ -29,9 +29,9 @@ from fabcv.numerics.noise.counts import Counts, counts_in, mostly_zero
 from fabcv.numerics.noise.model import Noise
 from fabcv.numerics.ordinal.latent import Latent
 from fabcv.numerics.parallel import worker_count
-from fabcv.numerics.rank.bcv.partitions import held_in_shape
+from fabcv.numerics.published.bcv.partitions import held_in_shape
+from fabcv.numerics.published.streaming.sample import is_streamed
 from fabcv.numerics.seeds import Stream, generator
-from fabcv.numerics.streaming.sample import is_streamed
 
 _VARIANCE_RANGE = (1e-200, 1e200)
 

@@ -12,7 +12,7 @@ from fabcv.explain.kinds import kind_of
 from fabcv.labelled.factors import signs
 from fabcv.labelled.intervals import with_intervals
 from fabcv.numerics.arrays import Floats
-from fabcv.numerics.factors.rotation import ROTATIONS, SETTLED, RotationName, factor_correlation_of
+from fabcv.numerics.pattern.rotation import ROTATIONS, SETTLED, RotationName, factor_correlation_of
 from fabcv.results.grid import flat, gridded
 from fabcv.results.pattern import model_of, pattern_of, with_pattern
 from fabcv.results.schema import settings_of

@@ -13,12 +13,12 @@ from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, Ints, row_chunks
 from fabcv.numerics.data.grid import Grid
 from fabcv.numerics.data.submatrix import Submatrix
-from fabcv.numerics.factors import posterior
-from fabcv.numerics.factors.estimate import Estimate
-from fabcv.numerics.factors.gains import loading_gains
-from fabcv.numerics.factors.posterior import Scoring
+from fabcv.numerics.noise import posterior
 from fabcv.numerics.noise.counts import sizes_of
 from fabcv.numerics.noise.levels import LevelPrior
+from fabcv.numerics.noise.posterior import Scoring
+from fabcv.numerics.published.estimators.estimate import Estimate
+from fabcv.numerics.published.estimators.gains import loading_gains
 from fabcv.results.schema import noise_of
 
 _CELLS_FOR_MEANS = 2**24

@@ -13,17 +13,17 @@ from fabcv.explain.findings import finding
 from fabcv.labelled.problem import Problem
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.data.sparse import SparseMatrix
-from fabcv.numerics.rank import policy
-from fabcv.numerics.rank.bcv.curve import predicted_share
-from fabcv.numerics.rank.bcv.partitions import held_in_shape, steadier_shape
-from fabcv.numerics.rank.bcv.scorers import scorer_of, with_settled_weights
-from fabcv.numerics.rank.bcv.search import CrossValidation, NothingScored, cross_validate
-from fabcv.numerics.rank.bcv.sparse import WhiteSparseScorer
-from fabcv.numerics.rank.bcv.white import WhiteScorer
-from fabcv.numerics.rank.rules import table as rules
-from fabcv.numerics.rank.rules.choice import Choice, NotApplicable, Request
-from fabcv.numerics.rank.rules.detection import detectable_count
-from fabcv.numerics.rank.rules.spectra import Spectra
+from fabcv.numerics.published.bcv import policy
+from fabcv.numerics.published.bcv.curve import predicted_share
+from fabcv.numerics.published.bcv.partitions import held_in_shape, steadier_shape
+from fabcv.numerics.published.bcv.scorers import scorer_of, with_settled_weights
+from fabcv.numerics.published.bcv.search import CrossValidation, NothingScored, cross_validate
+from fabcv.numerics.published.bcv.sparse import WhiteSparseScorer
+from fabcv.numerics.published.bcv.white import WhiteScorer
+from fabcv.numerics.published.rules import table as rules
+from fabcv.numerics.published.rules.choice import Choice, NotApplicable, Request
+from fabcv.numerics.published.rules.detection import detectable_count
+from fabcv.numerics.published.rules.spectra import Spectra
 
 
 def _budgets(problem: Problem) -> policy.Budgets:

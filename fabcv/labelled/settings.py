@@ -5,8 +5,8 @@ from dataclasses import dataclass, fields
 from typing import Any, Literal, Self, get_args
 
 from fabcv._support import validation
-from fabcv.numerics.factors.table import ESTIMATORS
-from fabcv.numerics.rank.rules.table import SELECTORS
+from fabcv.numerics.published.estimators.table import ESTIMATORS
+from fabcv.numerics.published.rules.table import SELECTORS
 from fabcv.results.schema import chooser
 
 NoiseName = Literal["auto", "paper", "gaussian", "counts", "ordinal"]

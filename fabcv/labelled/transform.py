@@ -20,8 +20,8 @@ from fabcv.labelled.scoring import new_scores
 from fabcv.numerics.arrays import Floats, Ints
 from fabcv.numerics.data.design import Design
 from fabcv.numerics.data.tiles import is_lazy, is_small
-from fabcv.numerics.factors.scores import least_squares_scores
 from fabcv.numerics.parallel import workers
+from fabcv.numerics.published.estimators.scores import least_squares_scores
 from fabcv.results.ordinal import is_ordinal
 from fabcv.results.schema import settings_of
 from fabcv.results.views import unrotated

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from fabcv._support.docstrings import shared_docs
 from fabcv.explain.diagnosis import Diagnosis, diagnose
 from fabcv.explain.kinds import for_plot
-from fabcv.numerics.noise.checks import neighbour_correlation, observation_levels
+from fabcv.numerics.diagnostics.residuals import neighbour_correlation, observation_levels
 from fabcv.plot import style
 
 _LAGS = 8

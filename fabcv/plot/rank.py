@@ -10,7 +10,7 @@ from fabcv._support.docstrings import shared_docs
 from fabcv._support.wording import counted
 from fabcv.explain.kinds import for_plot
 from fabcv.explain.summaries.certainty import certainty
-from fabcv.numerics.rank.rules.table import SELECTORS
+from fabcv.numerics.published.rules.table import SELECTORS
 from fabcv.plot import style
 from fabcv.results.schema import curve_of
 from fabcv.results.spectrum import correlation_eigenvalues

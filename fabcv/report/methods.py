@@ -8,9 +8,9 @@ from fabcv._support.wording import counted, listing
 from fabcv.explain.findings import Finding, stored
 from fabcv.explain.summaries.certainty import certainty, in_words, smaller_by
 from fabcv.numerics.confounding.methods import METHODS
-from fabcv.numerics.factors.table import ESTIMATORS
 from fabcv.numerics.pattern.resampling import RESAMPLES
-from fabcv.numerics.rank.rules.table import SELECTORS
+from fabcv.numerics.published.estimators.table import ESTIMATORS
+from fabcv.numerics.published.rules.table import SELECTORS
 from fabcv.results.grid import flat
 from fabcv.results.ordinal import is_ordinal
 from fabcv.results.pattern import has_components, method_of

@@ -5,8 +5,8 @@ import xarray as xr
 
 from fabcv.errors import InputError
 from fabcv.numerics.arrays import Bools, Floats, row_squares
+from fabcv.numerics.data.bridge import seen_changes
 from fabcv.numerics.data.submatrix import Submatrix
-from fabcv.numerics.noise.bridge import seen_changes
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.pattern.model import LEAST_UNIQUENESS, Model
 from fabcv.numerics.pattern.observations import Observations

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fabcv.numerics.factors.table import ESTIMATORS
-from fabcv.numerics.rank.bcv.curve import Curve
+from fabcv.numerics.published.bcv.curve import Curve
+from fabcv.numerics.published.estimators.table import ESTIMATORS
 
 
 def settings_of(result: xr.Dataset) -> dict[str, Any]:

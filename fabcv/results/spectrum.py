@@ -13,7 +13,7 @@ from fabcv.numerics.data.sparse import prepare_sparse
 from fabcv.numerics.data.sparse_source import SparseSubmatrix
 from fabcv.numerics.linalg.product_svd import CLOSELY, ProductSVD
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.rank.rules.spectra import Spectra
+from fabcv.numerics.published.rules.spectra import Spectra
 from fabcv.results.views import signal_of, source_of, stored_correlation
 
 _LEADING = 30

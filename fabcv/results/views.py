@@ -13,12 +13,12 @@ import xarray as xr
 from fabcv._support.memory import available_bytes
 from fabcv.errors import InputError
 from fabcv.numerics.arrays import Floats, Ints
+from fabcv.numerics.data.bridge import Bridge
 from fabcv.numerics.data.grid import Grid
 from fabcv.numerics.data.link import Link
 from fabcv.numerics.data.sparse_source import sparse_source
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.data.tiles import is_lazy, is_small, tiling
-from fabcv.numerics.noise.bridge import Bridge
 from fabcv.results.schema import (
     denoising_of,
     has_detail,

@@ -13,12 +13,12 @@ import xarray as xr
 from fabcv._support import validation
 from fabcv.labelled.simulate import Sample, sample
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.rank.bcv.complete import CompleteScorer
-from fabcv.numerics.rank.bcv.search import cross_validate
-from fabcv.numerics.rank.rules import table as rules
-from fabcv.numerics.rank.rules.choice import NotApplicable, Request
-from fabcv.numerics.rank.rules.spectra import Spectra
-from fabcv.numerics.rank.rules.table import SelectorName
+from fabcv.numerics.published.bcv.complete import CompleteScorer
+from fabcv.numerics.published.bcv.search import cross_validate
+from fabcv.numerics.published.rules import table as rules
+from fabcv.numerics.published.rules.choice import NotApplicable, Request
+from fabcv.numerics.published.rules.spectra import Spectra
+from fabcv.numerics.published.rules.table import SelectorName
 from fabcv.study.readings import READINGS
 from fabcv.study.truth import Truth
 

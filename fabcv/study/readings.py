@@ -7,11 +7,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
-from fabcv.numerics.rank.rules.choice import Request
-from fabcv.numerics.rank.rules.econometric import eigenvalue_ratio
-from fabcv.numerics.rank.rules.parallel_analysis import permutation_rank
-from fabcv.numerics.rank.rules.spectra import Spectra
-from fabcv.numerics.rank.rules.white_noise import nadakuditi_edelman
+from fabcv.numerics.published.rules.choice import Request
+from fabcv.numerics.published.rules.econometric import eigenvalue_ratio
+from fabcv.numerics.published.rules.parallel_analysis import permutation_rank
+from fabcv.numerics.published.rules.spectra import Spectra
+from fabcv.numerics.published.rules.white_noise import nadakuditi_edelman
 
 ReadingName = Literal["printed", "inferred"]
 

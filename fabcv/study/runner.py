@@ -16,7 +16,7 @@ from fabcv._support.provenance import provenance
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.labelled.simulate import Scenario
-from fabcv.numerics.rank.rules.table import SelectorName
+from fabcv.numerics.published.rules.table import SelectorName
 from fabcv.results.schema import settings_of
 from fabcv.study import fingerprints
 from fabcv.study.checkpoint import CHECKPOINT_VERSION

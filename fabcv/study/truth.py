@@ -8,10 +8,10 @@ import numpy as np
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, Ints
 from fabcv.numerics.data.complete import CompleteMatrix
-from fabcv.numerics.factors.distance import Target
-from fabcv.numerics.factors.esa import Alternation, Step
-from fabcv.numerics.factors.estimate import Estimate
-from fabcv.numerics.factors.qmle import qmle_from
+from fabcv.numerics.published.estimators.distance import Target
+from fabcv.numerics.published.estimators.esa import Alternation, Step
+from fabcv.numerics.published.estimators.estimate import Estimate
+from fabcv.numerics.published.estimators.qmle import qmle_from
 from fabcv.numerics.sampler import Sample
 
 MOST_STEPS = 50

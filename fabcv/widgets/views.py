@@ -6,7 +6,7 @@ import ipywidgets as widgets
 import xarray as xr
 
 from fabcv.explain.kinds import plots_of
-from fabcv.numerics.factors.rotation import ROTATIONS
+from fabcv.numerics.pattern.rotation import ROTATIONS
 from fabcv.results.grid import flat
 from fabcv.widgets.panel import dropdown, offer, row, show, sized
 

@@ -78,7 +78,7 @@ def test_a_file_of_text_alone_gives_the_same_summary():
 def test_a_rotation_that_stops_short_is_warned_of_until_the_next(monkeypatch):
     fit = fabcv.fit(planted(k=3), 3)
     with monkeypatch.context() as patch:
-        patch.setattr("fabcv.numerics.factors.rotation._MOST_ITERATIONS", 1)
+        patch.setattr("fabcv.numerics.pattern.rotation._MOST_ITERATIONS", 1)
         with pytest.warns(fabcv.FitWarning) as caught:
             rotated = fabcv.rotate(fit, "promax")
     assert caught[0].filename == __file__

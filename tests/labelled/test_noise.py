@@ -15,7 +15,7 @@ from fabcv.numerics.noise.balance import balance
 from fabcv.numerics.noise.cells import Cells
 from fabcv.numerics.noise.model import Noise
 from fabcv.numerics.noise.persistence import Autoregression, Damping
-from fabcv.numerics.rank.bcv.curve import Curve
+from fabcv.numerics.published.bcv.curve import Curve
 from fabcv.paper import real_noise
 from fabcv.results.schema import curve_of, noise_of
 

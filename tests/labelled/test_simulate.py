@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 import fabcv
 from fabcv import study
-from fabcv.numerics.factors.qmle import qmle
+from fabcv.numerics.published.estimators.qmle import qmle
 from fabcv.study.measure import Case
 from fabcv.study.truth import Truth
 

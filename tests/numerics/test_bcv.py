@@ -9,10 +9,10 @@ from samples import planted, quietly, rank
 import fabcv
 from fabcv.numerics.data.complete import CompleteMatrix
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.rank.bcv.complete import CompleteScorer
-from fabcv.numerics.rank.bcv.curve import Curve
-from fabcv.numerics.rank.bcv.partitions import Partitions, held_in_shape
-from fabcv.numerics.rank.bcv.search import cross_validate
+from fabcv.numerics.published.bcv.complete import CompleteScorer
+from fabcv.numerics.published.bcv.curve import Curve
+from fabcv.numerics.published.bcv.partitions import Partitions, held_in_shape
+from fabcv.numerics.published.bcv.search import cross_validate
 
 
 def assert_equals_the_equations(y, k_max, reps, seed=0, predict=literal.by_proposition, **options):

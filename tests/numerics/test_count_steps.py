@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from fabcv.numerics.confounding.libraries import library_sizes
 from fabcv.numerics.denoising import count_table
-from fabcv.numerics.noise.law import Law
+from fabcv.numerics.denoising.law import Law
 
 
 @pytest.fixture

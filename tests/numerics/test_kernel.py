@@ -7,7 +7,7 @@ from samples import planted
 
 from fabcv.numerics.linalg import kernel, masked
 from fabcv.numerics.linalg.dense import leading_eigenpairs
-from fabcv.numerics.rank.bcv.prediction import _by_numpy
+from fabcv.numerics.published.bcv.prediction import _by_numpy
 
 pytestmark = pytest.mark.skipif(not kernel.library(), reason="the kernel was not built")
 

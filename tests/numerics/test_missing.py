@@ -10,9 +10,9 @@ from fabcv.numerics.data.incomplete import mixed, prepare_incomplete
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.linalg import kernel
 from fabcv.numerics.linalg.masked import regress
-from fabcv.numerics.rank.bcv.complete import CompleteScorer
-from fabcv.numerics.rank.bcv.incomplete import IncompleteScorer
-from fabcv.numerics.rank.bcv.partitions import Partitioner, held_in_shape
+from fabcv.numerics.published.bcv.complete import CompleteScorer
+from fabcv.numerics.published.bcv.incomplete import IncompleteScorer
+from fabcv.numerics.published.bcv.partitions import Partitioner, held_in_shape
 from fabcv.numerics.seeds import Stream, generator
 
 OPTIONS = {"reps": 3, "k_max": 4}

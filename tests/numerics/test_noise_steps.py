@@ -7,30 +7,34 @@ import pytest
 import scipy
 from numpy.testing import assert_allclose
 
+from fabcv.numerics.data.bridge import Bridge
 from fabcv.numerics.data.grid import Grid
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.denoising.count_table import _predicted
 from fabcv.numerics.denoising.field_law import law_of_field
+from fabcv.numerics.denoising.law import lattice
+from fabcv.numerics.denoising.table_law import law_of_table
+from fabcv.numerics.diagnostics import residuals as checks
 from fabcv.numerics.diagnostics.codes import suspected_codes
-from fabcv.numerics.factors.estimate import Estimate
-from fabcv.numerics.factors.gains import _loading_prior, loading_gains, observation_gain
-from fabcv.numerics.factors.posterior import Measured, Scoring, measure, shrunk
-from fabcv.numerics.factors.shrink_sparse import _kept_shares
 from fabcv.numerics.linalg.operator import Operator
-from fabcv.numerics.noise import checks
-from fabcv.numerics.noise.bridge import Bridge
 from fabcv.numerics.noise.cells import Cells
 from fabcv.numerics.noise.counts import _simplest
 from fabcv.numerics.noise.in_step import in_step
-from fabcv.numerics.noise.law import lattice
 from fabcv.numerics.noise.levels import LevelPrior, _log_variance
 from fabcv.numerics.noise.neighbours import _damping
+from fabcv.numerics.noise.posterior import Measured, Scoring, measure, shrunk
 from fabcv.numerics.noise.series import autoregression, on_differences
 from fabcv.numerics.noise.sparse import sparse_noise
-from fabcv.numerics.noise.table_law import law_of_table
-from fabcv.numerics.noise.whitening import identifiable_rank
 from fabcv.numerics.pattern.model import Model
-from fabcv.numerics.streaming.sample import sample_positions
+from fabcv.numerics.published.estimators.estimate import Estimate
+from fabcv.numerics.published.estimators.gains import (
+    _loading_prior,
+    loading_gains,
+    observation_gain,
+)
+from fabcv.numerics.published.estimators.shrink_sparse import _kept_shares
+from fabcv.numerics.published.estimators.whitening import identifiable_rank
+from fabcv.numerics.published.streaming.sample import sample_positions
 
 
 @pytest.fixture

@@ -14,14 +14,14 @@ from fabcv.numerics.data.design import Design
 from fabcv.numerics.data.incomplete import prepare_incomplete
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.denoising import count_table, field, field_law
+from fabcv.numerics.denoising.law import Law, lattice
+from fabcv.numerics.diagnostics import residuals as checks
 from fabcv.numerics.diagnostics.codes import suspected_codes
 from fabcv.numerics.diagnostics.dependence import copies_and_total
-from fabcv.numerics.noise import checks
-from fabcv.numerics.noise.law import Law, lattice
 from fabcv.numerics.noise.model import Noise
 from fabcv.numerics.noise.persistence import Autoregression
-from fabcv.numerics.rank.bcv.curve import Curve
-from fabcv.numerics.rank.bcv.incomplete import IncompleteScorer
+from fabcv.numerics.published.bcv.curve import Curve
+from fabcv.numerics.published.bcv.incomplete import IncompleteScorer
 from fabcv.numerics.theory import spikes
 
 

@@ -22,7 +22,7 @@ import fabcv
 from fabcv._support import memory
 from fabcv.numerics import parallel
 from fabcv.numerics.linalg import kernel
-from fabcv.numerics.rank.bcv import complete
+from fabcv.numerics.published.bcv import complete
 
 
 def blas_threads():

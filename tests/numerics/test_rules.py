@@ -11,12 +11,12 @@ from statsmodels.multivariate.pca import PCA
 from statsmodels.stats.multivariate import test_cov_spherical as sphericity
 
 import fabcv
-from fabcv.numerics.factors.qmle import maximise_likelihood
-from fabcv.numerics.noise.whitening import TRACY_WIDOM_95
-from fabcv.numerics.rank.rules import spectra
-from fabcv.numerics.rank.rules.conditional import p_value
-from fabcv.numerics.rank.rules.table import SELECTORS
-from fabcv.numerics.rank.rules.white_noise import _noise_beside, marchenko_pastur_median
+from fabcv.numerics.published.estimators.qmle import maximise_likelihood
+from fabcv.numerics.published.estimators.whitening import TRACY_WIDOM_95
+from fabcv.numerics.published.rules import spectra
+from fabcv.numerics.published.rules.conditional import p_value
+from fabcv.numerics.published.rules.table import SELECTORS
+from fabcv.numerics.published.rules.white_noise import _noise_beside, marchenko_pastur_median
 
 RULES = [name for name in SELECTORS if name != "bcv"]
 
@@ -283,7 +283,7 @@ def test_qmle_says_when_it_stops_short(monkeypatch, missing):
     data = with_missing(planted(size=0.5), missing)
     assert "qmle_not_converged" not in warnings_of(data, k=2, estimator="qmle")
     monkeypatch.setitem(maximise_likelihood.__kwdefaults__, "most_iterations", 2)
-    monkeypatch.setattr("fabcv.numerics.factors.qmle.MOST_ITERATIONS", 2)
+    monkeypatch.setattr("fabcv.numerics.published.estimators.qmle.MOST_ITERATIONS", 2)
     assert "qmle_not_converged" in warnings_of(data, k=2, estimator="qmle")
 
 

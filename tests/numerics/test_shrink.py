@@ -5,8 +5,8 @@ from numpy.testing import assert_allclose
 from samples import frame, planted, quietly, with_missing
 
 import fabcv
-from fabcv.numerics.noise.moderation import moderate
 from fabcv.numerics.theory import spikes
+from fabcv.numerics.theory.moderation import moderate
 from fabcv.paper.comparisons import hard_cases, methods
 from fabcv.study.measure import Case
 from fabcv.study.truth import Truth

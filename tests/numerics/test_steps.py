@@ -8,12 +8,12 @@ from numpy.testing import assert_allclose
 from fabcv.numerics.confounding.leapp import _without_outliers
 from fabcv.numerics.data.incomplete import row_variance
 from fabcv.numerics.linalg.weighted_svd import WeightedSVD
-from fabcv.numerics.noise.moderation import posterior_variances
 from fabcv.numerics.ordinal.items import answers_in
 from fabcv.numerics.ordinal.scores import _pulls
 from fabcv.numerics.pattern.adequacy import reliabilities
 from fabcv.numerics.pattern.model import Model, components
 from fabcv.numerics.pattern.moments import basis_of
+from fabcv.numerics.theory.moderation import posterior_variances
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 from fabcv import study
-from fabcv.numerics.rank.rules.table import SELECTORS
+from fabcv.numerics.published.rules.table import SELECTORS
 from fabcv.paper.comparisons import experiments, methods
 from fabcv.paper.published import beside_published
 from fabcv.study.measure import Case, Measurement

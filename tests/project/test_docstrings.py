@@ -10,9 +10,9 @@ from surface import public_names
 
 from fabcv.classroom.checks import EXERCISES, ExerciseName
 from fabcv.io.examples import EXAMPLES, ExampleName
-from fabcv.numerics.factors.rotation import ROTATIONS, RotationName
-from fabcv.numerics.factors.table import ESTIMATORS, EstimatorName
-from fabcv.numerics.rank.rules.table import SELECTORS, SelectorName
+from fabcv.numerics.pattern.rotation import ROTATIONS, RotationName
+from fabcv.numerics.published.estimators.table import ESTIMATORS, EstimatorName
+from fabcv.numerics.published.rules.table import SELECTORS, SelectorName
 
 CALLABLES = {
     name: value

@@ -16,9 +16,9 @@ from numpy.testing import assert_array_equal
 import fabcv
 from fabcv import study
 from fabcv.numerics.data.complete import CompleteMatrix
-from fabcv.numerics.rank.rules.choice import Request
-from fabcv.numerics.rank.rules.parallel_analysis import permutation_rank
-from fabcv.numerics.rank.rules.spectra import Spectra
+from fabcv.numerics.published.rules.choice import Request
+from fabcv.numerics.published.rules.parallel_analysis import permutation_rank
+from fabcv.numerics.published.rules.spectra import Spectra
 from fabcv.numerics.seeds import Stream, generator
 from fabcv.study.measure import Case
 

@@ -11,8 +11,8 @@ from fabcv.explain.checks.rank import EXACT
 from fabcv.explain.findings import finding
 from fabcv.numerics.arrays import Ints, row_squares
 from fabcv.numerics.diagnostics.outliers import predictable_shares
-from fabcv.numerics.factors.estimate import Estimate
-from fabcv.numerics.factors.qmle import MOST_ITERATIONS
+from fabcv.numerics.published.estimators.estimate import Estimate
+from fabcv.numerics.published.estimators.qmle import MOST_ITERATIONS
 from fabcv.results.schema import has_detail
 
 if TYPE_CHECKING:

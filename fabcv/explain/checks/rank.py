@@ -9,11 +9,11 @@ import numpy as np
 
 from fabcv.explain.findings import finding
 from fabcv.explain.wording import LIMITS
-from fabcv.numerics.factors.estimate import Estimate
-from fabcv.numerics.noise.whitening import identifiable_rank
-from fabcv.numerics.rank.bcv.search import CrossValidation
-from fabcv.numerics.rank.rules.choice import Limit
-from fabcv.numerics.rank.rules.table import SELECTORS
+from fabcv.numerics.published.bcv.search import CrossValidation
+from fabcv.numerics.published.estimators.estimate import Estimate
+from fabcv.numerics.published.estimators.whitening import identifiable_rank
+from fabcv.numerics.published.rules.choice import Limit
+from fabcv.numerics.published.rules.table import SELECTORS
 
 if TYPE_CHECKING:
     from fabcv.labelled.problem import Problem

@@ -8,9 +8,9 @@ import xarray as xr
 
 from fabcv.explain.findings import finding
 from fabcv.numerics.arrays import Ints
-from fabcv.numerics.rank import policy
-from fabcv.numerics.rank.bcv.curve import Curve
-from fabcv.numerics.rank.bcv.partitions import cycle_length
+from fabcv.numerics.published.bcv import policy
+from fabcv.numerics.published.bcv.curve import Curve
+from fabcv.numerics.published.bcv.partitions import cycle_length
 from fabcv.numerics.seeds import Stream, generator
 from fabcv.results.schema import curve_of, held_in_of, shape_of
 

@@ -11,7 +11,7 @@ from fabcv._support.wording import counted
 from fabcv.explain.findings import finding, stored
 from fabcv.explain.summaries.reading import how_read
 from fabcv.explain.summary import Summary
-from fabcv.numerics.rank.rules.table import SELECTORS
+from fabcv.numerics.published.rules.table import SELECTORS
 
 _UNEQUAL = 3.0
 

@@ -13,7 +13,7 @@ from fabcv.explain.summaries.adequacy import adequacy_tables
 from fabcv.explain.summaries.rank import describe_rank
 from fabcv.explain.summary import Summary
 from fabcv.numerics.data.tiles import is_lazy
-from fabcv.numerics.factors.table import ESTIMATORS
+from fabcv.numerics.published.estimators.table import ESTIMATORS
 from fabcv.results.ordinal import is_ordinal
 from fabcv.results.pattern import method_of, pattern_of, with_pattern
 from fabcv.results.schema import (

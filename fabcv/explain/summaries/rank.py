@@ -10,8 +10,8 @@ from fabcv.explain.findings import code_of, finding, stored
 from fabcv.explain.summaries.certainty import certainty
 from fabcv.explain.summaries.reading import how_read
 from fabcv.explain.summary import Summary
-from fabcv.numerics.rank.bcv.curve import predicted_share
-from fabcv.numerics.rank.rules.table import SELECTORS
+from fabcv.numerics.published.bcv.curve import predicted_share
+from fabcv.numerics.published.rules.table import SELECTORS
 from fabcv.results.schema import chooser_of, curve_of, has_bcv
 
 MOST_OF_IT = 0.9

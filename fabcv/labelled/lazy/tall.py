@@ -22,18 +22,18 @@ from fabcv.numerics.data.chunked import Sums, joined
 from fabcv.numerics.data.design import Design, Removed, orthonormalise
 from fabcv.numerics.data.link import Link
 from fabcv.numerics.diagnostics.outliers import outlying
-from fabcv.numerics.factors import posterior
-from fabcv.numerics.factors.estimate import Estimate
-from fabcv.numerics.factors.shrink import shrink
 from fabcv.numerics.linalg.compress import root_of
+from fabcv.numerics.noise import posterior
 from fabcv.numerics.noise.levels import LevelPrior, evenness, levels_of, tempered
 from fabcv.numerics.noise.model import Noise
 from fabcv.numerics.noise.policy import MOST_FACTORS
-from fabcv.numerics.noise.whitening import whiten
+from fabcv.numerics.published.estimators.estimate import Estimate
+from fabcv.numerics.published.estimators.shrink import shrink
+from fabcv.numerics.published.estimators.whitening import whiten
+from fabcv.numerics.published.streaming import sample as sampling
+from fabcv.numerics.published.streaming.summed import Summed, about_terms, mixed_observations
+from fabcv.numerics.published.streaming.tall import Reader, Scorer, Whitener
 from fabcv.numerics.seeds import Stream, generator
-from fabcv.numerics.streaming import sample as sampling
-from fabcv.numerics.streaming.summed import Summed, about_terms, mixed_observations
-from fabcv.numerics.streaming.tall import Reader, Scorer, Whitener
 
 _MOST_SAMPLES = 3
 _MOST_ADDED = 256  # observations, for each variable that the sample showed as constant

@@ -18,12 +18,12 @@ from fabcv.numerics.data.design import Design
 from fabcv.numerics.data.link import Link
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.data.tiles import is_wide
-from fabcv.numerics.factors.posterior import Scoring
 from fabcv.numerics.noise.counts import sizes_of
 from fabcv.numerics.noise.levels import LevelPrior
+from fabcv.numerics.noise.posterior import Scoring
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.streaming.tall import observed_in
-from fabcv.numerics.streaming.wide import evidence, scores_from
+from fabcv.numerics.published.streaming.tall import observed_in
+from fabcv.numerics.published.streaming.wide import evidence, scores_from
 from fabcv.results.ordinal import is_ordinal
 from fabcv.results.schema import noise_of
 from fabcv.results.views import unrotated

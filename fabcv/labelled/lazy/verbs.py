@@ -33,8 +33,8 @@ from fabcv.numerics.data.sparse_array import SparseArray
 from fabcv.numerics.data.sparse_source import MOST_FILLED
 from fabcv.numerics.data.tiles import is_wide
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.rank.rules.table import SELECTORS
-from fabcv.numerics.streaming.sample import LEAST_ASPECT, is_streamed
+from fabcv.numerics.published.rules.table import SELECTORS
+from fabcv.numerics.published.streaming.sample import LEAST_ASPECT, is_streamed
 from fabcv.results.grid import flat, gridded
 
 # Beside those that simulate null data, these rules read the observations themselves.

@@ -20,16 +20,16 @@ from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, row_squares
 from fabcv.numerics.data.complete import CompleteMatrix
 from fabcv.numerics.data.design import Removed
-from fabcv.numerics.factors.estimate import Estimate
-from fabcv.numerics.factors.gains import gains
-from fabcv.numerics.factors.posterior import Scoring
-from fabcv.numerics.factors.table import ESTIMATORS
 from fabcv.numerics.noise.levels import LevelPrior
 from fabcv.numerics.noise.model import Noise
-from fabcv.numerics.noise.whitening import Whitened
+from fabcv.numerics.noise.posterior import Scoring
+from fabcv.numerics.published.estimators.estimate import Estimate
+from fabcv.numerics.published.estimators.gains import gains
+from fabcv.numerics.published.estimators.table import ESTIMATORS
+from fabcv.numerics.published.estimators.whitening import Whitened
+from fabcv.numerics.published.streaming import sample as sampling
+from fabcv.numerics.published.streaming.wide import FIELDS, Regression, scores_from
 from fabcv.numerics.seeds import Stream, generator
-from fabcv.numerics.streaming import sample as sampling
-from fabcv.numerics.streaming.wide import FIELDS, Regression, scores_from
 from fabcv.results.spectrum import correlation_eigenvalues
 
 # Each shrinks the sample's error in a factor's scores by the ratio of noise to that factor.

@@ -5,8 +5,8 @@ import numpy as np
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, row_squares
 from fabcv.numerics.confounding.split import Adjustment, Split
-from fabcv.numerics.noise.moderation import posterior_variances
 from fabcv.numerics.parallel import stop_if_cancelled
+from fabcv.numerics.theory.moderation import posterior_variances
 
 # Each keeps 95% of least squares' efficiency on Gaussian errors.
 _HUBER, _BISQUARE = 1.345, 4.685

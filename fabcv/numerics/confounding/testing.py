@@ -11,7 +11,7 @@ from fabcv.numerics.confounding.methods import Method
 from fabcv.numerics.confounding.regression import regress_all
 from fabcv.numerics.confounding.split import Adjustment
 from fabcv.numerics.data.interface import Source
-from fabcv.numerics.noise.moderation import posterior_variances
+from fabcv.numerics.theory.moderation import posterior_variances
 
 _CENTRE = 0.99  # of the null's mass; statistics beyond it are not used to find its width
 _FEWEST_TO_CALIBRATE = 100

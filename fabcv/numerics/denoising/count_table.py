@@ -8,8 +8,8 @@ import numpy as np
 
 from fabcv.numerics.arrays import Bools, Floats, row_chunks, row_squares
 from fabcv.numerics.denoising.grains import CLEARLY_SIGNAL, deviance_residuals
+from fabcv.numerics.denoising.law import Law
 from fabcv.numerics.linalg.weighted_svd import WeightedSVD
-from fabcv.numerics.noise.law import Law
 from fabcv.numerics.parallel import stop_if_cancelled
 from fabcv.numerics.theory import spikes
 

@@ -9,9 +9,9 @@ import numpy as np
 from fabcv.numerics.arrays import Floats, as_float
 from fabcv.numerics.data.tiles import Tile, is_small
 from fabcv.numerics.denoising.grains import restore_grains
+from fabcv.numerics.denoising.law import Law
 from fabcv.numerics.denoising.patches import PatchDenoiser, patch_offsets, smoothed, tile_count
 from fabcv.numerics.linalg.weighted_svd import WeightedSVD
-from fabcv.numerics.noise.law import Law
 from fabcv.numerics.parallel import Progress, imap, run_all
 from fabcv.numerics.theory import spikes
 

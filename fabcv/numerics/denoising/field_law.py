@@ -4,9 +4,9 @@ import numpy as np
 
 from fabcv.numerics.arrays import Bools, Floats, row_squares
 from fabcv.numerics.data.complete import CompleteMatrix
+from fabcv.numerics.denoising.law import Law, are_poisson, lattice, sample_of
 from fabcv.numerics.denoising.order import Neighbourhoods
-from fabcv.numerics.noise.law import Law, are_poisson, lattice, sample_of
-from fabcv.numerics.noise.whitening import whiten
+from fabcv.numerics.published.estimators.whitening import whiten
 
 _BINS = 6
 _MOST_TEXTURES = 30

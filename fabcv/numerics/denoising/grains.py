@@ -7,7 +7,7 @@ import scipy
 
 from fabcv.numerics.arrays import Bools, Floats
 from fabcv.numerics.data.tiles import counts_for, even_parts, grown, tiles_of
-from fabcv.numerics.noise.law import Law
+from fabcv.numerics.denoising.law import Law
 
 # In standard deviations of the noise.
 CLEARLY_SIGNAL = 4.5

@@ -12,9 +12,9 @@ from fabcv.numerics.linalg.compress import root_of
 from fabcv.numerics.noise import policy
 from fabcv.numerics.noise.cells import Cells, Sums
 from fabcv.numerics.noise.levels import levels_of, tempered
-from fabcv.numerics.noise.moderation import moderate
-from fabcv.numerics.noise.whitening import clearance, identifiable_rank, whiten
+from fabcv.numerics.published.estimators.whitening import clearance, identifiable_rank, whiten
 from fabcv.numerics.theory import spikes
+from fabcv.numerics.theory.moderation import moderate
 
 _NO_NOISE = 1e-12  # of the whole sum of squares, which a Gram matrix holds to about 1e-15
 _KNOWN = 1e3  # a known effect stands in as a factor this many times as strong as all the data

@@ -9,11 +9,11 @@ from fabcv.numerics.arrays import Bools, Floats, Ints
 from fabcv.numerics.data.design import independent
 from fabcv.numerics.data.link import Link
 from fabcv.numerics.data.submatrix import Submatrix
+from fabcv.numerics.denoising.law import are_poisson, lattice
+from fabcv.numerics.denoising.table_law import LEAST_ELASTICITY, elasticity
 from fabcv.numerics.noise import policy
 from fabcv.numerics.noise.balance import balance
 from fabcv.numerics.noise.cells import Cells
-from fabcv.numerics.noise.law import are_poisson, lattice
-from fabcv.numerics.noise.table_law import LEAST_ELASTICITY, elasticity
 
 _SAMPLED_VARIABLES, _SAMPLED_CELLS, _AMONG_LARGEST = 300, 2**17, 2400
 _NEWTON_STEPS = 2

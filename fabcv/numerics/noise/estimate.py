@@ -7,11 +7,11 @@ import scipy
 
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Bools, Floats, as_float, row_chunks, row_squares
+from fabcv.numerics.data.bridge import bridged, seen_changes
 from fabcv.numerics.data.design import independent
 from fabcv.numerics.data.grid import Grid
 from fabcv.numerics.noise import policy
 from fabcv.numerics.noise.balance import Balance, balance
-from fabcv.numerics.noise.bridge import bridged, seen_changes
 from fabcv.numerics.noise.cells import Cells
 from fabcv.numerics.noise.in_step import in_step
 from fabcv.numerics.noise.levels import evenness, tempered

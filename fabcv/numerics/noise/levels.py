@@ -7,7 +7,7 @@ import scipy
 
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.noise import policy
-from fabcv.numerics.noise.moderation import inverse_trigamma
+from fabcv.numerics.theory.moderation import inverse_trigamma
 
 
 @dataclass(frozen=True)

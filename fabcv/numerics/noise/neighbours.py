@@ -4,9 +4,9 @@ import numpy as np
 import scipy
 
 from fabcv.numerics.arrays import Bools, Floats
+from fabcv.numerics.data.bridge import Bridge
 from fabcv.numerics.data.grid import Grid
 from fabcv.numerics.noise import policy, series
-from fabcv.numerics.noise.bridge import Bridge
 from fabcv.numerics.noise.levels import evenness, tempered
 from fabcv.numerics.noise.persistence import Damping, Persistence, peak
 

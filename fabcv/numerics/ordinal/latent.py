@@ -8,12 +8,12 @@ import numpy as np
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, row_squares
 from fabcv.numerics.linalg.dense import leading_eigenpairs
-from fabcv.numerics.noise.whitening import TRACY_WIDOM_95
 from fabcv.numerics.ordinal.items import Items, answers_in
 from fabcv.numerics.ordinal.polychoric import LARGEST, polychoric
 from fabcv.numerics.pattern.adequacy import Misfit, correlation_of, misfit_of, rmsr
 from fabcv.numerics.pattern.model import Model, Times, degrees_of_freedom
 from fabcv.numerics.pattern.samples import Covariance
+from fabcv.numerics.published.estimators.whitening import TRACY_WIDOM_95
 from fabcv.numerics.theory import spikes
 
 _LEAST_EIGENVALUE = 0.01

@@ -7,9 +7,9 @@ import numpy as np
 import scipy
 
 from fabcv.numerics.arrays import Floats
-from fabcv.numerics.factors.rotation import factor_correlation_of
 from fabcv.numerics.parallel import Progress, stop_if_cancelled
 from fabcv.numerics.pattern.model import Model, congruence
+from fabcv.numerics.pattern.rotation import factor_correlation_of
 
 RESAMPLES = 399  # with this many, the 2.5% points are the tenth from each end
 LEVEL = 0.95

@@ -7,7 +7,6 @@ import numpy as np
 
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, row_squares
-from fabcv.numerics.factors.qmle import maximise_observed
 from fabcv.numerics.pattern.adequacy import Misfit, is_singular, misfit_of, rmsr
 from fabcv.numerics.pattern.model import (
     MOST_PRODUCTS,
@@ -20,6 +19,7 @@ from fabcv.numerics.pattern.model import (
 )
 from fabcv.numerics.pattern.moments import Moments
 from fabcv.numerics.pattern.observations import Observations
+from fabcv.numerics.published.estimators.qmle import maximise_observed
 
 # Steps on the covariance matrix itself cost the cube of its size. They are taken up to the first
 # number of variables, and up to the second if the observations are so many times as many.

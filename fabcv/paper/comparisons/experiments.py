@@ -18,7 +18,7 @@ from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
 from fabcv._support.provenance import provenance
 from fabcv.labelled.simulate import SCENARIOS
-from fabcv.numerics.rank.rules.table import SELECTORS, SelectorName
+from fabcv.numerics.published.rules.table import SELECTORS, SelectorName
 from fabcv.paper import scales
 from fabcv.paper.comparisons import methods
 from fabcv.paper.comparisons.hard_cases import NOISES

@@ -14,7 +14,7 @@ from fabcv.explain.diagnosis import diagnose
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.data.complete import CompleteMatrix
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.rank.rules.spectra import Spectra
+from fabcv.numerics.published.rules.spectra import Spectra
 from fabcv.numerics.sampler import Sample
 from fabcv.paper.comparisons import hard_cases
 from fabcv.study.measure import Case, Measurement
