@@ -5,6 +5,7 @@ import string
 import sys
 import warnings
 from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
 from typing import Any
 
 import numpy as np
@@ -57,6 +58,15 @@ def finding(code: str, **fields: Any) -> Finding:
     return _made(_Formatter().format(WORDING[code], **fields), code, fields)
 
 
+@dataclass(frozen=True)
+class Said:
+    notes: list[str] = field(default_factory=list)
+    warnings: list[str] = field(default_factory=list)
+
+    def __add__(self, other: "Said") -> "Said":
+        return Said(self.notes + other.notes, self.warnings + other.warnings)
+
+
 def code_of(said: str) -> str | None:
     return said.code if isinstance(said, Finding) else None
 
@@ -92,7 +102,7 @@ def warn(doubts: Iterable[str]) -> None:
 
 def _record(value: Any) -> Any:
     if isinstance(value, Finding):
-        fields = {name: _record(field) for name, field in value.fields.items()}
+        fields = {name: _record(one) for name, one in value.fields.items()}
         return {"text": value, "code": value.code, "fields": fields}
     return list(map(_record, value)) if isinstance(value, list) else value
 

@@ -147,6 +147,7 @@ WORDING = {
         "Counts were divided by library sizes, which differ by a factor of {ratio:.1f}, and taken "
         "to log₂. An effect of 1 is a doubling."
     ),
+    "tested_logs": "The values were taken to log₂. An effect of 1 is a doubling.",
     "too_few_counts": (
         "Left out {count:#variable} without {least} counts in {observations} observations."
     ),
@@ -159,6 +160,10 @@ WORDING = {
         "Set aside {count:#variable} as constant{covariates:? or explained by the covariates|}, "
         "{tested:?whose results are NaN|with loadings and noise variance 0}: {names}. Check how "
         "{count:1?it was|they were} read, or leave {count:1?it|them} out."
+    ),
+    "copied_observations": (
+        "{count:#observation} {count:1?repeats an earlier one|repeat earlier ones} exactly, and "
+        "{count:1?was|were} scored but not counted again: {names}."
     ),
     "redundant_covariate": "The covariate {name!r} repeats others; its coefficients are 0.",
     "sampled_observations": (
@@ -323,11 +328,17 @@ WORDING = {
     "came_back": "{name} returns in {share:.0%} of the resamples",
     # The noise
     "noise_allowed": "Allowed for {parts}.",
-    "of_counts": "counts{sizes:?, divided by each observation's size|}{pseudocount:? and logged|}",
+    "on_log_scale": (
+        "Fitted on a log scale: log(value{sizes:? / size factor|}"
+        "{pseudocount:? + {pseudocount:.3g}|})"
+        "{chosen:?, which predicts held-out values clearly better. For the data's own scale, use "
+        '`noise="gaussian"`|}.'
+    ),
+    "over_sizes": "Fitted after dividing each observation by its size factor.",
     "of_levels": "noisier observations (up to {level:~} times the usual variance, in {name!r})",
-    "of_wild_cells": "{count:#wild cell}",
-    "of_persistence": "noise that carries over to neighbouring observations",
-    "of_trends": "trends, by counting the factors on the differences",
+    "of_wild_cells": "{count:#outlier}",
+    "of_persistence": "autocorrelated noise",
+    "of_trends": "trends, by filtering each series before the factors were counted",
     "undated_trends": (
         "The variables trend from one observation to the next, as series in levels do, but there "
         "are no dates. If they are in order of time, fit their differences, with "

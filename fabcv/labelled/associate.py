@@ -10,20 +10,25 @@ from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
 from fabcv.errors import InputError
 from fabcv.explain.checks.association import about_confounding, about_tests
-from fabcv.explain.checks.data import about_values, look_like_counts
-from fabcv.labelled import result, selection
+from fabcv.explain.checks.data import look_like_counts
+from fabcv.explain.findings import Said
+from fabcv.labelled import result
+from fabcv.labelled.default import factors as default
 from fabcv.labelled.factors import least_squares_factors, signs_and_order
-from fabcv.labelled.input.counts import normalised
+from fabcv.labelled.input.counts import in_logs, normalised
 from fabcv.labelled.input.covariates import Covariates
 from fabcv.labelled.input.matrix import Variables, to_matrix
 from fabcv.labelled.input.primary import check_separable, control_mask, effects_of, usable_controls
-from fabcv.labelled.noise import noise_variables, whiten
-from fabcv.labelled.problem import Problem, problem_of
+from fabcv.labelled.method import Default, Published, method_for
+from fabcv.labelled.rank import Rank
+from fabcv.labelled.result import Part
 from fabcv.labelled.settings import NoiseName, Settings
+from fabcv.labelled.table import Table
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.confounding.methods import METHODS, Method, MethodName
 from fabcv.numerics.confounding.split import Adjustment, Split
 from fabcv.numerics.confounding.testing import Tests, adjusted_tests, confounding, q_values
+from fabcv.numerics.data.link import Link
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.published.estimators.basic import esa
 from fabcv.numerics.published.rules.table import SelectorName
@@ -36,14 +41,12 @@ _OWN_NAMES = (
 )  # fmt: skip
 
 
-def _test_variables(
-    problem: Problem, tests: Tests, plain: Tests, tested: Covariates
-) -> dict[str, Any]:
+def _test_variables(table: Table, tests: Tests, plain: Tests, tested: Covariates) -> dict[str, Any]:
     terms = tested.labels + ["any"] * (len(tested.labels) > 1)
 
     def by_term(values: Floats) -> tuple[Any, Floats]:
         padded = np.pad(values, ((0, len(terms) - len(values)), (0, 0)), constant_values=np.nan)
-        return ("term", "variable"), problem.in_input_places(padded)
+        return ("term", "variable"), table.in_input_places(padded)
 
     return {
         "term": np.array(terms, dtype=object),
@@ -53,51 +56,59 @@ def _test_variables(
         },
         "q_value": by_term(q_values(tests.p_value)),
         "unadjusted_p_value": by_term(plain.p_value),
-        "noise_variance": ("variable", problem.in_input_places(tests.variance)),
+        "noise_variance": ("variable", table.in_input_places(tests.variance)),
     }
 
 
-def _hidden_variables(problem: Problem, scores: Floats, loadings: Floats) -> dict[str, Any]:
-    sizes, data = np.sqrt((scores**2).mean(axis=1)), problem.matrix.data
+def _hidden_variables(table: Table, scores: Floats, loadings: Floats) -> dict[str, Any]:
+    sizes, data = np.sqrt((scores**2).mean(axis=1)), table.matrix.data
     everywhere = np.full((len(scores), data[0].size), np.nan)
-    everywhere[:, problem.columns] = scores / sizes[:, None]
+    everywhere[:, table.columns] = scores / sizes[:, None]
     return {
         "factor": result.factor_labels(len(scores)),
         "n_factors": len(scores),
         "scores": (("factor", *data.dims[1:]), everywhere.reshape(len(scores), *data.shape[1:])),
-        "loadings": (("variable", "factor"), problem.in_input_places((loadings * sizes).T).T),
+        "loadings": (("variable", "factor"), table.in_input_places((loadings * sizes).T).T),
     }
+
+
+def _hidden_scores(way: Default | Published, rank: Rank) -> Floats:
+    """By least squares, with no shrinking."""
+    if isinstance(way, Default):
+        table, estimate, *_ = default.estimated(way.model, rank)
+    else:
+        table, estimate = way.table, esa(way.prepared.data, rank.k or 0, way.table.settings.steps)
+    found = least_squares_factors(table, estimate, has_missing=bool(table.missing_cells))
+    return signs_and_order(table, found.loadings, estimate.gains)[0] @ found.scores
 
 
 def _tested(
-    problem: Problem, tested: Covariates, method: Method, k: int, controls: pd.Series
-) -> dict[str, Any]:
-    source = problem.source.only(problem.varying)
-    levels = None if problem.noise is None else problem.noise.levels
-    roots = np.ones(source.shape[1]) if levels is None else np.sqrt(levels)
-    source = source.linked(None, roots)  # weighted least squares is least squares on this
-    known, primary = np.split(
-        problem.design.terms / roots, [len(problem.design) - len(tested.labels)]
-    )
+    way: Default | Published, rank: Rank, tested: Covariates, method: Method, controls: pd.Series
+) -> Part:
+    table = way.table
+    source, roots = table.source.only(table.varying), np.ones(table.source.shape[1])
+    if isinstance(way, Default):
+        roots = np.sqrt(way.model.by_observation(way.model.white.divisors))
+    source = source.linked(Link(), roots)  # weighted least squares is least squares on this
+    known, primary = np.split(table.design.terms / roots, [len(table.design) - len(tested.labels)])
     adjustment, axes = Adjustment(np.empty((0, source.shape[1]))), None
     tests = plain = adjusted_tests(source, known, primary, adjustment, METHODS["none"])
-    if k and method.adjust:
-        is_control = usable_controls(controls, problem, k)
-        estimate = esa(problem.prepared, k, problem.settings.steps)
-        found = least_squares_factors(problem, estimate)
-        scores = signs_and_order(problem, found.loadings, estimate.gains)[0] @ found.scores / roots
+    if rank.k and method.adjust:
+        is_control = usable_controls(controls, table, rank.k)
+        scores = _hidden_scores(way, rank) / roots
         split = Split.of(source, known, primary, np.nan_to_num(scores), is_control)
         adjustment, axes = method.adjust(split), split.primary
     correlations, explained = confounding(known, primary, adjustment.scores)
-    problem.warnings += about_confounding(explained)
+    doubts = about_confounding(explained)
     if axes is not None:
         tests = adjusted_tests(source, known, primary, adjustment, method, axes)
-    problem.warnings += about_tests(tests, problem, has_controls=controls.any())
-    return {
-        **_test_variables(problem, tests, plain, tested),
-        **_hidden_variables(problem, adjustment.scores * roots, tests.loadings),
+    doubts += about_tests(tests, table, has_controls=controls.any())
+    variables = {
+        **_test_variables(table, tests, plain, tested),
+        **_hidden_variables(table, adjustment.scores * roots, tests.loadings),
         "confounding": (("term", "factor"), correlations),
     }
+    return Part(variables, Said([], doubts))
 
 
 @shared_docs
@@ -147,9 +158,10 @@ def associate(
         ``True`` divides sequencing counts by library sizes and takes logs. ``False`` uses the
         values as they are. By default, data that looks like raw counts is normalised, or is refused
         if `noise` is ``"paper"``.
-    noise : {"auto", "paper", "gaussian", "counts"}, optional
+    noise : {"auto", "paper", "gaussian", "counts", "log"}, optional
         All but ``"paper"`` give noisy observations less weight. ``"gaussian"`` and ``"counts"``
-        also settle `counts`. The default is ``"auto"``, or ``"paper"`` for another method.
+        also settle `counts`, and ``"log"`` tests log₂ of positive values. The default is
+        ``"auto"``, or ``"paper"`` for another method.
     {variables}
     selector : str, default "bcv"
         How to choose the number of hidden factors: ``"bcv"``, or any rule of `compare`.
@@ -211,17 +223,14 @@ def associate(
         )
     if counts is not None and validation.flag("counts", counts):
         matrix = normalised(matrix)
+    elif noise == "log":
+        matrix = in_logs(matrix)
     with workers(validation.job_count(n_jobs)):
-        problem = problem_of(
+        way = method_for(
             matrix, effects, settings, for_bcv=settings.chooser == "bcv", for_tests=True
         )
-        check_separable(problem, tested)
-        problem.warnings += about_values(problem)
-        if settings.whitens:
-            whiten(problem, for_bcv=settings.chooser == "bcv", in_order=False)
-        rank, evidence = selection.rank_of(problem, progress)
-        contents = (
-            _tested(problem, tested, chosen, rank or 0, marks) | evidence | noise_variables(problem)
-        )
+        check_separable(way.table, tested)
+        rank = way.rank(progress)
+        part = way.part + rank.part + _tested(way, rank, tested, chosen, marks)
     more = {"method": method, "primary": tested.coding, "counts": bool(counts)}
-    return result.announced(result.build("association", problem, contents, **more))
+    return result.announced(result.build("association", way.table, part, **more))

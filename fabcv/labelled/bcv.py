@@ -6,10 +6,11 @@ import xarray as xr
 
 from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
-from fabcv.labelled import result, selection
-from fabcv.labelled.input.matrix import Variables
-from fabcv.labelled.lazy.verbs import lazy_bcv
-from fabcv.labelled.noise import noise_variables, prepare_problem
+from fabcv.labelled import result
+from fabcv.labelled.input.matrix import Variables, to_matrix
+from fabcv.labelled.lazy.verbs import held, in_passes, is_held
+from fabcv.labelled.method import Method, labelled, method_for
+from fabcv.labelled.result import Part
 from fabcv.labelled.settings import NoiseName, Settings
 from fabcv.numerics.data.tiles import is_lazy
 from fabcv.numerics.parallel import workers
@@ -69,20 +70,22 @@ def bcv(
     >>> fabcv.bcv(simulated["data"], k_max=5, reps=8)["bcv_error"].shape
     (8, 6)
     """
-    return _cross_validated(data, covariates, Settings.of(locals()), n_jobs, progress)
-
-
-def _cross_validated(
-    data: Any, covariates: Any, settings: Settings, n_jobs: int | None, progress: bool | None
-) -> xr.Dataset:
-    if is_lazy(data):
-        rest = covariates, settings, n_jobs, progress
-        return lazy_bcv(data, *rest, lambda held: _cross_validated(held, *rest))
+    settings = Settings.of(locals())
     with workers(validation.job_count(n_jobs)):
-        problem = prepare_problem(
-            data, covariates, settings, for_bcv=True, by_products=settings.by_products
+        if is_lazy(data):
+            matrix = to_matrix(data, variables, covariates, lazily=True)
+            if not is_held(data, matrix, settings):
+                with in_passes(matrix, covariates, settings, progress, scores=False) as method:
+                    return _cross_validated(method, False)
+            data = held(data, matrix, settings, progress)
+        matrix, effects = labelled(data, covariates, settings)
+        method = method_for(
+            matrix, effects, settings, for_bcv=True, by_products=settings.by_products
         )
-        k, contents = selection.bcv_rank(problem, progress)
-    return result.announced(
-        result.build("bcv", problem, {"n_factors": k, **contents, **noise_variables(problem)})
-    )
+        return _cross_validated(method, progress)
+
+
+def _cross_validated(method: Method, progress: bool | None) -> xr.Dataset:
+    rank = method.rank(progress)
+    part = Part({"n_factors": rank.k}) + method.part + rank.part
+    return result.announced(result.build("bcv", method.table, part))

@@ -13,11 +13,14 @@ from fabcv._support.docstrings import shared_docs
 from fabcv._support.progress import progress_bar
 from fabcv.errors import InputError
 from fabcv.explain.checks.rank import EXACT, bcv_limit, few_null_draws, limit_remark
-from fabcv.explain.findings import finding
-from fabcv.labelled import result, selection
+from fabcv.explain.findings import Said, code_of, finding
+from fabcv.labelled import result
+from fabcv.labelled.default.noise import as_prepared
 from fabcv.labelled.input.matrix import Variables
-from fabcv.labelled.noise import prepare_problem
-from fabcv.labelled.problem import Problem
+from fabcv.labelled.method import Default, labelled, method_for
+from fabcv.labelled.published.prepare import Prepared
+from fabcv.labelled.published.rank import request_of, spectra_of
+from fabcv.labelled.result import Part
 from fabcv.labelled.settings import NoiseName, Settings
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.parallel import workers
@@ -26,6 +29,7 @@ from fabcv.numerics.published.estimators.table import EstimatorName
 from fabcv.numerics.published.rules import table as rules
 from fabcv.numerics.published.rules.choice import USUAL_K_MAX, Choice, NotApplicable
 from fabcv.numerics.published.rules.table import SelectorName
+from fabcv.results.schema import allows_for_more
 
 DEFAULT_SELECTORS = ("bcv", "threshold", "pa", "ed", "er", "ic1", "ne")
 
@@ -43,13 +47,13 @@ def _names(selectors: str | Iterable[str] | None) -> list[str]:
     return list(dict.fromkeys(validation.one_of("A selector", n, rules.SELECTORS) for n in listed))
 
 
-def _apply_rules(problem: Problem, names: list[str], progress: bool | None) -> dict[str, Outcome]:
-    spectra, about_missing = selection.spectra_of(problem)
+def _apply_rules(prepared: Prepared, names: list[str], progress: bool | None) -> dict[str, Outcome]:
+    spectra, about_missing = spectra_of(prepared)
     outcomes: dict[str, Outcome] = {}
     with progress_bar(progress, "Rules", "rule", total=len(names)) as bar:
         for name in names:
             try:
-                choice = rules.choose(name, spectra, selection.request_of(problem))
+                choice = rules.choose(name, spectra, request_of(prepared.table.settings))
                 remarks = limit_remark(choice.stopped_by), about_missing
                 outcomes[name] = choice, "; ".join(filter(None, remarks))
             except NotApplicable as error:
@@ -58,16 +62,22 @@ def _apply_rules(problem: Problem, names: list[str], progress: bool | None) -> d
     return outcomes
 
 
-def _noise_spread(problem: Problem, outcomes: dict[str, Outcome]) -> float:
+def _noise_spread(prepared: Prepared, outcomes: dict[str, Outcome]) -> float:
     """How many times the noisier variables' variances are the quieter ones', beyond chance."""
     ranks = [choice.rank for choice, _ in outcomes.values() if choice]
     if not ranks or not any(rules.SELECTORS[name].white for name in outcomes):
         return 1.0
-    k, dof = min(int(np.median(ranks)), min(problem.prepared.shape) // 3), problem.prepared.shape[1]
-    variance = pca(problem.prepared, k).variance
+    k, dof = min(int(np.median(ranks)), min(prepared.data.shape) // 3), prepared.data.shape[1]
+    variance = pca(prepared.data, k).variance
     low, high = np.quantile(variance, [0.1, 0.9])
     by_chance = np.divide(*scipy.special.chdtri(dof - k, [0.1, 0.9]))
-    return float(high / low / by_chance) if low > EXACT * problem.prepared.variance.min() else 1.0
+    return float(high / low / by_chance) if low > EXACT * prepared.data.variance.min() else 1.0
+
+
+def _but_for_the_remark(part: Part) -> Part:
+    """What stopped BCV's search stands in its remark, as for the other rules."""
+    doubts = [one for one in part.said.warnings if not str(code_of(one)).startswith("limit_")]
+    return replace(part, said=Said(part.said.notes, doubts))
 
 
 def _padded(curves: list[Floats | None], length: int) -> Floats:
@@ -151,22 +161,28 @@ def compare(
     names = _names(selectors)
     settings = Settings.of(locals())
     outcomes: dict[str, Outcome] = {}
+    matrix, effects = labelled(data, covariates, settings)
+    spread, part = 1.0, Part()
     with workers(validation.job_count(n_jobs)):
         if spectral := [name for name in names if name != "bcv"]:
             # A rule that is named keeps its own definition, unless `noise` says otherwise.
             named = replace(settings, noise=noise or "paper")
-            problem = prepare_problem(data, covariates, named, for_bcv=False)
-            outcomes = _apply_rules(problem, spectral, progress)
-            unmixed = problem
+            method = method_for(matrix, effects, named, for_bcv=False, for_rules=True)
+            prepared = as_prepared(method.model) if isinstance(method, Default) else method.prepared
+            outcomes, part = _apply_rules(prepared, spectral, progress), method.part
         if "bcv" in names:
-            problem = prepare_problem(data, covariates, settings, for_bcv=True)
-            search = selection.by_bcv(problem, progress)
-            remark = limit_remark(bcv_limit(search, problem))
-            outcomes["bcv"] = Choice(search.rank, search.curve.by_rank()), remark
-            if spectral and noise is None and problem.noise and not problem.noise.is_plain:
-                problem.matrix.notes.append(finding("bcv_alone_allowed"))
-        problem.warnings += few_null_draws(names, problem)
-        spread = _noise_spread(unmixed, outcomes) if spectral else 1.0
-    contents = _contents({name: outcomes[name] for name in names})
-    found = result.build("comparison", problem, contents, selectors=names)
-    return result.announced(found.assign_attrs(noise_spread=spread))
+            method = method_for(matrix, effects, settings, for_bcv=True)
+            rank = method.rank(progress)
+            assert rank.search is not None
+            remark = limit_remark(bcv_limit(rank.search, settings))
+            outcomes["bcv"] = Choice(rank.search.rank, rank.search.curve.by_rank()), remark
+            part = method.part + _but_for_the_remark(rank.part)
+            if spectral and noise is None and allows_for_more(part.noise):
+                part += Part(said=Said([finding("bcv_alone_allowed")]))
+        if spectral:
+            spread = _noise_spread(prepared, outcomes)
+    part += Part(
+        said=Said([], few_null_draws(names, settings)), attributes={"noise_spread": spread}
+    )
+    part = replace(part, variables=_contents({name: outcomes[name] for name in names}))
+    return result.announced(result.build("comparison", method.table, part, selectors=names))

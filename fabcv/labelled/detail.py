@@ -13,11 +13,15 @@ from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.explain.checks.rank import EXACT
 from fabcv.labelled.input.matrix import Matrix
-from fabcv.labelled.problem import Problem
+from fabcv.labelled.lazy.detail import lazy_detail, sampled
+from fabcv.labelled.sparse_detail import with_detail_of_sparse
+from fabcv.labelled.table import Table
 from fabcv.numerics.arrays import Floats
+from fabcv.numerics.data.sparse_source import SparseSubmatrix
+from fabcv.numerics.data.tiles import is_lazy
 from fabcv.numerics.denoising.law import Law
 from fabcv.numerics.denoising.pipeline import Way, best_way, signal_by
-from fabcv.results.views import common_parts, signal_of
+from fabcv.results.views import common_parts, model_deviation, signal_of
 
 Neighbours = Literal["auto"] | bool | Hashable | Sequence[Hashable]
 
@@ -59,47 +63,42 @@ def denoising_record(found: Way, matrix: Matrix) -> dict[str, Any]:
     }
 
 
-def _varying(problem: Problem) -> Floats:
-    values, rows = problem.matrix.data.values, problem.rows
-    return values if len(rows) == len(values) else values[rows]
-
-
-def way_for(fit: xr.Dataset, problem: Problem, axes: tuple[int, ...] | None) -> Way:
-    rows, dims = problem.rows, problem.matrix.data.dims
-    noise = problem.settings.noise if problem.settings.whitens else "auto"
-    variance = fit["noise_variance"].values[rows]
-    noiseless = np.median(variance / problem.removed.variance[problem.varying]) < EXACT
-    if noiseless or (noise == "gaussian" and axes == ()):
+def _way_for(fit: xr.Dataset, values: Floats, table: Table, axes: tuple[int, ...] | None) -> Way:
+    """`fit` and `values` have the same variables, which all vary, and the same observations."""
+    dims, variance = table.matrix.data.dims[1:], fit["noise_variance"].values
+    noise = table.settings.noise if table.settings.whitens else "auto"
+    noiseless = np.median(variance / model_deviation(fit) ** 2) < EXACT
+    if noiseless or noise == "log" or (noise == "gaussian" and axes == ()):
         return Way(Law.gaussian(variance))
-    check_memory(
-        4 * 8 * problem.matrix.data.size,
-        "Denoising this data",
-        IN_CHUNKS,
-    )
+    check_memory(4 * 8 * values.size, "Denoising this data", IN_CHUNKS)
 
     def common(part: tuple[slice, ...]) -> Floats:
-        return signal_of(fit.isel(dict(zip(dims, (rows, *part), strict=False)))).values
+        return signal_of(fit.isel(dict(zip(dims, part, strict=False)))).values
 
-    return best_way(
-        _varying(problem), common, variance, noise=noise, axes=axes, seed=problem.settings.seed
-    )
+    return best_way(values, common, variance, noise=noise, axes=axes, seed=table.settings.seed)
 
 
 def with_detail(
-    fit: xr.Dataset,
-    problem: Problem,
-    axes: tuple[int, ...] | None,
-    progress: bool | None,
+    fit: xr.Dataset, table: Table, axes: tuple[int, ...] | None, progress: bool | None
 ) -> xr.Dataset:
-    matrix, rows = problem.matrix, problem.rows
-    detail, way = np.broadcast_to(0.0, matrix.data.shape), way_for(fit, problem, axes)
-    if way.adds_detail:
-        with counting_bar(progress, "Denoising", "tile") as advance:
-            common = common_parts(fit, rows)
-            detail = signal_by(_varying(problem), way, problem.settings.seed, advance, common)
-        if len(rows) < len(matrix.data):
-            found, detail = detail, np.zeros(matrix.data.shape, detail.dtype)
-            detail[rows] = found
-    return fit.assign(detail=(matrix.data.dims, detail)).assign_attrs(
-        denoising=json.dumps(denoising_record(way, matrix))
-    )
+    matrix, rows, seed = table.matrix, table.rows, table.settings.seed
+    if isinstance(table.source, SparseSubmatrix):
+        return with_detail_of_sparse(fit, table)
+    if is_lazy(matrix.data):
+        part, values = sampled(fit, table)
+        way = _way_for(part, values, table, axes)
+        detail = lazy_detail(fit, table, way)
+    else:
+        values = matrix.data.values if len(rows) == len(matrix.data) else matrix.data.values[rows]
+        way, detail = (
+            _way_for(fit.drop_vars("data").isel(variable=rows), values, table, axes),
+            np.broadcast_to(0.0, matrix.data.shape),
+        )
+        if way.adds_detail:
+            with counting_bar(progress, "Denoising", "tile") as advance:
+                detail = signal_by(values, way, seed, advance, common_parts(fit, rows))
+            if len(rows) < len(matrix.data):
+                found, detail = detail, np.zeros(matrix.data.shape, detail.dtype)
+                detail[rows] = found
+    record = json.dumps(denoising_record(way, matrix))
+    return fit.assign(detail=(matrix.data.dims, detail)).assign_attrs(denoising=record)

@@ -1,112 +1,95 @@
 """`fit`: the rank and the factors."""
 
+import json
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
 from fabcv.errors import InputError
-from fabcv.explain.checks.fit import about_denoising, about_fit
-from fabcv.explain.checks.rank import about_own_rank
-from fabcv.explain.findings import as_attributes
-from fabcv.labelled import result, selection
+from fabcv.explain.checks.fit import about_denoising
+from fabcv.explain.findings import Said, as_attributes
+from fabcv.labelled import result
 from fabcv.labelled.detail import neighbour_axes, with_detail
-from fabcv.labelled.factors import factor_variables
+from fabcv.labelled.factors import Fitted
 from fabcv.labelled.input.covariance import OBSERVATIONS
-from fabcv.labelled.input.matrix import Variables
-from fabcv.labelled.lazy.verbs import lazy_fit
-from fabcv.labelled.noise import noise_variables, prepare_problem
-from fabcv.labelled.ordinal.factors import ordinal_variables
+from fabcv.labelled.input.matrix import Matrix, Variables, to_matrix
+from fabcv.labelled.lazy.verbs import held, in_passes, is_held
+from fabcv.labelled.method import Method, labelled, method_for
 from fabcv.labelled.pattern import with_checked_pattern
-from fabcv.labelled.problem import Problem
+from fabcv.labelled.result import Part
 from fabcv.labelled.settings import NoiseName, Settings
-from fabcv.labelled.sparse_detail import with_detail_of_sparse
-from fabcv.numerics.data.complete import CompleteMatrix
+from fabcv.numerics.data.sparse_array import SparseArray
 from fabcv.numerics.data.tiles import is_lazy
-from fabcv.numerics.noise.edge import beyond_flipped_noise
-from fabcv.numerics.noise.policy import COLLAPSE
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.published.estimators.basic import esa_above
-from fabcv.numerics.published.estimators.estimate import Estimate
-from fabcv.numerics.published.estimators.table import ESTIMATORS, EstimatorName
+from fabcv.numerics.published.estimators.table import EstimatorName
 from fabcv.numerics.published.rules.table import SelectorName
-from fabcv.numerics.seeds import Stream, generator
 
 
-def _at_rank(problem: Problem, k: int) -> Estimate:
-    """BCV cannot see a variable that is fitted to its own noise, since it scores only others."""
-    settings, prepared, known = problem.settings, problem.prepared, problem.residual_variance
-    if problem.least_variance is None:
-        estimate = ESTIMATORS[settings.estimator].fit(prepared, k, settings.steps)
-        problem.collapsed = known is not None and bool(any(estimate.variance < COLLAPSE * known))
-    if (least := problem.least_variance) is None:
-        return estimate
-    return esa_above(prepared, k, settings.steps, least)
+def _solved(method: Method, progress: bool | None) -> tuple[Fitted, Part]:
+    rank = method.rank(progress)
+    factors = method.factors(rank)
+    return factors, factors.part + method.part + rank.part
 
 
-def _estimated(problem: Problem, k: int | None) -> tuple[Estimate, bool]:
-    """Also whether `k_max` has cut short an estimator's own rank."""
-    settings, prepared = problem.settings, problem.prepared
-    if k is not None:
-        return _at_rank(problem, k), False
-    estimator = ESTIMATORS[settings.estimator]
-    estimate = estimator.fit(prepared, None, settings.steps)
-    rank = len(estimate.values)
-    if rank and problem.departs and isinstance(prepared, CompleteMatrix):
-        rng = generator(settings.seed, Stream.NULL_DATA)
-        rank = beyond_flipped_noise(prepared, estimate.scales, rank, rng)
-    if settings.k_max is not None and rank > settings.k_max:
-        return estimator.fit(prepared, settings.k_max, settings.steps), True
-    return estimate.leading(rank), False
+def _finished(
+    factors: Fitted, part: Part, axes: tuple[int, ...] | None, progress: bool | None
+) -> xr.Dataset:
+    """An estimator that finds its own rank adds `detail`, unless `k_max` cuts it short."""
+    table = factors.table
+    if is_lazy(table.matrix.data):
+        record = {"observations": table.source.shape[1], "streamed": True}
+        part += Part(attributes={"lazy": json.dumps(record)})
+    found = result.build("fit", table, part + Part(said=Said([], factors.doubts)))
+    if table.settings.chooser == "estimator" and not factors.capped:
+        found, said = with_detail(found, table, axes, progress), table.said + part.said
+        doubts = said.warnings + about_denoising(found, table, factors.doubts)
+        found.attrs |= as_attributes(said.notes, doubts)
+    return with_checked_pattern(found)
 
 
-def _factors(problem: Problem, k: int | None) -> tuple[dict[str, Any], bool]:
-    if problem.latent is not None and k is not None:
-        return ordinal_variables(problem, k), False
-    estimate, capped = _estimated(problem, k)
-    problem.factor_warnings = about_fit(estimate, problem)
-    if k is None:
-        problem.factor_warnings += about_own_rank(estimate, problem, capped=capped)
-    return factor_variables(problem, estimate), capped
+def _in_memory(
+    data: Any, covariates: Any, settings: Settings, progress: bool | None, neighbours: Any
+) -> xr.Dataset:
+    matrix, effects = labelled(data, covariates, settings)
+    axes = neighbour_axes(neighbours, matrix)
+    if settings.chooser == "estimator" and OBSERVATIONS in matrix.data.attrs:
+        raise InputError("A covariance matrix holds no observations to denoise. Use `fabcv.fit`.")
+    by_products = settings.by_products and neighbours in ("auto", False, None)
+    options = {"for_bcv": settings.chooser == "bcv", "by_products": by_products}
+    # The method holds a working copy of the data, and is let go before the detail is found.
+    solved = _solved(method_for(matrix, effects, settings, **options), progress)
+    return _finished(*solved, axes, progress)
+
+
+def _lazy_again(found: xr.Dataset, matrix: Matrix) -> xr.Dataset:
+    if isinstance(found["data"].data, SparseArray):
+        return found
+    kept = np.flatnonzero(matrix.data.get_index("variable").isin(found.get_index("variable")))
+    lazy = matrix.data if len(kept) == len(matrix.data) else matrix.data[kept]
+    return found.assign(data=lazy.variable).assign_attrs(lazy=json.dumps({"streamed": False}))
 
 
 def fitted(
-    data: Any,
-    covariates: Any,
-    settings: Settings,
-    n_jobs: int | None,
-    progress: bool | None,
+    data: Any, covariates: Any, settings: Settings, n_jobs: int | None, progress: bool | None,
     neighbours: Any = "auto",
-) -> xr.Dataset:
-    """An estimator that finds its own rank adds `detail`, unless `k_max` cuts it short."""
-    if is_lazy(data):
-        rest = covariates, settings, n_jobs, progress, neighbours
-        return lazy_fit(data, *rest, lambda held: fitted(held, *rest), _estimated)
+) -> xr.Dataset:  # fmt: skip
     with workers(validation.job_count(n_jobs)):
-        problem = prepare_problem(
-            data,
-            covariates,
-            settings,
-            for_bcv=settings.chooser == "bcv",
-            by_products=settings.by_products and neighbours in ("auto", False, None),
-        )
-        axes = neighbour_axes(neighbours, problem.matrix)
-        if settings.chooser == "estimator" and OBSERVATIONS in problem.matrix.data.attrs:
-            raise InputError(
-                "A covariance matrix holds no observations to denoise. Use `fabcv.fit`."
+        if not is_lazy(data):
+            found = _in_memory(data, covariates, settings, progress, neighbours)
+        elif is_held(
+            data, matrix := to_matrix(data, settings.variables, covariates, lazily=True), settings
+        ):
+            data = held(data, matrix, settings, progress)
+            found = _lazy_again(
+                _in_memory(data, covariates, settings, progress, neighbours), matrix
             )
-        k, contents = selection.rank_of(problem, progress)
-        variables, capped = _factors(problem, k)
-        found = result.build("fit", problem, variables | noise_variables(problem) | contents)
-        del problem.prepared  # the working copy of the data, which nothing below needs
-        if k is None and not capped:
-            if problem.is_sparse:
-                found = with_detail_of_sparse(found, problem)
-            else:
-                found = with_detail(found, problem, axes, progress)
-            found.attrs |= as_attributes(problem.matrix.notes, about_denoising(found, problem))
-        found = with_checked_pattern(found)
+        else:
+            axes = neighbour_axes(neighbours, matrix)
+            with in_passes(matrix, covariates, settings, progress, scores=True) as method:
+                found = _finished(*_solved(method, False), axes, False)
     return result.announced(found)
 
 

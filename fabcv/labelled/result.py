@@ -1,40 +1,57 @@
-"""From a solved problem back to a labelled Dataset."""
+"""From the parts that the steps found back to a labelled Dataset."""
 
 import json
-from dataclasses import asdict
+from dataclasses import asdict, dataclass, field
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
 from fabcv._support.provenance import provenance
-from fabcv.explain.findings import as_attributes, stored, warn
+from fabcv.explain.findings import Said, as_attributes, stored, warn
 from fabcv.labelled.input.covariance import OBSERVATIONS
-from fabcv.labelled.noise import noise_record
-from fabcv.labelled.problem import Problem
+from fabcv.labelled.table import Table
 from fabcv.results.grid import gridded
 
 
-def build(kind: str, problem: Problem, contents: dict[str, Any], **more: Any) -> xr.Dataset:
-    data = problem.matrix.data
-    settings = {**asdict(problem.settings), **more}
+@dataclass(frozen=True)
+class Part:
+    """What one step adds to a result."""
+
+    variables: dict[str, Any] = field(default_factory=dict)
+    said: Said = field(default_factory=Said)
+    attributes: dict[str, Any] = field(default_factory=dict)
+    noise: dict[str, Any] = field(default_factory=dict)  # which `results.schema.noise_of` reads
+    imputed: bool = False  # whether missing cells had draws, for the rank
+
+    def __add__(self, other: "Part") -> "Part":
+        return Part(
+            self.variables | other.variables, self.said + other.said,
+            self.attributes | other.attributes, self.noise | other.noise,
+            self.imputed or other.imputed,
+        )  # fmt: skip
+
+
+def build(kind: str, table: Table, part: Part, **more: Any) -> xr.Dataset:
+    data, contents, said = table.matrix.data, part.variables, table.said + part.said
+    settings = {**asdict(table.settings), **more}
     where = settings["variables"]
     settings["variables"] = (
         list(map(str, where)) if isinstance(where, list | tuple) else where and str(where)
     )
-    settings["covariates"] = problem.covariates and problem.covariates.coding
-    settings["plateaus"] = not problem.settings.bcv_as_published
+    settings["covariates"] = table.covariates and table.covariates.coding
+    settings["plateaus"] = not table.settings.bcv_as_published
     del settings["seed"], settings["k_max_is_cap"]
     attributes = {
-        **provenance(kind, problem.settings.seed, settings),
-        "layout": json.dumps({**problem.matrix.layout, "sizes": dict(data.sizes)}),
-        **as_attributes(problem.matrix.notes, problem.warnings + problem.factor_warnings),
-        **noise_record(problem),
+        **provenance(kind, table.settings.seed, settings),
+        "layout": json.dumps({**table.matrix.layout, "sizes": dict(data.sizes)}),
+        **as_attributes(said.notes, said.warnings),
+        **part.attributes,
     }
-    if problem.detectable is not None:
-        attributes["detectable"] = problem.detectable
-    if problem.missing_cells:
-        missing = {"cells": problem.missing_cells, "filled_for_bcv": bool(problem.filled)}
+    if part.noise:
+        attributes["noise_model"] = json.dumps(part.noise)
+    if table.missing_cells:
+        missing = {"cells": table.missing_cells, "filled_for_bcv": part.imputed}
         attributes["missing"] = json.dumps(missing)
     if "simulated" in data.attrs:
         attributes["simulated"] = data.attrs["simulated"]

@@ -9,7 +9,7 @@ from fabcv.numerics.published.estimators.table import ESTIMATORS
 from fabcv.numerics.published.rules.table import SELECTORS
 from fabcv.results.schema import chooser
 
-NoiseName = Literal["auto", "paper", "gaussian", "counts", "ordinal"]
+NoiseName = Literal["auto", "paper", "gaussian", "counts", "log", "ordinal"]
 
 
 @dataclass(kw_only=True)
@@ -77,6 +77,12 @@ class Settings:
             return self.whitens
         basic = self.estimator in ("esa", "svd", "pca")
         return basic and self.chooser in ("bcv", "given") and self.noise != "ordinal"
+
+    @property
+    def needs_rules(self) -> bool:
+        """Whether it takes a published rule or estimator to the whitened data."""
+        own = self.chooser in ("bcv", "given", "estimator") and self.estimator in ("esa", "shrink")
+        return not (own and self.mix)
 
     @property
     def standardises(self) -> bool:

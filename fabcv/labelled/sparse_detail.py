@@ -5,7 +5,7 @@ import json
 import numpy as np
 import xarray as xr
 
-from fabcv.labelled.problem import Problem
+from fabcv.labelled.table import Table
 from fabcv.numerics.data.sparse_source import SparseSubmatrix
 from fabcv.numerics.denoising.count_table import dispersions
 from fabcv.results.sparse_detail import with_sparse_detail
@@ -15,8 +15,8 @@ from fabcv.results.views import signal_of
 _LEAST_PAIRS, _MOST_OBSERVATIONS, _MOST_CELLS = 0.2, 4000, 2**23
 
 
-def _dispersion(fit: xr.Dataset, problem: Problem) -> np.ndarray:
-    raw = SparseSubmatrix(problem.source.values, problem.rows)
+def _dispersion(fit: xr.Dataset, table: Table) -> np.ndarray:
+    raw = SparseSubmatrix(table.source.values, table.rows)
     sums = raw.row_sums(np.ones(raw.shape[1]))[0]
     pairs = raw.operator(rough=True).powers(1) / sums - 1  # the others, beside a typical count
     some = slice(None, None, -(-raw.shape[1] // _MOST_OBSERVATIONS))
@@ -29,12 +29,12 @@ def _dispersion(fit: xr.Dataset, problem: Problem) -> np.ndarray:
     return found
 
 
-def with_detail_of_sparse(fit: xr.Dataset, problem: Problem) -> xr.Dataset:
-    counted = problem.counts is not None and problem.counts.are_counts
+def with_detail_of_sparse(fit: xr.Dataset, table: Table) -> xr.Dataset:
+    counted = table.source.link is not None and table.source.link.unit == 1
     record: dict[str, object] = {
         "noise": "poisson" if counted else "gaussian", "gain": float(counted), "offset": 0.0,
         "lowest": 0.0 if counted else None, "neighbours": [], "correlated": False, "removed": None,
     }  # fmt: skip
     if counted:
-        fit = fit.assign(dispersion=("variable", _dispersion(fit, problem)))
+        fit = fit.assign(dispersion=("variable", _dispersion(fit, table)))
     return with_sparse_detail(fit.assign_attrs(denoising=json.dumps(record)))

@@ -1,6 +1,7 @@
 """`transform`: scores for new observations."""
 
 import json
+from contextlib import nullcontext
 from functools import partial
 from typing import Any
 
@@ -11,20 +12,22 @@ from fabcv._support.docstrings import shared_docs
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.explain.kinds import as_fit
+from fabcv.labelled.default.new_scores import new_scores
 from fabcv.labelled.input import covariates as known
 from fabcv.labelled.input.matrix import Matrix, Variables, to_matrix
+from fabcv.labelled.input.values import check_values, observed_counts
+from fabcv.labelled.lazy.passes import chunked
 from fabcv.labelled.lazy.transform import lazy_scores
 from fabcv.labelled.ordinal.new_scores import ordinal_scores
-from fabcv.labelled.problem import observed_counts
-from fabcv.labelled.scoring import new_scores
 from fabcv.numerics.arrays import Floats, Ints
 from fabcv.numerics.data.design import Design
+from fabcv.numerics.data.survey import survey
 from fabcv.numerics.data.tiles import is_lazy, is_small
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.published.estimators.scores import least_squares_scores
 from fabcv.results.ordinal import is_ordinal
 from fabcv.results.schema import settings_of
-from fabcv.results.views import unrotated
+from fabcv.results.views import link_of, unrotated
 
 
 def _orientation(fit: xr.Dataset, new_data: Any) -> Variables:
@@ -123,10 +126,33 @@ def transform(
     return frame["scores"].assign_coords(factor=fit["factor"].values)
 
 
+def _shrunk_scores(fit: xr.Dataset, matrix: Matrix, effects: known.Covariates | None) -> Floats:
+    """Of the default model."""
+    used, added = np.flatnonzero(fit["weight"].values > 0), link_of(fit).pseudocount
+    scale = "log" if added == 0 else "" if link_of(fit).is_identity else "counts"
+    stored = chunked(matrix, 3, None) if is_lazy(matrix.data) else nullcontext(matrix.source())
+    with workers(None), stored as whole:
+        cells = survey(whole)
+        check_values(matrix, whole, cells, scale, "This fit")
+        if effects:
+            known.check_finite(effects, cells.seen_by_observation > 0, matrix)
+        terms = Design.of(
+            whole.width, center=True, covariates=effects.terms if effects else None
+        ).terms
+        whole, counted = whole.at(cells.seen_by_observation > 0), None
+        if "usual_count" in fit:
+            counted = whole.only(
+                _matching_rows(fit, matrix, np.flatnonzero(fit["usual_count"].notnull()))
+            )
+        source, gaps = whole.only(_matching_rows(fit, matrix, used)), cells.seen.min() < whole.width
+        return new_scores(fit, used, source, counted, terms, has_missing=bool(gaps))
+
+
 def _scores(fit: xr.Dataset, matrix: Matrix, effects: known.Covariates | None) -> Floats:
+    if "scoring_map" in fit:
+        return np.linalg.inv(unrotated(fit)[1]) @ _shrunk_scores(fit, matrix, effects)
     used = np.flatnonzero(fit["weight"].values > 0)
-    whole = matrix.source()
-    source = whole.only(_matching_rows(fit, matrix, used))
+    source = matrix.source().only(_matching_rows(fit, matrix, used))
     counts = observed_counts(matrix)
     coefficients = fit["offset"].values[:, None]
     if effects:
@@ -137,13 +163,6 @@ def _scores(fit: xr.Dataset, matrix: Matrix, effects: known.Covariates | None) -
     with workers(None):
         if is_ordinal(fit):
             scores = ordinal_scores(fit, source.take(slice(None)), design.terms)
-        elif "scoring_map" in fit:
-            counted = None
-            if "usual_count" in fit:
-                rows = _matching_rows(fit, matrix, np.flatnonzero(fit["usual_count"].notnull()))
-                counted = whole.only(rows)
-            present = None if counts is None else np.flatnonzero(counts[1])
-            scores = new_scores(fit, used, source, counted, design.terms, matrix, present)
         else:
             if "shrinkage" in fit:
                 loadings = loadings / fit["shrinkage"].transpose("variable", "factor").values

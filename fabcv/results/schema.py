@@ -60,9 +60,14 @@ def noise_of(result: xr.Dataset) -> dict[str, Any]:
     return dict(json.loads(result.attrs.get("noise_model", "{}")))
 
 
+def allows_for_more(record: dict[str, Any]) -> bool:
+    """Than the paper's noise, by a result's `noise_of`."""
+    return any(record.get(name) for name in ("counts", "persists", "noisiest", "wild_cells"))
+
+
 def is_mostly_zero(fit: xr.Dataset) -> bool:
-    """Whether the noise model was that of large, sparse data."""
-    return bool(noise_of(fit).get("sparse_share"))
+    """Whether its data was large, and held as a sparse matrix."""
+    return bool(noise_of(fit).get("mostly_zero") or noise_of(fit).get("sparse_share"))
 
 
 def lazy_of(fit: xr.Dataset) -> dict[str, Any]:
@@ -99,14 +104,18 @@ def has_bcv(result: xr.Dataset) -> bool:
 
 
 def held_in_of(result: xr.Dataset) -> tuple[int, int]:
-    return result.sizes["variable_slot"], result.sizes["observation_slot"]
+    """The block's shape. Its variables may be mixtures of more of the real ones."""
+    slots = result.sizes["variable_slot"], result.sizes["observation_slot"]
+    return tuple(noise_of(result).get("block", slots))
 
 
 def curve_of(result: xr.Dataset) -> Curve:
     plateaus = settings_of(result).get("plateaus", False)  # format 1 knew of none
-    cautious = noise_of(result).get("cautious", False)
-    errors = result["bcv_error"].transpose("rep", "k").values
-    return Curve.of(errors, held_in_of(result) if plateaus else None, cautious)
+    errors, record = result["bcv_error"].transpose("rep", "k").values, noise_of(result)
+    caution = record.get(
+        "caution", len(errors) * record.get("cautious", False)
+    )  # as format 3 had it
+    return Curve.of(errors, held_in_of(result) if plateaus else None, caution)
 
 
 def shape_of(result: xr.Dataset) -> tuple[int, int]:

@@ -49,5 +49,8 @@ def correlation_eigenvalues(fit: xr.Dataset) -> Floats:
         if isinstance(source, SparseSubmatrix):
             data = prepare_sparse(source.operator(rough=True), design, scale=True, reduce=False)[0]
             count = min(max(2 * fit.sizes["factor"], _LEADING), min(data.shape))
-            return ProductSVD(data.residuals, CLOSELY).eigenpairs(data.scales, count)[0] / data.dof
+            return (
+                ProductSVD(data.residuals, CLOSELY).eigenpairs(data.variance**-0.5, count)[0]
+                / data.dof
+            )
         return Spectra(prepare_complete(source, design)[0]).correlation

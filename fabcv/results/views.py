@@ -33,10 +33,10 @@ _COMFORTABLE = 0.25  # of the free memory
 
 def link_of(fit: xr.Dataset) -> Link:
     """The scale that the loadings are on."""
-    pseudocount = noise_of(fit).get("counts", {}).get("pseudocount")
-    if "size_factor" not in fit:
-        return Link(pseudocount)
-    return Link(pseudocount, fit["size_factor"].transpose(*observation_dims(fit)).values.ravel())
+    counts, sizes = noise_of(fit).get("counts", {}), None
+    if "size_factor" in fit:
+        sizes = fit["size_factor"].transpose(*observation_dims(fit)).values.ravel()
+    return Link(counts.get("pseudocount"), sizes, counts.get("unit", 1.0))
 
 
 def source_of(fit: xr.Dataset) -> Submatrix:
@@ -66,10 +66,10 @@ def _bridge(residual: Floats) -> Floats:
 
 def _signal(
     left: Floats, right: Floats, detail: Floats | None, data: Floats | None, sizes: Floats | None,
-    *, lowest: float | None, pseudocount: float | None, linked: bool,
+    *, lowest: float | None, link: Link, linked: bool,
 ) -> Floats:  # fmt: skip
     """Of any block. `data` is given where its missing cells are to be bridged."""
-    values, link = np.tensordot(left, right, axes=1), Link(pseudocount, sizes)
+    values, link = np.tensordot(left, right, axes=1), replace(link, sizes=sizes)
     sizes = np.ones(1) if sizes is None else sizes
     if data is not None:
         values += _bridge((data if link.is_identity else link.linked(data, sizes)) - values)
@@ -140,7 +140,7 @@ def signal_of(fit: xr.Dataset, *, detail: bool = False, linked: bool = False) ->
         held("size_factor", *dims[1:]),
     ]
     signal = partial(
-        _signal, lowest=denoising_of(fit).get("lowest"), pseudocount=link_of(fit).pseudocount,
+        _signal, lowest=denoising_of(fit).get("lowest"), link=replace(link_of(fit), sizes=None),
         linked=linked,
     )  # fmt: skip
     lazy = any(name in fit and is_lazy(fit[name]) for name in ("data", "detail"))

@@ -12,7 +12,7 @@ from fabcv.numerics.ordinal.items import answers_in
 from fabcv.numerics.ordinal.scores import _pulls
 from fabcv.numerics.pattern.adequacy import reliabilities
 from fabcv.numerics.pattern.model import Model, components
-from fabcv.numerics.pattern.moments import basis_of
+from fabcv.numerics.data.design import basis_of
 from fabcv.numerics.theory.moderation import posterior_variances
 
 

@@ -1,1 +1,1 @@
-"""Checks made while fitting. Each is handed the `Problem`, and returns findings."""
+"""Checks made while fitting. Each is handed the `Table`, and returns findings."""

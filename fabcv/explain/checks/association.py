@@ -11,7 +11,7 @@ from fabcv.explain.findings import finding
 from fabcv.numerics.confounding.testing import Tests
 
 if TYPE_CHECKING:
-    from fabcv.labelled.problem import Problem
+    from fabcv.labelled.table import Table
 
 _WHOLLY, _MOSTLY = 0.99, 0.8
 _TOO_WIDE, _TOO_MANY = 1.3, 0.1
@@ -29,12 +29,12 @@ def about_confounding(explained: float) -> list[str]:
     return [] if explained < _MOSTLY else [finding("mostly_confounded", share=explained)]
 
 
-def about_tests(tests: Tests, problem: Problem, *, has_controls: bool) -> list[str]:
+def about_tests(tests: Tests, table: Table, *, has_controls: bool) -> list[str]:
     warnings, p_values = list[str](), tests.p_value[-1]
     if (untested := np.isnan(p_values)).any():
-        warnings.append(finding("untested", count=untested.sum(), names=problem.names(untested)))
+        warnings.append(finding("untested", count=untested.sum(), names=table.names(untested)))
     tested = p_values[~untested]
-    if problem.settings.k == 0 or len(tested) < 100:
+    if table.settings.k == 0 or len(tested) < 100:
         return warnings
     chance = 1 / np.sqrt(len(tested))
     # Many real effects either show as such, or widen what is taken for the null.

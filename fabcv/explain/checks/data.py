@@ -7,65 +7,60 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from fabcv.explain.findings import finding, first_of
-from fabcv.numerics.arrays import Floats, row_chunks
+from fabcv.explain.findings import Said, finding, first_of
+from fabcv.numerics.arrays import Floats, Ints, row_chunks
+from fabcv.numerics.data.sparse_source import SparseSubmatrix
 from fabcv.numerics.diagnostics import dependence
 from fabcv.numerics.diagnostics.codes import suspected_codes
 from fabcv.numerics.diagnostics.outliers import outlying
-from fabcv.numerics.noise.policy import HANDFUL, HANDFUL_SHARE
 from fabcv.numerics.parallel import imap
 
 if TYPE_CHECKING:
-    from fabcv.labelled.problem import Problem
+    from fabcv.labelled.table import Table
 
 _MOST_NAMED = 3
 _WILD = 100
+_HANDFUL, _HANDFUL_SHARE = 5, 0.1
 
 
-def _has_sizes(problem: Problem) -> bool:
-    return problem.counts is not None and problem.counts.link.sizes is not None
-
-
-def redundancy(problem: Problem) -> list[str]:
-    """Copies, totals and means of other variables."""
-    matrix, dof = problem.prepared.comparable_rows()
+def redundancy(table: Table, rows: Ints, matrix: Floats, dof: int) -> list[str]:
+    """Copies, totals and means of other variables. `matrix` has these `rows` of the table."""
     if dof < 4:
         return []
     copies, totals = dependence.copies_and_total(matrix)
     if sum(map(len, copies)) == len(matrix) and len(copies) == 1:  # noise-free data of rank 1
         return []
-    source = problem.source.only(problem.varying)
-    if copies:  # variables that are not zero in a handful of cells are alike by chance
-        filled = source.only(np.array([group[0] for group in copies])).nonzero_counts()
-        few = min(HANDFUL, HANDFUL_SHARE * source.shape[1])
-        copies = [g for g, n in zip(copies, filled, strict=True) if n >= few]
+    if copies:  # variables with only a handful of unusual cells are alike by chance
+        firsts = matrix[[group[0] for group in copies]]
+        filled = (firsts != np.median(firsts, axis=1, keepdims=True)).sum(axis=1)
+        few = min(_HANDFUL, _HANDFUL_SHARE * dof)
+        copies = [group for group, n in zip(copies, filled, strict=True) if n >= few]
     # The noise that copies share can be detected once they number √(variables / observations).
-    aspect = np.divide(*problem.prepared.shape)
+    aspect = np.divide(*table.shape)
     strong = (group for group in copies if 2 * len(group) >= np.sqrt(aspect))
-    parts = [finding("copies", names=problem.names(group)) for group in strong]
-    parts += [finding("total", name=problem.name(row)) for row in totals]
+    parts = [finding("copies", names=table.names(rows[group])) for group in strong]
+    parts += [finding("total", name=table.name(rows[row])) for row in totals]
     named = {int(row) for group in (*copies, totals) for row in group}
-    if not _has_sizes(problem):  # dividing by those ties the variables together
-        parts += [
-            finding("combination", name=problem.name(row), others=problem.names(others, 12))
-            for row, others in dependence.combinations(matrix, dof)
-            if row not in named and not set(others) & set(totals)
-        ]
+    parts += [
+        finding("combination", name=table.name(rows[row]), others=table.names(rows[others], 12))
+        for row, others in dependence.combinations(matrix, dof)
+        if row not in named and not set(others) & set(totals)
+    ]
     return [finding("redundant_variables", parts=first_of(parts, _MOST_NAMED))] if parts else []
 
 
-def outliers(problem: Problem) -> list[str]:
-    source, removed = problem.source, problem.removed
-    weights = np.divide(1, removed.variance, out=np.zeros(len(source.rows)), where=problem.varying)
+def outliers(table: Table) -> list[str]:
+    source, removed = table.source, table.removed
+    weights = np.divide(1, removed.variance, out=np.zeros(len(source.rows)), where=table.varying)
 
     def sizes_in(rows: slice) -> Floats:
-        if source.ready and not len(problem.design) and not problem.prepared.has_missing:
+        if source.ready and not len(table.design) and not table.missing_cells:
             return weights[rows] @ np.square(source.values[rows])
         values = source.take(rows)
-        if len(problem.design):
-            values -= np.dot(removed.coefficients[rows], problem.design.terms)
+        if len(table.design):
+            values -= np.dot(removed.coefficients[rows], table.design.terms)
         np.square(values, out=values)
-        if problem.prepared.has_missing:
+        if table.missing_cells:
             np.nan_to_num(values, copy=False)
         return weights[rows] @ values
 
@@ -73,7 +68,7 @@ def outliers(problem: Problem) -> list[str]:
     if not found.size:
         return []
     positions = found if source.columns is None else source.columns[found]
-    names = first_of(map(problem.matrix.observation_label, positions))
+    names = first_of(map(table.matrix.observation_label, positions))
     return [finding("outliers", count=found.size, share=share, names=names)]
 
 
@@ -87,41 +82,42 @@ def look_like_counts(sample: Floats, skew: float) -> bool:
     return bool(np.quantile(seen, 0.99) >= skew * max(np.median(seen), 1))
 
 
-def skewed_counts(problem: Problem) -> list[str]:
+def skewed_counts(table: Table) -> list[str]:
     """A note, if the largest counts will carry nearly all the weight."""
-    skewed = not problem.settings.whitens and look_like_counts(problem.matrix.sample, skew=20)
+    skewed = not table.settings.whitens and look_like_counts(table.matrix.sample, skew=20)
     return [finding("skewed_counts")] if skewed else []
 
 
-def missing_codes(problem: Problem) -> list[str]:
-    sample, warnings = problem.matrix.sample, list[str]()
+def missing_codes(sample: Floats) -> list[str]:
+    warnings = list[str]()
     for code, (_, low, high) in suspected_codes(sample).items():
         share = max(np.mean(sample == code), 0.001)
         warnings.append(finding("missing_code", value=code, share=share, low=low, high=high))
     return warnings
 
 
-def wild_variable(problem: Problem) -> list[str]:
+def wild_variable(table: Table) -> list[str]:
     """One column on quite another scale, among columns that are alike, is often not data."""
-    deviations = np.sqrt(problem.removed.variance[problem.varying])
-    if problem.settings.scale or len(deviations) < 6:
+    deviations = np.sqrt(table.removed.variance[table.varying])
+    if table.settings.scale or len(deviations) < 6:
         return []
     second, largest = np.partition(deviations, -2)[-2:]
     if largest < _WILD * second or second > 10 * np.median(deviations):
         return []
-    name, decides = problem.name(deviations.argmax()), not problem.settings.standardises
+    name, decides = table.name(deviations.argmax()), not table.settings.standardises
     return [finding("wild_variable", name=name, ratio=largest / second, decides=decides)]
 
 
-def about_values(problem: Problem) -> list[str]:
-    """The noise model allows for outliers, and counts have many true zeros."""
-    codes = [] if _has_sizes(problem) or problem.is_sparse else missing_codes(problem)
-    return codes + ([] if problem.settings.whitens else outliers(problem))
+def about_values(table: Table, sample: Floats) -> Said:
+    """The default model allows for outliers, and counts have many true zeros."""
+    link = table.source.link
+    counted = isinstance(table.source, SparseSubmatrix) or (link is not None and link.pseudocount)
+    codes = [] if counted else missing_codes(sample)
+    return Said([], codes + ([] if table.settings.whitens else outliers(table)))
 
 
-def about_data(problem: Problem) -> list[str]:
-    units = wild_variable(problem)
-    if problem.settings.standardises:  # it then does little harm
-        problem.matrix.notes += units
-        units = []
-    return about_values(problem) + units + redundancy(problem)
+def about_data(table: Table, sample: Floats, rows: Ints, matrix: Floats, dof: int) -> Said:
+    """`sample` has some of the values as they came. The rest is as `redundancy` takes it."""
+    units = wild_variable(table)  # which does little harm once the variables are standardised
+    said = Said(units) if table.settings.standardises else Said([], units)
+    return about_values(table, sample) + said + Said([], redundancy(table, rows, matrix, dof))

@@ -9,6 +9,7 @@ import numpy as np
 
 from fabcv.explain.findings import finding
 from fabcv.explain.wording import LIMITS
+from fabcv.numerics.arrays import Floats
 from fabcv.numerics.published.bcv.search import CrossValidation
 from fabcv.numerics.published.estimators.estimate import Estimate
 from fabcv.numerics.published.estimators.whitening import identifiable_rank
@@ -16,7 +17,8 @@ from fabcv.numerics.published.rules.choice import Limit
 from fabcv.numerics.published.rules.table import SELECTORS
 
 if TYPE_CHECKING:
-    from fabcv.labelled.problem import Problem
+    from fabcv.labelled.settings import Settings
+    from fabcv.labelled.table import Table
 
 # Held-out error, or noise variance, below this share of the total is taken for no noise at all.
 EXACT = 1e-18
@@ -35,50 +37,52 @@ def at_limit(limit: Limit | None) -> list[str]:
     return [] if limit is None else [finding(f"limit_{limit.cause}", rank=limit.rank)]
 
 
-def bcv_limit(found: CrossValidation, problem: Problem) -> Limit | None:
+def bcv_limit(found: CrossValidation, settings: Settings) -> Limit | None:
     """What stopped the search, if the choice is its last rank."""
     curve, last = found.curve, found.curve.ranks[-1]
     if found.rank < last or curve.mean[-1] < EXACT * curve.mean[0]:
         return None
     if last >= found.largest_possible:
         return Limit(found.rank, "shape")
-    return Limit(found.rank, "k_max" if last == problem.settings.k_max else "guard")
+    return Limit(found.rank, "k_max" if last == settings.k_max else "guard")
 
 
-def about_own_rank(estimate: Estimate, problem: Problem, *, capped: bool) -> list[str]:
+def about_own_rank(
+    estimate: Estimate, total: Floats, shape: tuple[int, int], *, capped: bool
+) -> list[str]:
     rank = len(estimate.values)
-    if np.median(estimate.variance / problem.prepared.variance) < EXACT:
+    if np.median(estimate.variance / total) < EXACT:
         return []
-    if rank >= identifiable_rank(*problem.prepared.shape):
+    if rank >= identifiable_rank(*shape):
         return at_limit(Limit(rank, "shape"))
     return at_limit(Limit(rank, "k_max") if capped else None)
 
 
-def few_null_draws(names: Iterable[str], problem: Problem) -> list[str]:
-    draws, drawing = problem.settings.reps, [name for name in names if SELECTORS[name].draws]
+def few_null_draws(names: Iterable[str], settings: Settings) -> list[str]:
+    draws, drawing = settings.reps, [name for name in names if SELECTORS[name].draws]
     if not drawing or draws is None or draws >= FEWEST_NULL_DRAWS:
         return []
     level, enough = 1 / (draws + 1), FEWEST_NULL_DRAWS
     return [finding("few_null_draws", draws=draws, rules=drawing, level=level, enough=enough)]
 
 
-def no_factors(first_over_noise: float, problem: Problem) -> list[str]:
+def no_factors(first_over_noise: float, settings: Settings) -> list[str]:
     """For when BCV keeps none. The noise model leaves nothing that could hide one."""
-    if first_over_noise < _PLAINLY or problem.settings.noise != "paper":
+    if first_over_noise < _PLAINLY or settings.noise != "paper":
         return []
     return [finding("no_factors", ratio=first_over_noise)]
 
 
-def units(found: CrossValidation, problem: Problem) -> list[str]:
+def units(found: CrossValidation, table: Table, variance: Floats) -> list[str]:
     """Whether a few variables on a much larger scale than the rest carry most of the error."""
-    if problem.settings.standardises or found.curve.mean.min() < EXACT * found.curve.mean[0]:
+    if table.settings.standardises or found.curve.mean.min() < EXACT * found.curve.mean[0]:
         return []
-    variance, table = problem.prepared.variance, found.by_variable[:, found.rank]
+    errors = found.by_variable[:, found.rank]
     large = np.flatnonzero(variance > 25 * np.median(variance))
     if not large.size:
         return []
-    scored = ~np.isnan(table)
-    totals, counts = table.sum(axis=0, where=scored), scored.sum(axis=0)
+    scored = ~np.isnan(errors)
+    totals, counts = errors.sum(axis=0, where=scored), scored.sum(axis=0)
     seen = counts > 0
     relative = totals / np.maximum(counts, 1) / variance
     error = variance * np.where(seen, relative, np.median(relative[seen]))
@@ -87,5 +91,5 @@ def units(found: CrossValidation, problem: Problem) -> list[str]:
     if shares[-1] < 2 / 3:
         return []
     count = int(np.searchsorted(shares, min(0.99, shares[-1]))) + 1
-    share, names = shares[count - 1], problem.names(large[:count])
+    share, names = shares[count - 1], table.names(large[:count])
     return [finding("large_units", share=share, count=count, total=len(error), names=names)]

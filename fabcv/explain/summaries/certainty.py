@@ -12,7 +12,7 @@ from fabcv.numerics.published.bcv import policy
 from fabcv.numerics.published.bcv.curve import Curve
 from fabcv.numerics.published.bcv.partitions import cycle_length
 from fabcv.numerics.seeds import Stream, generator
-from fabcv.results.schema import curve_of, held_in_of, shape_of
+from fabcv.results.schema import curve_of, held_in_of, noise_of, shape_of
 
 
 def _flat(curve: Curve) -> Ints:
@@ -30,6 +30,7 @@ def _another_run(result: xr.Dataset, curve: Curve, scored_share: float) -> Ints:
     """
     shape = int(result.sizes["variable"]), shape_of(result)[1]
     cycle = cycle_length(shape, held_in_of(result), observations_too=curve.held_in is not None)
+    cycle = noise_of(result).get("folds", cycle)
     rng = generator(int(result.attrs["seed"]), Stream.RESAMPLING)
     picks = curve.support(cycle, rng, scored_share / 2)
     below = picks.cumsum()
@@ -55,7 +56,7 @@ def smaller_by(curve: Curve) -> str | None:
     """The rule that took a smaller rank than that of the least error, as a finding's code."""
     if curve.least == curve.rank:
         return None
-    return "plateau" if replace(curve, cautious=False).rank == curve.rank else "standard_error"
+    return "plateau" if replace(curve, caution=0).rank == curve.rank else "standard_error"
 
 
 def _how_sure(rank: int, plausible: list[int], last_tried: int) -> list[str]:

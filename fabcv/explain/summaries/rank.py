@@ -8,6 +8,7 @@ import xarray as xr
 from fabcv._support.wording import counted
 from fabcv.explain.findings import code_of, finding, stored
 from fabcv.explain.summaries.certainty import certainty
+from fabcv.explain.summaries.noise import scale_of
 from fabcv.explain.summaries.reading import how_read
 from fabcv.explain.summary import Summary
 from fabcv.numerics.published.bcv.curve import predicted_share
@@ -46,6 +47,7 @@ def describe_rank(result: xr.Dataset) -> Summary:
     if has_bcv(result):
         described.plausible_ranks, notes = certainty(result)
         described.notes[:0] = notes + _other_counts(result, described.plausible_ranks)
+    described.notes[:0] = scale_of(result)
     return described
 
 

@@ -9,21 +9,24 @@ from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.explain.findings import finding
 from fabcv.labelled.input.matrix import Matrix
+from fabcv.labelled.input.values import check_values
 from fabcv.numerics.confounding import libraries
-from fabcv.numerics.data.sparse_array import SparseArray
+from fabcv.numerics.data.submatrix import Submatrix
+from fabcv.numerics.data.survey import survey
 
 
-def check_counts(matrix: Matrix, what: str) -> None:
-    stored = matrix.data.data
-    values = stored.matrix.data if isinstance(stored, SparseArray) else matrix.values
-    if np.nanmin(values, initial=0) < 0 or np.isinf(np.nanmax(values, initial=0)):
-        raise InputError(f"{what} needs counts, and this data has negative or infinite values.")
+def in_logs(matrix: Matrix) -> Matrix:
+    whole = Submatrix.whole(matrix.values)
+    check_values(matrix, whole, survey(whole), "log", '`noise="log"`')
+    data = matrix.data.copy(deep=False, data=np.log2(whole.take()).reshape(matrix.data.shape))
+    return replace(matrix, data=data, notes=[*matrix.notes, finding("tested_logs")])
 
 
 def normalised(matrix: Matrix) -> Matrix:
     """Variables with too few counts to test are left out, with a note."""
     counts = matrix.values
-    check_counts(matrix, "`counts=True`")
+    whole = Submatrix.whole(counts)
+    check_values(matrix, whole, survey(whole), "counts", "`counts=True`")
     check_memory(24 * counts.size, "Taking logs of this data", "Use a part of it.")
     if (empty := np.flatnonzero(np.nansum(counts, axis=0) == 0)).size:
         raise InputError(

@@ -62,7 +62,7 @@ class Matrix:
     def source(self, *, by_content: bool = False) -> Submatrix:
         """All of it. `by_content` takes a dense table as sparse too, if it is mostly zero."""
         found = sparse_source(self.data.data, by_content=by_content)
-        return found or Submatrix.whole(self.values)
+        return found or Submatrix.whole(self.values, self.data.shape[1:])
 
     @property
     def labels(self) -> NDArray[Any]:

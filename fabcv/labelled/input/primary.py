@@ -12,7 +12,7 @@ from fabcv.labelled.input.covariance import OBSERVATIONS
 from fabcv.labelled.input.labels import unique_names
 from fabcv.labelled.input.matrix import Matrix
 from fabcv.labelled.input.sources import in_pandas
-from fabcv.labelled.problem import Problem
+from fabcv.labelled.table import Table
 from fabcv.numerics.arrays import Bools
 
 
@@ -57,11 +57,11 @@ def effects_of(
     return tested, known.Covariates(terms, unique_names(labels), others[0].coding), rest
 
 
-def check_separable(problem: Problem, tested: known.Covariates) -> None:
-    assert problem.covariates is not None
-    first = 1 + len(problem.covariates.labels) - len(tested.labels)
+def check_separable(table: Table, tested: known.Covariates) -> None:
+    assert table.covariates is not None
+    first = 1 + len(table.covariates.labels) - len(tested.labels)
     lost = [
-        label for at, label in enumerate(tested.labels, first) if at not in problem.term_positions
+        label for at, label in enumerate(tested.labels, first) if at not in table.term_positions
     ]
     if lost:
         raise InputError(
@@ -97,8 +97,8 @@ def control_mask(controls: Any, method: str, matrix: Matrix) -> pd.Series:
     return pd.Series(names.isin(wanted), labels)
 
 
-def usable_controls(mask: pd.Series, problem: Problem, k: int) -> Bools:
-    usable = mask.reindex(problem.matrix.data.get_index("variable")).to_numpy(bool)[problem.rows]
+def usable_controls(mask: pd.Series, table: Table, k: int) -> Bools:
+    usable = mask.reindex(table.matrix.data.get_index("variable")).to_numpy(bool)[table.rows]
     if mask.any() and usable.sum() <= k:
         raise InputError(
             f"{k} hidden factors need more than {k} controls, and {usable.sum()} can be used. Give "

@@ -1,18 +1,19 @@
 """The detail of large lazy data, which is itself lazy. A sample decides how it is found."""
 
-import json
+import math
 from functools import partial
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from fabcv.labelled.detail import denoising_record, way_for
-from fabcv.labelled.problem import Problem
+from fabcv.labelled.table import Table
 from fabcv.numerics.arrays import Floats, Ints
-from fabcv.numerics.data.tiles import is_wide, tiling
+from fabcv.numerics.data.chunked import gathered
+from fabcv.numerics.data.tiles import is_wide, sample_length, sample_positions, tiling
 from fabcv.numerics.denoising.pipeline import Way, law_of, signal_by
 from fabcv.numerics.parallel import workers
+from fabcv.numerics.seeds import Stream, generator
 from fabcv.results.views import signal_of
 
 # In cells. Tiles are blended over half of it, and a patch's influence fades within the rest.
@@ -60,15 +61,20 @@ def _of_variables(
     return signal
 
 
-def with_lazy_detail(
-    fit: xr.Dataset, problem: Problem, sample: Problem, positions: list[Ints],
-    axes: tuple[int, ...] | None,
-) -> xr.Dataset:  # fmt: skip
+def sampled(fit: xr.Dataset, table: Table) -> tuple[xr.Dataset, Floats]:
+    """The fit of some of the variables that vary, or of some observations; and their values."""
+    data, rng = table.matrix.data, generator(table.settings.seed, Stream.SAMPLE)
+    length = sample_length(min(len(data), math.prod(data.shape[1:])))
+    positions = sample_positions(data.shape, length, rng)
+    positions[0] = np.intersect1d(positions[0], table.rows)
+    part = fit.drop_vars("data").isel(dict(zip(data.dims, positions, strict=True)))
+    return part, gathered(data.data, positions, lambda _: None)
+
+
+def lazy_detail(fit: xr.Dataset, table: Table, way: Way) -> Any:
     import dask.array as da
 
-    data, seed = problem.matrix.data, problem.settings.seed
-    part = fit.drop_vars("data").isel(dict(zip(data.dims, positions, strict=True)))
-    way, chunks = way_for(part, sample, axes), tiling(data.shape)
+    data, seed, chunks = table.matrix.data, table.settings.seed, tiling(table.matrix.data.shape)
     detail: Any = da.zeros(data.shape, chunks=chunks)
     if way.adds_detail:
         values, common = data.data.rechunk(chunks, method="tasks"), signal_of(fit).data
@@ -82,12 +88,10 @@ def with_lazy_detail(
         else:
             cut = [axis + 1 for axis in way.axes if len(chunks[axis + 1]) > 1]
             depth = {axis: min(_OVERLAP, *chunks[axis]) for axis in cut}
-            of_tile = partial(_of_observations, rows=problem.rows, way=way, seed=seed)
+            of_tile = partial(_of_observations, rows=table.rows, way=way, seed=seed)
             signal = da.overlap.overlap(values, depth, "none").map_blocks(of_tile, **kind)
             signal = da.overlap.overlap(signal, depth, "none").map_blocks(
                 partial(_cross_faded, depth=depth, counts=values.numblocks), chunks=chunks, **kind
             )
         detail = da.where(used, signal, common) - common
-    return fit.assign(detail=(data.dims, detail)).assign_attrs(
-        denoising=json.dumps(denoising_record(way, problem.matrix))
-    )
+    return detail

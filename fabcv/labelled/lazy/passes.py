@@ -12,19 +12,19 @@ import numpy as np
 from fabcv._support.memory import available_bytes
 from fabcv._support.progress import share_bar
 from fabcv.errors import InputError
-from fabcv.labelled.input.counts import check_counts
 from fabcv.labelled.input.matrix import Matrix
-from fabcv.labelled.problem import observed_counts
+from fabcv.labelled.input.values import observed_counts
 from fabcv.numerics.arrays import Floats, Ints
 from fabcv.numerics.data import tiles
 from fabcv.numerics.data.chunked import (
     Advance,
+    ChunkedSubmatrix,
     FaultyTile,
-    Sums,
     current_client,
     gathered,
     over_tiles,
 )
+from fabcv.numerics.data.submatrix import Sums
 from fabcv.numerics.parallel import worker_count
 
 _COPIES_OF_A_TILE = 6
@@ -81,20 +81,22 @@ def _limits(dask_scheduler: Any) -> list[tuple[int, int]]:
     ]
 
 
-def _name_the_fault(tile: Matrix) -> None:
-    observed_counts(tile)
-    check_counts(tile, "The rest of the data is counts, so this fit")
-
-
 class Passes:
-    def __init__(self, matrix: Matrix, chunks: tiles.Chunks, planned: int, bar: Advance) -> None:
+    def __init__(
+        self,
+        matrix: Matrix,
+        chunks: tiles.Chunks,
+        planned: int,
+        bar: Advance,
+        open_ended: bool = False,
+    ) -> None:
         self.matrix, self.chunks, self.tiles = matrix, chunks, tiles.tiles_of(chunks)
         self.planned, self.made = planned, 0
-        self._bar, self._share = bar, 0.0
+        self._bar, self._share, self._open_ended = bar, 0.0, open_ended
 
-    def _next(self) -> Advance:
+    def next_pass(self) -> Advance:
         """Each pass has an equal part of what is left, so one more never moves the bar back."""
-        part = (1 - self._share) / max(self.planned - self.made, 1)
+        part = (1 - self._share) / max(self.planned - self.made, 1 + self._open_ended)
         self.made += 1
 
         def advance(finished: float) -> None:
@@ -114,20 +116,18 @@ class Passes:
         frame = blank.to_dataset(name="data").drop_vars("data")
         frame = frame.isel(dict(zip(data.dims, where, strict=True)))
         part = frame.assign(data=(data.dims, values, data.attrs))["data"]
-        return replace(
-            self.matrix, data=part, notes=[*self.matrix.notes], warnings=[*self.matrix.warnings]
-        )
+        return replace(self.matrix, data=part)
 
     def sample(self, positions: Sequence[Ints]) -> Matrix:
-        return self.part(positions, gathered(self.matrix.data.data, positions, self._next()))
+        return self.part(positions, gathered(self.matrix.data.data, positions, self.next_pass()))
 
     def over(
         self, function: Callable[[Any, Any], tuple[Sums, Any]], own: Sequence[Any],
-        on_fault: Callable[[Matrix, Any], object] = lambda tile, _: _name_the_fault(tile),
+        on_fault: Callable[[Matrix, Any], object] = lambda tile, _: observed_counts(tile),
     ) -> tuple[Sums, list[Any]]:  # fmt: skip
         """`on_fault` raises the error of a tile that has one, given its labels and its item."""
         try:
-            return over_tiles(self.matrix.data.data, self.chunks, function, own, self._next())
+            return over_tiles(self.matrix.data.data, self.chunks, function, own, self.next_pass())
         except FaultyTile as fault:
             on_fault(self.part(self.tiles[fault.args[0]]), own[fault.args[0]])
             raise
@@ -148,3 +148,22 @@ def passes_over(matrix: Matrix, planned: int, progress: bool | None) -> Iterator
     _check_chunks(matrix, chunks)
     with share_bar(progress, "Reading") as advance:
         yield Passes(matrix, chunks, planned, advance)
+
+
+@contextmanager
+def chunked(matrix: Matrix, planned: int, progress: bool | None) -> Iterator[ChunkedSubmatrix]:
+    """All of the matrix, as the default model reads it."""
+    array = matrix.data.data
+    whole = ChunkedSubmatrix.whole(
+        array.reshape(len(array), *([side for side in array.shape[1:] if side > 1] or [1])),
+        array.shape[1:],
+    )
+    cuts = iter(whole.chunks[1:])
+    _check_chunks(
+        matrix, (whole.chunks[0], *((1,) if side == 1 else next(cuts) for side in array.shape[1:]))
+    )
+    with share_bar(progress, "Reading") as advance:
+        yield replace(
+            whole,
+            next_pass=Passes(matrix, whole.chunks, planned, advance, open_ended=True).next_pass,
+        )

@@ -8,24 +8,18 @@ import numpy as np
 import xarray as xr
 
 from fabcv.errors import InputError
-from fabcv.labelled.input.counts import check_counts
 from fabcv.labelled.input.covariates import Covariates, check_finite
 from fabcv.labelled.input.matrix import Matrix
 from fabcv.labelled.lazy.passes import passes_over
 from fabcv.numerics.arrays import Floats, Ints
-from fabcv.numerics.data.chunked import FaultyTile, Sums, joined
+from fabcv.numerics.data.chunked import FaultyTile, joined
 from fabcv.numerics.data.design import Design
-from fabcv.numerics.data.link import Link
-from fabcv.numerics.data.submatrix import Submatrix
+from fabcv.numerics.data.submatrix import Submatrix, Sums
 from fabcv.numerics.data.tiles import is_wide
-from fabcv.numerics.noise.counts import sizes_of
-from fabcv.numerics.noise.levels import LevelPrior
-from fabcv.numerics.noise.posterior import Scoring
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.published.streaming.tall import observed_in
 from fabcv.numerics.published.streaming.wide import evidence, scores_from
 from fabcv.results.ordinal import is_ordinal
-from fabcv.results.schema import noise_of
 from fabcv.results.views import unrotated
 
 Score = Callable[[xr.Dataset, Matrix, Covariates | None], Floats]
@@ -68,59 +62,38 @@ def _by_observations(
         return joined(passes.over(scorer, own, scorer.of)[1], passes.chunks[1:])
 
 
-@dataclass(frozen=True)
-class _OfVariables:
-    terms: Floats
-    link: Link | None
-
-    def __call__(self, values: Any, own: tuple[Ints, Scoring]) -> tuple[Sums, None]:
-        values = np.ascontiguousarray(values).reshape(len(values), -1)
-        observed_in(values, counts=self.link is not None)
-        source, scoring = Submatrix(values, own[0], link=self.link), own[1]
-        return evidence(source, self.terms, scoring, robust=scoring.levels is not None), None
-
-
 def _by_variables(
     fit: xr.Dataset, matrix: Matrix, effects: Covariates | None, rows_of: Callable[[Ints], Ints]
 ) -> Floats:
-    count, record = matrix.data[0].size, noise_of(fit)
+    """For least-squares scores."""
+    count, (loadings, turn), known = (
+        matrix.data[0].size,
+        unrotated(fit),
+        fit["offset"].values[:, None],
+    )
     if not fit.sizes["factor"]:
         return np.empty((0, count))
-    terms = Design.of(count, center=True, covariates=effects and effects.terms).terms  # type: ignore[arg-type]
-    (loadings, turn), prior, link = unrotated(fit), None, None
-    known = fit["offset"].values[:, None]
-    if "scoring_map" in fit:
-        known, loadings = np.hsplit(
-            fit["scoring_loadings"].transpose("variable", ...).values, [len(terms)]
-        )
-        prior = LevelPrior(**record["levels"])
-    else:
-        known = (
-            np.hstack([known, fit["coefficients"].transpose("variable", ...)]) if effects else known
-        )
-        loadings = loadings / (
-            fit["shrinkage"].transpose("variable", ...).values if "shrinkage" in fit else 1
-        )
+    terms = np.nan_to_num(Design.of(count, center=True, covariates=effects and effects.terms).terms)  # type: ignore[arg-type]
+    if effects:
+        known = np.hstack([known, fit["coefficients"].transpose("variable", ...)])
+    if "shrinkage" in fit:
+        loadings = loadings / fit["shrinkage"].transpose("variable", ...).values
     used = np.flatnonzero(fit["weight"].values > 0)
     rows, weights = rows_of(used), fit["weight"].values
-    with passes_over(matrix, 1 + ("usual_count" in fit), None) as passes:
-        if "usual_count" in fit:
-            counted = np.flatnonzero(fit["usual_count"].notnull())
-            counted = counted[np.argsort(rows_of(counted))]
-            sample = passes.sample([rows_of(counted), *map(np.arange, matrix.data.shape[1:])])
-            check_counts(sample, "This fit")
-            added, usual = record["counts"]["pseudocount"], fit["usual_count"].values[counted]
-            link = Link(added, sizes_of(Submatrix.whole(sample.values), usual, added))
-        own: list[Any] = []
+
+    def of_tile(values: Any, own: tuple[Ints, Floats, Floats, Floats]) -> tuple[Sums, None]:
+        observed_in(values := np.ascontiguousarray(values).reshape(len(values), -1))
+        return evidence(Submatrix(values, own[0]), terms, *own[1:]), None
+
+    with passes_over(matrix, 1, None) as passes:
+        parts: list[Any] = []
         for tile in passes.tiles:
             these = used[inside := (tile[0].start <= rows) & (rows < tile[0].stop)]
-            scoring = Scoring(known[these], loadings[these], weights[these], prior)
-            own.append((rows[inside] - tile[0].start, scoring) if these.size else None)
-        scores = scores_from(passes.over(_OfVariables(np.nan_to_num(terms), link), own)[0])
+            own = rows[inside] - tile[0].start, known[these], loadings[these], weights[these]
+            parts.append(own if these.size else None)
+        scores = scores_from(passes.over(of_tile, parts)[0])
     if effects:
         check_finite(effects, ~np.isnan(scores[0]), matrix)
-    if "scoring_map" in fit:
-        scores = fit["scoring_map"].transpose("factor", ...).values @ np.vstack([terms, scores])
     return np.linalg.inv(turn) @ scores
 
 
@@ -133,6 +106,8 @@ def lazy_scores(
     """
     rows_of(np.flatnonzero(fit["weight"].values > 0))  # before anything is read
     with workers(None):
-        if is_wide(matrix.data.shape):
-            return _by_variables(fit, matrix, effects, rows_of)
-        return _by_observations(fit, matrix, effects, score)
+        if not is_wide(matrix.data.shape):
+            return _by_observations(fit, matrix, effects, score)
+        if "scoring_map" in fit:  # which reads the data however it is held
+            return score(fit, matrix, effects)
+        return _by_variables(fit, matrix, effects, rows_of)

@@ -1,16 +1,15 @@
 """The pattern of the latent variables, the scores, and the answers' loadings on them."""
 
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 
 from fabcv.errors import InputError
-from fabcv.explain.findings import finding
-from fabcv.labelled.factors import in_places, signs
+from fabcv.explain.findings import Said, finding
+from fabcv.labelled.factors import Factors, in_places, signs
 from fabcv.labelled.ordinal.stand_in import answers_of
-from fabcv.labelled.problem import Problem
-from fabcv.labelled.scoring import Factors
+from fabcv.labelled.result import Part
+from fabcv.labelled.table import Table
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import row_squares
 from fabcv.numerics.ordinal.latent import Latent
@@ -19,10 +18,10 @@ from fabcv.numerics.pattern.model import Model, components
 from fabcv.results.pattern import COMPONENTS
 
 
-def _model(problem: Problem, latent: Latent, k: int) -> Model:
+def _model(table: Table, latent: Latent, k: int) -> Model:
     """Along its principal axes, so that the factors come by falling share of the variance."""
     model = latent.first_model(k)
-    if k and problem.settings.estimator in COMPONENTS:
+    if k and table.settings.estimator in COMPONENTS:
         ones = np.ones(latent.size)
         model = components(latent.correlation(k).__matmul__, ones, model, ones)
     model = model.standardised()
@@ -41,22 +40,21 @@ def _notes(latent: Latent, k: int) -> list[str]:
     return notes
 
 
-def ordinal_variables(problem: Problem, k: int) -> dict[str, Any]:
+def ordinal_part(table: Table, latent: Latent, k: int) -> Part:
     """`loadings` are the answers' regressions on the scores, so the signal is in their units."""
-    latent, (values, _) = problem.latent, answers_of(problem)
-    assert latent is not None
-    model, present = _model(problem, latent, k), ~np.isnan(values).all(axis=0)
+    values = answers_of(table)[0]
+    model, present = _model(table, latent, k), ~np.isnan(values).all(axis=0)
     scores = np.full((k, values.shape[1]), np.nan)
     modes = posterior_modes(latent, model, latent.items)
-    scores[:, present] = standard_scores(modes, problem.design.terms[:, present])
-    slopes, variance = answers_on(np.vstack([problem.design.terms, np.nan_to_num(scores)]), values)
-    effects, loadings = np.hsplit(slopes, [len(problem.design)])
+    scores[:, present] = standard_scores(modes, table.design.terms[:, present])
+    slopes, variance = answers_on(np.vstack([table.design.terms, np.nan_to_num(scores)]), values)
+    effects, loadings = np.hsplit(slopes, [len(table.design)])
     found = Factors(effects, loadings, scores, variance, 1 / variance)
-    problem.matrix.notes += _notes(latent, k)
-    spread = problem.in_input_places
+    spread = table.in_input_places
     polychoric = spread(spread(latent.pairs(k)[: latent.size, : latent.size]).T)
-    return in_places(problem, found, np.eye(k)) | {
+    variables = in_places(table, found, np.eye(k)) | {
         "pattern": (("variable", "factor"), spread(model.loadings.T).T),
         "communality": ("variable", spread(row_squares(model.loadings))),
         "polychoric": (("variable", "other_variable"), polychoric),
     }
+    return Part(variables, Said(_notes(latent, k)))

@@ -5,20 +5,21 @@ import sys
 from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError
 from contextlib import suppress
-from functools import partial, reduce
+from dataclasses import dataclass, field, replace
+from functools import partial
 from operator import getitem
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import scipy
 
 from fabcv.numerics.arrays import Floats, Ints
-from fabcv.numerics.data.tiles import Chunks, tiles_of
+from fabcv.numerics.data.submatrix import Submatrix, Sums, Tile, added
+from fabcv.numerics.data.tiles import TILE_CELLS, Chunks, tiles_of
 from fabcv.numerics.parallel import stop_if_cancelled, threads, worker_count, workers
 
 # Called with the share of a pass that was just finished.
 Advance = Callable[[float], None]
-Sums = dict[str, Any]
 _SUMMED_AT_ONCE = 4
 _PATIENCE = 0.2  # seconds between looks at whether the work was cancelled
 
@@ -45,8 +46,7 @@ def _on_tile(function: Callable[..., Any], number: int, values: Any, own: Any) -
 
 
 def _added(*parts: Sums) -> Sums:
-    names = dict.fromkeys(name for part in parts for name in part)
-    return {name: reduce(np.add, [part[name] for part in parts if name in part]) for name in names}
+    return added(parts)
 
 
 def _unfinished(keys: list[Any], dask_scheduler: Any) -> int:
@@ -157,6 +157,55 @@ def gathered(array: Any, positions: Sequence[Ints], advance: Advance) -> Floats:
     for where, part in zip(places, parts, strict=True):
         found[where] = part
     return found
+
+
+@dataclass(frozen=True)
+class ChunkedSubmatrix(Submatrix):
+    """`values` is a Dask array (variable, *sides). Each pass asks `next_pass` for its bar."""
+
+    next_pass: Callable[[], Advance] = field(default=lambda: lambda _: None)
+
+    tile_cells: ClassVar[int] = TILE_CELLS
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker needs to know where its tile lies, and neither the graph nor the bar."""
+        return vars(self) | {"values": np.broadcast_to(0.0, self.values.shape), "next_pass": None}
+
+    def _slab(self, rows: Ints, columns: Any) -> Floats:
+        places = np.unravel_index(np.arange(self.width)[columns], self.values.shape[1:])
+        positions, inverses = zip(*map(np.unique_inverse, (rows, *places)), strict=True)
+        found = gathered(self.values, positions, self.next_pass())
+        return found[inverses[0]][:, *inverses[1:]]
+
+    def _cuts_variables(self, by_observation: bool) -> bool:
+        """Any other tile would need every chunk at once."""
+        return self.is_wide
+
+    @property
+    def chunks(self) -> Chunks:
+        whole: list[tuple[int, ...]] = [(side,) for side in self.values.shape]
+        whole[not self.is_wide] = self.cuts(self.is_wide)
+        return tuple(whole)
+
+    def over(
+        self, function: Callable[[Tile], tuple[Sums, Any]], *, by_observation: bool = False
+    ) -> tuple[Sums, list[Any]]:
+        def one(block: Any, place: tuple[Ints, slice, slice]) -> tuple[Sums, Any]:
+            (rows, columns, span), values, link = place, block.reshape(len(block), -1), self.link
+            if self.is_wide:
+                part = Submatrix(values, self.rows[rows] - span.start, self.columns, link)
+            else:
+                own = None if self.columns is None else self.columns[columns] - span.start
+                if link is not None and link.sizes is not None:
+                    link = replace(link, sizes=link.sizes[span])
+                part = Submatrix(values, self.rows, own, link)
+            return function(Tile(part.take(), rows, columns, self._grid_of(columns, span)))
+
+        places = [
+            at if at[0].size and at[1].stop > at[1].start else None
+            for at in self._places(self.is_wide)
+        ]
+        return over_tiles(self.values, self.chunks, one, places, self.next_pass())
 
 
 def as_sparse(matrix: Any, advance: Advance) -> Any:

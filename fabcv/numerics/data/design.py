@@ -46,6 +46,14 @@ def orthonormalise(terms: Floats) -> tuple[Floats, Floats]:
     return basis, (left / values / lengths).T
 
 
+def basis_of(terms: Floats) -> Floats:
+    """Orthonormal rows with the span of `terms`, some of which may repeat others."""
+    lengths = np.linalg.norm(terms, axis=1, keepdims=True)
+    sizes, axes = linalg.eigh((unit := terms / np.where(lengths > 0, lengths, 1)) @ unit.T)
+    kept = sizes > 1e-12
+    return axes[kept] @ unit / np.sqrt(sizes[kept])[:, None]
+
+
 def random_signs(rng: np.random.Generator, count: int) -> Floats:
     return 1.0 - 2.0 * rng.integers(2, size=count, dtype=np.int8)
 

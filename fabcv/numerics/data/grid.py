@@ -35,6 +35,14 @@ class Grid:
         whole = rows if self.present is None else rows[:, self._nearest]
         return whole.reshape(len(rows), *self.shape)
 
+    def padded(self, rows: Floats) -> Floats:
+        """The same, with 0 in those cells."""
+        if self.present is None:
+            return rows.reshape(len(rows), *self.shape)
+        cube = np.zeros((len(rows), *self.shape), rows.dtype)
+        cube.reshape(len(rows), -1)[:, self.present] = rows
+        return cube
+
     def gather(self, cube: Floats) -> Floats:
         rows = cube.reshape(len(cube), -1)
         return rows if self.present is None else rows[:, self.present]

@@ -10,7 +10,7 @@ from fabcv.numerics.arrays import Floats, Ints, row_chunks, row_squares
 from fabcv.numerics.data.complete import CompleteMatrix
 from fabcv.numerics.data.design import Design, Projection, Removed, mix, random_signs
 from fabcv.numerics.linalg.operator import Operator
-from fabcv.numerics.linalg.product_svd import CLOSELY, EXACTLY, ProductSVD
+from fabcv.numerics.linalg.product_svd import EXACTLY, ProductSVD
 from fabcv.numerics.theory import spikes
 
 # Sums of squares are found as differences, so a variable is flat at a larger share than usual.
@@ -72,41 +72,29 @@ class SparseMatrix:
     dof: int
     variance: Floats
     squares: Floats
-    # Under the noise model, what is added to each variance for its heavy tail.
-    allowance: Floats | None
     has_missing = False
 
     @property
     def shape(self) -> tuple[int, int]:
         return len(self.variance), self.dof
 
-    @property
-    def scales(self) -> Floats:
-        return (self.variance + (0 if self.allowance is None else self.allowance)) ** -0.5
-
-    @property
-    def tolerance(self) -> float:
-        return EXACTLY if self.allowance is None else CLOSELY
-
     @cached_property
     def _solver(self) -> ProductSVD:
-        return ProductSVD(self.residuals, self.tolerance)
+        return ProductSVD(self.residuals, EXACTLY)
 
     def solver(self) -> ProductSVD:
         return self._solver
 
     @cached_property
-    def edge(self) -> float:
-        """The largest eigenvalue of Gaussian noise with these variances and scales."""
-        return spikes.uneven_edge(self.variance * self.scales**2, self.dof)
-
-    @cached_property
     def standardised_spectrum(self) -> Floats:
         """Roughly, and only until it comes near that of noise."""
         count, most = _FIRST_VALUES, min(_MOST_VALUES, *self.shape)
+        edge = spikes.bulk_edge(self.shape[0] / self.dof) * self.dof
         while True:
-            values = self._solver.eigenpairs(self.scales, min(count, most), _ROUGH_STEPS)[0]
-            if count >= most or values[-_FIRST_VALUES // 4 :].max() < _NEAR * self.edge * self.dof:
+            values = self._solver.eigenpairs(
+                self.variance**-0.5, min(count, most), steps=_ROUGH_STEPS
+            )[0]
+            if count >= most or values[-_FIRST_VALUES // 4 :].max() < _NEAR * edge:
                 return values / self.dof
             count *= 2
 
@@ -142,9 +130,9 @@ def _reduced(residuals: Operator, projection: Projection | None) -> Operator:
 
 def prepare_sparse(
     values: Operator, design: Design, *, scale: bool, reduce: bool,
-    mixing: np.random.Generator | None = None, inflation: Floats | None = None,
+    mixing: np.random.Generator | None = None,
 ) -> tuple[SparseMatrix, Removed]:  # fmt: skip
-    """As `prepare_complete`. `inflation` multiplies the variances that the weights come from."""
+    """As `prepare_complete`."""
     n_variables, count = values.shape
     dof, projection = count - len(design), Projection(design.terms) if len(design) else None
     basis = np.full((1, count), count**-0.5) if projection is None else projection.basis
@@ -155,9 +143,7 @@ def prepare_sparse(
     if projection is not None:
         values, coefficients = values.less(along, basis), along.T @ projection.to_coefficients
     kept = np.flatnonzero(variance)
-    inflated = variance if inflation is None else variance * inflation
-    units = np.sqrt(np.where(variance > 0, inflated, 1)) if scale else np.ones(n_variables)
-    allowance = None if inflation is None else ((inflated - variance) / units**2)[kept]
+    units = np.sqrt(np.where(variance > 0, variance, 1)) if scale else np.ones(n_variables)
     residuals = (values if len(kept) == n_variables else values.part(kept)).scaled(1 / units[kept])
     reduced: Operator | Mixed | None = None
     if reduce and mixing is not None:
@@ -167,7 +153,5 @@ def prepare_sparse(
     elif reduce:
         reduced = _reduced(residuals, projection)
     squares = (before if projection is None else after) / units**2
-    prepared = SparseMatrix(
-        residuals, reduced, dof, (variance / units**2)[kept], squares[kept], allowance
-    )
+    prepared = SparseMatrix(residuals, reduced, dof, (variance / units**2)[kept], squares[kept])
     return prepared, Removed(coefficients, units, variance)

@@ -27,13 +27,24 @@ class SparseSubmatrix(Submatrix):
     def ready(self) -> bool:
         return False
 
-    def _slab(self, rows: Ints, columns: Any) -> Any:
-        few_rows = 8 * len(rows) * self.values.shape[1] < self.values.size
-        if few_rows and isinstance(columns, slice) and columns == slice(None):
-            return self.values.by_row[rows].toarray()
-        return self.values.by_column[:, columns][rows].toarray()
+    def _stored(self, rows: Ints, columns: Any) -> Any:
+        count = len(range(self.width)[columns]) if isinstance(columns, slice) else len(columns)
+        if len(rows) / len(self.values) < count / self.width:
+            return self.values.by_row[rows][:, columns]
+        return self.values.by_column[:, columns][rows]
 
-    def _each(self, function: Callable[[Any, slice], Any]) -> Iterator[Any]:
+    def take(self, rows: slice | Ints = slice(None), columns: slice = slice(None)) -> Floats:
+        """Only the stored cells are taken to the link's scale."""
+        these = columns if self.columns is None else self.columns[columns]
+        slab = self._stored(self.rows[rows], these).tocoo()
+        values, found = as_float(slab.data), np.zeros(slab.shape)
+        if self.link is not None:
+            sizes = 1 if self.link.sizes is None else self.link.sizes[these][slab.col]
+            values = self.link.linked(values, sizes)
+        found[slab.row, slab.col] = values
+        return found
+
+    def each(self, function: Callable[[Any, slice], Any]) -> Iterator[Any]:
         """Of slabs with all the array's rows, on the link's scale, and of their observations."""
         stored, link, count = self.values.by_column, self.link, self.shape[1]
         step = max(1, _SLAB_CELLS * stored.shape[1] // max(stored.nnz, 1))
@@ -72,25 +83,16 @@ class SparseSubmatrix(Submatrix):
             whole = np.array_equal(self.rows, np.arange(slab.shape[0]))
             return slab if whole else slab[self.rows]
 
-        return Operator.of(list(self._each(kept)))
+        return Operator.of(list(self.each(kept)))
 
     def row_sums(self, exposures: Floats) -> tuple[Floats, Floats]:
-        sums = reduce(np.add, self._each(lambda slab, _: slab @ np.ones(slab.shape[1])))
+        sums = reduce(np.add, self.each(lambda slab, _: slab @ np.ones(slab.shape[1])))
         return sums[self.rows], np.full(len(self.rows), exposures.sum())
 
     def column_sums(self, weights: Floats, exposures: Floats) -> tuple[Floats, Floats]:
         weights = self._among_all(weights)
-        sums = np.concatenate(list(self._each(lambda slab, _: slab.T @ weights)))
+        sums = np.concatenate(list(self.each(lambda slab, _: slab.T @ weights)))
         return sums, np.full(len(sums), exposures.sum())
-
-    def nonzero_counts(self) -> Ints:
-        def counts(slab: Any, _: slice) -> Floats:
-            return with_values(slab, as_float(slab.data != 0)) @ np.ones(slab.shape[1])
-
-        return reduce(np.add, self._each(counts))[self.rows].astype(int)
-
-    def least(self) -> float:
-        return float(self.values.matrix.data.min(initial=0))
 
 
 def sparse_source(values: Any, *, by_content: bool = False) -> SparseSubmatrix | None:

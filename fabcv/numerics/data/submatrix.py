@@ -1,32 +1,82 @@
 """The part of the caller's array that is fitted."""
 
-from collections.abc import Iterator
+import itertools
+import math
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 from numpy.typing import NDArray
 
-from fabcv.numerics.arrays import Bools, Floats, Ints, row_chunks
+from fabcv.numerics.arrays import Floats, Ints
+from fabcv.numerics.data.grid import Grid
 from fabcv.numerics.data.link import Link
+from fabcv.numerics.data.tiles import even_parts, flat_positions, sample_positions
+from fabcv.numerics.parallel import imap
+
+Sums = dict[str, Any]
+_FEWEST_LINES = 64  # of a tile, across its short side
+
+
+@dataclass(frozen=True)
+class Tile:
+    """A fresh float64 copy of some cells, and where they lie in the Submatrix."""
+
+    values: Floats
+    variables: Ints
+    observations: slice
+    grid: Grid
+
+
+def added(parts: Iterable[Sums]) -> Sums:
+    total: Sums = {}
+    for part in parts:
+        total |= {name: total[name] + one if name in total else one for name, one in part.items()}
+    return total
 
 
 @dataclass(frozen=True)
 class Submatrix:
-    """Some rows and columns of the caller's array, of any dtype and layout. Never written to."""
+    """Some rows and columns of the caller's array, of any dtype and layout. Never written to.
+
+    NaN is missing. Subclasses hold the array sparse, or in Dask's chunks.
+    """
 
     values: Any
     rows: Ints
     columns: Ints | None = None
-    link: Link | None = None  # for counts. Its sizes are those of all the array's columns.
+    link: Link | None = None  # its sizes are those of all the array's columns
+    sides: tuple[int, ...] = ()  # of the map on which the array's columns lie, if they do
+
+    tile_cells: ClassVar[int] = 2**18
 
     @classmethod
-    def whole(cls, values: Any) -> Self:
-        return cls(values, np.arange(len(values)))
+    def whole(cls, values: Any, sides: tuple[int, ...] = ()) -> Self:
+        return cls(values, np.arange(len(values)), sides=tuple(side for side in sides if side > 1))
+
+    @property
+    def width(self) -> int:
+        """Of the whole array."""
+        return math.prod(self.values.shape[1:])
 
     @property
     def shape(self) -> tuple[int, int]:
-        return len(self.rows), self.values.shape[1] if self.columns is None else len(self.columns)
+        return len(self.rows), self.width if self.columns is None else len(self.columns)
+
+    @property
+    def is_wide(self) -> bool:
+        """Whether it has more variables than observations."""
+        return self.shape[0] > self.shape[1]
+
+    @property
+    def grid(self) -> Grid:
+        return Grid.of(self.sides, self.columns)
+
+    @property
+    def positions(self) -> Ints:
+        """Of its observations, among the array's."""
+        return np.arange(self.width) if self.columns is None else self.columns
 
     @property
     def ready(self) -> bool:
@@ -40,7 +90,8 @@ class Submatrix:
             return self.values[rows[0] : rows[-1] + 1, columns]
         return self.values[rows if isinstance(columns, slice) else rows[:, None], columns]
 
-    def take(self, rows: slice, columns: slice = slice(None)) -> Floats:
+    def take(self, rows: slice | Ints = slice(None), columns: slice = slice(None)) -> Floats:
+        """A fresh float64 copy, on the link's scale."""
         these = columns if self.columns is None else self.columns[columns]
         slab = np.array(self._slab(self.rows[rows], these), dtype=np.float64, order="C")
         if self.link is None:
@@ -50,40 +101,136 @@ class Submatrix:
     def only(self, kept: NDArray[Any]) -> Self:
         return replace(self, rows=self.rows[kept])
 
-    def linked(self, pseudocount: float | None, sizes: Floats) -> Self:
-        """`sizes` are those of its own observations."""
-        everywhere = np.ones(self.values.shape[1])
-        everywhere[slice(None) if self.columns is None else self.columns] = sizes
-        return replace(self, link=Link(pseudocount, everywhere))
+    def at(self, observations: NDArray[Any]) -> Self:
+        columns = self.positions[observations]
+        return replace(self, columns=None if len(columns) == self.width else columns)
 
-    def _blocks(self) -> Iterator[tuple[slice, Floats, Bools | None]]:
-        """With 0 in the missing cells, and which cells are observed unless all are."""
-        for rows in row_chunks(*self.shape, min_rows=4):
-            block = self.take(rows)
-            missing = np.isnan(block)
-            block[missing] = 0
-            yield rows, block, ~missing if missing.any() else None
+    def linked(self, link: Link, sizes: Floats) -> Self:
+        """`sizes` are those of its own observations."""
+        everywhere = np.ones(self.width)
+        everywhere[self.positions] = sizes
+        return replace(self, link=replace(link, sizes=everywhere))
+
+    def sample(self, length: int, rng: np.random.Generator) -> tuple[Ints, Ints, Grid]:
+        """All of the shorter side and about `length` of the longer: their places, and the grid."""
+        (size, count), grid = self.shape, self.grid
+        if self.is_wide or count <= length:
+            return (
+                sample_positions((size, 1), length if self.is_wide else size, rng)[0],
+                np.arange(count),
+                grid,
+            )
+        if len(grid.shape) == 1:
+            return np.arange(size), sample_positions((1, count), length, rng)[1], grid
+        shape = size, *self.sides
+        positions = sample_positions((1, *self.sides), length * self.width // count, rng)
+        sampled = flat_positions(positions, shape)
+        present = np.flatnonzero(np.isin(sampled, self.positions, kind="table"))
+        if 2 * len(present) < length:  # the map's values lie elsewhere
+            return replace(self, sides=()).sample(length, rng)
+        grid = Grid.of(
+            tuple(map(len, positions[1:])), present if len(present) < len(sampled) else None
+        )
+        return np.arange(size), np.searchsorted(self.positions, sampled[present]), grid
+
+    def _cuts_variables(self, by_observation: bool) -> bool:
+        return self.is_wide and not by_observation
+
+    def cuts(self, wide: bool) -> tuple[int, ...]:
+        """The tiles' lengths along the array's variables if `wide`, or else its next axis."""
+        size, count = self.shape
+        length = len(self.values) if wide else (self.sides or [self.width])[0]
+        lines = max(self.tile_cells // (count if wide else size), _FEWEST_LINES)
+        return even_parts(
+            length, int(np.clip((size if wide else count) // lines, 1, -(-length // 4)))
+        )
+
+    def _places(self, wide: bool) -> list[tuple[Ints, slice, slice]]:
+        """Each tile's variables and observations, and the range of the array that holds them."""
+        cuts, (size, count) = self.cuts(wide), self.shape
+        edges = np.cumsum([0, *cuts]) * (1 if wide else self.width // sum(cuts))
+        spans = list(itertools.starmap(slice, itertools.pairwise(edges.tolist())))
+        if wide:
+            order = np.argsort(self.rows, kind="stable")
+            parts = np.split(order, np.searchsorted(self.rows[order], edges[1:-1]))
+            return [(part, slice(0, count), span) for part, span in zip(parts, spans, strict=True)]
+        ends = itertools.pairwise(np.searchsorted(self.positions, edges).tolist())
+        every = np.arange(size)
+        return [(every, slice(*pair), span) for pair, span in zip(ends, spans, strict=True)]
+
+    def _grid_of(self, observations: slice, span: slice) -> Grid:
+        if observations == slice(0, self.shape[1]) or len(self.sides) < 2:
+            return self.grid
+        sides = (span.stop - span.start) // math.prod(self.sides[1:]), *self.sides[1:]
+        return Grid(
+            sides, None if self.columns is None else self.columns[observations] - span.start
+        )
+
+    def over(
+        self, function: Callable[[Tile], tuple[Sums, Any]], *, by_observation: bool = False
+    ) -> tuple[Sums, list[Any]]:
+        """One pass. `function` gives some sums of a tile, and something to keep.
+
+        A tile spans the shorter side, or all the variables if it is wanted `by_observation`.
+        """
+
+        def one(place: tuple[Ints, slice, slice]) -> tuple[Sums, Any]:
+            rows, columns, span = place
+            return function(
+                Tile(self.take(rows, columns), rows, columns, self._grid_of(columns, span))
+            )
+
+        places = self._places(self._cuts_variables(by_observation))
+        total: Sums = {}
+        kept = []
+        for sums, part in imap(
+            one, [at for at in places if at[0].size and at[1].stop > at[1].start]
+        ):
+            total = added([total, sums])
+            kept.append(part)
+        return total, kept
+
+    def margins(
+        self, function: Callable[[Tile], tuple[Any, Any]], *, by_observation: bool = False
+    ) -> tuple[Floats, Floats]:
+        """Totals (..., variable) and (..., observation), from each tile's. Either may be 0."""
+        wide = self._cuts_variables(by_observation)
+
+        def one(tile: Tile) -> tuple[Sums, Any]:
+            parts = function(tile)
+            return {"short": parts[wide]}, parts[not wide]
+
+        sums, kept = self.over(one, by_observation=by_observation)
+        long = np.concatenate(kept, axis=-1) if np.ndim(kept[0]) else np.zeros(())
+        if wide and long.ndim and (np.diff(self.rows) < 0).any():
+            long[..., np.argsort(self.rows, kind="stable")] = long.copy()
+        return (long, sums["short"]) if wide else (sums["short"], long)
 
     def row_sums(self, exposures: Floats) -> tuple[Floats, Floats]:
         """Of the values, and of the observations' `exposures` in the cells that are observed."""
-        found = np.full((2, self.shape[0]), exposures.sum())
-        for rows, block, seen in self._blocks():
-            found[0, rows] = block.sum(axis=1)
-            if seen is not None:
-                found[1, rows] = seen @ exposures
+
+        def sums(tile: Tile) -> tuple[Floats, int]:
+            ones = np.ones(tile.values.shape[1])
+            return _observed_sums(tile.values, ones, exposures[tile.observations]), 0
+
+        found = self.margins(sums)[0]
         return found[0], found[1]
 
     def column_sums(self, weights: Floats, exposures: Floats) -> tuple[Floats, Floats]:
         """The same for the observations, with the values weighted."""
-        found = np.zeros((2, self.shape[1]))
-        for rows, block, seen in self._blocks():
-            found[0] += weights[rows] @ block
-            found[1] += exposures[rows].sum() if seen is None else exposures[rows] @ seen
+
+        def sums(tile: Tile) -> tuple[int, Floats]:
+            return 0, _observed_sums(
+                tile.values.T, weights[tile.variables], exposures[tile.variables]
+            )
+
+        found = self.margins(sums)[1]
         return found[0], found[1]
 
-    def nonzero_counts(self) -> Ints:
-        return np.hstack([np.count_nonzero(block, axis=1) for _, block, _ in self._blocks()])
 
-    def least(self) -> float:
-        """The least value, if that is negative."""
-        return float(min(block.min() for _, block, _ in self._blocks()))
+def _observed_sums(values: Floats, weights: Floats, exposures: Floats) -> Floats:
+    sums = values @ weights
+    if not np.isnan(sums).any():
+        return np.array([sums, np.full(len(sums), exposures.sum())])
+    seen = ~np.isnan(values)
+    return np.array([np.where(seen, values, 0) @ weights, seen @ exposures])

@@ -7,7 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from fabcv.numerics.arrays import Ints
+
 TILE_CELLS = 2**22
+# BCV's block is about twice as long as the short side, and its sample is twice that at least.
+_SAMPLED_EACH = 4
+_STRETCHES, _SHORTEST_STRETCH = 64, 16
 Tile = tuple[slice, ...]
 Chunks = tuple[tuple[int, ...], ...]
 
@@ -64,3 +69,37 @@ def grown(tile: Tile, margins: Iterable[int], shape: tuple[int, ...]) -> tuple[T
     outer = tuple(slice(max(cut.start - m, 0), min(cut.stop + m, n)) for cut, m, n in sides)
     pairs = zip(tile, outer, strict=True)
     return outer, tuple(slice(cut.start - big.start, cut.stop - big.start) for cut, big in pairs)
+
+
+def sample_length(short: int) -> int:
+    return max(TILE_CELLS // short, _SAMPLED_EACH * short)
+
+
+def _stretches(length: int, kept: int, count: int, rng: np.random.Generator) -> Ints:
+    """One at a random place in each of `count` even parts."""
+    sizes, edges = np.array(even_parts(kept, count)), np.arange(count + 1) * length // count
+    starts = edges[:-1] + rng.integers(np.maximum(np.diff(edges) - sizes, 0) + 1)
+    return np.unique(np.repeat(starts - sizes.cumsum() + sizes, sizes) + np.arange(kept))
+
+
+def sample_positions(shape: tuple[int, ...], length: int, rng: np.random.Generator) -> list[Ints]:
+    """Along each axis, for about `length` lines of the longer side.
+
+    Observations come in stretches, so that neighbours stay neighbours.
+    """
+    positions = [np.arange(side) for side in shape]
+    if is_wide(shape):
+        kept = min(length, shape[0])
+        return [_stretches(shape[0], kept, kept, rng), *positions[1:]]
+    counts = counts_for(shape[1:], length)
+    stretches = round(_STRETCHES ** (1 / max(len(counts) - counts.count(1), 1)))
+    for axis, count in enumerate(counts, 1):
+        if (kept := -(-shape[axis] // count)) < shape[axis]:
+            count = min(stretches, max(kept // _SHORTEST_STRETCH, 1))
+            positions[axis] = _stretches(shape[axis], kept, count, rng)
+    return positions
+
+
+def flat_positions(positions: list[Ints], shape: tuple[int, ...]) -> Ints:
+    """Of the sample's observations, among all."""
+    return np.ravel(np.ravel_multi_index(np.ix_(*positions[1:]), shape[1:]))

@@ -33,7 +33,7 @@ def _without_texture(rough: Floats, seen: Bools) -> Floats:
     fit, exact = whiten(
         CompleteMatrix(rough, rough.shape[1], variance, centred=False), None, most=most
     )
-    free, sigma = 1 - row_squares(fit.left.T), np.sqrt(fit.noise.variance)[:, None]
+    free, sigma = 1 - row_squares(fit.left.T), np.sqrt(fit.variance)[:, None]
     rest = rough - sigma * (fit.left.T @ (fit.left @ (rough / sigma)))
     rest /= np.sqrt(1 - len(fit.values) / rough.shape[1])
     # A variable that is nearly a factor of its own keeps no residual to judge by.

@@ -9,13 +9,13 @@ from typing import Any
 import numpy as np
 
 from fabcv.numerics.arrays import Floats, as_float, central_part
+from fabcv.numerics.denoising.correlated import noise_is_correlated
 from fabcv.numerics.denoising.count_table import table_rates
 from fabcv.numerics.denoising.field import field_signal
 from fabcv.numerics.denoising.field_law import law_of_field
 from fabcv.numerics.denoising.law import Law, sample_of
 from fabcv.numerics.denoising.order import order_helps
 from fabcv.numerics.denoising.table_law import law_of_table
-from fabcv.numerics.noise.persistence import noise_is_correlated
 from fabcv.numerics.parallel import Progress
 from fabcv.numerics.seeds import Stream, generator
 

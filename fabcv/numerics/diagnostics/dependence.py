@@ -5,7 +5,7 @@ import scipy
 
 from fabcv.numerics.arrays import Floats, Ints, as_float, row_chunks, row_squares
 
-_MOST_FOR_REGRESSION = 1500
+MOST_FOR_REGRESSION = 1500
 _SAME = 1e-6
 
 
@@ -42,7 +42,7 @@ def combinations(matrix: Floats, dof: int) -> list[tuple[int, Ints]]:
 
     With about as many variables as observations, every row is such a combination by chance.
     """
-    if len(matrix) > min(dof - 10, _MOST_FOR_REGRESSION):
+    if len(matrix) > min(dof - 10, MOST_FOR_REGRESSION):
         return []
     matrix = as_float(matrix)
     unit = matrix / np.sqrt(np.maximum(row_squares(matrix), 1e-300))[:, None]

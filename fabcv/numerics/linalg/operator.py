@@ -76,6 +76,11 @@ class Operator:
             self, left=np.vstack([self.left, left]), right=np.vstack([self.right, right])
         )
 
+    def plus(self, cells: Any) -> "Operator":
+        """With a sparse matrix, stored by columns, added to S."""
+        slabs = self.each(lambda slab, some: slab + cells[:, some].astype(slab.dtype))
+        return replace(self, slabs=list(slabs))
+
     def part(self, rows: Ints | None = None, columns: Ints | None = None) -> "Operator":
         """The positions must be in order."""
 

@@ -54,15 +54,18 @@ class ProductSVD:
         return self._matrix.under(self._matrix.times(vectors) * scales**2)
 
     def eigenpairs(
-        self, scales: Floats, count: int, most_steps: int = _MOST_STEPS
+        self, scales: Floats, count: int, settled: int | None = None, steps: int = _MOST_STEPS
     ) -> tuple[Floats, Floats, Floats]:
-        """Of the shorter side's Gram matrix: values, vectors, and their products with it."""
+        """Of the shorter side's Gram matrix: values, vectors, and their products with it.
+
+        Only the first `settled` need converge.
+        """
         side = min(self._matrix.shape)
         size = min(count + _SPARE, side)
         drawn = np.random.default_rng(0).standard_normal((max(size - len(self.start), 0), side))
         new = np.vstack([self.start[:size], drawn])
         basis, images, inner = new[:0], new[:0], np.empty((0, 0))
-        for _ in range(most_steps):
+        for _ in range(steps):
             if not len(new := _orthonormal(new, basis)):
                 break
             basis = np.vstack([basis, new])
@@ -74,7 +77,7 @@ class ProductSVD:
             new = products - values[:size, None] * vectors
             limits = self._tolerance * np.maximum(values[:size], 1e-6 * values[0])
             unsettled = row_squares(new) > limits**2
-            if not unsettled[:count].any():
+            if not unsettled[: settled or count].any():
                 break
             new = new[unsettled]
             if len(basis) >= _MOST_BLOCKS * size:
@@ -83,9 +86,11 @@ class ProductSVD:
         self.start = np.vstack([vectors, self.start[size:]])
         return np.maximum(values[:count], 0), vectors[:count], products[:count]
 
-    def triplets(self, scales: Floats, count: int) -> tuple[Floats, Floats, Floats]:
+    def triplets(
+        self, scales: Floats, count: int, settled: int | None = None
+    ) -> tuple[Floats, Floats, Floats]:
         """Left vectors, values and right vectors. The first two are the rows' coordinates."""
-        squares, vectors, products = self.eigenpairs(scales, count)
+        squares, vectors, products = self.eigenpairs(scales, count, settled)
         inverse = reciprocal(values := np.sqrt(squares))[:, None]
         if self._on_rows:
             return products * inverse**2, values, self._matrix.under(vectors * scales) * inverse

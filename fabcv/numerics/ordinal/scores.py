@@ -5,11 +5,11 @@ import scipy
 
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, row_chunks, row_squares
+from fabcv.numerics.data.design import basis_of
 from fabcv.numerics.ordinal.items import Items
 from fabcv.numerics.ordinal.latent import Latent
 from fabcv.numerics.parallel import imap
 from fabcv.numerics.pattern.model import Model
-from fabcv.numerics.pattern.moments import basis_of
 
 _MOST_STEPS, _SETTLED = 100, 1e-7
 _LEAST_UNIQUENESS = 0.02  # so that one odd answer to a near-perfect item cannot decide a score

@@ -6,19 +6,11 @@ from functools import cached_property
 
 import numpy as np
 
-from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, Ints, row_chunks
+from fabcv.numerics.data.design import basis_of
 from fabcv.numerics.parallel import stop_if_cancelled
 
 _MOST_STEPS = 60
-
-
-def basis_of(terms: Floats) -> Floats:
-    """Orthonormal rows with the span of `terms`, some of which may repeat others."""
-    lengths = np.linalg.norm(terms, axis=1, keepdims=True)
-    sizes, axes = linalg.eigh((unit := terms / np.where(lengths > 0, lengths, 1)) @ unit.T)
-    kept = sizes > 1e-12
-    return axes[kept] @ unit / np.sqrt(sizes[kept])[:, None]
 
 
 @dataclass

@@ -6,11 +6,11 @@ from functools import cached_property, reduce
 import numpy as np
 
 from fabcv.numerics.arrays import Floats, Ints, row_chunks, row_squares
+from fabcv.numerics.data.design import basis_of
 from fabcv.numerics.data.sparse_source import SparseSubmatrix
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.linalg.operator import Operator
 from fabcv.numerics.parallel import imap
-from fabcv.numerics.pattern.moments import basis_of
 
 _MOST_COPIED = 2**21  # larger data is held in one working copy, and no more
 

@@ -6,13 +6,17 @@ These are the limits of the spiked model (Paul, 2007; Benaych-Georges and Nadaku
 from typing import Any
 
 import numpy as np
-import scipy
 
 from fabcv.numerics.arrays import Floats
 
 
 def bulk_edge(aspect: Floats | float) -> Any:
     return (1 + np.sqrt(aspect)) ** 2
+
+
+def edge_over_median(aspect: float) -> float:
+    """Of the bulk, for an aspect up to 1. The median is good to 3%."""
+    return float(bulk_edge(aspect) / (1 - aspect / 3))
 
 
 def eigenvalue(strength: float, aspect: float) -> float:
@@ -43,23 +47,3 @@ def largest_noise_eigenvalue(n_rows: Any, n_columns: Any, quantile: float) -> An
     """Of E Eᵀ for white noise E, at a quantile of the Tracy–Widom law (Johnstone, 2001)."""
     rows, columns = np.sqrt(n_rows - 0.5), np.sqrt(n_columns - 0.5)
     return (rows + columns) ** 2 + quantile * (rows + columns) * (1 / rows + 1 / columns) ** (1 / 3)
-
-
-def _outside_the_bulk(variances: Floats, count: int) -> tuple[Floats, Floats]:
-    """Values of the Stieltjes transform for noise with these variances, and where it takes them.
-
-    The places fall as far as the spectrum's edge (Silverstein and Choi, 1995).
-    """
-    points = scipy.special.expit(np.linspace(-9, 7, 100))[:, None] / variances.max()
-    places = 1 / points[:, 0] + (variances / (1 - points * variances)).sum(axis=1) / count
-    return points[: places.argmin() + 1, 0], places[: places.argmin() + 1]
-
-
-def uneven_edge(variances: Floats, count: int) -> float:
-    """The largest eigenvalue of the covariance matrix of noise with these variances."""
-    return float(_outside_the_bulk(variances, count)[1][-1])
-
-
-def uneven_stieltjes(eigenvalues: Floats, variances: Floats, count: int) -> Floats:
-    points, places = _outside_the_bulk(variances, count)
-    return np.interp(1 / eigenvalues, 1 / places, points)

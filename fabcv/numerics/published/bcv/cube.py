@@ -44,14 +44,11 @@ class Scorer(Protocol):
 class ErrorCube:
     """Errors by repeat, rank and variable, which can grow along the first two.
 
-    Ranks that were not tried, or that lie past the guard, hold NaN. `weights` multiply each
-    variable's errors.
+    Ranks that were not tried, or that lie past the guard, hold NaN.
     """
 
-    def __init__(
-        self, scorer: Scorer, ranks: Ints, progress: Progress | None, weights: Floats | None = None
-    ) -> None:
-        self._scorer, self._progress, self.ranks, self._weights = scorer, progress, ranks, weights
+    def __init__(self, scorer: Scorer, ranks: Ints, progress: Progress | None) -> None:
+        self._scorer, self._progress, self.ranks = scorer, progress, ranks
         self.by_variable = np.empty((0, ranks[-1] + 1, scorer.shape[0]))
         self.errors = np.empty((0, ranks[-1] + 1))
         self.partitions = Partitions(*(np.empty((0, size), np.int64) for size in scorer.held_in))
@@ -116,8 +113,6 @@ class ErrorCube:
         partitions, tripped_at = self.partitions[repeats], self._tripped_at[repeats]
         errors, tripped = self._scorer.score(partitions, ranks)
         held_out = complement(partitions.variables, self._scorer.shape[0])
-        if self._weights is not None:
-            errors *= self._weights[held_out][:, None]
         for cube, variables, table in zip(self.by_variable[repeats], held_out, errors, strict=True):
             if len(variables) < _LONG_ROW:
                 cube[ranks[:, None], variables] = table

@@ -12,7 +12,6 @@ from fabcv.numerics.arrays import Bools, Floats, leading_run, row_chunks, row_sq
 from fabcv.numerics.data.incomplete import IncompleteMatrix
 from fabcv.numerics.linalg.masked import solve_masked
 from fabcv.numerics.linalg.weighted_svd import ROUGH_RANGE, WeightedSVD
-from fabcv.numerics.noise.model import Noise
 from fabcv.numerics.parallel import stop_if_cancelled
 from fabcv.numerics.published.bcv import policy
 from fabcv.numerics.published.estimators.variances import ROUNDING
@@ -88,7 +87,7 @@ def imputed(prepared: IncompleteMatrix, rng: np.random.Generator) -> Floats:
         )
         level = float(np.clip(rest, 1e-30, 1))
         k = min(leading_run(clearance(values / np.sqrt(level), shape) > 1), largest)
-        fit = Whitened(left[:k], values[:k], Noise(variance), shape)
+        fit = Whitened(left[:k], values[:k], variance, shape)
         squares = (found.residual[0, 0] + values[k:] ** 2 @ left[k:] ** 2) * variance
         before, variance = (
             variance,

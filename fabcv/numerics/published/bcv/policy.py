@@ -1,4 +1,4 @@
-"""Every tuned number that decides the default rank, each with its reason.
+"""Every tuned number in the search for BCV's rank, each with its reason.
 
 The paper fixes the block's area and the guard. The rest is ours, and docs/methods.md describes it.
 """
@@ -18,11 +18,6 @@ GUARD_RATIO = 1e-6
 # A rank counts if this share of the repeats reach it. If one repeat could end the search, adding
 # repeats would only ever lower the rank.
 LEAST_REACHED = 0.95
-
-# In the paper's noise, errors count in units of each variable's noise. No weight is above this
-# quantile of them, or a few variables that repeat each other would decide. The noise is taken to
-# be at least this share of a variable, since less is as likely to be the model's misfit.
-HEAVIEST, LEAST_NOISE_SHARE = 0.75, 0.05
 
 # Ranks. Most data needs few, so they come in stages: every rank up to the usual ones, and beyond
 # those a few in each stage, spread over a range that grows by a factor between these two.
@@ -57,21 +52,6 @@ CYCLES_TO_RESAMPLE = 8
 PLENTY_OF_REPEATS, MOST_REPEATS = 100, 4000
 # The work for the first repeats and for all, each with the fewest repeats that it allows.
 FIRST_BUDGET, WHOLE_BUDGET = (0.05, 12), (3.5, 20)
-# Under the noise model, a choice between near ranks gets only this much work, or that of so many
-# SVDs of the data if that is more. Ranks are near if they differ by 1, or by one part in so many.
-NEAR_WORK, NEAR_SVDS, RANKS_TO_BE_NEAR = 0.7, 2, 8
-Budget = tuple[float, int]
-Budgets = tuple[Budget, Budget, Budget]  # the first, for near ranks, and the whole
-USUAL_BUDGETS = FIRST_BUDGET, WHOLE_BUDGET, WHOLE_BUDGET
-
-# On whitened data with this many variables, no one weight moves the factors. The weights are then
-# found once, at the rank that so many repeats give.
-MANY_VARIABLES, ROUGH_REPEATS = 128, 10
-
-# Mostly zero data. A held-in block's vectors are found to this share of their eigenvalues, which
-# leaves only those of the noise unsettled. So many cells are held out that one cycle of repeats,
-# and at least this many, is as steady as the usual number on small data.
-BLOCK_TOLERANCE, SPARSE_BUDGETS = 0.05, ((FIRST_BUDGET[0], 4), (NEAR_WORK, 4), (WHOLE_BUDGET[0], 4))
 
 # Missing cells. Past this share, BCV on filled data would choose for more data than there is.
 MOST_FILLED = 0.25
@@ -83,12 +63,6 @@ FEWEST_FILLINGS, MOST_FILLINGS, FORGOTTEN, SETTLED_VARIANCE = 4, 40, 1e-4, 0.03
 MOST_SCORED_OBSERVATIONS = 1000
 # A held-in block's least squares stops once a sweep gains less than this share.
 LEAST_SWEEP_GAIN = 0.03
-
-
-def even_budgets(shape: tuple[int, int]) -> Budgets:
-    svd = 4e-10 * min(shape) ** 2 * max(shape)
-    near = float(np.clip(NEAR_SVDS * svd, NEAR_WORK, WHOLE_BUDGET[0]))
-    return FIRST_BUDGET, (near, WHOLE_BUDGET[1]), WHOLE_BUDGET
 
 
 def dense_work(
@@ -113,16 +87,3 @@ def masked_work(
     cells = 30 * held_in[0] * held_in[1] + scored[0] * scored[1]
     each_rank = 1e-4 + sweeps * (5e-4 + 1.2e-5 * solves) + 1.5e-6 * (3 * solves + scoring)
     return float(np.maximum(1, ranks / 5).sum() * (each_rank + 2e-9 * cells) / 3)
-
-
-def white_work(shape: tuple[int, ...], held_in: tuple[int, int], rank: int) -> float:
-    """The same where the weights are fixed."""
-    side = min(held_in)
-    solving = side**2 * (max(held_in) + 6 * side + 1500)
-    reading = shape[0] * ((shape[1] + held_in[1]) * (rank + 40) + rank * (rank + 300))
-    return 8e-5 + 2e-10 * (solving + reading)
-
-
-def sparse_work(shape: tuple[int, ...], rank: int) -> float:
-    """The same by products, as if a twentieth of the cells were filled."""
-    return 0.08 + 8e-10 * shape[0] * shape[1] * max(rank, USUAL_RANKS)

@@ -1,7 +1,8 @@
 """Bi-cross-validation: fills the error cube, adding ranks and repeats until the choice stands."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import scipy
@@ -23,9 +24,10 @@ class NothingScored(Exception):
 class CrossValidation:
     curve: Curve
     errors: Floats  # (repeat, rank)
-    by_variable: Floats  # (repeat, rank, variable)
+    by_variable: Any  # (repeat, rank, variable), or None where that would be vast
     support: Floats  # (rank,)
     partitions: Partitions
+    block: tuple[int, int]
     largest_possible: int
 
     @property
@@ -45,10 +47,7 @@ def last_wide_eigengap(values: Floats) -> int:
 def _needs_higher_ranks(curve: Curve, support: Floats, *, settled: bool, most_repeats: int) -> bool:
     largest = curve.ranks[-1]
     if largest >= policy.USUAL_RANKS:
-        too_near = largest < policy.LEAST_GROWTH * np.arange(len(support))
-        # On a long slope, further ranks raise the choice. So chance must not be what adds them.
-        sure = settled or not curve.cautious or support[too_near].sum() >= policy.SETTLED_SUPPORT
-        return bool(too_near[curve.rank] and sure and not curve.has_turned_up())
+        return bool(largest < policy.LEAST_GROWTH * curve.rank and not curve.has_turned_up())
     end = max(largest + 1 - policy.RISING_RANKS, 0)  # a choice from here on is too near the last
     if support[end:].sum() >= policy.SETTLED_SUPPORT:
         return True
@@ -81,7 +80,7 @@ def _finer_ranks(curve: Curve) -> Ints:
     ]
 
 
-def _affordable_repeats(budget: policy.Budget, scorer: Scorer, ranks: Ints, cycle: int) -> int:
+def _affordable_repeats(budget: tuple[float, int], scorer: Scorer, ranks: Ints, cycle: int) -> int:
     """In whole cycles, so that every variable counts equally."""
     work, fewest = budget
     count = min(int(work / scorer.work(ranks)), policy.MOST_REPEATS)
@@ -95,17 +94,12 @@ def cross_validate(
     reps: int | None,
     seed: int,
     plateaus: bool = False,
-    cautious: bool = False,
     progress: Progress | None = None,
     ceiling: int | None = None,
-    budgets: policy.Budgets = policy.USUAL_BUDGETS,
-    expected: int = 0,
-    weights: Floats | None = None,
 ) -> CrossValidation:
     """`k_max` ranks are all tried. Without it the search ends by itself, at `ceiling` at most.
 
     With `plateaus`, the start of a plateau is taken rather than its lowest point.
-    An `expected` rank spares the stages below it. `weights` are as in `ErrorCube`.
     """
     open_ended = k_max is None and ceiling is None and scorer.largest_rank > policy.FIRST_RANKS
     suspected = last_wide_eigengap(scorer.data.standardised_spectrum) if open_ended else 0
@@ -113,28 +107,22 @@ def cross_validate(
     at_hand = scorer.shape[0], getattr(scorer.data, "drawable", scorer.shape[1])
     partitioner = Partitioner(at_hand, scorer.held_in, generator(seed, Stream.PARTITIONS))
     cycle = cycle_length(scorer.shape, scorer.held_in, observations_too=plateaus)
-    stages = math.ceil((expected + policy.RISING_RANKS + 1) / policy.MORE_RANKS)
-    usual = int(np.clip(stages * policy.MORE_RANKS, policy.FIRST_RANKS, policy.USUAL_RANKS))
-    first_ranks = np.arange(min(usual if k_max is None else k_max, ceiling) + 1)
-    cube = ErrorCube(scorer, first_ranks, progress, weights)
+    first_ranks = np.arange(min(policy.FIRST_RANKS if k_max is None else k_max, ceiling) + 1)
+    cube = ErrorCube(scorer, first_ranks, progress)
     cube.add_repeats(
-        partitioner.draw(reps or _affordable_repeats(budgets[0], scorer, first_ranks, cycle))
+        partitioner.draw(
+            reps or _affordable_repeats(policy.FIRST_BUDGET, scorer, first_ranks, cycle)
+        )
     )
     if np.isnan(cube.errors[:, 0]).all():
         raise NothingScored
 
-    def support_of(curve: Curve) -> Floats:
-        return curve.support(cycle, generator(seed, Stream.RESAMPLING))
-
     while True:
-        curve = Curve.of(cube.errors, scorer.held_in if plateaus else None, cautious)
+        curve = Curve.of(cube.errors, scorer.held_in if plateaus else None)
         count, largest = len(cube.errors), int(cube.ranks[-1])
-        # Few repeats would agree on a cautious choice just because they are few.
-        support = support_of(replace(curve, cautious=False))
+        support = curve.support(cycle, generator(seed, Stream.RESAMPLING))
         distances = np.abs(np.arange(len(support)) - curve.rank)
-        far = support[distances > max(1, curve.rank // policy.RANKS_TO_BE_NEAR)].sum()
-        budget = budgets[1 if far < policy.PLAUSIBLE_SUPPORT else 2]
-        most = reps or _affordable_repeats(budget, scorer, cube.ranks, cycle)
+        most = reps or _affordable_repeats(policy.WHOLE_BUDGET, scorer, cube.ranks, cycle)
         near = distances <= curve.rank // policy.RANKS_TO_A_SLIP
         # Until every variable has been held out, agreement among the repeats proves little.
         settled = count >= most or (
@@ -158,8 +146,13 @@ def cross_validate(
         elif (finer := np.setdiff1d(_finer_ranks(curve), cube.ranks)).size:
             cube.add_ranks(finer)
         else:
-            support = support_of(curve) if cautious else support
             support = np.pad(support, (0, largest + 1 - len(support)))
             return CrossValidation(
-                curve, cube.errors, cube.by_variable, support, cube.partitions, scorer.largest_rank
+                curve,
+                cube.errors,
+                cube.by_variable,
+                support,
+                cube.partitions,
+                scorer.held_in,
+                scorer.largest_rank,
             )

@@ -7,11 +7,10 @@ import numpy as np
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Bools, Floats, Ints
 from fabcv.numerics.data.sparse import SparseMatrix
-from fabcv.numerics.linalg.product_svd import ProductSVD
+from fabcv.numerics.linalg.product_svd import EXACTLY, ProductSVD
 from fabcv.numerics.published.bcv import policy
 from fabcv.numerics.published.bcv.cube import guard_tripped
 from fabcv.numerics.published.bcv.partitions import Partitions, complement
-from fabcv.numerics.published.bcv.white import errors_by_rank
 from fabcv.numerics.published.estimators.esa import Alternation
 from fabcv.numerics.published.estimators.variances import NOISE_FREE
 
@@ -33,7 +32,9 @@ class _Split:
         return self._whole.squares_in(self._outside)[self._held_out]
 
     def products(self, right: Floats, weights: Floats) -> tuple[Floats, Floats, Floats]:
-        """As `errors_by_rank` takes them. `weights` give an observation's scores."""
+        """Of the held-out variables with `right` and with the held-out scores, and of those with
+        each other. `weights` give an observation's scores.
+        """
         among_all = np.zeros((len(weights), self._whole.shape[0]))
         among_all[:, self.variables] = weights
         scores = self._whole.under(among_all)
@@ -69,7 +70,7 @@ class SparseScorer:
         errors, tripped = np.tile(split.squares, (len(ranks), 1)), np.zeros(len(ranks), bool)
         if not (places := np.flatnonzero(ranks)).size:
             return errors, tripped
-        solver = ProductSVD(split.block, self.data.tolerance)
+        solver = ProductSVD(split.block, EXACTLY)
         squares = solver.squares / count
         initial = squares - split.block.times(np.full((1, count), 1 / count))[0] ** 2
         initial = np.where(initial > max(NOISE_FREE, 1e-12) * squares, initial, squares)
@@ -86,26 +87,3 @@ class SparseScorer:
             errors[place] += ((gram @ along - 2 * products) * along).sum(axis=0)
             tripped[place] = guard_tripped(step.variance[0, 0], initial, squares > 0)
         return np.maximum(errors, 0), tripped
-
-
-class WhiteSparseScorer(SparseScorer):
-    """With known variances, as `WhiteScorer`. A repeat is kept for when more ranks are wanted."""
-
-    def __init__(self, data: SparseMatrix, steps: int, held_in: tuple[int, int]) -> None:
-        super().__init__(data, steps, held_in)
-        self._scales, self._known = data.scales, dict[bytes, Floats]()
-
-    def work(self, ranks: Ints) -> float:
-        return policy.sparse_work(self.shape, int(ranks[-1]))
-
-    def _score(self, partition: Partitions, ranks: Ints) -> tuple[Floats, Bools]:
-        key = partition.variables.tobytes() + partition.observations.tobytes()
-        if len(self._known.get(key, ())) <= ranks[-1]:
-            split = _Split(self.data, partition)
-            k = min(max(int(ranks[-1]), policy.USUAL_RANKS), self.largest_rank)
-            scales = self._scales[split.variables]
-            solver = ProductSVD(split.block, policy.BLOCK_TOLERANCE)
-            left, values, right = solver.triplets(scales, k)
-            along, products, gram = split.products(right, left * scales)
-            self._known[key] = errors_by_rank(split.squares, along, values, products, gram)
-        return self._known[key][ranks], np.zeros(len(ranks), bool)

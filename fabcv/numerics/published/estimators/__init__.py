@@ -1,1 +1,1 @@
-"""The factors at a given rank: ESA, the SVD, QMLE, shrinkage, scores and rotations."""
+"""The factors at a given rank: ESA, the SVD, QMLE, shrinkage and least-squares scores."""

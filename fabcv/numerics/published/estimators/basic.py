@@ -8,7 +8,6 @@ import numpy as np
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.data.incomplete import IncompleteMatrix
 from fabcv.numerics.data.interface import Data
-from fabcv.numerics.data.sparse import SparseMatrix
 from fabcv.numerics.published.estimators.esa import Alternation
 from fabcv.numerics.published.estimators.esa_incomplete import (
     alternate_blocks,
@@ -35,30 +34,11 @@ def _(data: IncompleteMatrix, k: int, start: Floats, steps: int) -> Estimate:
     return from_loadings(data, loadings, scales[0], variance[0], effects @ data.to_coefficients)
 
 
-@alternate.register
-def _(data: SparseMatrix, k: int, start: Floats, steps: int) -> Estimate:
-    if data.allowance is None:
-        return alternate.dispatch(object)(data, k, start, steps)
-    added = data.allowance * (start is data.variance)  # other weights are a method's own
-    for _ in range(steps):
-        found = alternate.dispatch(object)(data, k, start + added, 1)
-        start = found.variance
-    return found
-
-
 def esa(data: Data, k: int, steps: int = 3, start: Floats | None = None) -> Estimate:
     start = data.variance if start is None else start
     if k == 0:
         return Estimate(np.empty((0, len(start))), np.empty(0), start**-0.5, data.mean_squares())
     return alternate(data, k, start, steps)
-
-
-def esa_above(data: Data, k: int, steps: int, least: Floats) -> Estimate:
-    """ESA that weighs by no variance under `least`, so that none can collapse."""
-    variance = data.variance
-    for _ in range(steps - 1 if k else 0):
-        variance = np.maximum(esa(data, k, 1, variance).variance, least)
-    return esa(data, k, 1, variance)
 
 
 def svd(data: Data, k: int, steps: int = 3) -> Estimate:

@@ -5,7 +5,6 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fabcv.numerics.arrays import Floats
-from fabcv.numerics.noise.model import Noise
 
 
 @dataclass
@@ -21,7 +20,6 @@ class Estimate:
     # What the least-squares loadings are multiplied by: (factor,) or (variable, factor).
     gains: Floats | None = None
     converged: bool = True
-    noise: Noise | None = None  # all that the estimator learned of it, if more than `variance`
 
     def leading(self, k: int) -> "Estimate":
         gains = None if self.gains is None else self.gains[..., :k]

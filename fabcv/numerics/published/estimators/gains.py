@@ -3,7 +3,6 @@
 import numpy as np
 
 from fabcv.numerics.arrays import Floats
-from fabcv.numerics.published.estimators.estimate import Estimate
 from fabcv.numerics.published.estimators.whitening import Whitened
 from fabcv.numerics.theory import spikes
 
@@ -18,7 +17,7 @@ def _loading_prior(fit: Whitened, overlap: Floats) -> Floats:
     The share is σ^(−2β). β = 0 if the signal scales with the noise, as under a change of units,
     and β = 1 if the signal is alike in all variables. β is averaged over its likelihood.
     """
-    logs = np.log(fit.noise.variance)
+    logs = np.log(fit.variance)
     squares, likelihoods, priors = len(logs) * fit.left**2, [], []
     for power in _POWERS:
         prior = np.exp(-power * (logs - logs.mean()))
@@ -55,25 +54,3 @@ def observation_gain(fit: Whitened, growth: Floats, evenness: float) -> Floats:
     # The measurement is mostly noise for weak components.
     signal = overlap * measured + (1 - overlap) * evenness
     return signal / (overlap * signal + (1 - overlap))
-
-
-def loading_gains(
-    estimate: Estimate, shape: tuple[int, int], seen: float, *, own: bool, even: bool
-) -> Floats:
-    """What is left of the best shrinkage, once each score has been shrunk to its posterior mean.
-
-    An estimator with its `own` gains keeps them. `seen` is the share of cells that are observed.
-    Unless the weights make the noise `even`, the variables count as fewer.
-    """
-    k, (n_variables, dof) = len(estimate.values), shape
-    noise = np.mean(estimate.variance * estimate.scales**2)
-    if not even:
-        worth = noise**2 / np.mean((estimate.variance * estimate.scales**2) ** 2)
-        n_variables, noise = max(round(n_variables * worth), k + 1), noise / worth
-    noise *= 1 if own else n_variables * dof / ((n_variables - k) * (dof - k))
-    eigenvalues = estimate.values**2 * seen / (dof * max(noise, 1e-300))
-    of_scores = np.maximum(1 - 1 / eigenvalues, 0.5)
-    if own and estimate.gains is not None:
-        return estimate.gains / of_scores
-    # BCV keeps a factor whose gain is over a half. A weaker one is there because it was asked for.
-    return np.clip(spikes.best_gain(eigenvalues, n_variables / dof) / of_scores, 0.5, 1)

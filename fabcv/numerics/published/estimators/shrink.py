@@ -9,12 +9,10 @@ import numpy as np
 from fabcv.numerics.arrays import Floats, row_squares
 from fabcv.numerics.data.complete import CompleteMatrix
 from fabcv.numerics.data.incomplete import IncompleteMatrix
-from fabcv.numerics.data.sparse import SparseMatrix
 from fabcv.numerics.published.estimators.esa_incomplete import as_blocks, weighted_fit
 from fabcv.numerics.published.estimators.estimate import Estimate
 from fabcv.numerics.published.estimators.gains import gains, observation_gain
 from fabcv.numerics.published.estimators.observations import departures
-from fabcv.numerics.published.estimators.shrink_sparse import shrink_sparse
 from fabcv.numerics.published.estimators.variances import ROUNDING
 from fabcv.numerics.published.estimators.whitening import HIGH_RANK, Whitened, whiten
 
@@ -22,8 +20,8 @@ _MOST_FILLINGS = 8
 
 
 def _estimate(fit: Whitened, values: Floats, gain: Floats) -> Estimate:
-    variance = fit.noise.variance
-    return Estimate(fit.left, values, variance**-0.5, variance, gains=gain.T, noise=fit.noise)
+    variance = fit.variance
+    return Estimate(fit.left, values, variance**-0.5, variance, gains=gain.T)
 
 
 @singledispatch
@@ -46,15 +44,12 @@ def shrink(prepared: Any, k: int | None, steps: int = 3) -> Estimate:
         return replace(found, variance=ROUNDING * prepared.variance)
     if not correlation and not unequal:
         return _estimate(fit, fit.values, gains(fit))
-    values = np.sqrt(row_squares((fit.left / np.sqrt(fit.noise.variance)) @ prepared.matrix))
+    values = np.sqrt(row_squares((fit.left / np.sqrt(fit.variance)) @ prepared.matrix))
     evenness = (1 - correlation**2) / (1 + correlation**2)
-    if fit.noise.levels is not None:
-        evenness /= np.mean(1 / fit.noise.levels)
+    if fit.levels is not None:
+        evenness /= np.mean(1 / fit.levels)
     correction = observation_gain(fit, (values / fit.values) ** 2, evenness)
     return _estimate(fit, values, gains(fit, correction))
-
-
-shrink.register(SparseMatrix, shrink_sparse)
 
 
 @shrink.register

@@ -9,11 +9,10 @@ import numpy as np
 from fabcv.numerics.arrays import Floats, as_float, leading_run, row_squares
 from fabcv.numerics.data.complete import CompleteMatrix
 from fabcv.numerics.linalg.weighted_svd import GRAM_RANGE, ROUGH_RANGE, Truncation, WeightedSVD
-from fabcv.numerics.noise.model import Noise
-from fabcv.numerics.noise.persistence import Autoregression, Persistence
 from fabcv.numerics.parallel import stop_if_cancelled
 from fabcv.numerics.published.estimators.variances import NOISE_FREE, ROUNDING, lowest_variance
 from fabcv.numerics.theory import spikes
+from fabcv.numerics.theory.autoregression import Autoregression
 from fabcv.numerics.theory.moderation import moderate
 
 TRACY_WIDOM_95 = 0.9793
@@ -31,8 +30,9 @@ class Whitened:
 
     left: Floats  # (factor, variable)
     values: Floats  # singular values
-    noise: Noise
+    variance: Floats
     shape: tuple[int, int]
+    levels: Floats | None = None  # of the observations, if they were whitened too
 
     @property
     def eigenvalues(self) -> Floats:
@@ -67,12 +67,14 @@ def noise_from_residuals(squares: Floats, leverage: Floats, count: int, overfit:
 
 class _Search:
     def __init__(
-        self, prepared: CompleteMatrix, unequal_observations: bool, persistence: Persistence | None
+        self,
+        prepared: CompleteMatrix,
+        unequal_observations: bool,
+        persistence: Autoregression | None,
     ) -> None:
         if persistence:
             white = persistence.remove(prepared.matrix)
             prepared = CompleteMatrix.of(white, prepared.dof, centred=prepared.centred)
-        self._persistence = persistence
         self._prepared, self._shape = prepared, prepared.shape
         self._solvers = cache(prepared.solver)
         self.variance = prepared.variance
@@ -101,8 +103,7 @@ class _Search:
         for step in range(steps):
             found = self._decompose(k + extra)
             left, values = found.left[0, 0], found.values[0, 0]
-            noise = Noise(self.variance, self.levels, self._persistence)
-            fit = Whitened(left[:k], values[:k], noise, self._shape)
+            fit = Whitened(left[:k], values[:k], self.variance, self._shape, self.levels)
             squares = (found.residual[0, 0] + values[k:] ** 2 @ left[k:] ** 2) * self.variance
             squares = np.maximum(squares, ROUNDING * dof * self._prepared.variance)
             if (squares < NOISE_FREE * dof * self._prepared.variance).all():
@@ -126,7 +127,7 @@ class _Search:
 
     def _update_levels(self, fit: Whitened, right: Floats, overfit: float) -> None:
         assert self.levels is not None
-        residual = self._prepared.matrix / np.sqrt(fit.noise.variance)[:, None]
+        residual = self._prepared.matrix / np.sqrt(fit.variance)[:, None]
         residual -= (fit.left.T * fit.values) @ (right * np.sqrt(self.levels))
         squares = row_squares(residual.T)
         squares = np.maximum(squares, 1e-8 * squares.mean())

@@ -1,0 +1,1 @@
+"""The default model's steps, between a labelled matrix and the parts of a result."""

@@ -1,0 +1,50 @@
+"""New observations, scored as a fit of the default model scored its own."""
+
+from dataclasses import replace
+
+import numpy as np
+import xarray as xr
+
+from fabcv.numerics.arrays import Floats, Ints
+from fabcv.numerics.data.sizes import sizes_of
+from fabcv.numerics.data.submatrix import Submatrix
+from fabcv.numerics.model import scores
+from fabcv.numerics.model.constants import HUBER
+from fabcv.numerics.model.levels import LevelPrior
+from fabcv.results.schema import noise_of
+from fabcv.results.views import link_of
+
+
+def _scoring(fit: xr.Dataset, used: Ints, n_terms: int) -> scores.Scoring:
+    record, both = noise_of(fit), fit["scoring_loadings"].transpose("variable", ...).values[used]
+    effects, loadings = np.hsplit(both, [n_terms])
+    share = record.get("sparse_share")  # of format 3, whose sparse fits clipped no cell
+    return scores.Scoring(
+        effects, loadings, fit["weight"].values[used], LevelPrior(**record["levels"]),
+        record["power"], np.array(record["strengths"]),
+        record.get("huber", np.inf if share else HUBER), share or 1,
+    )  # fmt: skip
+
+
+def new_scores(
+    fit: xr.Dataset, used: Ints, source: Submatrix, counted: Submatrix | None, terms: Floats,
+    *, has_missing: bool,
+) -> Floats:  # fmt: skip
+    """Before any rotation. `counted` has the variables that size factors come from."""
+    record, link = noise_of(fit), replace(link_of(fit), sizes=None)
+    found = np.full((fit.sizes["factor"], source.width), np.nan)
+    if not (columns := source.positions).size:
+        return found
+    if counted is not None:
+        usual = fit["usual_count"].dropna("variable").values
+        source = source.linked(link, sizes_of(counted, usual, link))
+    elif not link.is_identity:
+        source = replace(source, link=link)
+    terms, scoring = terms[:, columns], _scoring(fit, used, len(terms))
+    if has_missing and record["persists"] and "huber" not in record and type(source) is Submatrix:
+        source = scores.completed(source, terms, scoring)
+    means = scores.shrunk(scoring, scores.measure(source, terms, scoring))
+    found[:, columns] = fit["scoring_map"].transpose("factor", ...).values @ np.vstack(
+        [terms, means]
+    )
+    return found

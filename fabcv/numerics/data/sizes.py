@@ -1,0 +1,31 @@
+"""Size factors: how deep each observation's counts are."""
+
+import numpy as np
+
+from fabcv.numerics.arrays import Floats
+from fabcv.numerics.data.link import Link
+from fabcv.numerics.data.submatrix import Submatrix
+
+# A variable weighs no more than one with this mean count, whose own variation is already about as
+# large as Poisson's.
+LARGE_COUNT = 10
+_NEWTON_STEPS = 2
+
+
+def sizes_of(source: Submatrix, usual: Floats, link: Link) -> Floats:
+    """Sizes at which each observation is level with the `usual` counts, on the link's scale.
+
+    Off that scale, what they share would be left as a factor. An empty observation is a small one.
+    """
+    weights, half = 1 / (1 + usual / (LARGE_COUNT * link.unit)), link.unit / 2
+    found, expected = source.column_sums(weights, weights * usual)
+    slopes = np.maximum(expected, half)
+    sizes = np.maximum(found, half) / slopes
+    if link.pseudocount is None:
+        return sizes
+    weights *= usual + link.pseudocount
+    wanted = weights * np.log1p(usual / link.pseudocount)
+    for _ in range(_NEWTON_STEPS):
+        found, expected = source.linked(link, sizes).column_sums(weights, wanted)
+        sizes = sizes * np.exp(np.clip((found - expected) / slopes, -0.5, 0.5))
+    return sizes

@@ -1,0 +1,228 @@
+"""BCV on whitened data, whose observations and variables may be rotated at random.
+
+A repeat holds out a part of the variables, as they are. The others are mixed into as many as the
+block holds in, so that a factor of a few variables is in every block, as is one of a few
+observations. The weights are known, so one SVD of the block serves every rank.
+"""
+
+import math
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import scipy
+
+from fabcv.numerics import linalg
+from fabcv.numerics.arrays import Floats, Ints, leading_run, row_squares
+from fabcv.numerics.data.summed import haar_columns
+from fabcv.numerics.data.tiles import sample_length, sample_positions
+from fabcv.numerics.linalg.product_svd import ProductSVD
+from fabcv.numerics.model.constants import CYCLES_BY_SIDE, ENOUGH, FOLDS, MARGIN, PAPERS_REPEATS
+from fabcv.numerics.model.residuals import ROUNDING
+from fabcv.numerics.model.whitening import Whitened
+from fabcv.numerics.parallel import Progress, imap
+from fabcv.numerics.published.bcv import policy
+from fabcv.numerics.published.bcv.curve import Curve
+from fabcv.numerics.published.bcv.partitions import Partitions, held_in_fraction
+from fabcv.numerics.published.bcv.search import CrossValidation
+from fabcv.numerics.seeds import Stream, generator
+from fabcv.numerics.theory import spikes
+
+_TOLERANCE = 0.05  # of a block's eigenvalues, which leaves only those of the noise unsettled
+_BATCH_CELLS = 2**17
+_SCORED_CELLS = 2**21  # with very many variables, the cycles are so few that they score these
+
+
+def block_of(size: int, dof: int) -> tuple[int, int]:
+    """The squarest block of Perry's area that leaves out a fold of each side."""
+    area = held_in_fraction(size, dof) * size * dof
+    fewer, more = (side - max(round(side / FOLDS), 1) for side in sorted((size, dof)))
+    short = min(max(round(math.sqrt(area)), 2), fewer)
+    long = min(max(round(area / short), 2), more)
+    return (short, long) if size <= dof else (long, short)
+
+
+def _mixture(members: Ints, count: int, total: int, rng: np.random.Generator) -> Any:
+    """`count` orthonormal rows for each row of `members`, which they sum with random signs."""
+    groups = np.arange(members.shape[1]) % count
+    weights = rng.choice([-1.0, 1.0], members.shape) / np.sqrt(np.bincount(groups))[groups]
+    rows = groups + count * np.arange(len(members))[:, None]
+    shape = len(members) * count, total
+    return scipy.sparse.csr_array((weights.ravel(), (rows.ravel(), members.ravel())), shape)
+
+
+def _folds(size: int, cycles: int, rng: np.random.Generator) -> tuple[Ints, Ints]:
+    """The variables that each repeat holds out, and the others in a random order."""
+    orders = rng.permuted(np.tile(np.arange(size), (cycles, 1)), axis=1)
+    starts = np.arange(FOLDS)[:, None] * size // FOLDS
+    rolled = orders[:, (starts + np.arange(size)) % size].reshape(-1, size)
+    out = max(size // FOLDS, 1)
+    return rolled[:, :out], rng.permuted(rolled[:, out:], axis=1)
+
+
+def _errors(outside: Floats, slopes: Floats, products: Floats, gram: Floats) -> Floats:
+    """Sums of squares (..., rank from 0, held-out variable) in the held-out observations.
+
+    `outside` holds those at rank 0, and `slopes` (..., factor, variable) the regressions on the
+    block's scores. `products` and `gram` are those of the held-out scores with the variables and
+    with each other.
+    """
+    change = (2 * np.tril(gram, -1) + gram * np.eye(gram.shape[-1])) @ slopes
+    change -= products
+    change -= products
+    change *= slopes
+    errors = np.concatenate([outside[..., None, :], change], axis=-2)
+    for rank in range(1, errors.shape[-2]):  # much faster than `cumsum` along this axis
+        errors[..., rank, :] += errors[..., rank - 1, :]
+    return errors
+
+
+def _inverse_roots(squares: Floats) -> Floats:
+    """0 for what is lost in rounding, which then predicts nothing."""
+    usable = squares > ROUNDING * squares[..., :1]
+    return np.where(usable, squares, np.inf)[..., None] ** -0.5
+
+
+@dataclass(frozen=True)
+class _ByGram:
+    """For a short side. The observations are rotated uniformly, once for each cycle."""
+
+    rows: Floats
+    white: Whitened
+    block: tuple[int, int]
+
+    def errors(self, held_out: Ints, held_in: Ints, k: int, rng: np.random.Generator) -> Floats:
+        (size, width), (height, count), repeats = self.rows.shape, self.block, len(held_in)
+        turns = haar_columns(repeats // FOLDS, self.white.terms, self.white.dof, count, rng)
+        turns = np.repeat(turns, FOLDS, axis=0)
+        mixed = (_mixture(held_in, height, size, rng) @ self.rows).reshape(repeats, height, width)
+        blocks = mixed @ turns
+        short = blocks if height <= count else blocks.mT
+        squares, vectors = linalg.leading_eigenpairs(short @ short.mT, k)
+        inverse = _inverse_roots(squares)
+        others = inverse * vectors @ short
+        left, right = (vectors, others) if short is blocks else (others, vectors)
+        scores, inside = inverse * left @ mixed, right @ turns.mT
+        scores -= (inverse > 0) * inside
+        scored = self.rows[held_out]
+        outside = row_squares(scored) - row_squares(scored @ turns)
+        slopes, products = np.split(np.hstack([inside, scores]) @ scored.mT, 2, axis=1)
+        return _errors(outside, slopes, products, scores @ scores.mT)
+
+
+@dataclass(frozen=True)
+class _Block:
+    values: Any
+    rows: Any
+    columns: Any
+
+    @property
+    def shape(self) -> tuple[int, int]:
+        return self.rows.shape[0], self.columns.shape[0]
+
+    def times(self, vectors: Floats) -> Floats:
+        return self.values.times(vectors @ self.columns) @ self.rows.T
+
+    def under(self, vectors: Floats) -> Floats:
+        return self.values.under(vectors @ self.rows) @ self.columns.T
+
+
+@dataclass(frozen=True)
+class _ByProducts:
+    """Where both sides are long. The observations are then mixed as the variables are."""
+
+    squares: Floats
+    white: Whitened
+    block: tuple[int, int]
+
+    def errors(self, held_out: Ints, held_in: Ints, k: int, rng: np.random.Generator) -> Floats:
+        seeds = rng.spawn(len(held_in))
+        return np.array(
+            list(
+                imap(lambda one: self._repeat(*one, k), zip(held_out, held_in, seeds, strict=True))
+            )
+        )
+
+    def _repeat(self, held_out: Ints, held_in: Ints, rng: np.random.Generator, k: int) -> Floats:
+        values, (height, count), dof = self.white.values, self.block, self.white.dof
+        size, width = values.shape
+        rows = _mixture(held_in[None], height, size, rng)
+        columns = _mixture(rng.permutation(width)[None], count, width, rng)
+        solver = ProductSVD(_Block(values, rows, columns), _TOLERANCE)  # type: ignore[arg-type]
+        left, sizes, right = solver.triplets(np.ones(height), k)
+        scores, inside = values.under(_inverse_roots(sizes**2) * left @ rows), right @ columns
+        scores -= scores @ columns.T @ columns
+        slopes, products = np.split(values.times(np.vstack([inside, scores]))[:, held_out], 2)
+        errors = _errors(
+            self.squares[held_out] - row_squares(slopes.T), slopes, products, scores @ scores.T
+        )
+        # That leaves the block's own residuals in every rank's error. They have their share of it.
+        return errors - np.maximum(errors[-1], 0) * (count - k) / (dof - k)
+
+
+def cross_validate(
+    white: Whitened, *, k_max: int | None, reps: int | None, seed: int, progress: Progress,
+    least_error: bool = False, by_variable: bool = True,
+) -> CrossValidation:  # fmt: skip
+    """In standard units. Without `k_max`, the ranks double until they are well past the choice."""
+    (size, dof), sampled = white.shape, np.arange(white.shape[0])
+    scorer: _ByGram | _ByProducts
+    if white.is_short:  # the block is no larger for more variables, and a sample can judge it
+        length = sample_length(white.values.shape[1])
+        sampled = sample_positions((size, 1), length, generator(seed, Stream.SAMPLE))[0]
+        scorer = _ByGram(white.values.dense(sampled), white, block_of(len(sampled), dof))
+        squares = row_squares(scorer.rows)
+    else:
+        scorer = _ByProducts(squares := white.squares, white, block_of(size, dof))
+    cells, largest = len(sampled) * min(size, dof), min(scorer.block) - 1
+    cycles = (
+        math.ceil(min(CYCLES_BY_SIDE / min(size, dof), 2 * _SCORED_CELLS / cells))
+        if white.is_short
+        else 1
+    )
+    reps = reps or FOLDS * cycles
+    step = max(_BATCH_CELLS // (FOLDS * cells), 1)
+    batches = np.diff([*range(0, math.ceil(reps / FOLDS), step), math.ceil(reps / FOLDS)])
+    k = min(policy.USUAL_RANKS if k_max is None else k_max, largest)
+    while True:
+
+        def scored(number: int, k: int = k) -> tuple[Ints, Ints, Floats]:
+            rng = np.random.default_rng([seed, Stream.PARTITIONS, number])
+            held_out, held_in = _folds(len(sampled), batches[number], rng)
+            errors = scorer.errors(held_out, held_in, max(k, 1), rng)[:, : k + 1]
+            errors *= (dof / squares[held_out] / (dof - scorer.block[1]))[:, None]
+            errors[errors < 1e3 * ROUNDING] = 0
+            return held_out, held_in, errors
+
+        progress(0, reps)
+        parts = []
+        for part in imap(scored, range(len(batches))):
+            parts.append(part)
+            progress(min(len(part[0]), reps - FOLDS * step * (len(parts) - 1)), 0)
+        held_out, held_in, errors = (np.concatenate(one)[:reps] for one in zip(*parts, strict=True))
+        curve = Curve.of(errors.mean(axis=2), None if least_error else scorer.block, PAPERS_REPEATS)
+        if k_max is not None or k == largest or policy.LEAST_GROWTH * curve.rank <= k:
+            break
+        k = min(2 * k, largest)
+    cube = np.full((reps, k + 1, size), np.nan) if by_variable else None
+    if cube is not None:
+        cube[np.arange(reps)[:, None], :, sampled[held_out]] = errors.mT
+    observations = np.tile(np.arange(scorer.block[1]), (reps, 1))
+    return CrossValidation(
+        curve, curve.table, cube, curve.support(FOLDS, generator(seed, Stream.RESAMPLING)),
+        Partitions(np.sort(sampled[held_in]), observations), scorer.block, largest,
+    )  # fmt: skip
+
+
+def detected_rank(squares: Floats, total: float, shape: tuple[int, int]) -> int:
+    """How many of the leading squared singular values stand out from the rest of the `total`.
+
+    The long side counts only as far as the noise was whitened.
+    """
+    taken = np.arange(len(squares))
+    rest = np.maximum(total - squares.cumsum(), ROUNDING * total)
+    rows, columns = (np.maximum(side - taken, 1) for side in shape)
+    means = rest / np.maximum(np.minimum(rows, columns) - 1, 1)
+    aspect = np.maximum(np.minimum(rows, columns) / np.maximum(rows, columns), 1 / ENOUGH)
+    stands = squares > means * (1 + (1 + MARGIN) * (spikes.bulk_edge(aspect) - 1))
+    return len(stands) - leading_run(~stands[::-1])

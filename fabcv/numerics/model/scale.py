@@ -1,0 +1,118 @@
+"""The scale on which factors add up: y itself, or log(y / size + c). Held-out cells decide."""
+
+from dataclasses import dataclass, replace
+from typing import Self
+
+import numpy as np
+
+from fabcv.numerics.arrays import Floats
+from fabcv.numerics.data.design import Design
+from fabcv.numerics.data.link import Link
+from fabcv.numerics.data.sizes import sizes_of
+from fabcv.numerics.data.submatrix import Submatrix
+from fabcv.numerics.data.survey import Survey
+from fabcv.numerics.model.constants import (
+    CLEAR_ERRORS,
+    CLEAR_GAIN,
+    LARGEST_COUNT,
+    PSEUDOCOUNTS,
+    ROUGH_ROUNDS,
+)
+from fabcv.numerics.model.variances import are_tied, variances_of
+from fabcv.numerics.ordinal.items import MOST_ANSWERS
+from fabcv.numerics.seeds import Stream, generator
+
+_SAMPLED_CELLS, _SAMPLED_VARIABLES = 2**14, 128
+_FINEST = 1e-6  # of a value. A narrower interval's probability would be lost in rounding.
+
+
+def unit_of(values: Floats) -> float:
+    """What one count is worth: the usual least value beside a zero, or else the least step."""
+    if (zeros := (values == 0).any(axis=1)).any():
+        least = np.where(values > 0, values, np.inf)[zeros].min(axis=1)
+        return float(np.quantile(least, 0.5, method="lower"))
+    return float(np.diff(np.unique(values[values > 0])).min())
+
+
+def are_answers(values: Floats) -> bool:
+    """On a scale of a few steps, which has a ceiling as counts do not."""
+    steps = np.unique(values[~np.isnan(values)])
+    return len(steps) <= MOST_ANSWERS and bool((values == steps[-1]).any(axis=1).mean() > 0.5)
+
+
+def _lower_tail(t: Floats) -> Floats:
+    """Of Student's distribution with 4 degrees of freedom, whose tails forgive a few outliers."""
+    root = np.sqrt(4 + t * t)
+    rest = np.where(t < 0, 4 / (root * (root + np.abs(t))), 1 + t / root)
+    return rest**2 * (3 - rest) / 4
+
+
+def log_likelihoods(values: Floats, terms: Floats, link: Link, seed: int) -> Floats:
+    """Of each variable's held-out cells, in the data's own units.
+
+    A value stands for the interval halfway to the next count on each side, and 0 for all below.
+    """
+    rng, sizes = generator(seed, Stream.CHECKING), 1 if link.sizes is None else link.sizes
+    # Size factors tie each cell to the rest of its observation. A random level breaks that tie.
+    levels = 0 if link.sizes is None else rng.standard_normal(values.shape[1])
+    linked, step = link.linked(values, sizes), np.maximum(link.unit, _FINEST * values)
+    found = variances_of(linked + levels, terms, are_tied(values), rng, ROUGH_ROUNDS)
+    previous = np.maximum(values - step, values / 2 * (link.pseudocount == 0))
+    below = np.where(values > 0, link.linked(previous, sizes) - linked, -1e100)
+    ends = found.residuals + np.array([below, link.linked(values + step, sizes) - linked]) / 2
+    ends /= np.sqrt(np.outer(found.variance, found.levels) * 3 / 4)
+    tails = _lower_tail(np.where(ends[0] > 0, -ends, ends))
+    return np.nansum(np.log(np.abs(tails[1] - tails[0]) + 1e-300), axis=1)
+
+
+def _sample(source: Submatrix, design: Design, cells: Survey, seed: int) -> tuple[Floats, Floats]:
+    """Some values and their terms. A variable that is mostly 0 says little, and is seldom drawn."""
+    rng, filled = generator(seed, Stream.SAMPLE), (cells.nonzero / cells.seen.clip(1))[source.rows]
+    order = np.argsort(rng.exponential(size=len(filled)) / (filled**2 + 1e-100))
+    some = source.only(np.sort(order[: max(_SAMPLED_VARIABLES, _SAMPLED_CELLS // source.shape[1])]))
+    length = max(_SAMPLED_CELLS // some.shape[0], 4 * len(design))
+    columns = np.sort(rng.choice(source.shape[1], min(length, source.shape[1]), replace=False))
+    values = some.at(columns).take()
+    values = values[np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)]
+    present = ~np.isnan(values).all(axis=0)
+    return values[:, present], design.terms[:, columns[present]]
+
+
+@dataclass(frozen=True)
+class Scale:
+    link: Link  # with the size factors of the source's observations
+    usual: Floats | None = None  # each variable's count, against which sizes are measured
+
+    @classmethod
+    def chosen(
+        cls, source: Submatrix, design: Design, cells: Survey, seed: int, *, told: bool
+    ) -> Self:
+        """For data with nothing negative. If it is `told` to be counts, any gain will do."""
+        values, terms = _sample(source, design, cells, seed)
+        if min(len(values), values.shape[1] - len(terms)) < 3 or (not told and are_answers(values)):
+            return cls(Link())
+        unit, size, filled = unit_of(values), len(values), values[values > 0]
+        has_zeros = bool((cells.nonzero < cells.seen)[source.rows].any())
+        links = [Link(has_zeros * PSEUDOCOUNTS[0] * unit, None, unit)] * (not told)
+        if told or np.median(filled) < LARGEST_COUNT * unit:
+            usual = np.nanmean(values, axis=1)
+            for link in (Link(added * unit, None, unit) for added in PSEUDOCOUNTS):
+                links.append(replace(link, sizes=sizes_of(Submatrix.whole(values), usual, link)))
+        own, *others = (
+            log_likelihoods(values, terms, one, seed) for one in (Link(unit=unit), *links)
+        )
+        gains = (np.array(others) - own) * size / len(filled)
+        # Size factors spare a factor. Where there is none they cost its scores, as here the random
+        # level costs its loadings. They are forgiven half of the first and all of the second.
+        scores_cost = np.array([one.sizes is not None for one in links]) / (2 * size)
+        forgiven = scores_cost * (0.5 + 2 * size / values.shape[1])
+        best = int(np.argmax(gains.mean(axis=1) + forgiven))
+        least = (
+            gains[best].mean() - scores_cost[best] - CLEAR_ERRORS * gains[best].std() / size**0.5
+        )
+        if (gains[best].mean() if told else least - CLEAR_GAIN) <= 0:
+            return cls(Link())
+        if (link := links[best]).sizes is None:
+            return cls(link)
+        usual = cells.means[source.rows]
+        return cls(replace(link, sizes=sizes_of(source, usual, link)), usual)

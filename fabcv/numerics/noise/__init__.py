@@ -1,1 +1,0 @@
-"""The model of the noise: its estimate, whitening, and checks of it."""
