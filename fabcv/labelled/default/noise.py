@@ -121,7 +121,7 @@ def noise_part(model: Modelled) -> Part:
     record: dict[str, Any] = {
         "wild_cells": white.outliers,
         "persists": bool(model.autocorrelation),
-        "lags": [0 if one is None else len(one.steps) - 1 for one in model.autocorrelation.filters],
+        "lags": len(model.autocorrelation),
         "trends": trends,
         "mostly_zero": isinstance(table.source, SparseSubmatrix),
     }

@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from fabcv._support.progress import stage
-from fabcv.explain.checks.data import about_data, about_values
+from fabcv.explain.checks.data import about_data, about_values, redundancy
 from fabcv.explain.findings import Said
 from fabcv.labelled.input import covariates as known
 from fabcv.labelled.input.matrix import Matrix
@@ -21,7 +21,6 @@ from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.data.survey import Survey, known_effects, survey
 from fabcv.numerics.diagnostics.dependence import MOST_FOR_REGRESSION
 from fabcv.numerics.model.scale import Scale
-from fabcv.numerics.seeds import Stream, generator
 
 _GLIMPSED_CELLS, _FEWEST_GLIMPSED = 2**16, 64
 
@@ -41,7 +40,7 @@ def _scale(source: Submatrix, design: Design, cells: Survey, settings: Settings)
     own = settings.chooser == "estimator" and not isinstance(source, SparseSubmatrix)
     if own or settings.noise == "gaussian" or cells.negative.any():
         return Scale(Link())
-    return Scale.chosen(source, design, cells, settings.seed, told=settings.noise == "counts")
+    return Scale.chosen(source, design, cells, told=settings.noise == "counts")
 
 
 def _about_glimpse(table: Table, *, for_tests: bool) -> Said:
@@ -52,7 +51,7 @@ def _about_glimpse(table: Table, *, for_tests: bool) -> Said:
         columns = np.arange(0, source.shape[1], max(source.shape[1] // length, 1))
     else:
         length = max(length, 2 * size * (size <= MOST_FOR_REGRESSION))
-        columns = source.sample(length, generator(table.settings.seed, Stream.SAMPLE))[1]
+        columns = source.sample(length)[1]
     raw = replace(source.at(columns), link=None).take()
     if for_tests:
         return about_values(table, raw)
@@ -64,7 +63,9 @@ def _about_glimpse(table: Table, *, for_tests: bool) -> Said:
     data, removed = prepared_from(
         Submatrix(raw, present), design, None, has_missing=not seen.all(), reduce=False, scale=False
     )
-    return about_data(table, raw, present[removed.variance > 0], *data.comparable_rows())
+    rows = present[removed.variance > 0]
+    repeats = redundancy(table, rows, Submatrix(raw, rows), *data.comparable_rows())
+    return about_data(table, raw) + Said([], repeats)
 
 
 def scaled(

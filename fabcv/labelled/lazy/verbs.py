@@ -31,7 +31,6 @@ from fabcv.numerics.data.sparse_source import MOST_FILLED
 from fabcv.numerics.data.tiles import is_small, is_wide, sample_length
 from fabcv.numerics.published.rules.table import SELECTORS
 from fabcv.numerics.published.streaming.sample import LEAST_ASPECT, is_streamed
-from fabcv.numerics.seeds import Stream, generator
 
 # Beside those that simulate null data, these rules read the observations themselves.
 _NEED_OBSERVATIONS = ("dyson", "abc")
@@ -98,7 +97,7 @@ class _InPasses(Default):
             source = table.source.only(table.varying)
             length = min(sample_length(min(source.shape)), sample_length(1) // 1000 + 1)
             length = max(length, sample_length(1) // min(source.shape))
-            rows, columns, _ = source.sample(length, generator(table.settings.seed, Stream.SAMPLE))
+            rows, columns, _ = source.sample(length)
             values = source.only(rows).at(columns).take()
             values = np.nan_to_num(values - white.effects[rows] @ table.design.terms[:, columns])
         values = values / np.maximum(np.linalg.norm(values, axis=1, keepdims=True), 1e-150)

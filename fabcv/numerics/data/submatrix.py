@@ -17,6 +17,7 @@ from fabcv.numerics.parallel import imap
 
 Sums = dict[str, Any]
 _FEWEST_LINES = 64  # of a tile, across its short side
+_SIDE_OF_A_PATCH = 8  # at least, in the sample of a map
 
 
 @dataclass(frozen=True)
@@ -111,27 +112,31 @@ class Submatrix:
         everywhere[self.positions] = sizes
         return replace(self, link=replace(link, sizes=everywhere))
 
-    def sample(self, length: int, rng: np.random.Generator) -> tuple[Ints, Ints, Grid]:
-        """All of the shorter side and about `length` of the longer: their places, and the grid."""
-        (size, count), grid = self.shape, self.grid
+    def sample(self, length: int) -> tuple[Ints, Ints, Grid]:
+        """All of the shorter side and about `length` of the longer: their places, and the grid.
+
+        It follows from the shape alone, so that seeds differ only in what they are meant to.
+        """
+        (size, count), grid, rng = self.shape, self.grid, np.random.default_rng(0)
+        rows, columns = np.arange(size), np.arange(count)
         if self.is_wide or count <= length:
             return (
-                sample_positions((size, 1), length if self.is_wide else size, rng)[0],
-                np.arange(count),
+                sample_positions((size, 1), length, rng)[0] if self.is_wide else rows,
+                columns,
                 grid,
             )
         if len(grid.shape) == 1:
-            return np.arange(size), sample_positions((1, count), length, rng)[1], grid
-        shape = size, *self.sides
-        positions = sample_positions((1, *self.sides), length * self.width // count, rng)
+            return rows, sample_positions((1, count), length, rng)[1], grid
+        shape = 1, *self.sides
+        positions = sample_positions(shape, length * self.width // count, rng, _SIDE_OF_A_PATCH)
         sampled = flat_positions(positions, shape)
         present = np.flatnonzero(np.isin(sampled, self.positions, kind="table"))
         if 2 * len(present) < length:  # the map's values lie elsewhere
-            return replace(self, sides=()).sample(length, rng)
+            return replace(self, sides=()).sample(length)
         grid = Grid.of(
             tuple(map(len, positions[1:])), present if len(present) < len(sampled) else None
         )
-        return np.arange(size), np.searchsorted(self.positions, sampled[present]), grid
+        return rows, np.searchsorted(self.positions, sampled[present]), grid
 
     def _cuts_variables(self, by_observation: bool) -> bool:
         return self.is_wide and not by_observation

@@ -12,7 +12,7 @@ from fabcv.numerics.arrays import Ints
 TILE_CELLS = 2**22
 # BCV's block is about twice as long as the short side, and its sample is twice that at least.
 _SAMPLED_EACH = 4
-_STRETCHES, _SHORTEST_STRETCH = 64, 16
+_STRETCHES = 64
 Tile = tuple[slice, ...]
 Chunks = tuple[tuple[int, ...], ...]
 
@@ -82,7 +82,9 @@ def _stretches(length: int, kept: int, count: int, rng: np.random.Generator) -> 
     return np.unique(np.repeat(starts - sizes.cumsum() + sizes, sizes) + np.arange(kept))
 
 
-def sample_positions(shape: tuple[int, ...], length: int, rng: np.random.Generator) -> list[Ints]:
+def sample_positions(
+    shape: tuple[int, ...], length: int, rng: np.random.Generator, shortest: int = 16
+) -> list[Ints]:
     """Along each axis, for about `length` lines of the longer side.
 
     Observations come in stretches, so that neighbours stay neighbours.
@@ -95,7 +97,7 @@ def sample_positions(shape: tuple[int, ...], length: int, rng: np.random.Generat
     stretches = round(_STRETCHES ** (1 / max(len(counts) - counts.count(1), 1)))
     for axis, count in enumerate(counts, 1):
         if (kept := -(-shape[axis] // count)) < shape[axis]:
-            count = min(stretches, max(kept // _SHORTEST_STRETCH, 1))
+            count = min(stretches, max(kept // shortest, 1))
             positions[axis] = _stretches(shape[axis], kept, count, rng)
     return positions
 

@@ -1,6 +1,7 @@
-"""One autoregression along each axis of the observations, shared by the variables."""
+"""One autoregression on the earlier neighbours in a series or a map, shared by the variables."""
 
-from dataclasses import dataclass, replace
+import itertools
+from dataclasses import dataclass, field, replace
 from typing import Self
 
 import numpy as np
@@ -9,10 +10,15 @@ import scipy
 from fabcv.numerics.arrays import Bools, Floats, Ints, row_squares
 from fabcv.numerics.data.bridge import Bridge, seen_changes
 from fabcv.numerics.data.grid import Grid
-from fabcv.numerics.model.constants import GAIN_PER_CELL, GAIN_PER_LAG, LAGS_SHARE, MOST_LAGS
+from fabcv.numerics.model.constants import (
+    GAIN_PER_CELL,
+    GAIN_PER_LAG,
+    LAGS_SHARE,
+    LEAST_GAIN_PER_CELL,
+    MOST_LAGS,
+)
 from fabcv.numerics.model.residuals import ROUNDING, Decomposition
 from fabcv.numerics.model.variances import tempering
-from fabcv.numerics.theory.autoregression import Autoregression
 
 
 def sort_keys(values: Floats) -> Bools:
@@ -37,37 +43,34 @@ def _independent_cells(residuals: Floats) -> float:
     return float(count * min(len(residuals), count / max(spread, ROUNDING)))
 
 
-def _fitted(power: Floats, share: float, size: int, cells: float) -> Autoregression | None:
-    """By Yule and Walker's equations, from the noise's power in the cosine transform."""
-    power = power + tempering(power, share)
-    power[0] /= 2
-    lags = np.arange(min(MOST_LAGS, int(LAGS_SHARE * len(power))) + 1)
-    covariances = scipy.fft.irfft(np.append(2 * power[0], power[1:]), 2 * len(power))[lags]
-    matrix = scipy.linalg.toeplitz(covariances / covariances[0]) + ROUNDING * len(lags) * np.eye(
-        len(lags)
-    )
-    gains = -np.log(np.diag(np.linalg.cholesky(matrix)))
-    if (gains - lags * (GAIN_PER_CELL + GAIN_PER_LAG / cells)).max() <= 0:
-        return None
-    order = int(np.argmax(gains - lags * GAIN_PER_LAG / size))
-    return Autoregression.of(matrix[: order + 1, : order + 1])
+def _neighbours(shape: tuple[int, ...]) -> Ints:
+    """(lag, axis): the steps back to the cell itself, and to the nearest that come before it."""
+    reach = [min(int(MOST_LAGS ** (1 / len(shape))), int(LAGS_SHARE * side)) for side in shape]
+    steps = itertools.product(*(range(-most, most + 1) for most in reach))
+    earlier = np.array([step for step in steps if step >= (0,) * len(shape)])
+    return earlier[np.argsort(row_squares(earlier), kind="stable")[: MOST_LAGS + 1]]
 
 
 @dataclass(frozen=True)
 class Autocorrelation:
     """The filter acts along the observations, and so leaves the loadings as they are."""
 
-    filters: tuple[Autoregression | None, ...] = ()
+    lags: Ints = field(default_factory=lambda: np.zeros((1, 1), int))  # as `_neighbours` has them
+    taps: Floats = field(default_factory=lambda: np.ones(1))
 
-    def __bool__(self) -> bool:
-        return any(self.filters)
+    def __len__(self) -> int:
+        return len(self.taps) - 1
+
+    @property
+    def _inner(self) -> tuple[slice, ...]:
+        """The first observation along a filtered axis only starts the filter."""
+        return tuple(slice(int(used), None) for used in self.lags.any(axis=0))
 
     def places(self, grid: Grid, count: int) -> tuple[Ints, Grid]:
-        """Of the filtered observations. The first along a filtered axis only starts the filter."""
+        """Of the filtered observations."""
         if not self:
             return np.arange(count), grid
-        numbers = grid.padded(np.arange(1, count + 1)[None])[0] - 1
-        numbers = numbers[tuple(slice(one is not None, None) for one in self.filters)]
+        numbers = grid.padded(np.arange(1, count + 1)[None])[0][self._inner] - 1
         present = np.flatnonzero(numbers >= 0)
         whole = len(present) == numbers.size
         return numbers.ravel()[present], Grid(numbers.shape, None if whole else present)
@@ -79,45 +82,70 @@ class Autocorrelation:
         if gaps := not (seen := ~np.isnan(rows)).all():
             rows = np.where(seen, rows, 0)
             rows += Bridge(seen, grid)(rows)
-        cube, known = grid.spread(rows), grid.spread(seen)
-        for axis, one in enumerate(self.filters, 1):
-            if one is not None:
-                cube, known = np.moveaxis(cube, axis, -1), np.moveaxis(known, axis, -1)
-                lines = cube.reshape(-1, cube.shape[-1])
-                cube = np.moveaxis(one.remove(lines).reshape(cube.shape)[..., 1:], -1, axis)
-                if gaps:
-                    pairs = seen_changes(known.reshape(lines.shape))
-                    known = pairs.reshape(*known.shape[:-1], pairs.shape[1])
-                known = np.moveaxis(known, -1, axis)
-        cube = np.where(known, cube, np.nan) if gaps else cube
-        return np.ascontiguousarray(self.places(grid, rows.shape[1])[1].gather(cube))
+        reach = np.abs(self.lags).max(axis=0)
+        kernel = np.zeros(2 * reach + 1)
+        kernel[*(reach - self.lags).T] = self.taps
+        cube = scipy.ndimage.correlate(grid.spread(rows), kernel[None], mode="nearest")
+        if gaps:
+            known = grid.spread(seen)
+            for axis in np.flatnonzero(reach) + 1:
+                along = np.moveaxis(known, axis, -1)
+                lost = ~seen_changes(along.reshape(-1, along.shape[-1]))
+                np.moveaxis(cube, axis, -1)[..., 1:][
+                    lost.reshape(*along.shape[:-1], lost.shape[1])
+                ] = np.nan
+        inner = self.places(grid, rows.shape[1])[1]
+        return np.ascontiguousarray(inner.gather(cube[:, *self._inner]))
 
-    def refitted(self, parts: Decomposition, grid: Grid, counted: Bools, share: float) -> Self:
-        """From the data as this filter left it, with one frequency held out at a time.
+    def _gain(self, shape: tuple[int, ...]) -> Floats:
+        """What it multiplies the power by, at the frequencies of a cosine transform."""
+        angles = np.ix_(*(np.pi * np.maximum(np.arange(side), 0.5) / side for side in shape))
+        waves = (np.exp(1j * sum(map(np.multiply, lag, angles))) for lag in self.lags)
+        return np.abs(sum(map(np.multiply, self.taps, waves))) ** 2 + ROUNDING
 
-        Held-out observations would be predicted from their neighbours, and so hide what is sought.
+    def refitted(self, power: Floats, cells: tuple[float, int], share: float) -> Self:
+        """By Yule and Walker's equations, from the `power` that this filter left.
+
+        `cells` are how many independent cells that is worth, and how many it rests on.
         """
-
-        def waves(rows: Floats) -> Floats:
-            cube = grid.padded(rows)
-            return scipy.fft.dctn(cube, axes=range(1, cube.ndim), norm="ortho").reshape(
-                len(rows), -1
-            )
-
-        both = np.split(waves(np.vstack([parts.terms, parts.right])), [len(parts.terms)])
-        residuals = replace(parts, terms=both[0], right=both[1]).held_out()[counted]
-        power = row_squares(residuals.T).reshape(grid.shape) + 1e-200
-        power.flat[0] = power.flat[1]  # the mean has taken the lowest frequency
-        found, cells = [], _independent_cells(residuals)
-        for axis, before in enumerate(self.filters or [None] * power.ndim):
-            along = np.moveaxis(power, axis, 0).reshape(power.shape[axis], -1).mean(axis=1)
-            along = along if before is None else along * before.spectrum(len(along))
-            found.append(_fitted(along, share ** (1 / power.ndim), residuals.size, cells))
-        return type(self)(tuple(found))
+        power = power / self._gain(power.shape) if self else power
+        power = np.pad(power + tempering(power, share), [(0, 1)] * power.ndim)
+        covariances, lags = (
+            scipy.fft.dctn(power, 1),
+            _neighbours(tuple(np.subtract(power.shape, 1))),
+        )
+        matrix = covariances[*np.abs(lags[:, None] - lags).T] / covariances.flat[0]
+        matrix += ROUNDING * len(lags) * np.eye(len(lags))
+        # The cell itself comes last, so that the Cholesky factor has what each lag adds to its fit.
+        lower = np.linalg.cholesky(np.roll(matrix, -1, (0, 1)))
+        left = np.cumsum(lower[-1, ::-1] ** 2)[::-1]
+        gains, orders = -np.log(left) / 2, np.arange(len(lags))
+        if (gains - orders * (LEAST_GAIN_PER_CELL + GAIN_PER_LAG / cells[0]))[1:].max(
+            initial=0
+        ) <= 0:
+            return type(self)()
+        order = int(np.argmax(gains - orders * (GAIN_PER_CELL + GAIN_PER_LAG / cells[1])))
+        slopes = scipy.linalg.solve_triangular(lower[:order, :order].T, lower[-1, :order])
+        return type(self)(lags[: order + 1], np.append(1, -slopes) / np.sqrt(left[order]))
 
     def fading(self) -> float:
         """In a series, the number of steps over which the noise keeps about a third of itself."""
-        if len(self.filters) != 1 or self.filters[0] is None:
+        if not self or self.lags.shape[1] > 1:
             return 0.0
-        largest = np.abs(np.roots(self.filters[0].steps[-1, ::-1]).real).max()
-        return float(1 / max(1 - largest, ROUNDING))
+        return float(1 / max(1 - np.roots(self.taps).real.max(), ROUNDING))
+
+
+def held_out_power(
+    parts: Decomposition, grid: Grid, counted: Bools
+) -> tuple[Floats, tuple[float, int]]:
+    """The noise's power in the `counted` variables, with one frequency held out at a time.
+
+    Held-out observations would be predicted from their neighbours, and so hide what is sought.
+    """
+    cube = grid.padded(np.vstack([parts.terms, parts.right]))
+    waves = scipy.fft.dctn(cube, axes=range(1, cube.ndim), norm="ortho").reshape(len(cube), -1)
+    terms, right = np.split(waves, [len(parts.terms)])
+    residuals = replace(parts, terms=terms, right=right).held_out()[counted]
+    power = row_squares(residuals.T).reshape(cube.shape[1:]) + 1e-200
+    power.flat[0] = power.flat[1]  # the mean has taken the lowest frequency
+    return power, (_independent_cells(residuals), residuals.size)

@@ -78,6 +78,7 @@ def cleaned_lines(
         where = np.nonzero(~seen)
         draws = np.sqrt(variance[where[0]]) * rng.standard_normal(len(where[0]))
         lines[where] = predictor.fitted(lines, seen)[where] + draws
-    sums = [squares.T @ (1 / variance), np.square(squares, out=squares).T @ variance**-2]
+    weights = 1 / (variance + noise.added)
+    sums = [squares.T @ weights, np.square(squares, out=squares).T @ weights**2]
     counts = np.full(lines.shape[1], len(lines)) if given is None else seen.sum(axis=0)
     return Lines(lines, variance, np.array([*sums, counts]), far, excess, int(outliers))

@@ -11,7 +11,7 @@ from fabcv.numerics.arrays import Bools, Floats, subtract_product
 from fabcv.numerics.data.design import Design, Removed
 from fabcv.numerics.data.grid import Grid
 from fabcv.numerics.data.submatrix import Submatrix
-from fabcv.numerics.model.autocorrelation import Autocorrelation, sort_keys
+from fabcv.numerics.model.autocorrelation import Autocorrelation, held_out_power, sort_keys
 from fabcv.numerics.model.constants import FALSE_ALARMS, FILTERINGS, LESS_WHITE
 from fabcv.numerics.model.residuals import Predictor
 from fabcv.numerics.model.variances import (
@@ -44,13 +44,14 @@ def _with_filter(
     found, first = plain, plain.decomposed[0]
     parts = first
     for _ in range(FILTERINGS if (~keys).sum() > 1 else 0):
-        places = filters.places(grid, values.shape[1])[1]
-        if filters and not Autocorrelation().refitted(parts, places, ~keys, share):
+        power = held_out_power(parts, filters.places(grid, values.shape[1])[1], ~keys)
+        if not Autocorrelation().refitted(*power, share):  # what is left is white
             break
-        if not (filters := filters.refitted(parts, places, ~keys, share)):
+        if not (filters := filters.refitted(*power, share)):
             return filters, plain
         terms = filtered_terms(design, filters, grid)
-        found = variances_of(filters.remove(values, grid), terms, tied, rng)
+        limit = outlier_limit(values.shape[1], filters.taps[0])
+        found = variances_of(filters.remove(values, grid), terms, tied, rng, limit=limit)
         parts = found.decomposed[0]
     # Groups that stand together look autocorrelated, but their noise is white already.
     if parts.unevenness > LESS_WHITE * first.unevenness:
@@ -91,7 +92,7 @@ class Noise:
         """`removed` has the known effects. Unless `in_order`, no observation has neighbours."""
         rng, share = generator(seed, Stream.SAMPLE), needed_share(source.shape)
         length = max(SAMPLED_CELLS // min(source.shape), FEWEST_SAMPLED, 4 * len(design))
-        rows, columns, grid = source.sample(length, rng)
+        rows, columns, grid = source.sample(length)
         values = source.only(rows).at(columns).take()
         design, tied = Design(design.terms[:, columns], design.intercept), are_tied(values)
         varies = np.fmax.reduce(values, axis=1) > np.fmin.reduce(values, axis=1)
@@ -106,7 +107,7 @@ class Noise:
         # A variable that the sample shows as constant is taken for noise alone.
         values[~varies] = total[~varies, None] * rng.standard_normal(values[~varies].shape)
         filters, found = _with_filter(values, design, grid, tied, keys, share, rng)
-        parts, limit = found.decomposed[0], outlier_limit(source.shape[1])
+        parts, limit = found.decomposed[0], outlier_limit(source.shape[1], filters.taps[0])
         rarest = scipy.special.stdtrit(
             min(source.shape), FALSE_ALARMS / 2 / np.prod(source.shape, dtype=float)
         )

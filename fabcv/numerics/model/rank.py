@@ -7,6 +7,8 @@ observations. The weights are known, so one SVD of the block serves every rank.
 
 import math
 from dataclasses import dataclass
+from functools import partial
+from itertools import chain
 from typing import Any
 
 import numpy as np
@@ -17,7 +19,15 @@ from fabcv.numerics.arrays import Floats, Ints, leading_run, row_squares
 from fabcv.numerics.data.summed import haar_columns
 from fabcv.numerics.data.tiles import sample_length, sample_positions
 from fabcv.numerics.linalg.product_svd import ProductSVD
-from fabcv.numerics.model.constants import CYCLES_BY_SIDE, ENOUGH, FOLDS, MARGIN, PAPERS_REPEATS
+from fabcv.numerics.model.constants import (
+    AGREEMENT,
+    CYCLES_BY_SIDE,
+    ENOUGH,
+    FOLDS,
+    MARGIN,
+    MORE_REPEATS,
+    PAPERS_REPEATS,
+)
 from fabcv.numerics.model.residuals import ROUNDING
 from fabcv.numerics.model.whitening import Whitened
 from fabcv.numerics.parallel import Progress, imap
@@ -160,58 +170,83 @@ class _ByProducts:
         return errors - np.maximum(errors[-1], 0) * (count - k) / (dof - k)
 
 
+@dataclass(frozen=True)
+class _Repeats:
+    """Batches of cycles over the folds. A batch follows from the seed and its number alone."""
+
+    scorer: _ByGram | _ByProducts
+    squares: Floats  # of each variable
+    seed: int
+    cycles: int  # in a batch
+
+    def batch(self, k: int, number: int) -> tuple[Ints, Ints, Floats]:
+        """The variables held out and held in, and the errors in standard units."""
+        rng, dof = (
+            np.random.default_rng([self.seed, Stream.PARTITIONS, number]),
+            self.scorer.white.dof,
+        )
+        held_out, held_in = _folds(len(self.squares), self.cycles, rng)
+        errors = self.scorer.errors(held_out, held_in, max(k, 1), rng)[:, : k + 1]
+        errors *= (dof / (dof - self.scorer.block[1]) / self.squares[held_out])[:, None]
+        errors[errors < 1e3 * ROUNDING] = 0
+        return held_out, held_in, errors
+
+
+def _repeats_for(white: Whitened, seed: int) -> tuple[_Repeats, Ints, int]:
+    """Also the variables that take part, and how many cycles there may be."""
+    size, dof = white.shape
+    if not white.is_short:
+        return (
+            _Repeats(
+                _ByProducts(white.squares, white, block_of(size, dof)), white.squares, seed, 1
+            ),
+            np.arange(size),
+            1,
+        )
+    # The block is no larger for more variables, and a sample of them can judge it.
+    length = sample_length(white.values.shape[1])
+    sampled = sample_positions((size, 1), length, generator(seed, Stream.SAMPLE))[0]
+    scorer, cells = (
+        _ByGram(white.values.dense(sampled), white, block_of(len(sampled), dof)),
+        len(sampled) * min(size, dof),
+    )
+    first = math.ceil(min(CYCLES_BY_SIDE / min(size, dof), _SCORED_CELLS / cells))
+    together = min(max(_BATCH_CELLS // (FOLDS * cells), 1), first)
+    return _Repeats(scorer, row_squares(scorer.rows), seed, together), sampled, first
+
+
 def cross_validate(
     white: Whitened, *, k_max: int | None, reps: int | None, seed: int, progress: Progress,
     least_error: bool = False, by_variable: bool = True,
 ) -> CrossValidation:  # fmt: skip
-    """In standard units. Without `k_max`, the ranks double until they are well past the choice."""
-    (size, dof), sampled = white.shape, np.arange(white.shape[0])
-    scorer: _ByGram | _ByProducts
-    if white.is_short:  # the block is no larger for more variables, and a sample can judge it
-        length = sample_length(white.values.shape[1])
-        sampled = sample_positions((size, 1), length, generator(seed, Stream.SAMPLE))[0]
-        scorer = _ByGram(white.values.dense(sampled), white, block_of(len(sampled), dof))
-        squares = row_squares(scorer.rows)
-    else:
-        scorer = _ByProducts(squares := white.squares, white, block_of(size, dof))
-    cells, largest = len(sampled) * min(size, dof), min(scorer.block) - 1
-    cycles = (
-        math.ceil(min(CYCLES_BY_SIDE / min(size, dof), 2 * _SCORED_CELLS / cells))
-        if white.is_short
-        else 1
-    )
-    reps = reps or FOLDS * cycles
-    step = max(_BATCH_CELLS // (FOLDS * cells), 1)
-    batches = np.diff([*range(0, math.ceil(reps / FOLDS), step), math.ceil(reps / FOLDS)])
-    k = min(policy.USUAL_RANKS if k_max is None else k_max, largest)
+    """Ranks double until they are well past the choice, and repeats until resamples agree."""
+    repeats, sampled, first = _repeats_for(white, seed)
+    block, each, parts = repeats.scorer.block, FOLDS * repeats.cycles, list[Any]()
+    k = min(policy.USUAL_RANKS if k_max is None else k_max, largest := min(block) - 1)
+    count = reps or each * math.ceil(first / repeats.cycles)
+    most = count if reps or not white.is_short else MORE_REPEATS * count
     while True:
-
-        def scored(number: int, k: int = k) -> tuple[Ints, Ints, Floats]:
-            rng = np.random.default_rng([seed, Stream.PARTITIONS, number])
-            held_out, held_in = _folds(len(sampled), batches[number], rng)
-            errors = scorer.errors(held_out, held_in, max(k, 1), rng)[:, : k + 1]
-            errors *= (dof / squares[held_out] / (dof - scorer.block[1]))[:, None]
-            errors[errors < 1e3 * ROUNDING] = 0
-            return held_out, held_in, errors
-
-        progress(0, reps)
-        parts = []
-        for part in imap(scored, range(len(batches))):
+        progress(0, count - each * len(parts))
+        for part in imap(partial(repeats.batch, k), range(len(parts), math.ceil(count / each))):
+            progress(min(each, count - each * len(parts)), 0)
             parts.append(part)
-            progress(min(len(part[0]), reps - FOLDS * step * (len(parts) - 1)), 0)
-        held_out, held_in, errors = (np.concatenate(one)[:reps] for one in zip(*parts, strict=True))
-        curve = Curve.of(errors.mean(axis=2), None if least_error else scorer.block, PAPERS_REPEATS)
-        if k_max is not None or k == largest or policy.LEAST_GROWTH * curve.rank <= k:
+        means = np.concatenate([part[2].mean(axis=2) for part in parts])[:count]
+        curve = Curve.of(means, None if least_error else block, PAPERS_REPEATS)
+        support = curve.support(FOLDS, generator(seed, Stream.RESAMPLING))
+        if k_max is None and k < min(largest, policy.LEAST_GROWTH * curve.rank):
+            k, parts = min(2 * k, largest), []
+        elif count < most and support[curve.rank] < AGREEMENT:
+            count *= 2
+        else:
             break
-        k = min(2 * k, largest)
-    cube = np.full((reps, k + 1, size), np.nan) if by_variable else None
-    if cube is not None:
-        cube[np.arange(reps)[:, None], :, sampled[held_out]] = errors.mT
-    observations = np.tile(np.arange(scorer.block[1]), (reps, 1))
-    return CrossValidation(
-        curve, curve.table, cube, curve.support(FOLDS, generator(seed, Stream.RESAMPLING)),
-        Partitions(np.sort(sampled[held_in]), observations), scorer.block, largest,
-    )  # fmt: skip
+    held_out, held_in = (np.concatenate([part[at] for part in parts])[:count] for at in (0, 1))
+    cube = np.full((count, k + 1, white.shape[0]), np.nan) if by_variable else None
+    for number, errors in zip(
+        range(count * by_variable), chain(*(part[2] for part in parts)), strict=False
+    ):
+        cube[number][:, sampled[held_out[number]]] = errors  # type: ignore[index]
+    partitions = Partitions(np.sort(sampled[held_in]), np.tile(np.arange(block[1]), (count, 1)))
+    return CrossValidation(curve, means, cube, support, partitions, block, largest)
 
 
 def detected_rank(squares: Floats, total: float, shape: tuple[int, int]) -> int:

@@ -20,7 +20,6 @@ from fabcv.numerics.model.constants import (
 )
 from fabcv.numerics.model.variances import are_tied, variances_of
 from fabcv.numerics.ordinal.items import MOST_ANSWERS
-from fabcv.numerics.seeds import Stream, generator
 
 _SAMPLED_CELLS, _SAMPLED_VARIABLES = 2**14, 128
 _FINEST = 1e-6  # of a value. A narrower interval's probability would be lost in rounding.
@@ -47,12 +46,12 @@ def _lower_tail(t: Floats) -> Floats:
     return rest**2 * (3 - rest) / 4
 
 
-def log_likelihoods(values: Floats, terms: Floats, link: Link, seed: int) -> Floats:
+def log_likelihoods(values: Floats, terms: Floats, link: Link) -> Floats:
     """Of each variable's held-out cells, in the data's own units.
 
     A value stands for the interval halfway to the next count on each side, and 0 for all below.
     """
-    rng, sizes = generator(seed, Stream.CHECKING), 1 if link.sizes is None else link.sizes
+    rng, sizes = np.random.default_rng(0), 1 if link.sizes is None else link.sizes
     # Size factors tie each cell to the rest of its observation. A random level breaks that tie.
     levels = 0 if link.sizes is None else rng.standard_normal(values.shape[1])
     linked, step = link.linked(values, sizes), np.maximum(link.unit, _FINEST * values)
@@ -65,9 +64,9 @@ def log_likelihoods(values: Floats, terms: Floats, link: Link, seed: int) -> Flo
     return np.nansum(np.log(np.abs(tails[1] - tails[0]) + 1e-300), axis=1)
 
 
-def _sample(source: Submatrix, design: Design, cells: Survey, seed: int) -> tuple[Floats, Floats]:
+def _sample(source: Submatrix, design: Design, cells: Survey) -> tuple[Floats, Floats]:
     """Some values and their terms. A variable that is mostly 0 says little, and is seldom drawn."""
-    rng, filled = generator(seed, Stream.SAMPLE), (cells.nonzero / cells.seen.clip(1))[source.rows]
+    rng, filled = np.random.default_rng(0), (cells.nonzero / cells.seen.clip(1))[source.rows]
     order = np.argsort(rng.exponential(size=len(filled)) / (filled**2 + 1e-100))
     some = source.only(np.sort(order[: max(_SAMPLED_VARIABLES, _SAMPLED_CELLS // source.shape[1])]))
     length = max(_SAMPLED_CELLS // some.shape[0], 4 * len(design))
@@ -84,11 +83,9 @@ class Scale:
     usual: Floats | None = None  # each variable's count, against which sizes are measured
 
     @classmethod
-    def chosen(
-        cls, source: Submatrix, design: Design, cells: Survey, seed: int, *, told: bool
-    ) -> Self:
+    def chosen(cls, source: Submatrix, design: Design, cells: Survey, *, told: bool) -> Self:
         """For data with nothing negative. If it is `told` to be counts, any gain will do."""
-        values, terms = _sample(source, design, cells, seed)
+        values, terms = _sample(source, design, cells)
         if min(len(values), values.shape[1] - len(terms)) < 3 or (not told and are_answers(values)):
             return cls(Link())
         unit, size, filled = unit_of(values), len(values), values[values > 0]
@@ -98,9 +95,7 @@ class Scale:
             usual = np.nanmean(values, axis=1)
             for link in (Link(added * unit, None, unit) for added in PSEUDOCOUNTS):
                 links.append(replace(link, sizes=sizes_of(Submatrix.whole(values), usual, link)))
-        own, *others = (
-            log_likelihoods(values, terms, one, seed) for one in (Link(unit=unit), *links)
-        )
+        own, *others = (log_likelihoods(values, terms, one) for one in (Link(unit=unit), *links))
         gains = (np.array(others) - own) * size / len(filled)
         # Size factors spare a factor. Where there is none they cost its scores, as here the random
         # level costs its loadings. They are forgiven half of the first and all of the second.

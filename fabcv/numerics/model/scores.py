@@ -20,7 +20,6 @@ from fabcv.numerics.linalg.operator import Operator
 from fabcv.numerics.model.constants import ENOUGH, FAR_OUT, HUBER, LEAST_GAIN, POWERS
 from fabcv.numerics.model.levels import LevelPrior
 from fabcv.numerics.published.estimators.variances import lowest_variance
-from fabcv.numerics.seeds import Stream, generator
 
 _CLIPPINGS, _TRIMMINGS, _SAMPLED = 5, 3, 20_000
 
@@ -237,11 +236,11 @@ def completed(source: Submatrix, terms: Floats, scoring: Scoring) -> Submatrix:
     return Submatrix.whole(np.where(seen.any(axis=0), filled / scales + known, np.nan))
 
 
-def learn(source: Submatrix, terms: Floats, scoring: Scoring, seed: int) -> tuple[Scoring, Floats]:
+def learn(source: Submatrix, terms: Floats, scoring: Scoring) -> tuple[Scoring, Floats]:
     """The scoring with its priors, and the scores."""
     some = np.arange(source.shape[1])
     if not source.is_wide:
-        some = source.sample(_SAMPLED, generator(seed, Stream.SAMPLE))[1]
+        some = source.sample(_SAMPLED)[1]
     plain = measure(source.at(some), terms[:, some], scoring)
     prior = LevelPrior.of(plain.squares, plain.dof)
     scoring = replace(scoring, levels=prior, huber=huber_limit(source.shape[0]))

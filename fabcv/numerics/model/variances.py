@@ -17,9 +17,12 @@ _WIDEST = 1e4  # deviations. A cell further out would drown the others in roundi
 _EMPTIEST = 0.7  # past this share of missing cells, there are no more rounds for them
 
 
-def outlier_limit(count: int) -> float:
-    """The squared residual, over its noise variance, past which a cell is an outlier."""
-    return max(OUTLIER**2, count / ENOUGH)
+def outlier_limit(count: int, gain: float = 1) -> float:
+    """The squared residual, over its variance, past which a cell is an outlier.
+
+    A filter's `gain` makes it larger among innovations: a jump within the noise's range is none.
+    """
+    return max(OUTLIER**2, count / ENOUGH) * gain**2
 
 
 def tempering(levels: Floats, share: float) -> float:
@@ -101,7 +104,12 @@ class Variances:
 
 
 def variances_of(
-    values: Floats, terms: Floats, tied: Bools, rng: np.random.Generator, rounds: int = ROUNDS
+    values: Floats,
+    terms: Floats,
+    tied: Bools,
+    rng: np.random.Generator,
+    rounds: int = ROUNDS,
+    limit: float | None = None,
 ) -> Variances:
     """Each round whitens the values (variable, observation), and predicts each cell anew."""
     centre, spread = (part[:, None] for part in centre_and_spread(values, tied))
@@ -109,7 +117,7 @@ def variances_of(
     values, middle = values / spread, centre / spread
     values = np.where(seen, np.clip(values, middle - _WIDEST, middle + _WIDEST), middle)
     counts, missing = (seen.sum(axis=1), seen.sum(axis=0)), np.flatnonzero(~seen)
-    limit = outlier_limit(values.shape[1])
+    limit = limit or outlier_limit(values.shape[1])
     caps = np.where(tied, np.inf, limit)
     variance, levels = np.ones(len(values)), np.ones(values.shape[1])
     found = Variances(variance, levels, 0 * values, values, terms[independent(terms)])

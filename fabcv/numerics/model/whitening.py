@@ -150,7 +150,7 @@ def whiten(
         variance, levels = long, floored(noise.deviations**2 * short)
         divisors, mending = levels, {"columns": noise.deviations / np.sqrt(levels)}
     else:
-        short = np.where(noise.tied, np.maximum(short, 1), short)
+        short = np.where(noise.tied, np.maximum(short, np.median(short)), short)
         variance, levels, divisors = noise.deviations**2 * short, long, long + noise.added
         mending = {"rows": short**-0.5}
     values: Any
