@@ -165,7 +165,7 @@ def in_places(table: Table, found: Factors, turn: Floats) -> dict[str, Any]:
     """The result's variables. `turn` orders and signs the factors."""
     k, data, coefficients = len(turn), table.matrix.data, table.removed.coefficients.copy()
     coefficients[table.varying] = found.effects
-    scores = np.full((k, table.source.values.shape[1]), np.nan)
+    scores = np.full((k, table.source.width), np.nan)
     if table.source.columns is None:
         np.matmul(turn, found.scores, out=scores)
     else:

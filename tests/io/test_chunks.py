@@ -116,7 +116,7 @@ def test_a_sparse_file_in_chunks_is_fitted_as_sparse(tmp_path, monkeypatch):
     counts = rng.poisson(0.15 * np.exp(np.outer(rng.normal(size=300), rng.normal(0, 0.6, 80))))
     h5ad(tmp_path / "a.h5ad", counts, "csr")
     whole, lazy = (fabcv.fit(fabcv.read(tmp_path / "a.h5ad", chunks=n), reps=4) for n in (None, 50))
-    assert json.loads(lazy.attrs["noise_model"])["sparse_share"]
+    assert json.loads(lazy.attrs["noise_model"])["mostly_zero"]
     np.testing.assert_allclose(lazy["scores"], whole["scores"])
 
 

@@ -8,14 +8,16 @@ from contextlib import suppress
 from dataclasses import dataclass, field, replace
 from functools import partial
 from operator import getitem
-from typing import Any, ClassVar
+from types import SimpleNamespace
+from typing import Any
 
 import numpy as np
 import scipy
 
 from fabcv.numerics.arrays import Floats, Ints
+from fabcv.numerics.data import tiles
 from fabcv.numerics.data.submatrix import Submatrix, Sums, Tile, added
-from fabcv.numerics.data.tiles import TILE_CELLS, Chunks, tiles_of
+from fabcv.numerics.data.tiles import Chunks, tiles_of
 from fabcv.numerics.parallel import stop_if_cancelled, threads, worker_count, workers
 
 # Called with the share of a pass that was just finished.
@@ -165,11 +167,13 @@ class ChunkedSubmatrix(Submatrix):
 
     next_pass: Callable[[], Advance] = field(default=lambda: lambda _: None)
 
-    tile_cells: ClassVar[int] = TILE_CELLS
+    @property
+    def tile_cells(self) -> int:
+        return tiles.TILE_CELLS
 
     def __getstate__(self) -> dict[str, Any]:
         """A worker needs to know where its tile lies, and neither the graph nor the bar."""
-        return vars(self) | {"values": np.broadcast_to(0.0, self.values.shape), "next_pass": None}
+        return vars(self) | {"values": SimpleNamespace(shape=self.values.shape), "next_pass": None}
 
     def _slab(self, rows: Ints, columns: Any) -> Floats:
         places = np.unravel_index(np.arange(self.width)[columns], self.values.shape[1:])

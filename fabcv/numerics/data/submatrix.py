@@ -4,7 +4,7 @@ import itertools
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar, Self
+from typing import Any, Self
 
 import numpy as np
 from numpy.typing import NDArray
@@ -16,6 +16,7 @@ from fabcv.numerics.data.tiles import even_parts, flat_positions, sample_positio
 from fabcv.numerics.parallel import imap
 
 Sums = dict[str, Any]
+_TILE_CELLS = 2**18
 _FEWEST_LINES = 64  # of a tile, across its short side
 _SIDE_OF_A_PATCH = 8  # at least, in the sample of a map
 
@@ -50,11 +51,13 @@ class Submatrix:
     link: Link | None = None  # its sizes are those of all the array's columns
     sides: tuple[int, ...] = ()  # of the map on which the array's columns lie, if they do
 
-    tile_cells: ClassVar[int] = 2**18
-
     @classmethod
     def whole(cls, values: Any, sides: tuple[int, ...] = ()) -> Self:
         return cls(values, np.arange(len(values)), sides=tuple(side for side in sides if side > 1))
+
+    @property
+    def tile_cells(self) -> int:
+        return _TILE_CELLS
 
     @property
     def width(self) -> int:

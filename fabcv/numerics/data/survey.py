@@ -1,6 +1,8 @@
 """Two looks at every cell, however the data is held: what is there, and the known effects."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -58,6 +60,12 @@ def _bits(values: Floats) -> Ints:
     return bits ^ (bits >> np.uint64(32))
 
 
+def _quietly(function: Callable[[Tile], Any], tile: Tile) -> Any:
+    """A local function with `numpy.errstate` as its decorator could not be sent to a worker."""
+    with np.errstate(over="ignore", invalid="ignore"):
+        return function(tile)
+
+
 def survey(source: Submatrix) -> Survey:
     """Of a whole array."""
     size, count = source.shape
@@ -76,7 +84,6 @@ def survey(source: Submatrix) -> Survey:
         seen, none = np.full(size, count), np.zeros(size)
         return Survey(seen, nonzero, negative, none, total, np.full(count, size), np.hstack(hashes))
 
-    @np.errstate(over="ignore", invalid="ignore")
     def of_tile(tile: Tile) -> tuple[Floats, Ints]:
         values, (height, width) = tile.values, tile.values.shape
         by_variable = np.zeros((5, height))
@@ -92,7 +99,7 @@ def survey(source: Submatrix) -> Survey:
         return by_variable, by_observation
 
     with np.errstate(over="ignore", invalid="ignore"):
-        by_variable, by_observation = source.margins(of_tile)
+        by_variable, by_observation = source.margins(partial(_quietly, of_tile))
     seen, nonzero, negative, infinite, total = by_variable
     return Survey(
         seen, nonzero, negative, infinite, total, by_observation[0].astype(int), by_observation[1:]
@@ -108,7 +115,6 @@ def known_effects(source: Submatrix, design: Design, near: Floats) -> Removed:
     (basis, to_terms), size = orthonormalise(about.terms), len(about)
     near = near * about.intercept
 
-    @np.errstate(over="ignore", invalid="ignore")
     def sums(tile: Tile) -> tuple[Sums, Any]:
         values, terms = tile.values - near[tile.variables, None], basis[:, tile.observations]
         seen = ~np.isnan(values)
@@ -128,7 +134,7 @@ def known_effects(source: Submatrix, design: Design, near: Floats) -> Removed:
         left[(left <= _FLAT * squares) & np.isfinite(squares)] = 0
         return np.hstack([left / np.maximum(count - len(design), 1), slopes @ to_terms])
 
-    total, kept = source.over(sums)
+    total, kept = source.over(partial(_quietly, sums))
     found = np.vstack(kept) if source.is_wide else solved(total["sums"])
     found[:, 1] += near
     return Removed(found[:, 1 : 1 + len(design)], np.ones(len(found)), found[:, 0])
