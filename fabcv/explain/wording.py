@@ -344,8 +344,6 @@ WORDING = {
         "are no dates. If they are in order of time, fit their differences, with "
         "`numpy.diff(data, axis=0)`."
     ),
-    "straight_lines": "Set aside {count:#variable} with no noise about a straight line: {names}.",
-    "rare_variables": "Set aside {count:#variable} seen in a handful of observations: {names}.",
     # The residuals
     "exact_fit": "The fit is exact: the data has no noise.",
     "plain_noise": "The noise looks independent, and about equal between observations.",

@@ -16,6 +16,7 @@ from fabcv.labelled.settings import Settings
 from fabcv.numerics.arrays import Bools, Floats, Ints
 from fabcv.numerics.data.complete import copy_dtype
 from fabcv.numerics.data.design import Design, Removed, independent
+from fabcv.numerics.data.sparse_source import SparseSubmatrix
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.parallel import worker_count
 from fabcv.numerics.published.bcv.partitions import held_in_shape
@@ -54,6 +55,12 @@ class Table:
     def shape(self) -> tuple[int, int]:
         """The fitted variables, and the observations less the known effects."""
         return len(self.rows), self.source.shape[1] - len(self.design)
+
+    @property
+    def has_true_zeros(self) -> bool:
+        """As counts have, and other sparse data."""
+        link = self.source.link
+        return isinstance(self.source, SparseSubmatrix) or bool(link and link.pseudocount)
 
     def name(self, row: Any) -> str:
         return str(self.matrix.labels[self.rows[row]])
@@ -168,4 +175,6 @@ def checked(table: Table, *, for_tests: bool) -> Said:
         )
     check_size(*table.shape, table.settings, " that vary")
     more = {"covariates": table.covariates is not None, "tested": for_tests}
-    return Said([], about_variables("constant_variables", source.rows[flat], table.matrix, **more))
+    said = about_variables("constant_variables", source.rows[flat], table.matrix, **more)
+    # Genes that were never counted are in every such table, and no sign of a misread file.
+    return Said(said) if table.settings.whitens and table.has_true_zeros else Said([], said)

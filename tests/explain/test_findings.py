@@ -16,7 +16,8 @@ SOURCE = {path: path.read_text("utf-8") for path in Path(fabcv.__file__).parent.
 
 
 def test_the_table_holds_the_codes_that_are_raised_and_no_others():
-    raised = {code for text in SOURCE.values() for code in re.findall(r'finding\(\s*"(\w+)"', text)}
+    call = r'(?:finding|about_observations|about_variables)\(\s*"(\w+)"'
+    raised = {code for text in SOURCE.values() for code in re.findall(call, text)}
     limits = {f"limit_{cause}" for cause in ("shape", "k_max", "guard", "rule")}
     laws, rules = {"gaussian", "poisson", "scaled counts"}, {"plateau", "standard_error"}
     assert raised | limits | laws | rules == set(WORDING)

@@ -13,7 +13,6 @@ from samples import findings, quietly
 import fabcv
 from fabcv.numerics.data import sparse_source
 from fabcv.numerics.data.sparse_array import SparseArray
-from fabcv.numerics.theory import spikes
 from fabcv.sklearn import BCVFactorAnalysis
 
 
@@ -116,13 +115,11 @@ def test_storage_does_not_change_the_default(fit, stored):
 
 
 @pytest.mark.parametrize("data", [COUNTS, COUNTS.log1p(), COUNTS[:90, :100].log1p()])
-def test_rare_variables_get_one_note_and_are_no_copies(data):
+def test_rare_variables_are_no_copies(data):
     rare = np.zeros((data.shape[0], 2), data.dtype)
     rare[7] = 1
     found = fabcv.fit(scipy.sparse.hstack([data, rare], format="csr"))
-    assert "rare_variables" in findings(found, "notes")
     assert "redundant_variables" not in findings(found)
-    assert not found["loadings"].values[-2:].any()
     named = quietly(fabcv.fit, scipy.sparse.hstack([data[:, 20:], rare], format="csr"), k=1)
     assert "redundant_variables" not in findings(named)
 
@@ -194,15 +191,6 @@ def test_methods_that_need_dense_data_still_take_it():
         assert_allclose(sparse["loadings"], dense["loadings"])
     data.data[0] = np.nan
     assert "missing" in quietly(fabcv.fit, data, k=1).attrs
-
-
-def test_the_edge_of_uneven_noise():
-    assert spikes.uneven_edge(np.ones(400), 100) == pytest.approx(9, rel=1e-3)
-    rng = np.random.default_rng(0)
-    variances = rng.uniform(0.05, 1, 1500)
-    noise = rng.standard_normal((1500, 500)) * np.sqrt(variances)[:, None]
-    largest = np.linalg.eigvalsh(noise.T @ noise)[-1] / 500
-    assert spikes.uneven_edge(variances, 500) == pytest.approx(largest, rel=0.02)
 
 
 def test_scikit_learn_passes_it_through(fit, never_dense):

@@ -9,7 +9,7 @@ import numpy as np
 
 from fabcv.explain.findings import Said, finding, first_of
 from fabcv.numerics.arrays import Floats, Ints, row_chunks
-from fabcv.numerics.data.sparse_source import SparseSubmatrix
+from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.diagnostics import dependence
 from fabcv.numerics.diagnostics.codes import suspected_codes
 from fabcv.numerics.diagnostics.outliers import outlying
@@ -23,21 +23,26 @@ _WILD = 100
 _HANDFUL, _HANDFUL_SHARE = 5, 0.1
 
 
-def redundancy(table: Table, rows: Ints, matrix: Floats, dof: int) -> list[str]:
-    """Copies, totals and means of other variables. `matrix` has these `rows` of the table."""
+def _unusual_cells(values: Floats) -> int:
+    seen = values[~np.isnan(values)]
+    return int(np.count_nonzero(seen != np.median(seen)))
+
+
+def redundancy(table: Table, rows: Ints, values: Submatrix, matrix: Floats, dof: int) -> list[str]:
+    """Copies, totals and means of other variables.
+
+    `values` has these `rows` of the table, and `matrix` their residuals in any basis.
+    """
     if dof < 4:
         return []
     copies, totals = dependence.copies_and_total(matrix)
     if sum(map(len, copies)) == len(matrix) and len(copies) == 1:  # noise-free data of rank 1
         return []
-    if copies:  # variables with only a handful of unusual cells are alike by chance
-        firsts = matrix[[group[0] for group in copies]]
-        filled = (firsts != np.median(firsts, axis=1, keepdims=True)).sum(axis=1)
-        few = min(_HANDFUL, _HANDFUL_SHARE * dof)
-        copies = [group for group, n in zip(copies, filled, strict=True) if n >= few]
+    few = min(_HANDFUL, _HANDFUL_SHARE * dof)  # unusual cells, below which copies come by chance
+    real = (group for group in copies if _unusual_cells(values.take(group[:1])) >= few)
     # The noise that copies share can be detected once they number √(variables / observations).
     aspect = np.divide(*table.shape)
-    strong = (group for group in copies if 2 * len(group) >= np.sqrt(aspect))
+    strong = (group for group in real if 2 * len(group) >= np.sqrt(aspect))
     parts = [finding("copies", names=table.names(rows[group])) for group in strong]
     parts += [finding("total", name=table.name(rows[row])) for row in totals]
     named = {int(row) for group in (*copies, totals) for row in group}
@@ -110,14 +115,12 @@ def wild_variable(table: Table) -> list[str]:
 
 def about_values(table: Table, sample: Floats) -> Said:
     """The default model allows for outliers, and counts have many true zeros."""
-    link = table.source.link
-    counted = isinstance(table.source, SparseSubmatrix) or (link is not None and link.pseudocount)
-    codes = [] if counted else missing_codes(sample)
+    codes = [] if table.has_true_zeros else missing_codes(sample)
     return Said([], codes + ([] if table.settings.whitens else outliers(table)))
 
 
-def about_data(table: Table, sample: Floats, rows: Ints, matrix: Floats, dof: int) -> Said:
-    """`sample` has some of the values as they came. The rest is as `redundancy` takes it."""
+def about_data(table: Table, sample: Floats) -> Said:
+    """`sample` has some of the values as they came."""
     units = wild_variable(table)  # which does little harm once the variables are standardised
     said = Said(units) if table.settings.standardises else Said([], units)
-    return about_values(table, sample) + said + Said([], redundancy(table, rows, matrix, dof))
+    return about_values(table, sample) + said

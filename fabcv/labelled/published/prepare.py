@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from fabcv.explain.checks.data import about_data, about_values
+from fabcv.explain.checks.data import about_data, about_values, redundancy
 from fabcv.explain.findings import Said
 from fabcv.labelled.input import covariates as known
 from fabcv.labelled.input.matrix import Matrix
@@ -70,5 +70,7 @@ def prepare(
     if for_tests:
         said += about_values(table, matrix.sample)
     else:
-        said += about_data(table, matrix.sample, np.arange(data.shape[0]), *data.comparable_rows())
+        rows, values = np.arange(data.shape[0]), source.only(table.varying)
+        repeats = redundancy(table, rows, values, *data.comparable_rows())
+        said += about_data(table, matrix.sample) + Said([], repeats)
     return Prepared(replace(table, said=said), data, mixing)
