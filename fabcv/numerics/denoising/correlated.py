@@ -8,7 +8,10 @@ from fabcv.numerics.arrays import Floats
 def _looks_like_noise(correlations: Floats, chance: float) -> bool:
     """From the correlations at 1 to 6 steps, of which the first is not slight."""
     one, two, three, four, _, six = correlations
-    if np.abs(correlations - one ** np.arange(1, 7)).max() < 0.04 + chance:  # autoregressive
+    # An autoregression fades geometrically. An independent part, however small beside the rest,
+    # shows in the partial autocorrelation at two steps.
+    leeway, geometric = 0.04 + chance, one ** np.arange(1, 7)
+    if np.abs(correlations - geometric).max() < leeway and two - one**2 <= leeway * (1 - one**2):
         return True
     # Under independent noise, fourth differences are as large as second ones, for their scale.
     second, fourth = (
