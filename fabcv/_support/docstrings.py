@@ -21,10 +21,12 @@ _PASSAGES = {
             dimension, by default ``"variable"``. All other dimensions are observations. With
             several, such as ``["lat", "lon"]``, each cell is a variable, and loadings are maps.""",
     "noise": """
-        noise : {"auto", "paper", "gaussian", "counts", "ordinal"}, optional
-            ``"auto"`` allows for what the data show: noisier observations, wild cells, counts, and
-            noise that persists in time or space. The rank then does not depend on units.
-            ``"gaussian"`` and ``"counts"`` are the same, but say whether the data are counts.
+        noise : {"auto", "paper", "gaussian", "counts", "log", "ordinal"}, optional
+            ``"auto"`` allows for noisier observations, outliers and autocorrelation, and fits on a
+            log scale if that predicts held-out values clearly better. Three others differ from
+            it only in the scale. ``"gaussian"`` keeps the data's own. ``"counts"`` takes logs,
+            after dividing by size factors. ``"log"`` takes plain logs, of positive values whose
+            noise grows with them, and is free of units.
             ``"ordinal"`` takes answers on a scale for intervals of latent normal variables.
             ``"paper"`` gives each variable one noise variance, and nothing else. The default is
             ``"auto"``, unless the call names an algorithm: by `k`, another selector or estimator,
@@ -51,8 +53,9 @@ _PASSAGES = {
             Try every rank up to this, as far as the data's shape allows. By default the search
             goes on until more factors clearly do not help.
         reps : int, optional
-            The number of random partitions (or of null draws, for parallel analysis). By default,
-            repeats are added until the choice is settled or a fixed amount of work is spent.
+            The number of random partitions (or of null draws, for parallel analysis). By default
+            the data's shape decides. Under ``noise="paper"``, repeats are added until the choice
+            is stable or a fixed amount of work is spent.
         mix : bool, default True
             Rotate the observations at random before partitioning, which steadies the choice on
             data with rare features. ``False`` is the paper's method.""",

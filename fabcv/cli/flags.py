@@ -92,7 +92,9 @@ READING = {
 MODEL = {
     "log": _flag(bool, "Take log(1 + x) first. Counts do not need it.", "--log", default=False),
     "noise": _flag(
-        str, "auto (the default), gaussian, counts, ordinal (answers on a scale), or paper."
+        str,
+        "auto (the default), gaussian, counts, log (positive values whose noise grows with them), "
+        "ordinal (answers on a scale), or paper.",
     ),
     "variables": _flag(str, "Where the variables are: columns, rows, or dimensions (lat,lon)."),
     "center": _flag(bool, "Remove each variable's mean.", default=True),
@@ -122,7 +124,7 @@ RULES = {"selectors": _flag(list[str], "Rules (a,b,c), or all.")}
 
 
 DENOISING = {
-    "noise": _flag(str, "auto, gaussian, counts or paper.", default="auto"),
+    "noise": _flag(str, "auto, gaussian, counts, log or paper.", default="auto"),
     "neighbours": _flag(str, "auto, none, or the dimensions to look along (y,x).", default="auto"),
     "rotate": FITTING["rotate"],
 }

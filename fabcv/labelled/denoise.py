@@ -34,10 +34,11 @@ def denoise(
     Parameters
     ----------
     {data}
-    noise : {"auto", "gaussian", "counts", "paper"}, default "auto"
+    noise : {"auto", "gaussian", "counts", "log", "paper"}, default "auto"
         Whether each variable's noise has one size, or grows with the signal as in counts. Counts
-        may have a detector's gain and offset. By default the data decides. All but ``"paper"``
-        also allow for noisier observations, wild cells and persistent noise, as `fit` does.
+        may have a detector's gain and offset. By default the data decides. ``"log"`` fits the
+        logarithms of positive values, and keeps only their common factors. All but ``"paper"``
+        also allow for noisier observations, outliers and autocorrelation, as `fit` does.
     neighbours : "auto", False, str or list of str, default "auto"
         The dimensions along which neighbouring observations are alike, such as ``["y", "x"]``. A
         table's rows are ``"observation"``. By default, those that help to predict held-out cells.

@@ -32,13 +32,13 @@ RIVALS: dict[str, dict[str, Any]] = {
 
 
 def flipped(values: Floats, rng: np.random.Generator) -> Floats:
-    """Each centred cell keeps its size, so noisy observations and wild cells stay."""
+    """Each centred cell keeps its size, so noisy observations and outliers stay."""
     centred = values - values.mean(axis=tuple(range(values.ndim - 1)))
     return centred * rng.choice([-1.0, 1.0], size=values.shape)
 
 
 def shifted(values: Floats, rng: np.random.Generator) -> Floats:
-    """Each variable is rolled by its own amount, so it keeps its persistence."""
+    """Each variable is rolled by its own amount, so it keeps its autocorrelation."""
     axes = tuple(range(values.ndim - 1))
     variables = np.moveaxis(values - values.mean(axis=axes), -1, 0)
     return np.stack([np.roll(one, rng.integers(one.shape), axes) for one in variables], axis=-1)

@@ -28,7 +28,7 @@ _METHODS = {
 _COUNTS = {"check": None, "yes": True, "no": Code("False")}
 _NOISES = {
     "as the data show": "auto", "continuous values": "gaussian", "counts": "counts",
-    "answers on a scale": "ordinal", "as in the paper": "paper",
+    "on a log scale": "log", "answers on a scale": "ordinal", "as in the paper": "paper",
 }  # fmt: skip
 _MOST_LISTED = 100_000
 
