@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from typing import Any
 
 VERSION = "0.1.0"
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 
 def provenance(kind: str, seed: int, settings: Mapping[str, Any]) -> dict[str, Any]:
