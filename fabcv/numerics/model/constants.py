@@ -10,6 +10,8 @@ LARGEST_COUNT = 1e5
 # The data's own scale is left for this gain in held-out log-likelihood, for each value that is not
 # 0, if the gain is that large by so many standard errors over the variables.
 CLEAR_GAIN, CLEAR_ERRORS = 0.005, 2
+# Where the noise variance is the mean to within this factor, size factors may even lose this much.
+POISSON_WITHIN, SLIGHT_LOSS = 2, 0.05
 
 # The noise. Rounds of held-out residuals, and of those the first, which are not yet corrected for
 # leverage, since uneven noise still looks like factors.

@@ -112,12 +112,12 @@ class _ByGram:
         inverse = _inverse_roots(squares)
         others = inverse * vectors @ short
         left, right = (vectors, others) if short is blocks else (others, vectors)
-        scores, inside = inverse * left @ mixed, right @ turns.mT
-        scores -= (inverse > 0) * inside
+        whole, inside = inverse * left @ mixed, (inverse > 0) * right @ turns.mT
+        scores = whole - inside
         scored = self.rows[held_out]
         outside = row_squares(scored) - row_squares(scored @ turns)
         slopes, products = np.split(np.hstack([inside, scores]) @ scored.mT, 2, axis=1)
-        return _errors(outside, slopes, products, scores @ scores.mT)
+        return _errors(outside, slopes, products, scores @ whole.mT)
 
 
 @dataclass(frozen=True)

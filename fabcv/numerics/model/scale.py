@@ -15,8 +15,10 @@ from fabcv.numerics.model.constants import (
     CLEAR_ERRORS,
     CLEAR_GAIN,
     LARGEST_COUNT,
+    POISSON_WITHIN,
     PSEUDOCOUNTS,
     ROUGH_ROUNDS,
+    SLIGHT_LOSS,
 )
 from fabcv.numerics.model.variances import are_tied, variances_of
 from fabcv.numerics.ordinal.items import MOST_ANSWERS
@@ -46,8 +48,8 @@ def _lower_tail(t: Floats) -> Floats:
     return rest**2 * (3 - rest) / 4
 
 
-def log_likelihoods(values: Floats, terms: Floats, link: Link) -> Floats:
-    """Of each variable's held-out cells, in the data's own units.
+def log_likelihoods(values: Floats, terms: Floats, link: Link) -> tuple[Floats, Floats]:
+    """Of each variable's held-out cells, in the data's own units; and its noise variance.
 
     A value stands for the interval halfway to the next count on each side, and 0 for all below.
     """
@@ -61,7 +63,7 @@ def log_likelihoods(values: Floats, terms: Floats, link: Link) -> Floats:
     ends = found.residuals + np.array([below, link.linked(values + step, sizes) - linked]) / 2
     ends /= np.sqrt(np.outer(found.variance, found.levels) * 3 / 4)
     tails = _lower_tail(np.where(ends[0] > 0, -ends, ends))
-    return np.nansum(np.log(np.abs(tails[1] - tails[0]) + 1e-300), axis=1)
+    return np.nansum(np.log(np.abs(tails[1] - tails[0]) + 1e-300), axis=1), found.variance
 
 
 def _sample(source: Submatrix, design: Design, cells: Survey) -> tuple[Floats, Floats]:
@@ -84,7 +86,7 @@ class Scale:
 
     @classmethod
     def chosen(cls, source: Submatrix, design: Design, cells: Survey, *, told: bool) -> Self:
-        """For data with nothing negative. If it is `told` to be counts, any gain will do."""
+        """For data with nothing negative. If it is `told` to be counts, it is always logged."""
         values, terms = _sample(source, design, cells)
         if min(len(values), values.shape[1] - len(terms)) < 3 or (not told and are_answers(values)):
             return cls(Link())
@@ -95,8 +97,9 @@ class Scale:
             usual = np.nanmean(values, axis=1)
             for link in (Link(added * unit, None, unit) for added in PSEUDOCOUNTS):
                 links.append(replace(link, sizes=sizes_of(Submatrix.whole(values), usual, link)))
-        own, *others = (log_likelihoods(values, terms, one) for one in (Link(unit=unit), *links))
-        gains = (np.array(others) - own) * size / len(filled)
+        own, variance = log_likelihoods(values, terms, Link(unit=unit))
+        gains = np.array([log_likelihoods(values, terms, one)[0] - own for one in links])
+        gains *= size / len(filled)
         # Size factors spare a factor. Where there is none they cost its scores, as here the random
         # level costs its loadings. They are forgiven half of the first and all of the second.
         scores_cost = np.array([one.sizes is not None for one in links]) / (2 * size)
@@ -105,7 +108,10 @@ class Scale:
         least = (
             gains[best].mean() - scores_cost[best] - CLEAR_ERRORS * gains[best].std() / size**0.5
         )
-        if (gains[best].mean() if told else least - CLEAR_GAIN) <= 0:
+        # Poisson's noise suits the two scales alike, and then size factors are reason enough.
+        dispersion = np.median(variance / np.nanmean(values, axis=1)) / unit
+        poisson = links[best].sizes is not None and 1 / POISSON_WITHIN < dispersion < POISSON_WITHIN
+        if not told and least <= (-SLIGHT_LOSS if poisson else CLEAR_GAIN):
             return cls(Link())
         if (link := links[best]).sizes is None:
             return cls(link)

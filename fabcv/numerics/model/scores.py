@@ -81,7 +81,7 @@ def _measure_sparse(source: SparseSubmatrix, terms: Floats, scoring: Scoring) ->
         cells = _large_cells(white, scoring.huber * prior.scale**0.5 / 2)
         i, j = cells.coords
         values = cells.data - np.einsum("ti,ti->i", white.left[:, i], white.right[:, j])
-        for _ in range(_CLIPPINGS):
+        for _ in range(_TRIMMINGS * _CLIPPINGS):  # which are cheap, and spare the trimming
             residual = values - np.einsum("ik,ki->i", left[i], found[:, j])
             limits = scoring.huber * np.sqrt(prior.levels(sums / np.maximum(dof, 1), dof))[j]
             clipped = np.clip(residual, -limits, limits)

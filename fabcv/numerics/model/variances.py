@@ -27,7 +27,7 @@ def outlier_limit(count: int, gain: float = 1) -> float:
 
 def tempering(levels: Floats, share: float) -> float:
     """What to add to noise variances, so that after division none is over the mean by 1 / share."""
-    usual = float(levels.mean())
+    usual = float(np.median(levels))
     for _ in range(10 if share < 1 else 0):
         usual = np.average(levels, weights=1 / ((1 - share) * usual + share * levels))
     return usual * max(1 / share - 1, 0)
@@ -83,7 +83,7 @@ class Variances:
     """A cell's noise variance is its variable's `variance` times its observation's level."""
 
     variance: Floats
-    levels: Floats  # with mean 1
+    levels: Floats  # with median 1
     residuals: Floats  # the held-out ones, and 0 in missing cells
     cleaned: Floats  # the values, with outliers drawn in and missing cells imputed
     terms: Floats
@@ -138,7 +138,7 @@ def variances_of(
             variance = moderated(part.sum(axis=1), row_squares(part), counts[0])
             part = np.minimum(squares / variance[:, None], limit * levels)
             levels = floored(moderated(part.sum(axis=0), row_squares(part.T), counts[1]))
-            variance, levels = variance * levels.mean(), levels / levels.mean()
+            variance, levels = variance * np.median(levels), levels / np.median(levels)
         bounds = np.outer(np.sqrt(limit * variance), np.sqrt(levels))
         cleaned = predicted + np.clip(residuals, -bounds, bounds)
         if missing.size:

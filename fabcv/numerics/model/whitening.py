@@ -37,7 +37,7 @@ class Whitened:
     dof: int
     variance: Floats  # of each variable's noise
     observations: Ints  # those that the filter leaves
-    levels: Floats  # their noise variances, with mean 1
+    levels: Floats  # their noise variances, with median 1
     divisors: Floats  # the part of those that was whitened
     effects: Floats  # (variable, term), with less weight on noisy observations and outliers
     outliers: int  # beyond chance
@@ -175,7 +175,7 @@ def whiten(
         values = values.less(along, basis)
         effects[:, used] += np.sqrt(variance)[:, None] * along.T @ to_terms
     return Whitened(
-        values, form, basis[: len(used)], len(places) - len(used), variance * divisors.mean(),
-        places, levels / levels.mean(), divisors / divisors.mean(),
+        values, form, basis[: len(used)], len(places) - len(used), variance * np.median(divisors),
+        places, levels / np.median(levels), divisors / np.median(divisors),
         removed.coefficients if noise.autocorrelation else effects, int(sums["outliers"]),
     )  # fmt: skip
