@@ -9,7 +9,7 @@ from fabcv.labelled.default.noise import Modelled, modelled, noise_part
 from fabcv.labelled.default.table import scaled
 from fabcv.labelled.factors import Fitted
 from fabcv.labelled.input import covariates as known
-from fabcv.labelled.input.covariance import OBSERVATIONS, check_stand_in, refuse_if_covariance
+from fabcv.labelled.input.covariance import OBSERVATIONS, check_stand_in
 from fabcv.labelled.input.matrix import Matrix, to_matrix
 from fabcv.labelled.ordinal.stand_in import as_ordinal
 from fabcv.labelled.published import factors as published_factors
@@ -18,9 +18,7 @@ from fabcv.labelled.published.prepare import Prepared, prepare
 from fabcv.labelled.rank import Rank
 from fabcv.labelled.result import Part
 from fabcv.labelled.settings import Settings
-from fabcv.labelled.table import Table, check_fit_memory
-from fabcv.numerics.data.sparse_source import SparseSubmatrix
-from fabcv.numerics.data.submatrix import Submatrix
+from fabcv.labelled.table import Table, whole_of
 
 
 class Method(Protocol):
@@ -85,8 +83,6 @@ def method_for(
     *, for_bcv: bool, for_tests: bool = False, for_rules: bool = False, by_products: bool = False,
 ) -> Default | Published:  # fmt: skip
     """`by_products` lets large, mostly zero data stay sparse."""
-    if settings.variables is None:
-        refuse_if_covariance(matrix)
     # Pseudo-data for a covariance matrix has no observations whose noise could be modelled.
     if not settings.whitens or OBSERVATIONS in matrix.data.attrs:
         prepared = prepare(
@@ -95,13 +91,7 @@ def method_for(
         return Published(
             as_ordinal(prepared, for_bcv=for_bcv) if settings.noise == "ordinal" else prepared
         )
-    whole = (
-        matrix.source(by_content=True)
-        if by_products
-        else Submatrix.whole(matrix.values, matrix.data.shape[1:])
-    )
-    if not isinstance(whole, SparseSubmatrix):
-        check_fit_memory(whole, settings, has_missing=False, for_bcv=for_bcv)
+    whole = whole_of(matrix, settings, for_bcv=for_bcv, by_products=by_products)
     found = scaled(matrix, whole, effects, settings, for_tests=for_tests)
     return Default(
         modelled(found, in_order=not for_tests, for_rules=for_rules or settings.needs_rules)

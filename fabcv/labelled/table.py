@@ -11,6 +11,7 @@ from fabcv._support.wording import counted, listing
 from fabcv.errors import InputError
 from fabcv.explain.findings import Said, finding, first_of
 from fabcv.labelled.input import covariates as known
+from fabcv.labelled.input.covariance import refuse_if_covariance
 from fabcv.labelled.input.matrix import Matrix
 from fabcv.labelled.settings import Settings
 from fabcv.numerics.arrays import Bools, Floats, Ints
@@ -145,6 +146,19 @@ def check_fit_memory(
         if is_streamed(source.shape)
         else "Use a part of the data, or fewer repeats, ranks or jobs.",
     )
+
+
+def whole_of(matrix: Matrix, settings: Settings, *, for_bcv: bool, by_products: bool) -> Submatrix:
+    """All of a matrix in memory. `by_products` lets large, mostly zero data stay sparse."""
+    if by_products:
+        whole = matrix.source(by_content=settings.whitens)
+    else:
+        whole = Submatrix.whole(matrix.values, matrix.data.shape[1:])
+    if not isinstance(whole, SparseSubmatrix):
+        check_fit_memory(whole, settings, has_missing=False, for_bcv=for_bcv)
+    if settings.variables is None:
+        refuse_if_covariance(matrix)
+    return whole
 
 
 def check_size(

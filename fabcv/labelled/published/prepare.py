@@ -10,7 +10,14 @@ from fabcv.labelled.input import covariates as known
 from fabcv.labelled.input.matrix import Matrix
 from fabcv.labelled.input.values import observed_counts
 from fabcv.labelled.settings import Settings
-from fabcv.labelled.table import Table, check_fit_memory, checked, design_of, without_empty
+from fabcv.labelled.table import (
+    Table,
+    check_fit_memory,
+    checked,
+    design_of,
+    whole_of,
+    without_empty,
+)
 from fabcv.numerics.data.complete import prepare_complete
 from fabcv.numerics.data.design import Design, Removed
 from fabcv.numerics.data.incomplete import prepare_incomplete
@@ -46,10 +53,8 @@ def prepare(
     *, for_bcv: bool, for_tests: bool = False, by_products: bool = False,
 ) -> Prepared:  # fmt: skip
     """`for_bcv` reduces it, and mixes it if so set. `by_products` lets sparse data stay so."""
-    source = matrix.source() if by_products else Submatrix.whole(matrix.values)
+    source = whole_of(matrix, settings, for_bcv=for_bcv, by_products=by_products)
     missing, said = 0, Said(matrix.notes, matrix.warnings)
-    if not isinstance(source, SparseSubmatrix):
-        check_fit_memory(source, settings, has_missing=False, for_bcv=for_bcv)
     if (counts := observed_counts(matrix)) is not None:
         source, missing, empty = without_empty(matrix, source, *counts)
         said += empty
