@@ -38,7 +38,8 @@ def redundancy(table: Table, rows: Ints, values: Submatrix, matrix: Floats, dof:
     copies, totals = dependence.copies_and_total(matrix)
     if sum(map(len, copies)) == len(matrix) and len(copies) == 1:  # noise-free data of rank 1
         return []
-    few = min(_HANDFUL, _HANDFUL_SHARE * dof)  # unusual cells, below which copies come by chance
+    # Variables with only a handful of unusual cells are alike by chance.
+    few = min(_HANDFUL, _HANDFUL_SHARE * values.shape[1])
     real = (group for group in copies if _unusual_cells(values.take(group[:1])) >= few)
     # The noise that copies share can be detected once they number √(variables / observations).
     aspect = np.divide(*table.shape)
