@@ -177,8 +177,9 @@ def compare(
             remark = limit_remark(bcv_limit(rank.search, settings))
             outcomes["bcv"] = Choice(rank.search.rank, rank.search.curve.by_rank()), remark
             part = method.part + _but_for_the_remark(rank.part)
-            if spectral and noise is None and allows_for_more(part.noise):
-                part += Part(said=Said([finding("bcv_alone_allowed")]))
+            if spectral and noise is None and part.noise:
+                notes: list[str] = [finding("bcv_alone_allowed")] * allows_for_more(part.noise)
+                part += Part(said=Said(notes), noise={"bcv_alone": True})
         if spectral:
             spread = _noise_spread(prepared, outcomes)
     part += Part(

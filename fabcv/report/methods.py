@@ -85,8 +85,14 @@ def _chunks(result: xr.Dataset) -> list[str]:
     return sentences
 
 
+def _is_whitened(result: xr.Dataset) -> bool:
+    """By the one model of the noise, which results of formats 1 to 3 did not have."""
+    return "lags" in noise_of(result)
+
+
 def _used_observed_values(result: xr.Dataset) -> bool:
-    return bool(missing_of(result)["cells"]) and "sampled_observations" not in _found(result)
+    imputed = _is_whitened(result) or "sampled_observations" in _found(result)
+    return bool(missing_of(result)["cells"]) and not imputed
 
 
 def _data(result: xr.Dataset) -> list[str]:
@@ -105,9 +111,54 @@ def _data(result: xr.Dataset) -> list[str]:
         sentences.append(
             "Counts were divided by median-ratio library sizes, and taken to log₂ after adding ½."
         )
+    if "tested_logs" in _found(result):
+        sentences.append("The values were taken to log₂.")
     if missing := missing_of(result)["cells"]:
         sentences.append(f"The data had {counted(missing, 'missing value')}.")
+    if copies := _found(result).get("copied_observations"):
+        repeats = counted(copies.fields["count"], "exact repeat")
+        sentences.append(
+            f"We left {repeats} of earlier observations out of the noise and the rank."
+        )
     return sentences + _set_aside(_found(result)) + _chunks(result)
+
+
+def _scale(result: xr.Dataset) -> list[str]:
+    if not (link := noise_of(result).get("counts")):
+        return []
+    steps = ["divided by size factors"] * link["sizes"]
+    steps += [
+        "taken to logs" + f" after adding {link['pseudocount']:.3g}" * bool(link["pseudocount"])
+    ]
+    why = ", since held-out values were likeliest on that scale" * (
+        settings_of(result)["noise"] != "log"
+    )
+    back = ["Expected values on the data's own scale were corrected for bias."] * (
+        "offset" in result
+    )
+    return [f"The values were {_in_turn(steps)}{why}.", *back]
+
+
+def _whitening(result: xr.Dataset) -> list[str]:
+    record = noise_of(result)
+    done = ["whitened the data by a noise variance for each variable and each observation"]
+    if record["persists"]:
+        lags = counted(record["lags"], "lag")
+        done.append(f"removed autocorrelation by one autoregression with {lags} for all variables")
+    if outliers := record["wild_cells"]:
+        done.append(f"limited the influence of {counted(outliers, 'outlier')}")
+    alone = ", for bi-cross-validation alone" * record.get("bcv_alone", False)
+    sentences = [
+        f"From the residuals of held-out cells, fabcv {_in_turn(done)}{alone}; this is not in "
+        "Owen and Wang."
+    ]
+    if missing_of(result)["cells"]:
+        scores = ", but the scores rest on the observed values" * ("scoring_map" in result)
+        sentences.append(
+            f"In the whitened data, missing values were imputed by random draws from that "
+            f"model{scores}."
+        )
+    return _scale(result) + sentences
 
 
 def _counts(counts: dict[str, Any]) -> str:
@@ -120,6 +171,8 @@ def _counts(counts: dict[str, Any]) -> str:
 
 
 def _noise(result: xr.Dataset, evidence: xr.Dataset | None) -> list[str]:
+    if _is_whitened(result):
+        return _whitening(result)
     record, sentences = noise_of(result), []
     if is_ordinal(result):
         sentences.append(
@@ -128,6 +181,7 @@ def _noise(result: xr.Dataset, evidence: xr.Dataset | None) -> list[str]:
         )
         if evidence is not None or chooser_of(result) != "given":
             sentences.append("The rank was sought in a stand-in for those, an addition of fabcv.")
+    # The rest describes the default of format 3.
     if counts := record.get("counts"):
         sentences.append(_counts(counts))
     trends = record.get("trends", False)
@@ -153,6 +207,8 @@ def _choice(result: xr.Dataset) -> list[str]:
     text = f"The held-out error was least with {counted(curve.least, 'factor')}{last}"
     if rule := smaller_by(curve):
         reason = _SMALLER_BY[rule].format(rank=rank)
+        if rule == "standard_error" and (repeats := noise_of(result).get("caution")):
+            reason += f" for {repeats} repeats"
         text += f", but {reason}, which is not Owen and Wang's, chose {rank}"
     ranks = in_words(plausible, rank, curve.ranks[-1])
     return [f"{text}.", *[f"The plausible ranks were {ranks}."] * (len(plausible) > 1)]
@@ -160,10 +216,11 @@ def _choice(result: xr.Dataset) -> list[str]:
 
 def _by_bcv(result: xr.Dataset) -> list[str]:
     settings, record = settings_of(result), noise_of(result)
-    units = (
-        "standard units" if record.get("cautious") or settings["scale"] else "units of the noise"
+    standard = _is_whitened(result) or record.get("cautious") or settings["scale"]
+    unit_free = "block" in record or ESTIMATORS[settings["estimator"]].unit_free
+    on = (" in standard units" if standard else " in units of the noise") * bool(
+        record and unit_free
     )
-    on = f" in {units}" * (bool(record) and ESTIMATORS[settings["estimator"]].unit_free)
     on = " on the standardised residuals" if "method" in settings else on
     sentences = [
         f"We ran bi-cross-validation (Owen and Wang, 2016){on}, up to rank "
@@ -172,7 +229,12 @@ def _by_bcv(result: xr.Dataset) -> list[str]:
     ]
     mixed = settings["mix"] and not record.get("by_products")  # evened sparse data is not mixed
     added = ["the observations were first rotated at random"] * mixed
-    if record.get("fixed_weights"):
+    if "block" in record:
+        added = [
+            f"each partition held out one in {record['folds']} of the variables, the block held "
+            "in was made of random mixtures of the other variables and of the observations"
+        ]
+    if "block" in record or record.get("fixed_weights"):
         added.append("one estimate of the noise variances served every partition and rank")
     if added:
         sentences.append(f"Unlike in that paper, {', and '.join(added)}.")
@@ -225,11 +287,14 @@ def methods_paragraph(result: xr.Dataset, evidence: xr.Dataset | None = None) ->
     if "selectors" in settings:
         titles = "; ".join(SELECTORS[name].title for name in settings["selectors"])
         sentences.append(f"We compared these rules for the number of factors: {titles}.")
-        if (missing := missing_of(result))["cells"] and not is_ordinal(result):
+        missing, whitened = missing_of(result), _is_whitened(result)
+        as_they_came = noise_of(result).get("bcv_alone", not whitened)
+        if missing["cells"] and as_they_came and not is_ordinal(result):
             filled = "bi-cross-validation filled them by random draws from a factor model, and "
+            filled *= bool(missing["filled_for_bcv"]) and not whitened
             sentences.append(
-                f"As for missing values, {filled * bool(missing['filled_for_bcv'])}rules that need "
-                "complete data used the complete observations or the variables' means."
+                f"As for missing values, {filled}rules that need complete data used the complete "
+                "observations or the variables' means."
             )
     elif "method" in settings:
         sentences += _rank(result, evidence) * (settings["method"] != "none")

@@ -1,5 +1,7 @@
 """The Methods paragraph is pasted into papers, so it must say what ran."""
 
+from pathlib import Path
+
 import numpy as np
 import pytest
 import scipy
@@ -31,7 +33,10 @@ def test_a_rank_from_the_plateau_rule_is_not_credited_to_the_paper():
     [
         (0.1, {}, "random draws"),
         (0.1, {"mix": False}, None),
-        (0.4, {}, None),
+        (0.4, {}, "random draws"),
+        (0.1, {"noise": "paper"}, "random draws"),
+        (0.4, {"noise": "paper"}, None),
+        (0.1, {"mix": False, "noise": "auto"}, "random draws"),
         (0.1, {"k": 2}, None),
         (0.1, {"selector": "kaiser"}, "variables' means"),
     ],
@@ -40,7 +45,7 @@ def test_it_says_when_and_how_missing_cells_were_filled(share, options, filled):
     data = with_missing(planted(), share)
     said = paragraph(data, **options)
     assert f"{np.isnan(data).sum():,} missing values" in said
-    assert filled in said if filled else "filled" not in said
+    assert filled in said if filled else "filled" not in said and "imputed" not in said
 
 
 def test_tests_say_so_too_and_name_the_method_that_ran():
@@ -52,15 +57,13 @@ def test_tests_say_so_too_and_name_the_method_that_ran():
 
 
 def test_a_file_that_did_not_record_the_filling_does_not_deny_it():
-    fit = quietly(fabcv.fit, with_missing(planted(), 0.1), reps=12)
+    fit = quietly(fabcv.fit, with_missing(planted(), 0.1), reps=12, noise="paper")
     del fit.attrs["missing"]
     assert "may have been filled" in methods_paragraph(fit)
 
 
 def test_a_rank_from_the_standard_error_is_not_credited_to_the_plateau():
-    data = planted()
-    data[0] *= 10  # the rule is only for noise that is not the paper's
-    fit = quietly(fabcv.fit, data, reps=12)
+    fit = quietly(fabcv.fit, planted(), reps=12)
     errors = np.full(fit["bcv_error"].shape, 2.0)
     errors[:, 2], errors[:, 3] = 1, 0.99 + np.resize([0.1, -0.1], len(errors))
     fit = fit.assign(bcv_error=fit["bcv_error"].copy(data=errors), n_factors=2)
@@ -70,26 +73,63 @@ def test_a_rank_from_the_standard_error_is_not_credited_to_the_plateau():
     assert "plateau" not in said
 
 
-def test_it_names_the_units_of_the_error():
-    uneven = planted() * np.where(np.arange(150) == 0, 10, 1)[:, None]
-    assert "in units of the noise" in paragraph(planted())
-    assert "in standard units" in paragraph(planted(), scale=True)
-    assert "in standard units" in paragraph(uneven)
+def test_it_states_the_default_model():
+    said = paragraph(planted())
+    for fact in (
+        "residuals of held-out cells", "in standard units", "one in 5 of the variables",
+        "random mixtures", "one estimate of the noise variances", "shrunk by empirical Bayes",
+    ):  # fmt: skip
+        assert fact in said
+    assert not [word for word in ("logs", "autocorrelation", "outlier", "repeat") if word in said]
+    papers = paragraph(planted(), noise="paper")
+    assert "rotated at random" in papers
+    assert not [word for word in ("held-out cells", "mixtures", "shrunk") if word in papers]
+
+
+def test_it_names_what_the_default_found_in_the_data():
+    trends = paragraph(planted().cumsum(axis=0))
+    assert "removed autocorrelation" in trends
+    assert "differenced" not in trends
+    data = planted()
+    data[3, 4] = 1000
+    said = paragraph(np.vstack([data, data[-3:]]))
+    assert "influence of 1 outlier" in said
+    assert "3 exact repeats" in said
+    assert "The values were taken to logs." in paragraph(np.exp(planted() / 5), noise="log")
 
 
 def test_it_says_what_ran_on_sparse_counts(monkeypatch):
     monkeypatch.setattr(sparse_source, "LARGE", 10_000)
     rng = np.random.default_rng(0)
     counts = rng.poisson(0.1 * np.exp(rng.normal(size=(3, 300)))[np.arange(450) % 3])
-    counts[:, :4], counts[0, :4] = 0, 1
-    said = paragraph(scipy.sparse.csr_array(counts), reps=4)
-    assert "rotated at random" not in said
-    assert "one estimate of the noise variances" in said
-    assert "variables seen in only a handful" in said
-    assert "by weighted least squares" in said
-    plain = paragraph(planted())
-    assert "rotated at random" in plain
-    assert "one estimate" not in plain
+    said = paragraph(scipy.sparse.csr_array(counts), reps=4, noise="counts")
+    for fact in ("size factors and taken to logs after", "mixtures", "by weighted least squares"):
+        assert fact in said
+
+
+def test_a_comparison_says_which_rules_had_the_whitened_data():
+    data = with_missing(planted(), 0.1)
+    alone, both = (
+        methods_paragraph(quietly(fabcv.compare, data, ["bcv", "er"], noise=noise))
+        for noise in (None, "auto")
+    )
+    for fact in ("for bi-cross-validation alone", "variables' means"):
+        assert (fact in alone, fact in both) == (True, False)
+
+
+@pytest.mark.parametrize(
+    ("name", "fact"),
+    [
+        ("trends", "differenced the series"),
+        ("counts", "Counts were divided by size factors, and taken to logs after adding 4"),
+        ("levels", "in units of the noise"),
+        ("sparse", "1 variable seen in only a handful of observations"),
+    ],
+)
+def test_a_result_of_format_3_is_described_as_it_ran(name, fact):
+    said = methods_paragraph(fabcv.load(Path(__file__).parents[1] / f"data/format3/{name}.nc"))
+    assert fact in said
+    assert "held-out cells" not in said
 
 
 @pytest.mark.parametrize(
@@ -99,7 +139,8 @@ def test_it_says_what_ran_on_sparse_counts(monkeypatch):
 def test_it_says_what_a_sample_decided(monkeypatch, shape, sample, method):
     monkeypatch.setattr(tiles, "TILE_CELLS", 24_000)
     data = xr.DataArray(planted(*shape), dims=("observation", "variable")).chunk()
-    fit = quietly(fabcv.fit, data, reps=12)
+    assert "sample of" not in paragraph(data)
+    fit = quietly(fabcv.fit, data, reps=12, noise="paper")
     assert f"sample of {sample}" in methods_paragraph(fit)
     assert f"sample of {sample}" in " ".join(fabcv.summary(fit).brief_notes)
     assert f"{method}. We used" in methods_paragraph(fit)
