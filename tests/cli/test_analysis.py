@@ -108,7 +108,7 @@ def test_fred_md_as_it_is(real_data, tmp_path, capsys):
     assert main(["fit", str(real_data / "fred_md.csv"), "--json", "--out", str(tmp_path)]) == 0
     answer = json.loads(capsys.readouterr().out)
     assert (answer["n_variables"], answer["n_observations"]) == (118, 777)
-    assert "differences" in " ".join(answer["notes"])
+    assert "Allowed for trends" in " ".join(answer["notes"])
     assert "Some variables repeat others" in " ".join(answer["warnings"])
     assert fabcv.reconstruct(fabcv.load(tmp_path / "fit.nc")).notnull().all()
 

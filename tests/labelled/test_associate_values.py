@@ -134,7 +134,8 @@ def test_standard_errors_hold_every_estimated_part_of_the_adjustment(method):
     data, group = confounded_null(2, n_variables=90)
     used = np.arange(90) < (20 if method == "controls" else 90)
     controls = used if method == "controls" else None
-    tests = fabcv.associate(data, group, method=method, controls=controls, k=1).squeeze("term")
+    tests = fabcv.associate(data, group, method=method, controls=controls, k=1, noise="paper")
+    tests = tests.squeeze("term")
     fits = least_squares(data, np.column_stack([np.ones(30), tests["scores"].T, group]))
     residuals, plain = np.array([f.resid for f in fits]), np.array([f.params[-1] for f in fits])
     # The robust method also takes away what the residuals predict of the second hidden factor.

@@ -18,7 +18,8 @@ LOWER = np.tri(12, dtype=bool)
 def test_the_stand_in_has_exactly_that_covariance_and_gives_the_datas_fit():
     stand_in = fabcv.from_covariance(TABLE.cov(), 500)
     assert_allclose(np.cov(stand_in.values.T), TABLE.cov(), atol=1e-9)
-    ours, real = (fabcv.rotate(quietly(fabcv.fit, data, scale=True)) for data in (stand_in, TABLE))
+    ours = fabcv.rotate(quietly(fabcv.fit, stand_in, scale=True))
+    real = fabcv.rotate(quietly(fabcv.fit, TABLE, scale=True, noise="paper"))
     assert ours["n_factors"] == real["n_factors"] == 3
     xr.testing.assert_allclose(ours["loadings"], real["loadings"], atol=1e-7)
     assert_allclose(

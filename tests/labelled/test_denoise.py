@@ -227,7 +227,7 @@ def test_real_genes_gain_and_real_arrays_say_that_they_do_not(real_data):
     counts = real.load("hapmap_rnaseq").T
     counts = counts[counts.mean(axis=1) > 1][::20]
     assert thinning.errors(counts, lambda kept: denoised(kept)[2], 0.5, seed=0)[0].mean() < 0.78
-    arrays = fabcv.denoise(real.load("agemap_muscle"))
+    arrays = fabcv.denoise(real.load("agemap_muscle"), noise="paper")
     kept = findings(arrays)["little_denoised"]
     assert (kept["count"], kept["possible"]) == (arrays.sizes["factor"], 39)
     assert denoising_of(fabcv.denoise(real.load("bfi")))["noise"] == "gaussian"

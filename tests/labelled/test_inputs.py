@@ -29,6 +29,8 @@ def test_the_schema():
         "offset": ("variable",),
         "weight": ("variable",),
         "observation_noise": ("observation",),
+        "scoring_loadings": ("variable", "scoring_term"),
+        "scoring_map": ("factor", "scoring_term"),
         "pattern": ("variable", "factor"),
         "communality": ("variable",),
         "bcv_error": ("rep", "k"),
@@ -39,7 +41,9 @@ def test_the_schema():
         "held_in_observations": ("rep", "observation_slot"),
     }
     assert_allclose(fit["scores"].values @ fit["scores"].values.T / 150, np.eye(2), atol=1e-12)
-    assert_allclose(fit["offset"], frame().mean())
+    assert_allclose(fabcv.fit(frame(), 2)["offset"], frame().mean())
+    # The default weights the observations, here by chance alone. The mean's own error is 0.1.
+    assert_allclose(fit["offset"], frame().mean(), atol=0.01)
     assert_allclose(fit["bcv_error_by_variable"].mean("variable"), fit["bcv_error"])
     standardised = fit["loadings"].values / frame().std().values[:, None]
     assert (standardised.max(axis=0) == np.abs(standardised).max(axis=0)).all()

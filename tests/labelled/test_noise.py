@@ -1,7 +1,5 @@
 """The noise model, on simulated noise of each kind that it allows for."""
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import pytest
@@ -10,14 +8,8 @@ import xarray as xr
 from samples import findings
 
 import fabcv
-from fabcv.numerics.data.grid import Grid
-from fabcv.numerics.noise.balance import balance
-from fabcv.numerics.noise.cells import Cells
-from fabcv.numerics.noise.model import Noise
-from fabcv.numerics.noise.persistence import Autoregression, Damping
 from fabcv.numerics.published.bcv.curve import Curve
 from fabcv.paper import real_noise
-from fabcv.results.schema import curve_of, noise_of
 
 
 def allowed(result):
@@ -107,18 +99,11 @@ def test_a_call_that_names_an_algorithm_gets_the_papers_noise(options, auto):
     assert ("observation_noise" in fabcv.fit(data, **options)) == auto
 
 
-@pytest.mark.parametrize(
-    ("seed", "size", "collapses"),
-    [(0, (20, 200), True), (1, (200, 20), False), (2, (50, 50), False)],
-)
-def test_plain_noise_gets_the_papers_fit_unless_that_collapses(seed, size, collapses):
-    data = fabcv.simulate(2, *size, seed=seed)
-    fit = fabcv.fit(data)
+@pytest.mark.parametrize(("seed", "size"), [(0, (20, 200)), (1, (200, 20)), (2, (50, 50))])
+def test_plain_noise_needs_no_allowance_and_gives_no_heywood_case(seed, size):
+    fit = fabcv.fit(fabcv.simulate(2, *size, seed=seed))
     assert not allowed(fit)
-    assert (fit["observation_noise"] == 1).all()
-    papers = fabcv.fit(data, int(fit["n_factors"]))
-    assert ("heywood" in findings(papers)) == collapses
-    assert np.allclose(fit["loadings"], papers["loadings"], rtol=0, atol=1e-8) != collapses
+    assert "heywood" not in findings(fit)
 
 
 @pytest.mark.parametrize(
@@ -134,7 +119,6 @@ def test_a_noisy_variable_does_not_become_a_factor(scenario, seed, missing):
     )
     assert ours < 0.5 * theirs
     np.testing.assert_allclose(fit["noise_variance"], simulated["noise_variance"], rtol=0.3)
-    assert noise_of(fit)["floor"]
 
 
 def test_wild_cells_move_neither_the_rank_nor_the_signal():
@@ -230,7 +214,7 @@ def test_a_missing_cell_of_a_persistent_series_is_told_by_its_neighbours():
     assert with_neighbours < 0.25 * without
 
 
-def test_dated_trends_are_counted_on_their_differences():
+def test_dated_trends_are_allowed_for_without_a_warning():
     fit = fabcv.fit(trending())
     assert fit["n_factors"] == 2
     assert "of_trends" in allowed(fit)
@@ -253,14 +237,14 @@ def test_raw_counts_need_no_logs_and_their_sizes_are_no_factor(k, depth):
     assert fit["n_factors"] == k
     assert np.std(np.log(fit["size_factor"].values / sizes)) < 0.15
     assert np.mean((fabcv.reconstruct(fit).values - rates) ** 2 / rates) < 0.25  # the data's is 1
-    assert "of_counts" in allowed(fit)
+    assert "on_log_scale" in findings(fit, "notes")
 
 
 def test_whole_numbers_with_even_noise_are_no_counts_unless_they_are_said_to_be():
     data = np.round(60 + 8 * planted(np.random.default_rng(9).standard_normal((100, 60)))[0] / 2)
-    assert "of_counts" not in allowed(fabcv.fit(data))
-    assert "of_counts" in allowed(fabcv.fit(data, noise="counts"))
-    assert "of_counts" not in allowed(fabcv.fit(counts(0, 5)[0], noise="gaussian"))
+    assert "on_log_scale" not in findings(fabcv.fit(data), "notes")
+    assert "on_log_scale" in findings(fabcv.fit(data, noise="counts"), "notes")
+    assert "on_log_scale" not in findings(fabcv.fit(counts(0, 5)[0], noise="gaussian"), "notes")
     with pytest.raises(fabcv.InputError, match="negative"):
         fabcv.fit(-data, noise="counts")
 
@@ -324,23 +308,6 @@ def test_associate_weights_noisy_samples_and_keeps_its_level():
     assert abs(auto["effect"][:100].mean() - 4) < 0.3
 
 
-@pytest.mark.parametrize(
-    "persistence",
-    [
-        Autoregression.of(scipy.linalg.toeplitz([1, 0.7, 0.3])),
-        Damping(np.arange(1.0, 31).reshape(5, 6), Grid((5, 6))),
-    ],
-)
-def test_whitening_can_be_undone(persistence):
-    rng = np.random.default_rng(0)
-    noise, rows = (
-        Noise(np.ones(3), rng.uniform(1, 5, 30), persistence),
-        rng.standard_normal((3, 30)),
-    )
-    assert not np.allclose(noise.whiten(rows), rows)
-    np.testing.assert_allclose(noise.unwhiten(noise.whiten(rows)), rows, atol=1e-10)
-
-
 def test_the_plot_names_the_noisiest():
     labels = [f"${n}$" for n in range(60)]
     data = xr.DataArray(uneven()[0], {"sample": labels}, ("sample", "variable"))
@@ -378,34 +345,10 @@ def test_variances_are_found_among_very_many_observations():
     rng = np.random.default_rng(0)
     deviations = np.exp(rng.normal(0, 0.5, (38, 1)))
     signal = rng.standard_normal((38, 3)) * [1, 0.6, 0.4] @ rng.standard_normal((3, 12_000))
-    found, _ = balance(
-        Cells(signal + deviations * rng.standard_normal(signal.shape), None), np.ones((1, 12_000))
-    )
-    assert found.k == 3
-    assert np.quantile(found.variance / deviations[:, 0] ** 2, [0, 0.95]) == pytest.approx(
-        1, abs=0.15
-    )
-
-
-def test_in_the_papers_noise_errors_count_in_units_of_the_noise():
-    rng = np.random.default_rng(0)
-    shares = np.repeat([0.1, 0.5], 30)  # of each variable's variance that is noise
-    data = np.outer(rng.normal(size=400), np.sqrt(1 - shares))
-    data += rng.normal(size=data.shape) * np.sqrt(shares)
-
-    def ratio(**options):
-        errors = fabcv.bcv(data, **options)["bcv_error_by_variable"].sel(k=1).mean("rep").values
-        return errors[30:].mean() / errors[:30].mean()
-
-    assert (ratio(), ratio(scale=True)) == pytest.approx((1, 5), rel=0.2)
-
-
-def test_only_noise_that_is_not_the_papers_calls_for_caution():
-    assert curve_of(fabcv.bcv(uneven()[0])).cautious
-    # Data on which caution would cost a factor.
-    found = fabcv.bcv(fabcv.simulate(1, 20, 100, seed=4))
-    curve = curve_of(found)
-    assert int(found["n_factors"]) == curve.least > replace(curve, cautious=True).rank
+    fit = fabcv.fit((signal + deviations * rng.standard_normal(signal.shape)).T)
+    assert fit["n_factors"] == 3
+    ratios = fit["noise_variance"].values / deviations[:, 0] ** 2
+    assert np.quantile(ratios, [0, 0.95]) == pytest.approx(1, abs=0.15)
 
 
 @pytest.mark.parametrize(("gain", "expected"), [(0.005, 1), (0.02, 2)])
@@ -413,7 +356,7 @@ def test_a_factor_must_gain_more_than_its_standard_error(gain, expected):
     chance = np.tile([-0.1, 0.1], 50)  # whose mean has a standard error of 0.01
     errors = np.array([3.0, 2.0, 2 - gain, 2.5]) + np.outer(chance, [0, 0, 1, 0])
     assert Curve.of(errors, (50, 50)).rank == 2
-    curve = Curve.of(errors, (50, 50), cautious=True)
+    curve = Curve.of(errors, (50, 50), caution=100)
     assert curve.rank == expected
     assert curve.support(2, np.random.default_rng(0))[expected] == 1
 

@@ -13,6 +13,7 @@ from fabcv.numerics.published.bcv.complete import CompleteScorer
 from fabcv.numerics.published.bcv.curve import Curve
 from fabcv.numerics.published.bcv.partitions import Partitions, held_in_shape
 from fabcv.numerics.published.bcv.search import cross_validate
+from fabcv.results.schema import held_in_of
 
 
 def assert_equals_the_equations(y, k_max, reps, seed=0, predict=literal.by_proposition, **options):
@@ -175,10 +176,11 @@ def test_given_work_keeps_the_released_partitions_and_numbers():
     assert_allclose(again["bcv_error_by_variable"], released["bcv_error_by_variable"], rtol=1e-7)
 
 
+@pytest.mark.parametrize("noise", ["auto", "paper"])
 @pytest.mark.parametrize("shape", [(100, 3000), (3000, 100)])
-def test_by_default_every_variable_is_scored_in_a_block_of_perrys_area(shape):
-    found = fabcv.bcv(planted(*shape), center=False)
-    block = found.sizes["variable_slot"], found.sizes["observation_slot"]
+def test_by_default_every_variable_is_scored_in_a_block_of_perrys_area(shape, noise):
+    found = fabcv.bcv(planted(*shape), center=False, noise=noise)
+    block = held_in_of(found)
     assert min(block) == 80
     assert np.prod(block) == pytest.approx(np.prod(held_in_shape(*shape)), rel=0.01)
     assert found["bcv_error_by_variable"].isel(k=0).notnull().any("rep").all()
@@ -191,7 +193,8 @@ def test_the_start_of_a_plateau_is_taken_but_a_low_minimum_is_exact():
 
 
 def test_a_high_rank_is_found_coarsely_and_then_exactly():
-    found = fabcv.bcv(planted(200, 200, k=43), reps=4)
+    assert int(fabcv.bcv(planted(200, 200, k=43), reps=4)["n_factors"]) == 43
+    found = fabcv.bcv(planted(200, 200, k=43), reps=4, noise="paper")
     tried = np.flatnonzero(found["bcv_error"].notnull().any("rep"))
     assert int(found["n_factors"]) == 43
     assert {42, 43, 44} <= set(tried)

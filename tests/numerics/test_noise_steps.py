@@ -10,48 +10,28 @@ from numpy.testing import assert_allclose
 from fabcv.numerics.data.bridge import Bridge
 from fabcv.numerics.data.grid import Grid
 from fabcv.numerics.data.submatrix import Submatrix
+from fabcv.numerics.data.tiles import sample_length, sample_positions
 from fabcv.numerics.denoising.count_table import _predicted
 from fabcv.numerics.denoising.field_law import law_of_field
 from fabcv.numerics.denoising.law import lattice
 from fabcv.numerics.denoising.table_law import law_of_table
 from fabcv.numerics.diagnostics import residuals as checks
 from fabcv.numerics.diagnostics.codes import suspected_codes
-from fabcv.numerics.linalg.operator import Operator
-from fabcv.numerics.noise.cells import Cells
-from fabcv.numerics.noise.counts import _simplest
-from fabcv.numerics.noise.in_step import in_step
-from fabcv.numerics.noise.levels import LevelPrior, _log_variance
-from fabcv.numerics.noise.neighbours import _damping
-from fabcv.numerics.noise.posterior import Measured, Scoring, measure, shrunk
-from fabcv.numerics.noise.series import autoregression, on_differences
-from fabcv.numerics.noise.sparse import sparse_noise
+from fabcv.numerics.model.factors import loading_gains
+from fabcv.numerics.model.levels import LevelPrior, _log_variance
+from fabcv.numerics.model.scores import Measured, Scoring, measure, shrunk
 from fabcv.numerics.pattern.model import Model
 from fabcv.numerics.published.estimators.estimate import Estimate
 from fabcv.numerics.published.estimators.gains import (
     _loading_prior,
-    loading_gains,
     observation_gain,
 )
-from fabcv.numerics.published.estimators.shrink_sparse import _kept_shares
 from fabcv.numerics.published.estimators.whitening import identifiable_rank
-from fabcv.numerics.published.streaming.sample import sample_positions
 
 
 @pytest.fixture
 def rng():
     return np.random.default_rng(0)
-
-
-@pytest.mark.parametrize("shape", [(40, 90), (320, 400), (400, 320)])
-def test_the_leading_values_of_the_cells_are_those_of_the_whitened_matrix(rng, shape):
-    values = rng.normal(size=(shape[0], 2)) @ rng.normal(size=(2, shape[1]))
-    values += rng.normal(size=shape)
-    rows, columns = (rng.lognormal(0, 0.2, side) for side in shape)
-    white, cells = values * rows[:, None] * columns, Cells(values, None)
-    squares, _, total = cells.leading(rows, columns, white[:, :0], white[:0], 2)
-    assert_allclose(squares, np.linalg.svd(white, compute_uv=False)[:2] ** 2, rtol=1e-4)
-    assert total == pytest.approx((white**2).sum())
-    assert_allclose(cells.under(rows, columns, white.T[:2]), white.T[:2] @ white, atol=1e-9)
 
 
 def test_large_counts_have_no_offset():
@@ -76,29 +56,12 @@ def test_the_limit_on_leverage_is_rare_but_within_reach_by_chance(rng):
     assert found[0].limit < largest + 0.06
 
 
-@pytest.mark.parametrize(("loss", "expected"), [(0.01, "simple"), (0.05, "rich")])
-def test_a_scale_with_fewer_factors_must_predict_as_well(loss, expected):
-    chance = np.tile([-0.1, 0.1], 50)  # whose mean has a standard error of 0.01
-    simple = SimpleNamespace(link="simple", k=1, losses=loss + chance)
-    assert _simplest([simple, SimpleNamespace(link="rich", k=5, losses=0 * chance)]) == expected
-
-
-def test_damping_follows_the_spectrum_of_a_maps_noise_and_leaves_white_noise(rng):
-    white, grid = rng.normal(size=(60, 24, 24)), Grid((24, 24))
-    seen = np.ones((60, 576), bool)
-    assert _damping(white.reshape(60, -1), seen, 1, grid, 60) is None
-    power = 1 / (1 + np.add.outer(np.arange(24), np.arange(24)) / 4)
-    noise = scipy.fft.idctn(white * np.sqrt(power / power.mean()), axes=(1, 2), norm="ortho")
-    found = _damping(noise.reshape(60, -1), seen, 1, grid, 60).spectrum
-    assert np.std(np.log(found / power)) < 0.1
-
-
 @pytest.mark.parametrize("power", [0, 1])
 def test_the_prior_learns_how_loadings_go_with_the_noise(rng, power):
     variance = rng.lognormal(0, 0.7, 4000)
     truth = variance**-power / np.mean(variance**-power)
     left = rng.normal(size=(3, 4000)) * np.sqrt((0.6 * truth + 0.4) / 4000)
-    fit = SimpleNamespace(left=left, noise=SimpleNamespace(variance=variance))
+    fit = SimpleNamespace(left=left, variance=variance)
     assert_allclose(_loading_prior(fit, np.full(3, 0.6)), truth, rtol=0.05)
 
 
@@ -108,13 +71,13 @@ def test_loadings_and_scores_together_are_shrunk_by_the_best_gain(rng):
     left, values, right = np.linalg.svd(signal + rng.normal(size=shape), full_matrices=False)
     variance = np.full(400, (values[1:] ** 2).sum() / signal.size)
     estimate = Estimate(left.T[:1], values[:1], np.ones(400), variance)
-    of_loadings = loading_gains(estimate, shape, 1, own=False, even=True)
+    of_loadings = loading_gains(estimate, shape, 1)
     best = left[:, 0] @ signal @ right[0] / values[0]
     assert of_loadings * (1 - 200 / values[0] ** 2) == pytest.approx(best, abs=0.04)
 
 
 def test_a_large_maps_sample_is_squares_of_neighbours(rng):
-    for along in sample_positions((12, 4000, 4000), rng)[1:]:
+    for along in sample_positions((12, 4000, 4000), sample_length(12), rng)[1:]:
         assert np.count_nonzero(np.diff(along) > 1) == 7
 
 
@@ -132,37 +95,12 @@ def test_a_cell_of_plain_noise_is_not_predicted(rng):
     assert np.mean(_predicted(values, np.ones(values.shape, bool)) ** 2) < 0.005
 
 
-def test_missing_cells_do_not_bias_the_fit_about_the_known_effects(rng):
-    scores = np.linalg.qr(np.column_stack([np.ones(80), rng.normal(size=80)]))[0].T
-    truth = rng.normal(size=(50, 2)) * [300, 30] @ scores
-    seen = rng.random(truth.shape) > 0.2
-    left, right = Cells(truth, seen).fitted(
-        np.ones(50), np.ones(80), scores, 1, np.full(1, 200), 1e-6
-    )
-    assert_allclose(left @ right, truth, atol=1e-3)
-
-
 def test_the_spread_of_eigenvalues_sees_correlation_in_any_order(rng):
     white = rng.normal(size=(100, 200))
     plain = checks.excess_spread(white, 0, 0)
     paired = checks.excess_spread(rng.permutation(np.vstack([white[:50], white[:50]])), 0, 0)
     assert plain.value < 0.03
     assert paired.value == pytest.approx(2 / 3, abs=0.08)
-
-
-def test_levels_of_sparse_data_are_found_where_many_cells_show_them(rng):
-    levels = rng.lognormal(0, 0.5, 300)
-    values = scipy.sparse.csc_array(rng.normal(size=(400, 300)) * np.sqrt(levels))
-    found = sparse_noise(Operator.of([values]))[0].measured_levels
-    assert np.std(np.log(found / levels)) < 0.1
-
-
-def test_the_shares_kept_of_coordinates_nearly_match_those_of_their_true_strengths(rng):
-    strengths = np.array([[0.5], [4], [20]])
-    signal = rng.normal(size=(3, 5000)) * np.sqrt(strengths)
-    seen = signal + rng.normal(size=signal.shape)
-    errors = (_kept_shares(seen**2, np.ones(5000)) * seen - signal) ** 2
-    assert_allclose(errors.mean(axis=1), [1 / 3, 4 / 5, 20 / 21], rtol=0.1)
 
 
 def test_a_signal_that_grows_as_the_noise_does_needs_no_correction():
@@ -207,15 +145,6 @@ def test_in_a_map_each_axis_counts_by_its_precision(monkeypatch):
     assert found == pytest.approx(np.average(means, weights=precisions))
 
 
-def test_a_wild_cell_is_drawn_in_on_its_own_side(rng):
-    values = 3 * rng.normal(size=(5, 400))
-    values[0, 0], values[1, 1] = 300, -300
-    variance = Cells(values, None).start(centred=True)[0]
-    assert 9 < values[0, 0] < 20
-    assert -20 < values[1, 1] < -9
-    assert_allclose(variance, 9, rtol=0.25)
-
-
 def test_the_variance_of_a_log_mean_square_is_the_trigamma_function():
     half = np.array([2.0, 5, 40])
     assert_allclose(_log_variance(half), scipy.special.polygamma(1, half), rtol=2e-3)
@@ -241,41 +170,3 @@ def test_counts_that_are_told_keep_their_gain_of_one(rng):
     counts[0, 0] = 0
     law = law_of_table(counts, np.full(counts.shape, 24.0), counts.var(axis=1), told=True)
     assert law.name == "poisson"
-
-
-@pytest.mark.parametrize("missing", [0, 0.1])
-def test_an_autoregression_is_recovered_though_smooth_terms_were_fitted(missing):
-    rng, count = np.random.default_rng(0), 40
-    noise = scipy.signal.lfilter([1], [1, -0.5, -0.2], rng.standard_normal((3000, 100 + count)))
-    fitted = scipy.fft.idct(np.eye(count)[:2], norm="ortho")
-    residual = noise[:, -count:] - noise[:, -count:] @ fitted.T @ fitted
-    seen = rng.random(residual.shape) >= missing
-    known = residual * seen
-    taps = autoregression(known + Bridge(seen, Grid())(known), seen, fitted).steps[-1, ::-1]
-    assert_allclose(-taps[1:3] / taps[0], [0.5, 0.2], atol=0.05 if missing else 0.015)
-
-
-def test_independent_noise_has_no_autoregression():
-    noise = np.random.default_rng(0).standard_normal((500, 40))
-    noise -= noise.mean(axis=1, keepdims=True)
-    assert autoregression(noise, np.ones(noise.shape, bool), np.ones((1, 40))) is None
-
-
-def test_only_the_walks_that_variables_share_are_in_step():
-    rng = np.random.default_rng(0)
-    walks = scipy.signal.lfilter([1], [1, -0.9], rng.standard_normal((202, 300)))[:, 100:]
-    rows = walks[2:] + 0.5 * rng.standard_normal((200, 2)) @ walks[:2]
-    scores = in_step(rows - rows.mean(axis=1, keepdims=True), 1, 40)[1]
-    shared = walks[:2] - walks[:2].mean(axis=1, keepdims=True)
-    assert len(scores) == 2
-    assert scipy.linalg.subspace_angles(scores.T, shared.T).max() < 0.3
-
-
-def test_the_changes_of_trending_series_get_their_own_autoregression_in_spite_of_jumps():
-    rng, count = np.random.default_rng(0), 100
-    changes = scipy.signal.lfilter([1], [1, -0.6], rng.standard_normal((300, 2 * count)))[:, count:]
-    changes[np.arange(300), rng.integers(count, size=300)] += 100
-    levels = (changes + rng.standard_normal((300, 1))).cumsum(axis=1)
-    found = on_differences(levels, np.ones(levels.shape, bool), np.ones((1, count)))
-    assert found.differenced
-    assert -found.steps[-1, -2] / found.steps[-1, -1] == pytest.approx(0.55, abs=0.1)

@@ -18,11 +18,10 @@ from fabcv.numerics.denoising.law import Law, lattice
 from fabcv.numerics.diagnostics import residuals as checks
 from fabcv.numerics.diagnostics.codes import suspected_codes
 from fabcv.numerics.diagnostics.dependence import copies_and_total
-from fabcv.numerics.noise.model import Noise
-from fabcv.numerics.noise.persistence import Autoregression
 from fabcv.numerics.published.bcv.curve import Curve
 from fabcv.numerics.published.bcv.incomplete import IncompleteScorer
 from fabcv.numerics.theory import spikes
+from fabcv.numerics.theory.autoregression import Autoregression
 
 
 @pytest.fixture
@@ -98,11 +97,10 @@ def test_a_curve_has_turned_up_only_after_a_steady_rise(rng):
     assert not has_turned(9, 1, 2, 3, 4, 5, 7, 6, 8)
 
 
-def test_persistence_is_removed_and_restored(rng):
-    white, model = rng.normal(size=(50, 400)), Autoregression.first_order(0.6)
-    red = model.restore(white)
-    assert_allclose(model.remove(red), white, atol=1e-12)
-    assert [red.var(), np.mean(red[:, 1:] * red[:, :-1])] == pytest.approx([1, 0.6], abs=0.04)
+def test_autocorrelation_is_removed(rng):
+    white = rng.normal(size=(50, 400))
+    red = white @ np.linalg.cholesky(scipy.linalg.toeplitz(0.6 ** np.arange(400))).T
+    assert_allclose(Autoregression.first_order(0.6).remove(red), white, atol=1e-12)
 
 
 def test_observations_levels_and_their_dispersion(rng):
@@ -241,18 +239,6 @@ def test_a_cell_whose_group_is_not_held_in_is_not_scored(rng):
         1
     ].observed
     assert (seen == ~group[20:]).all()
-
-
-def test_noise_with_one_part_alone_is_whitened_by_that_part(rng):
-    rows, levels = rng.standard_normal((2, 9)), rng.uniform(1, 4, 9)
-    uneven, persistent = (
-        Noise(np.ones(2), levels),
-        Noise(np.ones(2), None, Autoregression.first_order(0.6)),
-    )
-    assert_allclose(uneven.whiten(rows), rows / np.sqrt(levels))
-    assert_allclose(persistent.whiten(rows)[:, 1:], (rows[:, 1:] - 0.6 * rows[:, :-1]) / 0.8)
-    for noise in (uneven, persistent):
-        assert_allclose(noise.unwhiten(noise.whiten(rows)), rows)
 
 
 def test_a_field_of_many_variables_is_reduced_to_its_detectable_components(rng):

@@ -59,7 +59,7 @@ def test_the_race_scores_what_users_call():
     case = Case(2, 30, 40, 1, 0, 7)
     sample = case.sample()
     (rank, squares), (chosen, _) = methods.OnPaperCase(("denoise", "threshold"))(case)["scores"]
-    fit = fabcv.denoise(sample.data.T, center=False)
+    fit = fabcv.denoise(sample.data.T, center=False, noise="paper")
     assert (rank, squares) == (fit["n_factors"], pytest.approx(error(fit, sample.signal.T)))
     assert chosen == fabcv.fit(sample.data.T, selector="threshold", center=False)["n_factors"]
 
@@ -72,7 +72,6 @@ def test_it_is_a_fit_like_any_other(missing, tmp_path):
     fit = fabcv.denoise(table)
     named = fabcv.fit(table, estimator="shrink")
     xr.testing.assert_identical(fabcv.denoise(table, noise="paper"), named)
-    assert_allclose(fit["loadings"], named["loadings"], atol=1e-8)
     assert fabcv.summary(fit).headline.startswith("3 factors, detected")
     assert error(fit, signal) < error(fabcv.fit(table, 3), signal)
     assert_allclose(fit["noise_variance"].mean(), 1.26, rtol=0.15)

@@ -6,13 +6,13 @@ import scipy
 from numpy.testing import assert_allclose
 
 from fabcv.numerics.confounding.leapp import _without_outliers
+from fabcv.numerics.data.design import basis_of
 from fabcv.numerics.data.incomplete import row_variance
 from fabcv.numerics.linalg.weighted_svd import WeightedSVD
 from fabcv.numerics.ordinal.items import answers_in
 from fabcv.numerics.ordinal.scores import _pulls
 from fabcv.numerics.pattern.adequacy import reliabilities
 from fabcv.numerics.pattern.model import Model, components
-from fabcv.numerics.data.design import basis_of
 from fabcv.numerics.theory.moderation import posterior_variances
 
 

@@ -34,7 +34,7 @@ def _answer(fit: Any) -> tuple[int, Floats]:
 
 
 def _denoise(spectra: Spectra) -> Answer:
-    """`fabcv.denoise` without the labels, so that the selector `threshold` can share its work."""
+    """`denoise(noise="paper")` without the labels, so that `threshold` can share its work."""
     found = spectra.shrunk
     assert found.gains is not None
     scores = (found.left * found.scales) @ spectra.prepared.matrix
