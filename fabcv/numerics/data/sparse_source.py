@@ -80,6 +80,10 @@ class SparseSubmatrix(Submatrix):
 
         def kept(slab: Any, _: slice) -> Any:
             slab = with_values(slab, slab.data.astype(np.float32 if narrow else float))
+            if len(self.values) < 2**31:
+                slab.indices, slab.indptr = (
+                    one.astype(np.int32, copy=False) for one in (slab.indices, slab.indptr)
+                )
             whole = np.array_equal(self.rows, np.arange(slab.shape[0]))
             return slab if whole else slab[self.rows]
 

@@ -9,12 +9,19 @@ import numpy as np
 import scipy
 
 from fabcv.numerics.arrays import Floats, Ints, as_float
+from fabcv.numerics.linalg.kernel import sparse_product
 from fabcv.numerics.parallel import imap
 
 
 def with_values(slab: Any, values: Floats) -> Any:
     """The same cells, sharing their indices."""
     return scipy.sparse.csc_array((values, slab.indices, slab.indptr), slab.shape)
+
+
+def _like(slab: Any, other: Any) -> Any:
+    """The other's cells, in the slab's types."""
+    places = (one.astype(slab.indices.dtype) for one in (other.indices, other.indptr))
+    return scipy.sparse.csc_array((other.data.astype(slab.dtype), *places), slab.shape)
 
 
 @dataclass(frozen=True)
@@ -48,20 +55,30 @@ class Operator:
         return imap(lambda part: function(*part), self._parts())
 
     def _operand(self, vectors: Floats, exact: bool) -> Floats:
-        return np.ascontiguousarray(vectors.T, float if exact else self.slabs[0].dtype)
+        """In columns. In single precision the kernel takes them in eights."""
+        dtype = np.dtype(float if exact else self.slabs[0].dtype)
+        operand = np.zeros(
+            (vectors.shape[1], len(vectors) + -len(vectors) % 8 * (dtype != float)), dtype
+        )
+        operand[:, : len(vectors)] = vectors.T
+        return operand
 
     def times(self, vectors: Floats, *, exact: bool = False) -> Floats:
         """(vector, row), from vectors over the columns."""
         operand = self._operand(vectors * self.columns, exact)
-        total = reduce(np.ndarray.__iadd__, self.each(lambda slab, some: slab @ operand[some]))
-        found = total.T * self.rows
+        total = reduce(
+            np.ndarray.__iadd__,
+            self.each(lambda slab, some: sparse_product(slab, operand[some], transposed=False)),
+        )
+        found = total.T[: len(vectors)] * self.rows
         found -= np.dot(vectors @ self.right.T, self.left)
         return found
 
     def under(self, vectors: Floats, *, exact: bool = False) -> Floats:
         """(vector, column), from vectors over the rows."""
         operand = self._operand(vectors * self.rows, exact)
-        found = np.vstack(list(self.each(lambda slab, _: slab.T @ operand))).T * self.columns
+        parts = self.each(lambda slab, _: sparse_product(slab, operand, transposed=True))
+        found = np.vstack(list(parts)).T[: len(vectors)] * self.columns
         found -= np.dot(vectors @ self.left.T, self.right)
         return found
 
@@ -78,7 +95,7 @@ class Operator:
 
     def plus(self, cells: Any) -> "Operator":
         """With a sparse matrix, stored by columns, added to S."""
-        slabs = self.each(lambda slab, some: slab + cells[:, some].astype(slab.dtype))
+        slabs = self.each(lambda slab, some: slab + _like(slab, cells[:, some]))
         return replace(self, slabs=list(slabs))
 
     def part(self, rows: Ints | None = None, columns: Ints | None = None) -> "Operator":

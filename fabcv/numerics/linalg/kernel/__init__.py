@@ -128,6 +128,18 @@ def solve_masked(
     return out, solved
 
 
+def sparse_product(slab: Any, operand: Floats, *, transposed: bool) -> Floats:
+    """`slab @ operand`, or its transpose's, for a matrix stored by columns. See sparse.c."""
+    narrow = slab.dtype == operand.dtype == np.float32 and slab.indices.dtype == np.int32
+    if not (library() and narrow) or operand.shape[1] % 8:
+        return (slab.T if transposed else slab) @ operand
+    assert slab.format == "csc" and len(operand) == slab.shape[not transposed]
+    out = np.zeros((slab.shape[transposed], operand.shape[1]), np.float32)
+    parts = slab.indptr.astype(np.int32, copy=False), slab.indices, slab.data, operand
+    _call("sparse_product", int(transposed), slab.shape[1], out.shape[1] // 8, *parts, out)
+    return out
+
+
 def shuffled(matrix: Floats, rng: np.random.Generator) -> Floats:
     """`rng.permuted(matrix, axis=1)`, for a generator that is used for nothing else."""
     if not library():
