@@ -3,8 +3,8 @@
 The numbers in the other files of this package choose a solver, or guard against rounding.
 """
 
-# The scale. Logarithms add these to a count: the usual half, and more for shallow counts.
-PSEUDOCOUNTS = (0.5, 4.0)
+# The scale. A logarithm adds this many counts beside size factors, and half of one without them.
+PSEUDOCOUNT = 4.0
 # Values are taken for counts, which may have size factors, if the usual one is under so many steps.
 LARGEST_COUNT = 1e5
 # The data's own scale is left for this gain in held-out log-likelihood, for each value that is not

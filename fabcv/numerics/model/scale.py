@@ -16,7 +16,7 @@ from fabcv.numerics.model.constants import (
     CLEAR_GAIN,
     LARGEST_COUNT,
     POISSON_WITHIN,
-    PSEUDOCOUNTS,
+    PSEUDOCOUNT,
     ROUGH_ROUNDS,
     SLIGHT_LOSS,
 )
@@ -92,28 +92,26 @@ class Scale:
             return cls(Link())
         unit, size, filled = unit_of(values), len(values), values[values > 0]
         has_zeros = bool((cells.nonzero < cells.seen)[source.rows].any())
-        links = [Link(has_zeros * PSEUDOCOUNTS[0] * unit, None, unit)] * (not told)
+        links = [Link(has_zeros * unit / 2, None, unit)] * (not told)
         if told or np.median(filled) < LARGEST_COUNT * unit:
-            usual = np.nanmean(values, axis=1)
-            for link in (Link(added * unit, None, unit) for added in PSEUDOCOUNTS):
-                links.append(replace(link, sizes=sizes_of(Submatrix.whole(values), usual, link)))
+            link, usual = Link(PSEUDOCOUNT * unit, None, unit), np.nanmean(values, axis=1)
+            links.append(replace(link, sizes=sizes_of(Submatrix.whole(values), usual, link)))
         own, variance = log_likelihoods(values, terms, Link(unit=unit))
         gains = np.array([log_likelihoods(values, terms, one)[0] - own for one in links])
         gains *= size / len(filled)
         # Size factors spare a factor. Where there is none they cost its scores, as here the random
         # level costs its loadings. They are forgiven half of the first and all of the second.
         scores_cost = np.array([one.sizes is not None for one in links]) / (2 * size)
-        forgiven = scores_cost * (0.5 + 2 * size / values.shape[1])
-        best = int(np.argmax(gains.mean(axis=1) + forgiven))
-        least = (
-            gains[best].mean() - scores_cost[best] - CLEAR_ERRORS * gains[best].std() / size**0.5
-        )
+        link = links[
+            np.argmax(gains.mean(axis=1) + scores_cost * (0.5 + 2 * size / values.shape[1]))
+        ]
+        least = max(gains.mean(axis=1) - scores_cost - CLEAR_ERRORS * gains.std(axis=1) / size**0.5)
         # Poisson's noise suits the two scales alike, and then size factors are reason enough.
         dispersion = np.median(variance / np.nanmean(values, axis=1)) / unit
-        poisson = links[best].sizes is not None and 1 / POISSON_WITHIN < dispersion < POISSON_WITHIN
+        poisson = link.sizes is not None and 1 / POISSON_WITHIN < dispersion < POISSON_WITHIN
         if not told and least <= (-SLIGHT_LOSS if poisson else CLEAR_GAIN):
             return cls(Link())
-        if (link := links[best]).sizes is None:
+        if link.sizes is None:
             return cls(link)
         usual = cells.means[source.rows]
         return cls(replace(link, sizes=sizes_of(source, usual, link)), usual)

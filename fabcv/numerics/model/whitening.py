@@ -73,11 +73,13 @@ class _Whitener:
         values = noise.autocorrelation.remove(values, tile.grid)
         terms = filtered_terms(design, noise.autocorrelation, tile.grid)
         if tied is not None:
-            centre, spread = centre_and_spread(values, tied)
-            reach = np.where(tied, np.inf, np.sqrt(noise.limit) * spread)
-            start = np.clip(values, (centre - reach)[:, None], (centre + reach)[:, None])
-            start /= noise.deviations
-            values /= noise.deviations
+            start = values.copy()
+            if (loose := np.flatnonzero(~tied)).size:
+                centre, spread = centre_and_spread(some := values[loose], tied[loose])
+                reach = np.sqrt(noise.limit) * spread
+                start[loose] = np.clip(some, (centre - reach)[:, None], (centre + reach)[:, None])
+            start *= (scales := 1 / noise.deviations)
+            values *= scales
             units = self.removed.variance[tile.variables]
             return cleaned_lines(values, start, units, tied, noise, rng), terms
         subtract_product(values, noise.effects, terms)
