@@ -19,6 +19,7 @@ from fabcv.numerics.data.complete import CompleteMatrix
 from fabcv.numerics.data.submatrix import Tile
 from fabcv.numerics.model import scores
 from fabcv.numerics.model.factors import Components, loading_gains, with_own_gains
+from fabcv.numerics.model.rank import detected_rank
 from fabcv.numerics.model.scores import Scoring
 from fabcv.numerics.published.estimators.estimate import Estimate
 
@@ -38,12 +39,10 @@ def estimated(model: Modelled, rank: Rank) -> tuple[Table, Estimate, list[str], 
             False,
         )
     if k is None:
-        components, k = Components.detected(white)
+        k = detected_rank(white, settings.seed)
         if capped := settings.k_max is not None and k > settings.k_max:
             k = settings.k_max or 0
-    else:
-        components = Components.of(white, k)
-    estimate, total = components.esa(k, settings.steps), white.squares / white.dof
+    estimate, total = Components.of(white, k).esa(k, settings.steps), white.squares / white.dof
     if settings.estimator == "shrink":
         estimate = with_own_gains(estimate, white)
     root = None

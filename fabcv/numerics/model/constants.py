@@ -50,9 +50,6 @@ CYCLES_BY_SIDE = 600
 AGREEMENT, MORE_REPEATS = 0.9, 4
 # A smaller rank is taken if it is within the standard error of so many repeats, as the paper has.
 PAPERS_REPEATS = 12
-# `denoise` keeps what clears the noise's edge by this share of the way from its middle to that
-# edge.
-MARGIN = 0.6
 
 # The factors. ESA reweights within the leading components: the rank's, and so many more.
 SPARE_COMPONENTS = 20

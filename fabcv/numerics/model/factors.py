@@ -10,13 +10,11 @@ from fabcv.numerics.arrays import Floats, row_squares
 from fabcv.numerics.linalg.compress import gram_of_rows
 from fabcv.numerics.linalg.product_svd import CLOSELY, ProductSVD
 from fabcv.numerics.model.constants import LEAST_GAIN, SPARE_COMPONENTS
-from fabcv.numerics.model.rank import detected_rank
 from fabcv.numerics.model.residuals import ROUNDING
 from fabcv.numerics.model.whitening import Whitened
 from fabcv.numerics.published.estimators import variances, whitening
 from fabcv.numerics.published.estimators.estimate import Estimate
 from fabcv.numerics.published.estimators.gains import gains
-from fabcv.numerics.published.estimators.whitening import identifiable_rank
 from fabcv.numerics.theory import spikes
 from fabcv.numerics.theory.moderation import moderate
 
@@ -38,17 +36,6 @@ class Components:
             solver = ProductSVD(values, CLOSELY)
             right = solver.triplets(np.ones(white.shape[0]), count, settled=max(k, 1))[2]
         return cls(values.times(right), white.squares, white.dof)
-
-    @classmethod
-    def detected(cls, white: Whitened) -> tuple[Self, int]:
-        """Enough to hold every component that stands out from the noise, and their number."""
-        k, most = SPARE_COMPONENTS, min(identifiable_rank(*white.shape), min(white.shape) * 2 // 3)
-        while True:
-            found = cls.of(white, k)
-            leading = row_squares(found.coordinates)[:most]
-            if (rank := detected_rank(leading, found.squares.sum(), white.shape)) <= k:
-                return found, rank
-            k = 2 * rank
 
     def esa(self, k: int, steps: int) -> Estimate:
         """The variances are divided by one less each variable's leverage, and so cannot collapse.

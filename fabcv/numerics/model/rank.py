@@ -6,6 +6,7 @@ observations. The weights are known, so one SVD of the block serves every rank.
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from itertools import chain
@@ -15,7 +16,7 @@ import numpy as np
 import scipy
 
 from fabcv.numerics import linalg
-from fabcv.numerics.arrays import Floats, Ints, leading_run, row_squares
+from fabcv.numerics.arrays import Floats, Ints, row_squares
 from fabcv.numerics.data.summed import haar_columns
 from fabcv.numerics.data.tiles import sample_length, sample_positions
 from fabcv.numerics.linalg.product_svd import ProductSVD
@@ -24,7 +25,6 @@ from fabcv.numerics.model.constants import (
     CYCLES_BY_SIDE,
     ENOUGH,
     FOLDS,
-    MARGIN,
     MORE_REPEATS,
     PAPERS_REPEATS,
 )
@@ -36,20 +36,26 @@ from fabcv.numerics.published.bcv.curve import Curve
 from fabcv.numerics.published.bcv.partitions import Partitions, held_in_fraction
 from fabcv.numerics.published.bcv.search import CrossValidation
 from fabcv.numerics.seeds import Stream, generator
-from fabcv.numerics.theory import spikes
 
 _TOLERANCE = 0.05  # of a block's eigenvalues, which leaves only those of the noise unsettled
+Shaping = Callable[[int, int], tuple[int, int]]
 _BATCH_CELLS = 2**17
 _SCORED_CELLS = 2**21  # with very many variables, the cycles are so few that they score these
 
 
-def block_of(size: int, dof: int) -> tuple[int, int]:
+def perrys_block(size: int, dof: int) -> tuple[int, int]:
     """The squarest block of Perry's area that leaves out a fold of each side."""
     area = held_in_fraction(size, dof) * size * dof
     fewer, more = (side - max(round(side / FOLDS), 1) for side in sorted((size, dof)))
     short = min(max(round(math.sqrt(area)), 2), fewer)
     long = min(max(round(area / short), 2), more)
     return (short, long) if size <= dof else (long, short)
+
+
+def largest_block(size: int, dof: int) -> tuple[int, int]:
+    """All but a fold of each side. The long one counts only as far as the noise was whitened."""
+    height, count = (side - max(round(side / FOLDS), 1) for side in (size, dof))
+    return min(height, ENOUGH * count), min(count, ENOUGH * height)
 
 
 def _mixture(members: Ints, count: int, total: int, rng: np.random.Generator) -> Any:
@@ -192,7 +198,7 @@ class _Repeats:
         return held_out, held_in, errors
 
 
-def _repeats_for(white: Whitened, seed: int) -> tuple[_Repeats, Ints, int]:
+def _repeats_for(white: Whitened, block_of: Shaping, seed: int) -> tuple[_Repeats, Ints, int]:
     """Also the variables that take part, and how many cycles there may be."""
     size, dof = white.shape
     if not white.is_short:
@@ -217,10 +223,10 @@ def _repeats_for(white: Whitened, seed: int) -> tuple[_Repeats, Ints, int]:
 
 def cross_validate(
     white: Whitened, *, k_max: int | None, reps: int | None, seed: int, progress: Progress,
-    least_error: bool = False, by_variable: bool = True,
+    least_error: bool = False, by_variable: bool = True, block_of: Shaping = perrys_block,
 ) -> CrossValidation:  # fmt: skip
     """Ranks double until they are well past the choice, and repeats until resamples agree."""
-    repeats, sampled, first = _repeats_for(white, seed)
+    repeats, sampled, first = _repeats_for(white, block_of, seed)
     block, each, parts = repeats.scorer.block, FOLDS * repeats.cycles, list[Any]()
     k = min(policy.USUAL_RANKS if k_max is None else k_max, largest := min(block) - 1)
     count = reps or each * math.ceil(first / repeats.cycles)
@@ -249,15 +255,10 @@ def cross_validate(
     return CrossValidation(curve, means, cube, support, partitions, block, largest)
 
 
-def detected_rank(squares: Floats, total: float, shape: tuple[int, int]) -> int:
-    """How many of the leading squared singular values stand out from the rest of the `total`.
-
-    The long side counts only as far as the noise was whitened.
-    """
-    taken = np.arange(len(squares))
-    rest = np.maximum(total - squares.cumsum(), ROUNDING * total)
-    rows, columns = (np.maximum(side - taken, 1) for side in shape)
-    means = rest / np.maximum(np.minimum(rows, columns) - 1, 1)
-    aspect = np.maximum(np.minimum(rows, columns) / np.maximum(rows, columns), 1 / ENOUGH)
-    stands = squares > means * (1 + (1 + MARGIN) * (spikes.bulk_edge(aspect) - 1))
-    return len(stands) - leading_run(~stands[::-1])
+def detected_rank(white: Whitened, seed: int) -> int:
+    """For `denoise`. The largest block sees weak factors too, which help once they are shrunk."""
+    found = cross_validate(
+        white, k_max=None, reps=None, seed=seed, progress=lambda *_: None, by_variable=False,
+        least_error=True, block_of=largest_block,
+    )  # fmt: skip
+    return found.rank
