@@ -127,5 +127,5 @@ def test_the_report_can_be_handed_on(survey, tmp_path):
         pd.read_csv(tmp_path / f"{name}loadings.csv", index_col=0)["F1"]
         for name in ("", "standardised_")
     )
-    assert_allclose(raw / standardised, frame(12, 80).drop(columns="v2").std(), rtol=0.03)
+    assert_allclose(raw / frame(12, 80).drop(columns="v2").std().values, standardised, atol=0.03)
     assert f"{standardised.abs().max():.2f}</b>" in page

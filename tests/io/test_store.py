@@ -41,7 +41,7 @@ def test_a_fit_comes_back_whole(tmp_path, kind):
     assert str(fabcv.summary(loaded)) == str(fabcv.summary(fit))
     assert_allclose(fabcv.transform(loaded, LABELLED[kind]), fit["scores"], atol=1e-9)
     with xr.open_dataset(tmp_path / "fit.nc") as plain:
-        assert plain.attrs["format_version"] == 3
+        assert plain.attrs["format_version"] == 4
         assert_allclose(plain["loadings"], fit["loadings"])
 
 
@@ -81,8 +81,8 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
 
 def test_files_that_are_not_ours(tmp_path):
     path = tmp_path / "file.nc"
-    fabcv.save(fabcv.fit(TABLE, 1).assign_attrs(format_version=4), path)
-    with pytest.raises(fabcv.InputError, match="format 4.*Upgrade"):
+    fabcv.save(fabcv.fit(TABLE, 1).assign_attrs(format_version=5), path)
+    with pytest.raises(fabcv.InputError, match="format 5.*Upgrade"):
         fabcv.load(path)
     xr.Dataset({"a": 1}).to_netcdf(path)
     with pytest.raises(fabcv.InputError, match="fabcv.read"):

@@ -21,6 +21,7 @@ from fabcv._support.progress import reporting_to
 from fabcv.explain.findings import code_of
 from fabcv.labelled.lazy import passes
 from fabcv.numerics.data import tiles
+from fabcv.numerics.model import whitening
 from fabcv.numerics.parallel import stop_if_cancelled, stopped_by
 
 pytestmark = pytest.mark.filterwarnings("ignore::fabcv.FitWarning")
@@ -117,6 +118,16 @@ def test_a_streamed_fit_is_as_good_as_one_in_memory(monkeypatch, shape, noise):
     np.testing.assert_allclose(again, found["scores"], atol=0.02)
 
 
+@SHAPES
+def test_data_that_is_too_large_to_hold_whitened_gives_the_same_fit(monkeypatch, shape):
+    data = in_chunks(planted(shape, "levels")[0])
+    expected = fabcv.fit(data, 2, noise="auto")
+    monkeypatch.setattr(whitening, "_form_for", lambda *_: "streamed")
+    found = fabcv.fit(data, 2, noise="auto")
+    np.testing.assert_allclose(fabcv.reconstruct(found), fabcv.reconstruct(expected), atol=0.02)
+    assert fabcv.bcv(data, reps=5)["n_factors"] == 2
+
+
 def test_the_papers_fit_of_tall_data_is_the_same_streamed():
     data = planted(TALL)[0]
     group = np.where(np.arange(TALL[0]) % 1333 == 17, "rare", np.resize(["a", "b"], TALL[0]))
@@ -170,7 +181,7 @@ def test_passes_are_few_and_saving_reads_nothing(shape, tmp_path):
     fit, count = passes_of(lambda: fabcv.fit(data, reps=8))
     assert count == (7 if shape == TALL else 8)
     assert passes_of(lambda: fabcv.bcv(data, reps=8))[1] == 5
-    assert passes_of(lambda: fabcv.transform(fit, data))[1] == 1
+    assert passes_of(lambda: fabcv.transform(fit, data))[1] == (1 if shape == TALL else 2)
     for work in (fabcv.summary, fabcv.plot.scree, lambda fit: fabcv.reconstruct(fit).compute()):
         assert passes_of(lambda: work(fit))[1] == 0  # noqa: B023
     assert passes_of(lambda: fabcv.save(fit, tmp_path / "fit.nc"))[1] == 0

@@ -26,7 +26,7 @@ def notes_of(data, **options):
 
 
 def test_predicted_share_is_the_fall_over_the_whole_fall():
-    found = fabcv.bcv(fabcv.simulate([2000, 30, 20], 40, 200, noise_dispersion=0), seed=7)
+    found = fabcv.bcv(fabcv.simulate([6000, 30, 20], 40, 200, noise_dispersion=0), seed=7)
     errors = found["bcv_error"].mean("rep").values
     assert_allclose(found["predicted_share"], (errors[0] - errors) / (errors[0] - errors.min()))
     said = findings(found, "notes")

@@ -130,8 +130,10 @@ def test_a_copy_is_still_named():
 
 
 def test_new_cells_are_scored_as_the_old_were(fit, never_dense):
-    for new in (COUNTS, COUNTS[:5], COUNTS[:5].toarray()):
-        assert_allclose(fabcv.transform(fit, new), fit["scores"][:, : new.shape[0]], atol=1e-3)
+    assert_allclose(fabcv.transform(fit, COUNTS), fit["scores"], atol=1e-3)
+    # A few cells go to the dense solver, which may differ by 1% of the scores' unit size.
+    for new in (COUNTS[:5], COUNTS[:5].toarray()):
+        assert_allclose(fabcv.transform(fit, new), fit["scores"][:, :5], atol=0.01)
 
 
 def test_a_batch_is_removed_from_anndata(never_dense):

@@ -60,7 +60,7 @@ def test_the_wheel_works_away_from_the_checkout(tmp_path):
     assert Path(python("-c", program).strip()) == tmp_path / "site" / "fabcv" / "notebooks"
     assert "kernel: compiled" in python("-c", "import fabcv; fabcv.show_versions()")
     answer = python("-m", "fabcv", "fit", "--example", "rock", "--json")
-    assert json.loads(answer)["n_factors"] in (4, 5)
+    assert json.loads(answer)["n_factors"] == fabcv.bcv(fabcv.example("rock"))["n_factors"]
     python("-m", "fabcv", "figures", "--out", "figures", "--only", "figure2")
     assert 'src="figure2/figure2.png"' in (tmp_path / "figures" / "index.html").read_text("utf-8")
     assert (tmp_path / "figures" / "figure2" / "figure2.pdf").read_bytes().startswith(b"%PDF")
