@@ -55,7 +55,7 @@ class Operator:
         return imap(lambda part: function(*part), self._parts())
 
     def _operand(self, vectors: Floats, exact: bool) -> Floats:
-        """In columns. In single precision the kernel takes them in eights."""
+        """In columns. The kernel takes those of single precision in eights."""
         dtype = np.dtype(float if exact else self.slabs[0].dtype)
         operand = np.zeros(
             (vectors.shape[1], len(vectors) + -len(vectors) % 8 * (dtype != float)), dtype

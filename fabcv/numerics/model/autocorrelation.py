@@ -14,7 +14,6 @@ from fabcv.numerics.model.constants import (
     GAIN_PER_CELL,
     GAIN_PER_LAG,
     LAGS_SHARE,
-    LEAST_GAIN_PER_CELL,
     MOST_LAGS,
 )
 from fabcv.numerics.model.residuals import ROUNDING, Decomposition
@@ -47,8 +46,40 @@ def _neighbours(shape: tuple[int, ...]) -> Ints:
     """(lag, axis): the steps back to the cell itself, and to the nearest that come before it."""
     reach = [min(int(MOST_LAGS ** (1 / len(shape))), int(LAGS_SHARE * side)) for side in shape]
     steps = itertools.product(*(range(-most, most + 1) for most in reach))
-    earlier = np.array([step for step in steps if step >= (0,) * len(shape)])
+    earlier: Ints = np.array([step for step in steps if step >= (0,) * len(shape)])
     return earlier[np.argsort(row_squares(earlier), kind="stable")[: MOST_LAGS + 1]]
+
+
+@dataclass(frozen=True)
+class Spectrum:
+    """The noise's power in the cosine transform, from the variables that are `counted`."""
+
+    power: Floats
+    cells: int
+    worth: float  # in independent cells
+
+    @classmethod
+    def of(cls, parts: Decomposition, grid: Grid, counted: Bools, *, held_out: bool) -> Self:
+        """With one frequency `held_out` at a time, or else with the leading components taken out.
+
+        False factors hide the autocorrelation that made them, and only the first way sees all of
+        it. True factors that are smooth pass for autocorrelation, and only the second is blind to
+        those. Frequencies that were taken out are given the mean power.
+        """
+        cube, k = (
+            grid.padded(np.vstack([parts.terms, parts.right])),
+            len(parts.gains) * (not held_out),
+        )
+        waves = scipy.fft.dctn(cube, axes=range(1, cube.ndim), norm="ortho").reshape(len(cube), -1)
+        terms, right = np.split(waves, [len(parts.terms)])
+        if held_out:
+            residuals = replace(parts, terms=terms, right=right).held_out()[counted]
+        else:
+            residuals = (parts.left[k:, counted].T * np.sqrt(parts.squares[k:])) @ right[k:]
+        power, taken = row_squares(residuals.T), row_squares(waves[: len(terms) + k].T)
+        power += taken * (power[1] if held_out else power.sum() / np.sum(1 - taken)) + 1e-200
+        worth = _independent_cells(residuals) if held_out else residuals.size
+        return cls(power.reshape(cube.shape[1:]), residuals.size, worth)
 
 
 @dataclass(frozen=True)
@@ -99,53 +130,34 @@ class Autocorrelation:
 
     def _gain(self, shape: tuple[int, ...]) -> Floats:
         """What it multiplies the power by, at the frequencies of a cosine transform."""
-        angles = np.ix_(*(np.pi * np.maximum(np.arange(side), 0.5) / side for side in shape))
-        waves = (np.exp(1j * sum(map(np.multiply, lag, angles))) for lag in self.lags)
-        return np.abs(sum(map(np.multiply, self.taps, waves))) ** 2 + ROUNDING
+        if not self:
+            return np.ones(shape)
+        angles = (np.pi * np.maximum(np.arange(side), 0.5) / side for side in shape)
+        waves = [np.exp(1j * np.outer(*pair)) for pair in zip(self.lags.T, angles, strict=True)]
+        axes = [item for axis, one in enumerate(waves, 1) for item in (one, [0, axis])]
+        response = np.einsum(self.taps, [0], *axes, list(range(1, len(shape) + 1)), optimize=True)
+        return np.abs(response) ** 2 + ROUNDING
 
-    def refitted(self, power: Floats, cells: tuple[float, int], share: float) -> Self:
-        """By Yule and Walker's equations, from the `power` that this filter left.
-
-        `cells` are how many independent cells that is worth, and how many it rests on.
-        """
-        power = power / self._gain(power.shape) if self else power
+    def refitted(self, left: Spectrum, share: float) -> Self:
+        """By Yule and Walker's equations, from the spectrum that this filter left."""
+        power = left.power / self._gain(left.power.shape)
+        lags = _neighbours(power.shape)
         power = np.pad(power + tempering(power, share), [(0, 1)] * power.ndim)
-        covariances, lags = (
-            scipy.fft.dctn(power, 1),
-            _neighbours(tuple(np.subtract(power.shape, 1))),
-        )
+        covariances = scipy.fft.dctn(power, 1)
         matrix = covariances[*np.abs(lags[:, None] - lags).T] / covariances.flat[0]
         matrix += ROUNDING * len(lags) * np.eye(len(lags))
         # The cell itself comes last, so that the Cholesky factor has what each lag adds to its fit.
         lower = np.linalg.cholesky(np.roll(matrix, -1, (0, 1)))
-        left = np.cumsum(lower[-1, ::-1] ** 2)[::-1]
-        gains, orders = -np.log(left) / 2, np.arange(len(lags))
-        if (gains - orders * (LEAST_GAIN_PER_CELL + GAIN_PER_LAG / cells[0]))[1:].max(
-            initial=0
-        ) <= 0:
+        rest, orders = np.cumsum(lower[-1, ::-1] ** 2)[::-1], np.arange(len(lags))
+        gains = -np.log(rest) / 2
+        if not np.argmax(gains - orders * (GAIN_PER_CELL + GAIN_PER_LAG / left.worth)):
             return type(self)()
-        order = int(np.argmax(gains - orders * (GAIN_PER_CELL + GAIN_PER_LAG / cells[1])))
+        order = int(np.argmax(gains - orders * (GAIN_PER_CELL + GAIN_PER_LAG / left.cells)))
         slopes = scipy.linalg.solve_triangular(lower[:order, :order].T, lower[-1, :order])
-        return type(self)(lags[: order + 1], np.append(1, -slopes) / np.sqrt(left[order]))
+        return type(self)(lags[: order + 1], np.append(1, -slopes) / np.sqrt(rest[order]))
 
     def fading(self) -> float:
         """In a series, the number of steps over which the noise keeps about a third of itself."""
         if not self or self.lags.shape[1] > 1:
             return 0.0
         return float(1 / max(1 - np.roots(self.taps).real.max(), ROUNDING))
-
-
-def held_out_power(
-    parts: Decomposition, grid: Grid, counted: Bools
-) -> tuple[Floats, tuple[float, int]]:
-    """The noise's power in the `counted` variables, with one frequency held out at a time.
-
-    Held-out observations would be predicted from their neighbours, and so hide what is sought.
-    """
-    cube = grid.padded(np.vstack([parts.terms, parts.right]))
-    waves = scipy.fft.dctn(cube, axes=range(1, cube.ndim), norm="ortho").reshape(len(cube), -1)
-    terms, right = np.split(waves, [len(parts.terms)])
-    residuals = replace(parts, terms=terms, right=right).held_out()[counted]
-    power = row_squares(residuals.T).reshape(cube.shape[1:]) + 1e-200
-    power.flat[0] = power.flat[1]  # the mean has taken the lowest frequency
-    return power, (_independent_cells(residuals), residuals.size)

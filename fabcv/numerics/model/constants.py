@@ -34,13 +34,11 @@ FALSE_ALARMS = 1e-3
 
 # The autocorrelation. The longest filter is two years of months, and a quarter of the series.
 MOST_LAGS, LAGS_SHARE = 24, 1 / 4
-# Each lag must gain this log-likelihood, and the second for each cell. There is no filter unless
-# its lags gain the third, which is what a correlation of 0.045 does.
-GAIN_PER_LAG, GAIN_PER_CELL, LEAST_GAIN_PER_CELL = 5.0, 0.0003, 0.001
+# Each lag must gain this log-likelihood, and also this for each cell, as a correlation of 0.045
+# does.
+GAIN_PER_LAG, GAIN_PER_CELL = 5.0, 0.001
 # The filter is estimated again from the filtered data, up to so many times in all.
 FILTERINGS = 3
-# It is dropped if it makes the lower half of the spectrum this much more uneven.
-LESS_WHITE = 1.1
 
 # The rank. Each repeat holds out one part in so many of the variables.
 FOLDS = 5

@@ -11,8 +11,8 @@ from fabcv.numerics.arrays import Bools, Floats, subtract_product
 from fabcv.numerics.data.design import Design, Removed
 from fabcv.numerics.data.grid import Grid
 from fabcv.numerics.data.submatrix import Submatrix
-from fabcv.numerics.model.autocorrelation import Autocorrelation, held_out_power, sort_keys
-from fabcv.numerics.model.constants import FALSE_ALARMS, FILTERINGS, LESS_WHITE
+from fabcv.numerics.model.autocorrelation import Autocorrelation, Spectrum, sort_keys
+from fabcv.numerics.model.constants import FALSE_ALARMS, FILTERINGS
 from fabcv.numerics.model.residuals import Predictor
 from fabcv.numerics.model.variances import (
     Variances,
@@ -40,22 +40,20 @@ def _with_filter(
     rng: np.random.Generator,
 ) -> tuple[Autocorrelation, Variances]:  # fmt: skip
     """The filter and the variances, each estimated in turn given the other."""
-    filters, plain = Autocorrelation(), variances_of(values, design.terms, tied, rng)
-    found, first = plain, plain.decomposed[0]
-    parts = first
+    filters = none = Autocorrelation()
+    found = plain = variances_of(values, design.terms, tied, rng)
     for _ in range(FILTERINGS if (~keys).sum() > 1 else 0):
-        power = held_out_power(parts, filters.places(grid, values.shape[1])[1], ~keys)
-        if not Autocorrelation().refitted(*power, share):  # what is left is white
+        parts = found.decomposed[0], filters.places(grid, values.shape[1])[1], ~keys
+        # Smooth factors in white noise, such as groups that stand together, call for no filter.
+        if not filters and not none.refitted(Spectrum.of(*parts, held_out=False), 1):
             break
-        if not (filters := filters.refitted(*power, share)):
-            return filters, plain
+        if not none.refitted(left := Spectrum.of(*parts, held_out=True), share):  # it is white
+            break
+        if not (filters := filters.refitted(left, share)):
+            return none, plain
         terms = filtered_terms(design, filters, grid)
         limit = outlier_limit(values.shape[1], filters.taps[0])
         found = variances_of(filters.remove(values, grid), terms, tied, rng, limit=limit)
-        parts = found.decomposed[0]
-    # Groups that stand together look autocorrelated, but their noise is white already.
-    if parts.unevenness > LESS_WHITE * first.unevenness:
-        return Autocorrelation(), plain
     return filters, found
 
 

@@ -98,7 +98,7 @@ class Decomposition:
         return found
 
     @cached_property
-    def _gains(self) -> Floats:
+    def gains(self) -> Floats:
         """Of the components that stand out."""
         sides = sorted([self.left.shape[1], self.right.shape[1] - len(self.terms)])
         edge = self.ridge * max(spikes.edge_over_median(sides[0] / sides[1]), LEAST_EIGENVALUE)
@@ -107,15 +107,9 @@ class Decomposition:
 
     @cached_property
     def of_observations(self) -> Predictor:
-        return Predictor(self.left[: len(self._gains)], self._gains)
+        return Predictor(np.ascontiguousarray(self.left[: len(self.gains)]), self.gains)
 
     @cached_property
     def of_variables(self) -> Predictor:
-        basis = np.vstack([self.terms, self.right[: len(self._gains)]])
-        return Predictor(basis, np.append(np.ones(len(self.terms)), self._gains))
-
-    @property
-    def unevenness(self) -> float:
-        """Of the lower half of the spectrum, which is noise."""
-        lower = self.squares[len(self.squares) // 2 :]
-        return float(lower.std() / lower.mean())
+        basis = np.vstack([self.terms, self.right[: len(self.gains)]])
+        return Predictor(basis, np.append(np.ones(len(self.terms)), self.gains))
