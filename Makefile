@@ -8,8 +8,15 @@ CORE_TESTS = tests/numerics tests/labelled tests/io tests/plot tests/cli tests/t
 
 .PHONY: demo test test-hub test-lowest test-sanitised lint docs lab bench
 
+# Denoising keeps weak factors too. Their tables are left to its report, as they are not for reading.
 demo: $(VENV)/.has-examples
-	$(BIN)/fabcv denoise --example rock --rotate varimax --out out/demo --overwrite
+	$(BIN)/fabcv fit --example rock --rotate varimax --out out/demo --overwrite
+	@echo
+	$(BIN)/fabcv denoise --example rock --out out/demo/denoised --overwrite > out/demo/denoised.txt
+	@head -n 4 out/demo/denoised.txt
+	@echo
+	@echo "The BCV curve and the factors: out/demo/report.html"
+	@echo "The maps, raw and denoised:    out/demo/denoised/report.html"
 
 test: $(VENV)/.has-dev
 	$(BIN)/pytest -n 2 --dist loadscope -m "not hub" \
