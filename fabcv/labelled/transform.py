@@ -144,8 +144,7 @@ def _shrunk_scores(fit: xr.Dataset, matrix: Matrix, effects: known.Covariates | 
             counted = whole.only(
                 _matching_rows(fit, matrix, np.flatnonzero(fit["usual_count"].notnull()))
             )
-        source, gaps = whole.only(_matching_rows(fit, matrix, used)), cells.seen.min() < whole.width
-        return new_scores(fit, used, source, counted, terms, has_missing=bool(gaps))
+        return new_scores(fit, used, whole.only(_matching_rows(fit, matrix, used)), counted, terms)
 
 
 def _scores(fit: xr.Dataset, matrix: Matrix, effects: known.Covariates | None) -> Floats:

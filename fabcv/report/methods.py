@@ -207,8 +207,6 @@ def _choice(result: xr.Dataset) -> list[str]:
     text = f"The held-out error was least with {counted(curve.least, 'factor')}{last}"
     if rule := smaller_by(curve):
         reason = _SMALLER_BY[rule].format(rank=rank)
-        if rule == "standard_error" and (repeats := noise_of(result).get("caution")):
-            reason += f" for {repeats} repeats"
         text += f", but {reason}, which is not Owen and Wang's, chose {rank}"
     ranks = in_words(plausible, rank, curve.ranks[-1])
     return [f"{text}.", *[f"The plausible ranks were {ranks}."] * (len(plausible) > 1)]

@@ -111,11 +111,9 @@ def held_in_of(result: xr.Dataset) -> tuple[int, int]:
 
 def curve_of(result: xr.Dataset) -> Curve:
     plateaus = settings_of(result).get("plateaus", False)  # format 1 knew of none
-    errors, record = result["bcv_error"].transpose("rep", "k").values, noise_of(result)
-    caution = record.get(
-        "caution", len(errors) * record.get("cautious", False)
-    )  # as format 3 had it
-    return Curve.of(errors, held_in_of(result) if plateaus else None, caution)
+    cautious = noise_of(result).get("cautious", False)  # only format 3 knew of that rule
+    errors = result["bcv_error"].transpose("rep", "k").values
+    return Curve.of(errors, held_in_of(result) if plateaus else None, cautious)
 
 
 def shape_of(result: xr.Dataset) -> tuple[int, int]:

@@ -131,7 +131,10 @@ def signal_of(fit: xr.Dataset, *, detail: bool = False, linked: bool = False) ->
         return fit[name].transpose(*order).data if name in fit else None
 
     left, right = zip(*_products(fit), strict=True)
-    bridged = detail and noise_of(fit).get("persists") and not has_detail(fit)
+    # A map's noise is autocorrelated, even where it is too long to need a filter.
+    record = noise_of(fit)
+    alike = record.get("persists") or ("lags" in record and len(dims) > 2)
+    bridged = detail and alike and not has_detail(fit)
     parts: list[Any] = [
         np.hstack(left),
         np.concatenate(right),

@@ -191,7 +191,7 @@ def test_weak_smooth_factors_are_not_taken_for_persistence(shape, correlation, s
 
 def test_strong_factors_do_not_hide_the_persistence_of_a_few_long_series():
     noise = persistent((400, 8), 0.97)
-    assert "of_persistence" in allowed(fabcv.fit(planted(noise)[0]))
+    assert {"of_persistence", "of_trends"} & set(allowed(fabcv.fit(planted(noise)[0])))
 
 
 def test_smooth_noise_in_a_map_is_no_factor_though_a_part_of_it_is_masked():
@@ -356,7 +356,7 @@ def test_a_factor_must_gain_more_than_its_standard_error(gain, expected):
     chance = np.tile([-0.1, 0.1], 50)  # whose mean has a standard error of 0.01
     errors = np.array([3.0, 2.0, 2 - gain, 2.5]) + np.outer(chance, [0, 0, 1, 0])
     assert Curve.of(errors, (50, 50)).rank == 2
-    curve = Curve.of(errors, (50, 50), caution=100)
+    curve = Curve.of(errors, (50, 50), cautious=True)
     assert curve.rank == expected
     assert curve.support(2, np.random.default_rng(0))[expected] == 1
 

@@ -56,7 +56,7 @@ def smaller_by(curve: Curve) -> str | None:
     """The rule that took a smaller rank than that of the least error, as a finding's code."""
     if curve.least == curve.rank:
         return None
-    return "plateau" if replace(curve, caution=0).rank == curve.rank else "standard_error"
+    return "plateau" if replace(curve, cautious=False).rank == curve.rank else "standard_error"
 
 
 def _how_sure(rank: int, plausible: list[int], last_tried: int) -> list[str]:

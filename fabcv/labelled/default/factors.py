@@ -72,7 +72,7 @@ def _scored(model: Modelled, table: Table, estimate: Estimate) -> tuple[Factors,
     if model.autocorrelation:  # the filtered noise has other variances than the data's own
         scoring = replace(scoring, weights=1 / table.removed.variance[table.varying])
         scoring = scores.reweighted(source, terms, scoring, max(settings.steps - 1, 1))
-        variance = 1 / scoring.weights
+        scoring, variance = replace(scoring, bridged=True), 1 / scoring.weights
     scoring, means = scores.learn(source, terms, scoring)
     seen = 1 - table.missing_cells / np.prod(table.source.shape, dtype=float)
     loadings = first.loadings * loading_gains(estimate, model.white.shape, seen)

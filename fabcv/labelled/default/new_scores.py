@@ -21,17 +21,16 @@ def _scoring(fit: xr.Dataset, used: Ints, n_terms: int) -> scores.Scoring:
     share = record.get("sparse_share")  # of format 3, whose sparse fits clipped no cell
     return scores.Scoring(
         effects, loadings, fit["weight"].values[used], LevelPrior(**record["levels"]),
-        record["power"], np.array(record["strengths"]),
+        record["power"], np.array(record["strengths"]), record["persists"],
         record.get("huber", np.inf if share else HUBER), share or 1,
     )  # fmt: skip
 
 
 def new_scores(
-    fit: xr.Dataset, used: Ints, source: Submatrix, counted: Submatrix | None, terms: Floats,
-    *, has_missing: bool,
-) -> Floats:  # fmt: skip
+    fit: xr.Dataset, used: Ints, source: Submatrix, counted: Submatrix | None, terms: Floats
+) -> Floats:
     """Before any rotation. `counted` has the variables that size factors come from."""
-    record, link = noise_of(fit), replace(link_of(fit), sizes=None)
+    link = replace(link_of(fit), sizes=None)
     found = np.full((fit.sizes["factor"], source.width), np.nan)
     if not (columns := source.positions).size:
         return found
@@ -41,8 +40,6 @@ def new_scores(
     elif not link.is_identity:
         source = replace(source, link=link)
     terms, scoring = terms[:, columns], _scoring(fit, used, len(terms))
-    if has_missing and record["persists"] and "huber" not in record and type(source) is Submatrix:
-        source = scores.completed(source, terms, scoring)
     means = scores.shrunk(scoring, scores.measure(source, terms, scoring))
     found[:, columns] = fit["scoring_map"].transpose("factor", ...).values @ np.vstack(
         [terms, means]

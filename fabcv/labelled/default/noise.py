@@ -32,7 +32,7 @@ from fabcv.numerics.seeds import Stream, generator
 # These choose the summary's words. Series trend if their noise takes this share of their length,
 # and so many steps, to fade. An observation is noisier if it has this many times the usual
 # variance.
-_TREND_SHARE, _TREND_STEPS, _NOISIER = 0.1, 10, 2
+_TREND_SHARE, _TREND_STEPS, _NOISIER = 0.1, 10, 3
 
 
 @dataclass(frozen=True)

@@ -10,7 +10,7 @@ from fabcv.labelled.result import Part
 from fabcv.numerics.data.products import Dense
 from fabcv.numerics.data.tiles import is_lazy
 from fabcv.numerics.linalg.eigenvalues import squared_singular_values
-from fabcv.numerics.model.constants import FOLDS, PAPERS_REPEATS
+from fabcv.numerics.model.constants import FOLDS
 from fabcv.numerics.model.rank import cross_validate
 from fabcv.numerics.published.rules.detection import detectable_count
 
@@ -33,7 +33,7 @@ def by_bcv(model: Modelled, progress: bool | None) -> Rank:
     if white.is_short and isinstance(white.values, Dense):
         spectrum = squared_singular_values(white.values.array, white.squares**-0.5)
         attributes["detectable"] = detectable_count(spectrum, white.shape, settings.seed)[0]
-    record = {"block": found.block, "folds": FOLDS, "caution": PAPERS_REPEATS * (not exact)}
+    record = {"block": found.block, "folds": FOLDS}
     return by_search(found, table, Part(attributes=attributes, noise=record))
 
 

@@ -58,7 +58,7 @@ class Operator:
         """In columns. The kernel takes those of single precision in eights."""
         dtype = np.dtype(float if exact else self.slabs[0].dtype)
         operand = np.zeros(
-            (vectors.shape[1], len(vectors) + -len(vectors) % 8 * (dtype != float)), dtype
+            (vectors.shape[1], len(vectors) + -len(vectors) % 8 * (dtype.itemsize == 4)), dtype
         )
         operand[:, : len(vectors)] = vectors.T
         return operand

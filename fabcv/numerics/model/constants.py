@@ -46,8 +46,6 @@ FOLDS = 5
 CYCLES_BY_SIDE = 600
 # They double until this share of resamples agree, up to so many times as many.
 AGREEMENT, MORE_REPEATS = 0.9, 4
-# A smaller rank is taken if it is within the standard error of so many repeats, as the paper has.
-PAPERS_REPEATS = 12
 
 # The factors. ESA reweights within the leading components: the rank's, and so many more.
 SPARE_COMPONENTS = 20

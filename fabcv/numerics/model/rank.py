@@ -26,7 +26,6 @@ from fabcv.numerics.model.constants import (
     ENOUGH,
     FOLDS,
     MORE_REPEATS,
-    PAPERS_REPEATS,
 )
 from fabcv.numerics.model.residuals import ROUNDING
 from fabcv.numerics.model.whitening import Whitened
@@ -237,7 +236,7 @@ def cross_validate(
             progress(min(each, count - each * len(parts)), 0)
             parts.append(part)
         means = np.concatenate([part[2].mean(axis=2) for part in parts])[:count]
-        curve = Curve.of(means, None if least_error else block, PAPERS_REPEATS)
+        curve = Curve.of(means, None if least_error else block)
         support = curve.support(FOLDS, generator(seed, Stream.RESAMPLING))
         if k_max is None and k < min(largest, policy.LEAST_GROWTH * curve.rank):
             k, parts = min(2 * k, largest), []

@@ -38,6 +38,7 @@ class Scoring:
     # A score's prior variance is its factor's strength times the observation's level to this power.
     power: float = 0.0
     strengths: Floats | None = None
+    bridged: bool = False  # whether a missing cell is first imputed from its neighbours
     huber: float = HUBER  # the deviations for which a cell counts at most
     dof_share: float = 1.0  # under 1 in the sparse fits of format 3, whose weights were lower
 
@@ -175,6 +176,9 @@ def measure(source: Submatrix, terms: Floats, scoring: Scoring) -> Measured:
             axes, own, _ = linalg.svd(axes * sizes)
         subtract_product(tile.values, scoring.effects[rows], terms[:, tile.observations])
         values = np.multiply(tile.values.T, scales[rows], order="C")
+        if scoring.bridged and not (seen := ~np.isnan(values.T)).all():
+            filled = bridged(values.T, seen, axes, axes.T, tile.grid)
+            values = np.where(seen.any(axis=0), filled, np.nan).T.copy()
         found, residual, seen = _robustly(values, axes, scoring, ridge_for(own[None], level, 1))
         counts = np.count_nonzero(seen, axis=1)
         sums = row_squares(residual), np.maximum(counts - len(own), 0), counts
@@ -225,15 +229,6 @@ def reweighted(source: Submatrix, terms: Floats, scoring: Scoring, steps: int) -
             scoring, weights=1 / np.maximum(variance, lowest_variance(variance, start))
         )
     return scoring
-
-
-def completed(source: Submatrix, terms: Floats, scoring: Scoring) -> Submatrix:
-    """With missing cells imputed from their neighbours, as a series' fit of format 3 had them."""
-    known = scoring.effects @ terms
-    values, scales = source.take(slice(None)) - known, np.sqrt(scoring.weights)[:, None]
-    seen, left = ~np.isnan(values), _axes(scoring)[0]
-    filled = bridged(values * scales, seen, left, left.T, source.grid)
-    return Submatrix.whole(np.where(seen.any(axis=0), filled / scales + known, np.nan))
 
 
 def learn(source: Submatrix, terms: Floats, scoring: Scoring) -> tuple[Scoring, Floats]:

@@ -16,20 +16,18 @@ class Curve:
     ranks: Ints
     table: Floats  # (repeat, position in `ranks`)
     held_in: tuple[int, int] | None  # None takes the least error, plateau or not
-    caution: int = (
-        0  # a smaller rank is taken if it is within the standard error of so many repeats
-    )
+    cautious: bool = False  # a smaller rank is taken if it is within a standard error of the best
 
     @classmethod
     def of(
-        cls, errors: Floats, held_in: tuple[int, int] | None = None, caution: int = 0
+        cls, errors: Floats, held_in: tuple[int, int] | None = None, cautious: bool = False
     ) -> "Curve":
         """A repeat that the guard stopped keeps its last error."""
         scored = errors[~np.isnan(errors[:, 0])]
         ranks = np.flatnonzero((~np.isnan(scored)).mean(axis=0) >= policy.LEAST_REACHED)
         last = (~np.isnan(scored[:, ranks])).sum(axis=1, keepdims=True) - 1
         places = np.minimum(np.arange(len(ranks)), last)
-        return cls(ranks, np.take_along_axis(scored[:, ranks], places, axis=1), held_in, caution)
+        return cls(ranks, np.take_along_axis(scored[:, ranks], places, axis=1), held_in, cautious)
 
     @cached_property
     def mean(self) -> Floats:
@@ -58,11 +56,11 @@ class Curve:
     @cached_property
     def _standard_errors(self) -> Floats:
         """Of the difference between each two ranks' means."""
-        if not self.caution or len(self.table) < 2:
+        if not self.cautious or len(self.table) < 2:
             return np.zeros((len(self.ranks),) * 2)
         covariance = np.atleast_2d(np.cov((self.table - self.table[:, [self.mean.argmin()]]).T))
         variances = np.add.outer(np.diag(covariance), np.diag(covariance)) - 2 * covariance
-        return np.sqrt(np.maximum(variances, 0) / self.caution)
+        return np.sqrt(np.maximum(variances, 0) / len(self.table))
 
     def _good_enough(self, means: Floats, leeway: float = 1) -> Bools:
         least, k = means.min(axis=-1, keepdims=True), self.ranks[means.argmin(axis=-1)][..., None]
