@@ -66,7 +66,7 @@ def _bridge(residual: Floats) -> Floats:
 
 def _signal(
     left: Floats, right: Floats, detail: Floats | None, data: Floats | None, sizes: Floats | None,
-    *, lowest: float | None, link: Link, linked: bool,
+    *, lowest: float | None, link: Link, linked: bool, bounded: bool,
 ) -> Floats:  # fmt: skip
     """Of any block. `data` is given where its missing cells are to be bridged."""
     values, link = np.tensordot(left, right, axes=1), replace(link, sizes=sizes)
@@ -76,6 +76,9 @@ def _signal(
     if not (linked or link.is_identity):
         values = np.maximum(link.rates(values), 0, out=values)
         values *= sizes
+        if data is not None and bounded:  # an error in a logarithm can be vast in the data's units
+            most = np.fmax.reduce(data, axis=tuple(range(1, data.ndim)), keepdims=True)
+            values = np.where(np.isnan(data), np.fmin(values, most), values)
     if detail is not None:
         values += detail
         if lowest is not None:
@@ -144,7 +147,7 @@ def signal_of(fit: xr.Dataset, *, detail: bool = False, linked: bool = False) ->
     ]
     signal = partial(
         _signal, lowest=denoising_of(fit).get("lowest"), link=replace(link_of(fit), sizes=None),
-        linked=linked,
+        linked=linked, bounded="lags" in record,
     )  # fmt: skip
     lazy = any(name in fit and is_lazy(fit[name]) for name in ("data", "detail"))
     if lazy or not (is_small(shape) or 8 * math.prod(shape) < _COMFORTABLE * available_bytes()):

@@ -42,7 +42,11 @@ def estimated(model: Modelled, rank: Rank) -> tuple[Table, Estimate, list[str], 
         k = detected_rank(white, settings.seed)
         if capped := settings.k_max is not None and k > settings.k_max:
             k = settings.k_max or 0
-    estimate, total = Components.of(white, k).esa(k, settings.steps), white.squares / white.dof
+    model = replace(model, white=model.expected())
+    estimate, total = (
+        Components.of(model.white, k).esa(k, settings.steps),
+        white.squares / white.dof,
+    )
     if settings.estimator == "shrink":
         estimate = with_own_gains(estimate, white)
     root = None
@@ -126,7 +130,9 @@ def factors_of(model: Modelled, rank: Rank) -> Fitted:
     found, scoring = _scored(model, table, estimate)
     variables = factor_variables(table, estimate, found) | _size_variables(model)
     if table.source.link is not None:
-        variables["offset"][1][table.rows] += _mean_corrections(model, found)
+        # Lognormal noise calls for half its variance. Far more than that is an outlier's doing.
+        corrections = np.clip(_mean_corrections(model, found), -found.variance, found.variance)
+        variables["offset"][1][table.rows] += corrections
     assert scoring.levels is not None
     assert scoring.strengths is not None
     record = {

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from fabcv.numerics.arrays import Floats, Ints
-from fabcv.numerics.data.sizes import sizes_of
+from fabcv.numerics.data.sizes import NEWTON_STEPS, sizes_of
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.model import scores
 from fabcv.numerics.model.constants import HUBER
@@ -36,7 +36,8 @@ def new_scores(
         return found
     if counted is not None:
         usual = fit["usual_count"].dropna("variable").values
-        source = source.linked(link, sizes_of(counted, usual, link))
+        steps = {} if "huber" in noise_of(fit) else {"most_steps": NEWTON_STEPS}  # as format 3 had
+        source = source.linked(link, sizes_of(counted, usual, link, **steps))
     elif not link.is_identity:
         source = replace(source, link=link)
     terms, scoring = terms[:, columns], _scoring(fit, used, len(terms))

@@ -1,7 +1,8 @@
 """The second step: the noise, the whitened data, and what the result says of them."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -39,7 +40,8 @@ _TREND_SHARE, _TREND_STEPS, _NOISIER = 0.1, 10, 3
 class Modelled:
     scaled: Scaled
     autocorrelation: Autocorrelation
-    white: Whitened
+    white: Whitened  # with draws in its missing cells, which BCV needs
+    expected: Callable[[], Whitened]  # gives it with conditional means there, for the factors
 
     def in_units(self, units: Floats) -> Table:
         """With the weighted known effects, for data that was divided by `units`."""
@@ -72,9 +74,11 @@ def modelled(scaled: Scaled, *, in_order: bool = True, for_rules: bool = False) 
     removed = Removed(*(part[varying] for part in vars(table.removed).values()))
     noise = Noise.estimate(source, design, removed, seed, in_order=in_order)
     held = not (is_lazy(table.matrix.data) or isinstance(source, SparseSubmatrix))
-    white = whiten(source, design, removed, noise, seed, "dense" if for_rules and held else None)
+    whitened = partial(whiten, source, design, removed, noise)
+    white = whitened(seed, "dense" if for_rules and held else None)
+    expected = partial(whitened, None) if table.missing_cells else lambda: white
     check_size(*white.shape, table.settings, " that vary")
-    return Modelled(scaled, noise.autocorrelation, white)
+    return Modelled(scaled, noise.autocorrelation, white, expected)
 
 
 def as_prepared(model: Modelled, *, for_bcv: bool = False) -> Prepared:

@@ -9,10 +9,10 @@ from fabcv.numerics.data.submatrix import Submatrix
 # A variable weighs no more than one with this mean count, whose own variation is already about as
 # large as Poisson's.
 LARGE_COUNT = 10
-_NEWTON_STEPS = 2
+NEWTON_STEPS = 2
 
 
-def sizes_of(source: Submatrix, usual: Floats, link: Link) -> Floats:
+def sizes_of(source: Submatrix, usual: Floats, link: Link, most_steps: int = 20) -> Floats:
     """Sizes at which each observation is level with the `usual` counts, on the link's scale.
 
     Off that scale, what they share would be left as a factor. An empty observation is a small one.
@@ -25,7 +25,12 @@ def sizes_of(source: Submatrix, usual: Floats, link: Link) -> Floats:
         return sizes
     weights *= usual + link.pseudocount
     wanted = weights * np.log1p(usual / link.pseudocount)
-    for _ in range(_NEWTON_STEPS):
+    moving = np.ones(len(sizes), bool)
+    for number in range(most_steps):
         found, expected = source.linked(link, sizes).column_sums(weights, wanted)
-        sizes = sizes * np.exp(np.clip((found - expected) / slopes, -0.5, 0.5))
+        steps = np.clip((found - expected) / slopes, -0.5, 0.5) * moving
+        sizes = sizes * np.exp(steps)
+        # Only a start that an outlier has carried off needs more than the first steps.
+        if number + 1 >= NEWTON_STEPS and not (moving := steps == -0.5).any():
+            break
     return sizes

@@ -95,7 +95,9 @@ class Autocorrelation:
     @property
     def _inner(self) -> tuple[slice, ...]:
         """The first observation along a filtered axis only starts the filter."""
-        return tuple(slice(int(used), None) for used in self.lags.any(axis=0))
+        return tuple(
+            slice(int(used), None) for used in np.count_nonzero(self.lags, axis=0).clip(max=1)
+        )
 
     def places(self, grid: Grid, count: int) -> tuple[Ints, Grid]:
         """Of the filtered observations."""

@@ -26,6 +26,7 @@ class Components:
     coordinates: Floats  # (component, variable)
     squares: Floats  # each variable's whole sum of squares
     dof: int
+    noisy: Floats  # as in `Whitened`
 
     @classmethod
     def of(cls, white: Whitened, k: int) -> Self:
@@ -35,14 +36,14 @@ class Components:
         else:
             solver = ProductSVD(values, CLOSELY)
             right = solver.triplets(np.ones(white.shape[0]), count, settled=max(k, 1))[2]
-        return cls(values.times(right), white.squares, white.dof)
+        return cls(values.times(right), white.squares, white.dof, white.noisy)
 
     def esa(self, k: int, steps: int) -> Estimate:
         """The variances are divided by one less each variable's leverage, and so cannot collapse.
 
         None is weighted by less than the median one, since the residuals that were held out agree.
         """
-        size, free = len(self.squares), max(self.dof - k, 1)
+        size, free = len(self.squares), np.maximum(self.dof * self.noisy - k, 1)
         weighting = np.ones(size)
         for step in range(steps):
             scales = weighting**-0.5
@@ -58,9 +59,7 @@ class Components:
                 free * unexplained
             )
             if step + 1 < steps and not exact.all():
-                weighting = moderate(
-                    np.maximum(variance, ROUNDING * self.squares / free), np.full(size, free)
-                )
+                weighting = moderate(np.maximum(variance, ROUNDING * self.squares / free), free)
                 weighting = np.maximum(weighting, unexplained * np.median(weighting / unexplained))
         if not exact.all():  # to weights of about one over the noise variances
             level = np.sqrt(np.mean(variance / weighting))

@@ -20,6 +20,7 @@ class Lines:
     cleaned: Floats  # with outliers drawn toward their predictions, and missing cells imputed
     variance: Floats  # of each line's noise
     sums: Floats  # for each cell: of the lines' squared white residuals, their squares, and of 1
+    seen: Floats  # the share of each line's cells
     far: Ints  # the lines that may have outliers
     excess: Floats  # what was taken from those lines
     outliers: int  # beyond chance
@@ -48,11 +49,17 @@ def _beyond(residuals: Floats, squares: Floats, predictor: Predictor) -> Floats:
 
 
 def cleaned_lines(
-    lines: Floats, start: Floats, units: Floats, tied: Bools, noise: Noise, rng: np.random.Generator
+    lines: Floats,
+    start: Floats,
+    units: Floats,
+    tied: Bools,
+    noise: Noise,
+    rng: np.random.Generator | None,
 ) -> Lines:
     """`lines` is used up. `start` is the same with nothing far out.
 
     The lines' noise variances are expected to be alike in their `units`, and not above them.
+    With no `rng`, a missing cell gets its conditional mean, and else a draw around that.
     """
     predictor, limit, seen = noise.predictor, noise.limit, ~np.isnan(lines)
     given: Any = None if seen.all() else seen
@@ -76,9 +83,12 @@ def cleaned_lines(
     lines[far] -= excess
     if given is not None:
         where = np.nonzero(~seen)
-        draws = np.sqrt(variance[where[0]]) * rng.standard_normal(len(where[0]))
+        draws = (
+            0 if rng is None else np.sqrt(variance[where[0]]) * rng.standard_normal(len(where[0]))
+        )
         lines[where] = predictor.fitted(lines, seen)[where] + draws
     weights = 1 / (variance + noise.added)
     sums = [squares.T @ weights, np.square(squares, out=squares).T @ weights**2]
+    share = counts / lines.shape[1]
     counts = np.full(lines.shape[1], len(lines)) if given is None else seen.sum(axis=0)
-    return Lines(lines, variance, np.array([*sums, counts]), far, excess, int(outliers))
+    return Lines(lines, variance, np.array([*sums, counts]), share, far, excess, int(outliers))

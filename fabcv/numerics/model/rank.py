@@ -34,6 +34,7 @@ from fabcv.numerics.published.bcv import policy
 from fabcv.numerics.published.bcv.curve import Curve
 from fabcv.numerics.published.bcv.partitions import Partitions, held_in_fraction
 from fabcv.numerics.published.bcv.search import CrossValidation
+from fabcv.numerics.published.estimators.whitening import identifiable_rank
 from fabcv.numerics.seeds import Stream, generator
 
 _TOLERANCE = 0.05  # of a block's eigenvalues, which leaves only those of the noise unsettled
@@ -260,4 +261,4 @@ def detected_rank(white: Whitened, seed: int) -> int:
         white, k_max=None, reps=None, seed=seed, progress=lambda *_: None, by_variable=False,
         least_error=True, block_of=largest_block,
     )  # fmt: skip
-    return found.rank
+    return min(found.rank, identifiable_rank(*white.shape))

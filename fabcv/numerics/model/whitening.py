@@ -41,6 +41,7 @@ class Whitened:
     divisors: Floats  # the part of those that was whitened
     effects: Floats  # (variable, term), with less weight on noisy observations and outliers
     outliers: int  # beyond chance
+    noisy: Floats  # the share of each variable's cells that have noise, their own or drawn
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -60,13 +61,17 @@ class _Whitener:
     noise: Noise
     design: Design
     removed: Removed
-    seed: int
+    seed: int | None  # None imputes conditional means, and not draws
 
     def lines(self, tile: Tile) -> tuple[Lines, Floats]:
         """Also the tile's known effects, filtered."""
         noise, values = self.noise, tile.values
         place = int(Stream.SAMPLE), int(tile.variables[0]), int(tile.observations.start)
-        rng = np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=place))
+        rng = (
+            None
+            if self.seed is None
+            else np.random.default_rng(np.random.SeedSequence(self.seed, spawn_key=place))
+        )
         design = replace(self.design, terms=self.design.terms[:, tile.observations])
         tied = are_tied(values) if noise.of_variables else None
         subtract_product(values, self.removed.coefficients[tile.variables], design.terms)
@@ -111,7 +116,12 @@ class _Whitener:
             part = scipy.sparse.csr_array(changes, lines.cleaned.shape)
         count = tile.observations.stop - tile.observations.start
         places = tile.observations.start + noise.autocorrelation.places(tile.grid, count)[0]
-        return sums, (lines.variance, None if form == "root" else terms, places, part)
+        return sums, (
+            np.array([lines.variance, lines.seen]),
+            None if form == "root" else terms,
+            places,
+            part,
+        )
 
 
 def _form_for(source: Submatrix, noise: Noise) -> Form:
@@ -136,7 +146,7 @@ def _stacked(parts: list[Floats], axis: int) -> Floats:
 
 
 def whiten(
-    source: Submatrix, design: Design, removed: Removed, noise: Noise, seed: int,
+    source: Submatrix, design: Design, removed: Removed, noise: Noise, seed: int | None,
     form: Form | None = None,
 ) -> Whitened:  # fmt: skip
     """The pass also mends the sample's variances of the shorter side, from all the lines."""
@@ -145,7 +155,7 @@ def whiten(
     sums, kept = source.over(lambda tile: whitener.summed(tile, form, dtype))
     variances, terms, kept_places, parts = map(list, zip(*kept, strict=True))
     del kept
-    long, short = np.concatenate(variances), moderated(*sums["cells"])
+    (long, seen), short = np.hstack(variances), moderated(*sums["cells"])
     places = kept_places[0] if wide else np.concatenate(kept_places)
     effects = removed.coefficients + noise.effects
     if wide:
@@ -155,6 +165,7 @@ def whiten(
         short = np.where(noise.tied, np.maximum(short, np.median(short)), short)
         variance, levels, divisors = noise.deviations**2 * short, long, long + noise.added
         mending = {"rows": short**-0.5}
+    seen = seen if wide else sums["cells"][2] / len(places)
     values: Any
     if form == "root":
         basis, root = np.split(root_of(sums["gram"]), [len(design)])
@@ -180,4 +191,5 @@ def whiten(
         values, form, basis[: len(used)], len(places) - len(used), variance * np.median(divisors),
         places, levels / np.median(levels), divisors / np.median(divisors),
         removed.coefficients if noise.autocorrelation else effects, int(sums["outliers"]),
+        seen if seed is None else np.ones(len(seen)),
     )  # fmt: skip
