@@ -4,6 +4,7 @@ import warnings
 
 import numpy as np
 import pandas as pd
+import pytest
 
 import fabcv
 from fabcv.explain.findings import stored
@@ -67,3 +68,8 @@ def warnings_of(data, **options):
 def parts(fields):
     """The same, for a finding that is made of others."""
     return {part.code: part.fields for part in fields["parts"]}
+
+
+def limit(cause):
+    """Marks a test of what the default should do and does not. docs/noise.md lists them."""
+    return pytest.mark.xfail(reason=cause, raises=AssertionError, strict=True)

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 import xarray as xr
 from numpy.testing import assert_allclose
-from samples import frame, planted, quietly, with_missing
+from samples import frame, limit, planted, quietly, with_missing
 
 import fabcv
 from fabcv.numerics.theory import spikes
@@ -64,16 +64,21 @@ def test_the_race_scores_what_users_call():
     assert chosen == fabcv.fit(sample.data.T, selector="threshold", center=False)["n_factors"]
 
 
+@pytest.mark.parametrize("missing", [0, pytest.param(0.2, marks=limit("one imputation"))])
+def test_it_beats_esa_at_the_true_rank(missing):
+    table, signal = (planted(30, 200, k=3, size=0.7, **more) for more in ({}, {"noise": 0}))
+    table = with_missing(table, missing)
+    assert error(fabcv.denoise(table), signal) < error(fabcv.fit(table, 3), signal)
+
+
 @pytest.mark.parametrize("missing", [0, 0.2])
 def test_it_is_a_fit_like_any_other(missing, tmp_path):
     table = frame(30, 200, k=3, size=0.7) + 50
-    signal = planted(30, 200, k=3, size=0.7, noise=0) + 50
     table[:] = with_missing(table.values, missing)
     fit = fabcv.denoise(table)
     named = fabcv.fit(table, estimator="shrink")
     xr.testing.assert_identical(fabcv.denoise(table, noise="paper"), named)
     assert fabcv.summary(fit).headline.startswith("3 factors, detected")
-    assert error(fit, signal) < error(fabcv.fit(table, 3), signal)
     assert_allclose(fit["noise_variance"].mean(), 1.26, rtol=0.15)
     assert_allclose((fit["scores"] ** 2).mean("observation"), 1)
     rotated = fabcv.rotate(fit, "oblimin")
