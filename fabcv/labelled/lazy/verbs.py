@@ -28,7 +28,8 @@ from fabcv.numerics import linalg
 from fabcv.numerics.data.chunked import as_sparse, computed
 from fabcv.numerics.data.sparse_array import SparseArray
 from fabcv.numerics.data.sparse_source import MOST_FILLED
-from fabcv.numerics.data.tiles import is_small, is_wide, sample_length
+from fabcv.numerics.data.tiles import TILE_CELLS, is_small, is_wide
+from fabcv.numerics.model.noise import FEWEST_SAMPLED
 from fabcv.numerics.published.rules.table import SELECTORS
 from fabcv.numerics.published.streaming.sample import LEAST_ASPECT, is_streamed
 
@@ -95,20 +96,18 @@ class _InPasses(Default):
             values = white.values.dense(np.arange(white.shape[0]))
         else:
             source = table.source.only(table.varying)
-            length = min(sample_length(min(source.shape)), sample_length(1) // 1000 + 1)
-            length = max(length, sample_length(1) // min(source.shape))
+            length = max(TILE_CELLS // min(source.shape), FEWEST_SAMPLED)
             rows, columns, _ = source.sample(length)
             values = source.only(rows).at(columns).take()
             values = np.nan_to_num(values - white.effects[rows] @ table.design.terms[:, columns])
         values = values / np.maximum(np.linalg.norm(values, axis=1, keepdims=True), 1e-150)
+        more: dict[str, Any] = {}
         if white.form == "root":
-            half = table.in_input_places(values @ values.T)
-            more = {
-                "data_correlation": (("variable", "other_variable"), table.in_input_places(half.T))
-            }
+            whole = table.in_input_places(table.in_input_places(values @ values.T).T)
+            more["data_correlation"] = ("variable", "other_variable"), whole
         else:
             spectrum = linalg.svd(values)[1] ** 2 * white.shape[0] / len(values)
-            more = {"data_spectrum": ("data_component", spectrum)}  # type: ignore[dict-item]
+            more["data_spectrum"] = "data_component", spectrum
         found = super().factors(rank)
         return replace(found, part=found.part + Part(more))
 

@@ -78,14 +78,14 @@ class _Whitener:
         values = noise.autocorrelation.remove(values, tile.grid)
         terms = filtered_terms(design, noise.autocorrelation, tile.grid)
         if tied is not None:
-            start = values.copy()
+            start, units = values.copy(), self.removed.variance[tile.variables]
             if (loose := np.flatnonzero(~tied)).size:
                 centre, spread = centre_and_spread(some := values[loose], tied[loose])
                 reach = np.sqrt(noise.limit) * spread
                 start[loose] = np.clip(some, (centre - reach)[:, None], (centre + reach)[:, None])
+                units[loose] = np.minimum(units[loose], reach**2)
             start *= (scales := 1 / noise.deviations)
             values *= scales
-            units = self.removed.variance[tile.variables]
             return cleaned_lines(values, start, units, tied, noise, rng), terms
         subtract_product(values, noise.effects, terms)
         lines, ones = np.divide(values.T, noise.deviations, order="C"), np.ones(values.shape[1])
