@@ -91,6 +91,12 @@ def test_fits_of_format_3_score_their_own_data(name):
     assert_allclose(fabcv.transform(fit, fit["data"]), fit["scores"], atol=1e-4)
 
 
+@pytest.mark.parametrize("name", ["default", "log", "counts", "series"])
+def test_fits_of_format_4_score_their_own_data(name):
+    fit = fabcv.load(FORMAT_1.with_name("format4") / f"{name}.nc")
+    assert_allclose(fabcv.transform(fit, fit["data"]), fit["scores"], atol=1e-8)
+
+
 @pytest.mark.parametrize("name", ["association.nc", "association_groups.nc"])
 def test_associations_are_described_and_drawn(name):
     tests = fabcv.load(FORMAT_2 / name)
