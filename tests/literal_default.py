@@ -185,6 +185,7 @@ class White(NamedTuple):
     variance: np.ndarray
     levels: np.ndarray
     means: np.ndarray
+    first: Variances  # before the pass
 
 
 def whiten(y):
@@ -196,9 +197,8 @@ def whiten(y):
     if len(y) > y.shape[1]:
         centre, spread = centre_and_spread(y)
         start = np.clip(y, centre - limit**0.5 * spread, centre + limit**0.5 * spread)
-        lines, variance, mending = cleaned_lines(
-            y * term, start * term, y.var(axis=1, ddof=1), of_variables, limit
-        )
+        units = np.minimum(y.var(axis=1, ddof=1), limit * spread[:, 0] ** 2)
+        lines, variance, mending = cleaned_lines(y * term, start * term, units, of_variables, limit)
         cleaned = lines / term
         levels = divisors = floored(mending / term**2)
     else:
@@ -215,7 +215,7 @@ def whiten(y):
     variance, divisors = variance * np.median(divisors), divisors / np.median(divisors)
     z = without(divisors**-0.5, cleaned / np.sqrt(np.outer(variance, divisors)))
     means = means[:, 0] + np.average(cleaned, axis=1, weights=1 / divisors)
-    return White(z, divisors**-0.5, variance, levels / np.median(levels), means)
+    return White(z, divisors**-0.5, variance, levels / np.median(levels), means, first)
 
 
 # The rank.

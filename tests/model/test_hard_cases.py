@@ -1,5 +1,7 @@
 """Matrices whose rank is easy to get wrong."""
 
+from functools import cache
+
 import numpy as np
 import pytest
 from hard_cases import CASES, SEEDS, rare_group
@@ -8,8 +10,11 @@ from samples import quietly
 import fabcv
 
 
-def fit(data):
-    return quietly(fabcv.fit, data, n_jobs=1, progress=False)
+@cache
+def fitted(case, seed):
+    """The data, its right rank, and its fit."""
+    data, right = case(np.random.default_rng(seed))
+    return data, right, quietly(fabcv.fit, data, n_jobs=1, progress=False)
 
 
 def narrow_bands(rng):
@@ -21,14 +26,14 @@ def narrow_bands(rng):
 
 @pytest.mark.parametrize("case", [*CASES, narrow_bands], ids=lambda case: case.__name__)
 def test_the_rank_is_right_in_nine_seeds_of_ten(case):
-    tables, (right, *_) = zip(*(case(np.random.default_rng(seed)) for seed in SEEDS), strict=True)
-    ranks = [int(fit(data)["n_factors"]) for data in tables]
+    _, (right, *_), fits = zip(*(fitted(case, seed) for seed in SEEDS), strict=True)
+    ranks = [int(fit["n_factors"]) for fit in fits]
     assert ranks.count(right) >= 9, ranks
 
 
 @pytest.mark.parametrize("seed", SEEDS)
 def test_a_rare_group_keeps_most_of_its_shift(seed):
-    data, _ = rare_group(np.random.default_rng(seed))
-    group, markers = data[:, :5].mean(axis=1) > 10, fabcv.reconstruct(fit(data))[:, :5]
+    data, _, fit = fitted(rare_group, seed)
+    group, markers = data[:, :5].mean(axis=1) > 10, fabcv.reconstruct(fit)[:, :5]
     assert group.sum() == 4
     assert markers[group].mean() - markers[~group].mean() > 0.75 * 20

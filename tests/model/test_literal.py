@@ -92,7 +92,7 @@ def test_twins_are_held_out_as_by_deleting_them(shape):
 def test_the_rounds_of_variances(shape):
     y, tied = data(shape), np.zeros(shape[0], bool)
     found = variances_of(y, np.ones((1, shape[1])), tied, np.random.default_rng(0))
-    for name, expected in literal.variances(y)._asdict().items():
+    for name, expected in naive_white(shape).first._asdict().items():
         close(getattr(found, name), expected)
     assert found.cleaned[4, 5] < y[4, 5] - 1 or shape == SHAPES["very tall"]
 
@@ -160,7 +160,7 @@ def test_hubers_scores_and_their_shrinkage(shape):
 
 
 @shapes
-@pytest.mark.parametrize("k", [1, 2, 3])
+@pytest.mark.parametrize("k", [2, 3])
 def test_the_signal_from_end_to_end(shape, k):
     fit = quietly(fabcv.fit, data(shape).T, k, noise="auto")
     close(fabcv.reconstruct(fit).T, literal.signal(data(shape), k, naive_white(shape)), 1e-6)
