@@ -90,7 +90,7 @@ def test_twins_are_held_out_as_by_deleting_them(shape):
 
 @shapes
 def test_the_rounds_of_variances(shape):
-    y, tied = data(shape), np.zeros(shape[0], bool)
+    y, tied = data(shape) - data(shape).mean(axis=1, keepdims=True), np.zeros(shape[0], bool)
     found = variances_of(y, np.ones((1, shape[1])), tied, np.random.default_rng(0))
     for name, expected in naive_white(shape).first._asdict().items():
         close(getattr(found, name), expected)
