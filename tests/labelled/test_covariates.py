@@ -25,6 +25,14 @@ def test_lost_degrees_of_freedom_do_not_leak(mix):
     assert found["bcv_error"].mean("rep").min() > 1.15
 
 
+@pytest.mark.parametrize("seed", range(4))
+def test_an_observation_that_the_covariates_nearly_fix_is_not_taken_for_a_quiet_one(seed):
+    rng = np.random.default_rng(seed)
+    fit = fabcv.fit(rng.normal(size=(20, 600)), covariates=rng.normal(size=(20, 4)))
+    assert fit["n_factors"] == 0
+    assert_allclose(fit["observation_noise"], 1, atol=0.35)
+
+
 def test_noise_variances_are_divided_by_the_degrees_of_freedom():
     data, known, _ = with_effects(8, 30, 4, k=0)
     design = np.column_stack([np.ones(30), known])

@@ -73,7 +73,7 @@ class Spectrum:
         waves = scipy.fft.dctn(cube, axes=range(1, cube.ndim), norm="ortho").reshape(len(cube), -1)
         terms, right = np.split(waves, [len(parts.terms)])
         if held_out:
-            residuals = replace(parts, terms=terms, right=right).held_out()[counted]
+            residuals = replace(parts, terms=terms, right=right).held_out(damped=True)[counted]
         else:
             residuals = (parts.left[k:, counted].T * np.sqrt(parts.squares[k:])) @ right[k:]
         power, taken = row_squares(residuals.T), row_squares(waves[: len(terms) + k].T)

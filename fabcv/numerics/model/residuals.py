@@ -65,18 +65,21 @@ class Decomposition:
     def ridge(self) -> float:
         return float(np.median(self.squares))
 
-    def held_out(self) -> Floats:
+    def held_out(self, *, damped: bool = False) -> Floats:
         """Each cell less its ridge regression, which is learned without its row and its column.
 
-        This is Owen and Perry's BCV with one cell held out, which has a closed form.
+        This is Owen and Perry's BCV with one cell held out, which has a closed form. A column that
+        the known effects nearly fix gets huge residuals, unless they are `damped`.
         """
         rest = self.ridge / (self.squares + self.ridge)
         residuals = (self.left.T * (rest * np.sqrt(self.squares))) @ self.right
         by_variable = 1 - (1 - rest) @ self.left**2
-        by_observation = 1 - (1 - rest) @ self.right**2 - row_squares(self.terms.T)
+        free = np.maximum(1 - row_squares(self.terms.T), ROUNDING**0.5)
+        lowest = rest[0] * (1 if damped else free)
+        by_observation = np.maximum(free - (1 - rest) @ self.right**2, lowest)
         divisors = np.square(residuals)
         divisors /= self.ridge
-        divisors += np.outer(np.maximum(by_variable, rest[0]), np.maximum(by_observation, rest[0]))
+        divisors += np.outer(np.maximum(by_variable, rest[0]), by_observation)
         return np.divide(residuals, divisors, out=residuals)
 
     def without_twins(self, residuals: Floats) -> Floats:
