@@ -173,9 +173,8 @@ def cleaned_lines(lines, starts, units, hat, limit, added=0.0, floor=lambda shar
         squares.append(np.minimum(residuals**2, limit * usual))
     variance = units * floor(moderated(squares / units[:, None], 1 - np.diag(hat).mean()))
     for number, residuals in suspects.items():
-        cleaned[number] = drawn_in(
-            lines[number], residuals, limit * (variance[number] + added), hat
-        )
+        tempered = (variance[number] + added) / (1 + added)
+        cleaned[number] = drawn_in(lines[number], residuals, limit * tempered, hat)
     return cleaned, variance, moderated(np.transpose(squares) / (variance + added))
 
 
@@ -211,6 +210,8 @@ def whiten(y):
             lines, start, ones, of_observations, limit, added, floored
         )
         cleaned = (lines * deviations).T + shift
+        leverage = np.diag(of_observations)
+        mending += np.maximum(mending - np.median(mending), 0) * leverage / (1 - leverage)
         variance, divisors = first.variance * mending, levels + added
     variance, divisors = variance * np.median(divisors), divisors / np.median(divisors)
     z = without(divisors**-0.5, cleaned / np.sqrt(np.outer(variance, divisors)))

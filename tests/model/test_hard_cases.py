@@ -8,6 +8,8 @@ from hard_cases import CASES, SEEDS, rare_group
 from samples import quietly
 
 import fabcv
+from fabcv.numerics.data.tiles import sample_positions
+from fabcv.numerics.model.noise import SAMPLED_CELLS
 
 
 @cache
@@ -37,3 +39,15 @@ def test_a_rare_group_keeps_most_of_its_shift(seed):
     group, markers = data[:, :5].mean(axis=1) > 10, fabcv.reconstruct(fit)[:, :5]
     assert group.sum() == 4
     assert markers[group].mean() - markers[~group].mean() > 0.75 * 20
+
+
+def test_noise_that_the_sample_misses_is_no_factor():
+    """A variable is quiet but for one burst, as a rare mineral's element is."""
+    rng = np.random.default_rng(0)
+    noise = rng.normal(size=(60_000, 12))
+    sampled = sample_positions((1, len(noise)), SAMPLED_CELLS // 12, np.random.default_rng(0))[1]
+    noise[:, 0] *= 0.15
+    noise[np.setdiff1d(np.arange(len(noise)), sampled)[::10], 0] *= 30
+    signal = rng.normal(size=(len(noise), 3)) @ rng.normal(0, 0.7, (3, 12))
+    signal[:, 0] *= 0.5 / signal[:, 0].std()
+    assert quietly(fabcv.fit, signal + noise)["n_factors"] == 3

@@ -78,7 +78,8 @@ def cleaned_lines(
     dof = counts * predictor.free.mean()
     shares = moderated(squares.sum(axis=1) / units, row_squares(squares) / units**2, counts, dof)
     variance = units * (shares if noise.of_variables else floored(shares))
-    excess = _beyond(residuals[far], limit * (variance[far] + noise.added), predictor)
+    tempered = (variance[far] + noise.added) / (1 + noise.added)
+    excess = _beyond(residuals[far], limit * tempered, predictor)
     outliers = np.count_nonzero(residuals[far] ** 2 > noise.by_chance * variance[far, None])
     lines[far] -= excess
     if given is not None:

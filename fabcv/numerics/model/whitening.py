@@ -162,6 +162,8 @@ def whiten(
         variance, levels = long, floored(noise.deviations**2 * short)
         divisors, mending = levels, {"columns": noise.deviations / np.sqrt(levels)}
     else:
+        # A variable's residuals show only the free share of any noise that the sample missed.
+        short += np.maximum(short - np.median(short), 0) * (1 / noise.predictor.free - 1)
         short = np.where(noise.tied, np.maximum(short, np.median(short)), short)
         variance, levels, divisors = noise.deviations**2 * short, long, long + noise.added
         mending = {"rows": short**-0.5}
