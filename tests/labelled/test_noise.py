@@ -413,6 +413,7 @@ def test_some_persistent_series_may_be_seen_only_at_every_other_step():
     assert rank(data) == 3
 
 
+@limit("the slower series' bridges add a factor")
 @pytest.mark.parametrize("every", [2, 3])
 def test_trending_series_of_mixed_frequency_keep_their_rank(every):
     data = trending()

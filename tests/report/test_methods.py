@@ -1,5 +1,6 @@
 """The Methods paragraph is pasted into papers, so it must say what ran."""
 
+import json
 from pathlib import Path
 
 import numpy as np
@@ -63,10 +64,12 @@ def test_a_file_that_did_not_record_the_filling_does_not_deny_it():
 
 
 def test_a_rank_from_the_standard_error_is_not_credited_to_the_plateau():
+    """Fits of format 3 may have been chosen so."""
     fit = quietly(fabcv.fit, planted(), reps=12)
     errors = np.full(fit["bcv_error"].shape, 2.0)
     errors[:, 2], errors[:, 3] = 1, 0.99 + np.resize([0.1, -0.1], len(errors))
     fit = fit.assign(bcv_error=fit["bcv_error"].copy(data=errors), n_factors=2)
+    fit.attrs["noise_model"] = json.dumps(json.loads(fit.noise_model) | {"cautious": True})
     said = methods_paragraph(fit) + " ".join(fabcv.summary(fit).notes)
     assert "least with 3 factors, but within one standard error of that with 2" in said
     assert "that at 2 is within one standard error" in said

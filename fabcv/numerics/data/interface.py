@@ -24,8 +24,8 @@ class Source(Protocol):
 class Data(Protocol):
     """A source less its known effects, ready to be fitted.
 
-    Two jobs need a kind's own algorithm, which it registers: `factors.basic.alternate` and
-    `rank.bcv.scorers.scorer_of`. QMLE and shrinkage may have one too.
+    Two jobs need a kind's own algorithm, which it registers: `estimators.basic.alternate` and
+    `bcv.scorers.scorer_of`. QMLE and shrinkage may have one too.
     """
 
     variance: Floats  # of each variable, where ESA starts
