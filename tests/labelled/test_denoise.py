@@ -233,6 +233,11 @@ def test_real_genes_gain_and_real_arrays_say_that_they_do_not(real_data):
     assert denoising_of(fabcv.denoise(real.load("bfi")))["noise"] == "gaussian"
 
 
+def test_real_genes_are_still_counts_at_a_fiftieth_of_their_depth(real_data):
+    kept = thinning.split(real.load("hapmap_rnaseq").T[::4], 0.02, seed=0)[0]
+    assert denoised(kept)[1]["noise"] == "poisson"
+
+
 @pytest.mark.parametrize("coefficient", [0.3, 0.5, 0.85])
 def test_autoregressive_noise_is_not_kept_either(coefficient):
     truth = RNG().normal(size=(20, 2)) @ rates((800,))[:2]

@@ -30,10 +30,13 @@ def law_of_table(sample: Floats, fitted: Floats, variance: Floats, *, told: bool
     means = np.nanmean(sample, axis=1)
     if (steps := lattice(sample)) is not None:
         lowest = float(np.nanmin(sample))
+        # A robust variance leaves out much of the spread of low counts.
+        whole = np.fmax(variance, np.nanmean((sample - fitted) ** 2, axis=1))
         for gain, offset in (steps, (steps[0], lowest)):
-            ratios = variance / np.maximum(gain * (means - offset), 1e-300)
+            poissons = np.maximum(gain * (means - offset), 1e-300)
+            ratios = variance / poissons
             # Counts with a signal of their own are overdispersed, but they never fall short.
-            enough = np.quantile(ratios, 0.25) > 0.5
+            enough = np.quantile(whole / poissons, 0.25) > 0.5
             if enough and (
                 told or are_poisson(ratios) or elasticity(sample, fitted, offset) > LEAST_ELASTICITY
             ):
