@@ -413,21 +413,23 @@ def test_some_persistent_series_may_be_seen_only_at_every_other_step():
     assert rank(data) == 3
 
 
+def of_mixed_frequency(every):
+    data = trending()
+    data.iloc[np.arange(len(data)) % every > 0, ::5] = np.nan
+    return data
+
+
 @limit("the slower series' bridges add a factor")
 @pytest.mark.parametrize("every", [2, 3])
 def test_trending_series_of_mixed_frequency_keep_their_rank(every):
-    data = trending()
-    data.iloc[np.arange(len(data)) % every > 0, ::5] = np.nan
-    fit = fabcv.fit(data)
+    fit = fabcv.fit(of_mixed_frequency(every))
     assert (fit["n_factors"], "of_trends" in allowed(fit)) == (2, True)
 
 
 @limit("the slower series' loadings come from their bridges")
 @pytest.mark.parametrize("every", [2, 3])
 def test_trending_series_of_mixed_frequency_keep_their_loadings(every):
-    data = trending()
-    data.iloc[np.arange(len(data)) % every > 0, ::5] = np.nan
-    fit = fabcv.fit(data)
+    fit = fabcv.fit(of_mixed_frequency(every))
     whole = fabcv.fit(trending())
     assert scipy.linalg.subspace_angles(fit["loadings"], whole["loadings"]).max() < 0.2
     assert abs(fit["communality"] - whole["communality"])[::5].mean() < 0.08
