@@ -85,9 +85,8 @@ def as_prepared(model: Modelled, *, for_bcv: bool = False) -> Prepared:
     """For a published rule or estimator. Only the observations stay whitened."""
     white, settings = model.white, model.table.settings
     squares, deviations = white.squares, np.sqrt(white.variance)
-    units = (
-        deviations * np.sqrt(squares / white.dof) if settings.standardises else 0 * deviations + 1
-    )
+    spreads = deviations * np.sqrt(squares / white.dof)
+    units = spreads if settings.standardises else np.ones_like(spreads)
     scales, table = deviations / units, model.in_units(units)
     data: Data
     if isinstance(white.values, Operator):
