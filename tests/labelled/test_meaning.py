@@ -12,7 +12,8 @@ from surface import shell_flags
 import fabcv
 from fabcv.cli import main
 from fabcv.explain.remedies import reworded, with_remedies
-from fabcv.explain.wording import IN_A_WIDGET, WORDING
+from fabcv.explain.wording import WORDING
+from fabcv.explain.wording.data import IN_A_WIDGET
 
 
 def survey(seed=0):

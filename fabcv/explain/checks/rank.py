@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fabcv.explain.findings import finding
-from fabcv.explain.wording import LIMITS
+from fabcv.explain.wording.factors import LIMITS
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.published.bcv.search import CrossValidation
 from fabcv.numerics.published.estimators.estimate import Estimate
