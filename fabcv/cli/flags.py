@@ -81,7 +81,7 @@ READING = {
     "sheet": _flag(str, "A workbook's sheet, by name or number."),
     "key": _flag(str, "Which array, layer, image or table, if the file holds several."),
     "codes": _flag(list[str], "Numbers for worded answers (No=0,Yes=1), or none."),
-    "skip_rows": _flag(list[str], "The rows that are not data (2,3), or none."),
+    "skip_rows": _flag(list[str], "More rows that are not data (2,3), or none to keep all."),
     "below_limit": _flag(str, "What a detection limit such as <0.01 becomes: half or missing."),
     "samples": _flag(Path, "A sheet with a row for each sample, whose columns flags can name."),
     "chunks": _flag(

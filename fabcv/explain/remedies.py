@@ -66,9 +66,10 @@ def _as_flag(code: str) -> str:
     if value in (None, "True"):
         return f"--{name}"
     typed = _plain(value)
-    return (
-        f"--{name} {typed if '{' in typed else shlex.quote(typed)}"  # a field is yet to be filled
-    )
+    if "{" not in typed:
+        return f"--{name} {shlex.quote(typed)}"
+    # A field is yet to be filled, and a user's label may hold spaces.
+    return f'--{name} "{typed}"' if '"{' in value else f"--{name} {typed}"
 
 
 def _as_control(code: str, controls: Iterable[str]) -> str:

@@ -109,8 +109,8 @@ def read(
         Numbers for worded answers, such as ``{"No": 0, "Yes": 1}``. The usual scales of agreement
         and frequency are coded without it, and ``{}`` stops that.
     skip_rows : list of int, optional
-        The rows that are not data, numbered as `header` is. No other row below the header is then
-        skipped, so ``[]`` keeps them all.
+        More rows that are not data, numbered as `header` is. ``[]`` keeps every row below the
+        header, even those that look like units or totals.
     below_limit : {"half", "missing"}, optional
         What a detection limit such as ``<0.01`` becomes: half the limit, or a missing value.
     samples : str or path, optional

@@ -33,7 +33,6 @@ class Reading:
     chunks: Any = None
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
-    skipped: list[int] = field(default_factory=list)  # the rows that were guessed to be no data
 
     def check(self, names: Sequence[str]) -> None:
         for name in [*(self.columns or ()), *self.drop, *([self.labels] if self.labels else ())]:

@@ -1,15 +1,28 @@
 """The last step of a fit: the model's own loadings, and the doubts about them."""
 
+import pandas as pd
 import xarray as xr
 
+from fabcv.explain.checks.data import cycles
 from fabcv.explain.checks.ordinal import offers_of_ordinal
 from fabcv.explain.checks.pattern import pattern_warnings
 from fabcv.explain.findings import as_attributes, stored
+from fabcv.labelled.input.seasons import dates_of
 from fabcv.results.pattern import with_pattern
+from fabcv.results.schema import chooser_of
+
+
+def _cycles(fit: xr.Dataset) -> list[str]:
+    """Whoever denoises wants the cycle kept."""
+    if "scores" not in fit or fit["scores"].ndim != 2 or chooser_of(fit) == "estimator":
+        return []
+    dates = dates_of(fit["data"])
+    return [] if dates is None else cycles(fit["scores"].values, pd.DatetimeIndex(dates.values))
 
 
 def with_checked_pattern(fit: xr.Dataset) -> xr.Dataset:
     fit = with_pattern(fit)
     notes, doubts = offers_of_ordinal(fit)
+    notes = notes + _cycles(fit)
     doubts = stored(fit.attrs, "warnings") + doubts + pattern_warnings(fit)
     return fit.assign_attrs(as_attributes(stored(fit.attrs, "notes") + notes, doubts))

@@ -23,6 +23,7 @@ from fabcv.io.tables.samples import tables_in, with_samples
 from fabcv.labelled.input.groups import group_sizes, names_groups
 from fabcv.labelled.input.labels import TRANSPOSED, plain_attributes
 from fabcv.labelled.input.matrix import Matrix, carries_data, plain_coordinates
+from fabcv.labelled.input.seasons import dates_of
 from fabcv.labelled.input.sources import as_labelled
 from fabcv.widgets.keeping import Incoming, in_units
 from fabcv.widgets.script import Script, call
@@ -199,7 +200,8 @@ def effects_in(matrix: Matrix, *, with_variables: bool) -> list[str]:
         if (name in known or names_groups(name) or len(columns) <= 100)
         and group_sizes(pd.Series(values[:10_000])) is not None
     ]
-    return [*dict.fromkeys([*known, *columns]), *others]
+    cycles = [] if dates_of(matrix.data) is None else ["time.month", "time.weekday"]
+    return [*dict.fromkeys([*known, *cycles, *columns]), *others]
 
 
 def preview_html(matrix: Matrix, boxes: dict[str, str]) -> str:

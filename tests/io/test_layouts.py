@@ -44,6 +44,7 @@ def test_rows_of_codes_and_questions_are_skipped_unless_skip_rows_says_otherwise
     assert "rows 2, 3" in read(coded).attrs["fabcv_notes"]
     assert len(read(coded, skip_rows=[])) == 42
     assert_array_equal(read(coded, skip_rows=[2, 3, 4]), TABLE[1:])
+    assert_array_equal(read(coded, skip_rows=[4]), TABLE[1:])
     questions = ",".join(f"How much do you like thing {n}?" for n in range(6))
     ids = ",".join(f'"{{""ImportId"":""QID{n}""}}"' for n in range(6))
     for rows in (f"{HEAD}\n{questions}\n{ids}", f"{questions}\n{HEAD}"):

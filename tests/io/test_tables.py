@@ -143,7 +143,6 @@ def test_options_settle_what_is_ambiguous(read):
     assert read("a,b,c\nx,y,z\n7,2,3\n4,9,6\n", header=2)["variable"].values.tolist() == list("xyz")
     assert_is_the_table(read(written(missing="n.d."), missing="n.d."))
     assert_is_the_table(read(written(missing="-999.0"), missing=[-999]))
-    assert "-999 was read as a number" in read(written(missing="-999")).attrs["fabcv_notes"]
     czech = "šířka,délka\n1.5,2\n3,1\n".encode("cp1250")
     assert read(czech, encoding="cp1250")["variable"].values.tolist() == ["šířka", "délka"]
 

@@ -173,11 +173,11 @@ def test_rates_follow_unequal_depths_nearly_as_if_those_were_known(rng):
 
 
 @pytest.mark.parametrize("code", [-1, 32767, -32767, -32768, 65535])
-def test_each_usual_code_is_suspected_only_when_it_lies_apart(rng, code):
+def test_a_code_is_suspected_only_when_it_lies_apart(rng, code):
     values = rng.uniform(100, 110, (4, 50))
     values[:, :3] = code
     assert list(suspected_codes(values)) == [code]
-    values[:, 3] = code + np.sign(code) * -0.5
+    values[:, 3:7] = code - np.sign(code) * np.arange(1, 5) / 2
     assert not suspected_codes(values)
 
 

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from functools import reduce
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
-from fabcv.explain.findings import Said, finding, first_of
+from fabcv.explain.findings import Said, code_of, finding, first_of
 from fabcv.numerics.arrays import Floats, Ints, row_chunks
 from fabcv.numerics.data.submatrix import Submatrix
-from fabcv.numerics.diagnostics import dependence
+from fabcv.numerics.data.survey import survey
+from fabcv.numerics.diagnostics import assays, dependence
 from fabcv.numerics.diagnostics.codes import suspected_codes
 from fabcv.numerics.diagnostics.outliers import outlying
 from fabcv.numerics.parallel import imap
@@ -94,12 +96,71 @@ def skewed_counts(table: Table) -> list[str]:
     return [finding("skewed_counts")] if skewed else []
 
 
-def missing_codes(sample: Floats) -> list[str]:
+def _labels_in(sample: Floats, table: Table) -> Any:
+    """Of its variables. None if it has only some of them."""
+    choices = table.matrix.labels[table.rows], table.matrix.labels
+    return next((labels for labels in choices if len(labels) == len(sample)), None)
+
+
+@np.errstate(over="ignore")
+def missing_codes(sample: Floats, labels: Any) -> list[str]:
     warnings = list[str]()
-    for code, (_, low, high) in suspected_codes(sample).items():
+    for code, (row, low, high) in list(suspected_codes(sample).items())[:_MOST_NAMED]:
         share = max(np.mean(sample == code), 0.001)
-        warnings.append(finding("missing_code", value=code, share=share, low=low, high=high))
+        name = "" if labels is None else str(labels[row])
+        if np.float32(code) == code and (code % 1 or abs(code) > 2**32):  # as it was typed
+            code = float(str(np.float32(code)))
+        fields = {"value": code, "share": share, "name": name, "low": low, "high": high}
+        warnings.append(finding("missing_code", **fields))
     return warnings
+
+
+def constant_sum(sample: Floats, labels: Any) -> Said:
+    if labels is None or (found := assays.constant_sum(sample)) is None:
+        return Said()
+    parts, total = found
+    names = {"first": str(labels[parts[0]]), "last": str(labels[parts[-1]])}
+    if len(parts) > assays.MOST_PARTS:
+        return Said([finding("many_parts", count=len(parts), total=total)])
+    return Said([], [finding("constant_sum", count=len(parts), total=total, **names)])
+
+
+def odd_observations(table: Table, sample: Floats) -> list[str]:
+    """Rows of limits that no reader has named, and copies that the model does not allow for."""
+    matrix, said = table.matrix, list[str]()
+    choices = table.source.positions, np.arange(matrix.shape[1])
+    positions = next((one for one in choices if len(one) == sample.shape[1]), None)
+    if positions is None or matrix.data.ndim > 2:
+        return []
+    found: dict[str, Any] = {}
+    if "limit_rows" not in map(code_of, matrix.warnings):
+        found["limit_observations"] = assays.limit_observations(sample)
+    if not table.settings.whitens:
+        copies = survey(Submatrix.whole(sample.copy())).copies()
+        found["counted_copies"] = copies & ~np.isnan(sample).all(axis=0)
+    for code, which in found.items():
+        if names := list(map(matrix.observation_label, positions[which])):
+            said.append(finding(code, count=len(names), names=first_of(names, 5)))
+    return said
+
+
+def cycles(scores: Floats, dates: pd.DatetimeIndex) -> list[str]:
+    """A note, if the month or the weekday predicts a leading factor in other years or weeks."""
+    weeks = (dates.normalize() - pd.to_timedelta(dates.day_of_week, "D")).asi8  # type: ignore[attr-defined]
+    for part, phase, turn in (
+        ("month", dates.month, dates.year),
+        ("weekday", dates.day_of_week, weeks),
+    ):
+        for number, score in enumerate(scores[:_MOST_NAMED], 1):
+            means = pd.Series(score).groupby([np.asarray(phase), np.asarray(turn)]).mean().dropna()
+            alike = means.groupby(level=0)
+            counts = alike.transform("size")
+            if len(means) < 24 or counts.median() < 2:
+                break
+            others = (alike.transform("sum") - means) / (counts - 1)
+            if ((means - others) ** 2).mean() < 0.5 * np.nanvar(score) < means.var():
+                return [finding("cycle", factor=number, part=part, yearly=part == "month")]
+    return []
 
 
 def wild_variable(table: Table) -> list[str]:
@@ -116,12 +177,13 @@ def wild_variable(table: Table) -> list[str]:
 
 def about_values(table: Table, sample: Floats) -> Said:
     """The default model allows for outliers, and counts have many true zeros."""
-    codes = [] if table.has_true_zeros else missing_codes(sample)
-    return Said([], codes + ([] if table.settings.whitens else outliers(table)))
+    codes = [] if table.has_true_zeros else missing_codes(sample, _labels_in(sample, table))
+    far = [] if table.settings.whitens else outliers(table)
+    return Said([], codes + odd_observations(table, sample) + far)
 
 
 def about_data(table: Table, sample: Floats) -> Said:
     """`sample` has some of the values as they came."""
     units = wild_variable(table)  # which does little harm once the variables are standardised
     said = Said(units) if table.settings.standardises else Said([], units)
-    return about_values(table, sample) + said
+    return about_values(table, sample) + said + constant_sum(sample, _labels_in(sample, table))

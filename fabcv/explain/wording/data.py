@@ -2,6 +2,10 @@
 
 # Where the advice is a line of Python that no control stands for.
 IN_A_WIDGET = {
+    "cycle": (
+        "Factor {factor} is mostly a {yearly:?yearly|weekly} cycle. To look beyond it, tick "
+        "'time.{part}' in the tab 'Covariates'."
+    ),
     "long_table": (
         "The table is long: a row for each {rows!r} and {columns!r}. Make it wide first, with a "
         "spreadsheet's pivot table of {values!r}."
@@ -124,7 +128,33 @@ WORDING = {
     ),
     "copied_observations": (
         "{count:#observation} {count:1?repeats an earlier one|repeat earlier ones} exactly, and "
-        "{count:1?was|were} scored but not counted again: {names}."
+        "{count:1?was|were} scored but not counted again: {names}. If that is a slip, correct "
+        "the data."
+    ),
+    "counted_copies": (
+        "{count:#observation} {count:1?repeats an earlier one|repeat earlier ones} exactly, so "
+        "their noise can pass for a factor: {names}. Leave the copies out."
+    ),
+    "limit_observations": (
+        "{names} {count:1?lies|lie} below the other observations in nearly every variable, as "
+        "detection limits and blanks do. Leave out what is no sample."
+    ),
+    "limit_rows": (
+        "{names} {count:1?lies|lie} below the other rows in nearly every column, as detection "
+        "limits and blanks do. To leave {count:1?it|them} out, use `skip_rows=[{rows}]`."
+    ),
+    "constant_sum": (
+        "The {count} variables from {first!r} to {last!r} are parts of a constant sum, about "
+        "{total:,.3g}, so one must fall as another rises, and that can pass for a factor. Leave "
+        "one out, or fit the logarithms of the others' ratios to it."
+    ),
+    "many_parts": (
+        "The {count:,} variables are parts of a constant sum, about {total:,.0f}, so a change in a "
+        "large one moves all the others. If you have the counts behind them, fit those."
+    ),
+    "cycle": (
+        "Factor {factor} is mostly a {yearly:?yearly|weekly} cycle. To look beyond it, use "
+        '`covariates="time.{part}"`.'
     ),
     "redundant_covariate": "The covariate {name!r} repeats others; its coefficients are 0.",
     "sampled_observations": (
@@ -152,9 +182,10 @@ WORDING = {
         "that, and may give another answer."
     ),
     "missing_code": (
-        "{value:?The value {value:.7g} looks|Exact zeros look} like a code for a missing value: "
-        "{share:.1%} of the cells, where a variable's other values run from {low:.4g} to "
-        "{high:.4g}. If so, read the file with `missing=[{value:.7g}]`, or make those cells NaN."
+        "{value:?The value {value:.10g} looks|Exact zeros look} like a code for a missing value: "
+        "{share:.1%} of the cells, where the other values of {name:?{name!r}|a variable} run from "
+        "{low:.4g} to {high:.4g}. If so, read the file with `missing=[{value:.10g}]`, or make "
+        "those cells NaN."
     ),
     "wild_variable": (
         "{name!r} varies {ratio:,.0f} times as widely as any other variable. If it is an id, a "

@@ -19,12 +19,14 @@ from fabcv.io.tables import exports, roles
 from fabcv.io.tables.orientation import oriented, turned
 from fabcv.io.tables.parser import Parser
 from fabcv.labelled.input import dates
-from fabcv.labelled.input.labels import unique_names
+from fabcv.labelled.input.labels import TRANSPOSED, unique_names
 from fabcv.labelled.input.orientation import are_accessions, heads_features
-from fabcv.numerics.arrays import Floats, Ints
+from fabcv.numerics.arrays import Ints
+from fabcv.numerics.diagnostics.assays import limit_observations
+from fabcv.results.schema import label_at
 
 Columns = dict[str, NDArray[Any]]
-_USUAL_CODES = (-99, -999, -9999, -99999)
+_MOST_SEARCHED = 10**6  # cells, for rows of limits
 
 
 def _labels(column: NDArray[Any], measured: bool) -> NDArray[Any]:
@@ -62,11 +64,14 @@ def _row_labels(others: Columns, ids: list[str], reading: Reading) -> str | None
     return next(filter(distinct, [*marked, *list(others)[:1]]), next(iter(marked + genes), None))
 
 
-def _note_codes(values: Floats, notes: list[str]) -> None:
-    if values.size and (lowest := np.fmin.reduce(values, axis=None)) in _USUAL_CODES:
-        notes.append(
-            f"The value {lowest:.0f} was read as a number. If it is a code, list it in missing."
-        )
+def _about_limits(data: xr.DataArray, lines: Ints, reading: Reading) -> list[str]:
+    if data.size > _MOST_SEARCHED or not (rows := limit_observations(data.values.T)).size:
+        return []
+    names = [f"row {line}" for line in lines[rows]]
+    if "observation" in data.indexes:
+        names = [label_at(data.T, row) for row in rows]
+    skipping = ", ".join(map(str, sorted([*(reading.skip_rows or ()), *lines[rows]])))
+    return [finding("limit_rows", count=len(rows), names=names, rows=skipping)]
 
 
 def _named(
@@ -156,10 +161,11 @@ def assemble(
     annotations: Iterable[str] = (),
     about: Mapping[str, Sequence[str]] = {},
     by_sample: bool = False,
+    numbered_lines: bool = True,
 ) -> xr.DataArray:
     """Columns are text, numbers or dates. The first `index` of them are known to be labels, and
     `annotations` to be no variables. The rows `about` describe the columns, which are known to be
-    samples if `by_sample`.
+    samples if `by_sample`. `numbered_lines` says that `skip_rows` can name the `lines`.
     """
     notes = reading.notes
     table, places, unnamed = _named(names, columns, notes)
@@ -191,7 +197,6 @@ def assemble(
     matrix = np.array(list(variables.values()), dtype=float).T
     if reading.missing.codes:
         matrix[reading.missing.is_code(matrix)] = np.nan
-    _note_codes(matrix, notes)
     kept = {*ids, *numbered, *texts, *known}
     others = {name: column for name, column in table.items() if name in kept}
     notes += left_out(every, [*variables, *others])
@@ -216,4 +221,7 @@ def assemble(
     if by_sample or samples:
         notes.append(finding("turned", labels=first_of(data["observation"].values[:2])))
         return turned(data)
-    return oriented(data, label, about, reading, known=export is not None)
+    data = oriented(data, label, about, reading, known=export is not None)
+    if numbered_lines and TRANSPOSED not in data.attrs:
+        reading.warnings += _about_limits(data, lines, reading)
+    return data

@@ -48,7 +48,7 @@ def refuse(faults: dict[str, Fault], question: str, reading: Reading, columns: i
     missing, drop = reading.missing.extra, reading.drop
     said = [f"{one.place}: {one.cells[0][:60]!r} {one.what}." for one in faults.values()]
     if rows := _rows_of_words(faults, columns):
-        skipping = sorted({*(reading.skip_rows or ()), *reading.skipped, *rows})
+        skipping = sorted({*(reading.skip_rows or ()), *rows})
         raise InputError(
             f"{' '.join(said[:2])} Most columns hold words in that row. If it names the columns, "
             f"use `header={rows[0]}`. If it is not data, use `skip_rows={skipping}`."

@@ -56,6 +56,7 @@ def from_frame(
         reading,
         index=index.shape[1],
         annotations=annotations,
+        numbered_lines=False,
     )
 
 

@@ -88,7 +88,7 @@ def _names(cells: Cells, row: int, body: Cells, usual: int) -> list[str]:
 @np.errstate(all="ignore")  # a cell can be 1e999
 def find_table(cells: Cells, reading: Reading) -> Table:
     every = cells = _padded_if_triangle(chosen_block(_without_given_rows(cells, reading), reading))
-    header, guessing, notes = reading.header, reading.skip_rows is None, reading.notes
+    header, guessing, notes = reading.header, reading.skip_rows != [], reading.notes
     if header:
         if header not in cells.lines:
             raise InputError(f"header is {header}, but that row is blank or past the end.")
@@ -123,7 +123,6 @@ def find_table(cells: Cells, reading: Reading) -> Table:
             line, label = cells.lines[start], top.rows[start][0]
             reading.warnings.append(finding("may_be_classes", row=line, label=label))
     if skipped:
-        reading.skipped += map(int, skipped)
         notes.append(
             f"Skipped as titles, units, codes, totals or remarks: {_rows(sorted(skipped))}."
         )

@@ -21,6 +21,7 @@ from fabcv.labelled.input.labels import READING, TRANSPOSED, unique_names
 from fabcv.labelled.input.matching import Match, match
 from fabcv.labelled.input.matrix import rename_all
 from fabcv.labelled.input.orientation import heads_features, settled
+from fabcv.labelled.input.seasons import without_part
 
 
 def tables_in(path: Path) -> Iterator[pd.DataFrame]:
@@ -99,8 +100,10 @@ def with_samples(
         table, dim, key, found = _matched(path.expanduser(), data, fixed, needed)
         other = next(one for one in dims if one != dim)
         for name in needed:
-            if name not in data.coords and name not in data.get_index(other):
+            is_known = name in data.coords or name in data.get_index(other) or without_part(name)[1]
+            if not is_known:
                 validation.one_of("A column", name, table)
+    needed += [without_part(name)[0] for name in needed]
     notes += [finding("sample_sheet", side="rows" if dim == dims[0] else "columns"), *found.notes()]
     if (spare := len(table) - data.sizes[dim]) > 0:
         notes.append(f"It has {counted(spare, 'more sample')} than the data.")

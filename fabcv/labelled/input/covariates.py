@@ -10,6 +10,7 @@ import xarray as xr
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.explain.findings import code_of, finding, first_of
+from fabcv.labelled.input import seasons
 from fabcv.labelled.input.groups import as_text, filled_down, levels_of, without_kind
 from fabcv.labelled.input.labels import unique_names
 from fabcv.labelled.input.matching import match
@@ -112,6 +113,10 @@ def _by_name(names: list[str], matrix: Matrix, role: Role) -> tuple[pd.DataFrame
         elif current.get(name, name) in {*matrix.data.coords, *matrix.data.dims} - {"variable"}:
             coordinate = matrix.data[current.get(name, name)]
             columns[typed] = _over_observations(coordinate, matrix, name, role)
+        elif part := seasons.without_part(name)[1]:
+            if (dates := seasons.dates_of(matrix.data, seasons.without_part(name)[0])) is None:
+                raise InputError(f"{role.one} {name!r} needs dates, and the data has none there.")
+            columns[typed] = seasons.part_of(_over_observations(dates, matrix, name, role), part)
         else:
             raise InputError(f"{role.one} {name!r} is no column or coordinate of the data.")
     kept = [position for position, label in enumerate(labels) if label not in names]
@@ -156,6 +161,21 @@ def _table(given: Any, matrix: Matrix, role: Role) -> pd.DataFrame:
     if len(table) != count:
         raise InputError(f"{role.has} {len(table)} rows, but there are {count} observations.")
     return table
+
+
+def _with_kind(typed: str, column: pd.Series, matrix: Matrix, role: Role) -> str:
+    """December is next to January, so months and weekdays are groups. A tested month may not be."""
+    name, kind = without_kind(typed)
+    if kind or column.dtype.kind not in "iuf":
+        return typed
+    if role is PRIMARY and not seasons.without_part(name)[1]:
+        return typed
+    dates = seasons.dates_of(matrix.data)
+    days = None if dates is None else _over_observations(dates, matrix, name, role)
+    if not seasons.is_cyclic(name, column, days):
+        return typed
+    matrix.notes.append(finding("numbered_groups", name=name, count=column.nunique()))
+    return f"{name}:groups"
 
 
 def _encode(name: str, column: pd.Series, levels: list[str] | None) -> Floats:
@@ -203,7 +223,11 @@ def resolve(
     if coding is None:
         coding = {
             str(name): levels_of(
-                as_typed, column, matrix.notes, matrix.warnings, as_declared=role is PRIMARY
+                _with_kind(as_typed, column, matrix, role),
+                column,
+                matrix.notes,
+                matrix.warnings,
+                as_declared=role is PRIMARY,
             )
             for as_typed, (name, column) in zip(typed, table.items(), strict=True)
         }

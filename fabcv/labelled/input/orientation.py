@@ -83,4 +83,5 @@ def doubts(table: xr.DataArray) -> list[str]:
 
 def settled(said: list[str]) -> list[str]:
     """Less the reader's guesses, once the user or a sample sheet has said where the samples are."""
-    return [one for one in said if code_of(one) not in ("turned", "rows_may_be_variables")]
+    guesses = "turned", "rows_may_be_variables", "rows_may_be_an_axis", "limit_rows"
+    return [one for one in said if code_of(one) not in guesses]

@@ -15,6 +15,7 @@ from fabcv.errors import InputError
 from fabcv.explain.findings import as_attributes, finding, first_of
 from fabcv.labelled.input.groups import without_kind
 from fabcv.labelled.input.labels import READING, plain_index, unique_names
+from fabcv.labelled.input.seasons import without_part
 from fabcv.numerics.data.sparse_array import SparseArray
 from fabcv.numerics.data.tiles import is_lazy
 
@@ -123,7 +124,8 @@ def in_pandas(data: Any) -> Any:
 
 def names_in(effects: Iterable[Any]) -> list[str]:
     lists = [given if isinstance(given, list | tuple) else [given] for given in effects]
-    return [without_kind(name)[0] for names in lists for name in names if isinstance(name, str)]
+    found = [without_kind(name)[0] for names in lists for name in names if isinstance(name, str)]
+    return list(dict.fromkeys([*found, *(without_part(name)[0] for name in found)]))
 
 
 def _with_coordinates(data: Any, names: list[str]) -> Any:

@@ -1,60 +1,72 @@
 """Numbers that stand for a missing value, such as 99 on a scale of 1 to 5."""
 
+import itertools
+import re
+
 import numpy as np
 
 from fabcv.numerics.arrays import Floats
 
-_NINES = [10.0**n - less for n in range(1, 9) for less in (1, 2, 3)] + [
-    88,
-    888,
-    77,
-    777,
-    99.9,
-    99.99,
-    999.9,
-    999.99,
-    9999.9,
-]
-_USUAL = np.array(
-    [0, -1, 2**15 - 1, -(2**15), 1 - 2**15, 2**16 - 1, *_NINES, *np.negative(_NINES)], np.float32
-)
-_SMALL, _HUGE = 20, 1e19
+_CODES_AT_AN_END = 3  # such as 97, 98 and 99
+_FEWEST_OTHERS, _SMALL, _HUGE = 10, 20, 1e19
 
 
-@np.errstate(over="ignore")
-def _is_usual(values: Floats) -> Floats:
-    return np.isin(values.astype(np.float32), _USUAL) | (np.abs(values) >= _HUGE)
+def _lowest(values: Floats) -> tuple[Floats, Floats]:
+    """Each row's few lowest distinct values, and how often each occurs."""
+    found = [np.fmin.reduce(values, axis=1, keepdims=True)]
+    for _ in range(_CODES_AT_AN_END + 1):
+        above = np.where(values > found[-1], values, np.nan)
+        found.append(np.fmin.reduce(above, axis=1, keepdims=True))
+    return np.hstack(found), np.stack([(values == one).sum(axis=1) for one in found], axis=1)
 
 
+def _ordinary_range(values: Floats) -> tuple[Floats, Floats]:
+    """Of each row, less the few end values that lie further from the rest than those reach."""
+    (lows, at_low), (negated, at_high) = _lowest(values), _lowest(-values)
+    highs, seen = -negated, np.count_nonzero(~np.isnan(values), axis=1)
+    low, high = lows[:, 0], highs[:, 0]
+    for below, above in itertools.product(range(_CODES_AT_AN_END + 1), repeat=2):
+        reach = highs[:, above] - lows[:, below]
+        others = seen - at_low[:, :below].sum(axis=1) - at_high[:, :above].sum(axis=1)
+        apart = (reach > 0) & (reach < high - low) & (others >= _FEWEST_OTHERS)
+        for ends, at in ((lows, below), (negated, above)):
+            if at:
+                gap, step = np.diff(ends[:, at - 1 : at + 2]).T
+                # No quantity that is otherwise positive jumps to a whole number below 0.
+                impossible = (ends is lows) & (ends[:, at] >= 0) & (ends[:, at - 1] < -1)
+                impossible &= ends[:, at - 1] % 1 == 0
+                apart &= ((gap >= reach) | impossible) & (gap >= 2 * step)
+        low, high = np.where(apart, lows[:, below], low), np.where(apart, highs[:, above], high)
+    return low, high
+
+
+def _is_a_code_alone(value: float) -> bool:
+    """Any other value that does not recur is an outlier."""
+    nines = re.fullmatch(r"-?99+(\.9+)?", f"{value:.7g}")
+    return bool(nines) or abs(value) >= _HUGE
+
+
+@np.errstate(all="ignore")
 def suspected_codes(values: Floats) -> dict[float, tuple[int, float, float]]:
-    """Usual codes that lie further from a variable's other values than those reach.
+    """Values that recur far outside a variable's other values, the commonest first.
 
     For each: a variable that shows it, and the range of that variable's other values.
     """
-    ends = np.concatenate([np.fmin.reduce(values, axis=1), np.fmax.reduce(values, axis=1)])
-    candidates, found = np.unique(ends[_is_usual(ends)]), {}
-    for code in candidates[:12]:
-        rows = np.flatnonzero((values == code).any(axis=1))
-        part = values[rows]
-        # A small number is an ordinary value too, so it is never set aside for another's sake.
-        rest = np.where(
-            (part == code) | (_is_usual(part) & (np.abs(part) > _SMALL) & (abs(code) > _SMALL)),
-            np.nan,
-            part,
-        )
-        low, high = np.fmin.reduce(rest, axis=1), np.fmax.reduce(rest, axis=1)
-        reach, distance = high - low, np.maximum(low - code, code - high)
-        # One 9 can be a count's tail, and so can any code among a handful of values.
-        often = ((part == code).sum() >= (6 if 0 < abs(code) < _SMALL else 3)) & (
-            (~np.isnan(rest)).sum(axis=1) >= 10
-        )
-        next_step = (reach == 1) & (distance == 1)  # as 0 is beside 1 and 2
-        far = (
-            (reach > 0)
-            & ~next_step
-            & np.where(often, distance >= reach, (distance > 10 * reach) & (abs(code) > _SMALL))
-        )
-        if far.mean() >= (0.9 if 0 < abs(code) < _SMALL else 0.5):
-            at = int(far.argmax())
-            found[float(code)] = int(rows[at]), float(low[at]), float(high[at])
+    low, high = _ordinary_range(values)
+    outside = values[(values < low[:, None]) | (values > high[:, None])]
+    codes, totals = np.unique(outside, return_counts=True)
+    seen, found = np.count_nonzero(~np.isnan(values), axis=1), {}
+    for code in codes[np.argsort(-totals, kind="stable")[:12]]:
+        counts = np.count_nonzero(values == code, axis=1)
+        reaches = np.maximum(low - code, code - high) / (high - low)
+        far, minority = (counts > 0) & (reaches > 0), 2 * counts < seen
+        if code % 1:  # a variable's usual value, such as a standardised 0, is no code
+            far &= minority
+        # A small number can be a count's tail, so it must lie apart nearly wherever it occurs.
+        fewest, share = (6, 0.9) if 0 < abs(code) < _SMALL else (3, 0.5)
+        shared = counts[far].sum() >= fewest and far.sum() >= share * np.count_nonzero(counts)
+        blatant = far & minority & (reaches > 10) & ((counts >= fewest) | _is_a_code_alone(code))
+        if shared or blatant.any():
+            at = int(np.argmax(counts * (far if shared else blatant)))
+            found[float(code)] = at, float(low[at]), float(high[at])
     return found
