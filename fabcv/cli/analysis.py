@@ -32,7 +32,7 @@ from fabcv.results.schema import shape_of
 from fabcv.study.execute import connected
 
 _WHICH_TABLE = f"\nThe loadings to report are in {WORKBOOK}; loadings.csv is in the data's units."
-_LISTS = ("columns", "drop", "missing", "covariates", "selectors")
+_LISTS = ("columns", "drop", "missing", "long", "covariates", "selectors")
 
 
 def _taken_by(function: Callable[..., Any], given: dict[str, Any]) -> dict[str, Any]:

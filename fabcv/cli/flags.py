@@ -83,6 +83,7 @@ READING = {
     "codes": _flag(list[str], "Numbers for worded answers (No=0,Yes=1), or none."),
     "skip_rows": _flag(list[str], "More rows that are not data (2,3), or none to keep all."),
     "below_limit": _flag(str, "What a detection limit such as <0.01 becomes: half or missing."),
+    "long": _flag(list[str], "Make a long table wide, from its columns (sample,variable,value)."),
     "samples": _flag(Path, "A sheet with a row for each sample, whose columns flags can name."),
     "chunks": _flag(
         str, "Read netCDF, Zarr, .npy or .h5ad in parts: auto, or lengths (time=1000)."

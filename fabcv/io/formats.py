@@ -49,7 +49,7 @@ class Format:
 
 
 _START = 2**18  # featureCounts begins with its whole command line
-_CELLS = ("labels", "decimal", "codes", "below_limit")
+_CELLS = ("labels", "decimal", "codes", "below_limit", "long")
 _GRID = (*_CELLS, "header", "skip_rows", "key")
 _GENES = ("labels", "decimal", "encoding", "header", "delimiter")
 

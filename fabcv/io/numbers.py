@@ -34,7 +34,7 @@ _TO_PLAIN = {
 # Footnotes' marks, and the flags of statistical offices, whose letters come in order. A letter that
 # could multiply the number, such as k or M, is no flag.
 _FLAG = (
-    r"[*†‡]{1,3}|(?<=\s)(?:(?!bn)a?b?c?d?e?f?i?n?p?r?s?u?z?|[EPR])"
+    r"[*†‡ᵃᵇᶜᵈᵉᶠᵖʳ]{1,3}|(?<=\d)[a-fprsuEPR]|(?<=\s)(?:(?!bn)a?b?c?d?e?f?i?n?p?r?s?u?z?|[EPR])"
     r"|[(\[](?:[a-fpruxzEPR]|[Nn]ote \d+)[)\]]"
 )
 _MARKED = re.compile(
@@ -76,6 +76,11 @@ def is_number(cell: str, *, flagged: bool = False) -> bool:
     if len(cell) < 40 and _STYLES["."].fullmatch(cell):  # the usual case, and far quicker
         return True
     return any(value_of(cell, decimal, flagged=flagged) is not None for decimal in _STYLES)
+
+
+def may_be_a_name(cell: str) -> bool:
+    """Such as 2a, which only among numbers is 2 with a footnote."""
+    return cell[-1:].isalpha() and cell[:-1].isdecimal()
 
 
 def detection_limit(cell: str, decimal: str) -> float | None:

@@ -74,6 +74,7 @@ def read(
     codes: Mapping[str, float] | None = None,
     skip_rows: Iterable[int] | None = None,
     below_limit: Literal["half", "missing"] | None = None,
+    long: tuple[str, str, str] | list[str] | None = None,
     samples: str | os.PathLike[str] | None = None,
     chunks: Chunks | None = None,
 ) -> xr.DataArray:
@@ -113,6 +114,9 @@ def read(
         header, even those that look like units or totals.
     below_limit : {"half", "missing"}, optional
         What a detection limit such as ``<0.01`` becomes: half the limit, or a missing value.
+    long : (str, str, str), optional
+        For a table with a row for each value: the columns that name the observation and the
+        variable, and the one that holds the value. `columns` and `drop` then name variables.
     samples : str or path, optional
         A sample sheet, in any format of table. Its rows are matched by name to the file's rows or
         columns, which become the observations, and its columns become coordinates.
@@ -140,16 +144,21 @@ def read(
         raise InputError(f"decimal must be '.' or ',', not {decimal!r}.")
     if below_limit is not None:
         validation.one_of("below_limit", below_limit, ("half", "missing"))
+    if long is not None and (len(_names(long)) != 3 or labels):
+        raise InputError(
+            "`long` must name three columns: the observations, the variables and the values. It "
+            "takes the place of `labels`."
+        )
     reading = Reading(
         columns=None if columns is None else _names(columns), drop=_names(drop),
         missing=MissingWords(_names(missing)), labels=labels,
         header=validation.optional_whole_number("header", header, least=0), delimiter=delimiter,
         decimal=decimal, encoding=encoding, sheet=sheet, key=None if key is None else str(key),
         codes=_codes(codes), skip_rows=_rows(skip_rows), below_limit=below_limit,
-        chunks=checked_chunks(chunks),
+        chunks=checked_chunks(chunks), long=_names(long) or None,
     )  # fmt: skip
     with naming_the_file(path):
-        array = _read(Path(path).expanduser(), reading)
+        array = _read(Path(path).expanduser().absolute(), reading)
     array = array.assign_attrs(as_attributes(reading.notes, reading.warnings, READING))
     array = array if samples is None else with_samples(array, Path(samples))
     warn(stored(array.attrs, "warnings", READING))

@@ -31,6 +31,7 @@ class Reading:
     skip_rows: list[int] | None
     below_limit: str | None
     chunks: Any = None
+    long: list[str] | None = None  # the columns of the observations, the variables and the values
     notes: list[str] = field(default_factory=list)
     warnings: list[str] = field(default_factory=list)
 

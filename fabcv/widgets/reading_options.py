@@ -23,6 +23,7 @@ _OPTIONS: dict[str, tuple[str, Any]] = {
     "skip_rows": ("Rows to skip", "such as 2,3"),
     "labels": ("Column of labels", "such as id"),
     "drop": ("Columns to drop", "such as age,sex"),
+    "long": ("Long table", "such as sample,assay,value"),
     "missing": ("Missing values", "such as -99,n.d."),
     "codes": ("Numbers for words", "such as No=0,Yes=1"),
     "below_limit": (
@@ -83,6 +84,6 @@ class ReadingOptions:
             if not options["header"].strip().isdecimal():
                 raise InputError("Give a row number in `header`, or 0 if no row has the names.")
             options["header"] = int(options["header"])
-        for name in {"missing", "drop", *PARSED} & set(options):
+        for name in {"missing", "drop", "long", *PARSED} & set(options):
             options[name] = PARSED.get(name, list)(comma_list(options[name]))
         return options

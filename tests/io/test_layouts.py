@@ -76,7 +76,7 @@ def test_a_header_in_a_comment(read, tmp_path, delimiter, between):
             "LocationLatitude": 1.5,
         },
         {"chrom": 7, "start": np.arange(40) ** 3, "end": np.arange(40) ** 3 + 9},
-        {"Wavelength (nm)": np.geomspace(400, 900, 40).round(2)},
+        {"Time (min)": np.geomspace(400, 900, 40).round(2)},
         {"axis": np.linspace(4000, 400, 40).round(1)},
         {"Entrez": np.random.default_rng(0).permutation(40) * 97},
     ],
@@ -189,22 +189,6 @@ def test_two_tables_in_one_file(read):
         read(both)
     assert_array_equal(read(both, key=1), TABLE)
     assert read(both, key="annual").shape == (3, 3)
-
-
-def test_a_long_table_gets_the_line_that_pivots_it(read):
-    table = (
-        frame(6, 40)
-        .rename_axis(index="sample", columns="feature")
-        .stack()
-        .reset_index(name="value")
-    )
-    with (
-        pytest.warns(fabcv.FitWarning, match="long"),
-        pytest.raises(fabcv.InputError, match="long") as error,
-    ):
-        fabcv.fit(read(table))
-    line = str(error.value).split(" with ")[-1].rstrip(".")
-    assert eval(line, {"table": table}).shape == (40, 6)
 
 
 @pytest.mark.parametrize(

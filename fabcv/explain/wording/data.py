@@ -6,10 +6,6 @@ IN_A_WIDGET = {
         "Factor {factor} is mostly a {yearly:?yearly|weekly} cycle. To look beyond it, tick "
         "'time.{part}' in the tab 'Covariates'."
     ),
-    "long_table": (
-        "The table is long: a row for each {rows!r} and {columns!r}. Make it wide first, with a "
-        "spreadsheet's pivot table of {values!r}."
-    ),
     "numbered_groups": (
         "The numbers in {name!r} were taken as the names of {count:,} groups. For one slope, "
         "choose '{name}:slope'."
@@ -29,6 +25,14 @@ WORDING = {
     "simulated": "The data is simulated.",
     "left_out": "Left out as asked: {names}.",
     "long_table": (
+        "The table is long: a row for each {rows!r} and {columns!r}. To make it wide, use "
+        '`long=["{rows}", "{columns}", "{values}"]`: observations, variables and values.'
+    ),
+    "widened": (
+        "Made wide: the values of {values!r}, with an observation for each {rows!r} and a variable "
+        "for each {columns!r}.{lost:? Not used: {lost}.|}"
+    ),
+    "long_frame": (
         "The table is long: a row for each {rows!r} and {columns!r}. Make it wide first, in pandas "
         "with table.pivot(index={rows!r}, columns={columns!r}, values={values!r})."
     ),
@@ -76,6 +80,15 @@ WORDING = {
     "rows_may_be_variables": (
         "The {count:,} rows, such as {labels}, look like genes or other features, but were taken "
         'as the observations. If the columns are the samples, use `variables="rows"`.'
+    ),
+    "rows_may_be_an_axis": (
+        "The rows follow an axis from {first:g} to {last:g}, as a spectrum's do, but were taken as "
+        'the observations. If the columns are the samples, use `variables="rows"`, with that axis '
+        "as the rows' labels."
+    ),
+    "peaks_as_observations": (
+        "The rows have masses and retention times, {names}, but were taken as the observations. "
+        'If the columns are the samples, make those two the index, and use `variables="rows"`.'
     ),
     "odd_samples": (
         "{names} {count:1?was taken as a sample, but is|were taken as samples, but are} on another "

@@ -23,6 +23,7 @@ from fabcv.io.tables.decoding import as_file
 from fabcv.io.tables.delimited import split
 from fabcv.io.tables.footers import statistics_named
 from fabcv.io.tables.layout import Table, find_table
+from fabcv.labelled.input.orientation import mass_and_time
 from fabcv.numerics.parallel import imap, workers
 
 FIRST_LINES, FEWEST_LINES = 200, 2000
@@ -38,7 +39,12 @@ def _plain_columns(table: Table, reading: Reading, *, points_are_decimal: bool) 
     marks = {mark for column in columns for mark in numbers.evidence(column).only}
     if reading.decimal == "," or "," in marks or not (marks or points_are_decimal):
         return []
-    labels = {reading.labels, *exports.annotations(names)}
+    labels = {
+        reading.labels,
+        *(reading.long or ())[:2],
+        *exports.annotations(names),
+        *mass_and_time(names),
+    }
     first = int(np.argmax((columns != "").any(axis=1)))
     return [
         position

@@ -1,12 +1,10 @@
 """From a table's named columns to a DataArray of variables, row labels and coordinates."""
 
-import itertools
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
-import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
@@ -16,33 +14,18 @@ from fabcv.explain.findings import finding, first_of
 from fabcv.io.cells import TEXT, Text
 from fabcv.io.reading import Reading, left_out
 from fabcv.io.tables import exports, roles
+from fabcv.io.tables.long import widened
 from fabcv.io.tables.orientation import oriented, turned
 from fabcv.io.tables.parser import Parser
-from fabcv.labelled.input import dates
 from fabcv.labelled.input.labels import TRANSPOSED, unique_names
-from fabcv.labelled.input.orientation import are_accessions, heads_features
+from fabcv.labelled.input.long import long_form
+from fabcv.labelled.input.orientation import are_accessions, heads_features, mass_and_time
 from fabcv.numerics.arrays import Ints
 from fabcv.numerics.diagnostics.assays import limit_observations
 from fabcv.results.schema import label_at
 
 Columns = dict[str, NDArray[Any]]
 _MOST_SEARCHED = 10**6  # cells, for rows of limits
-
-
-def _labels(column: NDArray[Any], measured: bool) -> NDArray[Any]:
-    return roles.as_labels(column.tolist(), measured=measured) if column.dtype == TEXT else column
-
-
-def _dated(labels: NDArray[Any], notes: list[str]) -> NDArray[Any]:
-    """For the rows' labels alone. In another column, Jan 2021 may well name a batch."""
-    found = dates.readings(labels.tolist()) if labels.dtype == object else {}
-    if len(found) > 1:
-        notes.append(finding("ambiguous_dates", example=labels[0]))
-    if len(found) != 1:
-        return labels
-    ((first, parsed),) = found.items()
-    notes.append(finding("dates", example=labels[-1], date=f"{parsed[-1]:%Y-%m-%d}", first=first))
-    return parsed.to_numpy()
 
 
 def _row_labels(others: Columns, ids: list[str], reading: Reading) -> str | None:
@@ -124,15 +107,6 @@ def _variables(
     return {name: variables[name] for name in order if name in variables}, ids, texts
 
 
-def _if_long(others: Columns, variables: list[str]) -> list[str]:
-    """Two columns of labels that name each row between them are a matrix's rows and columns."""
-    for first, second in itertools.combinations(list(others)[:6] if len(variables) < 3 else (), 2):
-        pairs = pd.MultiIndex.from_arrays([others[first].tolist(), others[second].tolist()])
-        if pairs.is_unique and min(pairs.levshape) > 2 and len(pairs) > 2 * max(pairs.levshape):
-            return [finding("long_table", rows=first, columns=second, values=variables[-1])]
-    return []
-
-
 def _as_exported(
     export: exports.Export, table: Columns, lines: Ints, reading: Reading
 ) -> tuple[Columns, Ints, Reading]:
@@ -169,6 +143,8 @@ def assemble(
     """
     notes = reading.notes
     table, places, unnamed = _named(names, columns, notes)
+    if reading.long:
+        return widened(table, lines, reading, delimiter)
     reading.check(list(table))
     first, export = next(iter(table)), exports.with_samples_in_columns(list(table))
     samples = export.samples_among(list(table)) if export and reading.columns is None else {}
@@ -179,7 +155,9 @@ def assemble(
     chosen, dropped = set(reading.columns or ()), set(reading.drop)
     marked = {reading.labels, *list(table)[: index or bool(names and unnamed)]}
     marked.update(roles.parts_of_dates(list(table)))
-    known = {*annotations, *exports.annotations(list(table))} - chosen
+    peaks = [name for name in mass_and_time(table) if name not in chosen | dropped]
+    known = {*annotations, *exports.annotations(list(table)), *peaks} - chosen
+    marked.update(n for n, c in table.items() if roles.are_ids(n, c, first=n == first))
     every, table = table, {name: column for name, column in table.items() if name not in dropped}
     ids = [n for n in table if (n in marked or roles.always_a_label(n)) and n not in chosen]
     candidates = {n: column for n, column in table.items() if n not in ids and n not in known}
@@ -200,28 +178,39 @@ def assemble(
     kept = {*ids, *numbered, *texts, *known}
     others = {name: column for name, column in table.items() if name in kept}
     notes += left_out(every, [*variables, *others])
-    if long := _if_long(others, list(variables)):
-        reading.warnings += long
+    parsed = {
+        name: variables.get(name, table[name])
+        for name in table
+        if name in kept or name in variables
+    }
+    if long := long_form(parsed, variables):
+        reading.warnings.append(finding("long_table", **long))
     elif reading.columns is None and len(texts) > max(len(variables), 2):
         reading.warnings.append(finding("mostly_text", names=first_of(texts), kept=len(variables)))
     labels = np.array([samples.get(name, name) for name in variables], dtype=object)
     coordinates: dict[str, Any] = {"variable": labels}
-    if label := _row_labels(others, ids + numbered, reading):
+    if label := _row_labels(others, ids + numbered, reading) or next(iter(peaks), None):
         which = "first column" if label == first and unnamed else f"column {label!r}"
         notes.append(f"The rows are labelled by the {which}.")
-        coordinates["observation"] = _dated(_labels(others.pop(label), label in numbered), notes)
+        coordinates["observation"] = roles.row_labels(
+            others[label], notes, measured=label in [*numbered, *peaks]
+        )
+        others = {name: column for name, column in others.items() if name != label or name in peaks}
     if others or about:
         notes.append(f"Kept as coordinates, not as variables: {listing([*others, *about])}.")
     free = iter(unique_names(["variable", "observation", *others, *about])[2:])
     for name, column in others.items():
-        coordinates[next(free)] = "observation", _labels(column, name in numbered or name in known)
+        coordinates[next(free)] = (
+            "observation",
+            roles.as_labels(column, measured=name in numbered or name in known),
+        )
     for row in about.values():
         coordinates[next(free)] = "variable", roles.typed([row[places[n]] for n in variables])
     data = xr.DataArray(matrix, dims=("observation", "variable"), coords=coordinates)
     if by_sample or samples:
         notes.append(finding("turned", labels=first_of(data["observation"].values[:2])))
         return turned(data)
-    data = oriented(data, label, about, reading, known=export is not None)
+    data = oriented(data, label, about, reading, known=bool(export or peaks))
     if numbered_lines and TRANSPOSED not in data.attrs:
         reading.warnings += _about_limits(data, lines, reading)
     return data

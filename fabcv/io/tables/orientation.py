@@ -11,14 +11,19 @@ from fabcv.io.reading import Reading
 from fabcv.io.tables import roles
 from fabcv.labelled.input.labels import TRANSPOSED
 from fabcv.labelled.input.matrix import rename_all
-from fabcv.labelled.input.orientation import rows_are_features, unlike_the_rest
+from fabcv.labelled.input.orientation import (
+    are_samples,
+    axis_doubts,
+    is_spectrum,
+    rows_are_features,
+    unlike_the_rest,
+)
 
 # What HTSeq and STAR list beside the genes.
 _TALLIES = re.compile(
     r"__(no_feature|ambiguous|too_low_aQual|not_aligned|alignment_not_unique)"
     r"|N_(unmapped|multimapping|noFeature|ambiguous)"
 )
-_FEW = 0.15  # of the columns may be on another scale, and the rest still be samples
 
 
 def turned(table: xr.DataArray) -> xr.DataArray:
@@ -48,14 +53,17 @@ def oriented(
     if heading is None or labels.dtype.kind == "M":
         return table
     features = rows_are_features(labels, heading, table.shape[1])
-    evident = known or features or (classes and labels.dtype.kind == "O")
-    if evident and (unlike := unlike_the_rest(table.values)).mean() < _FEW:
+    spectra = is_spectrum(heading, labels.to_numpy()) and table.shape[1] >= 3
+    evident = known or features or spectra or (classes and labels.dtype.kind == "O")
+    if evident and are_samples(table.values):
         reading.notes.append(finding("turned", labels=first_of(labels[:2])))
-        if odd := table["variable"].values[unlike].tolist():
+        if odd := table["variable"].values[unlike_the_rest(table.values)].tolist():
             reading.warnings.append(finding("odd_samples", count=len(odd), names=first_of(odd)))
         return turned(_without_tallies(table, reading.notes))
     if features or known:
         reading.warnings.append(
             finding("rows_may_be_variables", count=len(labels), labels=first_of(labels[:2]))
         )
+    elif not roles.names_a_label(heading):
+        reading.warnings += axis_doubts(heading, labels.to_numpy(), table.values)
     return table

@@ -159,7 +159,10 @@ class Parser:
             return [_TRUTH[cell.lower()] for cell in cells]
         spread = cells[:: max(1, len(cells) // 500)]
         others = [cell for cell in spread if not numbers.resembles_number(cell)]
-        flagged = sum(numbers.is_number(cell, flagged=True) for cell in others)
+        flagged = sum(
+            numbers.is_number(cell, flagged=True) and not numbers.may_be_a_name(cell)
+            for cell in others
+        )
         unread = len(others) - (flagged if flagged and self._uses_flags else 0)
         if not must and unread > len(spread) / 2:
             return None

@@ -9,7 +9,11 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from fabcv.explain.findings import finding
+from fabcv.io.cells import TEXT
 from fabcv.io.numbers import MissingWords, value_of
+from fabcv.labelled.input import dates
+from fabcv.labelled.input.orientation import is_even, names_a_spectrum
 from fabcv.numerics.arrays import Floats
 
 _ALWAYS = re.compile(
@@ -29,10 +33,6 @@ _DATE_PARTS = (
     "year|yr|yy|yyyy", "month|mon|mo|mm|quarter|qtr|week", "day|dy|dd|doy", "hour|hh", "minute|mm"
 )  # fmt: skip
 _STARTS_A_DATE = re.compile("|".join(_DATE_PARTS[:2]), re.IGNORECASE)
-_AXIS = re.compile(
-    r"(?i:(wave[\W_]?(length|number)s?|lambda|λ|nm|µm|cm-1|cm\^-1|1/cm|raman[\W_]?shift|energy|k?ev"
-    r"|frequency|freq|m/z|mz|2[\W_]?theta|chemical[\W_]?shift|channel|band|time)([\W_].*)?)"
-)
 _CLASSES = re.compile(
     r"(?i:(sample[\W_]?)?(label|class|group|condition|treatment|phenotype|batch)):?"
 )
@@ -42,6 +42,7 @@ _DATE = re.compile(
     r"|\d{4}[- ][A-Za-z]{3,9}|(\d{1,2}[- ])?[A-Za-z]{3,9}[-. ]+"
     r"(\d{1,2},? )?\d{2,4})([T ]\d{1,2}:\d\d.{0,20})?"
 )
+_ID = re.compile(r"[A-Za-z]{0,3}[0-9]+(?:[-_]?[A-Za-z]{1,3}[0-9]*)?")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
 
 
@@ -49,8 +50,12 @@ def names_a_label(name: str) -> bool:
     return any(pattern.fullmatch(name) for pattern in (_ALWAYS, _OFTEN, _CALENDAR))
 
 
+def _names_an_axis(name: str) -> bool:
+    return names_a_spectrum(name) or bool(re.fullmatch(r"(?i)time([\W_].*)?", name))
+
+
 def may_label(name: str) -> bool:
-    return names_a_label(name) or bool(_AXIS.fullmatch(name))
+    return names_a_label(name) or _names_an_axis(name)
 
 
 def always_a_label(name: str) -> bool:
@@ -83,11 +88,25 @@ def numbers_label_rows(name: str, values: Floats, *, first: bool) -> bool:
         return whole and (bool((steps > 0).all()) if measured else distinct or first)
     if len(values) < 5 or not ((steps > 0).all() or (steps < 0).all()):
         return False
-    if _AXIS.fullmatch(name):
+    if _names_an_axis(name):
         return first or len(values) >= 10
-    # No measurement rises in even steps for so long.
-    even = len(values) >= 20 and np.ptp(steps) <= 0.05 * np.abs(steps).mean()
-    return bool(even or ((steps == 1).all() and whole))
+    return bool(is_even(values) or ((steps == 1).all() and whole))
+
+
+def are_ids(name: str, column: NDArray[Any], *, first: bool) -> bool:
+    """Such as 01, 02, 2A: mostly whole numbers, but not written as quantities are."""
+    if column.dtype != TEXT or len(column) < 5 or not all(map(_ID.fullmatch, column[:5].tolist())):
+        return False
+    cells = column.tolist()
+    numbers = [cell for cell in cells if cell.isdecimal()]
+    if 2 * len(numbers) < len(cells) or not all(map(_ID.fullmatch, cells)):
+        return False
+    padded = any(cell[0] == "0" and cell != "0" for cell in numbers)
+    # Among measurements, a letter is a slip or a footnote.
+    regular = padded or len(set(map(len, numbers))) == 1 or numbers == sorted(numbers, key=int)
+    lettered = len(numbers) < len(cells) and (regular or names_a_label(name))
+    signs = first or names_a_label(name), len(set(cells)) == len(cells), padded, lettered
+    return sum(signs) >= 3
 
 
 def names_classes(name: str, *, coded: bool = False) -> bool:
@@ -100,11 +119,14 @@ def are_dates(cells: list[str]) -> bool:
     return bool(present) and all(_DATE.fullmatch(cell) for cell in present)
 
 
-def as_labels(cells: list[str], *, measured: bool = False) -> NDArray[Any]:
+def as_labels(column: NDArray[Any], *, measured: bool = False) -> NDArray[Any]:
     """Whole numbers and ISO dates get their types, and fractions too if they were `measured`.
 
     007 and 01/02/2024 stay as they were written.
     """
+    if column.dtype != TEXT:
+        return column
+    cells = column.tolist()
     if all(re.fullmatch(r"(0|-?[1-9][0-9]{0,17})(\.0)?", cell) for cell in cells):
         return np.array([int(cell.removesuffix(".0")) for cell in cells], np.int64)
     if measured and all(
@@ -113,10 +135,23 @@ def as_labels(cells: list[str], *, measured: bool = False) -> NDArray[Any]:
     ):
         return np.array(cells, float)
     if all(_ISO_DATE.fullmatch(cell) for cell in cells):
-        dates = pd.to_datetime(cells, format="ISO8601", errors="coerce")
-        if not dates.hasnans:
-            return dates.to_numpy()
+        days = pd.to_datetime(cells, format="ISO8601", errors="coerce")
+        if not days.hasnans:
+            return days.to_numpy()
     return np.array(cells, dtype=object)
+
+
+def row_labels(column: NDArray[Any], notes: list[str], *, measured: bool = False) -> NDArray[Any]:
+    """Only these are read as dates in any form. In another column, Jan 2021 may name a batch."""
+    labels = as_labels(column, measured=measured)
+    found = dates.readings(labels.tolist()) if labels.dtype == object else {}
+    if len(found) > 1:
+        notes.append(finding("ambiguous_dates", example=labels[0]))
+    if len(found) != 1:
+        return labels
+    ((first, parsed),) = found.items()
+    notes.append(finding("dates", example=labels[-1], date=f"{parsed[-1]:%Y-%m-%d}", first=first))
+    return parsed.to_numpy()
 
 
 def typed(column: Sequence[str]) -> NDArray[Any]:

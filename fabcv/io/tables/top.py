@@ -1,12 +1,13 @@
 """The top of a grid of cells, from which its layout is judged."""
 
+import itertools
 import re
 from collections import Counter
 
 import numpy as np
 
 from fabcv.io.cells import Cells
-from fabcv.io.numbers import is_number, resembles_number, value_of
+from fabcv.io.numbers import is_number, may_be_a_name, resembles_number, value_of
 from fabcv.io.reading import Reading
 from fabcv.io.tables import answers, roles
 
@@ -36,6 +37,13 @@ class Top:
             numbered = {c for c, n in Counter(column).items() if n > 1 and answers.own_number(c)}
             self.number[:, at] |= [cell in numbered for cell in column]
         present = np.array([[cell not in reading.missing for cell in row] for row in self.rows])
+        for at, row in enumerate(self.rows):
+            # A header has 1a, 1b, 2a. A row of provisional values below it has 54p, 33p.
+            names = np.array(list(map(may_be_a_name, row)))
+            letters = Counter(cell[-1] for cell in itertools.compress(row, names))
+            varied = max(letters.values(), default=0) < 0.75 * letters.total()
+            if varied or not present[:at, names].any(axis=0).all():
+                self.number[at, names] = False
         self.word = present & ~self.number
         self.filled = (cells.text[:_SAMPLE_ROWS, :_SAMPLE_COLUMNS] != "").sum(axis=1)
         lower = slice(len(self.rows) // 2, None)

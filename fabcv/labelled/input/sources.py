@@ -15,6 +15,8 @@ from fabcv.errors import InputError
 from fabcv.explain.findings import as_attributes, finding, first_of
 from fabcv.labelled.input.groups import without_kind
 from fabcv.labelled.input.labels import READING, plain_index, unique_names
+from fabcv.labelled.input.long import MOST_COLUMNS, long_form
+from fabcv.labelled.input.orientation import frame_doubts
 from fabcv.labelled.input.seasons import without_part
 from fabcv.numerics.data.sparse_array import SparseArray
 from fabcv.numerics.data.tiles import is_lazy
@@ -49,11 +51,21 @@ def _coordinates(dim: str, index: pd.Index) -> xr.Coordinates:
     return xr.Coordinates({dim: index.rename(dim)})
 
 
+def _if_long(frame: pd.DataFrame) -> list[str]:
+    if frame.shape[1] > MOST_COLUMNS or not frame.columns.is_unique:
+        return []
+    numeric = [name for name, dtype in frame.dtypes.items() if dtype.kind in "iuf"]
+    form = long_form({name: column.to_numpy() for name, column in frame.items()}, numeric)
+    return [finding("long_frame", **form)] if form else []
+
+
 def _from_frame(frame: pd.DataFrame) -> xr.DataArray:
-    notes: list[str] = []
+    notes, long = list[str](), _if_long(frame)
     if all(isinstance(dtype, np.dtype) and dtype.kind in "iuf" for dtype in set(frame.dtypes)):
         values = frame.to_numpy()
     else:
+        if long and any(dtype.kind not in "biuf" for dtype in frame.dtypes):
+            raise InputError(long[0])
         frame, values = with_ordered_coded(frame, notes), np.empty(frame.shape, order="F")
         for position, (name, column) in enumerate(frame.items()):
             values[:, position] = _numeric(column.to_numpy(), f"The column {name!r}")
@@ -62,7 +74,7 @@ def _from_frame(frame: pd.DataFrame) -> xr.DataArray:
         rows = plain_index(frame.index).names
         columns = columns.set_names(unique_names([*rows, *plain_index(columns).names])[len(rows) :])
     array = xr.DataArray(values, dims=("observation", "variable"))
-    array.attrs = as_attributes(notes, [], READING)
+    array.attrs = as_attributes(notes, long + frame_doubts(frame, values), READING)
     array = array.assign_coords(_coordinates("observation", frame.index))
     return array.assign_coords(_coordinates("variable", columns))
 

@@ -34,7 +34,7 @@ def constant_sum(values: Floats) -> tuple[range, float] | None:
     total, parts = in_runs(values.mean(axis=1)), edges - edges[:, None]
     unsteadiness = variance / in_runs(values.var(axis=1))
     is_round = np.abs(total / 10 ** np.round(np.log10(total)) - 1) < 0.03
-    found = (parts >= 3) & (in_runs((values < 0).any(axis=1)) == 0) & (unsteadiness < _STEADY**2)
+    found = (parts >= 3) & (in_runs(np.sum(values < 0, axis=1)) == 0) & (unsteadiness < _STEADY**2)
     found &= (is_round | (parts == size) & (size <= MOST_PARTS)) & (variance < (0.03 * total) ** 2)
     if not found.any():
         return None
