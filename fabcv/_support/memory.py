@@ -45,10 +45,24 @@ def _free_bytes_in_groups() -> list[int]:
     return [free for free in amounts if free is not None]
 
 
+def _free_bytes_under_limits() -> list[int]:
+    """Of `ulimit -v` and `ulimit -d`, which only Linux enforces."""
+    import psutil
+
+    if not psutil.LINUX:
+        return []
+    process = psutil.Process()
+    used = process.memory_info()
+    pairs = (psutil.RLIMIT_AS, used.vms), (psutil.RLIMIT_DATA, used.data)
+    limits = ((process.rlimit(kind)[0], taken) for kind, taken in pairs)
+    return [limit - taken for limit, taken in limits if limit != psutil.RLIM_INFINITY]
+
+
 def available_bytes() -> int:
     import psutil
 
-    return int(min([psutil.virtual_memory().available, *_free_bytes_in_groups()]))
+    limits = [*_free_bytes_in_groups(), *_free_bytes_under_limits()]
+    return int(min([psutil.virtual_memory().available, *limits]))
 
 
 def check_memory(needed: float, work: str, remedy: str) -> None:

@@ -4,11 +4,13 @@ import zipfile
 from pathlib import Path
 
 from fabcv._support.memory import check_memory
+from fabcv._support.wording import counted
 from fabcv.errors import InputError
 
 MOST_TABLE_BYTES = 2 * 2**30
 MOST_TABLE_CELLS = 200_000_000
 MOST_ARRAY_BYTES = 64 * 2**30
+_FEW_LINES = 10**6
 
 _REMEDY = "Save the numbers as .npy, which is memory-mapped and has no limit."
 
@@ -32,6 +34,15 @@ def check_array_bytes(size: int, *, in_chunks: bool = False) -> None:
         limit = MOST_ARRAY_BYTES / 2**30
         raise InputError(f"The data is over the limit of {limit:g} GiB, unpacked. {remedy}")
     check_memory(size, "Reading this data", remedy)
+
+
+def check_sparse_shape(shape: tuple[int, ...], entries: int) -> None:
+    """Each row and column costs memory, even an empty one, and a few bytes can declare billions."""
+    if max(shape) > max(_FEW_LINES, 100 * entries):
+        raise InputError(
+            f"The matrix declares {shape[0]:,} rows and {shape[1]:,} columns, but holds only "
+            f"{counted(entries, 'value')}. Correct its size, or leave out what is empty."
+        )
 
 
 def unpacked_size(archive: Path) -> int:

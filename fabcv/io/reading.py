@@ -114,6 +114,8 @@ def naming_the_file(path: object) -> Iterator[None]:
         raise error from None
     except (MissingExtra, MemoryError):
         raise
+    except EOFError as error:
+        raise InputError(f"{path}: The file is cut short. Download or copy it again.") from error
     except Exception as error:  # each format's library has its own errors for a damaged file
         cause = " ".join(str(error).split()) or type(error).__name__
         raise InputError(f"{path}: The file cannot be read, and may be damaged: {cause}") from error

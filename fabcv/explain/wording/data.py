@@ -123,6 +123,13 @@ WORDING = {
         "{cells:,} cells, so they were not used. If the genes are in its rows, use "
         '`variables="rows"`.'
     ),
+    "unknown_formula": (
+        "The formula of the axis {name!r} cannot be worked out, so its places are numbered from 0. "
+        "In HyperSpy, call convert_to_non_uniform_axis() on it, and save again."
+    ),
+    "unequal_pixels": (
+        "The maps declare different pixel sizes, so none was kept. Check that they show one area."
+    ),
     "sample_sheet": "The sample sheet matched the file's {side}, so those are the observations.",
     "unknown_time_zone": "The time zone {name!r} is not known, so times are in UTC.",
     "coded_categories": "Coded the ordered categories of {names}: {order}.",

@@ -13,7 +13,6 @@ import xarray as xr
 
 from fabcv._support import validation
 from fabcv._support.wording import listing
-from fabcv.errors import InputError
 from fabcv.io.arrays import hdf5
 from fabcv.io.arrays.lazy import Stored
 from fabcv.io.arrays.numpy_files import labelled
@@ -38,11 +37,22 @@ def _named(codes: Any, categories: Any) -> Any:
     return np.array([*map(str, categories), ""], object)[codes]
 
 
+def _early_frame(table: Any) -> tuple[Any, dict[str, Any]]:
+    """Before anndata 0.7 it was one table, whose categories were kept apart."""
+    columns = {}
+    for name in table.dtype.names:
+        values = table[name]
+        if values.dtype.kind in "OS":
+            values = np.array([value.decode(errors="replace") for value in values], object)
+        elif (place := f"uns/{name}_categories") in table.file:
+            values = _named(values, hdf5.values(table.file[place]))
+        columns[name] = values
+    return columns.pop(table.dtype.names[0]), columns
+
+
 def _frame(group: Any) -> tuple[Any, dict[str, Any]]:
     if not hasattr(group, "keys"):
-        raise InputError(
-            "This .h5ad file is of an early kind. Open it in anndata and write it again."
-        )
+        return _early_frame(group)
     index = group.attrs.get("_index", "_index")
     # HDF5 takes a name such as CD4/CD8 for a path, so the group's own members will not do.
     columns = {str(name): _column(group[name], group) for name in group.attrs["column-order"]}
@@ -53,18 +63,18 @@ def _matrix(node: Any) -> Any:
     if not hasattr(node, "keys"):
         check_array_bytes(node.nbytes, in_chunks=True)
         return node[()]
-    by_rows = "csr" in str(node.attrs["encoding-type"])
+    by_rows, shape = hdf5.sparse_layout(node)
     kind = scipy.sparse.csr_array if by_rows else scipy.sparse.csc_array
     parts = [node[name] for name in ("data", "indices", "indptr")]
-    return hdf5.compressed(kind, parts, node.attrs["shape"])
+    return hdf5.compressed(kind, parts, shape)
 
 
 def _stored(path: Path, node: Any) -> Stored:
     if not hasattr(node, "keys"):
-        return Stored(path.absolute(), node.shape, node.dtype, node.name, node.chunks)
-    rows, columns = map(int, node.attrs["shape"])
-    lines = (1, columns) if "csr" in str(node.attrs["encoding-type"]) else (rows, 1)
-    return Stored(path.absolute(), (rows, columns), node["data"].dtype, node.name, lines)
+        return Stored(path, node.shape, node.dtype, node.name, node.chunks)
+    by_rows, (rows, columns) = hdf5.sparse_layout(node)
+    lines = (1, columns) if by_rows else (rows, 1)
+    return Stored(path, (rows, columns), node["data"].dtype, node.name, lines)
 
 
 def read_anndata(path: Path, reading: Reading) -> xr.DataArray:
@@ -73,12 +83,13 @@ def read_anndata(path: Path, reading: Reading) -> xr.DataArray:
     with h5py.File(path, "r") as file:
         layers = {name: f"layers/{name}" for name in file.get("layers", ())}
         # A layer can be called raw too, and then the other is known by its path.
-        places = {"X": "X", **layers, "raw/X" if "raw" in layers else "raw": "raw/X"}
+        raw = "raw.X" if "raw.X" in file else "raw/X"
+        places = {"X": "X", **layers, raw if "raw" in layers else "raw": raw}
         places = {name: place for name, place in places.items() if place in file}
         key = validation.one_of("key", reading.key or next(iter(places)), places)
         if len(places) > 1:
             reading.notes.append(f"Read {key!r}; set key for another of {listing(places)}.")
-        genes = file["raw/var" if places[key] == "raw/X" else "var"]
+        genes = file[raw.replace("X", "var") if places[key] == raw else "var"]
         node, chunks = file[places[key]], reading.chunks
         values = _matrix(node) if chunks is None else _stored(path, node).in_chunks(chunks)
         array = labelled(values, _frame(file["obs"]), _frame(genes))

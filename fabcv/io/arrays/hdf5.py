@@ -30,6 +30,13 @@ def values(node: Any) -> Any:
     return node.asstr(errors="replace")[()] if node.dtype.kind in "OS" else node[()]
 
 
+def sparse_layout(node: Any) -> tuple[bool, tuple[int, ...]]:
+    """Whether AnnData stored it by rows, and its shape. Early versions had other names for them."""
+    kind = node.attrs.get("encoding-type", node.attrs.get("h5sparse_format"))
+    shape = node.attrs["shape" if "shape" in node.attrs else "h5sparse_shape"]
+    return "csr" in str(kind), tuple(map(int, shape))
+
+
 def compressed(kind: Any, parts: list[Any], shape: Iterable[int]) -> Any:
     """A sparse matrix, from its values, their indices and the pointers to those."""
     check_array_bytes(sum(part.nbytes for part in parts))

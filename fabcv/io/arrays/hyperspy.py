@@ -1,5 +1,6 @@
 """HyperSpy's .hspy files: a signal, such as a spectrum, at each place of a scan."""
 
+import ast
 from pathlib import Path
 from typing import Any
 
@@ -7,10 +8,17 @@ import numpy as np
 import xarray as xr
 
 from fabcv.errors import InputError
+from fabcv.explain.findings import finding
 from fabcv.io.arrays import hdf5
 from fabcv.io.arrays.selection import as_asked, choose_array
 from fabcv.io.reading import Reading
 from fabcv.labelled.input.labels import unique_names
+
+_OPERATORS: dict[type, Any] = {
+    ast.Add: np.add, ast.Sub: np.subtract, ast.Mult: np.multiply, ast.Div: np.divide,
+    ast.Pow: np.power, ast.USub: np.negative, ast.UAdd: np.positive,
+}  # fmt: skip
+_FUNCTIONS = ("sqrt", "exp", "log", "sin", "cos", "tan")
 
 
 def _text(value: Any) -> str:
@@ -18,12 +26,41 @@ def _text(value: Any) -> str:
     return text if isinstance(text, str) and text not in ("_None_", "<undefined>") else ""
 
 
+def _evaluated(node: ast.AST, names: dict[str, Any]) -> Any:
+    """Arithmetic alone, since a file's formula must never be run."""
+    match node:
+        case ast.Constant(value=int() | float() as number):
+            return np.float64(number)
+        case ast.Name(id=name):
+            return np.asarray(names[name], float)
+        case ast.UnaryOp(op=op, operand=operand):
+            return _OPERATORS[type(op)](_evaluated(operand, names))
+        case ast.BinOp(left=left, op=op, right=right):
+            return _OPERATORS[type(op)](_evaluated(left, names), _evaluated(right, names))
+        case ast.Call(func=ast.Name(id=name), args=[operand]) if name in _FUNCTIONS:
+            return getattr(np, name)(_evaluated(operand, names))
+    raise ValueError
+
+
 def _positions(axis: Any, size: int) -> Any:
-    """An axis lists them, or is even. One that is given by a formula is only numbered."""
+    """An axis lists them, or is even, or is a formula in another axis."""
     listed = axis.get("axis", axis.attrs.get("axis"))
     if np.shape(listed) == (size,):
         return np.asarray(listed)
-    return axis.attrs.get("offset", 0) + axis.attrs.get("scale", 1) * np.arange(size)
+    if not (formula := _text(axis.attrs.get("expression"))):
+        return axis.attrs.get("offset", 0) + axis.attrs.get("scale", 1) * np.arange(size)
+    inner = _positions(axis["x"], size) if "x" in axis else np.arange(size)
+    tree = ast.parse(formula.replace("^", "**").strip(), mode="eval")
+    with np.errstate(all="ignore"):
+        return np.broadcast_to(_evaluated(tree.body, {"pi": np.pi, **axis.attrs, "x": inner}), size)
+
+
+def _coordinate(axis: Any, size: int, reading: Reading) -> tuple[Any, dict[str, str]]:
+    try:
+        return _positions(axis, size), {"units": _text(axis.attrs.get("units"))}
+    except (KeyError, SyntaxError, ValueError):
+        reading.warnings.append(finding("unknown_formula", name=_text(axis.attrs.get("name"))))
+        return np.arange(size), {}
 
 
 def read_hyperspy(path: Path, reading: Reading) -> xr.DataArray:
@@ -47,7 +84,7 @@ def read_hyperspy(path: Path, reading: Reading) -> xr.DataArray:
             reading.notes.append(f"The variables lie along the axis {names[alone[0]]!r}.")
             names[alone[0]] = "variable"
         coordinates = {
-            name: (name, _positions(axis, size), {"units": _text(axis.attrs.get("units"))})
+            name: (name, *_coordinate(axis, size, reading))
             for name, axis, size in zip(names, axes, values.shape, strict=True)
         }
     data = xr.DataArray(values, coordinates, names)

@@ -12,6 +12,7 @@ import scipy
 
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
+from fabcv.io.arrays import hdf5
 from fabcv.numerics.data import tiles
 
 Chunks = str | int | dict[str, int | str]
@@ -74,8 +75,6 @@ class Stored:
             return np.array(np.load(self.path, mmap_mode="r", allow_pickle=False)[key])
         import h5py
 
-        from fabcv.io.arrays import hdf5
-
         def part() -> Any:
             with h5py.File(self.path, "r") as file:
                 node = file[self.place]
@@ -89,7 +88,7 @@ class Stored:
         return part()
 
     def _of_sparse(self, node: Any, key: tuple[Any, ...]) -> Any:
-        by_rows = "csr" in str(node.attrs["encoding-type"])
+        by_rows = hdf5.sparse_layout(node)[0]
         (outer, inner), (count, width) = (
             (key, self.shape) if by_rows else (key[::-1], self.shape[::-1])
         )

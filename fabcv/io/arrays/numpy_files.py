@@ -5,12 +5,13 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import scipy
 import xarray as xr
 
 from fabcv.errors import InputError
 from fabcv.io.arrays.lazy import Stored
 from fabcv.io.arrays.selection import as_asked, choose_array
-from fabcv.io.limits import check_array_bytes
+from fabcv.io.limits import check_array_bytes, check_sparse_shape
 from fabcv.io.reading import Reading
 from fabcv.labelled.input.sources import Annotation, annotated
 
@@ -24,6 +25,8 @@ def labelled(values: Any, *annotations: Annotation) -> xr.DataArray:
             f"The array must be a matrix of real numbers, but it has the shape {values.shape} and "
             f"the type {values.dtype}."
         )
+    if scipy.sparse.issparse(values):
+        check_sparse_shape(values.shape, values.nnz)
     return annotated(values, *annotations) if values.ndim == 2 else xr.DataArray(values)
 
 
@@ -45,7 +48,7 @@ def read_npy(path: Path, reading: Reading) -> xr.DataArray:
     mapped = np.load(path, mmap_mode="r", allow_pickle=False)
     if reading.chunks is not None:
         labelled(mapped)  # which refuses what is no matrix of numbers
-        stored = Stored(path.absolute(), mapped.shape, mapped.dtype)
+        stored = Stored(path, mapped.shape, mapped.dtype)
         return as_asked(labelled(stored.in_chunks(reading.chunks)), reading)
     values = mapped if mapped.nbytes >= _MAPPED_FROM else np.array(mapped)
     return as_asked(labelled(values), reading)

@@ -14,7 +14,7 @@ from fabcv.explain.findings import finding, first_of
 from fabcv.io.arrays import hdf5
 from fabcv.io.arrays.numpy_files import labelled
 from fabcv.io.arrays.selection import as_asked, choose_array
-from fabcv.io.limits import check_array_bytes
+from fabcv.io.limits import check_array_bytes, check_sparse_shape
 from fabcv.io.reading import Reading
 from fabcv.io.tables.delimited import read_delimited
 from fabcv.labelled.input.labels import unique_names
@@ -24,7 +24,9 @@ _ABOUT_GENES = ("symbol", "feature_type", "chromosome", "start", "end")
 
 
 def matrix_in(folder: Path) -> list[Path]:
-    return sorted(one for one in folder.iterdir() if one.name.endswith((".mtx", ".mtx.gz")))
+    """macOS leaves a hidden ._matrix.mtx beside the real one."""
+    found = (one for one in folder.iterdir() if one.name.endswith((".mtx", ".mtx.gz")))
+    return sorted(one for one in found if not one.name.startswith("."))
 
 
 def _beside(path: Path, *names: str) -> Any:
@@ -66,6 +68,7 @@ def read_matrix_market(path: Path, reading: Reading) -> xr.DataArray:
     with gzip.open(path) if packed else path.open("rb") as file:
         sizes = next(line for line in file if line.strip() and not line.startswith(b"%"))
         rows, columns, *entries = map(int, sizes.split())
+        check_sparse_shape((rows, columns), entries[0] if entries else rows * columns)
         check_array_bytes(8 * (3 * entries[0] + rows + columns if entries else rows * columns))
         file.seek(0)
         values = scipy.io.mmread(file)

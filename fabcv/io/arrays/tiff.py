@@ -14,6 +14,8 @@ from numpy.typing import NDArray
 from fabcv._support.extras import missing_extra
 from fabcv._support.wording import counted
 from fabcv.errors import InputError
+from fabcv.explain.findings import finding
+from fabcv.io.arrays.pixel_size import Sizes, pixel_sizes, with_pixel_sizes
 from fabcv.io.arrays.selection import as_asked, without_codes
 from fabcv.io.limits import check_array_bytes
 from fabcv.io.numbers import MissingWords
@@ -135,24 +137,25 @@ def read_stack(file: Path, reading: Reading) -> xr.DataArray:
             )
         channel = min(others, key=lambda at: (axes[at] != "C", axes[at] != "S", axes[at] in "ZT"))
         names = _channel_names(tiff, values.shape[channel], image)
+        sizes = pixel_sizes(tiff, image)
     dims = unique_names(
         "variable" if at == channel else _DIMENSIONS.get(axis, "page")
         for at, axis in enumerate(axes)
     )
     stack = xr.DataArray(values, dims=dims, coords={"variable": np.array(names, dtype=object)})
-    return as_asked(stack.transpose("variable", ...), reading)
+    return as_asked(with_pixel_sizes(stack, sizes).transpose("variable", ...), reading)
 
 
-def _map(file: Path, count: int) -> NDArray[Any]:
+def _map(file: Path, count: int) -> tuple[NDArray[Any], Sizes]:
     with _opened(file) as tiff:
-        values = _image(tiff, 2 * count, [])[0]
+        values, sizes = _image(tiff, 2 * count, [])[0], pixel_sizes(tiff)
     if values.ndim > 2:
         raise InputError(
             f"{file.name} has the shape {values.shape}. Each TIFF in a folder must be one grey "
             "map, "
             "not a colour image or a stack. A stack can be read by itself."
         )
-    return values
+    return values, sizes
 
 
 def read_maps(folder: Path, reading: Reading) -> xr.DataArray:
@@ -165,7 +168,7 @@ def read_maps(folder: Path, reading: Reading) -> xr.DataArray:
     tiffs.sort(key=_natural)
     files = dict(zip(unique_names(file.stem for file in tiffs), tiffs, strict=True))
     names = choose_names(list(files), reading.columns, reading.drop, reading.notes)
-    maps = [_map(files[name], len(names)) for name in names]
+    maps, sizes = zip(*(_map(files[name], len(names)) for name in names), strict=True)
     for name, values in zip(names, maps, strict=True):
         if values.shape != maps[0].shape:
             raise InputError(
@@ -174,4 +177,9 @@ def read_maps(folder: Path, reading: Reading) -> xr.DataArray:
             )
     labels = {"variable": np.array(names, dtype=object)}
     stack = xr.DataArray(np.stack(maps), dims=("variable", "y", "x"), coords=labels)
+    declared = [one for one in sizes if one]
+    if any(one != declared[0] for one in declared):
+        reading.warnings.append(finding("unequal_pixels"))
+    elif declared:
+        stack = with_pixel_sizes(stack, declared[0])
     return without_codes(stack, reading)

@@ -1,5 +1,8 @@
 """Zarr stores: groups as xarray writes them, and plain arrays."""
 
+import struct
+from base64 import b64decode
+from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -13,6 +16,8 @@ from fabcv.io.arrays.numpy_files import labelled
 from fabcv.io.arrays.selection import as_asked, choose_array
 from fabcv.io.limits import check_array_bytes
 from fabcv.io.reading import Reading
+
+_PACKING = ("_FillValue", "missing_value", "scale_factor", "add_offset")
 
 
 def is_zarr(path: Path) -> bool:
@@ -32,6 +37,8 @@ def read_zarr(path: Path, reading: Reading) -> xr.DataArray:
             return from_groups(path, xr.open_groups(path, engine="zarr", **options), reading)
         matrices = (name for name, one in arrays.items() if one.ndim > 1)
         node = arrays[choose_array(matrices, arrays, reading.key, reading.notes)]
+    if _names_dimensions(node) or any(name in node.attrs for name in _PACKING):
+        return from_groups(path, {"/": _as_dataset(node)}, replace(reading, key=None))
     if reading.chunks is None:
         check_array_bytes(node.nbytes, in_chunks=True)
         return as_asked(labelled(node[...]), reading)
@@ -41,6 +48,28 @@ def read_zarr(path: Path, reading: Reading) -> xr.DataArray:
     return as_asked(labelled(da.from_array(node, sizes)), reading)
 
 
+def _dimensions(array: Any) -> list[str] | None:
+    names = getattr(array.metadata, "dimension_names", None) or array.attrs.get("_ARRAY_DIMENSIONS")
+    return list(names) if names and all(names) else None
+
+
 def _names_dimensions(array: Any) -> bool:
-    names = getattr(array.metadata, "dimension_names", None)
-    return bool(names or "_ARRAY_DIMENSIONS" in array.attrs or not array.ndim)
+    return bool(_dimensions(array) or not array.ndim)
+
+
+def _as_dataset(array: Any) -> xr.Dataset:
+    """xarray opens only groups, so its ways of storing a fill value are followed here."""
+    import dask.array as da
+
+    attributes = {name: value for name, value in array.attrs.items() if name != "_ARRAY_DIMENSIONS"}
+    if "_ARRAY_DIMENSIONS" in array.attrs and array.metadata.fill_value is not None:
+        attributes.setdefault("_FillValue", array.metadata.fill_value)
+    if isinstance(fill := attributes.get("_FillValue"), str):
+        packed = fill.endswith("=")
+        attributes["_FillValue"] = (
+            struct.unpack("<d", b64decode(fill))[0] if packed else float(fill)
+        )
+    dims = _dimensions(array) or list(unnamed_sizes(array.shape))
+    encoding = {"preferred_chunks": dict(zip(dims, array.chunks, strict=True))}
+    values = da.from_array(array, chunk_lengths("auto", unnamed_sizes(array.shape), array.chunks))
+    return xr.Dataset({array.basename or "data": xr.Variable(dims, values, attributes, encoding)})

@@ -23,9 +23,7 @@ def _contents(path: Path) -> bytes:
         if file.read(2) != b"\x1f\x8b":
             check_table_bytes(path.stat().st_size)
             return path.read_bytes()
-        file.seek(-4, io.SEEK_END)
-        check_table_bytes(int.from_bytes(file.read(), "little"))
-    # The size that gzip declares wraps at 4 GiB, so it is also counted, before anything is kept.
+    # The size that gzip declares wraps at 4 GiB, and a file that is cut short declares none.
     with gzip.open(path) as packed:
         while packed.read(2**24):
             check_table_bytes(packed.tell())

@@ -7,13 +7,11 @@ import re
 import warnings
 from collections import Counter
 from contextlib import suppress
-from functools import partial
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
-import scipy
 import xarray as xr
 
 from fabcv._support.extras import import_extra
@@ -27,6 +25,7 @@ from fabcv.io.numbers import is_number
 from fabcv.io.reading import Reading
 from fabcv.io.tables.answers import FEWEST_ON_A_SCALE
 from fabcv.io.tables.frames import from_frame
+from fabcv.io.tables.r_classes import Sparse, as_frame, converter, floats
 from fabcv.labelled.input.labels import TRANSPOSED
 from fabcv.labelled.input.orientation import rows_are_features
 
@@ -45,79 +44,10 @@ def _unpacked(path: Path) -> bytes:
         return bytes(file.read())
 
 
-def _floats(values: Any) -> Any:
-    return np.ma.filled(np.ma.asarray(values).astype(float), np.nan)
-
-
-def _series(values: Any, attributes: Any) -> pd.DataFrame:
-    """A `ts` object. Months and quarters become dates."""
-    start, _, frequency = attributes["tsp"]
-    frame = pd.DataFrame(_floats(values).reshape(len(values), -1))
-    if isinstance(values, xr.DataArray):
-        frame.columns = values.get_index(values.dims[-1])
-    times = start + np.arange(len(frame)) / frequency
-    months = (np.round(12 * times) - 12 * 1970).astype(int).astype("M8[M]").astype("M8[s]")
-    return frame.set_axis(pd.Index(months if frequency in (4, 12) else times, name="time"))
-
-
-class _Sparse(NamedTuple):
-    matrix: Any
-    rows: Any
-    columns: Any
-
-
-def _sparse(slots: Any, _: Any) -> _Sparse:
-    matrix = scipy.sparse.csc_array((slots.x, slots.i, slots.p), tuple(slots.Dim))
-    matrix.check_format()
-    rows, columns = slots.Dimnames.values() if isinstance(slots.Dimnames, dict) else slots.Dimnames
-    return _Sparse(matrix, rows, columns)
-
-
-def _as_frame(matrix: Any) -> pd.DataFrame:
-    if not isinstance(matrix, xr.DataArray):
-        return matrix if isinstance(matrix, pd.DataFrame) else pd.DataFrame(_floats(matrix))
-    return pd.DataFrame(_floats(matrix.data), *(matrix.indexes.get(dim) for dim in matrix.dims))
-
-
-def _data_frame(usual: Any, columns: Any, attributes: Any) -> pd.DataFrame:
-    """A column can be a matrix, as spectra often are. R numbers unnamed rows from 1."""
-    if len(columns) < len(names := pd.Index(attributes.get("names", ()))):  # only the last is left
-        repeated = listing(names[names.duplicated()])
-        raise InputError(f"Columns share the names {repeated}. In R, use make.unique.")
-    flat = {}
-    for name, column in dict(columns).items():
-        if np.ndim(column) < 2:
-            flat[name] = column.data if isinstance(column, xr.DataArray) else column
-            continue
-        parts = _as_frame(column)
-        flat |= {f"{name}.{n}" if parts.shape[1] > 1 else name: c.array for n, c in parts.items()}
-    frame = usual(flat, attributes)
-    numbered = frame.index.equals(pd.RangeIndex(1, len(frame) + 1))
-    return frame.reset_index(drop=True) if numbered else frame
-
-
-def _labelled_numbers(values: Any, attributes: Any) -> Any:
-    """haven's, from SPSS, with the codes that they declare as missing."""
-    if np.asarray(values).dtype.kind not in "iuf":
-        return values
-    values, (low, high) = _floats(values), attributes.get("na_range", (np.inf, np.inf))
-    blank = np.isin(values, attributes.get("na_values", [])) | ((low <= values) & (values <= high))
-    return np.where(blank, np.nan, values)
-
-
-_CLASSES = {
-    "Date": lambda days, _: pd.to_datetime(_floats(days), unit="D"),
-    "POSIXct": lambda seconds, _: pd.to_datetime(_floats(seconds), unit="s"),
-    "ts": _series,
-    "dgCMatrix": _sparse,
-    "haven_labelled": _labelled_numbers,
-}
-
-
 def _is_table(value: Any) -> bool:
     if isinstance(value, np.ndarray | xr.DataArray):
         return value.ndim > 1 and value.dtype.kind in "biuf"
-    return isinstance(value, pd.DataFrame | _Sparse)
+    return isinstance(value, pd.DataFrame | Sparse)
 
 
 def _tables_in(value: Any, name: str, depth: int = 2) -> dict[str, Any]:
@@ -143,13 +73,10 @@ def tables(path: Path, encoding: str | None = None) -> dict[str, Any]:
     rdata, contents = import_extra("rdata", "files"), _unpacked(path)
     if not re.match(START + rb"|A\r?\n", contents):
         raise InputError("This is not one of R's own formats. In R, use saveRDS or write.csv.")
-    usual = rdata.conversion.DEFAULT_CLASS_MAP
-    classes = {**usual, **_CLASSES, "data.frame": partial(_data_frame, usual["data.frame"])}
     with warnings.catch_warnings(action="ignore"):  # of classes that it takes as their parents
         several = contents.startswith(b"RD")
         parsed = rdata.parser.parse_data(contents, extension=".rda" if several else ".rds")
-        encoding = encoding or parsed.extra.encoding or "utf-8"
-        convert = rdata.conversion.SimpleConverter(classes, default_encoding=encoding).convert
+        convert = converter(rdata, encoding or parsed.extra.encoding or "utf-8")
         found = _workspace(parsed.object, convert) if several else convert(parsed.object)
     if not (named := _tables_in(found, "")):
         held = f" It holds {listing(found)}." if isinstance(found, dict) else ""
@@ -160,7 +87,7 @@ def tables(path: Path, encoding: str | None = None) -> dict[str, Any]:
     return named
 
 
-def _from_sparse(table: _Sparse, reading: Reading) -> xr.DataArray:
+def _from_sparse(table: Sparse, reading: Reading) -> xr.DataArray:
     matrix, rows, columns = table
     if rows is None or not rows_are_features(rows, None, 3):  # however many cells there are
         return labelled(matrix, (rows, {}), (columns, {}))
@@ -183,11 +110,11 @@ def _groups(frame: pd.DataFrame) -> list[str]:
 def read_r(path: Path, reading: Reading) -> xr.DataArray:
     found = tables(path, reading.encoding)
     table = found[choose_array(found, found, reading.key, reading.notes)]
-    if isinstance(table, _Sparse):
+    if isinstance(table, Sparse):
         return as_asked(_from_sparse(table, reading), reading)
     if isinstance(table, np.ndarray):
-        return as_asked(labelled(_floats(table)), reading)
+        return as_asked(labelled(floats(table)), reading)
     if table.ndim > 2:
         return as_asked(table.rename({dim: str(dim) for dim in table.dims}), reading)
-    frame = _as_frame(table)
+    frame = as_frame(table)
     return from_frame(frame, reading, _groups(frame))

@@ -40,10 +40,10 @@ def end_of_header(top: Top, row: int, *, stacked: bool) -> int:
     return max(end, top.end_of_descriptions(row))
 
 
-def _spread(row: list[str]) -> list[str]:
-    """A heading holds for the blank cells to its right, as when they were merged."""
-    wide = row[:2]
-    for cell in row[2:]:
+def _spread(row: list[str], first: int) -> list[str]:
+    """From `first` on, a heading holds for the blank cells to its right, as if they were merged."""
+    wide = row[: first + 1]
+    for cell in row[first + 1 :]:
         wide.append(cell or wide[-1])
     return wide
 
@@ -60,7 +60,8 @@ def _joined(rows: list[list[str]], main: int, *, repeated: bool) -> list[str]:
         names[at] = next((rows[row][at] for row in others if rows[row][at]), "")
     for row in others if repeated else ():
         counts = Counter(filter(None, names))
-        cells = _spread(rows[row]) if row < main else rows[row]
+        cells = _spread(rows[row], 0) if row < main else rows[row]
+        cells = [cells[0] * (counts[names[0]] > 1), *cells[1:]]  # the labels keep their name
         # If one name under a heading needs it, all take it.
         headings = {cells[at] for at, name in enumerate(names) if counts[name] > 1}
         pairs = [
@@ -101,6 +102,6 @@ def whole_header(
         shown = first_of(whole[at] for at in changed[:2])
         reading.notes.append(finding("joined_header", names=shown))
         used += [n for n in rows if any(rows[n][at] in whole[at] for at in changed if rows[n][at])]
-    groups = {n: _spread(row) if _is_merged(row) else row for n, row in rows.items()}
+    groups = {n: _spread(row, 1) if _is_merged(row) else row for n, row in rows.items()}
     groups = {n: row for n, row in groups.items() if _sorts_the_columns(row, top)}
     return whole, {row[0].removesuffix(":"): row for row in groups.values()}, [*used, *groups]

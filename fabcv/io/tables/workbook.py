@@ -10,7 +10,7 @@ from collections.abc import Callable, Iterable, Iterator
 from contextlib import closing, contextmanager
 from itertools import islice
 from pathlib import Path
-from typing import Any
+from typing import Any, BinaryIO
 
 import numpy as np
 
@@ -23,12 +23,26 @@ from fabcv.io.numbers import is_number
 from fabcv.io.tables import ods
 
 Places = set[tuple[int, int]]  # rows from 1, and columns from 0
+_STRICT = rb"http://purl\.oclc\.org/ooxml/(\w+)/"
+_TRANSITIONAL = rb"http://schemas.openxmlformats.org/\1/2006/"
+_ESCAPED = re.compile(r"_x(00[01][0-9A-F]|005F)_")
+
+
+def _transitional(path: Path) -> BinaryIO:
+    """openpyxl does not know Strict Open XML, which differs in its namespaces."""
+    if not _mentions(path, "xl/workbook.xml", _STRICT):
+        return path.open("rb")
+    file = io.BytesIO()
+    with zipfile.ZipFile(path) as strict, zipfile.ZipFile(file, "w") as usual:
+        for name in strict.namelist():
+            usual.writestr(name, re.sub(_STRICT, _TRANSITIONAL, strict.read(name)))
+    return file
 
 
 @contextmanager
 def _opened(path: Path, *, results: bool) -> Iterator[Any]:
     openpyxl = import_extra("openpyxl", "files")
-    with warnings.catch_warnings(), path.open("rb") as file:
+    with warnings.catch_warnings(), _transitional(path) as file:
         warnings.filterwarnings("ignore", module="openpyxl")  # about styles that it cannot keep
         with closing(openpyxl.load_workbook(file, read_only=True, data_only=results)) as book:
             for sheet in book.worksheets:
@@ -43,7 +57,9 @@ def _text(value: Any) -> str:
         # A fourth decimal keeps a stored 1.234 from looking like a thousands separator.
         written = repr(value).removesuffix(".0")
         return written + "0" if written[-4:-3] == "." and "e" not in written else written
-    return "" if value is None else str(value)
+    # Excel writes a control character, such as a carriage return, as _x000D_.
+    text = "" if value is None else str(value)
+    return _ESCAPED.sub(lambda found: chr(int(found[1], 16)), text) if "_x" in text else text
 
 
 def _holds_numbers(rows: Iterable[Any]) -> bool:
@@ -52,13 +68,19 @@ def _holds_numbers(rows: Iterable[Any]) -> bool:
 
 
 def _choose(
-    titles: list[str], rows_of: Callable[[str], Any], wanted: str | int | None, notes: list[str]
+    visible: dict[str, bool],
+    rows_of: Callable[[str], Any],
+    wanted: str | int | None,
+    notes: list[str],
 ) -> str:
+    """A hidden sheet is taken only if no visible one holds numbers."""
+    titles = list(visible)
     if wanted is None:
         tables = [title for title in titles if len(titles) > 1 and _holds_numbers(rows_of(title))]
+        tables = [title for title in tables if visible[title]] or tables
         if len(tables) > 1:
             raise InputError(f"Several sheets hold data: {listing(tables)}. Set sheet.")
-        wanted = [*tables, *titles][0]
+        wanted = [*tables, *filter(visible.get, titles), *titles][0]
     by_number = {str(number): title for number, title in enumerate(titles, 1)}
     if (found := str(wanted) if str(wanted) in titles else by_number.get(str(wanted))) is None:
         raise InputError(
@@ -114,8 +136,15 @@ def _in_calamine(path: Path) -> Any:
         ) from None
 
 
+def _visible(book: Any) -> dict[str, bool]:
+    shown = import_extra("python_calamine", "files").SheetVisibleEnum.Visible
+    return {sheet.name: sheet.visible == shown for sheet in book.sheets_metadata}
+
+
 def sheet_names(path: Path) -> list[str]:
-    return list(_in_calamine(path).sheet_names)
+    """The visible ones first."""
+    visible = _visible(_in_calamine(path))
+    return sorted(visible, key=lambda name: not visible[name])
 
 
 def read_workbook(path: Path, sheet: str | int | None, notes: list[str]) -> Cells:
@@ -123,7 +152,7 @@ def read_workbook(path: Path, sheet: str | int | None, notes: list[str]) -> Cell
     blanks: Places = set()
     zeros: Places = set()
     with _opened(path, results=True) as book:
-        titles = [one.title for one in book.worksheets]
+        titles = {one.title: one.sheet_state == "visible" for one in book.worksheets}
         chosen = book[
             _choose(titles, lambda title: book[title].iter_rows(values_only=True), sheet, notes)
         ]
@@ -172,7 +201,7 @@ def read_other_workbook(path: Path, sheet: str | int | None, notes: list[str]) -
         check_table_cells(math.prod(last + 1 for last in found.end or ()), 100)
         return found.to_python(skip_empty_area=False)
 
-    rows = rows_of(title := _choose(book.sheet_names, rows_of, sheet, notes))
+    rows = rows_of(title := _choose(_visible(book), rows_of, sheet, notes))
     if not zipfile.is_zipfile(path) and any("" in row for row in rows):
         _name_errors(path, title, rows)
     for down, across, error in sheets[title].errors if is_ods else ():

@@ -1,5 +1,6 @@
 """Each kind of input as a DataArray of numbers."""
 
+import math
 import numbers
 import os
 from collections.abc import Iterable
@@ -14,7 +15,7 @@ from numpy.typing import NDArray
 from fabcv.errors import InputError
 from fabcv.explain.findings import as_attributes, finding, first_of
 from fabcv.labelled.input.groups import without_kind
-from fabcv.labelled.input.labels import READING, plain_index, unique_names
+from fabcv.labelled.input.labels import READING, STORED_SHARE, plain_index, unique_names
 from fabcv.labelled.input.long import MOST_COLUMNS, long_form
 from fabcv.labelled.input.orientation import frame_doubts
 from fabcv.labelled.input.seasons import without_part
@@ -79,9 +80,27 @@ def _from_frame(frame: pd.DataFrame) -> xr.DataArray:
     return array.assign_coords(_coordinates("variable", columns))
 
 
+def _dense(chunk: Any) -> NDArray[Any]:
+    return chunk.toarray() if scipy.sparse.issparse(chunk) else chunk.todense()  # type: ignore[no-any-return]
+
+
+def _from_dask(array: xr.DataArray) -> xr.DataArray:
+    """With dense chunks. If they were sparse, the first tells how sparse."""
+    values, attributes = array.data, array.attrs
+    if hasattr(values._meta, "nnz"):
+        first = values.blocks[(0,) * values.ndim].compute()
+        attributes = attributes | {STORED_SHARE: first.nnz / max(math.prod(first.shape), 1)}
+        values = values.map_blocks(_dense, meta=np.empty((0,) * values.ndim, values.dtype))
+    return array.copy(deep=False, data=_numeric(values)).assign_attrs(attributes)
+
+
 def _from_array(data: Any) -> xr.DataArray:
     if isinstance(data, str | os.PathLike):
         raise InputError(f"Expected data, not the text {str(data)!r}. Use fabcv.read(path) first.")
+    if hasattr(data, "to_memory"):  # AnnData's sparse matrix on disk
+        data = data.to_memory()
+    if is_lazy(data) and np.isnan(data.size):  # as after a selection of rows
+        data = data.copy().compute_chunk_sizes()
     if scipy.sparse.issparse(data) and data.ndim == 2:
         _numeric(np.empty(0, data.dtype))
         return xr.DataArray(SparseArray(data), dims=("observation", "variable"))
@@ -97,7 +116,8 @@ def _from_array(data: Any) -> xr.DataArray:
             f"The data must have rows and columns, but its shape is {values.shape}. For more "
             "dimensions, use an xarray.DataArray and name the one that holds the variables."
         )
-    return xr.DataArray(_numeric(values), dims=("observation", "variable"))
+    array = xr.DataArray(_numeric(values), dims=("observation", "variable"))
+    return _from_dask(array) if is_lazy(array) else array
 
 
 def _from_dataset(dataset: xr.Dataset) -> xr.DataArray:
@@ -204,16 +224,17 @@ def _as_coordinate(column: pd.Series) -> Any:
     return column.to_numpy(float, na_value=np.nan) if column.hasnans else column.to_numpy()
 
 
+def _annotation(labels: Any, frame: Any) -> Annotation:
+    frame = frame.to_memory() if hasattr(frame, "to_memory") else frame
+    return labels, {str(name): _as_coordinate(column) for name, column in frame.items()}
+
+
 def _from_anndata(data: Any) -> xr.DataArray:
-    if data.X is None or hasattr(data.X, "to_memory"):
-        raise InputError(
-            "This AnnData has no matrix X in memory. Use its .to_memory(), or a layer."
-        )
-    obs, var = (
-        (frame.index, {str(n): _as_coordinate(c) for n, c in frame.items()})
-        for frame in (data.obs, data.var)
-    )
-    return annotated(data.X, obs, var)
+    """Or its `raw`, which has no `obs`."""
+    if (values := data.X) is None:
+        raise InputError("This AnnData has no matrix X. Use one of its layers.")
+    cells = _annotation(data.obs_names, getattr(data, "obs", {}))
+    return annotated(values, cells, _annotation(data.var_names, data.var))
 
 
 def as_labelled(data: Any, effects: Iterable[Any]) -> xr.DataArray:
@@ -224,7 +245,9 @@ def as_labelled(data: Any, effects: Iterable[Any]) -> xr.DataArray:
     if isinstance(data, xr.DataArray) and isinstance(data.data, SparseArray):
         return data
     if isinstance(data, xr.DataArray):
-        return data.copy(deep=False, data=_numeric(data.data if is_lazy(data) else data.values))
+        return (
+            _from_dask(data) if is_lazy(data) else data.copy(deep=False, data=_numeric(data.values))
+        )
     if isinstance(data, pd.DataFrame):
         return _from_frame(data)
     return _from_anndata(data) if hasattr(data, "obs_names") else _from_array(data)

@@ -7,6 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import xarray as xr
 
 from fabcv._support.memory import available_bytes, check_memory
 from fabcv._support.progress import share_bar
@@ -17,6 +18,7 @@ from fabcv.labelled.factors import Fitted
 from fabcv.labelled.input import covariates as known
 from fabcv.labelled.input.labels import STORED_SHARE
 from fabcv.labelled.input.matrix import Matrix
+from fabcv.labelled.input.sources import as_labelled
 from fabcv.labelled.lazy.passes import chunked, passes_over
 from fabcv.labelled.method import Default, Method
 from fabcv.labelled.published.tall import Tall
@@ -40,7 +42,7 @@ _USUAL_PASSES = 7  # of the default model, for the bar
 
 def _stays_sparse(data: Any, settings: Settings) -> bool:
     """Mostly zero data is small once it is sparse again."""
-    share = getattr(data, "attrs", {}).get(STORED_SHARE, 1)
+    share = data.attrs.get(STORED_SHARE, 1)
     return bool(share <= MOST_FILLED and data.ndim == 2 and settings.by_products)
 
 
@@ -49,7 +51,8 @@ def _bytes_to_hold(matrix: Matrix) -> int:
 
 
 def is_held(data: Any, matrix: Matrix, settings: Settings) -> bool:
-    if _stays_sparse(data, settings) or is_small(matrix.data.shape):
+    sparse = not isinstance(data, xr.Dataset) and _stays_sparse(matrix.data, settings)
+    if sparse or is_small(matrix.data.shape):
         return True
     fits = not settings.whitens or 2 * _bytes_to_hold(matrix) < available_bytes()
     return fits and not is_streamed(matrix.data.shape)
@@ -57,6 +60,7 @@ def is_held(data: Any, matrix: Matrix, settings: Settings) -> bool:
 
 def held(data: Any, matrix: Matrix, settings: Settings, progress: bool | None) -> Any:
     """`data` in memory."""
+    data = data if isinstance(data, xr.Dataset) else as_labelled(data, ())
     with share_bar(progress, "Reading") as advance:
         if _stays_sparse(data, settings):
             stored = data.size * data.attrs[STORED_SHARE] * (data.dtype.itemsize + 4)

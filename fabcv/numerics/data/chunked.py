@@ -87,6 +87,7 @@ def _on_cluster(client: Any, tasks: Sequence[Any], advance: Advance) -> list[Any
 
 def computed(tasks: Sequence[Any], advance: Advance) -> Sequence[Any]:
     """`dask.compute`, which tells how far it has come and can be cancelled."""
+    import dask.callbacks
     import dask.threaded
 
     if client := current_client():
@@ -99,7 +100,8 @@ def computed(tasks: Sequence[Any], advance: Advance) -> Sequence[Any]:
         advance(1 / sum(len(state[part]) for part in ("waiting", "ready", "running", "finished")))
 
     count = dask.config.get("num_workers", None) or worker_count()
-    run = partial(dask.compute, *tasks, callbacks=[(None, None, None, finished, None)])
+    callbacks = [*dask.callbacks.Callback.active, (None, None, None, finished, None)]
+    run = partial(dask.compute, *tasks, callbacks=callbacks)
     if dask.base.get_scheduler() not in (None, dask.threaded.get) or dask.config.get("pool", None):
         return run(num_workers=count)
     with threads(count) as pool:

@@ -18,11 +18,13 @@ Chunks = tuple[tuple[int, ...], ...]
 
 
 def is_lazy(array: Any) -> bool:
-    """Whether it is a Dask array, or xarray's wrapping of one. Dask's tables are read whole."""
+    """Whether it is a Dask array, or a wrapping of one. Dask's tables are read whole."""
     if hasattr(array, "data_vars"):
         return any(map(is_lazy, array.data_vars.values()))
-    return hasattr(array.data if hasattr(array, "dims") else array, "rechunk") and hasattr(
-        array, "__dask_graph__"
+    if hasattr(array, "obs_names"):  # AnnData's
+        return is_lazy(array.X)
+    return hasattr(array, "__dask_graph__") and hasattr(
+        array.data if hasattr(array, "dims") else array, "rechunk"
     )
 
 

@@ -1,0 +1,18 @@
+# Writes classes.RData: made-up values in classes that R stores in their own ways.
+library(bit64)
+library(xts)
+values <- matrix(c(1.5, 2, 4, 3, 5, 7.5, 9, 8), 4, dimnames = list(NULL, c("a", "b")))
+days <- as.Date("2021-01-30") + c(0, 1, 2, 5)
+large <- data.frame(a = as.integer64(c("5000000000", "-3", NA, "0")), b = values[, "b"])
+large_matrix <- as.integer64(c(1, -2, 3, 4, 5, 6))
+dim(large_matrix) <- c(3, 2)
+daily <- xts(values, days)
+local <- xts(values, as.POSIXct(format(days), tz = "Europe/Prague"))
+irregular <- zoo(values, days)
+monthly <- zooreg(values, start = as.yearmon("2020-11"), frequency = 12)
+quarterly <- zoo(values, as.yearqtr(2020.5 + 0:3 / 4))
+clocked <- data.frame(values)
+clocked$when <- strptime(paste(days, "08:30:15"), "%Y-%m-%d %H:%M:%S", tz = "Europe/Prague")
+with_na <- data.frame(values, site = addNA(factor(c("x", NA, "y", "x"))))
+save(large, large_matrix, daily, local, irregular, monthly, quarterly, clocked, with_na,
+     file = "classes.RData")
