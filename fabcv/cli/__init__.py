@@ -44,7 +44,7 @@ def main(arguments: Sequence[str] | None = None) -> int:
             warnings.simplefilter("ignore", FitWarning)  # the summary prints them
             return int(app(arguments, prog_name="fabcv", standalone_mode=False) or 0)
     except (InputError, MissingExtra, OSError) as error:
-        return _fail(error, 1)
+        return _fail(str(error).removeprefix(f"[Errno {getattr(error, 'errno', '')}] "), 1)
     except MemoryError:
         return _fail("Out of memory. Use a part of the data, or fewer repeats, ranks or jobs.", 1)
     except (KeyboardInterrupt, typer.Abort):

@@ -1,5 +1,9 @@
 """Writes netCDF, and lazy values a tile at a time."""
 
+import errno
+import io
+import os
+import shutil
 from pathlib import Path
 from typing import Any
 
@@ -10,8 +14,38 @@ from fabcv.numerics.data.chunked import computed
 from fabcv.numerics.data.tiles import is_lazy
 from fabcv.numerics.parallel import workers
 
+_MOST_BUFFERED = 2**26  # bytes
+_PER_TEXT, _PER_VARIABLE = 64, 2**14  # bytes that HDF5 adds, at most
+
+
+def _most_bytes(stored: xr.Dataset, encoding: dict[Any, Any]) -> int:
+    """A compressed array that repeats one value takes next to nothing."""
+    total = 0
+    for name, one in stored.variables.items():
+        if one.dtype.kind in "OU":
+            total += sum(_PER_TEXT + len(str(text).encode()) for text in one.values.flat)
+        elif name not in encoding or not (is_lazy(one) or not any(one.values.strides)):
+            total += one.nbytes
+    return total + _PER_VARIABLE * len(stored.variables) + 4 * len(str(stored.attrs))
+
+
+def _check_room(path: Path, size: int) -> None:
+    with path.open("wb") as file:
+        if hasattr(os, "posix_fallocate"):  # which also knows of quotas
+            os.posix_fallocate(file.fileno(), 0, size)
+        elif shutil.disk_usage(path.parent).free < size:
+            raise OSError(errno.ENOSPC, os.strerror(errno.ENOSPC))
+        file.truncate(size)
+    path.unlink()
+
 
 def write_netcdf(stored: xr.Dataset, path: Path, encoding: dict[Any, Any] | None = None) -> None:
+    """HDF5 crashes the interpreter if the disk fills up, so it must never meet a full one."""
+    if stored.nbytes <= _MOST_BUFFERED and not is_lazy(stored):
+        stored.to_netcdf(buffer := io.BytesIO(), engine="h5netcdf", encoding=encoding)  # type: ignore[call-overload]
+        path.write_bytes(buffer.getbuffer())
+        return
+    _check_room(path, _most_bytes(stored, encoding or {}))
     if not is_lazy(stored):
         stored.to_netcdf(path, engine="h5netcdf", encoding=encoding)
         return

@@ -9,7 +9,9 @@ import xarray as xr
 
 from fabcv.explain.summaries.association import TEST_COLUMNS
 from fabcv.explain.summaries.fit import fit_tables
+from fabcv.labelled.input.labels import HEADING
 from fabcv.results.grid import grid_of
+from fabcv.results.schema import label_at, layout_of
 from fabcv.results.views import signal_of
 
 
@@ -42,6 +44,16 @@ def _by_variable(result: xr.Dataset) -> pd.DataFrame:
     )
 
 
+def _signal(fit: xr.Dataset) -> pd.DataFrame:
+    """Variables that came in rows go back in rows."""
+    signal, layout = signal_of(fit, detail=True), layout_of(fit)
+    in_rows = (layout["dims"][0] == "variable") != layout.get("transposed", False)
+    if signal.ndim > 2 or layout["dataset"] or "grid" in layout or not in_rows:
+        return _by_observation(signal, _by_variable(fit)["variable"])
+    table = _by_observation(signal.T, (label_at(signal, at) for at in range(signal.shape[1])))
+    return table.rename(columns={"variable": fit["variable"].attrs.get(HEADING, "variable")})
+
+
 def _pattern(fit: xr.Dataset) -> pd.DataFrame:
     tables = fit_tables(fit)
     parts = [_by_variable(fit), tables["variables"].drop(columns="noise_variance")]
@@ -66,9 +78,7 @@ TABLES: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {
     "ranks.csv": _ranks,
     "tests.csv": _tests,
     "scores.csv": lambda fit: _by_observation(fit["scores"], _factor_names(fit)),
-    "signal.csv": lambda fit: _by_observation(
-        signal_of(fit, detail=True), _by_variable(fit)["variable"]
-    ),
+    "signal.csv": _signal,
     "loadings.csv": lambda fit: _by_variable(fit).join(
         pd.DataFrame(fit["loadings"].values, columns=_factor_names(fit))
     ),

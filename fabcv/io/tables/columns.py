@@ -17,7 +17,7 @@ from fabcv.io.tables import exports, roles
 from fabcv.io.tables.long import widened
 from fabcv.io.tables.orientation import oriented, turned
 from fabcv.io.tables.parser import Parser
-from fabcv.labelled.input.labels import TRANSPOSED, unique_names
+from fabcv.labelled.input.labels import HEADING, TRANSPOSED, unique_names
 from fabcv.labelled.input.long import long_form
 from fabcv.labelled.input.orientation import are_accessions, heads_features, mass_and_time
 from fabcv.numerics.arrays import Ints
@@ -207,6 +207,8 @@ def assemble(
     for row in about.values():
         coordinates[next(free)] = "variable", roles.typed([row[places[n]] for n in variables])
     data = xr.DataArray(matrix, dims=("observation", "variable"), coords=coordinates)
+    if label and names and not (label == first and unnamed) and label not in peaks:
+        data["observation"].attrs[HEADING] = label
     if by_sample or samples:
         notes.append(finding("turned", labels=first_of(data["observation"].values[:2])))
         return turned(data)

@@ -9,6 +9,8 @@ import pandas as pd
 # `read` leaves attributes on the data: its notes and warnings, under this prefix, and whether the
 # file's rows have become the columns.
 READING, TRANSPOSED = "fabcv_", "fabcv_transposed"
+# An attribute of the labels of a file's rows: the heading of their column.
+HEADING = "fabcv_heading"
 # An attribute of lazy data whose file is sparse: the share of its cells that are stored.
 STORED_SHARE = "fabcv_stored_share"
 # Names in the result schema. An input's dimension or coordinate that has one gets a trailing "_".
