@@ -18,6 +18,11 @@ _MOST_BUFFERED = 2**26  # bytes
 _PER_TEXT, _PER_VARIABLE = 64, 2**14  # bytes that HDF5 adds, at most
 
 
+class _Buffer(io.BytesIO):
+    def close(self) -> None:
+        """Older xarray closes what it wrote to, which would discard the contents."""
+
+
 def _most_bytes(stored: xr.Dataset, encoding: dict[Any, Any]) -> int:
     """A compressed array that repeats one value takes next to nothing."""
     total = 0
@@ -42,7 +47,7 @@ def _check_room(path: Path, size: int) -> None:
 def write_netcdf(stored: xr.Dataset, path: Path, encoding: dict[Any, Any] | None = None) -> None:
     """HDF5 crashes the interpreter if the disk fills up, so it must never meet a full one."""
     if stored.nbytes <= _MOST_BUFFERED and not is_lazy(stored):
-        stored.to_netcdf(buffer := io.BytesIO(), engine="h5netcdf", encoding=encoding)  # type: ignore[call-overload]
+        stored.to_netcdf(buffer := _Buffer(), engine="h5netcdf", encoding=encoding)  # type: ignore[call-overload]
         path.write_bytes(buffer.getbuffer())
         return
     _check_room(path, _most_bytes(stored, encoding or {}))

@@ -119,19 +119,18 @@ def test_a_resolution_for_printing_is_no_pixel_size(tmp_path):
 
 def like_anndata(values, **more):
     genes = pd.DataFrame(index=[f"g{n}" for n in range(30)])
-    return SimpleNamespace(
-        X=values, obs_names=pd.RangeIndex(80), var=genes, var_names=genes.index, **more
-    )
+    return SimpleNamespace(X=values, obs_names=pd.RangeIndex(80), var=genes, **more)
 
 
+CELLS = pd.DataFrame(index=range(80))
 LAZY = da.from_array(COUNTS, (20, 10))
 SOURCES = {
     "h5py": lambda stored: stored,
-    "backed": lambda stored: like_anndata(stored, obs=pd.DataFrame()),
+    "backed": lambda stored: like_anndata(stored, obs=CELLS),
     "raw": lambda _: like_anndata(
         SimpleNamespace(to_memory=lambda: scipy.sparse.csr_array(COUNTS))
     ),
-    "read_lazy": lambda _: like_anndata(LAZY, obs=SimpleNamespace(to_memory=pd.DataFrame)),
+    "read_lazy": lambda _: like_anndata(LAZY, obs=SimpleNamespace(to_memory=lambda: CELLS)),
     "sparse chunks": lambda _: LAZY.map_blocks(scipy.sparse.csr_array),
     "unknown length": lambda _: LAZY[LAZY[:, 0] >= 0],
 }

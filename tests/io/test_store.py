@@ -68,11 +68,11 @@ def test_a_failed_save_leaves_the_old_file(tmp_path, monkeypatch):
     fit = fabcv.fit(TABLE, 1)
     fabcv.save(fit, tmp_path / "fit.nc")
 
-    def disk_full(self, path, **options):
+    def disk_full(path, _):
         path.write_text("half")
         raise OSError("disk full")
 
-    monkeypatch.setattr(xr.Dataset, "to_netcdf", disk_full)
+    monkeypatch.setattr(Path, "write_bytes", disk_full)
     with pytest.raises(OSError, match="disk full"):
         fabcv.save(fabcv.fit(TABLE, 2), tmp_path / "fit.nc")
     assert [file.name for file in tmp_path.iterdir()] == ["fit.nc"]

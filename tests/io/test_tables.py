@@ -126,7 +126,7 @@ def test_every_saved_form_gives_the_same_table(read, form):
         (b"\x80\x04\x95abc", "pickle"),
         (b"\xd0\xcf\x11\xe0abcd", "Save it as .xlsx"),
         (bytes(range(256)), "not text"),
-        (gzip.compress(CLEAN.encode(), mtime=0)[:-30] + bytes(4), "damaged"),
+        (gzip.compress(CLEAN.encode(), mtime=0)[:-30] + bytes(4), "cut short"),
     ],
 )
 def test_what_cannot_be_read_names_its_cause(read, content, cause):

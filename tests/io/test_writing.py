@@ -33,8 +33,9 @@ def test_a_full_disk_is_one_line_and_loses_nothing(tmp_path):
     frame(20, 400).to_csv(tmp_path / "a.csv")
     (out := tmp_path / "out").mkdir()
     (out / "fit.nc").write_text("earlier")
+    flags = "-k", "2", "--out", out, "--overwrite"
     done = subprocess.run(
-        [sys.executable, "-B", "-m", "fabcv", "fit", tmp_path / "a.csv", "-k", "2", "--out", out, "--overwrite"],
+        [sys.executable, "-B", "-m", "fabcv", "fit", tmp_path / "a.csv", *flags],
         preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (50_000, 50_000)),
         capture_output=True, text=True,
     )  # fmt: skip

@@ -340,3 +340,18 @@ def test_reading_options_offer_what_the_file_has():
     upload(widget, "c.txt", frame(8, 20).to_csv(sep=":"))
     controls["delimiter"].value = ":"
     assert "8 variables" in widget._status.value
+
+
+def test_a_long_table_is_made_wide_and_its_seasons_removed():
+    wide = frame(6, 48).set_axis(pd.date_range("2001", periods=48, freq="MS"))
+    long = wide.rename_axis(index="day", columns="site").stack().reset_index(name="level")
+    widget = widgets.analyze()
+    upload(widget, "long.csv", long.to_csv(index=False))
+    assert "day,site,level in the box &#x27;Long table&#x27;" in widget._status.value
+    widget.controls["long"].value = "day,site,level"
+    picker = widget.controls["covariates"]
+    picker.value = (dict(picker.options)["time.month"],)
+    widget.controls["run"].click()
+    assert dict(widget.result["data"].sizes) == {"variable": 6, "observation": 48}
+    assert widget.result.sizes["covariate"] == 11
+    assert_code_reproduces(widget)

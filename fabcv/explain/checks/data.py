@@ -137,7 +137,10 @@ def odd_observations(table: Table, sample: Floats) -> list[str]:
         found["limit_observations"] = assays.limit_observations(sample)
     if not table.settings.whitens:
         copies = survey(Submatrix.whole(sample.copy())).copies()
-        found["counted_copies"] = copies & ~np.isnan(sample).all(axis=0)
+        copies &= ~np.isnan(sample).all(axis=0)
+        # As with variables, a few copies among very many share too little noise to be detected.
+        if 2 * copies.sum() >= np.sqrt(table.shape[1] / table.shape[0]):
+            found["counted_copies"] = copies
     for code, which in found.items():
         if names := list(map(matrix.observation_label, positions[which])):
             said.append(finding(code, count=len(names), names=first_of(names, 5)))

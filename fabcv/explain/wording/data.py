@@ -2,6 +2,10 @@
 
 # Where the advice is a line of Python that no control stands for.
 IN_A_WIDGET = {
+    "long_frame": (
+        "The table is long: a row for each {rows!r} and {columns!r}. Make it wide first, with a "
+        "pivot table of {values!r}."
+    ),
     "cycle": (
         "Factor {factor} is mostly a {yearly:?yearly|weekly} cycle. To look beyond it, tick "
         "'time.{part}' in the tab 'Covariates'."

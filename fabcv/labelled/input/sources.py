@@ -224,17 +224,17 @@ def _as_coordinate(column: pd.Series) -> Any:
     return column.to_numpy(float, na_value=np.nan) if column.hasnans else column.to_numpy()
 
 
-def _annotation(labels: Any, frame: Any) -> Annotation:
+def _annotation(frame: Any) -> Annotation:
     frame = frame.to_memory() if hasattr(frame, "to_memory") else frame
-    return labels, {str(name): _as_coordinate(column) for name, column in frame.items()}
+    return frame.index, {str(name): _as_coordinate(column) for name, column in frame.items()}
 
 
 def _from_anndata(data: Any) -> xr.DataArray:
     """Or its `raw`, which has no `obs`."""
     if (values := data.X) is None:
         raise InputError("This AnnData has no matrix X. Use one of its layers.")
-    cells = _annotation(data.obs_names, getattr(data, "obs", {}))
-    return annotated(values, cells, _annotation(data.var_names, data.var))
+    cells = _annotation(data.obs) if hasattr(data, "obs") else (data.obs_names, {})
+    return annotated(values, cells, _annotation(data.var))
 
 
 def as_labelled(data: Any, effects: Iterable[Any]) -> xr.DataArray:
