@@ -18,9 +18,14 @@ _MOST_BUFFERED = 2**26  # bytes
 _PER_TEXT, _PER_VARIABLE = 64, 2**14  # bytes that HDF5 adds, at most
 
 
-class _Buffer(io.BytesIO):
-    def close(self) -> None:
-        """Older xarray closes what it wrote to, which would discard the contents."""
+def _as_bytes(stored: xr.Dataset, encoding: dict[Any, Any] | None) -> memoryview:
+    """Through a store, since older xarray writes only netCDF-3 to memory."""
+    import h5netcdf
+
+    with h5netcdf.File(buffer := io.BytesIO(), "w") as file:
+        store = xr.backends.H5NetCDFStore(file, mode="w")
+        stored.dump_to_store(store, encoding=encoding)
+    return buffer.getbuffer()
 
 
 def _most_bytes(stored: xr.Dataset, encoding: dict[Any, Any]) -> int:
@@ -47,8 +52,7 @@ def _check_room(path: Path, size: int) -> None:
 def write_netcdf(stored: xr.Dataset, path: Path, encoding: dict[Any, Any] | None = None) -> None:
     """HDF5 crashes the interpreter if the disk fills up, so it must never meet a full one."""
     if stored.nbytes <= _MOST_BUFFERED and not is_lazy(stored):
-        stored.to_netcdf(buffer := _Buffer(), engine="h5netcdf", encoding=encoding)  # type: ignore[call-overload]
-        path.write_bytes(buffer.getbuffer())
+        path.write_bytes(_as_bytes(stored, encoding))
         return
     _check_room(path, _most_bytes(stored, encoding or {}))
     if not is_lazy(stored):

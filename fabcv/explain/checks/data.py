@@ -149,7 +149,7 @@ def odd_observations(table: Table, sample: Floats) -> list[str]:
 
 def cycles(scores: Floats, dates: pd.DatetimeIndex) -> list[str]:
     """A note, if the month or the weekday predicts a leading factor in other years or weeks."""
-    weeks = (dates.normalize() - pd.to_timedelta(dates.day_of_week, "D")).asi8  # type: ignore[attr-defined]
+    weeks = (dates.to_numpy().astype("M8[D]").astype(int) + 3) // 7  # 1970 began on a Thursday
     for part, phase, turn in (
         ("month", dates.month, dates.year),
         ("weekday", dates.day_of_week, weeks),

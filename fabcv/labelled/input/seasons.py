@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 import xarray as xr
 
-from fabcv.labelled.input.dates import as_dates
+from fabcv.labelled.input.dates import as_dates, readings
 
 _PART = re.compile(r"(.+)\.(year|season|quarter|month|dayofyear|dayofweek|weekday|hour)")
 # The names of a cycle's places, and the highest number that one can have.
@@ -31,7 +31,7 @@ def dates_in(coordinate: xr.DataArray) -> pd.DatetimeIndex | None:
         return index.to_timestamp()
     if isinstance(index, pd.DatetimeIndex):
         return index.tz_localize(None)
-    if index.dtype.kind != "O" or as_dates([str(index[0]).replace("-02-30", "-02-28")]) is None:
+    if index.dtype.kind != "O" or not readings([str(index[0])]):
         return None
     return as_dates(re.sub(r"-02-(29|30) ", "-02-28 ", str(label)) for label in index)
 
