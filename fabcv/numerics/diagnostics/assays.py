@@ -1,5 +1,7 @@
 """What laboratories' tables hold beside measurements: a constant sum, and rows of limits."""
 
+import warnings
+
 import numpy as np
 
 from fabcv.numerics.arrays import Bools, Floats, Ints
@@ -47,27 +49,42 @@ def _has_two_digits(values: Floats) -> Bools:
     return np.abs(digits - np.round(digits)) < 1e-4
 
 
+def _misfits(values: Floats) -> Floats:
+    """How far each observation is from the usual proportions, which a dilute sample keeps."""
+    logs = np.log(values)
+    logs -= np.nanmean(logs, axis=1, keepdims=True)
+    return np.nanstd(logs, axis=0)
+
+
 @np.errstate(all="ignore")
 def limit_observations(values: Floats) -> Ints:
-    """Those below the rest in nearly every variable, and either far below or unlike them round."""
+    """Those below the rest in nearly every variable, and unlike a sample that is merely dilute."""
     if values.shape[1] < _FEWEST_OBSERVATIONS or (values < 0).any(axis=1).mean() > 1 - _NEARLY_ALL:
         return np.arange(0)
     values = np.where(values > 0, values, np.nan)
     # A value below its limit is often given as half of it, and is then no measurement.
     least = np.fmin.reduce(values, axis=1, keepdims=True)
-    values[(values == least) & (values == 2 * least).any(axis=1, keepdims=True)] = np.nan
+    halved = (values == least) & (values == 2 * least).any(axis=1, keepdims=True)
+    values[halved] = np.nan
     seen = np.count_nonzero(~np.isnan(values), axis=0)
     logs = np.log(values / np.fmax.reduce(values, axis=1, keepdims=True))
-    order = np.argsort(np.where(seen >= 5, np.nansum(logs, axis=0) / seen, np.inf))
+    order = np.argsort(
+        np.where(seen >= max(5, len(values) / 2), np.nansum(logs, axis=0) / seen, np.inf)
+    )
     lowest, rest = order[:_MOST_LIMITS], order[_MOST_LIMITS:]
     ratios = values[:, lowest] / np.fmin.reduce(values[:, rest], axis=1, keepdims=True)
 
     def share(cells: Bools, observations: Ints = lowest) -> Floats:
-        return cells.sum(axis=0) / seen[observations]
+        return cells.sum(axis=0) / np.maximum(seen[observations], max(5, len(values) / 2))
 
-    below = share(ratios <= 1) >= _NEARLY_ALL
+    if not (below := share(ratios <= 1) >= _NEARLY_ALL).any():
+        return np.arange(0)
     rounded = share(_has_two_digits(values[:, lowest])) >= _NEARLY_ALL
     others_rounded = share(_has_two_digits(values[:, rest[:1]]), rest[:1]) >= 0.5
-    apart = share(ratios <= np.where(rounded, 0.5, 0.1)) >= _NEARLY_ALL
-    whole = (seen[lowest] >= 5) & (2 * seen[lowest] >= len(values))
-    return np.sort(lowest[whole & (apart | (below & rounded & ~others_rounded))])
+    with warnings.catch_warnings(action="ignore"):  # of empty variables
+        misfits = _misfits(values)
+        misfit = misfits[lowest] > 1.5 * np.nanquantile(misfits[rest], 0.75)
+    is_the_limit = share((values[:, lowest] == 2 * least) & (halved.sum(axis=1, keepdims=True) > 1))
+    stands_out = (rounded & ~others_rounded) | (share(ratios <= 0.5) >= _NEARLY_ALL)
+    no_sample = misfit | (is_the_limit >= 0.25) | (share(ratios <= 0.1) >= 0.5)
+    return np.sort(lowest[below & stands_out & no_sample])

@@ -57,6 +57,13 @@ def suspected_codes(values: Floats) -> dict[float, tuple[int, float, float]]:
     codes, totals = np.unique(outside, return_counts=True)
     seen, found = np.count_nonzero(~np.isnan(values), axis=1), {}
     for code in codes[np.argsort(-totals, kind="stable")[:12]]:
+        # Among a heavy tail's many outliers, a few are equal by chance.
+        near = totals[np.abs(codes - code) < abs(code) / 2]
+        if (
+            len(near) > _CODES_AT_AN_END
+            and totals[codes == code] < 5 * np.median(near) + len(near) / 4
+        ):
+            continue
         counts = np.count_nonzero(values == code, axis=1)
         reaches = np.maximum(low - code, code - high) / (high - low)
         far, minority = (counts > 0) & (reaches > 0), 2 * counts < seen
