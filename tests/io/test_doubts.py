@@ -140,3 +140,18 @@ def test_new_observations_have_their_months_too():
     assert quietly(fabcv.fit, SEASONAL, k=1, covariates="time.month:slope").sizes["covariate"] == 1
     with pytest.raises(fabcv.InputError, match="needs dates"):
         fabcv.fit(frame(), covariates="time.month")
+
+
+def test_heavy_tails_and_dilute_samples_raise_no_alarm(rng):
+    assert not suspected_codes(rng.lognormal(1, 1.5, (500, 40)).round(1))
+    samples = rng.lognormal(0, 0.3, (25, 30)) * rng.uniform(1, 50, (25, 1))
+    samples[:, 0] /= 8
+    assert not limit_observations(samples.round(1)).size
+
+
+def test_slips_in_a_covariate_are_named():
+    ages = [str(20 + n % 40) for n in range(149)]
+    with pytest.raises(fabcv.InputError, match="'age' is mostly numbers, but holds '#DIV/0!'"):
+        fabcv.fit(frame().assign(age=[*ages, "#DIV/0!"]), covariates="age")
+    table = frame().assign(arm=["Drug.", *["none", "drug"] * 74, "none"])
+    assert warnings_of(table, k=1, covariates="arm")["spelt_alike"]["rare"] == "Drug."

@@ -77,6 +77,13 @@ def test_a_repeated_or_blank_key_is_named(read):
         read(LONG, long=KEYS[:2])
 
 
+def test_slips_in_a_long_table_are_named(read):
+    data = read(LONG.assign(assay=["V0", *LONG["assay"][1:]]), long=KEYS)
+    assert said_in_reading(data)["spelt_alike"]["rare"] == "V0"
+    with pytest.raises(fabcv.InputError, match="Row 2, column 'level': 'oops' is not a number"):
+        read(LONG[list(KEYS)].assign(level=["oops", *LONG["level"][1:]]), long=KEYS)
+
+
 def test_a_long_frame_gets_the_line_that_pivots_it():
     with pytest.raises(fabcv.InputError, match="long") as error:
         fabcv.fit(LONG)

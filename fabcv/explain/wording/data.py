@@ -56,6 +56,10 @@ WORDING = {
     "respelt_labels": (
         "Labels that are spelt in two ways were matched, such as {ours!r} with {theirs!r}."
     ),
+    "spelt_alike": (
+        "In {name!r}, {rare!r} and {common!r} were taken as different. If they are one, spell them "
+        "alike."
+    ),
     "matched_by_column": (
         "The known effects were matched to the observations by their column {name!r}."
     ),

@@ -89,6 +89,9 @@ def _names(cells: Cells, row: int, body: Cells, usual: int) -> list[str]:
 def find_table(cells: Cells, reading: Reading) -> Table:
     every = cells = _padded_if_triangle(chosen_block(_without_given_rows(cells, reading), reading))
     header, guessing, notes = reading.header, reading.skip_rows != [], reading.notes
+    if header is None and reading.long:
+        naming = [(cells.text[:50] == name).any(axis=1) for name in reading.long]
+        header = next(map(int, cells.lines[:50][np.all(naming, axis=0)]), None)
     if header:
         if header not in cells.lines:
             raise InputError(f"header is {header}, but that row is blank or past the end.")
@@ -102,6 +105,8 @@ def find_table(cells: Cells, reading: Reading) -> Table:
     if row is not None:
         above = rows_above(every, cells.lines[row])
         start = end_of_header(top, row, stacked=bool(len(above))) if guessing else row + 1
+        if reading.long and start > row + 1 and top.filled[row + 1] >= top.filled[row]:
+            start = row + 1  # it has its keys, so its word is a slip and no unit
     body = cells[start:]
     if not len(body):
         raise InputError("The file has no rows of data below its header.")

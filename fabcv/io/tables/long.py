@@ -17,6 +17,7 @@ from fabcv.io.reading import Reading
 from fabcv.io.tables import roles
 from fabcv.io.tables.parser import Parser
 from fabcv.labelled.input.long import follows, numbered
+from fabcv.labelled.input.matching import spelt_alike
 from fabcv.labelled.input.sources import annotated
 from fabcv.numerics.arrays import Floats, Ints
 
@@ -58,6 +59,8 @@ def widened(table: Columns, lines: Ints, reading: Reading, delimiter: str) -> xr
     firsts = [np.unique(key, return_index=True)[1] for key in keys]
     height, width = map(len, firsts)
     _check_keys({name: table[name] for name in names}, rows * width + columns, lines)
+    for name in names:
+        reading.warnings += spelt_alike(name, table[name].tolist())
     check_table_cells(height * width, 8)
     matrix = np.full((height, width), np.nan)
     matrix[rows, columns] = _values(value, table, lines, reading, delimiter)

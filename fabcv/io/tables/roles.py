@@ -2,6 +2,7 @@
 
 import itertools
 import re
+import unicodedata
 from collections.abc import Sequence
 from typing import Any
 
@@ -157,8 +158,9 @@ def row_labels(column: NDArray[Any], notes: list[str], *, measured: bool = False
 def typed(column: Sequence[str]) -> NDArray[Any]:
     """What is said of the samples, as numbers if it can be."""
     missing = MissingWords([])
+    plain = [unicodedata.normalize("NFKC", cell) for cell in column]  # full-width digits
     for decimal in ".,":
-        values = [np.nan if cell in missing else value_of(cell, decimal) for cell in column]
+        values = [np.nan if cell in missing else value_of(cell, decimal) for cell in plain]
         if None not in values:
             return np.array(values, float)
     # "None" can be a treatment, so among words only these two are missing.

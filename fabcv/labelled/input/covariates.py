@@ -11,9 +11,9 @@ from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.explain.findings import code_of, finding, first_of
 from fabcv.labelled.input import seasons
-from fabcv.labelled.input.groups import as_text, filled_down, levels_of, without_kind
+from fabcv.labelled.input.groups import as_text, filled_down, levels_of, names_groups, without_kind
 from fabcv.labelled.input.labels import unique_names
-from fabcv.labelled.input.matching import match
+from fabcv.labelled.input.matching import match, spelt_alike
 from fabcv.labelled.input.matrix import Matrix, rename_all
 from fabcv.labelled.input.sources import in_pandas
 from fabcv.numerics.arrays import Floats
@@ -178,6 +178,26 @@ def _with_kind(typed: str, column: pd.Series, matrix: Matrix, role: Role) -> str
     return f"{name}:groups"
 
 
+def _check_words(typed: str, column: pd.Series, matrix: Matrix, role: Role) -> None:
+    """One slip makes a group of each age, or two groups of one."""
+    name, kind = without_kind(typed)
+    if column.dtype.kind != "O" or isinstance(column.dtype, pd.CategoricalDtype):
+        return
+    cells = column.dropna().astype(str)
+    matrix.warnings += spelt_alike(name, cells)
+    numbers = pd.to_numeric(cells.str.replace(",", "."), errors="coerce")
+    words = cells[numbers.isna() & ~cells.str.fullmatch(r"(\d+[A-Za-z]+)?")]
+    if (
+        0 < len(words) <= len(cells) / 5
+        and numbers.nunique() > 10
+        and not (kind or names_groups(name))
+    ):
+        raise InputError(
+            f"{role.one} {name!r} is mostly numbers, but holds {listing(words.unique(), 3)}. "
+            f"Correct that, or if its values name groups, call it '{name}:groups'."
+        )
+
+
 def _encode(name: str, column: pd.Series, levels: list[str] | None) -> Floats:
     missing = column.isna().to_numpy()
     if levels is not None:
@@ -221,6 +241,8 @@ def resolve(
         table = _table(given, matrix, role)
     typed, table = list(table), table.rename(columns=lambda name: without_kind(name)[0])
     if coding is None:
+        for as_typed, (_, column) in zip(typed, table.items(), strict=True):
+            _check_words(as_typed, column, matrix, role)
         coding = {
             str(name): levels_of(
                 _with_kind(as_typed, column, matrix, role),

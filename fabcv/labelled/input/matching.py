@@ -1,6 +1,8 @@
 """Labels from two sources, such as the data and a sample sheet, matched one to one."""
 
 import re
+import unicodedata
+from collections import Counter
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 
@@ -41,6 +43,17 @@ _FORMS: tuple[Callable[[list[str]], list[str]], ...] = (
     list, _as_r_names, _as_stems, _as_numbers, _as_dates,
     lambda labels: _as_r_names(_as_numbers(labels)),
 )  # fmt: skip
+
+
+def spelt_alike(name: str, cells: Iterable[object]) -> list[str]:
+    """A warning, if a rare label differs from a common one only in its case or a full stop."""
+    usual: dict[str, tuple[str, int]] = {}
+    for label, count in Counter(map(str, cells)).most_common():
+        key = unicodedata.normalize("NFKC", label).casefold().strip(". ")
+        common, most = usual.setdefault(key, (label, count))
+        if most >= 3 * count or most > count == 1:
+            return [finding("spelt_alike", name=name, rare=label, common=common)]
+    return []
 
 
 @dataclass
