@@ -80,6 +80,8 @@ def test_a_repeated_or_blank_key_is_named(read):
 def test_slips_in_a_long_table_are_named(read):
     data = read(LONG.assign(assay=["V0", *LONG["assay"][1:]]), long=KEYS)
     assert said_in_reading(data)["spelt_alike"]["rare"] == "V0"
+    accents = ["e\u0301", *LONG["assay"][1:].replace("v0", "\u00e9")]
+    assert read(LONG.assign(assay=accents), long=KEYS).shape == (30, 6)
     with pytest.raises(fabcv.InputError, match="Row 2, column 'level': 'oops' is not a number"):
         read(LONG[list(KEYS)].assign(level=["oops", *LONG["level"][1:]]), long=KEYS)
 

@@ -1,5 +1,6 @@
 """`long=`: a table with a row for each value, made wide."""
 
+import unicodedata
 from dataclasses import replace
 from typing import Any
 
@@ -37,6 +38,13 @@ def _values(name: str, table: Columns, lines: Ints, reading: Reading, delimiter:
     return np.asarray(values, float)
 
 
+def _composed(column: NDArray[Any]) -> NDArray[Any]:
+    """macOS stores accents apart from their letters, and such a name looks the same."""
+    if column.dtype != TEXT:
+        return column
+    return np.array([unicodedata.normalize("NFC", cell) for cell in column.tolist()], TEXT)
+
+
 def _check_keys(keys: Columns, places: Ints, lines: Ints) -> None:
     for name, column in keys.items():
         if (blank := column == "" if column.dtype == TEXT else pd.isna(column)).any():
@@ -55,6 +63,7 @@ def widened(table: Columns, lines: Ints, reading: Reading, delimiter: str) -> xr
     assert reading.long is not None
     replace(reading, columns=reading.long, drop=[]).check(list(table))
     *names, value = reading.long
+    table = table | {name: _composed(table[name]) for name in names}
     keys = rows, columns = [numbered(table[name]) for name in names]
     firsts = [np.unique(key, return_index=True)[1] for key in keys]
     height, width = map(len, firsts)

@@ -158,6 +158,7 @@ def row_labels(column: NDArray[Any], notes: list[str], *, measured: bool = False
 def typed(column: Sequence[str]) -> NDArray[Any]:
     """What is said of the samples, as numbers if it can be."""
     missing = MissingWords([])
+    column = [unicodedata.normalize("NFC", cell) for cell in column]  # macOS's accents
     plain = [unicodedata.normalize("NFKC", cell) for cell in column]  # full-width digits
     for decimal in ".,":
         values = [np.nan if cell in missing else value_of(cell, decimal) for cell in plain]
