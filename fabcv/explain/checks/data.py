@@ -132,18 +132,19 @@ def odd_observations(table: Table, sample: Floats) -> list[str]:
     positions = next((one for one in choices if len(one) == sample.shape[1]), None)
     if positions is None or matrix.data.ndim > 2:
         return []
-    found: dict[str, Any] = {}
-    if "limit_rows" not in map(code_of, matrix.warnings):
-        found["limit_observations"] = assays.limit_observations(sample)
+
+    def named(which: Ints) -> dict[str, Any]:
+        names = map(matrix.observation_label, positions[which])
+        return {"count": len(which), "names": first_of(names, 5)}
+
+    told = "limit_rows" in map(code_of, matrix.warnings)
+    if not told and (limits := assays.limit_observations(sample)).size:
+        said.append(finding("limit_observations", **named(limits)))
     if not table.settings.whitens:
-        copies = survey(Submatrix.whole(sample.copy())).copies()
-        copies &= ~np.isnan(sample).all(axis=0)
+        copies = survey(Submatrix.whole(sample.copy())).copies() & ~np.isnan(sample).all(axis=0)
         # As with variables, a few copies among very many share too little noise to be detected.
         if 2 * copies.sum() >= np.sqrt(table.shape[1] / table.shape[0]):
-            found["counted_copies"] = copies
-    for code, which in found.items():
-        if names := list(map(matrix.observation_label, positions[which])):
-            said.append(finding(code, count=len(names), names=first_of(names, 5)))
+            said.append(finding("counted_copies", **named(np.flatnonzero(copies))))
     return said
 
 
