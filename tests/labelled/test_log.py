@@ -51,3 +51,13 @@ def test_the_shell_takes_it(command, tmp_path, capsys):
     flags = ["--noise", "log", "--json", "--out", str(tmp_path / "out")]
     assert main([command, str(tmp_path / "table.csv"), *flags]) == 0
     assert "log scale" in " ".join(json.loads(capsys.readouterr().out)["notes"])
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_rounded_scores_with_a_general_factor_are_not_taken_for_counts(seed):
+    rng = np.random.default_rng(seed)
+    abilities = rng.standard_normal((300, 3)) + 0.7 * rng.standard_normal((300, 1))
+    scores = 5 + 0.7 * (np.repeat(abilities, 3, axis=1) + rng.standard_normal((300, 9)))
+    fit = fabcv.fit(scores.round(1).clip(0))
+    assert "size_factor" not in fit
+    assert fit["n_factors"] == 3

@@ -66,6 +66,15 @@ def log_likelihoods(values: Floats, terms: Floats, link: Link) -> tuple[Floats, 
     return np.nansum(np.log(np.abs(tails[1] - tails[0]) + 1e-300), axis=1), found.variance
 
 
+def _is_poisson(variance: Floats, expected: Floats, count: int) -> bool:
+    """Rounded scores may have about that variance by chance. So the less the variances differ, and
+    can show that they follow the means, the nearer to those they must be.
+    """
+    spread = np.ptp(np.quantile(np.log(variance), [0.25, 0.75]))
+    allowed = min(CLEAR_ERRORS * (2 / count) ** 0.5 + spread / 2, np.log(POISSON_WITHIN))
+    return bool(np.median(np.abs(np.log(variance / expected))) < allowed)
+
+
 def _sample(source: Submatrix, design: Design, cells: Survey) -> tuple[Floats, Floats]:
     """Some values and their terms. A variable that is mostly 0 says little, and is seldom drawn."""
     rng, filled = np.random.default_rng(0), (cells.nonzero / cells.seen.clip(1))[source.rows]
@@ -99,16 +108,15 @@ class Scale:
         own, variance = log_likelihoods(values, terms, Link(unit=unit))
         gains = np.array([log_likelihoods(values, terms, one)[0] - own for one in links])
         gains *= size / len(filled)
-        # Size factors spare a factor. Where there is none they cost its scores, as here the random
-        # level costs its loadings. They are forgiven half of the first and all of the second.
-        scores_cost = np.array([one.sizes is not None for one in links]) / (2 * size)
-        link = links[
-            np.argmax(gains.mean(axis=1) + scores_cost * (0.5 + 2 * size / values.shape[1]))
-        ]
-        least = max(gains.mean(axis=1) - scores_cost - CLEAR_ERRORS * gains.std(axis=1) / size**0.5)
         # Poisson's noise suits the two scales alike, and then size factors are reason enough.
-        dispersion = np.median(variance / np.nanmean(values, axis=1)) / unit
-        poisson = link.sizes is not None and 1 / POISSON_WITHIN < dispersion < POISSON_WITHIN
+        poisson = _is_poisson(variance, np.nanmean(values, axis=1) * unit, values.shape[1])
+        # They spare a factor. Where there is none they cost its scores, as here the random level
+        # costs its loadings. They are forgiven all of the second, and in counts half of the first.
+        scores_cost = np.array([one.sizes is not None for one in links]) / (2 * size)
+        forgiven = scores_cost * (poisson / 2 + 2 * size / values.shape[1])
+        link = links[np.argmax(gains.mean(axis=1) + forgiven)]
+        least = max(gains.mean(axis=1) - scores_cost - CLEAR_ERRORS * gains.std(axis=1) / size**0.5)
+        poisson &= link.sizes is not None
         if not told and least <= (-SLIGHT_LOSS if poisson else CLEAR_GAIN):
             return cls(Link())
         if link.sizes is None:
