@@ -12,7 +12,7 @@ from fabcv._support.docstrings import shared_docs
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.explain.kinds import as_fit
-from fabcv.labelled.default.new_scores import new_scores
+from fabcv.labelled.default.new_scores import new_scores, on_fitted_scale
 from fabcv.labelled.input import covariates as known
 from fabcv.labelled.input.matrix import Matrix, Variables, to_matrix
 from fabcv.labelled.input.values import check_values, observed_counts
@@ -21,6 +21,7 @@ from fabcv.labelled.lazy.transform import lazy_scores
 from fabcv.labelled.ordinal.new_scores import ordinal_scores
 from fabcv.numerics.arrays import Floats, Ints
 from fabcv.numerics.data.design import Design
+from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.data.survey import survey
 from fabcv.numerics.data.tiles import is_lazy, is_small
 from fabcv.numerics.parallel import workers
@@ -66,6 +67,36 @@ def _matching_rows(fit: xr.Dataset, matrix: Matrix, used: Ints) -> Ints:
     return rows
 
 
+def new_matrix(
+    fit: xr.Dataset, new_data: Any, variables: Variables, covariates: Any, *, lazily: bool
+) -> tuple[Matrix, known.Covariates | None]:
+    """Read as the fit's own data was."""
+    settings = settings_of(fit)
+    coding, effects = settings["covariates"], None
+    given = list(coding or ()) if covariates is None else covariates
+    where = _orientation(fit, new_data) if variables is None else variables
+    matrix = to_matrix(new_data, where, given, lazily=lazily)
+    if is_lazy(matrix.data) and is_small(matrix.data.shape):
+        matrix.data = matrix.data.compute()
+    if coding:
+        try:
+            effects, matrix = known.resolve(given, matrix, center=settings["center"], coding=coding)
+        except InputError as error:
+            raise InputError(f"The fit has covariates, so transform needs them. {error}") from None
+    elif covariates is not None:
+        raise InputError("The fit has no covariates. Leave covariates unset.")
+    return matrix, effects
+
+
+def matched(fit: xr.Dataset, matrix: Matrix, whole: Submatrix) -> Submatrix:
+    """The fit's own variables of the new data, on its scale."""
+    used, counted = np.flatnonzero(fit["weight"].values > 0), None
+    if "usual_count" in fit:
+        rows = np.flatnonzero(fit["usual_count"].notnull())
+        counted = whole.only(_matching_rows(fit, matrix, rows))
+    return on_fitted_scale(fit, whole.only(_matching_rows(fit, matrix, used)), counted)
+
+
 @shared_docs
 def transform(
     fit: xr.Dataset, new_data: Any, *, variables: Variables = None, covariates: Any = None
@@ -98,24 +129,11 @@ def transform(
     (2, 10)
     """
     fit = as_fit(fit)
-    settings = settings_of(fit)
-    coding, effects = settings["covariates"], None
-    given = list(coding or ()) if covariates is None else covariates
-    where = _orientation(fit, new_data) if variables is None else variables
-    matrix = to_matrix(new_data, where, given, lazily=True)
-    if is_lazy(matrix.data) and is_small(matrix.data.shape):
-        matrix.data = matrix.data.compute()
-    if coding:
-        try:
-            effects, matrix = known.resolve(given, matrix, center=settings["center"], coding=coding)
-        except InputError as error:
-            raise InputError(f"The fit has covariates, so transform needs them. {error}") from None
-    elif covariates is not None:
-        raise InputError("The fit has no covariates. Leave covariates unset.")
+    matrix, effects = new_matrix(fit, new_data, variables, covariates, lazily=True)
     if is_lazy(matrix.data):
-        scores = lazy_scores(fit, matrix, effects, _scores, partial(_matching_rows, fit, matrix))
+        scores = lazy_scores(fit, matrix, effects, scores_of, partial(_matching_rows, fit, matrix))
     else:
-        scores = _scores(fit, matrix, effects)
+        scores = scores_of(fit, matrix, effects)
     frame = matrix.data.to_dataset(name="data").drop_dims("variable")
     frame = frame.assign(
         scores=(
@@ -139,15 +157,11 @@ def _shrunk_scores(fit: xr.Dataset, matrix: Matrix, effects: known.Covariates | 
         terms = Design.of(
             whole.width, center=True, covariates=effects.terms if effects else None
         ).terms
-        whole, counted = whole.at(cells.seen_by_observation > 0), None
-        if "usual_count" in fit:
-            counted = whole.only(
-                _matching_rows(fit, matrix, np.flatnonzero(fit["usual_count"].notnull()))
-            )
-        return new_scores(fit, used, whole.only(_matching_rows(fit, matrix, used)), counted, terms)
+        source = matched(fit, matrix, whole.at(cells.seen_by_observation > 0))
+        return new_scores(fit, used, source, terms)
 
 
-def _scores(fit: xr.Dataset, matrix: Matrix, effects: known.Covariates | None) -> Floats:
+def scores_of(fit: xr.Dataset, matrix: Matrix, effects: known.Covariates | None) -> Floats:
     if "scoring_map" in fit:
         return np.linalg.inv(unrotated(fit)[1]) @ _shrunk_scores(fit, matrix, effects)
     used = np.flatnonzero(fit["weight"].values > 0)

@@ -22,24 +22,25 @@ def _scoring(fit: xr.Dataset, used: Ints, n_terms: int) -> scores.Scoring:
     return scores.Scoring(
         effects, loadings, fit["weight"].values[used], LevelPrior(**record["levels"]),
         record["power"], np.array(record["strengths"]), record["persists"],
-        record.get("huber", np.inf if share else HUBER), share or 1,
+        record.get("huber", np.inf if share else HUBER), "huber" in record, share or 1,
     )  # fmt: skip
 
 
-def new_scores(
-    fit: xr.Dataset, used: Ints, source: Submatrix, counted: Submatrix | None, terms: Floats
-) -> Floats:
-    """Before any rotation. `counted` has the variables that size factors come from."""
+def on_fitted_scale(fit: xr.Dataset, source: Submatrix, counted: Submatrix | None) -> Submatrix:
+    """`counted` has the variables that size factors come from."""
     link = replace(link_of(fit), sizes=None)
+    if counted is None or not source.shape[1]:
+        return source if link.is_identity else replace(source, link=link)
+    usual = fit["usual_count"].dropna("variable").values
+    steps = {} if "huber" in noise_of(fit) else {"most_steps": NEWTON_STEPS}  # as format 3 had
+    return source.linked(link, sizes_of(counted, usual, link, **steps))
+
+
+def new_scores(fit: xr.Dataset, used: Ints, source: Submatrix, terms: Floats) -> Floats:
+    """Before any rotation."""
     found = np.full((fit.sizes["factor"], source.width), np.nan)
     if not (columns := source.positions).size:
         return found
-    if counted is not None:
-        usual = fit["usual_count"].dropna("variable").values
-        steps = {} if "huber" in noise_of(fit) else {"most_steps": NEWTON_STEPS}  # as format 3 had
-        source = source.linked(link, sizes_of(counted, usual, link, **steps))
-    elif not link.is_identity:
-        source = replace(source, link=link)
     terms, scoring = terms[:, columns], _scoring(fit, used, len(terms))
     means = scores.shrunk(scoring, scores.measure(source, terms, scoring))
     found[:, columns] = fit["scoring_map"].transpose("factor", ...).values @ np.vstack(

@@ -15,13 +15,14 @@ from fabcv.numerics.arrays import Bools, Floats, row_chunks, row_squares, subtra
 from fabcv.numerics.data.bridge import bridged
 from fabcv.numerics.data.sparse_source import SparseSubmatrix
 from fabcv.numerics.data.submatrix import Submatrix, Tile
-from fabcv.numerics.linalg.masked import regress, ridge_for
+from fabcv.numerics.linalg.masked import regress, ridge_for, solve_masked
 from fabcv.numerics.linalg.operator import Operator
 from fabcv.numerics.model.constants import ENOUGH, FAR_OUT, HUBER, LEAST_GAIN, POWERS
 from fabcv.numerics.model.levels import LevelPrior
 from fabcv.numerics.published.estimators.variances import lowest_variance
 
 _CLIPPINGS, _TRIMMINGS, _SAMPLED = 5, 3, 20_000
+_LEAST_RIDGE = 1e-13
 
 
 def huber_limit(n_variables: int) -> float:
@@ -40,6 +41,7 @@ class Scoring:
     strengths: Floats | None = None
     bridged: bool = False  # whether a missing cell is first imputed from its neighbours
     huber: float = HUBER  # the deviations for which a cell counts at most
+    shrinks_gaps: bool = True  # not in format 3
     dof_share: float = 1.0  # under 1 in the sparse fits of format 3, whose weights were lower
 
 
@@ -164,6 +166,20 @@ def _robustly(
     return found, residual, seen
 
 
+def _shrunk_for_gaps(found: Floats, seen: Bools, left: Floats, ridge: Floats) -> None:
+    """In place: the coordinates that each row would have, with its gaps at their expected values.
+
+    Else a factor whose own variables are missing would be scored from the noise of the others.
+    """
+    gappy = np.flatnonzero(~seen.all(axis=1) & bool(len(left.T)))
+    for chunk in row_chunks(len(gappy), len(left.T) ** 2, min_rows=1024):
+        rows, penalty = gappy[chunk], ridge + _LEAST_RIDGE
+        products = (found[rows] @ left.T * seen[rows]) @ left
+        penalties = np.tile(penalty, (1, len(rows), 1))
+        solved = solve_masked(seen[None, rows], left.T[None], penalties, products[None])
+        found[rows] = solved[0] * (1 + penalty)
+
+
 def measure(source: Submatrix, terms: Floats, scoring: Scoring) -> Measured:
     if isinstance(source, SparseSubmatrix):
         return _measure_sparse(source, terms, scoring)
@@ -179,7 +195,10 @@ def measure(source: Submatrix, terms: Floats, scoring: Scoring) -> Measured:
         if scoring.bridged and not (seen := ~np.isnan(values.T)).all():
             filled = bridged(values.T, seen, axes, axes.T, tile.grid)
             values = np.where(seen.any(axis=0), filled, np.nan).T.copy()
-        found, residual, seen = _robustly(values, axes, scoring, ridge_for(own[None], level, 1))
+        given, ridge = ~np.isnan(values), ridge_for(own[None], level, 1)
+        found, residual, seen = _robustly(values, axes, scoring, ridge)
+        if scoring.levels and scoring.shrinks_gaps:
+            _shrunk_for_gaps(found, given, axes, ridge)
         counts = np.count_nonzero(seen, axis=1)
         sums = row_squares(residual), np.maximum(counts - len(own), 0), counts
         by_variable = np.array([row_squares(residual.T), np.count_nonzero(seen, axis=0)])
