@@ -18,6 +18,7 @@ class Stream(IntEnum):
     CLUSTERS = 8
     CHECKING = 9
     SAMPLE = 11
+    IMPUTING = 20
 
 
 def generator(seed: int, stream: Stream) -> np.random.Generator:

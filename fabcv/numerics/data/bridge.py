@@ -1,6 +1,7 @@
 """Where noise persists, a missing cell's noise is partly known from its neighbours'."""
 
 import numpy as np
+import scipy
 
 from fabcv.numerics.arrays import Bools, Floats, row_squares
 from fabcv.numerics.data.grid import Grid
@@ -42,10 +43,10 @@ class Bridge:
         found, known = np.clip(found, -0.9, 1 - 1e-6), counts >= _FEWEST_PAIRS
         return np.where(known, found, np.median(found[known]) if known.any() else 0)
 
-    def __call__(self, residual: Floats) -> Floats:
-        """From residuals that are 0 in the missing cells: 0 in all but those."""
+    def _bridges(self, residual: Floats) -> tuple[Floats, Floats]:
+        """Of the missing cells: the means, and the precisions in units of the residuals'."""
         cube = np.ascontiguousarray(self._grid.spread(residual))
-        cells, total, precision = cube.ravel(), 0.0, 1e-12
+        cells, total, precision = cube.ravel(), np.zeros(len(self._missing)), np.array(1e-12)
         for axis, (before, after) in enumerate(self._gaps, 1):
             stride = cube.strides[axis] // cube.itemsize
             correlation = self._correlations(cube, axis)[self._variables]
@@ -54,9 +55,29 @@ class Bridge:
             guess += b * (1 - a**2) * cells[self._missing + stride * after.astype(int)]
             variance = (1 - a**2) * (1 - b**2)
             total, precision = total + guess / variance, precision + (1 - (a * b) ** 2) / variance
-        found = np.zeros_like(cube)
-        found.flat[self._missing] = total / precision
+        return total / precision, precision
+
+    def _in_places(self, values: Floats) -> Floats:
+        found = np.zeros(self._seen.shape)
+        found.flat[self._missing] = values
         return self._grid.gather(found)
+
+    def __call__(self, residual: Floats) -> Floats:
+        """From residuals that are 0 in the missing cells: 0 in all but those."""
+        return self._in_places(self._bridges(residual)[0])
+
+    def drawn(self, residual: Floats, rng: np.random.Generator) -> Floats:
+        """Noise of variance 1, with the usual variable's autocorrelation along each axis."""
+        cube, noise = self._grid.spread(residual), rng.standard_normal(self._seen.shape)
+        for axis in range(1, cube.ndim):
+            usual, along = np.median(self._correlations(cube, axis)), np.moveaxis(noise, axis, 0)
+            along[1:] *= np.sqrt(1 - usual**2)
+            noise = scipy.signal.lfilter([1], [1, -usual], noise, axis=axis)
+        return self._grid.gather(noise)
+
+    def unexplained(self, residual: Floats) -> Floats:
+        """The share of each missing cell's variance that its bridge leaves."""
+        return self._in_places(len(self._gaps) / self._bridges(residual)[1])
 
 
 def seen_changes(observed: Bools) -> Bools:

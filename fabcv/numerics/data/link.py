@@ -28,8 +28,26 @@ class Link:
         if not self.pseudocount:
             return np.log(counts / sizes)
         added = self.pseudocount * sizes
-        # Noise lowers a logarithm on average, and more in a small library. This puts that back.
-        return np.log1p(counts / added) + self.unit * counts / (2 * (counts + added) ** 2)
+        return np.log1p(counts / added) + self._lost(counts, added)
+
+    def _lost(self, counts: Floats, added: Floats | float) -> Floats:
+        """Poisson's noise lowers a logarithm by this on average, and more in a small library."""
+        return self.unit * counts / (2 * (counts + added) ** 2)
+
+    def slopes(self, counts: Floats) -> Floats:
+        """Of the logarithm at these values (variable, observation)."""
+        sizes = 1 if self.sizes is None else self.sizes
+        if self.pseudocount is None:
+            return (0 * counts + 1) / sizes
+        return 1 / (counts + self.pseudocount * sizes)
+
+    def moments(self, linked: Floats, variances: Floats) -> tuple[Floats, Floats]:
+        """The means and rough deviations, at size 1, of values that are normal on this scale."""
+        if (added := self.pseudocount) is None:
+            return linked, np.sqrt(variances)
+        lost = self._lost(np.expm1(linked).clip(0) * added, added) if added else 0
+        means = self.rates(linked + np.maximum(variances / 2 - lost, 0))
+        return means, (means + added) * np.sqrt(variances)
 
     def rates(self, linked: Floats) -> Floats:
         """The expected values at size 1, in place. They can be negative."""

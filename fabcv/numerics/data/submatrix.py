@@ -102,6 +102,10 @@ class Submatrix:
             return slab
         return self.link.linked(slab, 1 if self.link.sizes is None else self.link.sizes[these])
 
+    def unselected(self) -> Self:
+        """All of the array, as it came."""
+        return replace(self, rows=np.arange(len(self.values)), columns=None, link=None)
+
     def only(self, kept: NDArray[Any]) -> Self:
         return replace(self, rows=self.rows[kept])
 

@@ -9,7 +9,7 @@ PSEUDOCOUNT = 4.0
 LARGEST_COUNT = 1e5
 # The data's own scale is left for this gain in held-out log-likelihood, for each value that is not
 # 0, if the gain is that large by so many standard errors over the variables.
-CLEAR_GAIN, CLEAR_ERRORS = 0.005, 2
+CLEAR_GAIN, CLEAR_ERRORS = 0.015, 2
 # Where the noise variance is the mean to within this factor, size factors may even lose this much.
 POISSON_WITHIN, SLIGHT_LOSS = 2, 0.05
 
@@ -57,3 +57,12 @@ FAR_OUT = 3.0
 POWERS = (0, 0.25, 0.5, 0.75, 1)
 # A factor that was asked for keeps at least this share of its scores, and of its loadings.
 LEAST_GAIN = 0.5
+
+# Prediction. Rounds of drawing the missing cells, of which half are run again after the check.
+IMPUTATIONS = 6
+# A line's variance is drawn toward the usual one, as if that had been seen in so many more cells.
+PRIOR_CELLS = 4
+# Each step carries the neighbours' evidence one cell further into a gap.
+NEIGHBOUR_STEPS = 10
+# The check hides about this share, at least, of each variable that has gaps.
+HIDDEN_SHARE = 0.1
