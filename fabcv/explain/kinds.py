@@ -10,6 +10,12 @@ from fabcv.errors import InputError
 from fabcv.explain.summaries.association import describe_association, discoveries
 from fabcv.explain.summaries.comparison import describe_comparison, ranks_by_rule
 from fabcv.explain.summaries.fit import describe_covariance_fit, describe_fit
+from fabcv.explain.summaries.prediction import (
+    alarms,
+    describe_evaluation,
+    describe_imputation,
+    imputed_cells,
+)
 from fabcv.explain.summaries.rank import describe_rank, rank_and_plausible
 from fabcv.explain.summary import Summary
 from fabcv.results.grid import flat
@@ -67,6 +73,22 @@ KINDS = {
         answer=discoveries,
         plots=("volcano", "p_values", "bcv_curve", "observation_noise"),
         files=("tests.nc", "tests.csv", "scores.csv", "report.html"),
+    ),
+    "imputation": Kind(
+        made_by=("fabcv.impute",),
+        core="filled",
+        describe=describe_imputation,
+        answer=imputed_cells,
+        plots=("held_out_error",),
+        files=("imputed.nc", "filled.csv", "standard_errors.csv", "report.html"),
+    ),
+    "evaluation": Kind(
+        made_by=("fabcv.evaluate",),
+        core="q_p_value",
+        describe=describe_evaluation,
+        answer=alarms,
+        plots=("control_chart",),
+        files=(),
     ),
     "comparison": Kind(
         made_by=("fabcv.compare",),

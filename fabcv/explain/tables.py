@@ -14,6 +14,8 @@ Tables = Mapping[str, pd.DataFrame]
 _MOST_ROWS, _LEADING_ROWS, _MOST_FACTORS, _LONGEST_LABEL = 25, 16, 8, 30
 # Tables with no caption are there for programs, or are shown as a part of another.
 _CAPTIONS = {
+    "held_out": "Squared error in hidden cells, over that of the variable's mean; the worst first",
+    "alarms": "The strongest alarms, with the variable whose residual is largest",
     "factors": "Share of the standardised variance",
     "variables": "Standardised loadings and communalities",
     "factor_correlation": "Factor correlations",
@@ -30,6 +32,7 @@ _CAPTIONS = {
 _STYLES = {
     **dict.fromkeys(("explained", "cumulative"), "{:.1%}"),
     **dict.fromkeys(("p_value", "q_value", "unadjusted_p_value"), "{:.2g}"),
+    **dict.fromkeys(("t2_p_value", "q_p_value", "error"), "{:.2g}"),
     **dict.fromkeys(("effect", "standard_error"), "{:.3g}"),
     "n_factors": "{:.0f}",
 }

@@ -12,12 +12,14 @@ from fabcv._support.progress import counting_bar
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.explain.checks.rank import EXACT
+from fabcv.labelled.default.imputation import Imputation
 from fabcv.labelled.input.matrix import Matrix
 from fabcv.labelled.lazy.detail import lazy_detail, sampled
 from fabcv.labelled.sparse_detail import with_detail_of_sparse
 from fabcv.labelled.table import Table
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.data.sparse_source import SparseSubmatrix
+from fabcv.numerics.data.survey import survey
 from fabcv.numerics.data.tiles import is_lazy
 from fabcv.numerics.denoising.law import Law
 from fabcv.numerics.denoising.pipeline import Way, best_way, signal_by
@@ -78,6 +80,15 @@ def _way_for(fit: xr.Dataset, values: Floats, table: Table, axes: tuple[int, ...
     return best_way(values, common, variance, noise=noise, axes=axes, seed=table.settings.seed)
 
 
+def _with_imputed(detail: Any, fit: xr.Dataset, table: Table) -> Any:
+    """A missing cell has no noise to remove, so its signal is what `impute` gives it."""
+    data = table.matrix.data.data
+    data = data if is_lazy(data) else np.asarray(data)
+    filled = Imputation.of(table, survey(table.source.unselected())).whole(data, 0)[0]
+    rest = filled - signal_of(fit).data
+    return np.where(np.isnan(data) & ~np.isnan(rest), rest.astype(detail.dtype), detail)
+
+
 def with_detail(
     fit: xr.Dataset, table: Table, axes: tuple[int, ...] | None, progress: bool | None
 ) -> xr.Dataset:
@@ -100,5 +111,7 @@ def with_detail(
             if len(rows) < len(matrix.data):
                 found, detail = detail, np.zeros(matrix.data.shape, detail.dtype)
                 detail[rows] = found
-    record = json.dumps(denoising_record(way, matrix))
-    return fit.assign(detail=(matrix.data.dims, detail)).assign_attrs(denoising=record)
+    record = denoising_record(way, matrix)
+    if table.missing_cells and table.settings.whitens:
+        detail, record["imputed"] = _with_imputed(detail, fit, table), True
+    return fit.assign(detail=(matrix.data.dims, detail)).assign_attrs(denoising=json.dumps(record))

@@ -3,13 +3,12 @@
 import xarray as xr
 
 from fabcv._support import validation
-from fabcv._support.docstrings import shared_docs
-from fabcv.explain.kinds import as_fit
+from fabcv.explain.kinds import as_fit, kind_of
 from fabcv.labelled.input.matrix import in_input_layout
+from fabcv.results.grid import flat
 from fabcv.results.views import signal_of
 
 
-@shared_docs
 def reconstruct(fit: xr.Dataset, *, detail: bool = True) -> xr.DataArray | xr.Dataset:
     """Give the signal, with means and covariate effects, in the input's layout and units.
 
@@ -18,7 +17,8 @@ def reconstruct(fit: xr.Dataset, *, detail: bool = True) -> xr.DataArray | xr.Da
 
     Parameters
     ----------
-    {fit}
+    fit : xarray.Dataset
+        The result of `fit`, `denoise` or `rotate`; or that of `impute`, whose ``filled`` is given.
     detail : bool, default True
         Add the ``detail`` that `denoise` found. ``False`` gives the factors alone.
 
@@ -36,5 +36,7 @@ def reconstruct(fit: xr.Dataset, *, detail: bool = True) -> xr.DataArray | xr.Da
     >>> fabcv.reconstruct(fabcv.fit(table, k=2)).shape
     (100, 20)
     """
-    whole, fit = validation.flag("detail", detail), as_fit(fit)
-    return in_input_layout(signal_of(fit, detail=whole), fit)
+    whole = validation.flag("detail", detail)
+    if kind_of(fit, ["fit", "imputation"]).core == "filled":
+        return in_input_layout(flat(fit)["filled"], flat(fit))
+    return in_input_layout(signal_of(as_fit(fit), detail=whole), flat(fit))

@@ -61,7 +61,7 @@ def build(kind: str, table: Table, part: Part, **more: Any) -> xr.Dataset:
         contents["covariance"] = ("variable", "other_variable"), np.cov(data.values)
     if kind == "fit":
         return xr.Dataset({"data": data.variable, **contents}, data.coords, attributes)
-    if "scores" in contents or "observation_noise" in contents:
+    if contents.keys() & {"scores", "observation_noise", "filled"}:
         return xr.Dataset(contents, data.coords, attributes)
     by_observation = [n for n, c in data.coords.items() if not set(c.dims) <= {"variable"}]
     return xr.Dataset(contents, data.drop_vars(by_observation).coords, attributes)

@@ -13,7 +13,7 @@ def summary(result: xr.Dataset) -> Summary:
     Parameters
     ----------
     result : xarray.Dataset
-        The result of `fit`, `denoise`, `rotate`, `bcv`, `compare` or `associate`.
+        The result of `fit`, or of any other function that analyses data.
 
     Returns
     -------

@@ -137,7 +137,7 @@ def signal_of(fit: xr.Dataset, *, detail: bool = False, linked: bool = False) ->
     # A map's noise is autocorrelated, even where it is too long to need a filter.
     record = noise_of(fit)
     alike = record.get("persists") or ("lags" in record and len(dims) > 2)
-    bridged = detail and alike and not has_detail(fit)
+    bridged = detail and alike and not (has_detail(fit) or "imputed" in denoising_of(fit))
     parts: list[Any] = [
         np.hstack(left),
         np.concatenate(right),

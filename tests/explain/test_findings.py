@@ -20,7 +20,8 @@ def test_the_table_holds_the_codes_that_are_raised_and_no_others():
     raised = {code for text in SOURCE.values() for code in re.findall(call, text)}
     limits = {f"limit_{cause}" for cause in ("shape", "k_max", "guard", "rule")}
     laws, rules = {"gaussian", "poisson", "scaled counts"}, {"plateau", "standard_error"}
-    assert raised | limits | laws | rules == set(WORDING)
+    found = {"limit_observations", "counted_copies"}  # as keys of a table of findings
+    assert raised | limits | laws | rules | found == set(WORDING)
 
 
 def test_nothing_takes_more_than_two_sentences():

@@ -12,9 +12,9 @@ Python between backticks, and `remedies` gives it for the shell and the widget. 
 a part of another has no remedy of its own.
 """
 
-from fabcv.explain.wording import data, factors, noise, tests
+from fabcv.explain.wording import data, factors, noise, prediction, tests
 
-WORDING = data.WORDING | factors.WORDING | noise.WORDING | tests.WORDING
+WORDING = data.WORDING | factors.WORDING | noise.WORDING | prediction.WORDING | tests.WORDING
 
 # Notes that a printed summary leaves to the report.
 FOR_THE_REPORT = {"support", "plateau", "standard_error", "estimated_by", "rules_grouped", "seed"}

@@ -95,6 +95,7 @@ def _mean_corrections(model: Modelled, found: Factors) -> Floats:
     """What to add on the logarithm's scale, so that expected values add up to the observed ones."""
     table, link = model.table, model.table.source.link
     assert link is not None
+    totals = model.scaled.cells.sums[table.rows]
     left, right = (
         np.hstack([found.effects, found.loadings]),
         np.vstack([table.design.terms, found.scores]),
@@ -108,11 +109,11 @@ def _mean_corrections(model: Modelled, found: Factors) -> Floats:
 
     if table.missing_cells:
         expected, exposure = table.source.only(table.varying).margins(of_tile)[0]
-        return link.correction(model.scaled.totals / exposure, expected / exposure)
+        return link.correction(totals / exposure, expected / exposure)
     some = slice(None, None, -(-len(left) * len(sizes) // _CELLS_FOR_MEANS))
     right, shares = np.ascontiguousarray(right[:, some]), sizes[some] / sizes[some].sum()
     rates = [link.rates(left[rows] @ right) @ shares for rows in row_chunks(len(left), len(shares))]
-    return link.correction(model.scaled.totals / sizes.sum(), np.concatenate(rates))
+    return link.correction(totals / sizes.sum(), np.concatenate(rates))
 
 
 def _size_variables(model: Modelled) -> dict[str, Any]:

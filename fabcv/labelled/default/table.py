@@ -29,7 +29,7 @@ _GLIMPSED_CELLS, _FEWEST_GLIMPSED = 2**16, 64
 class Scaled:
     table: Table  # whose source is on the chosen scale
     usual: Floats | None  # each variable's count, if there are size factors
-    totals: Floats  # of each variable's own values
+    cells: Survey  # of the whole input, as it came
     distinct: Ints  # the source's observations, but for copies of earlier ones
 
 
@@ -92,5 +92,4 @@ def scaled(
     copies = cells.copies()[table.columns]
     copies &= np.count_nonzero(~copies) >= len(design) + max(3, (settings.k or 0) + 1)
     said += Said(about_observations("copied_observations", source.positions[copies], matrix))
-    totals = cells.sums[table.rows]
-    return Scaled(replace(table, said=said), scale.usual, totals, np.flatnonzero(~copies))
+    return Scaled(replace(table, said=said), scale.usual, cells, np.flatnonzero(~copies))
