@@ -14,7 +14,7 @@ from fabcv.errors import FitWarning, InputError
 from fabcv.explain.remedies import reworded
 
 app = typer.Typer(add_completion=False, rich_markup_mode=None, pretty_exceptions_enable=False)
-_ANALYSES = analysis.fit, analysis.denoise, analysis.compare, analysis.associate
+_ANALYSES = analysis.fit, analysis.denoise, analysis.impute, analysis.compare, analysis.associate
 for command in (*_ANALYSES, serving.app, batch.study, batch.figures, batch.notebooks):
     app.command()(command)
 

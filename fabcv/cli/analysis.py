@@ -23,6 +23,7 @@ from fabcv.io.tables.samples import names_in, with_samples
 from fabcv.labelled.input.labels import READING
 from fabcv.labelled.input.matrix import logged
 from fabcv.labelled.settings import Settings
+from fabcv.numerics.data.tiles import is_lazy, is_small
 from fabcv.numerics.pattern.rotation import ROTATIONS
 from fabcv.report.document import Context
 from fabcv.report.files import check_free, signal_files, write_files
@@ -116,6 +117,10 @@ def _analyse(
         result = fabcv.rotate(result, rotation, **_taken_by(fabcv.rotate, given))
     if "signal.csv" in names:
         names = (*kind_of(result).files, *signal_files(result))
+    if "filled" in result:
+        large = is_lazy(result["filled"]) and not is_small(result["filled"].shape)
+        result = result if large else result.compute()  # or each file would impute anew
+        names = tuple(name for name in names if not (large and name.endswith(".csv")))
     described = fabcv.summary(result).reworded("shell")
     if folder is not None:
         title = (
@@ -145,6 +150,13 @@ def denoise(**given: Any) -> None:
     words = {"auto": "auto", "none": False}
     given["neighbours"] = words.get(given["neighbours"], comma_list(given["neighbours"]))
     _run(fabcv.denoise, given, (*KINDS["fit"].files, "signal.csv", *MAP_FILES))
+
+
+@flags.taking(flags.FILES, flags.IMPUTING, flags.READING)
+def impute(**given: Any) -> None:
+    """Fill the missing cells, and write the table back with their standard errors."""
+    names = *KINDS["imputation"].files, *["draws.csv"] * bool(given["draws"])
+    _run(fabcv.impute, given | {"log": False}, names)
 
 
 @flags.taking(flags.FILES, flags.RULES, flags.SEARCH, flags.MODEL, flags.READING)

@@ -131,6 +131,13 @@ DENOISING = {
 }
 
 
+IMPUTING = {
+    "draws": _flag(int, "Completed data sets to draw, for multiple imputation.", default=0),
+    "noise": _flag(str, "The scale: auto, gaussian, counts or log.", default="auto"),
+    **{name: MODEL[name] for name in ("variables", "covariates", "seed", "n_jobs", "progress")},
+}
+
+
 TESTING = {
     "primary": (Annotated[str, option("The column or coordinate to test.")], ...),
     "method": _flag(str, f"One of {', '.join(METHODS)}.", default="robust"),

@@ -26,6 +26,7 @@ _CHECKS = ("scree", "noise_variance", "residuals", "p_values")
 _FILES = {
     "fit.nc": "the whole result, for fabcv.load",
     "tests.nc": "the whole result, for fabcv.load",
+    "imputed.nc": "the whole result, for fabcv.load",
     "comparison.nc": "the whole result, for fabcv.load",
     "table_for_paper.xlsx": "the table shown here, sorted and at two decimals, with the indices",
     "standardised_loadings.csv": "the loadings shown here, in full",
@@ -38,6 +39,9 @@ _FILES = {
     "signal.csv": "the denoised data",
     "signal.nc": "the denoised maps, as netCDF",
     "signal_maps": "the denoised maps, as TIFFs",
+    "filled.csv": "the data, with its gaps filled",
+    "standard_errors.csv": "each cell's standard error, which is 0 where it was observed",
+    "draws.csv": "completed data sets, one under another, for multiple imputation",
     "tests.csv": "every variable's effect and p-value",
     "ranks.csv": "each rule's rank",
 }

@@ -42,6 +42,10 @@ CAPTIONS = {
         "Two checks on what the factors leave. Neighbouring cells should be uncorrelated (within "
         "the grey band), and the observations' noise should follow the dashed curve."
     ),
+    "held_out_error": (
+        "How well cells were filled that were hidden in the shape of the real gaps. At 1, filling "
+        "with the variable's mean would do as well."
+    ),
     "comparison": "What each rule looks at, with a red line at the rank that it chooses.",
     "volcano": (
         "Each variable's effect, against the evidence for it. Those that count as discoveries are "
@@ -74,6 +78,6 @@ def size_of(plot: str, result: xr.Dataset) -> tuple[float, float]:
         "diagram": (8, 1.2 + 0.22 * min(result.sizes["variable"], MOST_VARIABLES)),
         "bcv_curve": (8, 4.6), "scree": (7, 3.8), "scores": (7, 4.6), "noise_variance": (8, 3.8),
         "residuals": (9.5, 3.9), "volcano": (7, 5), "p_values": (9.5, 3.6),
-        "observation_noise": (8, 3.8),
+        "observation_noise": (8, 3.8), "held_out_error": (8, 3.8),
     }  # fmt: skip
     return sizes[plot]

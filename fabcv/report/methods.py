@@ -7,6 +7,7 @@ import xarray as xr
 from fabcv._support.wording import counted, listing
 from fabcv.explain.findings import Finding, stored
 from fabcv.explain.summaries.certainty import certainty, in_words, smaller_by
+from fabcv.explain.summaries.prediction import imputation_of
 from fabcv.numerics.confounding.methods import METHODS
 from fabcv.numerics.pattern.resampling import RESAMPLES
 from fabcv.numerics.published.estimators.table import ESTIMATORS
@@ -279,10 +280,26 @@ def _fitting(fit: xr.Dataset) -> str:
     return text
 
 
+def _imputing(result: xr.Dataset) -> list[str]:
+    record, (size, count) = imputation_of(result), shape_of(result)
+    logs = "" if record["pseudocount"] is None else " of the logarithms"
+    sentences = [
+        f"Of {size:,} variables in {count:,} observations, "
+        f"{counted(missing_of(result)['cells'], 'missing value')} got their conditional means "
+        f"under a normal model{logs}, whose covariance was estimated by stochastic EM with "
+        "nonlinear shrinkage (Ledoit and Péché, 2011)."
+    ]
+    sentences += ["Neighbouring values were used too."] * record["neighbours"]
+    hidden = f"{record['hidden']:,} values that were hidden in the pattern of the missing ones"
+    return sentences + [f"Standard errors were calibrated on {hidden}."] * bool(record["hidden"])
+
+
 def methods_paragraph(result: xr.Dataset, evidence: xr.Dataset | None = None) -> str:
     """`evidence` is a result of BCV, if the user then took another rank."""
     settings, sentences = settings_of(result), _data(result) + _noise(result, evidence)
-    if "selectors" in settings:
+    if "filled" in result:
+        sentences = _imputing(result)
+    elif "selectors" in settings:
         titles = "; ".join(SELECTORS[name].title for name in settings["selectors"])
         sentences.append(f"We compared these rules for the number of factors: {titles}.")
         missing, whitened = missing_of(result), _is_whitened(result)

@@ -44,14 +44,22 @@ def _by_variable(result: xr.Dataset) -> pd.DataFrame:
     )
 
 
-def _signal(fit: xr.Dataset) -> pd.DataFrame:
+def _as_it_came(fit: xr.Dataset, signal: xr.DataArray) -> pd.DataFrame:
     """Variables that came in rows go back in rows."""
-    signal, layout = signal_of(fit, detail=True), layout_of(fit)
+    layout = layout_of(fit)
     in_rows = (layout["dims"][0] == "variable") != layout.get("transposed", False)
     if signal.ndim > 2 or layout["dataset"] or "grid" in layout or not in_rows:
         return _by_observation(signal, _by_variable(fit)["variable"])
     table = _by_observation(signal.T, (label_at(signal, at) for at in range(signal.shape[1])))
     return table.rename(columns={"variable": fit["variable"].attrs.get(HEADING, "variable")})
+
+
+def _draws(result: xr.Dataset) -> pd.DataFrame:
+    """One under another, with their numbers in the first column."""
+    tables = {
+        one["draw"].item(): _as_it_came(result, one.drop_vars("draw")) for one in result["draws"]
+    }
+    return pd.concat(tables, names=["draw"]).reset_index("draw", allow_duplicates=True)
 
 
 def _pattern(fit: xr.Dataset) -> pd.DataFrame:
@@ -78,7 +86,10 @@ TABLES: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {
     "ranks.csv": _ranks,
     "tests.csv": _tests,
     "scores.csv": lambda fit: _by_observation(fit["scores"], _factor_names(fit)),
-    "signal.csv": _signal,
+    "signal.csv": lambda fit: _as_it_came(fit, signal_of(fit, detail=True)),
+    "filled.csv": lambda result: _as_it_came(result, result["filled"]),
+    "standard_errors.csv": lambda result: _as_it_came(result, result["standard_error"]),
+    "draws.csv": _draws,
     "loadings.csv": lambda fit: _by_variable(fit).join(
         pd.DataFrame(fit["loadings"].values, columns=_factor_names(fit))
     ),
