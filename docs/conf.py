@@ -23,5 +23,5 @@ nb_execution_mode = "off"  # nbval checks their stored outputs
 # Sphinx reads only what lies under this folder.
 shutil.rmtree(HERE / "_notebooks", ignore_errors=True)
 shutil.copytree(HERE.parent / "notebooks" / "paper", HERE / "_notebooks" / "paper")
-for name in ("quickstart", "associate", "sparse_counts"):
+for name in ("quickstart", "associate", "gaps", "sparse_counts"):
     shutil.copy(HERE.parent / "notebooks" / "explore" / f"{name}.ipynb", HERE / "_notebooks")
