@@ -9,17 +9,15 @@ from fabcv._support.memory import check_memory
 from fabcv._support.progress import counting_bar
 from fabcv.errors import InputError
 from fabcv.explain.findings import finding, first_of
-from fabcv.numerics.arrays import Floats
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.pattern.model import Model, components
 from fabcv.numerics.pattern.resampling import RESAMPLES, Intervals, TooFewResamples, bootstrap
-from fabcv.numerics.pattern.rotation import ROTATIONS
+from fabcv.numerics.pattern.rotation import Rotation
 from fabcv.numerics.seeds import Stream, generator
-from fabcv.results.pattern import has_components, is_whole, model_of, pattern_of, sample_in, used_in
+from fabcv.results.pattern import has_components, is_whole, model_of, sample_in, used_in
 from fabcv.results.schema import settings_of
-from fabcv.results.views import factor_correlation, model_deviation
+from fabcv.results.views import model_deviation, unrotated
 
-_ROUGHLY = 1e-3  # radians
 _USUALLY = 0.75  # a factor is named if it comes back in a smaller share of the resamples
 
 
@@ -41,18 +39,14 @@ def _refitter(fit: xr.Dataset) -> Callable[[], Model]:
     return refit
 
 
-def _resampled(fit: xr.Dataset, method: str, progress: bool | None) -> Intervals:
-    target = pattern_of(fit)[used_in(fit)]
-    if not target.size:
-        return Intervals(np.empty((*target.shape, 2)), np.empty((0, 0, 2)), np.empty(0))
-
-    def turn_of(loadings: Floats) -> Floats:
-        return ROTATIONS[method](loadings, lambda _: None, _ROUGHLY)
-
-    check_memory(8 * RESAMPLES * target.size, "Resampling these loadings", "Take fewer factors.")
+def _resampled(fit: xr.Dataset, rotation: Rotation, progress: bool | None) -> Intervals:
+    loadings = model_of(fit).loadings
+    if not loadings.size:
+        return Intervals(np.empty((*loadings.shape, 2)), np.empty((0, 0, 2)), np.empty(0))
+    check_memory(8 * RESAMPLES * loadings.size, "Resampling these loadings", "Take fewer factors.")
     with workers(None), counting_bar(progress, "Intervals", "resample") as advance:
         try:
-            return bootstrap(_refitter(fit), turn_of, target, factor_correlation(fit), advance)
+            return bootstrap(_refitter(fit), rotation, loadings, unrotated(fit)[1], advance)
         except TooFewResamples:
             raise InputError(
                 "Most resamples of the observations lack a factor or a variable altogether, so "
@@ -62,10 +56,10 @@ def _resampled(fit: xr.Dataset, method: str, progress: bool | None) -> Intervals
 
 
 def with_intervals(
-    fit: xr.Dataset, method: str, progress: bool | None
+    fit: xr.Dataset, rotation: Rotation, progress: bool | None
 ) -> tuple[xr.Dataset, list[str]]:
     """The fit, and a warning of any factor that does not come back."""
-    found = _resampled(fit, method, progress)
+    found = _resampled(fit, rotation, progress)
     bounds = np.full((fit.sizes["variable"], fit.sizes["factor"], 2), np.nan)
     bounds[used_in(fit)] = found.pattern
     fit = fit.assign(

@@ -1,31 +1,53 @@
 """`rotate`."""
 
 import json
+from typing import Any, Literal
 
 import numpy as np
 import xarray as xr
 
 from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
+from fabcv.errors import InputError
 from fabcv.explain.findings import as_attributes, code_of, finding, stored, warn
 from fabcv.explain.kinds import kind_of
 from fabcv.labelled.factors import signs
 from fabcv.labelled.intervals import with_intervals
+from fabcv.labelled.target import target_for
 from fabcv.numerics.arrays import Floats
-from fabcv.numerics.pattern.rotation import ROTATIONS, SETTLED, RotationName, factor_correlation_of
+from fabcv.numerics.pattern.rotation import (
+    ROTATIONS,
+    SETTLED,
+    RotationName,
+    factor_correlation_of,
+    toward,
+)
 from fabcv.results.grid import flat, gridded
-from fabcv.results.pattern import model_of, pattern_of, with_pattern
+from fabcv.results.pattern import model_of, pattern_of, used_in, with_pattern
 from fabcv.results.schema import settings_of
 from fabcv.results.views import explained_shares, unrotated
 
 _OF_A_ROTATION = ("rotation_not_converged", "unstable_factors")
 
 
+def _arranged(fit: xr.Dataset, method: str, turn: Floats) -> Floats:
+    """By falling share of the variance, but for a general factor and the columns of a target."""
+    pattern, correlation = model_of(fit).loadings @ turn, factor_correlation_of(turn)
+    if method == "target":
+        agreement = np.nansum(pattern * fit["rotation_target"].values[used_in(fit)], axis=0)
+        return turn * np.where(agreement == 0, signs(pattern), np.sign(agreement))
+    shares = explained_shares(pattern, correlation)
+    if method == "bifactor":
+        shares[0] = np.inf
+    return (turn * signs(pattern))[:, np.argsort(-shares, kind="stable")]
+
+
 @shared_docs
 def rotate(
     fit: xr.Dataset,
-    method: RotationName = "varimax",
+    method: Literal[RotationName, "target"] = "varimax",
     *,
+    target: Any = None,
     intervals: bool = False,
     progress: bool | None = None,
 ) -> xr.Dataset:
@@ -34,10 +56,15 @@ def rotate(
     Parameters
     ----------
     {fit}
-    method : {"varimax", "promax", "oblimin"}, default "varimax"
-        Varimax (with Kaiser's normalisation) keeps the factors uncorrelated. Promax (power 4) and
-        oblimin (γ = 0) let them correlate. Each works on the standardised loadings, so units do not
-        matter.
+    method : {"varimax", "promax", "oblimin", "geomin", "bifactor", "target"}, default "varimax"
+        Varimax (with Kaiser's normalisation) keeps the factors uncorrelated. Promax (power 4),
+        oblimin (γ = 0), geomin (ε = 0.01) and target let them correlate. Bifactor makes the first
+        factor general, and the others uncorrelated group factors. The last three take the best of
+        several starts. Each works on the standardised loadings, so units do not matter.
+    target : array_like, DataFrame or DataArray, optional
+        For ``"target"``: the loadings to come near, as (variable, factor), with NaN for those that
+        are free. Usually it has 0 where an item should not load, and NaN elsewhere. Labelled rows
+        are matched to the variables, and the factors keep the order of the columns.
     intervals : bool, default False
         Add 95% intervals for the pattern and the factor correlations, by resampling the
         observations, which must be independent. A factor that does not come back is named.
@@ -54,8 +81,9 @@ def rotate(
 
     References
     ----------
-    Kaiser (1958) for varimax, Hendrickson and White (1964) for promax, and Jennrich and Sampson
-    (1966) for oblimin.
+    Kaiser (1958) for varimax, Hendrickson and White (1964) for promax, Jennrich and Sampson
+    (1966) for oblimin, Browne (2001) for geomin and target, and Jennrich and Bentler (2011) for
+    bifactor.
 
     Examples
     --------
@@ -64,19 +92,29 @@ def rotate(
     >>> fabcv.rotate(fit, "promax")["factor_correlation"].shape
     (3, 3)
     """
-    validation.one_of("method", method, ROTATIONS)
+    validation.one_of("method", method, [*ROTATIONS, "target"])
+    if (method == "target") == (target is None):
+        raise InputError('The method "target" and the argument `target` go together. Give both.')
     intervals = validation.flag("intervals", intervals)
     kind_of(fit, ["fit", "covariance fit"])
-    fit = with_pattern(flat(fit))
+    fit = with_pattern(flat(fit)).drop_vars("rotation_target", errors="ignore")
     loadings, earlier = unrotated(fit)
-    standardised = model_of(fit).loadings
+    if method == "bifactor" and len(earlier) == 2:
+        raise InputError(
+            "A bifactor rotation needs a general factor and two or more group factors. Take 3 "
+            "factors or more, with `k`."
+        )
+    if target is None:
+        rotation = ROTATIONS[method]
+    else:
+        fit = fit.assign(rotation_target=(("variable", "factor"), target_for(fit, target)))
+        rotation = toward(fit["rotation_target"].values[used_in(fit)])
     turn: Floats = np.eye(len(earlier))
     unconverged: list[str] = []
     if len(turn) > 1:
-        turn = ROTATIONS[method](standardised, unconverged.append, SETTLED)
-        shares = explained_shares(standardised @ turn, factor_correlation_of(turn))
-        turn = turn[:, np.argsort(-shares, kind="stable")]
-        turn *= signs(standardised @ turn)
+        turn = rotation(model_of(fit).loadings, unconverged.append, SETTLED)
+    if len(turn) > 1 or (len(turn) and target is not None):
+        turn = _arranged(fit, method, turn)
     square = ("other_factor", "factor")
     rotated = fit.drop_dims(["other_factor", "bound"], errors="ignore").assign(
         other_factor=fit["factor"].values,
@@ -93,7 +131,7 @@ def rotate(
         )
     doubts: list[str] = [finding("rotation_not_converged", method=name) for name in unconverged]
     if intervals:
-        rotated, unstable = with_intervals(rotated, method, progress)
+        rotated, unstable = with_intervals(rotated, rotation, progress)
         doubts += unstable
     warn(doubts)
     kept = [said for said in stored(fit.attrs, "warnings") if code_of(said) not in _OF_A_ROTATION]

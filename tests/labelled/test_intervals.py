@@ -109,3 +109,22 @@ def test_with_nothing_to_rotate(k):
 def test_they_need_the_data():
     with pytest.raises(fabcv.InputError, match="whole fit"):
         fabcv.rotate(fabcv.fit(VALUES, 3).drop_vars("data"), intervals=True)
+
+
+@pytest.mark.parametrize("method", ["geomin", "bifactor", "target"])
+def test_those_of_searched_rotations_hold_the_truth(method):
+    pattern, correlation = PATTERN, CORRELATION
+    if method == "bifactor":
+        pattern, correlation = np.c_[np.tile([0.4, 0.7], 9), truth(3, 6, 0.5)[0]], np.eye(4)
+    values = latent(1000, pattern, correlation, np.random.default_rng(0))[0]
+    target = np.where(pattern, np.nan, 0) if method == "target" else None
+    fit = fabcv.fit(values, len(correlation))
+    fit = fabcv.rotate(fit, method, target=target, intervals=True)
+    true, bounds = pattern @ matching(fit["pattern"], pattern).T, fit["pattern_interval"].values
+    assert ((bounds[..., 0] <= true) & (true <= bounds[..., 1])).mean() > 0.85
+    assert 0.03 < half_widths(fit).mean() < 0.2
+
+
+def test_those_of_uncorrelated_factors_stay_within_1():
+    values = latent(60, *truth(2, 3, [0.97, 0.6, 0.5] * 2, 0), np.random.default_rng(0))[0]
+    assert np.abs(resampled(values, 2, "varimax")["pattern_interval"]).max() == 1

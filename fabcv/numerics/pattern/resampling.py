@@ -1,7 +1,7 @@
 """How sure each loading is, by the bootstrap."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import scipy
@@ -9,7 +9,7 @@ import scipy
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.parallel import Progress, stop_if_cancelled
 from fabcv.numerics.pattern.model import Model, congruence
-from fabcv.numerics.pattern.rotation import factor_correlation_of
+from fabcv.numerics.pattern.rotation import ROUGHLY, Rotation, Search, factor_correlation_of
 
 RESAMPLES = 399  # with this many, the 2.5% points are the tenth from each end
 LEVEL = 0.95
@@ -60,13 +60,15 @@ def _attenuation(draws: Floats, correlation: Floats) -> float:
 
 
 def bootstrap(
-    refit: Callable[[], Model],
-    rotation: Callable[[Floats], Floats],
-    target: Floats,
-    correlation: Floats,
+    refit: Callable[[], Model], rotation: Rotation, loadings: Floats, turn: Floats,
     progress: Progress,
-) -> Intervals:
-    """For the rotated pattern `target`, and its `correlation`. `refit` fits a new resample."""
+) -> Intervals:  # fmt: skip
+    """For the pattern `loadings @ turn`, which `rotation` found. `refit` fits a new resample."""
+    target, correlation, facing = loadings @ turn, factor_correlation_of(turn), loadings
+    if isinstance(rotation, Search):  # another minimum would be another solution, not an error
+        rotation = replace(rotation, start=turn)
+    else:
+        facing = target
     k, done, failed = target.shape[1], 0, 0
     patterns = np.empty((RESAMPLES, *target.shape), np.float32)
     correlations, alike = np.empty((RESAMPLES, k, k)), np.empty((RESAMPLES, k))
@@ -75,8 +77,8 @@ def bootstrap(
         stop_if_cancelled()
         try:
             with np.errstate(divide="raise", invalid="raise"):
-                loadings = refit().standardised().facing(target).loadings
-                turn = rotation(loadings)
+                loadings = refit().standardised().facing(facing).loadings
+                turn = rotation(loadings, lambda _: None, ROUGHLY)
                 turn = turn @ aligned(loadings @ turn, target)
                 correlations[done] = factor_correlation_of(turn)
         except (np.linalg.LinAlgError, FloatingPointError):  # a variable or a factor is absent
@@ -89,4 +91,7 @@ def bootstrap(
     came_back = (alike >= SAME_FACTOR).sum(axis=0) / (done + failed)
     stretch = 1 / _attenuation(correlations, correlation)
     between = np.clip(_bounds(correlations, correlation, stretch), -1, 1)
-    return Intervals(_bounds(patterns, target), between, came_back)
+    # No loading passes the root of its factor's variance inflation, which is 1 at right angles.
+    inflation = np.linalg.inv([correlation, *correlations]).diagonal(axis1=1, axis2=2)
+    most = np.sqrt(inflation.max(axis=0)).round(9)[:, None]
+    return Intervals(np.clip(_bounds(patterns, target), -most, most), between, came_back)

@@ -3,6 +3,8 @@
 import cmath
 import itertools
 from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -10,12 +12,17 @@ import scipy
 
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, row_squares
+from fabcv.numerics.parallel import stop_if_cancelled
+from fabcv.numerics.pattern import criteria
+from fabcv.numerics.pattern.criteria import Criterion
 
 _MOST_ITERATIONS = 5000
-SETTLED = 1e-9  # radians
+SETTLED, ROUGHLY = 1e-9, 1e-3  # radians
+RANDOM_STARTS = 50
 PROMAX_POWER = 4
 # Is told the name of a method that did not converge.
 Unconverged = Callable[[str], object]
+Rotation = Callable[[Floats, Unconverged, float], Floats]
 
 
 def varimax(loadings: Floats, unconverged: Unconverged, settled: float = SETTLED) -> Floats:
@@ -59,34 +66,103 @@ def promax(loadings: Floats, unconverged: Unconverged, settled: float = SETTLED)
     return _to_unit_variance(turn @ linalg.pinv(simple) @ (target / np.abs(target).max(axis=0)))
 
 
-def oblimin(loadings: Floats, unconverged: Unconverged, settled: float = SETTLED) -> Floats:
-    """Direct quartimin (Jennrich and Sampson, 1966), which is oblimin with γ = 0, from varimax."""
-    count = loadings.shape[1]
-    loadings = loadings / np.sum(row_squares(loadings) ** 2) ** 0.25
+def _minimised(
+    objective: Callable[[Floats], tuple[float, Floats]], start: Floats, settled: float
+) -> tuple[Floats, bool]:
+    """Over square matrices, and whether it converged."""
 
-    def criterion(flat: Floats) -> tuple[float, Floats]:
-        """The rows of `flat`, at unit length, are the factors' directions."""
-        free = flat.reshape(count, count)
+    def flat(values: Floats) -> tuple[float, Floats]:
+        value, slope = objective(values.reshape(start.shape))
+        return value, slope.ravel()
+
+    stop_if_cancelled()
+    stopping = {"maxiter": _MOST_ITERATIONS, "ftol": 1e-16, "gtol": settled / 100}
+    found = scipy.optimize.minimize(
+        flat, start.ravel(), jac=True, method="L-BFGS-B", options=stopping
+    )
+    return found.x.reshape(start.shape), np.abs(found.jac).max() <= max(settled, 1e-6)
+
+
+def _oblique(
+    criterion: Criterion, loadings: Floats, start: Floats, settled: float
+) -> tuple[Floats, bool]:
+    def objective(free: Floats) -> tuple[float, Floats]:
+        """The rows of `free`, at unit length, are the factors' directions."""
         lengths = np.sqrt(row_squares(free))[:, None]
         axes = free / lengths
         inverse = np.linalg.inv(axes)
-        pattern = loadings @ inverse
-        others = row_squares(pattern)[:, None] - pattern**2
-        slope = -pattern.T @ (pattern * others) @ inverse.T
-        slope -= axes * (slope * axes).sum(axis=1, keepdims=True)
-        return float((pattern**2 * others).sum() / 4), (slope / lengths).ravel()
+        value, slope = criterion(pattern := loadings @ inverse)
+        slope = -pattern.T @ slope @ inverse.T
+        return value, (slope - axes * (slope * axes).sum(axis=1, keepdims=True)) / lengths
 
-    stopping = {"maxiter": _MOST_ITERATIONS, "ftol": 1e-16, "gtol": settled / 100}
-    start = varimax(loadings, unconverged, settled).T.ravel()
-    found = scipy.optimize.minimize(criterion, start, jac=True, method="L-BFGS-B", options=stopping)
-    if np.abs(found.jac).max() > max(settled, 1e-6):
+    axes, converged = _minimised(objective, np.linalg.inv(start), settled)
+    return _to_unit_variance(np.linalg.inv(axes)), converged
+
+
+def _orthogonal(
+    criterion: Criterion, loadings: Floats, start: Floats, settled: float
+) -> tuple[Floats, bool]:
+    """By Cayley's transform, which makes the rotation 2 (I − S)⁻¹ − I of any skew matrix S."""
+    loadings, identity = loadings @ start, np.eye(len(start))
+
+    def objective(free: Floats) -> tuple[float, Floats]:
+        inverse = np.linalg.inv(identity - free + free.T)
+        value, slope = criterion(loadings @ (2 * inverse - identity))
+        slope = 2 * inverse.T @ loadings.T @ slope @ inverse.T
+        return value, slope - slope.T
+
+    free, converged = _minimised(objective, np.zeros(start.shape), settled)
+    return start @ (2 * np.linalg.inv(identity - free + free.T) - identity), converged
+
+
+def oblimin(loadings: Floats, unconverged: Unconverged, settled: float = SETTLED) -> Floats:
+    """Direct quartimin (Jennrich and Sampson, 1966), which is oblimin with γ = 0, from varimax."""
+    loadings = loadings / np.sum(row_squares(loadings) ** 2) ** 0.25
+    start = varimax(loadings, unconverged, settled)
+    turn, converged = _oblique(criteria.quartimin, loadings, start, settled)
+    if not converged:
         unconverged("oblimin")
-    return _to_unit_variance(np.linalg.inv(found.x.reshape(count, count)))
+    return turn
 
 
-RotationName = Literal["varimax", "promax", "oblimin"]
-ROTATIONS: dict[str, Callable[[Floats, Unconverged, float], Floats]] = {
+@dataclass(frozen=True)
+class Search:
+    """A `Rotation` whose criterion has local minima. It takes the least from several starts."""
+
+    name: str
+    criterion: Criterion
+    is_oblique: bool = True
+    start: Floats | None = None  # the only one, if it is given
+
+    def __call__(self, loadings: Floats, unconverged: Unconverged, settled: float) -> Floats:
+        def mean(pattern: Floats) -> tuple[float, Floats]:
+            value, slope = self.criterion(pattern)
+            return value / len(pattern), slope / len(pattern)
+
+        descend = partial(_oblique if self.is_oblique else _orthogonal, mean, loadings)
+        if (start := self.start) is None:
+            count = loadings.shape[1]
+            draws = np.random.default_rng(0).standard_normal((RANDOM_STARTS, count, count))
+            starts = [varimax(loadings, lambda _: None, ROUGHLY), *np.linalg.qr(draws)[0]]
+            minima = (descend(start, ROUGHLY)[0] for start in starts)
+            start = min(minima, key=lambda turn: mean(loadings @ turn)[0])
+        turn, converged = descend(start, settled)
+        if not converged:
+            unconverged(self.name)
+        return turn
+
+
+def toward(target: Floats) -> Search:
+    """Browne's oblique rotation to a partly specified target."""
+    return Search("target", partial(criteria.distance, target))
+
+
+# Those that need nothing but the loadings.
+RotationName = Literal["varimax", "promax", "oblimin", "geomin", "bifactor"]
+ROTATIONS: dict[str, Rotation] = {
     "varimax": varimax,
     "promax": promax,
     "oblimin": oblimin,
+    "geomin": Search("geomin", criteria.geomin),
+    "bifactor": Search("bifactor", criteria.biquartimin, is_oblique=False),
 }
