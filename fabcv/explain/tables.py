@@ -70,9 +70,12 @@ def adequacy_text(table: pd.DataFrame) -> pd.DataFrame:
     if "chi2" in of:
         rows["Test of fit"] = test("")
         rows["RMSEA [90%]"] = "{rmsea:.3f} [{rmsea_low:.3f}, {rmsea_high:.3f}]".format(**of)
-    for name, style in {"tli": "z.3f", "rmsr": ".3f", "bic": "z.1f"}.items():
+    for name, style in {"tli": "z.3f", "cfi": ".3f", "rmsr": ".3f", "bic": "z.1f"}.items():
         if name in of:
             rows[name.upper()] = format(of[name], style)
+    if "omega_h" in of:
+        rows["Omega, hierarchical"] = f"{of['omega_h']:.2f}"
+        rows["Omega, total"] = f"{of['omega_total']:.2f}"
     return pd.DataFrame({"value": rows})
 
 

@@ -16,7 +16,8 @@ TERMS = {
     ),
     "reliability": (
         "Alpha and omega are reliabilities of the sum of a factor's items: those whose largest "
-        "loading is on it, and 0.3 or more, with the negative ones reversed."
+        "loading is on it, and 0.3 or more, with the negative ones reversed. Answers on a scale "
+        "are summed as they are, and other variables in standard units."
     ),
 }
 

@@ -21,7 +21,8 @@ _INDICES = {
     "bartlett_p": ("Bartlett's p", 3), "chi2": ("χ²", 2), "df": ("df", 0), "p": ("p", 3),
     "rmsea": ("RMSEA", 3), "rmsea_low": ("RMSEA, lower end of the 90% interval", 3),
     "rmsea_high": ("RMSEA, upper end of the 90% interval", 3), "tli": ("TLI", 3),
-    "rmsr": ("RMSR", 3), "bic": ("BIC", 2),
+    "cfi": ("CFI", 3), "rmsr": ("RMSR", 3), "bic": ("BIC", 2),
+    "omega_h": ("Omega, hierarchical", 2), "omega_total": ("Omega, total", 2),
 }  # fmt: skip
 
 

@@ -38,6 +38,11 @@ def has_components(fit: xr.Dataset) -> bool:
     return settings_of(fit)["estimator"] in COMPONENTS
 
 
+def has_general(fit: xr.Dataset) -> bool:
+    """Whether the first factor is a general one, and the others are group factors."""
+    return settings_of(fit).get("rotation") == "bifactor" and fit.sizes["factor"] > 1
+
+
 def method_of(fit: xr.Dataset) -> str:
     """Where the pattern comes from, in words."""
     if has_components(fit):
@@ -55,13 +60,13 @@ def used_in(fit: xr.Dataset) -> Bools:
     return fit["weight"].values > 0
 
 
-def _is_table_at_hand(fit: xr.Dataset) -> bool:
+def is_table_at_hand(fit: xr.Dataset) -> bool:
     return "data" in fit and fit["data"].ndim == 2 and not is_streamed(fit)
 
 
 def _takes_differences(fit: xr.Dataset) -> bool:
     """Series that trend are fitted by their steps, as their rank was chosen."""
-    return bool(noise_of(fit).get("trends")) and _is_table_at_hand(fit)
+    return bool(noise_of(fit).get("trends")) and is_table_at_hand(fit)
 
 
 def _differences(fit: xr.Dataset) -> Floats | None:
@@ -118,7 +123,7 @@ def _scores(fit: xr.Dataset) -> Floats:
 def _needs_evening(fit: xr.Dataset) -> bool:
     """In wide tables and in series. The pattern of a tall table stays the textbook one."""
     noise, (variables, observations) = noise_of(fit), shape_of(fit)
-    if "noisiest" not in noise or not _is_table_at_hand(fit) or not _has_likelihood(fit):
+    if "noisiest" not in noise or not is_table_at_hand(fit) or not _has_likelihood(fit):
         return False
     return bool(noise["persists"] or observations <= variables)
 

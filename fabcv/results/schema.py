@@ -120,3 +120,12 @@ def shape_of(result: xr.Dataset) -> tuple[int, int]:
     """The input's numbers of variables and observations, whether or not the result keeps it."""
     sizes = layout_of(result)["sizes"]
     return sizes.pop("variable"), math.prod(sizes.values())
+
+
+def fitted_observations(fit: xr.Dataset) -> int:
+    """Those with any value."""
+    found = json.loads(fit.attrs.get("findings", "[]"))
+    empty = [one["fields"]["count"] for one in found if one["code"] == "empty_observations"]
+    if not found and "data" in fit and not lazy_of(fit) and fit["data"].dtype.kind == "f":
+        return int(fit["data"].notnull().any("variable").sum())  # older files have no records
+    return shape_of(fit)[1] - sum(empty)

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.testing import assert_allclose
 from questionnaires import latent, truth
 from samples import planted, quietly, with_missing
+from scipy.special import ndtr
 
 import fabcv
 
@@ -67,3 +68,51 @@ def test_they_appear_only_where_they_make_sense():
     for found in (tables(ANSWERS, 3, estimator="pca"), tables(ANSWERS.iloc[:, :3], 1)):
         assert "kmo" in found["adequacy"].index
         assert "rmsea" not in found["adequacy"].index
+
+
+MORE = pd.read_csv(FOLDER / "more_indices.csv", index_col=0)["value"]
+
+
+@pytest.mark.parametrize("k", [1, 2])
+def test_the_cfi_is_lavaans(k):
+    assert tables(ANSWERS, k)["adequacy"]["value"]["cfi"] == pytest.approx(MORE[f"cfi_{k}"], 1e-5)
+
+
+def test_the_omegas_of_the_whole_test_are_psychs():
+    found = tables(ANSWERS, 3)["adequacy"]["value"].filter(like="omega")
+    assert_allclose(found, MORE[["omega_h", "omega_total"]], atol=1e-4)
+    assert "omega_h" not in tables(ANSWERS, 2)["adequacy"].index
+
+
+@pytest.mark.parametrize("noise", ["paper", "ordinal"])
+def test_under_bifactor_the_omegas_are_shares_of_what_is_summed(noise):
+    pattern = np.c_[np.tile([0.4, 0.7], 6), truth(3, 4, [0.65, 0.5] * 6)[0]]
+    values, factors = latent(30_000, pattern, np.eye(4), np.random.default_rng(0))
+    common, general = factors @ pattern.T, factors[:, :1] * pattern[:, 0]
+    if noise == "ordinal":  # yes or no, whose expected values are normal probabilities
+        values = values > 0.5
+        common, general = (ndtr((x - 0.5) / np.sqrt(1 - x.var(axis=0))) for x in (common, general))
+    found = fabcv.summary(fabcv.rotate(quietly(fabcv.fit, values, 4, noise=noise), "bifactor"))
+
+    def share(part, items=slice(None)):
+        return part[:, items].sum(axis=1).var() / values[:, items].sum(axis=1).var()
+
+    whole, scales = found.tables["adequacy"]["value"], found.tables["reliability"]
+    assert_allclose(whole[["omega_h", "omega_total"]], [share(general), share(common)], atol=0.02)
+    assert scales["items"].tolist() == [12, 4, 4, 4]
+    assert_allclose(scales["omega"], [share(common), *[share(common, slice(4))] * 3], atol=0.02)
+    assert "Omega, hierarchical" in str(found)
+
+
+def test_alpha_and_omega_are_of_one_sum_whatever_the_units():
+    values = latent(2000, *truth(2, 5, 0.8), np.random.default_rng(0))[0]
+    found = tables(values * 10.0 ** np.arange(10), 2)["reliability"]
+    assert_allclose(found["alpha"], found["omega"], atol=0.003)
+    assert_allclose(found, tables(values, 2)["reliability"], atol=1e-5)
+    answers = tables((values > 0) * 10.0 ** np.arange(10), 2)["reliability"]  # summed as they are
+    assert (answers["omega"] < 0.55).all()
+
+
+def test_counts_over_size_factors_have_no_indices():
+    counts = np.random.default_rng(0).poisson(np.exp(3 + planted(12, 200, size=0.2, noise=0)))
+    assert "adequacy" not in tables(counts, 2, noise="counts")

@@ -11,8 +11,8 @@ from fabcv.numerics.data.incomplete import row_variance
 from fabcv.numerics.linalg.weighted_svd import WeightedSVD
 from fabcv.numerics.ordinal.items import answers_in
 from fabcv.numerics.ordinal.scores import _pulls
-from fabcv.numerics.pattern.adequacy import reliabilities
 from fabcv.numerics.pattern.model import Model, components
+from fabcv.numerics.pattern.reliability import keys_of
 from fabcv.numerics.theory.moderation import posterior_variances
 
 
@@ -43,9 +43,8 @@ def test_leapp_fits_all_but_the_outliers_by_least_squares(rng):
 
 def test_a_scale_has_only_the_items_that_load_on_it_most_and_clearly():
     pattern = np.array([[0.7, 0], [0.7, 0], [0.1, 0], [0.4, 0.6], [0, -0.6]])
-    uniqueness = 1 - (pattern**2).sum(axis=1)
-    found = reliabilities(pattern @ pattern.T + np.diag(uniqueness), pattern, uniqueness)
-    assert_allclose(found[:, :2], [[2, 2 * 0.49 / 1.49], [2, 2 * 0.36 / 1.36]])
+    assert keys_of(pattern, has_general=False).tolist() == [[1, 1, 0, 0, 0], [0, 0, 0, 1, -1]]
+    assert keys_of(pattern, has_general=True).tolist() == [[1, 1, 0, 1, 0], [0, 0, 0, 1, -1]]
 
 
 def test_weighted_components_are_those_of_the_weighted_covariance(rng):

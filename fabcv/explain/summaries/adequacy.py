@@ -1,67 +1,112 @@
 """The tables of fit indices and reliabilities, where they make sense."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fabcv.numerics.arrays import Floats
+from fabcv.numerics.ordinal.items import answers_in
 from fabcv.numerics.parallel import workers
-from fabcv.numerics.pattern import adequacy
+from fabcv.numerics.pattern import adequacy, reliability
 from fabcv.results.ordinal import is_ordinal, latent_of
-from fabcv.results.pattern import is_likeliest, is_whole, model_of, pattern_of, sample_in, used_in
-from fabcv.results.schema import denoising_of, is_streamed, layout_of, lazy_of, noise_of, shape_of
-from fabcv.results.views import model_deviation
+from fabcv.results.pattern import (
+    has_general,
+    is_likeliest,
+    is_table_at_hand,
+    is_whole,
+    model_of,
+    pattern_of,
+    sample_in,
+    used_in,
+)
+from fabcv.results.schema import denoising_of, fitted_observations, layout_of, noise_of, shape_of
+from fabcv.results.views import factor_correlation, link_of, model_deviation
 
 _MOST_VARIABLES = 500
+# From the covariance of a part of the model's variables to that of the variables that are summed.
+Summed = Callable[[Floats], Floats]
 
 
 def _count(fit: xr.Dataset) -> int:
     """The observations with any value, less one for each covariate."""
-    count, known = shape_of(fit)[1], 0
-    if is_streamed(fit):
-        count = lazy_of(fit)["observations"]
-    elif "data" in fit and fit["data"].dtype.kind == "f":
-        count = int(fit["data"].notnull().any("variable").sum())
-    if "coefficients" in fit:
-        known = int(np.nan_to_num(fit["coefficients"].values).any(axis=0).sum())
-    return count - known
+    slopes = fit["coefficients"].values if "coefficients" in fit else np.empty((0, 0))
+    return fitted_observations(fit) - int(np.nan_to_num(slopes).any(axis=0).sum())
 
 
 def _applies(fit: xr.Dataset) -> bool:
-    """They assume independent observations, which pixels and series are not, and more of them."""
+    """They assume independent observations, which pixels and series are not, and more of them.
+
+    Size factors tie the variables to a nearly constant sum, which no factor model fits.
+    """
     is_table = len(layout_of(fit)["sizes"]) == 2 and not noise_of(fit).get("persists")
     few = 3 <= used_in(fit).sum() <= min(_MOST_VARIABLES, shape_of(fit)[1] - 1)
-    return bool(is_table and few and is_whole(fit) and not denoising_of(fit))
+    plain = not denoising_of(fit) and "size_factor" not in fit
+    return bool(is_table and few and is_whole(fit) and plain)
+
+
+def _scales(fit: xr.Dataset, covariance: Floats, uniqueness: Floats) -> pd.DataFrame:
+    """Answers on a scale are summed as they are. Other variables' units may differ, and go."""
+    used, correlation = used_in(fit), adequacy.correlation_of(covariance)
+    deviations = model_deviation(fit)[used] * np.sqrt(np.diag(covariance))
+    are_answers = np.zeros(len(deviations), bool)
+    if is_table_at_hand(fit) and link_of(fit).is_identity:
+        values = fit["data"].transpose("variable", ...).values[used].astype(float)
+        are_answers = ~np.isnan(answers_in(values)).all(axis=1)
+    rows = []
+    for key in reliability.keys_of(pattern_of(fit)[used], has_general=has_general(fit)):
+        weights = key * deviations if are_answers[key != 0].all() else key
+        rows.append({"items": np.count_nonzero(key), "alpha": np.nan, "omega": np.nan})
+        if np.count_nonzero(key) > 1:
+            rows[-1]["alpha"] = reliability.alpha(weights, correlation)
+            rows[-1]["omega"] = reliability.omega(weights, correlation, uniqueness)
+    scales = pd.DataFrame(rows, [f"F{label}" for label in fit["factor"].values])
+    return scales if is_likeliest(fit) else scales.drop(columns="omega")
+
+
+def _whole_test(
+    fit: xr.Dataset, covariance: Floats, uniqueness: Floats, summed: Summed
+) -> dict[str, float]:
+    """The omegas of all the variables, given a general factor or three correlated ones."""
+    pattern, between = pattern_of(fit)[used_in(fit)], factor_correlation(fit)
+    if has_general(fit):
+        general = pattern[:, 0]
+    elif len(between) > 2 and not np.allclose(between, np.eye(len(between)), atol=1e-8):
+        general = reliability.second_order_loadings(pattern, between)
+    else:
+        return {}
+    key, correlation = np.where(general < 0, -1.0, 1.0), adequacy.correlation_of(covariance)
+    return {
+        "omega_h": key @ summed(np.outer(general, general)) @ key / (key @ correlation @ key),
+        "omega_total": reliability.omega(key, correlation, uniqueness),
+    }
 
 
 def adequacy_tables(fit: xr.Dataset) -> dict[str, pd.DataFrame]:
     if not _applies(fit):
         return {}
-    used, model, k = used_in(fit), model_of(fit), fit.sizes["factor"]
+    used, model, k, count = used_in(fit), model_of(fit), fit.sizes["factor"], _count(fit)
+    summed: Summed = np.asarray
     with workers(None):
         sample = sample_in(fit, as_matrix=True)
-        misfit = None if sample is None else sample.misfit(model)
-        if misfit and is_ordinal(fit):  # KMO, Bartlett's test and alpha stay the answers' own
-            latent = latent_of(fit).misfit(model)
-            misfit = latent and replace(misfit, factors=latent.factors, rmsr=latent.rmsr)
-    if misfit is None:
+        tested = misfit = None if sample is None else sample.misfit(model)
+        if misfit and is_ordinal(fit):  # KMO, Bartlett's test and the sums stay the answers' own
+            latent = latent_of(fit)
+            tested, summed = latent.misfit(model), latent.items.in_answers
+    if misfit is None or tested is None:
         return {}
-    found = adequacy.indices(misfit, model, _count(fit), likeliest=is_likeliest(fit))
+    misfit = replace(misfit, factors=tested.factors, rmsr=tested.rmsr)
+    found = adequacy.indices(misfit, model, count, likeliest=is_likeliest(fit))
+    found["detectable"] = adequacy.detectable(tested.covariance, count)
     each = np.full(len(used), np.nan)
     each[used] = adequacy.kmo(misfit.covariance)[1]
-    tables = {
-        "adequacy": pd.DataFrame({"value": found}, dtype=float),
-        "kmo": pd.DataFrame({"kmo": each}, fit.get_index("variable")),
-    }
+    tables = {"kmo": pd.DataFrame({"kmo": each}, fit.get_index("variable"))}
     # Before a rotation, most variables load most on the first factor, and form no scales.
     if k == 1 or (k and "rotation" in fit):
-        deviations = model_deviation(fit)[used]
-        covariance = misfit.covariance * deviations * deviations[:, None]
-        scales = pd.DataFrame(
-            adequacy.reliabilities(covariance, pattern_of(fit)[used], model.uniqueness),
-            [f"F{label}" for label in fit["factor"].values],
-            ["items", "alpha", "omega"],
-        ).astype({"items": int})
-        tables["reliability"] = scales if is_likeliest(fit) else scales.drop(columns="omega")
-    return tables
+        uniqueness = 1 - np.diag(summed(model.loadings @ model.loadings.T))
+        tables["reliability"] = _scales(fit, misfit.covariance, uniqueness)
+        if is_likeliest(fit):
+            found |= _whole_test(fit, misfit.covariance, uniqueness, summed)
+    return {"adequacy": pd.DataFrame({"value": found}, dtype=float), **tables}

@@ -118,10 +118,10 @@ class Items:
         spreads = np.maximum(scores**2 @ seen.T / counts - means**2, 1e-12)
         return (scores @ scores.T / counts - means * means.T) / np.sqrt(spreads * spreads.T)
 
-    def expected_pearson(self, latent: Floats) -> Floats:
-        """What `pearson` tends to under these latent correlations, by Mehler's series."""
-        cuts, steps = self.thresholds[:, 1:-1], np.diff(self._means, axis=1)
-        steps *= density(cuts) / np.sqrt(self.information[self.ordinal, None])
+    def _expected(self, latent: Floats, steps: Floats) -> Floats:
+        """The covariances of scores that rise by `steps` at the thresholds, by Mehler's series."""
+        cuts = self.thresholds[:, 1:-1]
+        steps = steps * density(cuts)
         total, power = np.zeros(latent.shape), np.ones(latent.shape)
         hermite, before = np.ones(cuts.shape), np.zeros(cuts.shape)
         for order in range(1, _TERMS):
@@ -130,5 +130,19 @@ class Items:
             power *= latent
             total += np.outer(weights, weights) * power
             hermite, before = (cuts * hermite - np.sqrt(order - 1) * before) / order**0.5, hermite
+        return total
+
+    def expected_pearson(self, latent: Floats) -> Floats:
+        """What `pearson` tends to under these latent correlations."""
+        steps = np.diff(self._means, axis=1) / np.sqrt(self.information[self.ordinal, None])
+        total = self._expected(latent, steps)
         np.fill_diagonal(total, 1)
         return total
+
+    def in_answers(self, shared: Floats) -> Floats:
+        """The covariance that a part of the latent variables gives their standardised answers."""
+        answers = self.answers[self.ordinal]
+        centred = answers - np.nansum(self.shares * answers, axis=1, keepdims=True)
+        deviations = np.sqrt(np.nansum(self.shares * centred**2, axis=1, keepdims=True))
+        size, steps = len(shared), np.nan_to_num(np.diff(answers, axis=1)) / deviations
+        return self._expected(np.pad(shared, (0, len(self.sizes) - size)), steps)[:size, :size]

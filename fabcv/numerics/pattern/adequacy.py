@@ -6,10 +6,10 @@ import numpy as np
 import scipy
 
 from fabcv.numerics import linalg
-from fabcv.numerics.arrays import Floats
+from fabcv.numerics.arrays import Floats, leading_run
 from fabcv.numerics.pattern.model import Model, degrees_of_freedom
+from fabcv.numerics.theory import spikes
 
-SALIENT = 0.3  # a variable belongs to a factor's scale from this loading on
 _SINGULAR = 1e-10
 
 
@@ -84,6 +84,8 @@ def indices(misfit: Misfit, model: Model, count: int, *, likeliest: bool) -> dic
     if likeliest and df > 0 and multiplier > 1:
         chi2, baseline = multiplier * misfit.factors, multiplier * misfit.unrelated / pairs
         low, high = (_noncentrality(chi2, df, share) / (df * (count - 1)) for share in (0.95, 0.05))
+        # The CFI is as in lavaan, whose χ² has no correction.
+        excess = max(count * misfit.factors - df, 0)
         found |= {
             "chi2": chi2,
             "df": df,
@@ -92,23 +94,17 @@ def indices(misfit: Misfit, model: Model, count: int, *, likeliest: bool) -> dic
             "rmsea_low": np.sqrt(low),
             "rmsea_high": np.sqrt(high),
             **({"tli": (baseline - chi2 / df) / (baseline - 1)} if baseline > 1 else {}),
+            "cfi": 1 - excess / max(count * misfit.unrelated - pairs, excess, 1e-300),
             "bic": chi2 - df * np.log(count),
         }
     return found | {"rmsr": misfit.rmsr}
 
 
-def reliabilities(covariance: Floats, pattern: Floats, uniqueness: Floats) -> Floats:
-    """(factor, 3): the size, Cronbach's alpha and McDonald's omega of each factor's scale.
+def detectable(covariance: Floats, count: int) -> int:
+    """The empirical Kaiser criterion (Braeken and van Assen, 2017).
 
-    A scale sums the variables whose largest loading is on the factor, reversing negative ones.
+    Parallel analysis misses weak factors beside a general one, which leaves them less variance.
     """
-    main, found = np.abs(pattern).argmax(axis=1), np.full((pattern.shape[1], 3), np.nan)
-    for factor, loadings in enumerate(pattern.T):
-        own = np.flatnonzero((main == factor) & (np.abs(loadings) >= SALIENT))
-        found[factor, 0] = size = len(own)
-        if size > 1:
-            signs, block = np.sign(loadings[own]), covariance[np.ix_(own, own)]
-            alpha = size / (size - 1) * (1 - np.trace(block) / (signs @ block @ signs))
-            common = np.abs(loadings[own]).sum() ** 2
-            found[factor, 1:] = alpha, common / (common + uniqueness[own].sum())
-    return found
+    values = linalg.eigvalsh(correlation_of(covariance))
+    left = np.cumsum(values[::-1])[::-1] / np.arange(len(values), 0, -1)
+    return leading_run(values > np.maximum(left * spikes.bulk_edge(len(values) / count), 1))
