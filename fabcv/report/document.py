@@ -21,7 +21,7 @@ from fabcv.results.grid import flat
 from fabcv.results.schema import settings_of
 
 _WARNINGS_FIRST = 3  # so many stand under the headline
-_HOW_SURE = ("clear_choice", "also_plausible", "many_plausible")
+_HOW_SURE = ("both_counts", "clear_choice", "also_plausible", "many_plausible")
 _CHECKS = ("scree", "noise_variance", "residuals", "p_values")
 _FILES = {
     "fit.nc": "the whole result, for fabcv.load",

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fabcv.explain.findings import code_of
 from fabcv.explain.summary import Summary
 from fabcv.explain.tables import Tables, factor_names, interval_at
 from fabcv.report.loadings import TERMS, sorted_rows
@@ -65,6 +66,7 @@ def _remarks(fit: xr.Dataset, described: Summary, cut: str) -> list[str]:
         f"A variable's largest loading is bold if it is {_SALIENT} or more. {cut}".strip(),
         *(text for name, text in TERMS.items() if name in described.tables),
         "Report the loadings on this sheet. Those in loadings.csv are in the data's own units.",
+        *(note for note in described.notes if code_of(note) == "both_counts"),
         *(f"Warning: {text}" for text in described.warnings),
     ]
 

@@ -38,9 +38,37 @@ def test_predicted_share_is_the_fall_over_the_whole_fall():
     assert (fabcv.bcv(planted(k=0), reps=24)["predicted_share"] == 0).all()
 
 
-def test_someone_looking_for_traits_is_sent_to_parallel_analysis():
-    assert notes_of(survey())["detectable_factors"]["count"] == 4
-    assert "detectable_factors" not in notes_of(survey(), selector="pa")
+@pytest.mark.parametrize("options", [{}, {"noise": "paper"}, {"k_max": 2}])
+def test_someone_looking_for_traits_gets_both_counts(options):
+    fit = quietly(fabcv.fit, survey(), **options)
+    described, k = fabcv.summary(fit), int(fit["n_factors"])
+    assert re.fullmatch(
+        f"{k} factors? for the signal, .*, or 4 for the traits.", described.headline
+    )
+    assert described.notes[0].code == "both_counts"
+    assert not findings(fit, "notes").keys() & {"clear_choice", "detectable_factors"}
+    call = re.findall("`(.*?)`", described.notes[0])[-1]
+    taken = fabcv.summary(quietly(eval, call, {"fabcv": fabcv, "data": survey()}))
+    assert taken.headline == "4 factors, as given."
+    assert taken.tables["adequacy"]["value"]["tli"] > 0.95
+    assert described.reworded("widget").notes[0].endswith("set the slider 'rank' to 4.")
+
+
+def test_one_count_is_enough_for_noise_for_clear_factors_and_for_a_given_rank():
+    for data, k in [(planted(k=0), None), (planted(), None), (survey(), 2)]:
+        assert "both_counts" not in notes_of(data, k=k)
+
+
+def test_holzingers_tests_have_four_traits(real_data):
+    matrix = pd.read_csv(real_data / "holzinger24_cor_n145.csv", index_col=0)
+    found = findings(fabcv.fit(fabcv.from_covariance(matrix, 145)), "notes")["both_counts"]
+    assert (found["rank"], found["count"], round(found["tli"], 2)) == (2, 4, 0.82)
+
+
+def test_without_a_model_to_judge_traits_are_left_to_parallel_analysis():
+    said = findings(fabcv.bcv(survey(), reps=48), "notes")
+    assert said["detectable_factors"]["count"] == 4
+    assert "clear_choice" not in said
     assert fabcv.fit(survey(), selector="pa")["n_factors"] == 4
 
 

@@ -53,14 +53,15 @@ def fit_tables(fit: xr.Dataset) -> dict[str, pd.DataFrame]:
 
 def _describe_factors(fit: xr.Dataset) -> Summary:
     fit = with_pattern(fit)
-    described, settings = describe_rank(fit), settings_of(fit)
+    tables, settings = fit_tables(fit) | adequacy_tables(fit), settings_of(fit)
+    described = describe_rank(fit, tables.get("adequacy"))
     estimator = method_of(fit) if is_ordinal(fit) else ESTIMATORS[settings["estimator"]].title
     described.notes.append(finding("estimated_by", estimator=estimator))
     if rotation := settings.get("rotation"):
         described.notes.append(finding("rotated_by", rotation=rotation))
     described.notes += pattern_notes(fit)
     described.warnings += pattern_warnings(fit)
-    described.tables = fit_tables(fit) | adequacy_tables(fit)
+    described.tables = tables
     return described
 
 

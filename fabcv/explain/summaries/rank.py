@@ -3,19 +3,22 @@
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
 from fabcv._support.wording import counted
-from fabcv.explain.findings import code_of, finding, stored
+from fabcv.explain.findings import Finding, code_of, finding, stored
 from fabcv.explain.summaries.certainty import certainty
 from fabcv.explain.summaries.noise import scale_of
 from fabcv.explain.summaries.reading import how_read
 from fabcv.explain.summary import Summary
 from fabcv.numerics.published.bcv.curve import predicted_share
 from fabcv.numerics.published.rules.table import SELECTORS
-from fabcv.results.schema import chooser_of, curve_of, has_bcv
+from fabcv.results.schema import chooser_of, curve_of, has_bcv, settings_of
 
 MOST_OF_IT = 0.9
+_GOOD_TLI, _LEVEL = 0.95, 0.05
+_ONE_COUNT = ("clear_choice", "also_plausible", "many_plausible", "detectable_factors")
 
 
 def _other_counts(result: xr.Dataset, plausible: list[int]) -> list[str]:
@@ -30,12 +33,25 @@ def _other_counts(result: xr.Dataset, plausible: list[int]) -> list[str]:
     return [finding("main_factors", main=main, share=shares[main])] if main else []
 
 
+def _both_counts(fit: xr.Dataset, indices: pd.Series) -> Finding | None:
+    """Where more factors can be detected than help the signal, and the model needs them."""
+    rank, count, noise = (
+        int(fit["n_factors"]),
+        int(indices["detectable"]),
+        settings_of(fit).get("noise", "paper"),
+    )
+    tli, p = (indices.get("tli", 1), indices.get("p", 1)) if rank else (0, indices["bartlett_p"])
+    if count <= rank or round(tli, 2) >= _GOOD_TLI or p >= _LEVEL:
+        return None
+    return finding("both_counts", rank=rank, count=count, tli=tli, noise=noise * (noise != "paper"))
+
+
 def how_chosen(result: xr.Dataset) -> str:
     others = {"given": "as given", "estimator": "detected, and each shrunk to its best size"}
     return others.get(chooser := chooser_of(result)) or f"chosen by {SELECTORS[chooser].title}"
 
 
-def describe_rank(result: xr.Dataset) -> Summary:
+def describe_rank(result: xr.Dataset, adequacy: pd.DataFrame | None = None) -> Summary:
     rank, chooser = int(result["n_factors"]), chooser_of(result)
     headline = f"{counted(rank, 'factor')}, {how_chosen(result)}."
     reading, warnings = how_read(result), stored(result.attrs, "warnings")
@@ -48,6 +64,15 @@ def describe_rank(result: xr.Dataset) -> Summary:
         described.plausible_ranks, notes = certainty(result)
         described.notes[:0] = notes + _other_counts(result, described.plausible_ranks)
     described.notes[:0] = scale_of(result)
+    for_signal = chooser in SELECTORS and SELECTORS[chooser].counts == "useful"
+    if for_signal and adequacy is not None and (both := _both_counts(result, adequacy["value"])):
+        described.headline = (
+            f"{counted(rank, 'factor')} for the signal, {how_chosen(result)}, or "
+            f"{both.fields['count']} for the traits."
+        )
+        described.notes = [both, *(n for n in described.notes if code_of(n) not in _ONE_COUNT)]
+    elif "detectable_factors" in map(code_of, described.notes):
+        described.notes = [note for note in described.notes if code_of(note) != "clear_choice"]
     return described
 
 

@@ -68,6 +68,12 @@ WORDING = {
         "{main:?The first {main} can predict nearly as much, and "
         'about|About} {count} can be detected. To count even weak traits, use `selector="pa"`.'
     ),
+    "both_counts": (
+        "Keep {rank} to recover the signal; to find traits, as in a questionnaire, keep all "
+        "{count} that can be detected, since the model misfits without them (TLI {tli:.2f}, where "
+        "0.95 is good). For those, set `k` to {count}, or call "
+        '`fabcv.fit(data, k={count}{noise:?, noise="{noise}"|})`.'
+    ),
     "support": (
         "With seed {seed}, {share:.0%} of resampled sets of the {repeats:#repeat} pick rank {rank}."
     ),
