@@ -38,11 +38,14 @@ _STYLES = {
 }
 
 
+def communality_decimals(value: float) -> int | None:
+    """Enough that it is not rounded up to 1, which would say that the variable has no noise."""
+    return None if value >= 0.9995 else 3 if value >= 0.9945 else 2
+
+
 def communality_text(value: float) -> str:
-    """Never rounded up to 1, which would say that the variable has no noise."""
-    if np.isnan(value):
-        return "–"
-    return f"{value:.2f}" if value < 0.9945 else f"{value:.3f}" if value < 0.9995 else ">0.999"
+    decimals = communality_decimals(value)
+    return "–" if np.isnan(value) else f"{value:.{decimals}f}" if decimals else ">0.999"
 
 
 def interval_text(lower: float, upper: float) -> str:

@@ -5,8 +5,8 @@ import xarray as xr
 
 from fabcv.explain.checks.data import cycles
 from fabcv.explain.checks.ordinal import offers_of_ordinal
-from fabcv.explain.checks.pattern import pattern_warnings
-from fabcv.explain.findings import as_attributes, stored
+from fabcv.explain.checks.pattern import with_pattern_warnings
+from fabcv.explain.findings import Said, as_attributes, stored
 from fabcv.labelled.input.seasons import dates_of
 from fabcv.results.pattern import with_pattern
 from fabcv.results.schema import chooser_of
@@ -22,7 +22,5 @@ def _cycles(fit: xr.Dataset) -> list[str]:
 
 def with_checked_pattern(fit: xr.Dataset) -> xr.Dataset:
     fit = with_pattern(fit)
-    notes, doubts = offers_of_ordinal(fit)
-    notes = notes + _cycles(fit)
-    doubts = stored(fit.attrs, "warnings") + doubts + pattern_warnings(fit)
-    return fit.assign_attrs(as_attributes(stored(fit.attrs, "notes") + notes, doubts))
+    said = with_pattern_warnings(fit) + Said(*offers_of_ordinal(fit)) + Said(_cycles(fit))
+    return fit.assign_attrs(as_attributes(stored(fit.attrs, "notes") + said.notes, said.warnings))

@@ -9,7 +9,9 @@ from fabcv.explain.findings import Finding, stored
 from fabcv.explain.summaries.certainty import certainty, in_words, smaller_by
 from fabcv.explain.summaries.prediction import imputation_of
 from fabcv.numerics.confounding.methods import METHODS
+from fabcv.numerics.pattern.criteria import GEOMIN_EPSILON
 from fabcv.numerics.pattern.resampling import RESAMPLES
+from fabcv.numerics.pattern.rotation import RANDOM_STARTS
 from fabcv.numerics.published.estimators.table import ESTIMATORS
 from fabcv.numerics.published.rules.table import SELECTORS
 from fabcv.results.grid import flat
@@ -40,6 +42,12 @@ _MISSING_IN_BCV = {
 _SMALLER_BY = {
     "plateau": "nearly level from {rank} on, so fabcv's plateau rule",
     "standard_error": "within one standard error of that with {rank}, so a one-standard-error rule",
+}
+_STARTS = f"the best of {RANDOM_STARTS + 1} starts"
+_ROTATIONS = {
+    "geomin": f"oblique geomin (ε = {GEOMIN_EPSILON}, {_STARTS})",
+    "bifactor": f"Jennrich and Bentler's orthogonal bi-quartimin ({_STARTS})",
+    "target": f"oblique least squares toward a target ({_STARTS})",
 }
 _SET_ASIDE = {
     "empty_observations": ("observation", "with no values"),
@@ -260,15 +268,22 @@ def _fitting(fit: xr.Dataset) -> str:
     settings, how = settings_of(fit), denoising_of(fit)
     floor = ", with a floor under each noise variance" * noise_of(fit).get("floor", False)
     steps = f" ({counted(settings['steps'], 'step')}{floor})" * (settings["estimator"] == "esa")
-    rotated = f", and rotated by {settings['rotation']}" if "rotation" in settings else ""
     seen = " from the observed values" * _used_observed_values(fit)
     title = ESTIMATORS[settings["estimator"]].title
-    text = f"The factors were estimated{seen} by {title}{steps}{rotated}."
-    text += " Scores and loadings were shrunk by empirical Bayes." * ("scoring_map" in fit)
+    text = f"The factors were estimated{seen} by {title}{steps}."
     if is_ordinal(fit):
-        text = f"The factors were estimated by {method_of(fit)}{rotated}."
+        text = f"The factors were estimated by {method_of(fit)}."
     elif not has_components(fit):
-        text += f" The standardised loadings that we report are by {method_of(fit)}."
+        others = "scores and the fitted values" if "scores" in fit else "noise variances"
+        text = (
+            "The standardised loadings that we report, and all that follows from them, were "
+            f"estimated by {method_of(fit)}. The {others} were estimated{seen} by {title}{steps}."
+        )
+    text += " The scores and the fitted values were shrunk by empirical Bayes." * (
+        "scoring_map" in fit
+    )
+    if rotation := settings.get("rotation"):
+        text += f" The factors were rotated by {_ROTATIONS.get(rotation, rotation)}."
     if settings.get("intervals"):
         text += f" Their intervals are from {RESAMPLES} bootstrap resamples, allowing for bias."
     if how:

@@ -9,10 +9,10 @@ import xarray as xr
 
 from fabcv.explain.findings import code_of
 from fabcv.explain.summary import Summary
-from fabcv.explain.tables import Tables, factor_names, interval_at
+from fabcv.explain.tables import Tables, communality_decimals, factor_names, interval_at
 from fabcv.report.loadings import TERMS, sorted_rows
 from fabcv.results.pattern import method_of
-from fabcv.results.schema import settings_of, shape_of
+from fabcv.results.schema import fitted_observations, settings_of
 
 WORKBOOK = "table_for_paper.xlsx"
 _MOST_ROWS, _SALIENT = 2000, 0.3
@@ -41,18 +41,21 @@ class _Sheet:
         self._sheet.column_dimensions["A"].width = 36
         self._sheet.freeze_panes = "B2"
 
-    def add(self, *values: Any, decimals: int = 2, bold: int | None = None) -> list[Any]:
+    def add(
+        self, *values: Any, decimals: int | list[int] = 2, bold: int | None = None
+    ) -> list[Any]:
         self._row += 1
         cells = [self._sheet.cell(self._row, column + 1) for column in range(len(values))]
-        for cell, value in zip(cells, values, strict=True):
+        each = np.broadcast_to(decimals, len(values)).tolist()
+        for cell, value, places in zip(cells, values, each, strict=True):
             if isinstance(value, str):
                 cell.value = "".join(c if c.isprintable() else " " for c in value) or None
                 cell.data_type, cell.quotePrefix = "s", value.startswith(("=", "+", "-", "@"))
                 if cell.column > 1:
                     cell.alignment = self._right
             elif not np.isnan(value):
-                cell.value = round(float(value), decimals) + 0.0
-                cell.number_format = f"{0:.{decimals}f}"
+                cell.value = round(float(value), places) + 0.0
+                cell.number_format = f"{0:.{places}f}"
         if bold is not None:
             cells[bold].font = self._bold
         return cells
@@ -61,8 +64,9 @@ class _Sheet:
 def _remarks(fit: xr.Dataset, described: Summary, cut: str) -> list[str]:
     rotation = settings_of(fit).get("rotation")
     turned = f"rotated by {rotation}" if rotation else "not rotated"
+    count = fitted_observations(fit)
     return [
-        f"Standardised pattern loadings, by {method_of(fit)}, {turned}. N = {shape_of(fit)[1]:,}.",
+        f"Standardised pattern loadings, by {method_of(fit)}, {turned}. N = {count:,}.",
         f"A variable's largest loading is bold if it is {_SALIENT} or more. {cut}".strip(),
         *(text for name, text in TERMS.items() if name in described.tables),
         "Report the loadings on this sheet. Those in loadings.csv are in the data's own units.",
@@ -82,9 +86,11 @@ def _loadings(book: Any, fit: xr.Dataset, described: Summary) -> None:
     for row in rows:
         sizes = np.abs(pattern[row])
         main = 1 + int(sizes.argmax()) if sizes.max(initial=0) >= _SALIENT else None
-        share = min(shared[row], 0.99)  # 1.00 would say that there is no noise
-        others = share, 1 - share, *(one[row] for one in each)
-        sheet.add(str(table.index[row]), *pattern[row], *others, bold=main)
+        decimals = communality_decimals(shared[row])
+        parts = (shared[row], 1 - shared[row]) if decimals else (">0.999", "<0.001")
+        places = [2] * (1 + len(names)) + [decimals or 3] * 2 + [2] * len(each)
+        values = *pattern[row], *parts, *(one[row] for one in each)
+        sheet.add(str(table.index[row]), *values, decimals=places, bold=main)
     sheet.add()
     if names:
         sheet.add("Share of the variance", *tables["factors"]["explained"])

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from questionnaires import latent, truth
 from samples import findings, planted, quietly, rank, warnings_of
 from surface import shell_flags
 
@@ -86,10 +87,19 @@ def test_doubt_counts_the_variables_that_were_never_held_out():
     assert "few_held_out" not in notes_of(planted(60, 6000))
 
 
-def test_a_factor_that_is_nearly_one_variable(real_data):
+def test_a_warning_of_a_single_variable_gives_the_tables_communality():
+    pattern, correlation = truth(2, 4, [0.7] * 4 + [0.9, 0.3, 0.3, 0.3], 0)
+    fit = quietly(fabcv.fit, latent(5000, pattern, correlation, np.random.default_rng(0))[0], 2)
+    found = findings(fit)["single_variable_factor"]
+    assert (found["names"], found["communality"]) == (["4"], pytest.approx(fit["communality"][4]))
+    assert found["predicted"] == pytest.approx(0.81 * 0.27 / 1.18, abs=0.03)
+
+
+def test_what_the_scores_alone_do_is_a_note_with_no_number(real_data):
+    fit = fabcv.fit(pd.read_csv(real_data / "holzinger9.csv.gz"), 3)
+    assert not findings(fit)
+    assert findings(fit, "notes")["single_variable_scores"] == {"count": 1, "names": ["x7"]}
     answers = pd.read_csv(real_data / "bfi.csv", index_col=0).iloc[:, :25]
-    found = warnings_of(answers, k=6)["single_variable_factor"]
-    assert (found["names"], round(found["communality"], 2)) == (["A1"], 0.91)
     assert not warnings_of(answers, k=5)
 
 

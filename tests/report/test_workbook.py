@@ -1,15 +1,20 @@
 """The table for a paper."""
 
+import io
 from pathlib import Path
 
+import numpy as np
 import openpyxl
 import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
+from samples import quietly
 
 import fabcv
 from fabcv.cli import main
+from fabcv.explain.tables import shown
 from fabcv.numerics.pattern import resampling
+from fabcv.report.workbook import workbook_bytes
 
 ANSWERS = pd.read_csv(Path(__file__).parents[1] / "data" / "ordinal" / "data.csv")
 LABELS = {"q1": "=1+1", "q5": "007", "q9": "<b>\x07"}
@@ -56,3 +61,16 @@ def test_labels_stay_text(out):
 def test_intervals_need_a_rotation(out, capsys):
     assert main(["fit", str(out / "answers.csv"), "--intervals"]) == 1
     assert "--rotate" in capsys.readouterr().err
+
+
+def test_communalities_are_those_on_screen_and_n_counts_those_who_answered():
+    rng = np.random.default_rng(0)
+    values = rng.normal(size=(300, 1)) + rng.normal(size=(300, 6)) * [0.005, 0.005, 0.055, 1, 1, 1]
+    values[:40] = np.nan
+    described = fabcv.summary(fit := quietly(fabcv.fit, values, 1))
+    sheet = openpyxl.load_workbook(io.BytesIO(workbook_bytes(fit, described))).worksheets[0]
+    on_screen = dict(shown(described.tables))["Standardised loadings and communalities"]
+    assert list(on_screen["communality"][:3]) == [">0.999", ">0.999", "0.997"]
+    for label, _, communality, *_ in list(sheet.values)[1:7]:
+        assert str(communality) == on_screen["communality"][label].rstrip("0")
+    assert any(str(cell.value).endswith("N = 260.") for cell in sheet["A"])

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import xarray as xr
 
+from fabcv.explain.checks.pattern import OWN_SHARE
 from fabcv.explain.checks.rank import EXACT
 from fabcv.explain.findings import finding
 from fabcv.numerics.arrays import Floats, Ints, row_squares
@@ -21,8 +22,6 @@ if TYPE_CHECKING:
     from fabcv.labelled.table import Table
 
 _COLLAPSED = 1e-3
-# A variable is its own factor if its communality is this far above what the others can predict.
-_OWN_SHARE = 0.45
 _NEARLY_ALL = 0.7
 
 
@@ -35,15 +34,9 @@ def _nearly_factors(
         return []
     own = 1 - estimate.variance[rows] / total[rows]
     shared = predictable_shares(data.compact, estimate.left, estimate.scales, rows)
-    if not (alone := own - shared > _OWN_SHARE).any():
+    if not (alone := rows[own - shared > OWN_SHARE]).size:
         return []
-    worst = int((own - shared).argmax())
-    return [
-        finding(
-            "single_variable_factor", count=alone.sum(), names=table.names(rows[alone]),
-            worst=table.name(rows[worst]), communality=own[worst], predicted=shared[worst],
-        )
-    ]  # fmt: skip
+    return [finding("single_variable_scores", count=alone.size, names=table.names(alone))]
 
 
 def about_fit(estimate: Estimate, table: Table, total: Floats, data: Data | None) -> list[str]:

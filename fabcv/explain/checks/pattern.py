@@ -3,13 +3,16 @@
 import numpy as np
 import xarray as xr
 
-from fabcv.explain.findings import code_of, finding, first_of, stored
+from fabcv.explain.findings import Said, code_of, finding, first_of, stored
 from fabcv.numerics.pattern.model import congruence, degrees_of_freedom
 from fabcv.results.pattern import as_fitted, is_likeliest, model_of, used_in
 from fabcv.results.schema import chooser_of, layout_of, noise_of, settings_of
 
 _UNLIKE = 0.7  # congruence
 _MOST_NAMED = 4
+# A variable is its own factor if its communality is this far above what the others can predict.
+OWN_SHARE = 0.45
+_OF_THE_SIGNAL = ("heywood", "single_variable_scores")
 
 
 def _heywood(fit: xr.Dataset) -> list[str]:
@@ -24,6 +27,21 @@ def _heywood(fit: xr.Dataset) -> list[str]:
     return [finding("heywood_noted", **fields)]
 
 
+def _single_variables(fit: xr.Dataset) -> list[str]:
+    model = model_of(fit)
+    predicted, communality = 1 - model.unpredictable(), 1 - model.uniqueness
+    excess = np.where(model.heywood(), 0, communality - predicted)
+    if not (alone := excess > OWN_SHARE).any():
+        return []
+    labels, worst = fit["variable"].values[used_in(fit)], excess.argmax()
+    return [
+        finding(
+            "single_variable_factor", count=alone.sum(), names=first_of(labels[alone]),
+            worst=str(labels[worst]), communality=communality[worst], predicted=predicted[worst],
+        )
+    ]  # fmt: skip
+
+
 def _is_for_reporting(fit: xr.Dataset) -> bool:
     """A questionnaire's loadings are published, and so are any that someone has standardised.
 
@@ -36,6 +54,17 @@ def _is_for_reporting(fit: xr.Dataset) -> bool:
 def pattern_warnings(fit: xr.Dataset) -> list[str]:
     """Those that the fit does not hold yet."""
     return _heywood(fit) if is_likeliest(fit) and _is_for_reporting(fit) else []
+
+
+def with_pattern_warnings(fit: xr.Dataset) -> Said:
+    """All of a new fit's. One about the signal's estimator is a note, unless the table shows it."""
+    doubts = stored(fit.attrs, "warnings")
+    if not (is_likeliest(fit) and _is_for_reporting(fit)):
+        return Said([], doubts)
+    shown = ["heywood"] if model_of(fit).heywood().any() else []
+    notes = [said for said in doubts if code_of(said) in {*_OF_THE_SIGNAL} - {*shown}]
+    doubts = [said for said in doubts if said not in notes]
+    return Said(notes, doubts + pattern_warnings(fit) + _single_variables(fit))
 
 
 def pattern_notes(fit: xr.Dataset) -> list[str]:

@@ -15,7 +15,7 @@ from fabcv.explain.summary import Summary
 from fabcv.numerics.data.tiles import is_lazy
 from fabcv.numerics.published.estimators.table import ESTIMATORS
 from fabcv.results.ordinal import is_ordinal
-from fabcv.results.pattern import method_of, pattern_of, with_pattern
+from fabcv.results.pattern import has_components, has_general, method_of, pattern_of, with_pattern
 from fabcv.results.schema import (
     denoising_of,
     has_detail,
@@ -56,9 +56,10 @@ def _describe_factors(fit: xr.Dataset) -> Summary:
     tables, settings = fit_tables(fit) | adequacy_tables(fit), settings_of(fit)
     described = describe_rank(fit, tables.get("adequacy"))
     estimator = method_of(fit) if is_ordinal(fit) else ESTIMATORS[settings["estimator"]].title
-    described.notes.append(finding("estimated_by", estimator=estimator))
+    pattern = "" if is_ordinal(fit) or has_components(fit) else method_of(fit)
+    described.notes.append(finding("estimated_by", estimator=estimator, pattern=pattern))
     if rotation := settings.get("rotation"):
-        described.notes.append(finding("rotated_by", rotation=rotation))
+        described.notes.append(finding("rotated_by", rotation=rotation, general=has_general(fit)))
     described.notes += pattern_notes(fit)
     described.warnings += pattern_warnings(fit)
     described.tables = tables

@@ -99,13 +99,13 @@ WORDING = {
         "Some variables have about {ratio:,.0f} times the noise variance of others, which misleads "
         "the rules that are set apart."
     ),
-    "estimated_by": "Estimated by {estimator}.",
-    "rotated_by": "Rotated by {rotation}.",
+    "estimated_by": "Estimated by {estimator}{pattern:?, and the standardised loadings by {pattern}|}.",
+    "rotated_by": "Rotated by {rotation}{general:?: F1 is the general factor|}.",
     "no_scores": "A matrix holds no observations, so there are no scores.",
     "heywood": (
-        "The noise variance of {names} collapsed toward 0 (a Heywood case), so a factor may be no "
-        "more than one variable. Leave out variables that repeat others, or take fewer factors, "
-        "with `k`."
+        "In the estimate of the signal, the noise variance of {names} collapsed toward 0 (a "
+        "Heywood case), so a factor's scores may be no more than one variable. Leave out variables "
+        "that repeat others, or take fewer factors, with `k`."
     ),
     "heywood_pattern": (
         "The factors leave {names} next to no variance of {count:1?its|their} own (a Heywood "
@@ -131,6 +131,10 @@ WORDING = {
         "{count:1?A factor is|Some factors are} nearly a single variable ({names}): the factors "
         "explain {communality:.0%} of {worst!r}, but the other variables predict only "
         "{predicted:.0%}. Take fewer factors, with `k`, or leave the variable out."
+    ),
+    "single_variable_scores": (
+        "The scores of {count:1?a factor|some factors} follow little but {names}, whose noise so "
+        "stays in the estimate of the signal. For a cleaner signal, take fewer factors, with `k`."
     ),
     "qmle_not_converged": (
         "QMLE had not converged after {iterations:,} iterations, as happens when a noise variance "
