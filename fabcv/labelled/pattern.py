@@ -4,7 +4,7 @@ import pandas as pd
 import xarray as xr
 
 from fabcv.explain.checks.data import cycles
-from fabcv.explain.checks.ordinal import offers_of_ordinal
+from fabcv.explain.checks.ordinal import about_answers
 from fabcv.explain.checks.pattern import with_pattern_warnings
 from fabcv.explain.findings import Said, as_attributes, stored
 from fabcv.labelled.input.seasons import dates_of
@@ -22,5 +22,5 @@ def _cycles(fit: xr.Dataset) -> list[str]:
 
 def with_checked_pattern(fit: xr.Dataset) -> xr.Dataset:
     fit = with_pattern(fit)
-    said = with_pattern_warnings(fit) + Said(*offers_of_ordinal(fit)) + Said(_cycles(fit))
+    said = with_pattern_warnings(fit) + about_answers(fit) + Said(_cycles(fit))
     return fit.assign_attrs(as_attributes(stored(fit.attrs, "notes") + said.notes, said.warnings))

@@ -127,3 +127,13 @@ def test_intervals_saving_and_what_is_set_aside(monkeypatch, tmp_path):
 def test_what_it_cannot_do_is_named(call, cause):
     with pytest.raises(fabcv.InputError, match=cause):
         call()
+
+
+@pytest.mark.parametrize("noise", ["ordinal", "auto"])
+def test_items_with_a_single_yes_or_three_answers_are_named(noise):
+    values = (latent(150, *truth(2, 6, 0.8), np.random.default_rng(0))[0] > 0.5).astype(float)
+    assert "rare_items" not in findings(quietly(fabcv.fit, values, 2, noise=noise))
+    one_yes, three = np.arange(150) == 7, [0, 1, 1, *[np.nan] * 147]
+    with pytest.warns(fabcv.FitWarning) as caught:
+        fabcv.fit(np.c_[values, one_yes, three], 2, noise=noise)
+    assert any("commonest answer to '12', '13'," in str(one.message) for one in caught)

@@ -3,12 +3,14 @@
 import numpy as np
 import xarray as xr
 
-from fabcv.explain.findings import finding
+from fabcv.explain.findings import Said, finding, first_of
 from fabcv.results.ordinal import is_ordinal, latent_of, looks_ordinal
-from fabcv.results.schema import chooser_of, noise_of
+from fabcv.results.pattern import used_in
+from fabcv.results.schema import chooser_of, fitted_observations, noise_of
 
 _MOST_CHECKED = 200  # items
 _UNEQUAL_SKEW = 1.5
+_FEW, _FEW_SHARE = 10, 0.1  # of the observations
 
 
 def _latent_rank(fit: xr.Dataset) -> int:
@@ -23,12 +25,24 @@ def _latent_rank(fit: xr.Dataset) -> int:
     return k if np.ptp(skews) < _UNEQUAL_SKEW else latent.detected(k)[0]
 
 
-def offers_of_ordinal(fit: xr.Dataset) -> tuple[list[str], list[str]]:
-    """Notes and warnings: one or the other, if the data looks ordinal."""
-    if "data" not in fit or is_ordinal(fit) or chooser_of(fit) == "estimator":
-        return [], []
+def _rare_items(fit: xr.Dataset) -> list[str]:
+    """An item's correlations rest on those who did not give its commonest answer."""
+    values = fit["data"].transpose("variable", ...).values.reshape(fit.sizes["variable"], -1)
+    counts = (np.unique(row[~np.isnan(row)], return_counts=True)[1] for row in values[used_in(fit)])
+    others = np.array([count.sum() - count.max() for count in counts])
+    few = min(_FEW, int(_FEW_SHARE * fitted_observations(fit)))
+    if not (rare := fit["variable"].values[used_in(fit)][others < few]).size:
+        return []
+    return [finding("rare_items", count=rare.size, names=first_of(rare), few=few)]
+
+
+def about_answers(fit: xr.Dataset) -> Said:
+    if "data" not in fit or chooser_of(fit) == "estimator":
+        return Said()
+    if is_ordinal(fit):
+        return Said([], _rare_items(fit))
     if "counts" in noise_of(fit) or not looks_ordinal(fit["data"]):
-        return [], []
+        return Said()
     if 0 < (rank := _latent_rank(fit)) < fit.sizes["factor"]:
-        return [], [finding("difficulty_factor", rank=rank)]
-    return [finding("looks_ordinal")], []
+        return Said([], [*_rare_items(fit), finding("difficulty_factor", rank=rank)])
+    return Said([finding("looks_ordinal")], _rare_items(fit))

@@ -24,6 +24,10 @@ WORDING = {
         "Items of unequal difficulty, such as yes/no items with rare answers, make false factors: "
         '{rank:#factor} would explain these answers. Use `noise="ordinal"`.'
     ),
+    "rare_items": (
+        "Fewer than {few} people gave any but the commonest answer to {names}, so chance decides "
+        "{count:1?its|their} loadings and intervals. Leave {count:1?it|them} out."
+    ),
     "ordinal_items": (
         "Took {count:#variable} as ordinal{others:?, and these as continuous: {others}|}."
     ),
