@@ -13,8 +13,7 @@ import numpy as np
 from fabcv._support.wording import counted
 from fabcv.errors import FitWarning
 from fabcv.explain.remedies import Place, reworded, with_remedies, without_dead_ends
-from fabcv.explain.wording import WORDING
-from fabcv.explain.wording.data import IN_A_WIDGET
+from fabcv.explain.wording import IN_A_WIDGET, WORDING
 
 
 class Finding(str):

@@ -13,8 +13,7 @@ from surface import shell_flags
 import fabcv
 from fabcv.cli import main
 from fabcv.explain.remedies import reworded, with_remedies
-from fabcv.explain.wording import WORDING
-from fabcv.explain.wording.data import IN_A_WIDGET
+from fabcv.explain.wording import IN_A_WIDGET, WORDING
 
 
 def survey(seed=0):
@@ -48,16 +47,23 @@ def test_someone_looking_for_traits_gets_both_counts(options):
     )
     assert described.notes[0].code == "both_counts"
     assert not findings(fit, "notes").keys() & {"clear_choice", "detectable_factors"}
-    call = re.findall("`(.*?)`", described.notes[0])[-1]
-    taken = fabcv.summary(quietly(eval, call, {"fabcv": fabcv, "data": survey()}))
+    advice = eval(f"dict({', '.join(re.findall('`(.*?)`', described.notes[0]))})")
+    taken = fabcv.summary(quietly(fabcv.fit, survey(), **advice))
     assert taken.headline == "4 factors, as given."
-    assert taken.tables["adequacy"]["value"]["tli"] > 0.95
-    assert described.reworded("widget").notes[0].endswith("set the slider 'rank' to 4.")
+    assert taken.tables["adequacy"]["value"]["tli"] > described.notes[0].fields["tli"] + 0.2
+    assert described.reworded("widget").notes[0].endswith("move the slider 'rank' to 4.")
 
 
 def test_one_count_is_enough_for_noise_for_clear_factors_and_for_a_given_rank():
     for data, k in [(planted(k=0), None), (planted(), None), (survey(), 2)]:
         assert "both_counts" not in notes_of(data, k=k)
+
+
+def test_with_many_variables_the_second_count_is_that_of_parallel_analysis(real_data):
+    fit = fabcv.fit(np.load(real_data / "sp395_returns.npz")["Y"])
+    assert "both_counts" not in findings(fit, "notes")
+    values = latent(400, *truth(12, 10, 0.3, 0), np.random.default_rng(0))[0]
+    assert 9 <= notes_of(values, k_max=2)["both_counts"]["count"] <= 12
 
 
 def test_holzingers_tests_have_four_traits(real_data):

@@ -2,6 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,7 @@ from fabcv.results.schema import denoising_of, fitted_observations, layout_of, n
 from fabcv.results.views import factor_correlation, link_of, model_deviation
 
 _MOST_VARIABLES = 500
+_MOST_FOR_KAISER = 100  # more variables have many eigenvalues over 1 with no factor behind them
 # From the covariance of a part of the model's variables to that of the variables that are summed.
 Summed = Callable[[Floats], Floats]
 
@@ -51,7 +53,7 @@ def _scales(fit: xr.Dataset, covariance: Floats, uniqueness: Floats) -> pd.DataF
     """Answers on a scale are summed as they are. Other variables' units may differ, and go."""
     used, correlation = used_in(fit), adequacy.correlation_of(covariance)
     deviations = model_deviation(fit)[used] * np.sqrt(np.diag(covariance))
-    are_answers = np.zeros(len(deviations), bool)
+    are_answers: Any = np.zeros(len(deviations), bool)
     if is_table_at_hand(fit) and link_of(fit).is_identity:
         values = fit["data"].transpose("variable", ...).values[used].astype(float)
         are_answers = ~np.isnan(answers_in(values)).all(axis=1)
@@ -99,7 +101,8 @@ def adequacy_tables(fit: xr.Dataset) -> dict[str, pd.DataFrame]:
         return {}
     misfit = replace(misfit, factors=tested.factors, rmsr=tested.rmsr)
     found = adequacy.indices(misfit, model, count, likeliest=is_likeliest(fit))
-    found["detectable"] = adequacy.detectable(tested.covariance, count)
+    if used.sum() <= _MOST_FOR_KAISER:
+        found["detectable"] = adequacy.detectable(tested.covariance, count)
     each = np.full(len(used), np.nan)
     each[used] = adequacy.kmo(misfit.covariance)[1]
     tables = {"kmo": pd.DataFrame({"kmo": each}, fit.get_index("variable"))}

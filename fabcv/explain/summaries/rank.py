@@ -33,17 +33,16 @@ def _other_counts(result: xr.Dataset, plausible: list[int]) -> list[str]:
     return [finding("main_factors", main=main, share=shares[main])] if main else []
 
 
-def _both_counts(fit: xr.Dataset, indices: pd.Series) -> Finding | None:
+def _both_counts(fit: xr.Dataset, indices: pd.Series, notes: list[str]) -> Finding | None:
     """Where more factors can be detected than help the signal, and the model needs them."""
-    rank, count, noise = (
-        int(fit["n_factors"]),
-        int(indices["detectable"]),
-        settings_of(fit).get("noise", "paper"),
-    )
+    rank, noise = int(fit["n_factors"]), settings_of(fit).get("noise", "paper")
+    by_horn = fit.attrs["detectable"] if "detectable_factors" in map(code_of, notes) else 0
+    count = int(indices.get("detectable", by_horn))
     tli, p = (indices.get("tli", 1), indices.get("p", 1)) if rank else (0, indices["bartlett_p"])
     if count <= rank or round(tli, 2) >= _GOOD_TLI or p >= _LEVEL:
         return None
-    return finding("both_counts", rank=rank, count=count, tli=tli, noise=noise * (noise != "paper"))
+    kept = "" if noise == "paper" else noise  # giving `k` alone would change it
+    return finding("both_counts", rank=rank, count=count, tli=tli, noise=kept)
 
 
 def how_chosen(result: xr.Dataset) -> str:
@@ -64,8 +63,10 @@ def describe_rank(result: xr.Dataset, adequacy: pd.DataFrame | None = None) -> S
         described.plausible_ranks, notes = certainty(result)
         described.notes[:0] = notes + _other_counts(result, described.plausible_ranks)
     described.notes[:0] = scale_of(result)
-    for_signal = chooser in SELECTORS and SELECTORS[chooser].counts == "useful"
-    if for_signal and adequacy is not None and (both := _both_counts(result, adequacy["value"])):
+    both = None
+    if adequacy is not None and chooser in SELECTORS and SELECTORS[chooser].counts == "useful":
+        both = _both_counts(result, adequacy["value"], described.notes)
+    if both:
         described.headline = (
             f"{counted(rank, 'factor')} for the signal, {how_chosen(result)}, or "
             f"{both.fields['count']} for the traits."

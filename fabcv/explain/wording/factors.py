@@ -14,6 +14,12 @@ LIMITS = {
         'Use another, such as `selector="bcv"`',
     ),
 }
+_BOTH_COUNTS = (
+    "Keep {rank} to recover the signal; to find traits, as in a questionnaire, keep the {count} "
+    "that can be detected, since the model fits badly without them (TLI {tli:z.2f}, where 0.95 is "
+    "good). "
+)
+IN_A_WIDGET = {"both_counts": _BOTH_COUNTS + "For those, move `k` to {count}."}
 
 WORDING = {
     "looks_ordinal": (
@@ -72,12 +78,7 @@ WORDING = {
         "{main:?The first {main} can predict nearly as much, and "
         'about|About} {count} can be detected. To count even weak traits, use `selector="pa"`.'
     ),
-    "both_counts": (
-        "Keep {rank} to recover the signal; to find traits, as in a questionnaire, keep all "
-        "{count} that can be detected, since the model misfits without them (TLI {tli:.2f}, where "
-        "0.95 is good). For those, set `k` to {count}, or call "
-        '`fabcv.fit(data, k={count}{noise:?, noise="{noise}"|})`.'
-    ),
+    "both_counts": _BOTH_COUNTS + 'Fit those with `k={count}`{noise:? and `noise="{noise}"`|}.',
     "support": (
         "With seed {seed}, {share:.0%} of resampled sets of the {repeats:#repeat} pick rank {rank}."
     ),
@@ -103,7 +104,7 @@ WORDING = {
         "Some variables have about {ratio:,.0f} times the noise variance of others, which misleads "
         "the rules that are set apart."
     ),
-    "estimated_by": "Estimated by {estimator}{pattern:?, and the standardised loadings by {pattern}|}.",
+    "estimated_by": "Estimated by {estimator}{pattern:?, and the reported loadings by {pattern}|}.",
     "rotated_by": "Rotated by {rotation}{general:?: F1 is the general factor|}.",
     "no_scores": "A matrix holds no observations, so there are no scores.",
     "heywood": (
