@@ -16,7 +16,7 @@ from fabcv.numerics.published.estimators.table import ESTIMATORS
 from fabcv.numerics.published.rules.table import SELECTORS
 from fabcv.results.grid import flat
 from fabcv.results.ordinal import is_ordinal
-from fabcv.results.pattern import has_components, method_of
+from fabcv.results.pattern import method_of
 from fabcv.results.schema import (
     chooser_of,
     curve_of,
@@ -270,18 +270,14 @@ def _fitting(fit: xr.Dataset) -> str:
     steps = f" ({counted(settings['steps'], 'step')}{floor})" * (settings["estimator"] == "esa")
     seen = " from the observed values" * _used_observed_values(fit)
     title = ESTIMATORS[settings["estimator"]].title
-    text = f"The factors were estimated{seen} by {title}{steps}."
+    what = "scores and the fitted values" if "scores" in fit else "loadings in the data's units"
+    shrunk = ", and shrunk by empirical Bayes" * ("scoring_map" in fit)
+    text = f"The {what} were estimated{seen} by {title}{steps}{shrunk}."
     if is_ordinal(fit):
         text = f"The factors were estimated by {method_of(fit)}."
-    elif not has_components(fit):
-        others = "scores and the fitted values" if "scores" in fit else "noise variances"
-        text = (
-            "The standardised loadings that we report, and all that follows from them, were "
-            f"estimated by {method_of(fit)}. The {others} were estimated{seen} by {title}{steps}."
-        )
-    text += " The scores and the fitted values were shrunk by empirical Bayes." * (
-        "scoring_map" in fit
-    )
+    else:
+        text += " The communalities and standardised loadings that we report are by "
+        text += f"{method_of(fit)}."
     if rotation := settings.get("rotation"):
         text += f" The factors were rotated by {_ROTATIONS.get(rotation, rotation)}."
     if settings.get("intervals"):

@@ -166,3 +166,10 @@ def test_ordinal_items_are_offered_with_the_answer_and_credited_to_their_own_met
     assert "alternation" not in said
     assert "stand-in" not in said
     assert "stand-in" in paragraph(answers, noise="ordinal")
+
+
+def test_it_says_which_estimator_gave_what_and_defines_the_rotation():
+    text = methods_paragraph(fabcv.rotate(quietly(fabcv.fit, planted(k=3), 3), "geomin"))
+    assert "scores and the fitted values were estimated by early stopping alternation" in text
+    assert "communalities and standardised loadings that we report are by maximum like" in text
+    assert "rotated by oblique geomin (ε = 0.01, the best of 51 starts)" in text
