@@ -16,7 +16,7 @@ _MOST_ROWS, _LEADING_ROWS, _MOST_FACTORS, _LONGEST_LABEL = 25, 16, 8, 30
 _CAPTIONS = {
     "held_out": "Squared error in hidden cells, over that of the variable's mean; the worst first",
     "alarms": "The strongest alarms, with the variable whose residual is largest",
-    "factors": "Share of the standardised variance",
+    "factors": "Share of the ",
     "variables": "Standardised loadings and communalities",
     "factor_correlation": "Factor correlations",
     "adequacy": "Fit of the model",
@@ -101,20 +101,22 @@ def _first(count: int, of: int, noun: str) -> str:
 
 def _factors(tables: Tables) -> Shown:
     table = tables["factors"]
+    own = table.attrs.get("in_own_units")
+    said = "variance, in the data's own units" if own else "standardised variance"
     if "reliability" in tables:
         table = table.join(tables["reliability"].drop(columns="items"))
-    said = ", and reliability" * ("reliability" in tables)
+    said += ", and reliability" * ("reliability" in tables)
     if len(table) > _MOST_FACTORS:
         said += f" (first {_MOST_FACTORS}; all {len(table)} explain {table['explained'].sum():.1%})"
     return said, table.head(_MOST_FACTORS).apply(_formatted).T
 
 
-def _leading(pattern: np.ndarray) -> np.ndarray:
+def _leading(pattern: np.ndarray, has_general: bool) -> np.ndarray:
     """Each factor's strongest variables in turn, so that every factor has some."""
     sizes = np.abs(np.nan_to_num(pattern))
     places = np.argsort(-sizes, axis=0, kind="stable")[:_LEADING_ROWS]
     rows = pd.unique(places.ravel())[:_LEADING_ROWS]
-    return rows[by_main_factor(pattern[rows])]
+    return rows[by_main_factor(pattern[rows], has_general)]
 
 
 def _variables(tables: Tables) -> Shown:
@@ -123,7 +125,7 @@ def _variables(tables: Tables) -> Shown:
         return said, pd.DataFrame()
     rows, pattern = np.arange(len(table)), table[names].to_numpy()
     if len(table) > _MOST_ROWS:
-        rows = _leading(pattern)
+        rows = _leading(pattern, table.attrs.get("has_general", False))
         said = f" (the leading {len(rows)} of {len(table):,} variables)"
     # Noise variances are in the data's units, and would be misread beside communalities.
     text = table.iloc[rows][[*names, "communality"]].apply(_formatted)

@@ -14,8 +14,14 @@ from fabcv.numerics.pattern.model import Model, components
 from fabcv.numerics.pattern.resampling import RESAMPLES, Intervals, TooFewResamples, bootstrap
 from fabcv.numerics.pattern.rotation import Rotation
 from fabcv.numerics.seeds import Stream, generator
-from fabcv.results.pattern import has_components, is_whole, model_of, sample_in, used_in
-from fabcv.results.schema import settings_of
+from fabcv.results.pattern import (
+    has_components,
+    in_own_units,
+    is_whole,
+    model_of,
+    sample_in,
+    used_in,
+)
 from fabcv.results.views import model_deviation, unrotated
 
 _USUALLY = 0.75  # a factor is named if it comes back in a smaller share of the resamples
@@ -28,13 +34,11 @@ def _refitter(fit: xr.Dataset) -> Callable[[], Model]:
     rng = generator(int(fit.attrs["seed"]), Stream.RESAMPLING)
     if not has_components(fit):
         return lambda: sample.resampled(rng).model(model, quickly=True)
-    settings = settings_of(fit)
-    in_own_units = settings["estimator"] == "svd" and not settings["scale"]
     units = model_deviation(fit)[used_in(fit)] ** 2
 
     def refit() -> Model:
         times, variance = sample.resampled(rng).products()
-        return components(times, variance, model, units if in_own_units else 1 / variance)
+        return components(times, variance, model, units if in_own_units(fit) else 1 / variance)
 
     return refit
 

@@ -23,20 +23,32 @@ from fabcv.numerics.pattern.rotation import (
     toward,
 )
 from fabcv.results.grid import flat, gridded
-from fabcv.results.pattern import model_of, pattern_of, used_in, with_pattern
+from fabcv.results.pattern import explained_shares, model_of, pattern_of, used_in, with_pattern
 from fabcv.results.schema import settings_of
-from fabcv.results.views import explained_shares, unrotated
+from fabcv.results.views import unrotated
 
 _OF_A_ROTATION = ("rotation_not_converged", "unstable_factors")
 
 
+def _turned(fit: xr.Dataset, turn: Floats) -> xr.Dataset:
+    """`turn` is from the unrotated factors. The scores are left as they were."""
+    (loadings, earlier), square = unrotated(fit), ("other_factor", "factor")
+    return fit.drop_dims(["other_factor", "bound"], errors="ignore").assign(
+        other_factor=fit["factor"].values,
+        loadings=(("variable", "factor"), loadings @ turn),
+        pattern=(("variable", "factor"), pattern_of(fit) @ np.linalg.solve(earlier, turn)),
+        rotation=(square, turn),
+        factor_correlation=(square, factor_correlation_of(turn)),
+    )
+
+
 def _arranged(fit: xr.Dataset, method: str, turn: Floats) -> Floats:
     """By falling share of the variance, but for a general factor and the columns of a target."""
-    pattern, correlation = model_of(fit).loadings @ turn, factor_correlation_of(turn)
+    pattern = model_of(fit).loadings @ turn
     if method == "target":
         agreement = np.nansum(pattern * fit["rotation_target"].values[used_in(fit)], axis=0)
         return turn * np.where(agreement == 0, signs(pattern), np.sign(agreement))
-    shares = explained_shares(pattern, correlation)
+    shares = explained_shares(_turned(fit, turn))
     if method == "bifactor":
         shares[0] = np.inf
     return (turn * signs(pattern))[:, np.argsort(-shares, kind="stable")]
@@ -98,7 +110,7 @@ def rotate(
     intervals = validation.flag("intervals", intervals)
     kind_of(fit, ["fit", "covariance fit"])
     fit = with_pattern(flat(fit)).drop_vars("rotation_target", errors="ignore")
-    loadings, earlier = unrotated(fit)
+    earlier = unrotated(fit)[1]
     if method == "bifactor" and len(earlier) == 2:
         raise InputError(
             "A bifactor rotation needs a general factor and two or more group factors. Take 3 "
@@ -115,14 +127,7 @@ def rotate(
         turn = rotation(model_of(fit).loadings, unconverged.append, SETTLED)
     if len(turn) > 1 or (len(turn) and target is not None):
         turn = _arranged(fit, method, turn)
-    square = ("other_factor", "factor")
-    rotated = fit.drop_dims(["other_factor", "bound"], errors="ignore").assign(
-        other_factor=fit["factor"].values,
-        loadings=(("variable", "factor"), loadings @ turn),
-        pattern=(("variable", "factor"), pattern_of(fit) @ np.linalg.solve(earlier, turn)),
-        rotation=(square, turn),
-        factor_correlation=(square, factor_correlation_of(turn)),
-    )
+    rotated = _turned(fit, turn)
     if "scores" in fit:
         scores = fit["scores"].transpose("factor", ...)
         rotated["scores"] = (

@@ -7,7 +7,7 @@ import xarray as xr
 from matplotlib.axes import Axes
 
 from fabcv.plot import style
-from fabcv.results.pattern import pattern_of
+from fabcv.results.pattern import has_general, pattern_of
 from fabcv.results.views import by_main_factor
 
 _MOST_VARIABLES, _MOST_FACTORS = 60, 8
@@ -24,7 +24,7 @@ def whiskers_size(fit: xr.Dataset) -> tuple[float, float] | None:
 def whiskers(fit: xr.Dataset, size: tuple[float, float], ax: Axes | None) -> Any:
     """A panel for each factor. A loading whose interval includes 0 is grey."""
     pattern, k = pattern_of(fit), fit.sizes["factor"]
-    rows, heights = by_main_factor(pattern), np.arange(len(pattern))
+    rows, heights = by_main_factor(pattern, has_general(fit)), np.arange(len(pattern))
     bounds = fit["pattern_interval"].transpose("factor", "bound", "variable").values[..., rows]
     panels, reach = style.panels(ax, k, k, (size[0] / k, size[1])), np.nanmax(np.abs(bounds))
     labels = [style.as_text(label, 18) for label in fit["variable"].values[rows]]

@@ -13,7 +13,7 @@ from fabcv.explain.kinds import for_plot
 from fabcv.explain.tables import interval_text
 from fabcv.numerics.arrays import Floats
 from fabcv.plot import style
-from fabcv.results.pattern import pattern_of
+from fabcv.results.pattern import has_general, pattern_of
 from fabcv.results.views import by_main_factor, factor_correlation
 
 MOST_VARIABLES = 50
@@ -25,8 +25,10 @@ def _line(value: float) -> dict[str, Any]:
     return {"color": colour, "ls": dashes, "lw": 0.4 + 2 * min(abs(value), 1)}
 
 
-def _heights(loadings: Floats) -> Floats:
+def _heights(loadings: Floats, has_general: bool = False) -> Floats:
     """Each factor lies beside its own variables, and clear of its neighbours."""
+    if has_general:
+        return np.append(-0.2, _heights(loadings[:, 1:]))
     (count, k), main = loadings.shape, np.abs(loadings).argmax(axis=1)
     own = np.array(
         [np.searchsorted(main, factor) + (main == factor).sum() / 2 - 0.5 for factor in range(k)]
@@ -75,8 +77,8 @@ def diagram(fit: xr.Dataset, cutoff: float = 0.3, *, ax: Axes | None = None) -> 
     if not every.shape[1]:
         return style.message(ax, "No factors were kept.")
     rows = np.argsort(-np.abs(every).max(axis=1), kind="stable")[:MOST_VARIABLES]
-    rows = rows[by_main_factor(every[rows])]
-    loadings, heights = every[rows], _heights(every[rows])
+    rows = rows[by_main_factor(every[rows], has_general(fit))]
+    loadings, heights = every[rows], _heights(every[rows], has_general(fit))
     lines_at = _NUMBERS_AT + (0.2 if "pattern_interval" in fit else 0.03)
     write = partial(ax.text, ha="right", va="center")
     for row, (label, own) in enumerate(zip(fit["variable"].values[rows], loadings, strict=True)):

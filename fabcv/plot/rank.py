@@ -12,8 +12,9 @@ from fabcv.explain.kinds import for_plot
 from fabcv.explain.summaries.certainty import certainty
 from fabcv.numerics.published.rules.table import SELECTORS
 from fabcv.plot import style
-from fabcv.results.schema import curve_of
-from fabcv.results.spectrum import correlation_eigenvalues
+from fabcv.results.pattern import in_own_units
+from fabcv.results.schema import curve_of, fitted_observations, settings_of
+from fabcv.results.spectrum import correlation_eigenvalues, variance_shares
 
 
 def _support_bars(ax: Axes, support: Any) -> None:
@@ -80,6 +81,9 @@ def bcv_curve(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
 def scree(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """Draw the leading eigenvalues of the correlation matrix, with the kept factors marked.
 
+    With ``estimator="svd"`` they are shares of the variance in the data's own units, unless it was
+    scaled, and have North's sampling errors. Components whose bars overlap may be mixtures.
+
     Parameters
     ----------
     {fit}
@@ -94,17 +98,23 @@ def scree(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     """
     fit = for_plot("scree", fit)
     k, ax = int(fit["n_factors"]), style.axes(ax)
-    values = correlation_eigenvalues(fit)[: max(30, k + 10)]
-    values = values[values > 0]
+    values = 100 * variance_shares(fit) if in_own_units(fit) else correlation_eigenvalues(fit)
+    values = values[values > 0][: max(30, k + 10)]
     numbers = np.arange(1, len(values) + 1)
     ax.plot(numbers, values, color=style.GREY, lw=1)
+    if settings_of(fit)["estimator"] == "svd":
+        errors = values * np.sqrt(2 / fitted_observations(fit))
+        label = "North's error, for independent observations"
+        look: dict[str, Any] = {"color": style.BLACK, "capsize": 4, "lw": 1, "zorder": 3}
+        ax.errorbar(numbers, values, errors, fmt="none", label=label, **look)
     if k:
         ax.plot(numbers[:k], values[:k], "o", color=style.BLUE, ms=8, label=f"kept ({k})")
     ax.plot(numbers[k:], values[k:], "o", color=style.GREY, mfc="white", label="left as noise")
     style.log_if_wide(ax, values)
     style.whole_ticks(ax.xaxis)
     title = f"Scree{style.simulated(fit)}"
-    return style.finish(ax, title, "component", "correlation eigenvalue", legend=True)
+    measure = "share of the variance (%)" if in_own_units(fit) else "correlation eigenvalue"
+    return style.finish(ax, title, "component", measure, legend=True)
 
 
 def _rule_panel(ax: Axes, rule: xr.Dataset) -> None:

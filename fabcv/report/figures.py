@@ -19,7 +19,7 @@ CAPTIONS = {
         "coarser where counts are high. A shape of one sign in it is signal that was lost."
     ),
     "scree": (
-        "The eigenvalues of the correlation matrix. Factors stand above the even slope that noise "
+        "The variance of each principal component. Factors stand above the even slope that noise "
         "gives."
     ),
     "loadings": (

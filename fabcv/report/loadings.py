@@ -27,7 +27,8 @@ def sorted_rows(tables: Tables, most: int) -> tuple[np.ndarray, str]:
     table = tables["variables"]
     rows = np.sort(np.argsort(-table["communality"].to_numpy(), kind="stable")[:most])
     cut = f"These are the {most:,} of {len(table):,} variables that the factors explain best."
-    order = by_main_factor(table[factor_names(tables)].to_numpy()[rows])
+    pattern = table[factor_names(tables)].to_numpy()[rows]
+    order = by_main_factor(pattern, table.attrs.get("has_general", False))
     return rows[order], cut * (len(table) > most)
 
 

@@ -13,6 +13,7 @@ from fabcv.numerics.pattern.observations import Observations
 from fabcv.numerics.pattern.samples import Covariance, Sample, evened, sample_of, spread_of
 from fabcv.results.ordinal import is_ordinal, latent_of
 from fabcv.results.schema import (
+    fitted_observations,
     is_mostly_zero,
     is_streamed,
     lazy_of,
@@ -22,6 +23,7 @@ from fabcv.results.schema import (
 )
 from fabcv.results.views import (
     common_parts,
+    factor_correlation,
     model_deviation,
     modelled,
     source_of,
@@ -36,6 +38,12 @@ COMPONENTS = ("svd", "pca")
 def has_components(fit: xr.Dataset) -> bool:
     """Principal components stay what their name says."""
     return settings_of(fit)["estimator"] in COMPONENTS
+
+
+def in_own_units(fit: xr.Dataset) -> bool:
+    """Whether its factors are the principal components of variables that were not standardised."""
+    settings = settings_of(fit)
+    return settings["estimator"] == "svd" and not settings["scale"]
 
 
 def has_general(fit: xr.Dataset) -> bool:
@@ -220,3 +228,18 @@ def model_of(fit: xr.Dataset) -> Model:
     fit, used = with_pattern(fit), used_in(fit)
     loadings = pattern_of(fit)[used] @ np.linalg.inv(unrotated(fit)[1])
     return Model(loadings, np.maximum(1 - fit["communality"].values[used], 0))
+
+
+def explained_shares(fit: xr.Dataset) -> Floats:
+    """Each factor's share of the standardised variance, or of the variance `in_own_units`."""
+    used, between = used_in(fit), factor_correlation(fit)
+    loadings = (
+        fit["loadings"].transpose("variable", ...).values if in_own_units(fit) else pattern_of(fit)
+    )
+    explained = (between * (loadings[used].T @ loadings[used])).sum(axis=0)
+    if not in_own_units(fit):
+        return explained / used.sum()
+    # Scores have a mean square of 1, but the noise variances allow for the known effects.
+    known = settings_of(fit)["center"] + fit.sizes.get("covariate", 0)
+    noise = fit["noise_variance"].values[used].sum() * (1 - known / fitted_observations(fit))
+    return explained / (explained.sum() + noise)

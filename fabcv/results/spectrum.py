@@ -13,25 +13,40 @@ from fabcv.numerics.data.sparse import prepare_sparse
 from fabcv.numerics.data.sparse_source import SparseSubmatrix
 from fabcv.numerics.linalg.product_svd import CLOSELY, ProductSVD
 from fabcv.numerics.parallel import workers
+from fabcv.numerics.pattern.adequacy import correlation_of
 from fabcv.numerics.published.rules.spectra import Spectra
-from fabcv.results.views import signal_of, source_of, stored_correlation
+from fabcv.results.pattern import explained_shares, used_in
+from fabcv.results.schema import settings_of
+from fabcv.results.views import model_deviation, signal_of, source_of, stored_correlation, unrotated
 
 _LEADING = 30
 
 
 def correlation_eigenvalues(fit: xr.Dataset) -> Floats:
-    """After removing any covariates. Missing cells are filled from the fit.
+    if "data_spectrum" in fit:
+        return fit["data_spectrum"].values
+    return _spectrum(fit, scale=True)[0]
+
+
+def variance_shares(fit: xr.Dataset) -> Floats:
+    """Of the principal components in the data's own units. Wide lazy data has only the fit's."""
+    if "data_spectrum" in fit:
+        plain = fit.assign(loadings=(("variable", "factor"), unrotated(fit)[0]))
+        return explained_shares(plain.drop_vars("factor_correlation", errors="ignore"))
+    return np.divide(*_spectrum(fit, scale=False))
+
+
+def _spectrum(fit: xr.Dataset, *, scale: bool) -> tuple[Floats, float]:
+    """The eigenvalues and their sum, less any covariates. Missing cells are filled from the fit.
 
     Large sparse data has only its leading values.
     """
-    if "data_spectrum" in fit:
-        return fit["data_spectrum"].values
-    if (correlation := stored_correlation(fit)) is not None:
-        return linalg.eigvalsh(correlation)
+    if (matrix := stored_correlation(fit)) is not None and not scale:
+        matrix = matrix * np.outer(*[model_deviation(fit)[used_in(fit)]] * 2)
     if "covariance" in fit:
-        covariance = fit["covariance"].values
-        deviations = np.sqrt(np.diag(covariance))
-        return linalg.eigvalsh(covariance / deviations / deviations[:, None])
+        matrix = correlation_of(fit["covariance"].values) if scale else fit["covariance"].values
+    if matrix is not None:
+        return linalg.eigvalsh(matrix), float(np.trace(matrix))
     source, columns, covariates = source_of(fit).only(fit["weight"].values > 0), None, None
     if source.values.dtype.kind == "f" and (missing := np.isnan(source.values)).any():
         columns = np.flatnonzero(~missing.all(axis=0))
@@ -45,12 +60,14 @@ def correlation_eigenvalues(fit: xr.Dataset) -> Floats:
         _, sizes, basis = linalg.svd(covariates)
         covariates = basis[sizes > 1e-12 * sizes.max(initial=0)]
     with workers(None):
-        design = Design.of(source.shape[1], center=True, covariates=covariates)
+        center = scale or settings_of(fit)["center"]
+        design = Design.of(source.shape[1], center=center, covariates=covariates)
         if isinstance(source, SparseSubmatrix):
-            data = prepare_sparse(source.operator(rough=True), design, scale=True, reduce=False)[0]
+            data = prepare_sparse(source.operator(rough=True), design, scale=scale, reduce=False)[0]
             count = min(max(2 * fit.sizes["factor"], _LEADING), min(data.shape))
-            return (
-                ProductSVD(data.residuals, CLOSELY).eigenpairs(data.variance**-0.5, count)[0]
-                / data.dof
-            )
-        return Spectra(prepare_complete(source, design)[0]).correlation
+            ones = np.ones(data.shape[0])
+            values = ProductSVD(data.residuals, CLOSELY).eigenpairs(ones, count)[0]
+            return values / data.dof, float(data.mean_squares().sum())
+        spectra = Spectra(prepare_complete(source, design)[0])
+        values = spectra.correlation if scale else spectra.covariance
+        return values, float(values.sum())

@@ -194,15 +194,9 @@ def model_deviation(fit: xr.Dataset) -> Floats:
     )
 
 
-def explained_shares(standardised: Floats, correlation: Floats) -> Floats:
-    """Each factor's share of the standardised variance. They add up to the mean communality."""
-    used = standardised[~np.isnan(standardised).any(axis=1)]
-    return (correlation * (used.T @ used)).sum(axis=0) / len(used)
-
-
-def by_main_factor(standardised: Floats) -> Ints:
-    """The variables in groups, by the factor that each loads on most, strongest first."""
-    sizes = np.abs(np.nan_to_num(standardised))
+def by_main_factor(standardised: Floats, has_general: bool = False) -> Ints:
+    """The variables in groups, by the group factor that each loads on most, strongest first."""
+    sizes = np.abs(np.nan_to_num(standardised[:, int(has_general) :]))
     if not sizes.shape[1]:
         return np.arange(len(sizes))
     return np.lexsort(

@@ -15,7 +15,15 @@ from fabcv.explain.summary import Summary
 from fabcv.numerics.data.tiles import is_lazy
 from fabcv.numerics.published.estimators.table import ESTIMATORS
 from fabcv.results.ordinal import is_ordinal
-from fabcv.results.pattern import has_components, has_general, method_of, pattern_of, with_pattern
+from fabcv.results.pattern import (
+    explained_shares,
+    has_components,
+    has_general,
+    in_own_units,
+    method_of,
+    pattern_of,
+    with_pattern,
+)
 from fabcv.results.schema import (
     denoising_of,
     has_detail,
@@ -23,7 +31,7 @@ from fabcv.results.schema import (
     noise_of,
     settings_of,
 )
-from fabcv.results.views import explained_shares, factor_correlation, model_deviation
+from fabcv.results.views import factor_correlation, model_deviation
 
 
 def fit_tables(fit: xr.Dataset) -> dict[str, pd.DataFrame]:
@@ -35,11 +43,13 @@ def fit_tables(fit: xr.Dataset) -> dict[str, pd.DataFrame]:
     variables = variables.assign(communality=fit["communality"].values)
     tables = {}
     if names:
-        shares = explained_shares(standardised, correlation)
+        shares = explained_shares(fit)
         tables["factors"] = pd.DataFrame(
             {"explained": shares, "cumulative": shares.cumsum()}, names
         )
+        tables["factors"].attrs["in_own_units"] = in_own_units(fit)
     tables["variables"] = variables.assign(noise_variance=noise)
+    tables["variables"].attrs["has_general"] = has_general(fit)
     if not np.allclose(correlation, np.eye(len(names)), atol=1e-8):
         tables["factor_correlation"] = pd.DataFrame(correlation, names, names)
     for end in fit["bound"].values if "bound" in fit.dims else ():
