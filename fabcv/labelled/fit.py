@@ -9,7 +9,7 @@ import xarray as xr
 from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
 from fabcv.errors import InputError
-from fabcv.explain.checks.fit import about_denoising
+from fabcv.explain.checks.fit import about_denoising, counts_as_numbers
 from fabcv.explain.findings import Said, as_attributes
 from fabcv.labelled import result
 from fabcv.labelled.detail import neighbour_axes, with_detail
@@ -42,7 +42,9 @@ def _finished(
     if is_lazy(table.matrix.data):
         record = {"observations": table.source.shape[1], "streamed": True}
         part += Part(attributes={"lazy": json.dumps(record)})
-    found = result.build("fit", table, part + Part(said=Said([], factors.doubts)))
+    found = result.build(
+        "fit", table, part + Part(said=Said([], counts_as_numbers(table) + factors.doubts))
+    )
     if table.settings.chooser == "estimator" and not factors.capped:
         found, said = with_detail(found, table, axes, progress), table.said + part.said
         doubts = said.warnings + about_denoising(found, table, factors.doubts)

@@ -41,7 +41,7 @@ def build(kind: str, table: Table, part: Part, **more: Any) -> xr.Dataset:
     )
     settings["covariates"] = table.covariates and table.covariates.coding
     settings["plateaus"] = not table.settings.bcv_as_published
-    del settings["seed"], settings["k_max_is_cap"]
+    del settings["seed"], settings["k_max_is_cap"], settings["paper_by_k"]
     attributes = {
         **provenance(kind, table.settings.seed, settings),
         "layout": json.dumps({**table.matrix.layout, "sizes": dict(data.sizes)}),

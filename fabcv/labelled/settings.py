@@ -1,7 +1,7 @@
 """The options of a fit, checked."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, field, fields
 from typing import Any, Literal, Self, get_args
 
 from fabcv._support import validation
@@ -30,6 +30,7 @@ class Settings:
     seed: int = 0
     # `k_max` is then a mere limit, where otherwise it asks for every rank up to it.
     k_max_is_cap: bool = False
+    paper_by_k: bool = field(init=False)  # whether `k` brought the paper's noise, unasked
 
     def __post_init__(self) -> None:
         self.k = validation.optional_whole_number("k", self.k, least=0)
@@ -42,6 +43,7 @@ class Settings:
         self.reps = validation.optional_whole_number("reps", self.reps, least=1)
         self.mix = validation.flag("mix", self.mix)
         self.seed = validation.whole_number("seed", self.seed, least=0)
+        self.paper_by_k = self.noise is None and self.k is not None and self.estimator == "esa"
         if self.noise is None:
             self.noise = "paper" if self.names_an_algorithm else "auto"
         self.noise = validation.one_of("noise", self.noise, get_args(NoiseName))
@@ -49,7 +51,7 @@ class Settings:
     @classmethod
     def of(cls, arguments: Mapping[str, Any], **fixed: Any) -> Self:
         """From a public function's arguments, by name."""
-        names = [one.name for one in fields(cls) if one.name in arguments]
+        names = [one.name for one in fields(cls) if one.init and one.name in arguments]
         return cls(**{name: arguments[name] for name in names}, **fixed)
 
     @property

@@ -1,5 +1,6 @@
 """The summary says what its number means, and its remedies exist and work."""
 
+import json
 import re
 
 import numpy as np
@@ -62,8 +63,8 @@ def test_one_count_is_enough_for_noise_for_clear_factors_and_for_a_given_rank():
 def test_with_many_variables_the_second_count_is_that_of_parallel_analysis(real_data):
     fit = fabcv.fit(np.load(real_data / "sp395_returns.npz")["Y"])
     assert "both_counts" not in findings(fit, "notes")
-    values = latent(400, *truth(12, 10, 0.3, 0), np.random.default_rng(0))[0]
-    assert 9 <= notes_of(values, k_max=2)["both_counts"]["count"] <= 12
+    values = latent(400, *truth(12, 10, 0.5, 0), np.random.default_rng(0))[0]
+    assert notes_of(values, k_max=2)["both_counts"]["count"] == 12
 
 
 def test_holzingers_tests_have_four_traits(real_data):
@@ -186,3 +187,21 @@ def test_skipped_ranks_beside_a_plausible_one_are_plausible():
     found["bcv_error"].values = np.tile(errors, (8, 1))
     found["k_support"].values, found["n_factors"] = 1.0 * (errors == 2), 6
     assert fabcv.summary(found).plausible_ranks == [4, 5, 6, 7]
+
+
+def test_counts_with_a_given_rank_are_told_the_line_that_allows_for_them():
+    rates = np.exp(planted(30, 90, size=0.7, noise=0))
+    data = np.random.default_rng(0).poisson(rates)
+    with pytest.warns(fabcv.FitWarning, match="The data are counts") as caught:
+        fit = fabcv.fit(data, 2)
+    assert "counts_with_k" in findings(fit)
+    assert "misfit" not in findings(fit)
+    better = quietly(
+        eval, re.search(r"fabcv.fit\(.*\)", caught[0].message.args[0])[0], globals() | locals()
+    )
+    assert json.loads(better.attrs["settings"])["noise"] == "auto"
+    assert "counts_with_k" not in findings(better)
+    sliders = np.random.default_rng(0).integers(101, size=(90, 30))
+    for others in (data + 0.5, sliders, (data > 3) * 1):
+        assert "counts_with_k" not in warnings_of(others, k=2)
+    assert "counts_with_k" not in warnings_of(data, k=2, noise="paper")

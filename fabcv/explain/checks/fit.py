@@ -14,6 +14,7 @@ from fabcv.numerics.arrays import Floats, Ints, row_squares
 from fabcv.numerics.data.interface import Data
 from fabcv.numerics.data.sparse import SparseMatrix
 from fabcv.numerics.diagnostics.outliers import predictable_shares
+from fabcv.numerics.model.scale import are_answers
 from fabcv.numerics.published.estimators.estimate import Estimate
 from fabcv.numerics.published.estimators.qmle import MOST_ITERATIONS
 from fabcv.results.schema import has_detail
@@ -51,6 +52,19 @@ def about_fit(estimate: Estimate, table: Table, total: Floats, data: Data | None
     return doubts + (
         [] if data is None else _nearly_factors(estimate, table, total, data, collapsed)
     )
+
+
+def counts_as_numbers(table: Table) -> list[str]:
+    """For a call whose `k` alone chose the paper's noise. Counts are whole, and skewed."""
+    if not table.settings.paper_by_k:
+        return []
+    sample = table.matrix.sample
+    seen = sample[~np.isnan(sample)]
+    if seen.min(initial=0) < 0 or (seen % 1).any() or are_answers(sample):
+        return []
+    centred = seen - seen.mean()
+    skewed = np.mean(centred**3) > np.mean(centred**2) ** 1.5
+    return [finding("counts_with_k", k=table.settings.k)] if skewed else []
 
 
 def about_denoising(fit: xr.Dataset, table: Table, of_factors: list[str]) -> list[str]:

@@ -110,6 +110,8 @@ def describe_fit(fit: xr.Dataset) -> Summary:
         described.notes = [said for said in described.notes if code_of(said) != "plain_noise"]
         described.notes.append(finding("exact_fit"))
     elif not (noise_of(fit) or is_ordinal(fit)) and (diagnosis := diagnose(fit)):
+        if "counts_with_k" in map(code_of, described.warnings):  # the cause of any misfit
+            return described
         if parts := diagnosis.findings():
             described.warnings.append(finding("misfit", parts=parts))
         else:

@@ -15,7 +15,7 @@ a part of another has no remedy of its own.
 from fabcv.explain.wording import data, factors, noise, prediction, tests
 
 WORDING = data.WORDING | factors.WORDING | noise.WORDING | prediction.WORDING | tests.WORDING
-IN_A_WIDGET = data.IN_A_WIDGET | factors.IN_A_WIDGET
+IN_A_WIDGET = data.IN_A_WIDGET | factors.IN_A_WIDGET | noise.IN_A_WIDGET
 
 # Notes that a printed summary leaves to the report.
 FOR_THE_REPORT = {"support", "plateau", "standard_error", "estimated_by", "rules_grouped", "seed"}

@@ -1,5 +1,11 @@
 """Of the noise, the residuals and denoising."""
 
+_COUNTS = (
+    "The data are counts, but giving `k` took the paper's noise, which can make the error of their "
+    "signal many times larger. "
+)
+IN_A_WIDGET = {"counts_with_k": _COUNTS + 'To allow for counts, take `noise="auto"`.'}
+
 WORDING = {
     "noise_allowed": "Allowed for {parts}.",
     "on_log_scale": (
@@ -25,6 +31,7 @@ WORDING = {
         'The noise is not as the paper assumes, and can pass for factors: {parts}. `noise="auto"` '
         "allows for that, and may give another answer."
     ),
+    "counts_with_k": _COUNTS + 'To allow for counts, call fabcv.fit(data, {k}, noise="auto").',
     "correlated_observations": (
         "neighbouring observations along {dim!r} have correlated noise (r = {r:.2f})"
     ),
