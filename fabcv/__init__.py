@@ -18,6 +18,7 @@ if _typing.TYPE_CHECKING:
     from fabcv.labelled.compare import compare
     from fabcv.labelled.covariance import covariance
     from fabcv.labelled.denoise import denoise
+    from fabcv.labelled.embed import embed
     from fabcv.labelled.evaluate import evaluate
     from fabcv.labelled.fit import fit
     from fabcv.labelled.impute import impute
@@ -28,15 +29,15 @@ if _typing.TYPE_CHECKING:
 
 __version__ = _VERSION
 __all__ = [
-    "FitWarning", "InputError", "associate", "bcv", "compare", "covariance", "denoise", "evaluate",
-    "example", "fit", "from_covariance", "impute", "load", "read", "reconstruct", "rotate", "save",
-    "show_versions", "simulate", "summary", "transform",
+    "FitWarning", "InputError", "associate", "bcv", "compare", "covariance", "denoise", "embed",
+    "evaluate", "example", "fit", "from_covariance", "impute", "load", "read", "reconstruct",
+    "rotate", "save", "show_versions", "simulate", "summary", "transform",
 ]  # fmt: skip
 
 # These bring in many modules, or matplotlib, ipywidgets or scikit-learn, so they wait to be used.
 _MODULES = ("classroom", "paper", "plot", "sklearn", "study", "widgets")
 _VERBS = (
-    "associate", "bcv", "compare", "covariance", "denoise", "evaluate", "fit", "impute",
+    "associate", "bcv", "compare", "covariance", "denoise", "embed", "evaluate", "fit", "impute",
     "reconstruct", "rotate", "summary", "transform",
 )  # fmt: skip
 _FUNCTIONS = {"read": "io.read"} | {verb: f"labelled.{verb}" for verb in _VERBS}

@@ -66,6 +66,9 @@ WORDING = {
     ),
     "rule_on_incomplete_data": "The selector {name!r} needs complete data, so it {done}.",
     "two_features": "Two features are too few to find a factor, so none is kept. Set n_components.",
+    "empty_embedding": (
+        "No factor was kept, so the embedding has no columns. To force some, set `k`."
+    ),
     "seed": "The seed is {seed}.",
     "clear_choice": "The choice is clear: no other count predicts held-out values as well.",
     "also_plausible": "{count:1?Rank {ranks} is|Ranks {ranks} are} also plausible.",
