@@ -23,6 +23,7 @@ _CAPTIONS = {
     "useful": "Useful factors, which improve the estimate of the signal",
     "detectable": "Detectable factors, which stand out from the noise",
     "strong": "Strong factors, which explain a fixed share of the variance",
+    "dynamic": "Set apart: dynamic factors, the shocks that drive series at once and with lags",
     "set_apart": "Set apart: these assume that all variables have the same noise variance",
     "not_applicable": "These do not apply to data of this shape",
     "discoveries": "Discoveries, with and without the hidden factors",

@@ -74,7 +74,10 @@ def embed(
     strengths = np.sqrt(found["weight"].values @ loadings.to_numpy() ** 2)
     if len(loadings) < len(adata.var):  # a gene that was named as a covariate has none
         loadings = loadings.reindex(adata.var.index, fill_value=0)
-    settings = settings_of(found) | {"layer": layer, "seed": int(found.attrs["seed"])}
+    settings: dict[str, Any] = settings_of(found) | {
+        "layer": layer,
+        "seed": int(found.attrs["seed"]),
+    }
     settings["covariates"] = list(settings["covariates"] or ()) or None
     adata.obsm[f"X_{key}"] = np.asarray(found["scores"].values.T * strengths, order="C")
     adata.varm["PCs" if key == "pca" else key] = loadings.to_numpy() / strengths

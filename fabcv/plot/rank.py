@@ -10,7 +10,7 @@ from fabcv._support.docstrings import shared_docs
 from fabcv._support.wording import counted
 from fabcv.explain.kinds import for_plot
 from fabcv.explain.summaries.certainty import certainty
-from fabcv.numerics.published.rules.table import SELECTORS
+from fabcv.numerics.published.rules.table import COMPARED
 from fabcv.plot import style
 from fabcv.results.pattern import in_own_units
 from fabcv.results.schema import curve_of, fitted_observations, settings_of
@@ -130,7 +130,7 @@ def _rule_panel(ax: Axes, rule: xr.Dataset) -> None:
     ax.axvline(rank, color=style.RED, lw=1.6)
     style.log_if_wide(ax, values[~np.isnan(values)])
     style.whole_ticks(ax.xaxis)
-    style.finish(ax, f"{name}: {rank:.0f}", "rank", SELECTORS[name].curve, legend=has_threshold)
+    style.finish(ax, f"{name}: {rank:.0f}", "rank", COMPARED[name].curve, legend=has_threshold)
 
 
 @shared_docs

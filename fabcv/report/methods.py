@@ -13,7 +13,7 @@ from fabcv.numerics.pattern.criteria import GEOMIN_EPSILON
 from fabcv.numerics.pattern.resampling import RESAMPLES
 from fabcv.numerics.pattern.rotation import RANDOM_STARTS
 from fabcv.numerics.published.estimators.table import ESTIMATORS
-from fabcv.numerics.published.rules.table import SELECTORS
+from fabcv.numerics.published.rules.table import COMPARED
 from fabcv.results.grid import flat
 from fabcv.results.ordinal import is_ordinal
 from fabcv.results.pattern import method_of
@@ -261,7 +261,7 @@ def _rank(result: xr.Dataset, evidence: xr.Dataset | None) -> list[str]:
         which = f"strongest {factors} of those" if capped else factors
         return [f"We kept the {which} that stood out from the noise."]
     incomplete = _found(result).get("rule_on_incomplete_data", "")
-    return [f"We kept {factors}, by {SELECTORS[chooser].title}. {incomplete}".strip()]
+    return [f"We kept {factors}, by {COMPARED[chooser].title}. {incomplete}".strip()]
 
 
 def _fitting(fit: xr.Dataset) -> str:
@@ -311,7 +311,7 @@ def methods_paragraph(result: xr.Dataset, evidence: xr.Dataset | None = None) ->
     if "filled" in result:
         sentences = _imputing(result)
     elif "selectors" in settings:
-        titles = "; ".join(SELECTORS[name].title for name in settings["selectors"])
+        titles = "; ".join(COMPARED[name].title for name in settings["selectors"])
         sentences.append(f"We compared these rules for the number of factors: {titles}.")
         missing, whitened = missing_of(result), _is_whitened(result)
         as_they_came = noise_of(result).get("bcv_alone", not whitened)

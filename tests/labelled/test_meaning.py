@@ -64,7 +64,7 @@ def test_with_many_variables_the_second_count_is_that_of_parallel_analysis(real_
     fit = fabcv.fit(np.load(real_data / "sp395_returns.npz")["Y"])
     assert "both_counts" not in findings(fit, "notes")
     values = latent(400, *truth(12, 10, 0.5, 0), np.random.default_rng(0))[0]
-    assert notes_of(values, k_max=2)["both_counts"]["count"] == 12
+    assert notes_of(values, k_max=2, reps=None)["both_counts"]["count"] == 12
 
 
 def test_holzingers_tests_have_four_traits(real_data):

@@ -14,7 +14,7 @@ from fabcv.numerics.published.bcv.search import CrossValidation
 from fabcv.numerics.published.estimators.estimate import Estimate
 from fabcv.numerics.published.estimators.whitening import identifiable_rank
 from fabcv.numerics.published.rules.choice import Limit
-from fabcv.numerics.published.rules.table import SELECTORS
+from fabcv.numerics.published.rules.table import COMPARED
 
 if TYPE_CHECKING:
     from fabcv.labelled.settings import Settings
@@ -59,7 +59,7 @@ def about_own_rank(
 
 
 def few_null_draws(names: Iterable[str], settings: Settings) -> list[str]:
-    draws, drawing = settings.reps, [name for name in names if SELECTORS[name].draws]
+    draws, drawing = settings.reps, [name for name in names if COMPARED[name].draws]
     if not drawing or draws is None or draws >= FEWEST_NULL_DRAWS:
         return []
     level, enough = 1 / (draws + 1), FEWEST_NULL_DRAWS

@@ -11,7 +11,7 @@ from fabcv._support.wording import counted
 from fabcv.explain.findings import finding, stored
 from fabcv.explain.summaries.reading import how_read
 from fabcv.explain.summary import Summary
-from fabcv.numerics.published.rules.table import SELECTORS
+from fabcv.numerics.published.rules.table import COMPARED
 
 _UNEQUAL = 3.0
 
@@ -37,19 +37,22 @@ def _advice(trusted: pd.DataFrame) -> str:
 def describe_comparison(result: xr.Dataset) -> Summary:
     columns = {name: result[name].values for name in ("n_factors", "counts", "remark")}
     names = result["selector"].values
-    table = pd.DataFrame({"rule": [SELECTORS[name].title for name in names], **columns}, names)
+    table = pd.DataFrame({"rule": [COMPARED[name].title for name in names], **columns}, names)
     spread = float(result.attrs.get("noise_spread", 1))
-    white = np.array([SELECTORS[name].white for name in names]) & (spread > _UNEQUAL)
+    white = np.array([COMPARED[name].white for name in names]) & (spread > _UNEQUAL)
     answered = table["n_factors"].notna()
-    trusted = table[answered & ~white]
-    ranks = (trusted if len(trusted) else table[answered])["n_factors"].astype(int)
+    dynamic = answered & (table["counts"] == "dynamic")
+    trusted = table[answered & ~white & ~dynamic]
+    static = table[answered & ~dynamic]
+    leading = next((one for one in (trusted, static) if len(one)), table[dynamic])
+    ranks, noun = leading["n_factors"].astype(int), "factor" if len(static) else "dynamic factor"
     which = " not set apart" * bool(len(ranks) < answered.sum())
     if ranks.empty:
         headline = "None of these rules applies to this data."
     elif ranks.min() == ranks.max():
-        headline = f"Every rule{which} chooses {counted(ranks.min(), 'factor')}."
+        headline = f"Every rule{which} chooses {counted(ranks.min(), noun)}."
     else:
-        headline = f"The rules{which} choose from {ranks.min()} to {ranks.max()} factors."
+        headline = f"The rules{which} choose from {ranks.min()} to {ranks.max()} {noun}s."
     reading, warnings = how_read(result), stored(result.attrs, "warnings")
     notes = [*reading, finding("rules_grouped"), finding("seed", seed=result.attrs["seed"])]
     if (white & answered).any():
@@ -57,7 +60,8 @@ def describe_comparison(result: xr.Dataset) -> Summary:
     groups = {
         kind: trusted[trusted["counts"] == kind] for kind in ("useful", "detectable", "strong")
     }
-    groups |= {"set_apart": table[answered & white], "not_applicable": table[~answered]}
+    groups |= {"dynamic": table[dynamic], "set_apart": table[answered & white]}
+    groups["not_applicable"] = table[~answered]
     shown = {
         name: _trimmed(part).drop(columns="counts") for name, part in groups.items() if len(part)
     }

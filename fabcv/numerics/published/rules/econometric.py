@@ -17,7 +17,8 @@ from fabcv.numerics.published.rules.choice import (
 from fabcv.numerics.published.rules.spectra import Spectra
 from fabcv.numerics.seeds import Stream, generator
 
-_CONSTANTS = np.arange(1, 1001) / 100
+CONSTANTS = np.arange(1, 1001)[:, None] / 100
+NESTED_SHARES = np.linspace(0.75, 1, 6)
 
 
 def eigenvalue_difference(spectra: Spectra, request: Request) -> Choice:
@@ -115,7 +116,7 @@ def tuned_criterion(spectra: Spectra, request: Request) -> Choice:
     limit = request.search_limit(3 * spectra.size // 4 - 2)
     orders, ranks = [rng.permutation(side) for side in matrix.shape], np.arange(limit.rank + 1)
     criteria = []
-    for share in np.linspace(0.75, 1, 6):
+    for share in NESTED_SHARES:
         rows, columns = (np.sort(order[: round(share * len(order))]) for order in orders)
         values = (
             squared_singular_values(matrix[np.ix_(rows, columns)])
@@ -124,7 +125,12 @@ def tuned_criterion(spectra: Spectra, request: Request) -> Choice:
         )
         rate = 1 / len(rows) + 1 / (share * spectra.n_observations)
         unexplained = np.maximum(tail_sums(values)[: limit.rank + 1] / values.sum(), 1e-12)
-        criteria.append(np.log(unexplained) - _CONSTANTS[:, None] * ranks * rate * math.log(rate))
+        criteria.append(np.log(unexplained) - CONSTANTS * ranks * rate * math.log(rate))
+    return first_stable(criteria, limit)
+
+
+def first_stable(criteria: list[Floats], limit: Limit) -> Choice:
+    """From a criterion (constant, rank) for each nested part of the data. The last is all of it."""
     chosen = np.argmin(criteria, axis=2)
     stable = (chosen == chosen[-1]).all(axis=0) & (chosen[-1] < limit.rank)
     at = int(stable.argmax()) if stable.any() else -1

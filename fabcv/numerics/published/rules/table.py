@@ -9,6 +9,7 @@ from fabcv.numerics.published.rules import (
     adaptive,
     classical,
     conditional,
+    dynamic,
     econometric,
     parallel_analysis,
     useful,
@@ -27,9 +28,9 @@ SelectorName = Literal[
 @dataclass(frozen=True)
 class Selector:
     title: str
-    counts: str  # strong, detectable or useful factors
+    counts: str  # strong, detectable, useful or dynamic factors
     curve: str  # what its curve shows
-    rule: Callable[[Spectra, Request], Choice] | None  # None for BCV, which reads no spectrum
+    rule: Callable[[Spectra, Request], Choice] | None  # None if it reads no spectrum
     draws: bool = False  # it simulates null data, `reps` times
     white: bool = False  # it assumes one noise variance for all variables
 
@@ -158,6 +159,14 @@ SELECTORS = {
         conditional.conditional_singular_values,
         white=True,
     ),
+}
+
+# For `compare` alone: a fit needs as many static factors as these shocks and their lags make.
+DynamicName = Literal["aw", "hl"]
+DYNAMIC = {"aw": dynamic.amengual_watson, "hl": dynamic.hallin_liska}
+COMPARED = SELECTORS | {
+    "aw": Selector("Amengual and Watson's criterion", "dynamic", "criterion", None),
+    "hl": Selector("Hallin and Liška's criterion", "dynamic", "criterion", None),
 }
 
 
