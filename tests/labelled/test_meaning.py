@@ -56,7 +56,8 @@ def test_someone_looking_for_traits_gets_both_counts(options):
 
 
 def test_one_count_is_enough_for_noise_for_clear_factors_and_for_a_given_rank():
-    for data, k in [(planted(k=0), None), (planted(), None), (survey(), 2)]:
+    uneven = planted(16, 60, noise=np.where(np.arange(60) < 3, 12, 1)[:, None], size=1)
+    for data, k in [(planted(k=0), None), (planted(), None), (uneven, None), (survey(), 2)]:
         assert "both_counts" not in notes_of(data, k=k)
 
 

@@ -14,7 +14,14 @@ from fabcv.explain.summaries.reading import how_read
 from fabcv.explain.summary import Summary
 from fabcv.numerics.published.bcv.curve import predicted_share
 from fabcv.numerics.published.rules.table import SELECTORS
-from fabcv.results.schema import chooser_of, curve_of, has_bcv, settings_of
+from fabcv.results.schema import (
+    allows_for_more,
+    chooser_of,
+    curve_of,
+    has_bcv,
+    noise_of,
+    settings_of,
+)
 
 MOST_OF_IT = 0.9
 _GOOD_TLI, _LEVEL = 0.95, 0.05
@@ -36,8 +43,11 @@ def _other_counts(result: xr.Dataset, plausible: list[int]) -> list[str]:
 def _both_counts(fit: xr.Dataset, indices: pd.Series, notes: list[str]) -> Finding | None:
     """Where more factors can be detected than help the signal, and the model needs them."""
     rank, noise = int(fit["n_factors"]), settings_of(fit).get("noise", "paper")
-    by_horn = fit.attrs["detectable"] if "detectable_factors" in map(code_of, notes) else 0
-    count = int(indices.get("detectable", by_horn))
+    by_horn, count = int(fit.attrs.get("detectable", 0)), int(indices.get("detectable", -1))
+    if count < 0:  # among many variables, only a plain excess is worth a second answer
+        count = by_horn if "detectable_factors" in map(code_of, notes) else 0
+    elif allows_for_more(noise_of(fit)):  # unwhitened, noisy observations pass for factors
+        count = by_horn
     tli, p = (indices.get("tli", 1), indices.get("p", 1)) if rank else (0, indices["bartlett_p"])
     if count <= rank or round(tli, 2) >= _GOOD_TLI or p >= _LEVEL:
         return None
