@@ -12,6 +12,13 @@ import fabcv
 anndata = pytest.importorskip("anndata")
 
 
+@pytest.fixture(autouse=True)
+def plain_strings():
+    """anndata cannot write those of pandas 3."""
+    with pd.option_context("future.infer_string", False):
+        yield
+
+
 @pytest.fixture
 def cells():
     """Simulated counts of two common types and a rare one, in a layer. X holds other values."""
