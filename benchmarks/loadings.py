@@ -125,6 +125,34 @@ def coverage(count=100):
     print(f"  A fourth factor, which is not there, is named in {named} of {len(fits)}")
 
 
+def searched(count=40):
+    print(f"Coverage under the rotations with several starts, in {count} samples of 300")
+    simple, zeros = truth(loading=0.7), np.where(truth()[0], np.nan, 0)
+    general = np.c_[np.tile([0.4, 0.7], 9), truth(3, 6, 0.5)[0]], np.eye(4)
+    for method, true in (("geomin", simple), ("target", simple), ("bifactor", general)):
+        found, target = [], zeros if method == "target" else None
+        for rng in streams(count):
+            fit = fabcv.fit(latent(300, *true, rng)[0], len(true[1]), progress=False)
+            fit = fabcv.rotate(fit, method, target=target, intervals=True, progress=False)
+            found.append(_covered(fit, *true))
+        print(f"  {method}: {np.mean(found, axis=0).round(3)}", flush=True)
+
+
+def traits(count=50):
+    print(f"Of {count} samples: the count for traits is right, or too high; BCV's is right")
+    for people, factors, items, loading in (
+        (400, 7, 4, 0.5), (200, 4, 5, 0.55), (150, 3, 8, 0.7), (100, 1, 20, 0.6), (100, 1, 20, 0),
+    ):  # fmt: skip
+        found, k = [], factors if loading else 0
+        for rng in streams(count):
+            values = latent(people, *truth(factors, items, loading, 0.2), rng)[0]
+            fit = fabcv.fit(values, n_jobs=1, progress=False)
+            first, rank = fabcv.summary(fit).notes[0], int(fit["n_factors"])
+            answer = first.fields["count"] if first.code == "both_counts" else rank
+            found.append((answer == k, answer > k, rank == k))
+        print(f"  {people} people, {k} × {items} items of {loading}: {np.sum(found, axis=0)}")
+
+
 def speed():
     icar = pd.read_csv(real_data.FOLDER / "icar_ability.csv")
     for name in ("big5_ipip50", "bfi", "icar_ability"):
@@ -146,6 +174,7 @@ def speed():
 
 if __name__ == "__main__":
     warnings.simplefilter("ignore", fabcv.FitWarning)
-    parts = {one.__name__: one for one in (recovery, references, difficulty, coverage, speed)}
+    every = recovery, references, difficulty, coverage, searched, traits, speed
+    parts = {one.__name__: one for one in every}
     for part in sys.argv[1:] or parts:
         parts[part]()
