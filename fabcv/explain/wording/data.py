@@ -57,8 +57,8 @@ WORDING = {
         "Labels that are spelt in two ways were matched, such as {ours!r} with {theirs!r}."
     ),
     "spelt_alike": (
-        "In {name!r}, {rare!r} and {common!r} were taken as different. If they are one, spell them "
-        "alike."
+        "In {name!r}, {rare!r} (as at {where!r}) and {common!r} were taken as different. If they "
+        "are one, spell them alike."
     ),
     "matched_by_column": (
         "The known effects were matched to the observations by their column {name!r}."

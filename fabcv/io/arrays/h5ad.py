@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Any
 
 import numpy as np
+import pandas as pd
 import scipy
 import xarray as xr
 
@@ -34,7 +35,7 @@ def _column(node: Any, frame: Any = None) -> Any:
 
 
 def _named(codes: Any, categories: Any) -> Any:
-    return np.array([*map(str, categories), ""], object)[codes]
+    return pd.Series(pd.Categorical.from_codes(codes, list(map(str, categories))))
 
 
 def _early_frame(table: Any) -> tuple[Any, dict[str, Any]]:

@@ -13,7 +13,7 @@ from fabcv.io.cells import Cells
 from fabcv.io.tables import frames, r_files, statistics, workbook
 from fabcv.io.tables.delimited import read_delimited
 from fabcv.labelled.input.groups import as_text
-from fabcv.labelled.input.labels import unique_names
+from fabcv.labelled.input.labels import declared_levels, unique_names
 
 Tables = Iterator[pd.DataFrame]
 
@@ -35,7 +35,11 @@ def _of_frame(frame: pd.DataFrame) -> pd.DataFrame:
     if not isinstance(frame.index, pd.RangeIndex):
         frame = frame.reset_index(allow_duplicates=True)
     columns = [as_text(column).where(column.notna(), "") for _, column in frame.items()]
-    return pd.concat(columns, axis=1).set_axis(unique_names(map(str, frame)), axis=1).astype(object)
+    table = (
+        pd.concat(columns, axis=1).set_axis(unique_names(map(str, frame)), axis=1).astype(object)
+    )
+    table.attrs = dict(zip(table, map(declared_levels, frame.dtypes), strict=True))
+    return table
 
 
 def of_text(path: Path) -> Tables:
@@ -59,7 +63,7 @@ def of_statistics(kind: str, path: Path) -> Tables:
     frame, declared = statistics.declared_frame(kind, path, None)
     for name, labels in declared.variable_value_labels.items():
         if frame[name].dropna().isin(list(labels)).all():
-            frame[name] = frame[name].map(labels)
+            frame[name] = statistics.as_labels(frame[name], labels)
     yield _of_frame(frame)
 
 

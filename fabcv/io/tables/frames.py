@@ -15,6 +15,7 @@ from fabcv.io.cells import TEXT
 from fabcv.io.limits import check_table_cells
 from fabcv.io.reading import Reading
 from fabcv.io.tables.columns import assemble
+from fabcv.labelled.input.labels import declared_levels
 from fabcv.labelled.input.sources import with_ordered_coded
 
 
@@ -49,7 +50,7 @@ def from_frame(
     names = [str(name or "") for name in frame.index.names[: index.shape[1]]]
     names += [str(name) for name in frame.columns]
     columns = [_array(column) for part in (index, frame) for _, column in part.items()]
-    return assemble(
+    data = assemble(
         names,
         columns,
         np.arange(len(frame)) + 1,
@@ -58,6 +59,10 @@ def from_frame(
         annotations=annotations,
         numbered_lines=False,
     )
+    for name, dtype in frame.dtypes.items():
+        if str(name) in data.coords:
+            data[str(name)].attrs |= declared_levels(dtype)
+    return data
 
 
 def parquet_frame(path: Path) -> pd.DataFrame:

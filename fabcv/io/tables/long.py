@@ -69,7 +69,11 @@ def widened(table: Columns, lines: Ints, reading: Reading, delimiter: str) -> xr
     height, width = map(len, firsts)
     _check_keys({name: table[name] for name in names}, rows * width + columns, lines)
     for name in names:
-        reading.warnings += spelt_alike(name, table[name].tolist())
+        labels = list(map(str, table[name].tolist()))
+        for rare, common in spelt_alike(labels)[:1]:
+            where = f"line {lines[labels.index(rare)]}"
+            said = finding("spelt_alike", name=name, rare=rare, common=common, where=where)
+            reading.warnings.append(said)
     check_table_cells(height * width, 8)
     matrix = np.full((height, width), np.nan)
     matrix[rows, columns] = _values(value, table, lines, reading, delimiter)

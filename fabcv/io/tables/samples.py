@@ -16,7 +16,7 @@ from fabcv.io.reading import naming_the_file
 from fabcv.io.tables.delimited import read_delimited
 from fabcv.io.tables.orientation import turned
 from fabcv.io.tables.roles import typed
-from fabcv.labelled.input.groups import filled_down, names_groups, without_kind
+from fabcv.labelled.input.groups import crossed, filled_down, names_groups, without_kind
 from fabcv.labelled.input.labels import READING, TRANSPOSED, unique_names
 from fabcv.labelled.input.matching import Match, match
 from fabcv.labelled.input.matrix import rename_all
@@ -94,7 +94,7 @@ def with_samples(
     fixed = {"columns": dims[:1], "rows": dims[1:]}.get(
         variables or "", [d for d in dims if d != variables]
     )
-    needed = [without_kind(name)[0] for name in names or ()]
+    needed = [without_kind(one)[0] for name in names or () for one in crossed(name) or [name]]
     notes, warnings = (settled(stored(data.attrs, kind, READING)) for kind in ("notes", "warnings"))
     with naming_the_file(path):
         table, dim, key, found = _matched(path.expanduser(), data, fixed, needed)
@@ -112,7 +112,8 @@ def with_samples(
         # In the sheet's own order, before its rows are rearranged.
         column = pd.Series(typed(table[name].tolist()))
         column = filled_down(name, column, notes) if names or names_groups(name) else column
-        data = data.assign_coords({new: (dim, np.asarray(column)[found.positions])})
+        values = np.asarray(column)[found.positions]
+        data = data.assign_coords({new: (dim, values, table.attrs.get(name))})
     data = rename_all(data.transpose(*dims), {dims[0]: "observation", dims[1]: "variable"})
     data.attrs = {key: value for key, value in data.attrs.items() if not key.startswith(READING)}
     data = data if dim == dims[0] else turned(data)

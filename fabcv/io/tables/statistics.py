@@ -66,6 +66,11 @@ def _categories(frame: pd.DataFrame, declared: Any, reading: Reading) -> list[st
     ]
 
 
+def as_labels(codes: pd.Series, labels: dict[Any, str]) -> pd.Series:
+    """Categories, in the order of their codes."""
+    return codes.map(labels).astype(pd.CategoricalDtype(list(dict.fromkeys(labels.values()))))
+
+
 def declared_frame(kind: str, path: Path, encoding: str | None) -> tuple[pd.DataFrame, Any]:
     """`kind` is the usual ending, by which pyreadstat names its readers."""
     read = getattr(import_extra("pyreadstat", "files"), f"read_{kind}")
@@ -85,7 +90,7 @@ def read_statistics(kind: str, path: Path, reading: Reading) -> xr.DataArray:
     if len(categories) > len(frame.columns) / 2:  # then they are the data
         categories = []
     for name in categories:
-        frame[name] = frame[name].map(declared.variable_value_labels[name])
+        frame[name] = as_labels(frame[name], declared.variable_value_labels[name])
     if categories:
         reading.notes.append(f"Read as their labels, not as numbers: {listing(categories)}.")
     formats = declared.original_variable_types

@@ -1,5 +1,6 @@
 """Known covariates, from names, tables or arrays to numeric terms over the observations."""
 
+import json
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
@@ -12,7 +13,7 @@ from fabcv.errors import InputError
 from fabcv.explain.findings import code_of, finding, first_of
 from fabcv.labelled.input import seasons
 from fabcv.labelled.input.groups import as_text, filled_down, levels_of, names_groups, without_kind
-from fabcv.labelled.input.labels import unique_names
+from fabcv.labelled.input.labels import LEVELS, declared_levels, unique_names
 from fabcv.labelled.input.matching import match, spelt_alike
 from fabcv.labelled.input.matrix import Matrix, rename_all
 from fabcv.labelled.input.sources import in_pandas
@@ -54,7 +55,13 @@ def _over_observations(array: xr.DataArray, matrix: Matrix, name: str, role: Rol
             array = array.isel({dim: positions})
         elif array.sizes[dim] != template.sizes[dim]:
             raise InputError(f"{role.one} {name!r} has another length along {dim!r} than the data.")
-    return pd.Series(array.variable.set_dims(dict(template.sizes)).values.ravel())
+    column = pd.Series(array.variable.set_dims(dict(template.sizes)).values.ravel())
+    if role is not PRIMARY or not (
+        levels := (array.attrs | declared_levels(array.dtype)).get(LEVELS)
+    ):
+        return column
+    text = as_text(column).where(column.notna(), "")
+    return text.astype(pd.CategoricalDtype(list(dict.fromkeys([*json.loads(levels), *text]))))
 
 
 def _positions(given: pd.Index, wanted: pd.Index, matrix: Matrix, role: Role) -> Any:
@@ -181,20 +188,22 @@ def _with_kind(typed: str, column: pd.Series, matrix: Matrix, role: Role) -> str
 def _check_words(typed: str, column: pd.Series, matrix: Matrix, role: Role) -> None:
     """One slip makes a group of each age, or two groups of one."""
     name, kind = without_kind(typed)
-    if column.dtype.kind != "O" or isinstance(column.dtype, pd.CategoricalDtype):
+    if column.dtype.kind != "O":
         return
-    cells = column.dropna().astype(str)
-    matrix.warnings += spelt_alike(name, cells)
+    cells = column.reset_index(drop=True).dropna().astype(str)
+    for rare, common in spelt_alike(cells):
+        where = matrix.observation_label(int((cells == rare).idxmax()))
+        said = finding("spelt_alike", name=name, rare=rare, common=common, where=where)
+        matrix.warnings.append(said)
     numbers = pd.to_numeric(cells.str.replace(",", "."), errors="coerce")
     words = cells[numbers.isna() & ~cells.str.fullmatch(r"(\d+[A-Za-z]+)?")]
-    if (
-        0 < len(words) <= len(cells) / 5
-        and numbers.nunique() > 10
-        and not (kind or names_groups(name))
-    ):
+    # A dose of 'none' among doses of 1, 10 and 100 is a group, and is given to several.
+    measured = numbers.nunique() > 10 or (len(words) == 1 and numbers.nunique() > 1)
+    if 0 < len(words) <= len(cells) / 5 and measured and not (kind or names_groups(name)):
+        where = listing(map(matrix.observation_label, words.index.tolist()), 3)
         raise InputError(
-            f"{role.one} {name!r} is mostly numbers, but holds {listing(words.unique(), 3)}. "
-            f"Correct that, or if its values name groups, call it '{name}:groups'."
+            f"{role.one} {name!r} is mostly numbers, but holds {listing(words.unique(), 3)}, for "
+            f"{where}. Correct that, or if its values name groups, call it '{name}:groups'."
         )
 
 

@@ -27,6 +27,12 @@ def without_kind(name: Any) -> tuple[Any, str | None]:
     return (found[1], found[2]) if found else (name, None)
 
 
+def crossed(name: str) -> list[str]:
+    """The two names in an interaction such as "genotype:time", or else none."""
+    names = re.split(r"\s*:(?!(?:groups|slope)\b)\s*", name)
+    return names if len(names) == 2 and all(names) else []
+
+
 def names_groups(name: str) -> bool:
     return bool(_GROUPS.fullmatch(without_kind(name)[0]))
 

@@ -1,5 +1,6 @@
 """Labels and attributes, brought to kinds that every later step (and netCDF) can hold."""
 
+import json
 from collections.abc import Hashable, Iterable, Mapping
 from typing import Any
 
@@ -14,6 +15,7 @@ HEADING = "fabcv_heading"
 # An attribute of lazy data whose file is sparse: the share of its cells that are stored.
 STORED_SHARE = "fabcv_stored_share"
 # Names in the result schema. An input's dimension or coordinate that has one gets a trailing "_".
+LEVELS = "fabcv_levels"
 RESERVED = frozenset({
     "variable", "factor", "other_factor", "rep", "k", "covariate", "selector", "variable_slot",
     "observation_slot", "data", "n_factors", "noise_variance", "loadings", "scores", "offset",
@@ -40,6 +42,13 @@ def plain_index(index: pd.Index) -> pd.Index:
         return values
     words = (v.decode(errors="replace") if isinstance(v, bytes) else v for v in values)
     return pd.Index(["" if pd.isna(word) is True else str(word) for word in words], dtype=object)
+
+
+def declared_levels(dtype: Any) -> dict[str, str]:
+    """The attribute in which a coordinate of text keeps the order of its categories."""
+    if not isinstance(dtype, pd.CategoricalDtype):
+        return {}
+    return {LEVELS: json.dumps([str(level).strip() for level in dtype.categories])}
 
 
 def unique_names(names: Iterable[Any]) -> list[Any]:

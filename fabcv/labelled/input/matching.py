@@ -45,15 +45,17 @@ _FORMS: tuple[Callable[[list[str]], list[str]], ...] = (
 )  # fmt: skip
 
 
-def spelt_alike(name: str, cells: Iterable[object]) -> list[str]:
-    """A warning, if a rare label differs from a common one only in its case or a full stop."""
-    usual: dict[str, tuple[str, int]] = {}
-    for label, count in Counter(map(str, cells)).most_common():
-        key = unicodedata.normalize("NFKC", label).casefold().strip(". ")
-        common, most = usual.setdefault(key, (label, count))
-        if most >= 3 * count or most > count == 1:
-            return [finding("spelt_alike", name=name, rare=label, common=common)]
-    return []
+def spelt_alike(cells: Iterable[object]) -> list[tuple[str, str]]:
+    """Rarer labels, and the commoner that they differ from only in case, spacing or Unicode form.
+
+    Genotypes such as AA, Aa and aa differ so on purpose.
+    """
+    usual, found = dict[str, str](), []
+    for label, _ in Counter(map(str, cells)).most_common():
+        key = "".join(unicodedata.normalize("NFKC", label).casefold().split()).strip(".")
+        if usual.setdefault(key, label) != label and not re.fullmatch(r"(([a-z])\2)+", key):
+            found.append((label, usual[key]))
+    return found
 
 
 @dataclass

@@ -19,6 +19,7 @@ from fabcv.labelled.input.labels import (
     READING,
     RESERVED,
     TRANSPOSED,
+    declared_levels,
     plain_attributes,
     plain_index,
     unique_names,
@@ -126,7 +127,7 @@ def plain_coordinates(array: Any) -> Any:
             else:
                 values = coordinate.values.astype(str)
             array = array.assign_coords({name: (coordinate.dims, values)})
-        array[name].attrs = plain_attributes(coordinate.attrs)
+        array[name].attrs = plain_attributes(coordinate.attrs) | declared_levels(coordinate.dtype)
     return array
 
 

@@ -14,8 +14,14 @@ from numpy.typing import NDArray
 
 from fabcv.errors import InputError
 from fabcv.explain.findings import as_attributes, finding, first_of
-from fabcv.labelled.input.groups import without_kind
-from fabcv.labelled.input.labels import READING, STORED_SHARE, plain_index, unique_names
+from fabcv.labelled.input.groups import crossed, without_kind
+from fabcv.labelled.input.labels import (
+    READING,
+    STORED_SHARE,
+    declared_levels,
+    plain_index,
+    unique_names,
+)
 from fabcv.labelled.input.long import MOST_COLUMNS, long_form
 from fabcv.labelled.input.orientation import frame_doubts
 from fabcv.labelled.input.seasons import without_part
@@ -156,7 +162,8 @@ def in_pandas(data: Any) -> Any:
 
 def names_in(effects: Iterable[Any]) -> list[str]:
     lists = [given if isinstance(given, list | tuple) else [given] for given in effects]
-    found = [without_kind(name)[0] for names in lists for name in names if isinstance(name, str)]
+    typed = [name for names in lists for name in names if isinstance(name, str)]
+    found = [without_kind(part)[0] for name in typed for part in (name, *crossed(name))]
     return list(dict.fromkeys([*found, *(without_part(name)[0] for name in found)]))
 
 
@@ -176,7 +183,7 @@ def _with_coordinates(data: Any, names: list[str]) -> Any:
     if not columns:
         return data
     array = _from_frame(data.drop(columns=list(columns)))
-    return array.assign_coords({n: ("observation", _as_coordinate(c)) for n, c in columns.items()})
+    return array.assign_coords({n: ("observation", *_as_coordinate(c)) for n, c in columns.items()})
 
 
 def with_ordered_coded(frame: pd.DataFrame, notes: list[str]) -> pd.DataFrame:
@@ -210,23 +217,25 @@ def annotated(values: Any, *annotations: Annotation) -> xr.DataArray:
         names = unique_names([*taken, *columns])[len(taken) :]
         array = array if labels is None else array.assign_coords({dim: np.asarray(labels)})
         array = array.assign_coords(
-            {n: (dim, c) for n, c in zip(names, columns.values(), strict=True)}
+            {n: (dim, *_as_coordinate(c)) for n, c in zip(names, columns.values(), strict=True)}
         )
     return array
 
 
-def _as_coordinate(column: pd.Series) -> Any:
-    """Categories are names, even if they are numbers."""
+def _as_coordinate(column: Any) -> tuple[Any, dict[str, str]]:
+    """The values and the attributes. Categories are names, even if they are numbers."""
+    if not isinstance(column, pd.Series):
+        return column, {}
     if column.dtype.kind in "Mm":
-        return pd.Index(column)
+        return pd.Index(column), {}
     if column.dtype.kind not in "biuf":
-        return pd.Index(column.astype(str).where(column.notna(), ""))
-    return column.to_numpy(float, na_value=np.nan) if column.hasnans else column.to_numpy()
+        return pd.Index(column.astype(str).where(column.notna(), "")), declared_levels(column.dtype)
+    return column.to_numpy(float, na_value=np.nan) if column.hasnans else column.to_numpy(), {}
 
 
 def _annotation(frame: Any) -> Annotation:
     frame = frame.to_memory() if hasattr(frame, "to_memory") else frame
-    return frame.index, {str(name): _as_coordinate(column) for name, column in frame.items()}
+    return frame.index, {str(name): column for name, column in frame.items()}
 
 
 def _from_anndata(data: Any) -> xr.DataArray:
