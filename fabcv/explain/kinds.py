@@ -72,7 +72,7 @@ KINDS = {
         describe=describe_association,
         answer=discoveries,
         plots=("volcano", "p_values", "bcv_curve", "observation_noise"),
-        files=("tests.nc", "tests.csv", "scores.csv", "report.html"),
+        files=("tests.nc", "tests.csv", "corrected.csv", "scores.csv", "report.html"),
     ),
     "imputation": Kind(
         made_by=("fabcv.impute",),

@@ -3,10 +3,10 @@
 import xarray as xr
 
 from fabcv._support import validation
-from fabcv.explain.kinds import as_fit, kind_of
+from fabcv.explain.kinds import kind_of
 from fabcv.labelled.input.matrix import in_input_layout
 from fabcv.results.grid import flat
-from fabcv.results.views import signal_of
+from fabcv.results.views import corrected, signal_of
 
 
 def reconstruct(fit: xr.Dataset, *, detail: bool = True) -> xr.DataArray | xr.Dataset:
@@ -18,7 +18,8 @@ def reconstruct(fit: xr.Dataset, *, detail: bool = True) -> xr.DataArray | xr.Da
     Parameters
     ----------
     fit : xarray.Dataset
-        The result of `fit`, `denoise` or `rotate`; or that of `impute`, whose ``filled`` is given.
+        The result of `fit`, `denoise` or `rotate`. That of `impute` gives ``filled``, and that of
+        `associate` the data as it was tested, less its hidden factors.
     detail : bool, default True
         Add the ``detail`` that `denoise` found. ``False`` gives the factors alone.
 
@@ -37,6 +38,7 @@ def reconstruct(fit: xr.Dataset, *, detail: bool = True) -> xr.DataArray | xr.Da
     (100, 20)
     """
     whole = validation.flag("detail", detail)
-    if kind_of(fit, ["fit", "imputation"]).core == "filled":
-        return in_input_layout(flat(fit)["filled"], flat(fit))
-    return in_input_layout(signal_of(as_fit(fit), detail=whole), flat(fit))
+    core, fit = kind_of(fit, ["fit", "imputation", "association"]).core, flat(fit)
+    if core == "loadings":
+        return in_input_layout(signal_of(fit, detail=whole), fit)
+    return in_input_layout(fit["filled"] if core == "filled" else corrected(fit), fit)

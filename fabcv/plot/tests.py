@@ -10,13 +10,14 @@ from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
 from fabcv._support.wording import counted
 from fabcv.explain.kinds import for_plot
-from fabcv.explain.summaries.association import LEVEL
+from fabcv.explain.summaries.association import LEVEL, effect_units, with_terms
 from fabcv.plot import style
 
 _NAMED, _BINS = 6, 20
 
 
 def _one_term(tests: xr.Dataset, term: str | None, default: int) -> xr.Dataset:
+    tests = with_terms(tests)
     terms = tests["term"].values.tolist()
     term = terms[default] if term is None else validation.one_of("term", term, terms)
     return tests.sel(term=term)
@@ -68,7 +69,8 @@ def volcano(tests: xr.Dataset, term: str | None = None, *, ax: Axes | None = Non
     ax.autoscale_view(scaley=False)
     _name_leading(ax, x, y, one["variable"].values, np.argsort(-y)[: min(_NAMED, found.sum())])
     title = f"Response to {style.as_text(one['term'].item(), 40)}{style.simulated(tests)}"
-    return style.legend_below(style.finish(ax, title, "effect", "evidence: −log₁₀ p"))
+    effect = f"effect, in {style.as_text(effect_units(tests), 40)}"
+    return style.legend_below(style.finish(ax, title, effect, "evidence: −log₁₀ p"))
 
 
 @shared_docs

@@ -202,3 +202,11 @@ def by_main_factor(standardised: Floats, has_general: bool = False) -> Ints:
     return np.lexsort(
         [-sizes.max(axis=1), np.where(sizes.any(axis=1), sizes.argmax(axis=1), np.inf)]
     )
+
+
+def corrected(tests: xr.Dataset) -> xr.DataArray:
+    """The data as it was tested, less its hidden factors."""
+    if "data" not in tests:
+        raise InputError("These tests were saved without their data. Run `fabcv.associate` again.")
+    hidden = xr.dot(tests["loadings"].fillna(0), tests["scores"], dim="factor")
+    return (tests["data"] - hidden).assign_attrs(tests["data"].attrs)

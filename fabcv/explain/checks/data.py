@@ -87,7 +87,12 @@ def look_like_counts(sample: Floats, skew: float) -> bool:
     seen = sample[~np.isnan(sample)]
     if not seen.size or seen.min() < 0 or seen.max() < 100 or (seen % 1).any():
         return False
-    return bool(np.quantile(seen, 0.99) >= skew * max(np.median(seen), 1))
+    return is_skewed(np.maximum(seen, 1), skew)
+
+
+def is_skewed(sample: Floats, skew: float) -> bool:
+    middle, top = np.nanquantile(sample, [0.5, 0.99])
+    return bool(top > 0 and top >= skew * middle)
 
 
 def skewed_counts(table: Table) -> list[str]:

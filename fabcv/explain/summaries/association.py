@@ -37,24 +37,75 @@ def _leading(tests: xr.Dataset) -> pd.DataFrame:
 
 
 def _meaning(tests: xr.Dataset) -> str:
-    coding = settings_of(tests)["primary"]
+    settings = settings_of(tests)
     meanings = [
         f"per unit of {name!r}" if levels is None else f"against the group {levels[0]!r}"
-        for name, levels in coding.items()
+        for name, levels in settings["primary"].items()
     ]
-    joint = "any" in tests["term"].values[1:]
-    return finding("false_discoveries", level=LEVEL, meaning=", or ".join(meanings), joint=joint)
+    meaning = "those of the contrasts" if settings.get("contrasts") else ", or ".join(meanings)
+    if settings.get("interaction"):
+        meaning = f"differences between effects, {' and '.join(meanings)}"
+    joint, units = "any" in tests["term"].values[1:], effect_units(tests)
+    return finding("false_discoveries", level=LEVEL, meaning=meaning, joint=joint, units=units)
+
+
+def effect_units(tests: xr.Dataset) -> str:
+    return str(tests["effect"].attrs.get("units", "the units tested")).replace("log2", "log₂")
+
+
+def _assumed(settings: dict[str, Any], k: int) -> list[str]:
+    if settings.get("taken_as_randomised") and settings["method"] == "robust":
+        return [finding("as_randomised") if settings["randomised"] else finding("many_effects")]
+    if k and "randomised" in settings and settings["method"] == "robust":
+        return [finding("few_effects", told=settings["randomised"] is False)]
+    return []
+
+
+def _design(settings: dict[str, Any]) -> list[str]:
+    notes: list[str] = []
+    for name, sizes in settings.get("sizes", {}).items():
+        pairs = zip(settings["primary"][name], sizes, strict=True)
+        words = [f"{level!r} {size:,.0f}" for level, size in pairs]
+        words[_LEADING:] = [f"and {len(words) - _LEADING} more"] * (len(words) > _LEADING)
+        notes.append(finding("group_sizes", name=name, sizes=", ".join(words)))
+    if block := dict(settings.get("block", {})):
+        nested = block.pop("nested")
+        notes.append(
+            finding("between_subjects", **block) if nested else finding("within_subjects", **block)
+        )
+    return notes
+
+
+def with_terms(tests: xr.Dataset) -> xr.Dataset:
+    """One term that was selected gets its dimension back."""
+    if "term" in tests.dims:
+        return tests
+    names = [name for name in (*TEST_COLUMNS, "effect_interval", "confounding") if name in tests]
+    return tests.drop_vars("term").assign({name: tests[name].expand_dims("term") for name in names})
+
+
+def _tested_for(tests: xr.Dataset) -> str:
+    """The last term, in words."""
+    settings, term = settings_of(tests), str(tests["term"].values[-1])
+    if settings.get("contrasts"):
+        return "any of the contrasts" if term == "any" else f"the contrast {term!r}"
+    names = listing(coding := settings["primary"])
+    whole = f"the interaction of {' and '.join(map(repr, coding))}"
+    whole = whole if settings.get("interaction") else names
+    sizes = [len(levels or "ab") - 1 for levels in coding.values()]
+    alone = max(sizes) == 1 and (len(sizes) == 1 or settings.get("interaction"))
+    return whole if alone or term == "any" else f"the term {term!r}"
 
 
 def describe_association(tests: xr.Dataset) -> Summary:
+    tests = with_terms(tests)
     settings, k, found = settings_of(tests), int(tests["n_factors"]), _discoveries(tests)
     count, tested = int(found["adjusted"].iloc[-1]), int(tests["p_value"][-1].count())
     headline = (
         f"{count:,} of {counted(tested, 'variable')} respond{'s' * (count == 1)} to "
-        f"{listing(settings['primary'])}, at a "
-        f"false discovery rate of {LEVEL:.0%}."
+        f"{_tested_for(tests)}, at a false discovery rate of {LEVEL:.0%}."
     )
-    notes = [_meaning(tests)]
+    notes = [*_assumed(settings, k), _meaning(tests), *_design(settings)]
     tables = {"discoveries": found, "leading": _leading(tests)}
     if k:
         unadjusted, method = found["unadjusted"].iloc[-1], METHODS[settings["method"]].title

@@ -1,5 +1,7 @@
-"""The inputs of `associate`: the primary variable, the covariates and the controls."""
+"""The design of `associate`: what is tested, against what, and in which subjects."""
 
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -7,101 +9,192 @@ import pandas as pd
 
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
+from fabcv.explain.findings import finding
 from fabcv.labelled.input import covariates as known
+from fabcv.labelled.input.contrasts import weights_of
 from fabcv.labelled.input.covariance import OBSERVATIONS
+from fabcv.labelled.input.groups import crossed, without_kind
 from fabcv.labelled.input.labels import unique_names
 from fabcv.labelled.input.matrix import Matrix
 from fabcv.labelled.input.sources import in_pandas
 from fabcv.labelled.table import Table
-from fabcv.numerics.arrays import Bools
+from fabcv.numerics.arrays import Floats
+
+_SUBJECT = known.Role("The block", "The blocks'", "The blocks have")
 
 
-def _as_primary(given: Any, matrix: Matrix) -> tuple[known.Covariates, Matrix]:
+@dataclass(frozen=True)
+class Column:
+    """A quantity, with one row of values; or groups, with an indicator for each of their levels."""
+
+    name: str
+    levels: list[str] | None
+    rows: Floats
+
+    @property
+    def terms(self) -> dict[str, Floats]:
+        if self.levels is None:
+            return {self.name: self.rows[0]}
+        pairs = list(zip(self.levels, self.rows, strict=True))
+        return {f"{self.name}={level}": row for level, row in pairs[1:]}
+
+    def against(self, reference: str) -> "Column":
+        if reference not in (levels := self.levels or []):
+            return self
+        order = sorted(range(len(levels)), key=lambda at: levels[at] != reference)
+        return Column(self.name, [levels[at] for at in order], self.rows[order])
+
+
+@dataclass(frozen=True)
+class Study:
+    primary: list[Column]
+    effects: known.Covariates  # all of them, with the tested terms last
+    contrasts: pd.DataFrame  # (term of the result, tested term)
+    subjects: Column | None  # if each lies in one group, so that their means are to be tested
+    record: dict[str, Any]  # for the result's settings
+
+
+def _columns(
+    given: Any, matrix: Matrix, role: known.Role, name: str
+) -> tuple[list[Column], Matrix]:
     given = in_pandas(given)
     plain = not isinstance(given, str | pd.Series) and not hasattr(given, "dims")
     if plain and np.shape(given) == (matrix.data[0].size,):
-        given = pd.Series(given, name="primary")
+        given = pd.Series(given, name=name)
         if matrix.data.ndim == 2:
             given.index = matrix.data.get_index(matrix.data.dims[1])
     elif isinstance(given, pd.Series) and given.name is None:
-        given = given.rename("primary")
-    primary, matrix = known.resolve(given, matrix, center=True, role=known.PRIMARY)
-    if primary is not None:
-        known.check_finite(primary, True, matrix, known.PRIMARY)
-    if primary is None or not np.ptp(primary.terms, axis=1).all():
-        raise InputError(
-            "The primary variable is the same in every observation, so it has no effect to test."
+        given = given.rename(name)
+    if role is _SUBJECT:  # even if they are numbered
+        own = (
+            f"{without_kind(given if isinstance(given, str) else getattr(given, 'name', name))[0]}"
         )
-    for name, levels in primary.coding.items():
-        if levels is not None and "" in levels:
-            raise InputError(
-                f"The primary variable {name!r} is blank for some observations. Fill them in, or "
-                "drop them."
-            )
-    return primary, matrix
+        given = f"{own}:groups" if isinstance(given, str) else given.rename(f"{own}:groups")
+    found, matrix = known.resolve(given, matrix, center=False, role=role)
+    if found is None or not np.ptp(np.nan_to_num(found.terms), axis=1).all():
+        raise InputError(
+            f"{role.one} is the same in every observation, so it has no effect to test."
+        )
+    known.check_finite(found, True, matrix, role)
+    edges = np.cumsum([len(levels or [0]) for levels in found.coding.values()])
+    parts = zip(found.coding.items(), np.split(found.terms, edges[:-1]), strict=True)
+    columns = [Column(*named, rows) for named, rows in parts]
+    for column in (one for one in columns if "" in (one.levels or ())):
+        where = matrix.observation_label(int(column.rows[(column.levels or []).index("")].argmax()))
+        raise InputError(
+            f"{role.one} {column.name!r} is blank for some observations, such as {where!r}. Fill "
+            "them in, or drop them."
+        )
+    return columns, matrix
 
 
-def effects_of(
-    primary: Any, covariates: Any, matrix: Matrix
-) -> tuple[known.Covariates, known.Covariates, Matrix]:
-    """The primary variable alone, and all the effects, with its terms last."""
+def _with_reference(columns: list[Column], reference: Any, matrix: Matrix) -> list[Column]:
+    levels = [level for column in columns for level in column.levels or ()]
+    if reference is not None and (reference := str(reference)) not in levels:
+        groups = f"The groups are {listing(levels)}" if levels else "The primary variable has none"
+        raise InputError(f"`reference` must be a group, and {reference!r} is not. {groups}.")
+    for column in columns:
+        for level, row in zip(column.levels or (), column.rows, strict=False):
+            if row.sum() == 1:
+                where = matrix.observation_label(int(row.argmax()))
+                said = finding("group_of_one", name=column.name, level=level, where=where)
+                matrix.warnings.append(said)
+    return [column.against(reference) for column in columns]
+
+
+def _contrasts(given: Any, columns: list[Column], tested: list[str]) -> pd.DataFrame:
+    if given is None:
+        return pd.DataFrame(np.eye(len(tested)), tested, tested)
+    if len(columns) > 1 or (levels := columns[0].levels) is None:
+        raise InputError("`contrasts` compare the groups of one primary variable.")
+    if not isinstance(given, Mapping):
+        given = {one: one for one in ([given] if isinstance(given, str) else given)}
+    if not given or (len(given) > 1 and "any" in given):
+        raise InputError("Give at least one of `contrasts`, and call none of several 'any'.")
+    weights = [weights_of(str(text), levels)[1:] for text in given.values()]
+    return pd.DataFrame(weights, list(map(str, given)), tested)
+
+
+def _interaction(primary: Any, matrix: Matrix) -> list[str]:
+    """The two names, unless a column has the whole as its name."""
+    taken = {*map(str, matrix.labels), *matrix.data.coords}
+    return crossed(primary) if isinstance(primary, str) and primary not in taken else []
+
+
+def study_of(
+    matrix: Matrix, primary: Any, covariates: Any, reference: Any, contrasts: Any, block: Any
+) -> tuple[Study, Matrix]:
+    """Also the matrix, less any variables that the design names."""
     if OBSERVATIONS in matrix.data.attrs:
         raise InputError("A covariance matrix holds no observations, so nothing can be tested.")
-    others = known.resolve(covariates, matrix, center=True)
-    tested, rest = _as_primary(primary, matrix)
-    if others[0] is None:
-        return tested, known.Covariates(tested.terms, tested.labels, {}), rest
-    kept = rest.data.get_index("variable").isin(others[1].labels)
-    rest.data = rest.data if kept.all() else rest.data.isel(variable=kept)
-    terms, labels = np.vstack([others[0].terms, tested.terms]), others[0].labels + tested.labels
-    return tested, known.Covariates(terms, unique_names(labels), others[0].coding), rest
+    others, *rests = known.resolve(covariates, matrix, center=True)
+    terms = dict(zip(others.labels, others.terms, strict=True)) if others else {}
+    coding, columns = dict(others.coding) if others else {}, list[Column]()
+    sheet = covariates if isinstance(covariates, pd.DataFrame) else {}
+    for one in (names := _interaction(primary, matrix)) or [primary]:
+        found, rest = _columns(
+            sheet.get(one, one) if names else one, matrix, known.PRIMARY, "primary"
+        )
+        columns, rests = columns + found, [*rests, rest]
+    columns = _with_reference(columns, reference, matrix)
+    tested = {label: row for column in columns for label, row in column.terms.items()}
+    if names:  # the main effects are known effects
+        own = tuple(f"{column.name}=" for column in columns)
+        terms = {label: row for label, row in terms.items() if not label.startswith(own)} | tested
+        coding |= {column.name: column.levels for column in columns}
+        first, second = (column.terms.items() for column in columns)
+        tested = {f"{a}:{b}": one * other for a, one in first for b, other in second}
+    record: dict[str, Any] = {"primary": {one.name: one.levels for one in columns}}
+    record["sizes"] = {one.name: one.rows.sum(axis=1).tolist() for one in columns if one.levels}
+    record |= {"interaction": bool(names), "contrasts": contrasts is not None}
+    subjects = None
+    if block is not None:
+        (subjects, *_), rest = _columns(block, matrix, _SUBJECT, "block")
+        rests.append(rest)
+        shares = subjects.rows / subjects.rows.sum(axis=1, keepdims=True)
+        values = np.array(list(tested.values()))
+        nested = np.allclose(values @ shares.T @ subjects.rows, values)
+        record["block"] = {"name": subjects.name, "count": len(shares), "nested": bool(nested)}
+        own = (f"{subjects.name}=",)
+        terms = {label: row for label, row in terms.items() if not label.startswith(own)}
+        terms, subjects = (terms, subjects) if nested else (terms | subjects.terms, None)
+    kept = np.all([matrix.data.get_index("variable").isin(one.labels) for one in rests], axis=0)
+    matrix = replace(rests[-1], data=matrix.data if kept.all() else matrix.data[kept])
+    rows, labels = np.array([*terms.values(), *tested.values()]), unique_names([*terms, *tested])
+    effects = known.Covariates(rows, labels, coding)
+    weights = _contrasts(contrasts, columns, list(tested))
+    return Study(columns, effects, weights, subjects, record), matrix
 
 
-def check_separable(table: Table, tested: known.Covariates) -> None:
-    assert table.covariates is not None
-    first = 1 + len(table.covariates.labels) - len(tested.labels)
-    lost = [
-        label for at, label in enumerate(tested.labels, first) if at not in table.term_positions
-    ]
+def by_subject(study: Study, matrix: Matrix) -> tuple[Study, Matrix, Floats]:
+    """Each subject's mean in the place of its observations, and the weights that give it."""
+    assert study.subjects is not None
+    if matrix.data.ndim > 2:
+        raise InputError("`block` goes with a table, not with maps.")
+    known.check_finite(study.effects, True, matrix)
+    rows, values, dim = study.subjects.rows.T, matrix.values, matrix.data.dims[1]
+    counts, shares = ~np.isnan(values) @ rows, rows / rows.sum(axis=0)
+    means = np.where(np.isnan(values), 0, values) @ rows / np.where(counts > 0, counts, np.nan)
+    frame = matrix.data.to_dataset(name="data").drop_dims([dim])
+    frame = frame.assign(data=(matrix.data.dims, means, matrix.data.attrs))
+    data = frame.assign_coords({dim: np.array(study.subjects.levels, object)})["data"]
+    effects = replace(study.effects, terms=study.effects.terms @ shares)
+    return replace(study, effects=effects), replace(matrix, data=data), shares
+
+
+def check_separable(table: Table, study: Study) -> None:
+    tested = study.contrasts.columns
+    first = 1 + len(study.effects.labels) - len(tested)
+    lost = [label for at, label in enumerate(tested, first) if at not in table.term_positions]
+    if lost and "block" in study.record and study.subjects is None:
+        raise InputError(
+            f"Some groups ({listing(lost)}) differ only between subjects, and others within them. "
+            "Test each kind on its own samples, or an interaction such as 'disease:tissue'."
+        )
     if lost:
         raise InputError(
             f"The covariates wholly explain the primary variable ({listing(lost)}), so its effect "
-            "cannot be told from theirs. Leave out the covariate that goes with it, if you trust "
-            "that it has no effect of its own."
+            "cannot be told from theirs. If one of them names the subjects, such as patients with "
+            "several samples each, give it as `block` instead. If it is a batch, only new samples "
+            "can tell the two apart."
         )
-
-
-def control_mask(controls: Any, method: str, matrix: Matrix) -> pd.Series:
-    """By the variables' labels, as they are before any is set aside."""
-    labels = matrix.data.get_index("variable")
-    if (controls is None) == (method == "controls"):
-        raise InputError(
-            '`method="controls"` goes with `controls`: the variables that are known not to '
-            "respond. Give both or neither."
-        )
-    if isinstance(controls, str) and controls in matrix.data.coords:
-        controls = matrix.data[controls].values.astype(bool)
-    marks = isinstance(controls, pd.Series) and controls.dtype == bool
-    if marks and controls.index.isin(labels).all():
-        controls = controls.index[controls]
-    given = np.atleast_1d(
-        [] if controls is None else list(controls) if isinstance(controls, set) else controls
-    )
-    if given.dtype == bool:
-        if given.shape != labels.shape:
-            raise InputError(f"`controls` has {given.size:,} marks for {len(labels):,} variables.")
-        return pd.Series(given, labels)
-    names, wanted = labels.map(str), pd.Index(given).map(str)
-    if (unknown := wanted[~wanted.isin(names)]).size:
-        raise InputError(f"The controls {listing(unknown)} are not among the variables.")
-    return pd.Series(names.isin(wanted), labels)
-
-
-def usable_controls(mask: pd.Series, table: Table, k: int) -> Bools:
-    usable = mask.reindex(table.matrix.data.get_index("variable")).to_numpy(bool)[table.rows]
-    if mask.any() and usable.sum() <= k:
-        raise InputError(
-            f"{k} hidden factors need more than {k} controls, and {usable.sum()} can be used. Give "
-            "more `controls`, or a smaller `k`."
-        )
-    return usable

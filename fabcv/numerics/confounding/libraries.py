@@ -5,6 +5,7 @@ import numpy as np
 from fabcv.numerics.arrays import Bools, Floats, as_float
 
 LEAST_COUNT, LEAST_SAMPLES = 10, 3
+FEWEST_GENES = 50
 
 
 def library_sizes(counts: Floats) -> Floats:
@@ -14,7 +15,7 @@ def library_sizes(counts: Floats) -> Floats:
     genes are seen in every sample.
     """
     seen = (counts > 0).all(axis=1)
-    if seen.sum() >= 50:
+    if seen.sum() >= FEWEST_GENES:
         logs = np.log(as_float(counts[seen]))
         sizes = np.exp(np.median(logs - logs.mean(axis=1, keepdims=True), axis=0))
     else:
@@ -22,9 +23,9 @@ def library_sizes(counts: Floats) -> Floats:
     return sizes / sizes.mean()
 
 
-def log_counts(counts: Floats, sizes: Floats) -> tuple[Floats, Bools]:
-    """log₂ of the counts at the mean library size, plus ½; and the genes with enough counts."""
+def log_counts(counts: Floats, sizes: Floats, unit: float) -> tuple[Floats, Bools]:
+    """log₂ of the counts at the mean library size, plus half a count; and the genes with enough."""
     values = counts / sizes
-    enough = (values >= LEAST_COUNT).sum(axis=1) >= LEAST_SAMPLES
-    values += 0.5
+    enough = (values >= LEAST_COUNT * unit).sum(axis=1) >= LEAST_SAMPLES
+    values += unit / 2
     return np.log2(values, out=values), enough

@@ -18,6 +18,7 @@ class Method:
     adjust: Callable[[Split], Adjustment] | None
     moderated: bool = True  # each variance borrows from the others
     calibrated: bool = True  # the statistics' centre is matched to the null's
+    narrowest: float = 0.0  # width of that centre which is believed
 
 
 METHODS = {

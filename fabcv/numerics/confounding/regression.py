@@ -1,5 +1,6 @@
 """Each variable's least squares on the same terms, from its observed cells."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -23,9 +24,13 @@ class Regression:
 
 
 def regress_all(
-    source: Source, terms: Floats, n_tested: int, directions: Floats | None = None
-) -> Regression:
-    """The first term is the intercept, weighted or not, and the last `n_tested` are tested."""
+    source: Source, terms: Floats, n_tested: int, directions: Floats | None = None,
+    weights: Callable[[slice], Floats] | None = None,
+) -> Regression:  # fmt: skip
+    """The first term is the intercept, weighted or not, and the last `n_tested` are tested.
+
+    `weights` gives those of some variables' cells.
+    """
     (n_variables, n_observations), (basis, to_terms) = source.shape, orthonormalise(terms)
     directions = np.empty((0, n_observations)) if directions is None else directions
     tested = to_terms[:, -n_tested:]
@@ -44,11 +49,12 @@ def regress_all(
         first = observed.argmax(axis=1)
         shift = values[np.arange(len(values)), first] / terms[0, first]
         values -= shift[:, None] * terms[0]
-        incomplete = np.flatnonzero(~observed.all(axis=1))
+        cells = observed if weights is None else observed * weights(rows)
+        incomplete = np.flatnonzero((cells != 1).any(axis=1))
         values[incomplete] = np.nan_to_num(values[incomplete])
-        coordinates = values @ basis.T
+        coordinates = (values if weights is None else values * cells) @ basis.T
         if incomplete.size:
-            inverses, left_open = normal_inverses(observed[incomplete], basis)
+            inverses, left_open = normal_inverses(cells[incomplete], basis)
             ranks = len(basis) - np.einsum("...ii", left_open).round()
             fixed = ((left_open @ tested) ** 2).sum(axis=(1, 2)) <= 1e-12 * (tested**2).sum()
             coordinates[incomplete] = (inverses @ coordinates[incomplete, :, None])[..., 0]
@@ -59,7 +65,8 @@ def regress_all(
         values[incomplete] *= observed[incomplete]
         found.coefficients[rows] = coordinates @ to_terms
         found.coefficients[rows, 0] += shift
-        found.variance[rows] = row_squares(values) / np.maximum(found.dof[rows], 1)
+        found.variance[rows] = row_squares(values if weights is None else values * cells**0.5)
+        found.variance[rows] /= np.maximum(found.dof[rows], 1)
         found.along[rows] = values @ directions.T
 
     run_all(solve, row_chunks(n_variables, max(n_observations, len(terms) ** 2)))

@@ -12,6 +12,7 @@ from fabcv.numerics.theory.moderation import posterior_variances
 _HUBER, _BISQUARE = 1.345, 4.685
 _VARIABLES_FOR_EACH_DIRECTION = 10
 _MOST_STEPS = 50
+_MEDIAN_SQUARE = 0.455  # of a standard normal
 
 
 def median_scale(residuals: Floats) -> float:
@@ -95,6 +96,29 @@ def robust(split: Split) -> Adjustment:
             coefficients[:] = _with_weak_directions(predictors, response, weights, k)
     slope_covariance = linalg.pinv(loadings.T @ loadings)
     return Adjustment(split.scores(found[:, :k]), found[:, k:] @ directions, slope_covariance)
+
+
+def within_chance(split: Split, *, many: bool) -> Adjustment:
+    """For groups that were assigned at random, whose real effects may follow the loadings too.
+
+    A slope is then the sum of two parts. That of chance is as large as the factor is along any
+    other axis. That of the effects is what is beyond chance, in this factor or on average, and no
+    less than along the usual direction of the residuals. If `many` variables respond, it may be the
+    whole slope. Only the posterior mean of the first part is taken out, and its variance is kept.
+    """
+    deviations, k = _deviations(split), len(split.factors)
+    loadings, marginal = split.loadings / deviations, split.marginal / deviations
+    residual = split.residual / deviations
+    others = residual @ _leading_directions(residual, min(split.dof, len(residual))).T
+    axes = np.hstack([loadings, others])
+    lengths = np.maximum(row_squares(axes.T), 1e-200)
+    usual = np.median((marginal.T @ axes) ** 2 / lengths) / _MEDIAN_SQUARE
+    slopes = np.array([resistant_fit(loadings, response)[0] for response in marginal.T])
+    chance = 1 / (split.dof + k)
+    beyond = (slopes**2).max(axis=0) - chance
+    real = np.maximum(np.maximum(beyond + many * chance, beyond.mean()), usual / lengths[:k])
+    shares = chance / (chance + real)
+    return Adjustment(split.scores(slopes * shares), unknown_slopes=shares * real)
 
 
 def by_controls(split: Split) -> Adjustment:

@@ -67,3 +67,5 @@ class Adjustment:
     # predict, beyond the factors.
     rest: Floats | None = None
     slope_covariance: Floats | None = None  # (factor, factor), if the slopes are estimated
+    # Each factor's: the variance of a part of its slopes that is left in the effects.
+    unknown_slopes: Floats | None = None

@@ -94,22 +94,29 @@ class Scale:
     usual: Floats | None = None  # each variable's count, against which sizes are measured
 
     @classmethod
-    def chosen(cls, source: Submatrix, design: Design, cells: Survey, *, told: bool) -> Self:
-        """For data with nothing negative. If it is `told` to be counts, it is always logged."""
+    def chosen(
+        cls, source: Submatrix, design: Design, cells: Survey, *, told: bool, leaning: bool = False
+    ) -> Self:
+        """For data with nothing negative. If it is `told` to be counts, it is always logged.
+
+        If it is `leaning` that way, it is logged with size factors unless those clearly lose.
+        """
         values, terms = _sample(source, design, cells)
         if min(len(values), values.shape[1] - len(terms)) < 3 or (not told and are_answers(values)):
             return cls(Link())
         unit, size, filled = unit_of(values), len(values), values[values > 0]
         has_zeros = bool((cells.nonzero < cells.seen)[source.rows].any())
         links = [Link(has_zeros * unit / 2, None, unit)] * (not told)
-        if told or np.median(filled) < LARGEST_COUNT * unit:
+        if told or leaning or np.median(filled) < LARGEST_COUNT * unit:
             link, usual = Link(PSEUDOCOUNT * unit, None, unit), np.nanmean(values, axis=1)
             links.append(replace(link, sizes=sizes_of(Submatrix.whole(values), usual, link)))
         own, variance = log_likelihoods(values, terms, Link(unit=unit))
         gains = np.array([log_likelihoods(values, terms, one)[0] - own for one in links])
         gains *= size / len(filled)
         # Poisson's noise suits the two scales alike, and then size factors are reason enough.
-        poisson = _is_poisson(variance, np.nanmean(values, axis=1) * unit, values.shape[1])
+        poisson = leaning or _is_poisson(
+            variance, np.nanmean(values, axis=1) * unit, values.shape[1]
+        )
         # They spare a factor. Where there is none they cost its scores, as here the random level
         # costs its loadings. They are forgiven all of the second, and in counts half of the first.
         scores_cost = np.array([one.sizes is not None for one in links]) / (2 * size)
