@@ -64,8 +64,14 @@ def _data(given: dict[str, Any]) -> xr.DataArray:
     if "," in (given["variables"] or "") and given["variables"] not in data.dims:
         given["variables"] = comma_list(given["variables"])
     if given.get("samples"):
-        names = [*filter(None, [given.get("primary")]), *(flags.split(given["covariates"]) or ())]
-        data = with_samples(data, given["samples"], names, given.pop("variables"))
+        names = [
+            given.get("primary"),
+            given.get("block"),
+            *(flags.split(given["covariates"]) or ()),
+        ]
+        data = with_samples(
+            data, given["samples"], list(filter(None, names)), given.pop("variables")
+        )
     if given.get("observations") is not None:
         if given["log"]:
             raise InputError("--log is for observations, not for a covariance matrix.")
@@ -173,4 +179,7 @@ def associate(**given: Any) -> None:
         given["controls"] = names_in(Path(listed[0]))
     else:
         given["controls"] = flags.split(listed)
+    if typed := flags.split(given["contrasts"]):
+        pairs = (one.split("=", 1) if "=" in one else (one, one) for one in typed)
+        given["contrasts"] = {name.strip(): text for name, text in pairs}
     _run(fabcv.associate, given, KINDS["association"].files)

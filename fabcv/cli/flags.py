@@ -139,7 +139,20 @@ IMPUTING = {
 
 
 TESTING = {
-    "primary": (Annotated[str, option("The column or coordinate to test.")], ...),
+    "primary": (Annotated[str, option("The column to test, or a:b for an interaction.")], ...),
+    "reference": _flag(str, "The group that the others are compared with."),
+    "contrasts": _flag(
+        list[str],
+        "A difference to test, such as 'dose=high - low'. It may be repeated.",
+        "--contrasts",
+        "--contrast",
+    ),
+    "block": _flag(str, "The column that says which samples come from one subject."),
+    "randomised": _flag(
+        bool,
+        "Whether the groups were assigned at random. By default, as the data shows.",
+        "--randomised/--no-randomised",
+    ),
     "method": _flag(str, f"One of {', '.join(METHODS)}.", default="robust"),
     "controls": _flag(
         list[str], "Variables known not to respond (a,b,c), or a file with one a line."

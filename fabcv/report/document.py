@@ -21,7 +21,15 @@ from fabcv.results.grid import flat
 from fabcv.results.schema import settings_of
 
 _WARNINGS_FIRST = 3  # so many stand under the headline
-_HOW_SURE = ("both_counts", "clear_choice", "also_plausible", "many_plausible")
+_HOW_SURE = (
+    "few_effects",
+    "many_effects",
+    "as_randomised",
+    "both_counts",
+    "clear_choice",
+    "also_plausible",
+    "many_plausible",
+)
 _CHECKS = ("scree", "noise_variance", "residuals", "p_values")
 _FILES = {
     "fit.nc": "the whole result, for fabcv.load",
@@ -43,6 +51,7 @@ _FILES = {
     "standard_errors.csv": "each cell's standard error, which is 0 where it was observed",
     "draws.csv": "completed data sets, one under another, for multiple imputation",
     "tests.csv": "every variable's effect and p-value",
+    "corrected.csv": "the data as it was tested, less its hidden factors; for plots, not for tests",
     "ranks.csv": "each rule's rank",
 }
 
@@ -61,13 +70,13 @@ def _paragraphs(texts: Iterable[str], kind: str = "") -> str:
     return "".join(f'<p class="{kind}">{html.escape(text)}</p>' for text in texts)
 
 
-def _figures(sources: dict[str, xr.Dataset], numbers: Iterable[int]) -> str:
+def _figures(sources: Iterable[tuple[str, xr.Dataset]], numbers: Iterable[int]) -> str:
     # matplotlib is loaded only when a report is written.
     from fabcv.plot.render import png_of
     from fabcv.report.figures import CAPTIONS, size_of
 
     parts = []
-    for (plot, result), number in zip(sources.items(), numbers, strict=False):
+    for (plot, result), number in zip(sources, numbers, strict=False):
         png = png_of(partial(_draw, plot, result), size_of(plot, result))
         source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
         parts.append(
@@ -89,7 +98,11 @@ def report_html(
     plots = ({} if evidence is None else {"bcv_curve": evidence}) | dict.fromkeys(
         plots_of(result), result
     )
-    first = {name: plots.pop(name) for name in list(plots)[:1]}
+    first = [(name, plots.pop(name)) for name in list(plots)[:1]]
+    if "term" in result.dims:  # a volcano for each
+        first = [
+            ("volcano", result.isel(term=[at])) for at in range(max(len(result["term"]) - 1, 1))
+        ]
     checks = {name: plots.pop(name) for name in _CHECKS if name in plots}
     reading = list(described.reading)
     notes = [note for note in described.notes if note not in reading]
@@ -117,8 +130,8 @@ def report_html(
         + ("" if is_fit else described.tables_html()),
         "More warnings": _paragraphs(others, "warning"),
         "The factors": (loadings_html(described.tables) if is_fit else "")
-        + _figures(plots, numbers),
-        "Checks": _figures(checks, numbers),
+        + _figures(plots.items(), numbers),
+        "Checks": _figures(checks.items(), numbers),
         "The data": _paragraphs(reading),
         "Methods": (f"<blockquote>{methods}</blockquote>"),
         "Files": "".join(

@@ -118,7 +118,8 @@ def _data(result: xr.Dataset) -> list[str]:
     ]
     if settings.get("counts"):
         sentences.append(
-            "Counts were divided by median-ratio library sizes, and taken to log₂ after adding ½."
+            "Counts were divided by median-ratio library sizes, and taken to log₂ after "
+            "adding half a count."
         )
     if "tested_logs" in _found(result):
         sentences.append("The values were taken to log₂.")
@@ -291,6 +292,21 @@ def _fitting(fit: xr.Dataset) -> str:
     return text
 
 
+def _testing(settings: dict[str, Any], *, weighted: bool) -> list[str]:
+    block = settings.get("block", {})
+    said = {
+        "The tested terms were those of their interaction.": settings.get("interaction"),
+        "Each subject had its own level.": block and not block["nested"],
+        "Each subject's samples were averaged first.": block and block["nested"],
+        "Counts had precision weights from the trend of their variance with their mean.": (
+            weighted and settings.get("counts") and "randomised" in settings
+        ),
+        "The groups were taken to be randomised, so the factors' slopes on them were shrunk to "
+        "what chance allows.": settings.get("taken_as_randomised"),
+    }
+    return [sentence for sentence, applies in said.items() if applies]
+
+
 def _imputing(result: xr.Dataset) -> list[str]:
     record, (size, count) = imputation_of(result), shape_of(result)
     logs = "" if record["pseudocount"] is None else " of the logarithms"
@@ -329,6 +345,7 @@ def methods_paragraph(result: xr.Dataset, evidence: xr.Dataset | None = None) ->
             f"Each variable was tested against {listing(settings['primary'])} by {method.title}, "
             "and false discovery rates are Benjamini and Hochberg's."
         )
+        sentences += _testing(settings, weighted=bool(noise_of(result)))
     else:
         sentences += _rank(result, evidence) + [_fitting(result)] * bool(result["n_factors"])
     sentences.append(

@@ -12,7 +12,7 @@ from fabcv.explain.summaries.fit import fit_tables
 from fabcv.labelled.input.labels import HEADING
 from fabcv.results.grid import grid_of
 from fabcv.results.schema import label_at, layout_of
-from fabcv.results.views import signal_of
+from fabcv.results.views import corrected, signal_of
 
 
 def _by_observation(array: xr.DataArray, names: Iterable[Any]) -> pd.DataFrame:
@@ -77,7 +77,10 @@ def _ranks(result: xr.Dataset) -> pd.DataFrame:
 
 def _tests(tests: xr.Dataset) -> pd.DataFrame:
     """A row for each term and variable, with the variables' annotations, best first."""
-    table = tests[list(TEST_COLUMNS)].to_dataframe(["term", "variable"]).reset_index()
+    columns = tests[[name for name in (*TEST_COLUMNS, "dof", "mean") if name in tests]]
+    for end in tests["bound"].values if "effect_interval" in tests else ():
+        columns[f"effect_{end}"] = tests["effect_interval"].sel(bound=end, drop=True)
+    table = columns.to_dataframe(["term", "variable"]).reset_index()
     by_term = table.groupby("term", sort=False)
     return pd.concat([part.sort_values("p_value", kind="stable") for _, part in by_term])
 
@@ -85,6 +88,7 @@ def _tests(tests: xr.Dataset) -> pd.DataFrame:
 TABLES: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {
     "ranks.csv": _ranks,
     "tests.csv": _tests,
+    "corrected.csv": lambda tests: _as_it_came(tests, corrected(tests)),
     "scores.csv": lambda fit: _by_observation(fit["scores"], _factor_names(fit)),
     "signal.csv": lambda fit: _as_it_came(fit, signal_of(fit, detail=True)),
     "filled.csv": lambda result: _as_it_came(result, result["filled"]),
