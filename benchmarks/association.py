@@ -89,7 +89,8 @@ def null():
 def on_dense(method, share, one_way, seed):
     data, group, is_real = simulated(40, 0.7, share, seed, one_way=one_way)
     tests = quietly(data, group, method=method)
-    warned = any(said.code == "many_respond" for said in fabcv.summary(tests).warnings)
+    said = fabcv.summary(tests).notes + fabcv.summary(tests).warnings
+    warned = any(one.code in ("many_respond", "many_effects") for one in said)
     scores = planted_effects.score(tests["p_value"].values[0], is_real)
     return {"method": method, "share": share, "one way": one_way, **scores, "warned": warned}
 

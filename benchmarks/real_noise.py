@@ -1,11 +1,10 @@
 """The default rank on real noise, where the truth is known.
 
-python benchmarks/real_noise.py [flipped|shifted|strong|rivals|weak|denoise|hidden|labels|power ...]
+python benchmarks/real_noise.py [flipped|shifted|strong|rivals|weak|denoise|hidden|power ...]
 
 The noise model was developed on seeds under 10, and without the data sets in HELD_BACK.
 """
 
-import itertools
 import sys
 import warnings
 
@@ -137,20 +136,6 @@ def hidden():
 def expression(name):
     data = real_data.load(name)
     return planted_effects.log_cpm(data) if name == "hapmap_rnaseq" else data
-
-
-def labels():
-    """Random labels on real samples. The RNA-seq counts are given raw."""
-    rng, rows = np.random.default_rng(SEEDS[0]), []
-    tables = {name: real_data.load(name) for name in EXPRESSION}
-    for name, size, _ in itertools.product(EXPRESSION, (8, 12, 16, 24, 40), range(15)):
-        data = tables[name][rng.permutation(len(tables[name]))[:size]]
-        data = data[:, rng.permutation(data.shape[1])[:2500]]
-        tests = fabcv.associate(data, rng.permutation(len(data)) % 2)
-        rows.append((name, size, bool((tests["q_value"] < 0.1).any())))
-    table = pd.DataFrame(rows, columns=["data", "size", "some"])
-    print(table.pivot_table("some", "data", "size").round(2))
-    print(f"Some discovery in {table['some'].sum()} of {len(table)} studies")
 
 
 def power():
