@@ -22,6 +22,7 @@ from fabcv.io.arrays.numpy_files import read_npy, read_npz
 from fabcv.io.arrays.tenx import matrix_in, read_10x, read_matrix_market
 from fabcv.io.arrays.tiff import read_maps, read_stack
 from fabcv.io.arrays.zarr_stores import is_zarr, read_zarr
+from fabcv.io.arrays.zipped import are_one_data_set, read_zipped
 from fabcv.io.reading import Reading
 from fabcv.io.tables import r_files
 from fabcv.io.tables.as_text import Tables, of_parquet, of_r, of_statistics, of_text, of_workbook
@@ -68,6 +69,7 @@ TEXT_TABLE = Format(
     "text", read_text, (*_GRID, "delimiter", "encoding"), may_be_packed=True, as_text=of_text
 )
 TIFF_FOLDER = Format("TIFF folder", read_maps)
+ZIPPED_FOLDER = Format("zipped folder", read_zipped)
 MATRIX_MARKET = Format(
     "Matrix Market", read_matrix_market, start=rb"(?i)%%MatrixMarket", may_be_packed=True
 )
@@ -78,6 +80,7 @@ ZARR = Format("Zarr", read_zarr, ("key", "chunks"))
 FORMATS = (
     TEXT_TABLE,
     TIFF_FOLDER,
+    ZIPPED_FOLDER,
     ZARR,
     _workbook("xlsx", read_workbook, None, "xl/workbook.xml", (".xlsx",)),
     _workbook("xls", read_other_workbook, rb"\xd0\xcf\x11\xe0", "xl/workbook.bin"),
@@ -132,9 +135,9 @@ def _of_archive(path: Path) -> Format:
     for one in FORMATS:
         if one.zip_member and any(member.endswith(one.zip_member) for member in members):
             return one
-    raise InputError(
-        "This archive is neither a workbook nor .npz. Unpack it, or save it as one of them."
-    )
+    if are_one_data_set(members):
+        return ZIPPED_FOLDER
+    raise InputError("This archive is no workbook, .npz, or folder of TIFFs or of 10x. Unpack it.")
 
 
 def _start(path: Path) -> tuple[bytes, bool]:

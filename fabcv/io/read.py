@@ -89,7 +89,7 @@ def read(
     path : str or path
         Delimited text (gzipped too), a workbook or Parquet; R, SPSS, Stata, SAS or MATLAB; GCT, a
         GEO series matrix, featureCounts, Matrix Market, 10x or .h5ad; .npy, .npz, netCDF or Zarr; a
-        TIFF stack, a folder of TIFFs, or .hspy.
+        TIFF stack, a folder of TIFFs (zipped too), or .hspy.
     columns, drop : list of str, optional
         Names of the variables to keep, or to leave out.
     labels : str, optional
