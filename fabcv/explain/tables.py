@@ -6,6 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
+from fabcv._support.wording import shortened
 from fabcv.results.views import by_main_factor
 
 Tables = Mapping[str, pd.DataFrame]
@@ -169,13 +170,7 @@ def _shown(name: str, tables: Tables) -> Shown:
     else:
         table, most = tables[name], _MOST_FACTORS if name == "confounding" else _MOST_ROWS
         said, text = _first(most, len(table), "rows"), table.head(most).apply(_formatted)
-    labels = (str(label) for label in text.index)
-    short = [
-        one if len(one) <= _LONGEST_LABEL else one[: _LONGEST_LABEL - 1] + "…" for one in labels
-    ]
-    if len(set(short)) < len(short):  # long labels that differ only at their ends
-        short = list(map(str, text.index))
-    return _CAPTIONS[name] + said, text.set_axis(short)
+    return _CAPTIONS[name] + said, text.set_axis(shortened(text.index, _LONGEST_LABEL))
 
 
 def shown(tables: Tables) -> list[Shown]:

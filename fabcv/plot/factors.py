@@ -130,10 +130,11 @@ def _coloured(ax: Axes, x: Any, y: Any, values: pd.Index, look: dict[str, Any]) 
         return
     words = np.array([f"{v:g}" if isinstance(v, float) else str(v) for v in values])
     common = sorted(word for word, _ in Counter(words.tolist()).most_common(len(style.PALETTE) - 1))
-    groups = [(word or "blank", words == word) for word in common]
+    texts = style.as_texts(word or "blank" for word in common)
+    groups = [(text, words == word) for text, word in zip(texts, common, strict=True)]
     groups.append(("others", ~np.isin(words, common)))
     shown = [
-        (ax.plot(x[inside], y[inside], marker=marker, color=shade, **look)[0], style.as_text(word))
+        (ax.plot(x[inside], y[inside], marker=marker, color=shade, **look)[0], word)
         for (word, inside), marker, shade in zip(groups, style.MARKERS, style.PALETTE, strict=False)
         if inside.any()
     ]

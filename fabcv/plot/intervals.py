@@ -27,7 +27,7 @@ def whiskers(fit: xr.Dataset, size: tuple[float, float], ax: Axes | None) -> Any
     rows, heights = by_main_factor(pattern, has_general(fit)), np.arange(len(pattern))
     bounds = fit["pattern_interval"].transpose("factor", "bound", "variable").values[..., rows]
     panels, reach = style.panels(ax, k, k, (size[0] / k, size[1])), np.nanmax(np.abs(bounds))
-    labels = [style.as_text(label, 18) for label in fit["variable"].values[rows]]
+    labels = style.as_texts(fit["variable"].values[rows], 18)
     for panel, label, values, (lower, upper) in zip(
         panels, fit["factor"].values, pattern[rows].T, bounds, strict=True
     ):

@@ -81,8 +81,9 @@ def diagram(fit: xr.Dataset, cutoff: float = 0.3, *, ax: Axes | None = None) -> 
     loadings, heights = every[rows], _heights(every[rows], has_general(fit))
     lines_at = _NUMBERS_AT + (0.2 if "pattern_interval" in fit else 0.03)
     write = partial(ax.text, ha="right", va="center")
-    for row, (label, own) in enumerate(zip(fit["variable"].values[rows], loadings, strict=True)):
-        write(_VARIABLES_AT - 0.01, row, style.as_text(label, 18), size=10)
+    labels = style.as_texts(fit["variable"].values[rows], 18)
+    for row, (label, own) in enumerate(zip(labels, loadings, strict=True)):
+        write(_VARIABLES_AT - 0.01, row, label, size=10)
         drawn, main = np.flatnonzero(np.abs(own) >= cutoff), np.abs(own).argmax()
         if drawn.size:
             text = f"{own[main]:.2f}"

@@ -92,12 +92,13 @@ def denoising(
     signals = signal_of(part, detail=True).values
     height = style.map_height(raws, 2.9) if len(dims) > 1 else 2.0
     panels = style.panels(ax, 3 * len(rows), 3, (3.3, height)).reshape(-1, 3)
-    for row, label, raw, signal in zip(panels, part["variable"].values, raws, signals, strict=True):
+    labels = style.as_texts(fit["variable"].values)
+    for row, at, raw, signal in zip(panels, rows, raws, signals, strict=True):
         if len(dims) > 1:
             _maps(row, as_float(raw), signal)
         else:
             _series(row, as_float(raw), signal, ordered=bool(denoising_of(fit)["neighbours"]))
-        first = f"{style.as_text(label)}: raw{style.simulated(fit)}"
+        first = f"{labels[at]}: raw{style.simulated(fit)}"
         for panel, title in zip(row, (first, "denoised", "removed"), strict=True):
             style.finish(panel, title, "" if len(dims) > 1 else "observation")
     return panels

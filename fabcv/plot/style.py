@@ -7,6 +7,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import LogLocator, MaxNLocator, NullLocator, StrMethodFormatter
 from matplotlib.transforms import ScaledTranslation
 
+from fabcv._support.wording import shortened
+
 # Okabe and Ito's palette, which stays distinct under the common colour blindnesses.
 BLUE, ORANGE, GREEN, RED = "#0072B2", "#E69F00", "#009E73", "#D55E00"
 PURPLE, SKY, GREY, BLACK = "#CC79A7", "#56B4E9", "#8C8C8C", "#222222"
@@ -21,10 +23,13 @@ MOST_LABELS = 40
 _SIZE = 11
 
 
+def as_texts(labels: Any, longest: int = 24) -> list[str]:
+    """Users' labels, shortened, with their dollar signs kept from starting mathematics."""
+    return [text.replace("$", r"\$") for text in shortened(labels, longest)]
+
+
 def as_text(label: object, longest: int = 24) -> str:
-    """A user's label, shortened, with its dollar signs kept from starting mathematics."""
-    text = " ".join(str(label).split())
-    return (text if len(text) <= longest else text[: longest - 1] + "…").replace("$", r"\$")
+    return as_texts([label], longest)[0]
 
 
 def axes(ax: Axes | None, size: tuple[float, float] = (6.4, 4.0)) -> Axes:
@@ -75,7 +80,7 @@ def label_variables(ax: Axes, labels: Any) -> str:
     """Names on the x axis if they fit. Returns the axis' title."""
     if len(labels) > MOST_LABELS:
         return "variable (position)"
-    texts = [as_text(label, 16) for label in labels]
+    texts = as_texts(labels, 20)
     ax.set_xticks(range(len(texts)), texts, rotation=90 if sum(map(len, texts)) > 40 else 0)
     return ""
 
