@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
@@ -11,7 +12,7 @@ from fabcv.explain.findings import finding
 from fabcv.numerics.arrays import Floats, central_part
 from fabcv.numerics.diagnostics import residuals as checks
 from fabcv.numerics.parallel import workers
-from fabcv.results.schema import label_at, observation_dims, settings_of
+from fabcv.results.schema import denoising_of, has_detail, label_at, observation_dims, settings_of
 from fabcv.results.views import model_deviation, modelled, signal_of
 
 MOST_CELLS = 2_000_000
@@ -56,6 +57,17 @@ def _lie_in_order(labels: pd.Index) -> bool:
     return labels.is_monotonic_increasing or labels.is_monotonic_decreasing
 
 
+def _residual(fit: xr.Dataset) -> Floats:
+    """What the factors leave; or what denoising removed, in units of the noise of counts."""
+    if not has_detail(fit):
+        return modelled(fit) - signal_of(fit, linked=True).values
+    how, signal = denoising_of(fit), signal_of(fit, detail=True).values
+    removed = fit["data"].transpose("variable", ...).values - signal
+    if how["noise"] == "gaussian":
+        return removed
+    return removed / np.sqrt(np.maximum(signal - how["offset"], how["gain"]))  # at least one count
+
+
 def diagnose(fit: xr.Dataset) -> Diagnosis | None:
     """None if the fit leaves no noise to examine, or has no data."""
     if "data" not in fit:
@@ -71,8 +83,7 @@ def diagnose(fit: xr.Dataset) -> Diagnosis | None:
     k = fit.sizes["factor"]
     fitted = k + settings_of(fit)["center"] + fit.sizes.get("covariate", 0)
     with workers(None):
-        difference = modelled(fit) - signal_of(fit, linked=True).values
-        residual = checks.standardise(difference[noisy])
+        residual = checks.standardise(_residual(fit)[noisy])
         neighbours = {
             str(dim): checks.neighbour_correlation(residual, axis, fitted if axis else k)
             for axis, dim in enumerate(dims)

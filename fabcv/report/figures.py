@@ -39,8 +39,9 @@ CAPTIONS = {
         "into any that stand far above the rest."
     ),
     "residuals": (
-        "Two checks on what the factors leave. Neighbouring cells should be uncorrelated (within "
-        "the grey band), and the observations' noise should follow the dashed curve."
+        "Two checks on what the factors leave, or on what denoising removed. Neighbouring cells "
+        "should be uncorrelated (within the grey band, or a little below it after denoising), and "
+        "the observations' noise should follow the dashed curve."
     ),
     "held_out_error": (
         "How well cells were filled that were hidden in the shape of the real gaps. At 1, filling "
