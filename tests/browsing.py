@@ -1,6 +1,7 @@
 """A real JupyterLab in a real browser, for the tests that need one."""
 
 import os
+import re
 import shutil
 import signal
 import socket
@@ -16,7 +17,7 @@ from playwright.sync_api import expect, sync_playwright
 from samples import planted
 
 PROGRAMS = Path(sys.executable).parent
-PATIENCE = 180_000
+PATIENCE = int(os.environ.get("FABCV_PATIENCE", 180)) * 1000
 WINDOW = {"width": 1000, "height": 1100}
 expect.set_options(timeout=PATIENCE)
 
@@ -68,6 +69,26 @@ def chromium():
         browser.close()
 
 
+@contextmanager
+def app(folder):
+    """`fabcv app`, for a user whose settings of Voilà do not suit it. Yields its address too."""
+    port, settings = free_port(), folder / ".jupyter"
+    settings.mkdir()
+    (settings / "voila.json").write_text('{"Voila": {"open_browser": false, "ip": "localhost"}}')
+    command = [sys.executable, "-m", "fabcv", "app", "--no-browser", f"--port={port}"]
+    with serving(command, port, folder, JUPYTER_CONFIG_DIR=str(settings)) as server:
+        log = folder / "server.log"
+        wait_until(lambda: "token=" in log.read_text())
+        yield server, re.search(r"http://\S+token=\w+", log.read_text())[0]
+
+
+def wait_until(condition):
+    deadline = time.monotonic() + PATIENCE / 1000
+    while not condition():
+        assert time.monotonic() < deadline
+        time.sleep(0.1)
+
+
 def new_page(browser):
     page = browser.new_context(viewport=WINDOW).new_page()
     page.set_default_timeout(PATIENCE)
@@ -93,6 +114,20 @@ def upload(page, cell, path, button="Upload a file"):
     with page.expect_file_chooser() as chooser:
         cell.get_by_role("button", name=button).click()
     chooser.value.set_files(path)
+
+
+def press(page, button):
+    page.get_by_role("button", name=button, exact=button == "Run").click()
+
+
+def sees(page, text):
+    expect(page.get_by_text(text).first).to_be_visible()
+
+
+def downloaded(page, button="Download"):
+    with page.expect_download() as download:
+        press(page, button)
+    return download.value.path()
 
 
 def large_file(path, megabytes):

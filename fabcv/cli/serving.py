@@ -16,7 +16,7 @@ from fabcv._support.extras import import_extra
 from fabcv.cli.flags import option
 from fabcv.errors import InputError
 
-_HEADING = "# fabcv\n\nFind factors, remove noise, or test which variables respond to a treatment."
+_HEADING = "# fabcv\n\nFind factors, remove noise, fill gaps, or test which variables respond."
 
 
 def _write_notebook(folder: Path, file: Path | None) -> Path:
@@ -27,7 +27,7 @@ def _write_notebook(folder: Path, file: Path | None) -> Path:
     (place / "kernel.json").write_text(json.dumps({**kernel, "argv": command}))
     code = (
         f"import os; from fabcv.widgets.analysis import Analysis; os.chdir({str(Path.cwd())!r})\n"
-        f"Analysis({file and str(file)!r}, with_code=False)"
+        f"Analysis({file and str(file)!r}, with_code=False, memory_key={folder.name!r})"
     )
     cells: list[dict[str, object]] = [
         {"cell_type": "markdown", "source": _HEADING},
@@ -59,7 +59,19 @@ def app(
         raise InputError(f"{file}: There is no such file or folder.")
     token = f"t{secrets.token_hex(24)}"  # the widget opens any file that its user may
 
+    class Page(voila.TornadoVoilaHandler):  # type: ignore[name-defined]
+        async def get(self, path: str | None = None) -> None:
+            """Sets the cookie without which a page that closes may not end its kernel."""
+            _ = self.xsrf_token
+            await super().get(path)
+
     class Server(voila.Voila):  # type: ignore[name-defined]
+        def init_handlers(self) -> list[tuple[object, ...]]:
+            return [
+                (pattern, Page if handler is voila.TornadoVoilaHandler else handler, *options)
+                for pattern, handler, *options in super().init_handlers()
+            ]
+
         def launch_browser(self) -> None:
             """Voilà's own leaves the token out."""
             address = f"{self.connection_url}?token={token}"
@@ -74,6 +86,8 @@ def app(
         paths = filter(None, [folder, os.environ.get("JUPYTER_PATH")])
         os.environ["JUPYTER_PATH"] = os.pathsep.join(paths)
         notebook = str(_write_notebook(Path(folder), file))
-        server = Server.instance(port=port, ip=host, token=token, open_browser=True)
+        server = Server.instance()
         server.initialize([notebook, "--Voila.log_level=WARN"])
+        # Only now, or the user's own voila.json would replace them.
+        server.port, server.ip, server.token, server.open_browser = port, host, token, True
         server.start()

@@ -14,7 +14,6 @@ _REMEDY = re.compile(
 )
 _NO_CONTROL = "\0"
 _IN_THE_SHELL = {
-    "numpy.log1p(data)": "--log",
     "numpy.diff(data, axis=0)": "a file of those, or a column of dates",
     "fabcv.fit": "fabcv fit",
     "fabcv.rotate": "--rotate",
@@ -24,17 +23,21 @@ _IN_THE_SHELL = {
     "n_observations": "--observations",
 }
 _IN_THE_WIDGET = {
-    "numpy.log1p(data)": "the box 'take logs'",
     "fabcv.from_covariance(matrix, n_observations)": "the box 'observations'",
     "scale=True": "the box 'standardise'",
     "numpy.diff(data, axis=0)": "a file of those, or a column of dates",
-    'noise="auto"': "the first choice in the box 'noise'",
+    'noise="auto"': "'as the data show' in the box 'noise'",
+    'noise="gaussian"': "'on their own scale' in the box 'noise'",
+    'noise="log"': "'on a log scale' in the box 'noise'",
+    'noise="counts"': "'counts' in the box 'noise'",
+    'noise="paper"': "'as in the paper' in the box 'noise'",
     'noise="ordinal"': "'answers on a scale' in the box 'noise'",
     "fabcv.rotate": "the box 'rotation'",
     "k": "the slider 'rank'",
     'selector="pa"': "the view 'Other rules'",
     "fabcv.denoise": "the task 'Denoise'",
     "fabcv.fit": "the task 'Find factors'",
+    "fabcv.impute": "the task 'Fill gaps'",
     "counts=True": "yes in the box 'raw counts'",
     "counts=False": "no",
     "n_observations": "the box 'observations'",
@@ -82,13 +85,24 @@ def _as_control(code: str, controls: Iterable[str]) -> str:
     return _IN_THE_WIDGET.get(code, _NO_CONTROL)
 
 
+def _in_a_sentence(before: str, control: str) -> str:
+    """Code stands for a value or starts a sentence as it is, and a control's name does not."""
+    if re.search(r"\b(smaller|larger|lower|higher) $", before) and control.startswith("the "):
+        return f"value in {control}"
+    if before.endswith(". "):
+        return f"The choice {control}" if control[0] == "'" else control[0].upper() + control[1:]
+    return control
+
+
 def with_remedies(message: str, place: Place, controls: Iterable[str] = ()) -> str:
     """Users' labels are quoted, and are left as they are even if they hold backticks."""
 
     def remedy(found: re.Match[str]) -> str:
         if found["code"] is not None:
             code = found["code"]
-            return _as_flag(code) if place == "shell" else _as_control(code, controls)
+            if place == "shell":
+                return _as_flag(code)
+            return _in_a_sentence(message[: found.start()], _as_control(code, controls))
         if found["option"] in controls and place == "widget":
             return f"{found['verb']} {_as_control(found['option'], controls)}"
         return found[0]
@@ -104,6 +118,12 @@ def without_dead_ends(message: str) -> str:
     sentences = re.split(r"(?<=\.) (?=[A-Z\0])", message)
     kept = [one for one in sentences if _NO_CONTROL not in one]
     return " ".join(kept) if kept else message.replace(_NO_CONTROL, "that option")
+
+
+def without_controls(message: str, labels: Iterable[str]) -> str:
+    """Less the advice, in a widget's words, that names one of these."""
+    names = "|".join(map(re.escape, labels))
+    return without_dead_ends(re.sub(rf"[Tt]he (box|slider|view) '({names})'", _NO_CONTROL, message))
 
 
 def reworded(message: str, place: Place, controls: Iterable[str] = ()) -> str:

@@ -7,6 +7,7 @@ from pathlib import Path
 import xarray as xr
 
 from fabcv.errors import InputError
+from fabcv.explain.kinds import kind_of
 from fabcv.explain.summary import Summary
 from fabcv.io.atomic import replacing_all
 from fabcv.io.spreadsheet import to_csv_bytes
@@ -16,7 +17,7 @@ from fabcv.report.maps import MAP_FILES
 from fabcv.report.tables import TABLES
 from fabcv.report.workbook import WORKBOOK, workbook_bytes
 from fabcv.results.grid import flat
-from fabcv.results.schema import has_detail, is_mostly_zero, is_streamed
+from fabcv.results.schema import denoising_of, has_detail, is_mostly_zero, is_streamed
 
 
 def check_free(folder: Path, names: Iterable[str], *, overwrite: bool) -> None:
@@ -59,6 +60,18 @@ def write_files(
                     result = opened.enter_context(_with_saved_detail(result, staging / name))
             else:
                 (staging / name).write_bytes(report_html(result, described, context, names))
+
+
+def files_of(result: xr.Dataset) -> tuple[str, ...]:
+    signal = signal_files(result) if denoising_of(result) else ()
+    return *kind_of(result).files, *signal, *["draws.csv"] * ("draws" in result)
+
+
+def write_tables(folder: Path, *results: xr.Dataset) -> None:
+    """All the files but the report. The scripts that users have downloaded call this."""
+    for result in results:
+        names = [name for name in files_of(result) if name != "report.html"]
+        write_files(result, kind_of(result).describe(flat(result)), Context(""), folder, names)
 
 
 def signal_files(fit: xr.Dataset) -> tuple[str, ...]:

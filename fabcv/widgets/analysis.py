@@ -1,9 +1,5 @@
 """`analyze`: from a file to an answer, by pointing and clicking."""
 
-import os
-from collections.abc import Callable
-from functools import partial
-from pathlib import Path
 from typing import Any
 
 import ipywidgets as widgets
@@ -12,66 +8,54 @@ from matplotlib.figure import Figure
 
 import fabcv
 from fabcv._support.progress import stage
-from fabcv._support.wording import counted, listing
 from fabcv.errors import InputError
-from fabcv.explain.findings import worded_for
-from fabcv.io.tables.samples import names_in
+from fabcv.explain.findings import Finding, worded_for
+from fabcv.explain.remedies import without_controls
 from fabcv.labelled.input.matrix import to_matrix
 from fabcv.plot.style import BLACK
 from fabcv.report.figures import CAPTIONS, size_of
 from fabcv.report.loadings import loadings_html
 from fabcv.report.workbook import WORKBOOK, workbook_bytes
-from fabcv.widgets.loaded import LoadedData, files_nearby
-from fabcv.widgets.panel import WARNING, Panel, as_html, as_table, offer, row, show, sized
+from fabcv.widgets.download import packed, units_of
+from fabcv.widgets.opening import Opening
+from fabcv.widgets.panel import BOLD, WARNING, as_html, as_table, row, show
 from fabcv.widgets.reading_options import READING
 from fabcv.widgets.runs import Run
 from fabcv.widgets.script import call
-from fabcv.widgets.setup import CHOICES, Setup
-from fabcv.widgets.transfer import Saver, Uploader
+from fabcv.widgets.setup import OF_THE_TASK
+from fabcv.widgets.transfer import Saver
 from fabcv.widgets.views import VIEWING, Views
 from fabcv.widgets.working import Worker
 
-_BOLD = "font-weight:bold"
+_OF_THE_FIT = ("rotation", "intervals")
 _AS_CODE = (
     "font-family:monospace;overflow-wrap:anywhere;margin-top:8px;padding:6px;"
     "background:var(--jp-layout-color2)"
 )
 
 
-def _file_box(hint: str) -> Any:
-    look = {"description": "or pick one", "placeholder": hint, **sized("310px", "75px")}
-    return widgets.Combobox(options=files_nearby(), continuous_update=False, **look)
+class Analysis(Opening):
+    """`code` is the Python that reproduces what is on the screen.
 
+    With a `memory_key`, the browser's tab keeps the choices, for a reload that ends the kernel.
+    """
 
-class Analysis(Panel):
-    """`code` is the Python that reproduces what is on the screen."""
-
-    _boxes = READING
-
-    def __init__(self, data: Any, *, with_code: bool = True) -> None:
-        super().__init__((9.8, 3.9))
+    def __init__(self, data: Any, *, with_code: bool = True, memory_key: str = "") -> None:
+        self._views, self._saver = Views(), Saver()
+        run = widgets.Button(description="Run", button_style="primary", layout={"flex": "0 0 90px"})
+        super().__init__(data, {"run": run, **self._views.controls}, memory_key)
+        self.controls["stop"] = self._meter.stop
         self._figure.set_layout_engine("constrained")
-        self.code, self._source, self._worker = "", data, Worker()
-        # The data as it was read, and with its sample sheet.
-        self._plain: LoadedData | None = None
-        self._loaded: LoadedData | None = None
-        self._before: tuple[Any, LoadedData | None] = None, None  # while a file is uploaded
+        self.code, self._worker = "", Worker()
         self._runs: dict[str, Run] = {}  # each task's latest, and the very latest last
         self._current: Run | None = None
-        self._worded: xr.Dataset | None = None  # the result that `_described` is about
-        self._setup, self._views, self._saver = Setup(), Views(), Saver()
+        self._worded: tuple[xr.Dataset, Any] | None = None  # `_described`'s result and term
         self._lay_out()
         show(self._code, with_code)
-        self._on_upload("upload", self._follow_upload)
-        self._on_upload("upload_samples", partial(self._once_kept, self._take_sheet))
-        self._on_upload("upload_controls", partial(self._once_kept, self._take_controls))
-        self._on(self._pick, "file")
-        self._on(self._load, *READING)
-        self._on(self._join, "samples")
-        self._on(self._turn, "variables")
-        self._on(self._reset, *CHOICES)
+        self._on(self._reset, *OF_THE_TASK)
         self._on(self._run, "run")
-        self._on(self._refit, "k", "rotation", "intervals", *VIEWING)
+        self._on(self._refit, "k", *_OF_THE_FIT, *VIEWING)
+        self._on(self._take_traits, "traits")
         self._on(self._download, "download")
         self._on(self._download_table, "table")
         self._act(self._load)
@@ -80,174 +64,70 @@ class Analysis(Panel):
         return "To start this widget, choose Run > Run All Cells."
 
     def _lay_out(self) -> None:
-        run = widgets.Button(description="Run", button_style="primary", layout={"flex": "0 0 90px"})
-        own = {
-            "upload": Uploader(),
-            "file": _file_box("a file or folder on the server"),
-            "upload_samples": Uploader("Upload a sample sheet"),
-            "samples": _file_box("optional: a row for each sample"),
-            "run": run,
-            "stop": self._meter.stop,
-        }
-        self.controls = own | self._setup.controls | self._views.controls
-        self._name, self._sheet_name, self._caption, self._reading = (
-            widgets.HTML() for _ in range(4)
+        self._texts = [widgets.HTML() for _ in range(6)]
+        self._words, self._doubts, self._caption, self._table, self._reading, self._code = (
+            self._texts
         )
-        self._doubts, self._table, self._words, self._code = (widgets.HTML() for _ in range(4))
-        self._sheet = row(own["upload_samples"], own["samples"], self._sheet_name)
-        running = row(run, own["stop"], self._bar, self._meter.label)
-        self._ready = widgets.VBox([self._setup.choices, running])
-        words = self._caption, self._table, self._reading, self._code
-        above = *self._views.rows, self._words, self._doubts
-        self._results = widgets.VBox([*above, self._image, *words])
-        top = row(own["upload"], own["file"], self._name, self._saver)
-        below = self._setup.tabs, self._ready, self._status, self._results
-        self.children = [top, self._sheet, *below]
+        running = row(self.controls["run"], self._meter.stop, self._bar, self._meter.label)
+        self._ready.children += (running,)
+        above, below = self._texts[:2], self._texts[2:]
+        self._results = widgets.VBox([*self._views.rows, *above, self._image, *below])
+        parts = self._setup.tabs, self._ready, self._status, self._results, self._saver
+        self.children = [self._top, self._sheet, *parts]
+        self.add_class("fabcv-analysis")
 
-    def _on_upload(self, name: str, action: Callable[[str, Any], None]) -> None:
-        self.controls[name].observe(
-            lambda change: self._start(partial(action, *change["new"][1:])), "state"
-        )
+    def _reachable(self, advice: str) -> str:
+        """Less what it says of controls that are not on the screen."""
+        hidden = self._views.hidden(has_result=self._current is not None)
+        for name, control in self._setup.controls.items():
+            if control.layout.display == "none" or (name in READING and not self._form.wanted.file):
+                hidden.append(getattr(control, "description", name))
+        return without_controls(advice, hidden)
+
+    def _fail(self, message: str) -> None:
+        super()._fail(self._reachable(message))
 
     def _hide_result(self) -> None:
+        """It is wiped too, or it would show again while the next is drawn."""
         self.result, self._current, self._worded, self.code = None, None, None, ""
         show(self._results, False)
+        self._mark_stale(True)
+        self._image.value = b""
+        for text in self._texts:
+            text.value = ""
 
-    def _unload(self, label: str) -> None:
-        """From here on, Run cannot analyse the file before."""
-        self._plain = self._loaded = None
-        self._name.value = as_html(label, _BOLD)
+    def _forget_results(self) -> None:
         self._runs.clear()
         self._hide_result()
-        self._setup.clear()
-        show(self._ready, False)
-        show(self._sheet, False)
-
-    def _open(self, source: Any) -> None:
-        self._source = source
-        self._setup.reading.clear()
-        self.controls["samples"].value, self.controls["observations"].value = "", 0
-        self._setup.tabs.selected_index = 0
-        self._load()
-
-    def _follow_upload(self, what: str, detail: Any) -> None:
-        self.controls["file"].value = ""
-        if what == "started":
-            self._before, self._source = (self._source, self._plain), None
-            self._unload(f"Uploading {detail}…")
-            self._say("")
-            return
-        (source, before), self._before = self._before, (None, None)
-        if what == "failed":
-            self._unload("Nothing is loaded.")
-            raise InputError(detail)
-        self.controls["file"].options = self.controls["samples"].options = files_nearby()
-        if before is not None and before.is_described_by(detail):  # with the wrong button
-            self._source = source
-            self._take(before)
-            self._take_sheet(detail)
-        else:
-            self._open(detail)
-
-    def _once_kept(self, action: Callable[[Path], None], what: str, detail: Any) -> None:
-        if what == "failed":
-            raise InputError(detail)
-        if what == "kept":
-            self.controls["file"].options = self.controls["samples"].options = files_nearby()
-            action(detail)
-
-    def _take_sheet(self, path: Path) -> None:
-        self.controls["samples"].value = str(path)
-        self._join()
-
-    def _take_controls(self, path: Path) -> None:
-        unknown = self._setup.tick_controls(names_in(path))
-        self._reset()
-        ticked = f"Ticked {counted(len(self._setup['controls']), 'control')}."
-        if unknown:
-            raise InputError(f"{ticked} These are not among the variables: {listing(unknown)}.")
-        self._say(f"{ticked} If that is right, press Run.")
-
-    def _pick(self) -> None:
-        if self.controls["file"].value:
-            self._open(self.controls["file"].value)
-
-    def _load(self) -> None:
-        path = Path(self._source) if isinstance(self._source, str | os.PathLike) else None
-        self._unload(f"Reading {path.name}…" if path else "")
-        show(self._setup.tabs, self._source is not None)
-        if self._source is None:
-            self._say("Upload a table or a map, or pick one. An upload is kept in the work folder.")
-            return
-        self._say("")
-        try:
-            if path:
-                self._setup.reading.adapt(path.expanduser())
-            loaded = LoadedData.of(self._source, self._setup.reading.values())
-        except BaseException as error:
-            if path:
-                self._name.value = as_html(f"{path.name} is not loaded.", _BOLD)
-                self._setup.tabs.selected_index = 3
-                self._setup.reading.suggest("key", getattr(error, "keys", []))
-            raise
-        self._take(loaded)
-        self._join()
-
-    def _take(self, loaded: LoadedData) -> None:
-        self._plain, self._name.value = loaded, as_html(f"Loaded: {loaded.label}", _BOLD)
-        show(self._sheet, loaded.is_table)
-        show(self._ready, True)
-
-    def _join(self) -> None:
-        """A sheet that does not fit leaves the data loaded, without it."""
-        if self._plain is None:
-            return
-        self._loaded, sheet, self._sheet_name.value = (
-            self._plain,
-            self.controls["samples"].value,
-            "",
-        )
-        try:
-            if sheet:
-                self._loaded = self._plain.with_sheet(sheet)
-                self._sheet_name.value = as_html(f"Matched: {Path(sheet).name}", _BOLD)
-        finally:
-            offer(self.controls["variables"], self._loaded.orientations())
-            self.controls["variables"].index = 0
-            self._turn()
-
-    def _turn(self) -> None:
-        self._runs.clear()
-        self._hide_result()
-        if self._loaded is not None:
-            self._setup.offer(self._loaded)
-            self._reset()
 
     def _reset(self) -> None:
         """After a change of choices. A result that has them already comes back."""
         self._hide_result()
         if self._loaded is None:
             return
-        data = self._setup.selected(self._loaded, lasting=False).names["data"]
-        matrix, plan = to_matrix(data, self._setup["variables"]), self._setup.plan()
-        self._setup.adapt(matrix)
-        if (run := self._runs.get(self._setup["task"])) and run.plan.is_like(plan):
-            self.controls["rotation"].value = run.rotation
-            self.controls["intervals"].value = run.intervals
+        choices = self._apply()
+        data = choices.selected(self._loaded, self._setup.labels, lasting=False).names["data"]
+        self._setup.adapt(choices, matrix := to_matrix(data, choices.variables))
+        if (run := self._runs.get(choices.task)) and run.choices.is_like(choices):
+            if choices.name == "fit":
+                self._form.change(rotation=run.rotation, intervals=run.intervals)
+                self._apply()
             self._return_to(run)
             self._show(run)
             return
-        count, observations = matrix.values.shape
+        count, observations = matrix.shape
+        count -= len(choices.effects.intersection(self._setup.labels))
         shape = f"{count:,} variables and {observations:,} observations."
         doubts = [f"Warning: {worded_for('widget', said, READING)}" for said in matrix.warnings]
-        self._say("\n".join([f"{shape} If that is right, press Run.", *doubts]))
+        lines = [f"{shape} If that is right, press Run.", *map(self._reachable, doubts)]
+        self._say("\n".join(lines))
 
     def _stopped(self) -> None:
         if not self._runs:
             self._say("Stopped.")
             return
         *_, last = self._runs.values()
-        self._setup.restore(last.plan)
+        self._form.change(**{name: getattr(last.choices, name) for name in OF_THE_TASK})
         if self._views["view"] == "comparison" and last.comparison is None:
             self.controls["view"].index = 0
         self._reset()
@@ -256,25 +136,44 @@ class Analysis(Panel):
     def _run(self) -> None:
         if self._loaded is None:
             raise InputError("Upload a file first.")
-        self._setup.check(plan := self._setup.plan())
+        self._apply().check()
+        choices = self._form.settle()
+        self._apply()
         self._hide_result()
         self._say("")
         with self._progress("Preparing the data"):
-            run = Run.of(plan, self._setup.selected(self._loaded, lasting=True))
-            self._return_to(run)
-            self._show(run.at(run.rank, self._views["rotation"], self._views["intervals"]))
+            run = Run.of(choices, choices.selected(self._loaded, self._setup.labels, lasting=True))
+            try:
+                # If Stop comes during the intervals, the rotated fit is what remains.
+                self._return_to(run := run.at(run.rank, choices.rotation, intervals=False))
+                run = run.at(run.rank, choices.rotation, choices.intervals)
+            except InputError:  # of the rotation, whose controls must be there to mend it
+                self._return_to(run)
+                self._show(run)
+                self.result = None
+                raise
+            self._show(run)
 
     def _refit(self) -> None:
         if (run := self._current) is None:
             return
         self.result = None
         with self._progress("Fitting the factors"):
-            self._show(run.at(*(self._views[name] for name in ("k", "rotation", "intervals"))))
+            self._show(run.at(*(self._views[name] for name in ("k", *_OF_THE_FIT))))
+
+    def _second_count(self) -> int:
+        """The second count of factors, or 0 if the summary gives only one."""
+        found = (one for one in self._described.notes if isinstance(one, Finding))
+        return next((one.fields["count"] for one in found if one.code == "both_counts"), 0)
+
+    def _take_traits(self) -> None:
+        if self._current is not None and self._second_count():
+            self.controls["k"].value = self._second_count()
+            self._refit()
 
     def _keep(self, run: Run) -> None:
-        task = run.plan.choices["task"]
-        self._runs.pop(task, None)
-        self._runs[task] = self._current = run
+        self._runs.pop(run.choices.task, None)
+        self._runs[run.choices.task] = self._current = run
 
     def _return_to(self, run: Run) -> None:
         self._keep(run)
@@ -287,23 +186,29 @@ class Analysis(Panel):
         show(self._results, True)
         if self._views["view"] == "comparison":
             self._keep(run := run.compared())
-        if self._worded is not run.result:
-            self._described = described = fabcv.summary(run.result).reworded("widget", READING)
-            doubts = (as_html(f"Warning: {text}", WARNING) for text in described.warnings)
-            self._doubts.value = "".join(doubts)
-            notes = (note for note in described.brief_notes if note not in described.reading)
-            self._words.value = as_html(" ".join(notes))
-            self._reading.value = as_html("\n".join(described.reading))
-            self._worded = run.result
+        self._word(run)
         stage("Drawing")
         self._draw(run)
-        self._say(self._answer(run))
+        self._status.value = as_html(self._answer(run), BOLD)
+
+    def _word(self, run: Run) -> None:
+        result, term = run.result, None
+        if self._worded is not None and self._worded[0] is result and self._worded[1] == term:
+            return
+        self._described = described = fabcv.summary(result).reworded("widget", READING)
+        self._views.offer_traits(self._second_count())
+        doubts = (f"Warning: {self._reachable(text)}" for text in described.warnings)
+        self._doubts.value = "".join(as_html(text, WARNING) for text in doubts)
+        notes = (note for note in described.brief_notes if note not in described.reading)
+        units = units_of(result, logs=run.choices.log)
+        self._words.value = as_html(f"{' '.join(map(self._reachable, notes))}\n{units}".strip())
+        self._reading.value = as_html("\n".join(map(self._reachable, described.reading)))
+        self._worded = result, term
 
     def _answer(self, run: Run) -> str:
-        if "bcv_error" not in run.first or run.plan.name != "fit":
+        if run.evidence is None:
             return self._described.headline
-        best = int(run.first["n_factors"])
-        return f"BCV picks rank {best}. Showing rank {run.rank}."
+        return f"{self._described.headline} Bi-cross-validation chose {run.best}."
 
     def _draw(self, run: Run) -> None:
         view, arguments = self._views["view"], self._views.arguments()
@@ -315,7 +220,7 @@ class Analysis(Panel):
             self._image.layout.width = f"{100 * width:.0f}px"
             ax = figure.add_subplot()
             getattr(fabcv.plot, view)(subject, ax=ax, **arguments)
-            if view == "bcv_curve" and run.rank != int(run.first["n_factors"]):
+            if view == "bcv_curve" and run.rank != run.best:
                 ax.axvline(run.rank, color=BLACK, ls=":")
 
         self._paint(draw)
@@ -326,6 +231,7 @@ class Analysis(Panel):
             ),
             "comparison": lambda: fabcv.summary(subject).tables_html(),
             "volcano": self._described.tables_html,
+            "held_out_error": self._described.tables_html,
         }
         self._table.value = as_table(tables.get(view, str)())
         plotting = call(f"fabcv.plot.{view}", expression, **arguments)
@@ -344,4 +250,4 @@ class Analysis(Panel):
         run = self._to_download()
         assert self._loaded is not None
         with self._progress("Writing the report"):
-            self._saver.save("fabcv_results.zip", run.packed(self._loaded.title, self.code))
+            self._saver.save("fabcv_results.zip", packed(run, self._loaded.title))

@@ -4,9 +4,14 @@ import filecmp
 import itertools
 import os
 import re
-import secrets
+import shutil
 import tempfile
+import zipfile
+from collections.abc import Callable
 from pathlib import Path
+from typing import IO
+
+_PIECE = 2**22
 
 
 def in_units(size: float) -> str:
@@ -16,39 +21,44 @@ def in_units(size: float) -> str:
     return f"{size:.0f} bytes"
 
 
-class Incoming:
-    """A file that is being written, under a hidden name. The browser's name is never a path."""
+def _plain(name: str) -> str:
+    """The browser's name is never a path."""
+    last = re.split(r"[/\\]", name)[-1]
+    return re.sub(r"[\x00-\x1f:]", "_", last).lstrip(". ~")[-120:] or "upload"
 
-    def __init__(self, name: str) -> None:
-        self._name = (
-            re.sub(r"[\x00-\x1f:]", "_", re.split(r"[/\\]", name)[-1]).lstrip(". ~")[-120:]
-            or "upload"
-        )
-        self.folder = Path() if os.access(".", os.W_OK) else Path(tempfile.mkdtemp(prefix="fabcv"))
-        self.part = self.folder / f".fabcv.{secrets.token_hex(4)}.part"
-        self.part.touch()
-        self.size = 0
 
-    def add(self, piece: bytes) -> int:
-        with self.part.open("ab") as file:
-            self.size += (written := file.write(piece))
-        return written
+def work_folder() -> Path:
+    return Path() if os.access(".", os.W_OK) else Path(tempfile.mkdtemp(prefix="fabcv"))
 
-    def keep(self) -> Path:
-        """Under its own name, or the first numbered one that is free or has the same contents."""
-        stem, dot, endings = self._name.partition(".")
+
+def keep(folder: Path, name: str, write: Callable[[Path], object]) -> Path:
+    """Under its own name, or the first numbered one that is free or has the same contents."""
+    name = _plain(name)
+    stem, dot, endings = name.partition(".")
+    with tempfile.TemporaryDirectory(".part", ".fabcv.", folder) as hidden:
+        write(part := Path(hidden, name))
         for number in itertools.count(1):
-            path = self.folder / (self._name if number == 1 else f"{stem}-{number}{dot}{endings}")
+            path = folder / (name if number == 1 else f"{stem}-{number}{dot}{endings}")
             try:
                 path.touch(exist_ok=False)
             except FileExistsError:
-                if path.is_file() and filecmp.cmp(path, self.part, shallow=False):
+                if path.is_file() and filecmp.cmp(path, part, shallow=False):
                     break
             else:
-                self.part.replace(path)
+                part.replace(path)
                 break
-        self.discard()
-        return path
+    return path
 
-    def discard(self) -> None:
-        self.part.unlink(missing_ok=True)
+
+def write_upload(content: IO[bytes], files: list[tuple[str, int]], path: Path) -> None:
+    """`content` holds files of these names and sizes, end to end. Several become a zip."""
+    content.seek(0)
+    if len(files) == 1:
+        with path.open("wb") as file:
+            shutil.copyfileobj(content, file)
+        return
+    with zipfile.ZipFile(path, "w") as archive:
+        for name, size in files:
+            with archive.open(zipfile.ZipInfo(_plain(name)), "w", force_zip64=True) as member:
+                for start in range(0, size, _PIECE):
+                    member.write(content.read(min(_PIECE, size - start)))

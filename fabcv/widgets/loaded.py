@@ -3,8 +3,8 @@
 import html
 import itertools
 import os
-from contextlib import suppress
 from dataclasses import dataclass, replace
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -13,24 +13,23 @@ import pandas as pd
 import xarray as xr
 
 import fabcv
-from fabcv._support.extras import MissingExtra
 from fabcv._support.provenance import provenance
+from fabcv._support.wording import shortened
 from fabcv.errors import InputError
 from fabcv.explain.findings import worded_for
 from fabcv.io.examples import EXAMPLES
-from fabcv.io.tables.roles import typed
-from fabcv.io.tables.samples import tables_in, with_samples
+from fabcv.io.tables.samples import with_samples
 from fabcv.labelled.input.groups import group_sizes, names_groups
 from fabcv.labelled.input.labels import TRANSPOSED, plain_attributes
 from fabcv.labelled.input.matrix import Matrix, carries_data, plain_coordinates
 from fabcv.labelled.input.seasons import dates_of
 from fabcv.labelled.input.sources import as_labelled
-from fabcv.widgets.keeping import Incoming, in_units
+from fabcv.widgets.keeping import in_units, keep, work_folder
 from fabcv.widgets.script import Script, call
 
 _EXAMPLES = {f"example: {name}": name for name in EXAMPLES}
 _MOST_KEPT_BYTES = 10**9
-_MOST_FILES, _MOST_EFFECTS, _MOST_SHEET_BYTES = 300, 2000, 10**6
+_MOST_FILES, _MOST_EFFECTS = 300, 2000
 
 
 def _listed(folder: Path) -> list[Path]:
@@ -72,14 +71,9 @@ def _kept(data: xr.DataArray | xr.Dataset) -> Script:
     dataset.attrs = dict(provenance("data", 0, {}))
     for name in dataset.data_vars:
         dataset.variables[name].attrs = plain_attributes(dataset[name].attrs)
-    incoming = Incoming("fabcv_data.nc")
-    try:
-        fabcv.save(dataset, incoming.part)
-        path = incoming.keep()
-    finally:
-        incoming.discard()
+    path = str(keep(work_folder(), "fabcv_data.nc", partial(fabcv.save, dataset)))
     part = ".drop_attrs(deep=False)" if isinstance(data, xr.Dataset) else "['data']"
-    return Script().then(f"data = fabcv.load({str(path)!r}){part}")
+    return Script(files=(path,)).then(f"data = fabcv.load({path!r}){part}")
 
 
 @dataclass
@@ -98,7 +92,8 @@ class LoadedData:
             data = script.names["data"]
             return cls(data, f"the example {name}", data.nbytes, script)
         if isinstance(source, str | os.PathLike):
-            script = Script().then(f"data = {call('fabcv.read', repr(str(source)), **options)}")
+            line = f"data = {call('fabcv.read', repr(str(source)), **options)}"
+            script = Script(files=(str(source),)).then(line)
             path = Path(source).expanduser()
             size = sum(one.stat().st_size for one in (path.iterdir() if path.is_dir() else [path]))
             return cls(script.names["data"], path.name, size, script, (str(source), options))
@@ -126,20 +121,8 @@ class LoadedData:
         if self._reading:
             source, options = self._reading
             line = f"data = {call('fabcv.read', repr(source), **options, samples=path)}"
-            script = Script().given("data", data, line)
+            script = Script(files=(source, path)).given("data", data, line)
         return replace(self, data=data, _script=script, has_sheet=True)
-
-    def is_described_by(self, path: Path) -> bool:
-        """Whether that is rather a sample sheet for this data than new data."""
-        if not self.is_table or path.stat().st_size > _MOST_SHEET_BYTES:
-            return False
-        with suppress(InputError, MissingExtra):
-            self.with_sheet(str(path))
-            table = max(tables_in(path), key=len)
-            numeric = sum(typed(column.tolist()).dtype.kind == "f" for _, column in table.items())
-            words = table.shape[1] - numeric - 1
-            return words > 0 and numeric <= 2 * words and numeric < min(self.data.shape) / 2
-        return False
 
     def script(self, *, lasting: bool) -> Script:
         """Only a `lasting` one is sure to run by itself, which may take a copy on disk."""
@@ -187,6 +170,16 @@ def coordinates_of(matrix: Matrix) -> list[str]:
     return [own.get(name, str(name)) for name in names if name != "observation"]
 
 
+def other_names(matrix: Matrix) -> list[list[str]]:
+    """Text that tells most variables apart, as genes' symbols do, and their chromosomes do not."""
+    columns = (
+        pd.Series(one.values).fillna("").astype(str)
+        for name, one in matrix.data.coords.items()
+        if one.dims == ("variable",) and name != "variable" and one.dtype.kind in "OUT"
+    )
+    return [one.tolist() for one in columns if one.nunique() > (one != "").sum() / 2]
+
+
 def effects_in(matrix: Matrix, *, with_variables: bool) -> list[str]:
     """What can be a covariate. Numbers that may name groups are also listed the other way."""
     listed = with_variables and "grid" not in matrix.layout
@@ -208,7 +201,7 @@ def preview_html(matrix: Matrix, boxes: dict[str, str]) -> str:
     """The top left corner, as it will be fitted, and the reader's decisions."""
     values = matrix.values[:10, :5].T
     rows = [matrix.observation_label(at) for at in range(len(values))]
-    table = pd.DataFrame(values, rows, [str(label)[:24] for label in matrix.labels[:10]])
+    table = pd.DataFrame(values, rows, shortened(matrix.labels[:10], 24))
     shown = table.to_html(border=0, na_rep="missing", float_format="{:.6g}".format)
     missing = np.isnan(matrix.sample).mean()
     notes = [

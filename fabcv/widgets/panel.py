@@ -3,8 +3,9 @@
 import html
 import threading
 import warnings
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import CancelledError
+from functools import partial
 from typing import Any, ClassVar
 
 import ipywidgets as widgets
@@ -12,11 +13,13 @@ import xarray as xr
 from matplotlib.figure import Figure
 
 from fabcv._support.extras import MissingExtra
+from fabcv._support.wording import shortened
 from fabcv.errors import FitWarning, InputError
 from fabcv.explain.remedies import reworded
 from fabcv.plot.render import to_png
 from fabcv.widgets.working import Meter, Worker, is_from_the_browser
 
+BOLD = "font-weight:bold"
 WARNING = "border-left:4px solid #D55E00;padding-left:8px;margin:4px 0"
 
 
@@ -40,18 +43,23 @@ class Choice(widgets.Dropdown):
 
     def _never_blank(self) -> None:
         control: Any = self
-        if control.index is None and None in (values := _values(self.options)):
+        if control.index is None and None in (values := values_of(self.options)):
             control.index = values.index(None)
 
     def __setattr__(self, name: str, value: Any) -> None:
-        is_new = name == "value" and value is not None and value not in _values(self.options)
+        is_new = name == "value" and value is not None and value not in values_of(self.options)
         if is_new and self._is_open:
             offer(self, [*self.options, (str(value), value)])
         super().__setattr__(name, value)
 
 
-def _values(options: Any) -> list[Any]:
+def values_of(options: Any) -> list[Any]:
     return [one[1] if isinstance(one, tuple) else one for one in options]
+
+
+def named(labels: Sequence[Any]) -> list[tuple[str, Any]]:
+    """A dropdown's options."""
+    return list(zip(shortened(labels, 28), labels, strict=True))
 
 
 def dropdown(label: str, options: list[Any], width: str, label_width: str) -> Any:
@@ -60,7 +68,7 @@ def dropdown(label: str, options: list[Any], width: str, label_width: str) -> An
 
 def offer(control: Any, options: list[tuple[str, Any]], default: int = 0) -> None:
     """Keeps the user's choice, if it is still there."""
-    before, values = control.value, _values(options)
+    before, values = control.value, values_of(options)
     if list(control.options) != options:
         control.options = options
         control.index = None  # or else a browser shows no choice, if the index stays the same
@@ -123,9 +131,22 @@ class Panel(widgets.VBox):
         for name in names:
             control = self.controls[name]
             if isinstance(control, widgets.Button):
-                control.on_click(lambda _: self._start(action))
+                control.on_click(partial(self._press, action))
             else:
                 control.observe(lambda _: self._start(action), "value")
+
+    def _press(self, action: Callable[[], None], button: Any) -> None:
+        """A button is off until its work is done, so a double click does that only once."""
+
+        def once() -> None:
+            try:
+                action()
+            finally:
+                button.disabled = False
+
+        if not button.disabled and self._acting is not threading.current_thread():
+            button.disabled = True
+            self._start(once)
 
     def _start(self, action: Callable[[], None]) -> None:
         """Controls that an action sets do not start actions of their own."""

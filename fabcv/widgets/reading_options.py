@@ -1,5 +1,6 @@
 """The options of `read`, as controls in plain words."""
 
+from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 from typing import Any
@@ -59,11 +60,6 @@ class ReadingOptions:
         self.controls = {name: _control(*option) for name, option in _OPTIONS.items()}
         self.box = row(*self.controls.values())
 
-    def clear(self) -> None:
-        for control in self.controls.values():
-            control.value = ""
-        self.suggest("key", [])
-
     def suggest(self, name: str, values: list[str]) -> None:
         self.controls[name].options = values
 
@@ -73,17 +69,19 @@ class ReadingOptions:
         with suppress(InputError, MissingExtra, OSError):  # reading it will say why
             usable = {"drop", "missing", *recognise(path).options}
             sheets = sheet_names(path) if "sheet" in usable else []
-        if not self.controls["sheet"].value:
-            offer(self.controls["sheet"], [_AUTOMATIC, *((name, name) for name in sheets)])
+        sheets = list(filter(None, dict.fromkeys([*sheets, self.controls["sheet"].value])))
+        offer(self.controls["sheet"], [_AUTOMATIC, *((name, name) for name in sheets)])
         for name, control in self.controls.items():
             show(control, name in usable or bool(control.value))
 
-    def values(self) -> dict[str, Any]:
-        options = {name: one.value for name, one in self.controls.items() if one.value}
-        if "header" in options:
-            if not options["header"].strip().isdecimal():
-                raise InputError("Give a row number in `header`, or 0 if no row has the names.")
-            options["header"] = int(options["header"])
-        for name in {"missing", "drop", "long", *PARSED} & set(options):
-            options[name] = PARSED.get(name, list)(comma_list(options[name]))
-        return options
+
+def parsed(typed: Mapping[str, str]) -> dict[str, Any]:
+    """The arguments of `read`, from what the controls hold."""
+    options: dict[str, Any] = dict(typed)
+    if "header" in options:
+        if not options["header"].strip().isdecimal():
+            raise InputError("Give a row number in `header`, or 0 if no row has the names.")
+        options["header"] = int(options["header"])
+    for name in {"missing", "drop", "long", *PARSED} & set(options):
+        options[name] = PARSED.get(name, list)(comma_list(options[name]))
+    return options

@@ -1,6 +1,6 @@
 """Lines of Python that `analyze` both runs and shows, so that the two cannot differ."""
 
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 import fabcv
@@ -27,13 +27,14 @@ def call(function: str, *arguments: str, **options: Any) -> str:
 class Script:
     lines: tuple[str, ...] = ("import fabcv",)
     names: dict[str, Any] = field(default_factory=lambda: {"fabcv": fabcv})
+    files: tuple[str, ...] = ()  # that its second line reads
 
     def then(self, line: str) -> "Script":
         """Users' labels and paths enter a line only as literals, through `repr`."""
         names = dict(self.names)
         exec(line, names)
-        return Script((*self.lines, line), names)
+        return replace(self, lines=(*self.lines, line), names=names)
 
     def given(self, name: str, value: Any, line: str) -> "Script":
         """With a value that is at hand already, and the line that would give it."""
-        return Script((*self.lines, line), {**self.names, name: value})
+        return replace(self, lines=(*self.lines, line), names={**self.names, name: value})

@@ -8,15 +8,21 @@ import xarray as xr
 from fabcv.explain.kinds import plots_of
 from fabcv.numerics.pattern.rotation import ROTATIONS
 from fabcv.results.grid import flat
-from fabcv.widgets.panel import dropdown, offer, row, show, sized
+from fabcv.widgets.panel import dropdown, named, offer, row, show, sized
 
 VIEWING = ("view", "cutoff", "across", "up", "colour", "shown")
 _TITLES = {
     "denoising": "Denoised", "volcano": "Volcano", "p_values": "p-values", "bcv_curve": "BCV curve",
     "loadings": "Loadings", "diagram": "Diagram", "scores": "Scores", "noise_variance": "Noise",
     "residuals": "Residuals", "comparison": "Other rules", "observation_noise": "Observations",
+    "held_out_error": "Check",
 }  # fmt: skip
 _MOST_LISTED = 2000
+
+
+def _listed(result: xr.Dataset, dim: str) -> list[Any]:
+    labels = result[dim].values[:_MOST_LISTED].tolist() if dim in result.dims else []
+    return [label for label in labels if type(label) in (str, int)]
 
 
 class Views:
@@ -27,6 +33,7 @@ class Views:
         cutoff = {"description": "cutoff", "continuous_update": False, **sized("260px", "45px")}
         self.controls = c = {
             "k": widgets.IntSlider(**rank),
+            "traits": widgets.Button(button_style="info", layout={"width": "140px"}),
             "rotation": dropdown("rotation", rotations, "170px", "55px"),
             "intervals": widgets.Checkbox(
                 description="95% intervals", indent=False, layout={"width": "120px"}
@@ -45,7 +52,7 @@ class Views:
             ),
         }
         self.rows = [
-            row(c["k"], c["rotation"], c["intervals"], c["download"], c["table"]),
+            row(c["k"], c["traits"], c["rotation"], c["intervals"], c["download"], c["table"]),
             c["view"],
             row(*(c[name] for name in VIEWING[1:])),
         ]
@@ -57,27 +64,39 @@ class Views:
     def offer(self, chosen: xr.Dataset, result: xr.Dataset, coordinates: list[str]) -> None:
         """`chosen` is the result at the rank that was chosen for the user."""
         c, result = self.controls, flat(result)
-        has_rank, is_fit = "bcv_error" in chosen, "p_value" not in result
+        has_rank, is_fit = "bcv_error" in chosen, "loadings" in result and "p_value" not in result
         plots = {*plots_of(chosen), *["comparison"] * (has_rank and is_fit)}
         views = [(title, name) for name, title in _TITLES.items() if name in plots]
         is_new_task = views[0] not in c["view"].options
         offer(c["view"], views)
         if is_new_task:
             c["view"].index = 0
-        factors = [(f"F{number}", number) for number in result["factor"].values.tolist()]
+        factors = [(f"F{number}", number) for number in _listed(result, "factor")]
         offer(c["across"], factors)
         offer(c["up"], factors, 1)
-        offer(c["colour"], [("nothing", None), *((name, name) for name in coordinates)])
-        labels = result["variable" if is_fit else "term"].values[:_MOST_LISTED].tolist()
-        offer(
-            c["shown"],
-            [("the usual", None), *((str(one), one) for one in labels if type(one) in (str, int))],
-        )
+        offer(c["colour"], [("nothing", None), *named(coordinates)])
+        labels = _listed(result, "variable" if is_fit else "term")
+        offer(c["shown"], [("the usual", None), *named(labels)])
         self._maps = "scores" in result and result["scores"].ndim == 3
         show(c["k"], has_rank)
         show(c["rotation"], is_fit)
         show(c["intervals"], is_fit and self["rotation"] is not None)
         show(c["table"], is_fit)
+
+    def offer_traits(self, count: int) -> None:
+        """A button for a second count of factors, unless it is 0."""
+        self.controls["k"].max = max(self.controls["k"].max, count)
+        self.controls["traits"].description = f"Take {count} factors"
+        show(self.controls["traits"], bool(count))
+
+    def hidden(self, *, has_result: bool) -> list[str]:
+        """The labels of the controls and views that are not on the screen."""
+        views = dict(self.controls["view"].options) if has_result else {}
+        return [title for title in _TITLES.values() if title not in views] + [
+            control.description
+            for control in self.controls.values()
+            if not has_result or control.layout.display == "none"
+        ]
 
     def arguments(self) -> dict[str, Any]:
         """For the plot that is chosen. Only its own controls are shown."""

@@ -13,7 +13,7 @@ from surface import shell_flags
 
 import fabcv
 from fabcv.cli import main
-from fabcv.explain.remedies import reworded, with_remedies
+from fabcv.explain.remedies import reworded, with_remedies, without_controls
 from fabcv.explain.wording import IN_A_WIDGET, WORDING
 
 
@@ -52,7 +52,7 @@ def test_someone_looking_for_traits_gets_both_counts(options):
     taken = fabcv.summary(quietly(fabcv.fit, survey(), **advice))
     assert taken.headline == "4 factors, as given."
     assert taken.tables["adequacy"]["value"]["tli"] > described.notes[0].fields["tli"] + 0.2
-    assert described.reworded("widget").notes[0].endswith("move the slider 'rank' to 4.")
+    assert described.reworded("widget").notes[0].endswith("press 'Take 4 factors'.")
 
 
 def test_one_count_is_enough_for_noise_for_clear_factors_and_for_a_given_rank():
@@ -158,6 +158,14 @@ def test_advice_that_the_widget_cannot_follow_is_left_out():
     assert said == "In 'set header': Set the box 'Top row' to 1."
 
 
+def test_advice_in_the_widget_is_a_whole_sentence_about_what_is_on_the_screen():
+    said = reworded('Give more `controls`, or a smaller `k`. `noise="log"` may help.', "widget")
+    last = "The choice 'on a log scale' in the box 'noise' may help."
+    assert said == f"Give more negative controls, or a smaller value in the slider 'rank'. {last}"
+    assert without_controls(said, ["rank"]) == f"Give more negative controls. {last}"
+    assert without_controls(said, ["rank", "noise"]) == "Give more negative controls."
+
+
 def test_every_remedy_exists_in_the_widget():
     pytest.importorskip("ipywidgets")
     from fabcv.widgets.setup import READING, Setup
@@ -174,6 +182,7 @@ def test_every_remedy_exists_in_the_widget():
     }
     named = re.findall(r"the (\w+) '([^']+)'", with_remedies(" ".join(REMEDIES), "widget", READING))
     assert len(named) > 12
+    on_screen["choice"] = dict(controls["noise"].options)
     for kind, label in named:
         assert label in on_screen[kind], label
     # The widget matches a sheet by name, and never by position.

@@ -119,6 +119,35 @@ def test_after_a_failed_upload_run_does_not_analyse_the_file_before(monkeypatch)
     assert "8 variables and 20 observations" in widget._status.value
 
 
+def test_several_files_at_once_must_be_one_data_set():
+    widget = widgets.analyze()
+    widget.controls["upload"].value = [{"name": f"{n}.csv", "content": b"1"} for n in "ab"]
+    assert widget.error.startswith("Several files at once must be TIFF maps")
+    assert not list(Path().iterdir())
+
+
+def test_logs_are_not_taken_of_the_next_file_and_a_task_takes_only_its_own_noises():
+    widget = widgets.analyze(frame(8, 20).abs())
+    controls = widget.controls
+    controls["log"].value = True
+    upload(widget, "next.csv", frame(8, 20).to_csv())
+    assert (widget.error, controls["log"].value) == ("", False)
+    controls["noise"].value, controls["task"].value = "ordinal", "denoise"
+    assert "applies: the noise &#x27;answers on a scale" in widget._form.notice.value
+    controls["task"].value = "fit"
+    assert (controls["noise"].value, "Dropped" in widget._form.notice.value) == ("ordinal", False)
+
+
+def test_a_rotation_that_fails_at_run_leaves_its_controls_to_mend_it():
+    widget = widgets.analyze(frame(12, 80))
+    widget.controls["rotation"].value = "bifactor"
+    widget.controls["run"].click()
+    assert "with the slider 'rank'" in widget.error
+    assert (widget.result, widget._results.layout.display) == (None, None)
+    widget.controls["k"].value = 3
+    assert_code_reproduces(widget)
+
+
 def test_a_bad_file_says_why_and_an_option_mends_it():
     widget = widgets.analyze()
     upload(widget, "<i>.csv", "a,b,c\n1,5,2\n7,lost,3\n2,2,9\n8,1,1\n")
@@ -217,14 +246,13 @@ def test_testing_against_a_sample_sheet(monkeypatch):
     assert "tests.csv" in download(widget, monkeypatch).namelist()
 
 
-@pytest.mark.parametrize("button", ["upload_samples", "upload"])
-def test_a_workbook_of_samples_turns_genes_in_rows(button):
+def test_a_workbook_of_samples_turns_genes_in_rows():
     (genes, sheet), book, widget = paired_study(), io.BytesIO(), widgets.analyze()
     sheet[::-1].rename(columns={"patient": "ward"}).to_excel(book)
     controls = widget.controls
     upload(widget, "genes.csv", genes.T.to_csv())
     assert controls["variables"].label == "columns"
-    upload(widget, "sheet.xlsx", book.getvalue(), button)
+    upload(widget, "sheet.xlsx", book.getvalue(), "upload_samples")
     assert (widget.error, controls["variables"].label) == ("", "rows")
     assert "200 variables and 24 observations" in widget._status.value
     assert controls["covariates"].labels == ["ward", "visit", "ward:groups"]
@@ -236,7 +264,10 @@ def test_a_workbook_of_samples_turns_genes_in_rows(button):
     assert_code_reproduces(widget, "tests")
     upload(widget, "newer.csv", (genes.T + 1).to_csv())
     assert "Loaded: newer.csv" in widget._name.value
-    assert controls["samples"].value == ""
+    assert (controls["samples"].value, controls["covariates"].value) == ("sheet.xlsx", (2,))
+    upload(widget, "other.csv", frame(8, 20).to_csv())
+    assert (widget.error, controls["samples"].value) == ("", "")
+    assert "applies: the sample sheet &#x27;sheet.xlsx&#x27;" in widget._form.notice.value
 
 
 def test_a_sheet_that_does_not_fit_leaves_the_data_and_one_in_memory_takes_a_sheet():

@@ -100,7 +100,7 @@ def test_from_a_survey_to_a_rotated_table_and_its_download(page, tmp_path):
     cell.get_by_role("checkbox", name="v29").first.uncheck()
     expect(cell).to_contain_text("29 variables and 60 observations")
     cell.get_by_role("button", name="Run", exact=True).click()
-    expect(cell).to_contain_text("BCV picks rank 3")
+    expect(cell).to_contain_text("3 factors, chosen by")
     cell.get_by_label("rotation").select_option("varimax")
     cell.get_by_role("button", name="Loadings").click()
     expect(cell).to_contain_text("communality")
@@ -133,7 +133,7 @@ def test_stop_ends_a_long_fit_and_keeps_the_last_result(page, tmp_path):
     expect(cell.get_by_label("variables are")).to_have_value("columns")  # after another upload
     cell.get_by_label("rotation").select_option("none", force=True)
     cell.get_by_role("button", name="Run", exact=True).click()
-    expect(cell).to_contain_text("BCV picks rank 8")
+    expect(cell).to_contain_text("8 factors, chosen by")
     cell.get_by_label("rotation").select_option("oblimin")
     expect(cell).to_contain_text("fabcv.rotate(fit, 'oblimin')")
     cell.get_by_label("95% intervals").check()

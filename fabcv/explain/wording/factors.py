@@ -19,7 +19,7 @@ _BOTH_COUNTS = (
     "that can be detected, since the model fits badly without them (TLI {tli:z.2f}, where 0.95 is "
     "good). "
 )
-IN_A_WIDGET = {"both_counts": _BOTH_COUNTS + "For those, move `k` to {count}."}
+IN_A_WIDGET = {"both_counts": _BOTH_COUNTS + "For those, press 'Take {count} factors'."}
 
 WORDING = {
     "looks_ordinal": (

@@ -14,7 +14,9 @@ function render({ model, el }) {
 
   function matches() {
     const wanted = search.value.toLowerCase();
-    return model.get("labels").flatMap((label, at) => (label.toLowerCase().includes(wanted) ? at : []));
+    const shown = model.get("shown");
+    const has = (label, at) => `${label}\n${shown[at]}`.toLowerCase().includes(wanted);
+    return model.get("labels").flatMap((label, at) => (has(label, at) ? at : []));
   }
 
   function tick(positions, ticked) {
@@ -32,12 +34,14 @@ function render({ model, el }) {
   }
 
   function draw() {
-    const [labels, found] = [model.get("labels"), matches()];
+    const [labels, shown, found] = [model.get("labels"), model.get("shown"), matches()];
     const boxes = found.slice(0, MOST_SHOWN).map((position) => {
       const onchange = (event) => tick([position], event.target.checked);
       const box = element("input", { type: "checkbox", position, onchange });
-      return element("label", { title: labels[position] }, box, labels[position]);
+      return element("label", { title: labels[position] }, box, shown[position]);
     });
+    const longest = Math.max(12, ...boxes.map((box) => box.textContent.length));
+    list.style.setProperty("--column", `${longest + 4}ch`);
     const more = found.length - boxes.length;
     list.replaceChildren(...boxes, more ? `and ${more.toLocaleString()} more: search for them` : "");
     update();
@@ -49,6 +53,7 @@ function render({ model, el }) {
   el.append(element("div", {}, search, button("Tick these", true), button("Untick these", false), count), list);
   search.oninput = draw;
   model.on("change:labels", draw);
+  model.on("change:shown", draw);
   model.on("change:value", update);
   draw();
 }

@@ -13,6 +13,7 @@ function asBase64(blob) {
 
 function render({ model, el }) {
   const input = Object.assign(document.createElement("input"), { type: "file", hidden: true });
+  input.multiple = model.get("several");
   const button = Object.assign(document.createElement("button"), {
     className: "jupyter-button jupyter-widgets widget-button",
     textContent: model.get("label"),
@@ -40,10 +41,11 @@ function render({ model, el }) {
   button.onclick = () => input.click();
   input.onchange = () => {
     if (!input.files.length) return;
-    file = input.files[0];
+    const files = [...input.files];
+    file = new Blob(files); // end to end
     ticket = Math.random();
     input.value = ""; // so that the same file can be chosen again
-    model.send({ step: "start", ticket, name: file.name, size: file.size });
+    model.send({ step: "start", ticket, files: files.map(({ name, size }) => [name, size]) });
   };
   model.on("msg:custom", answer);
   return () => model.off("msg:custom", answer);
