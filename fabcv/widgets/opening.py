@@ -43,7 +43,7 @@ class Opening(Panel):
             "upload": Uploader(several=True),
             "file": _file_box("a file or folder on the server"),
             "upload_samples": Uploader("Upload a sample sheet"),
-            "samples": _file_box("optional: a row for each sample"),
+            "samples": _file_box("a row for each sample"),
         }
         self.controls = own | self._setup.controls | more_controls
         self._form = Form(

@@ -20,11 +20,11 @@ _AUTOMATIC = ("automatic", "")
 _OPTIONS: dict[str, tuple[str, Any]] = {
     "sheet": ("Worksheet", [_AUTOMATIC]),
     "key": ("Table or image", "its name or number"),
-    "header": ("Header row", "such as 2, or 0 for none"),
+    "header": ("Header row", "such as 2; 0 if none"),
     "skip_rows": ("Rows to skip", "such as 2,3"),
     "labels": ("Column of labels", "such as id"),
     "drop": ("Columns to drop", "such as age,sex"),
-    "long": ("Long table", "such as sample,assay,value"),
+    "long": ("Long table", "sample,assay,value"),
     "missing": ("Missing values", "such as -99,n.d."),
     "codes": ("Numbers for words", "such as No=0,Yes=1"),
     "below_limit": (
