@@ -2,7 +2,7 @@
 
 import copy
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from typing import Any
 
@@ -48,23 +48,35 @@ def _answer(task: Exercise, function: Callable[..., Any]) -> np.ndarray | Feedba
             )
         return answer
     except Exception as error:  # whatever a student's code raises is part of the feedback
-        return Feedback(False, f"Your function raised {type(error).__name__}: {error}. {task.hint}")
+        raised = f"{type(error).__name__}: {str(error).rstrip('. ')}"
+        return Feedback(False, f"Your function raised {raised}. Hint: {task.hint}")
 
 
-def _judged(task: Exercise, answer: np.ndarray) -> Feedback:
-    if _same(answer, task.right):
-        return Feedback(True, task.praise)
-    for other, remark in task.also_right:
-        if _same(answer, other):
+def _judged(tasks: list[Exercise], answers: list[np.ndarray]) -> Feedback:
+    """A known answer is named only if it matches in every trial: one match may be chance."""
+    first = tasks[0]
+
+    def matches(expected: Iterable[Any]) -> list[bool]:
+        return [_same(one, other) for one, other in zip(answers, expected, strict=True)]
+
+    right = matches(task.right for task in tasks)
+    if all(right):
+        return Feedback(True, first.praise)
+    for place, (_, remark) in enumerate(first.also_right):
+        if all(matches(task.also_right[place][0] for task in tasks)):
             return Feedback(True, remark)
-    for wrong, hint in task.slips:
-        if _same(answer, wrong):
-            return Feedback(False, hint)
-    if answer.shape != np.shape(task.right):
-        return Feedback(
-            False, f"The shape is {answer.shape}, not {np.shape(task.right)}. {task.hint}"
-        )
-    return Feedback(False, task.hint)
+    if all(_same(one, answers[0]) for one in answers):
+        return Feedback(False, f"That gives the same answer for every input. Hint: {first.hint}")
+    for place, (_, remark) in enumerate(first.slips):
+        if all(matches(task.slips[place][0] for task in tasks)):
+            return Feedback(False, remark)
+    missed = right.index(False)
+    shape, wanted = answers[missed].shape, np.shape(tasks[missed].right)
+    if shape != wanted:
+        found = f"The shape is {shape}, not {wanted}." if wanted else "Return a single number."
+    else:
+        found = f"That is right for {sum(right)} of {len(right)} inputs."
+    return Feedback(False, f"{found} Hint: {first.hint}")
 
 
 def check(exercise: ExerciseName, function: Callable[..., Any]) -> Feedback:
@@ -93,13 +105,9 @@ def check(exercise: ExerciseName, function: Callable[..., Any]) -> Feedback:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", fabcv.FitWarning)
         tasks = [make(trial) for trial in range(TRIALS)]
-    answers = [_answer(task, function) for task in tasks]
-    # A fixed answer can equal a known slip by chance, and that slip's hint would mislead.
-    if all(isinstance(one, np.ndarray) and _same(one, answers[0]) for one in answers):
-        return Feedback(False, f"That gives the same answer for every input. {tasks[0].hint}")
-    for trial, (task, answer) in enumerate(zip(tasks, answers, strict=True)):
-        feedback = answer if isinstance(answer, Feedback) else _judged(task, answer)
-        if not feedback.passed:
-            luck = "It suits one input, but not another. Use the arguments. " * bool(trial)
-            return Feedback(False, luck + feedback.message)
-    return feedback
+    answers = []
+    for task in tasks:
+        if isinstance(answer := _answer(task, function), Feedback):
+            return answer
+        answers.append(answer)
+    return _judged(tasks, answers)

@@ -9,7 +9,7 @@ import numpy as np
 import fabcv
 from fabcv.numerics.theory.thresholds import detection_threshold, estimation_threshold
 
-TRIALS = 3
+TRIALS = 4
 
 
 @dataclass
@@ -45,29 +45,36 @@ def _truncation(trial: int) -> Exercise:
     return Exercise((y, k), right, "No matrix of rank k is nearer to the data.", hint, slips)
 
 
-def _best_rank(trial: int) -> Exercise:
-    errors = np.array(
-        [[9, 4, 2, 1.5, 1.7, 2.5], [5, 2, 3, 1.8, 1.9, 1.6, 4], [0.5, 0.8, 0.7]][trial]
-    )
-    slips = (
+def _slips_of_argmin(errors: np.ndarray) -> tuple[tuple[Any, str], ...]:
+    return (
         (errors.min(), "That is the least error. Return its position."),
         (errors.argmax(), "That is the worst rank."),
+        (errors.argmin() + 1, "That is one too many. The first position is rank 0."),
+        (errors.argmin() - 1, "That is one too few. The first position is rank 0."),
     )
+
+
+def _best_rank(trial: int) -> Exercise:
+    curves = [9, 4, 2, 1.5, 1.7, 2.5], [5, 2, 3, 1.8, 1.9, 1.6, 4], [0.5, 0.8, 0.7], [3, 1.2, 2, 7]
+    errors = np.array(curves[trial])
     hint = "errors[k] is the error at rank k, so the position of the least is the rank."
-    right = errors.argmin()
-    return Exercise((errors,), right, "No other rank comes nearer to the signal.", hint, slips)
+    praise = "No other rank comes nearer to the signal."
+    return Exercise((errors,), errors.argmin(), praise, hint, _slips_of_argmin(errors))
 
 
 def _useful_count(trial: int) -> Exercise:
-    strengths = np.array([50, 9, 5, 2.5, 1.2, 0.4])
-    shape = [(400, 100), (100, 100), (20, 1000)][trial]
+    strengths = np.geomspace(50, 0.05, 12 + trial)
+    shape = [(400, 100), (100, 100), (20, 1000), (2000, 100)][trial]
+    right = (strengths > estimation_threshold(*shape)).sum()
+    swapped = (strengths > estimation_threshold(*shape[::-1])).sum()
     detectable = (strengths > detection_threshold(*shape)).sum()
     slips = (
         (detectable, "That counts the detectable factors. Use the estimation threshold."),
         (len(strengths), "That counts every factor, which is the true rank."),
+        (swapped, "The threshold's arguments are swapped. The number of variables comes first."),
+        (len(strengths) - right, "That counts the factors under the threshold."),
     )
-    hint = "Compare with estimation_threshold(n_variables, n_observations), in that order."
-    right = (strengths > estimation_threshold(*shape)).sum()
+    hint = "Compare the strengths with the threshold, and sum: each True counts as 1."
     return Exercise(
         (strengths, *shape), right, "The best rank counts these, not all the factors.", hint, slips
     )
@@ -106,8 +113,12 @@ def _weighted_truncation(trial: int) -> Exercise:
 def _prediction(trial: int) -> Exercise:
     y = _sample(trial)
     y01, y10, y11, k = y[:3, 5:], y[3:, :5], y[3:, 5:], 2 + trial
-    right = y01 @ np.linalg.pinv(_signal(y11, k, estimator="svd"), rcond=1e-10) @ y10
-    slips = ((y01 @ np.linalg.pinv(y11) @ y10, "Truncate y11 to rank k before you invert it."),)
+    truncated = _signal(y11, k, estimator="svd")
+    right = y01 @ np.linalg.pinv(truncated, rcond=1e-10) @ y10
+    slips = (
+        (y01 @ np.linalg.pinv(y11) @ y10, "Truncate y11 to rank k before you invert it."),
+        (y01 @ truncated.T @ y10, "That transposes the truncated y11. Take its pseudo-inverse."),
+    )
     hint = "Multiply y01, the pseudo-inverse of the truncated y11, and y10. Give pinv rcond=1e-10."
     return Exercise(
         (y01, y10, y11, k), right, "The held-out block played no part in it.", hint, slips
@@ -115,18 +126,21 @@ def _prediction(trial: int) -> Exercise:
 
 
 def _chosen_rank(trial: int) -> Exercise:
-    table = np.array(
-        [[9, 3, 2.1, 2.0], [8, 4, 2.1, 2.0], [9, 3, 2.0, 5.0], [7, 2, 2.2, 6], [9, 5, 2.1, 2]]
-    )
-    errors = np.pad(table, ((0, 0), (2 * trial, 0)), constant_values=10)
-    right, vote = errors.mean(axis=0).argmin(), np.median(errors.argmin(axis=1))
+    best = 2 + trial
+    errors = 3 + 0.1 * abs(np.arange(2 * best + 3) - best) + np.arange(5)[:, None] / (3 + trial)
+    errors[:, 2 * best] += [-1, -1, -1, 4, 4]  # wins a vote, and loses on average
+    errors[:, -1] += 5
+    errors = np.roll(errors, trial, axis=0)
+    mean, vote = errors.mean(axis=0), np.median(errors.argmin(axis=1))
     across = errors.mean(axis=1).argmin()
     slips = (
+        *_slips_of_argmin(mean),
+        (errors.min(), "That is the least error of any repeat. Return a rank, from their mean."),
         (vote, "That lets the repeats vote. Average their errors first, and then take the least."),
         (across, "That averages over the ranks. Repeats are rows: use axis=0."),
     )
-    hint = "Average over the repeats first."
-    return Exercise((errors,), right, "That is all of BCV.", hint, slips)
+    hint = "The rank is the position of the least of the repeats' mean errors."
+    return Exercise((errors,), mean.argmin(), "That is all of BCV.", hint, slips)
 
 
 def _communality(trial: int) -> Exercise:
@@ -137,6 +151,7 @@ def _communality(trial: int) -> Exercise:
             signal,
             'That is from fit["loadings"], which is in the data\'s units. Use fit["pattern"].',
         ),
+        (fit["pattern"].sum("factor").values, "Square the loadings before you sum them."),
         (1 - right, "That is the noise's share, one minus the communality."),
     )
     fitted = (
@@ -150,10 +165,10 @@ def _communality(trial: int) -> Exercise:
 
 def _plausible(trial: int) -> Exercise:
     result = fabcv.bcv(_sample(trial), variables="rows", k_max=3, reps=2, scale=True)
-    support = np.array([[0.0, 0.02, 0.68, 0.3], [0.05, 0.9, 0.04, 0.01], [0, 0, 0, 1.0]][trial])
-    result["k_support"].values = support
+    shares = [0, 0.02, 0.68, 0.3], [0.05, 0.9, 0.04, 0.01], [0, 0, 0, 1], [0.03, 0.5, 0.42, 0.05]
+    result["k_support"].values = support = np.array(shares[trial], float)
     slips = (
-        (np.flatnonzero(support), "Leave out ranks under 0.05."),
+        (np.flatnonzero(support), "That keeps ranks whose support is under 0.05."),
         (np.flatnonzero(support > 0.05), "A rank with just 0.05 counts too."),
         (support[support >= 0.05], "Return the ranks, not their support."),
     )
@@ -171,7 +186,8 @@ def _false_share(trial: int) -> Exercise:
     slips = (
         ((found & ~is_real).sum(), "That is their number. Divide by the number of discoveries."),
         (real, "That is the share that is real."),
-        (of_nulls, "That is a share of the variables with no effect, not of the discoveries."),
+        ((found & ~is_real).mean(), "That is a share of all the genes, not of the discoveries."),
+        (of_nulls, "That is a share of the genes with no effect, not of the discoveries."),
     )
     hint = "Keep is_real where q_values < 0.1, and find the share of those that is False."
     praise = "A q-value under 0.1 promises about 10%."
@@ -232,7 +248,8 @@ def _evened(trial: int) -> Exercise:
     squares = np.mean(data**2, axis=1, keepdims=True)
     slips = (
         (data / squares, "Divide by the root of the mean square, not by the mean square."),
-        (data / np.mean(data**2, axis=0) ** 0.5, "That evens out the variables. Use axis=1."),
+        (data / np.mean(data**2, axis=0) ** 0.5, "That scales the columns. Use axis=1."),
+        (data / (squares * data.shape[1]) ** 0.5, "That takes the squares' sum. Take their mean."),
     )
     hint = "Divide by np.sqrt(np.mean(data**2, axis=1, keepdims=True))."
     praise = "Now no observation is noisier than another."
