@@ -1,9 +1,11 @@
-"""Copies of the notebooks for users. A lesson's two editions come from its one source."""
+"""Copies of the notebooks for users. A student's lesson is the instructor's, less its answers."""
 
+import ast
 import json
 import re
+import textwrap
+from contextlib import suppress
 from pathlib import Path
-from typing import Any
 
 from fabcv._support.shipped import notebook_folder
 from fabcv.errors import InputError
@@ -15,42 +17,64 @@ _SOLUTION = re.compile(
 
 def _blank(match: re.Match[str]) -> str:
     """What stands in for a solution: its last statement's target, left for the student to fill."""
-    indent, last = match[1], match[2].rstrip().splitlines()[-1].strip()
-    target = "return " if last.startswith("return") else last[: last.index("= ") + 2]
-    return f"{indent}{target}...  # your answer{match[3]}"
+    target = ""
+    with suppress(SyntaxError, IndexError):
+        last = ast.parse(textwrap.dedent(match[2])).body[-1]
+        if isinstance(last, ast.Return):
+            target = "return "
+        elif isinstance(last, ast.Assign):
+            target = f"{ast.unparse(last.targets[0])} = "
+    return f"{match[1]}{target}...  # your answer{match[3]}"
 
 
-def lesson_edition(source: dict[str, Any], *, solutions: bool) -> dict[str, Any]:
+def _students_edition(source: Path) -> bytes:
+    try:
+        lesson = json.loads(source.read_bytes())
+        given = lesson["cells"]
+    except (ValueError, KeyError, TypeError):
+        raise InputError(f"{source} is not a notebook.") from None
     cells = []
-    for cell in source["cells"]:
-        text = "".join(cell["source"])
-        if not solutions:
-            if "solution" in cell["metadata"].get("tags", ()):
-                continue
-            if cell["cell_type"] == "code":
-                cell = {**cell, "outputs": [], "execution_count": None}
-        text = _SOLUTION.sub(
-            (lambda match: match[2].rstrip("\n") + match[3]) if solutions else _blank, text
-        )
+    for number, cell in enumerate(given, 1):
+        if "solution" in cell["metadata"].get("tags", ()):
+            continue
+        text = _SOLUTION.sub(_blank, "".join(cell["source"]))
+        if cell["cell_type"] == "code":
+            unmarked = "def " in text and '\ncheck("' in text and "# your answer" not in text
+            if unmarked or re.search("(BEGIN|END) SOLUTION", text):
+                raise InputError(
+                    f"Students would see the answer in cell {number} of {source.name}. Put it "
+                    "between the lines '# BEGIN SOLUTION' and '# END SOLUTION'."
+                )
+            cell = {**cell, "outputs": [], "execution_count": None}
         cells.append({**cell, "source": text.splitlines(keepends=True)})
-    return {**source, "cells": cells}
+    return json.dumps({**lesson, "cells": cells}, indent=1, ensure_ascii=False).encode() + b"\n"
 
 
-def copy_notebooks(folder: Path, *, solutions: bool = False) -> tuple[list[str], list[str]]:
+def copy_notebooks(
+    folder: Path, *, solutions: bool = False, lessons: Path | None = None, overwrite: bool = False
+) -> tuple[list[str], list[str]]:
     """The names that were written, and those that were left alone because they exist."""
     if folder.exists() and not folder.is_dir():
         raise InputError(f"{folder} is a file. Name a folder.")
+    sources = {
+        "solutions" if solutions else "classroom": lessons or notebook_folder() / "classroom",
+        **{group: notebook_folder() / group for group in ("explore", "paper")},
+    }
+    contents: dict[str, bytes] = {}
+    for group, place in sources.items():
+        if not (found := sorted(place.glob("*.ipynb"))):
+            raise InputError(f"{place} holds no notebook.")
+        read = _students_edition if group == "classroom" else Path.read_bytes
+        contents |= {f"{group}/{source.name}": read(source) for source in found}
+        if overwrite and (folder / group).resolve() == place.resolve():
+            raise InputError(
+                f"The copy of {place} would replace its own source. Name another folder."
+            )
     written, kept = [], []
-    for source in sorted(notebook_folder().glob("*/*.ipynb")):
-        group, content = source.parent.name, source.read_bytes()
-        if group == "classroom":
-            edition = lesson_edition(json.loads(content), solutions=solutions)
-            content = json.dumps(edition, indent=1, ensure_ascii=False).encode() + b"\n"
-            group = "solutions" if solutions else group
-        name = f"{group}/{source.name}"
-        (folder / group).mkdir(parents=True, exist_ok=True)
+    for name, content in contents.items():
+        (folder / name).parent.mkdir(parents=True, exist_ok=True)
         try:
-            with (folder / name).open("xb") as file:
+            with (folder / name).open("wb" if overwrite else "xb") as file:
                 file.write(content)
             written.append(name)
         except FileExistsError:

@@ -104,9 +104,19 @@ def notebooks(
     solutions: Annotated[
         bool, flags.option("The instructor's copy of the lessons.", "--solutions")
     ] = False,
+    lessons: Annotated[
+        Path | None, flags.option("A folder of your own lessons, with their solutions.")
+    ] = None,
+    overwrite: Annotated[
+        bool, flags.option("Replace notebooks that are already there.", "--overwrite")
+    ] = False,
 ) -> None:
     """Copy the notebooks out of the package. Files that are already there are left alone."""
-    written, kept = copy_notebooks(folder, solutions=solutions)
+    written, kept = copy_notebooks(
+        folder, solutions=solutions, lessons=lessons, overwrite=overwrite
+    )
     print(f"Wrote {counted(len(written), 'notebook')} to {folder}")
     if kept:
         print(f"Left {counted(len(kept), 'existing file')} alone: {listing(kept)}")
+        if lessons:
+            print("To replace them with your own, add --overwrite.")

@@ -1,3 +1,4 @@
+import functools
 import itertools
 import json
 from unittest.mock import MagicMock
@@ -31,6 +32,14 @@ def feedback(cells):
     return found
 
 
+@pytest.fixture(scope="module", autouse=True)
+def exercises_made_once():
+    with pytest.MonkeyPatch.context() as patch:
+        for name, make in checks.EXERCISES.items():
+            patch.setitem(checks.EXERCISES, name, functools.cache(make))
+        yield
+
+
 @pytest.fixture(scope="module")
 def editions(tmp_path_factory):
     folder = tmp_path_factory.mktemp("course")
@@ -53,6 +62,26 @@ def test_checks_pass_on_the_solutions_and_not_on_the_blanks(editions):
     [
         ("1.1", ":k]", ": k + 1]", r"k + 1"),
         ("1.2", "argmin", "argmax", "worst rank"),
+        ("1.2", "argmin(errors)", "argmin(errors) + 1", "one too many"),
+        ("1.3", "d(n_variables, n_observations)", "d(n_observations, n_variables)", "swapped"),
+        ("1.3", "strengths >", "strengths <", "under the threshold"),
+        (
+            "3.1",
+            "np.linalg.pinv(truncate(y11, k), rcond=1e-10)",
+            "truncate(y11, k).T",
+            "transposes",
+        ),
+        ("3.2", ".argmin()", ".argmin() + 1", "one too many"),
+        ("3.2", ".argmin()", "[1:].argmin()", "one too few"),
+        ("3.2", ".argmin()", ".argmax()", "worst rank"),
+        ("3.2", "int(errors.mean(axis=0).argmin())", "errors.mean(0).min()", "Return its position"),
+        ("3.2", "int(errors.mean(axis=0).argmin())", "errors.min()", "of any repeat"),
+        ("3.2", "axis=0", "axis=1", "use axis=0"),
+        ("3.2", "int(errors.mean(axis=0).argmin())", "errors.mean(axis=0)", "a single number"),
+        ("4.1", " ** 2", "", "Square the loadings"),
+        ("4.2", ">=", ">", "just 0.05"),
+        ("5.1", "1 - is_real[q_values < 0.1]", "((q_values < 0.1) & ~is_real)", "all the genes"),
+        ("7.1", "np.mean", "np.sum", "Take their mean"),
         ("1.3", "> estimation_threshold(", "> fabcv.study.detection_threshold(", "detectable"),
         ("2.1", "axis=1", "axis=0", "use axis=1"),
         ("2.1", ".mean(", ".median(", "raised AttributeError"),
@@ -78,6 +107,35 @@ def test_wrong_answers_get_their_own_hints(editions, exercise, right, wrong, hin
     found = feedback([cells["1.1"], cells[exercise].replace(right, wrong)])[-1]
     assert not found.passed
     assert hint in found.message
+
+
+@pytest.mark.parametrize(
+    ("exercise", "right", "wrong", "times_right"),
+    [
+        ("1.1", "u[:, :k] * d[:k]", "u[:, :k]", 0),
+        ("1.2", "np.argmin(errors)", "len(errors) - 1", 0),
+        ("1.2", "np.argmin(errors)", "np.argmin(errors[:4])", 3),
+        ("1.3", "d(n_variables, n_observations)", "d(100, 100)", 1),
+        ("2.1", "(y - fitted) ** 2", "abs(y - fitted)", 0),
+        ("3.2", ".argmin()", ".argmin() + 2", 0),  # in one trial, that is what a vote gives
+        ("4.1", '(fit["pattern"] ** 2)', 'abs(fit["pattern"])', 0),
+        ("5.2", "differences - slope", "differences + slope", 0),
+        ("6.2", "/ 5", "/ 4", 0),
+        ("7.1", "data / np", "data * np", 0),
+    ],
+)
+def test_an_unforeseen_mistake_is_blamed_on_no_slip(editions, exercise, right, wrong, times_right):
+    found = feedback([exercises(editions / "solutions")[exercise].replace(right, wrong)])[0]
+    assert not found.passed
+    assert found.message.startswith(f"That is right for {times_right} of 4 inputs. Hint: ")
+
+
+@pytest.mark.parametrize("name", checks.EXERCISES)
+def test_any_two_known_answers_differ_in_several_trials(name):
+    tasks = [quietly(checks.EXERCISES[name], trial) for trial in range(checks.TRIALS)]
+    known = [[task.right, *(one for one, _ in task.slips + task.also_right)] for task in tasks]
+    for one, other in itertools.combinations(zip(*known, strict=True), 2):
+        assert sum(not checks._same(np.asarray(a), b) for a, b in zip(one, other, strict=True)) > 1
 
 
 @pytest.mark.parametrize("name", checks.EXERCISES)
@@ -174,3 +232,40 @@ def test_a_students_work_is_never_overwritten(tmp_path, capsys):
     assert (tmp_path / "classroom" / "1_best_rank.ipynb").read_text() == "my work"
     assert (tmp_path / "explore" / "analyze.ipynb").exists()
     assert "Wrote 0 notebooks" in capsys.readouterr().out
+
+
+def test_an_instructors_edit_reaches_the_handout(tmp_path, capsys):
+    course, lessons = tmp_path / "course", tmp_path / "private" / "solutions"
+    assert main(["notebooks", str(course)]) == 0
+    assert main(["notebooks", str(lessons.parent), "--solutions"]) == 0
+    lesson = nbformat.read(lessons / "1_best_rank.ipynb", 4)
+    added = "def f(y):\n    # BEGIN SOLUTION\n    return max(y,\n        1)\n    # END SOLUTION"
+    lesson.cells.append(nbformat.v4.new_code_cell(added))
+    nbformat.write(lesson, lessons / "1_best_rank.ipynb")
+    command = ["notebooks", str(course), "--lessons", str(lessons)]
+    assert main(command) == 0
+    assert "--overwrite" in capsys.readouterr().out
+    assert main([*command, "--overwrite"]) == 0
+    handed_out = nbformat.read(course / "classroom" / "1_best_rank.ipynb", 4)
+    assert handed_out.cells[-1].source == "def f(y):\n    return ...  # your answer"
+
+
+@pytest.mark.parametrize(
+    ("spoil", "cause"),
+    [
+        (lambda text: text.replace("# END SOLUTION", ""), "cell 6 of 1.ipynb"),
+        (lambda text: text.replace("SOLUTION", ""), "cell 6 of 1.ipynb"),
+        (lambda text: text[:100], "1.ipynb is not a notebook"),
+        (lambda text: text, "would replace its own source"),
+    ],
+)
+def test_no_answer_leaks_and_no_source_is_lost(editions, tmp_path, capsys, spoil, cause):
+    (lessons := tmp_path / "classroom").mkdir()
+    command = ["notebooks", str(tmp_path), "--lessons", str(lessons), "--overwrite"]
+    assert main(command) == 1
+    assert "holds no notebook" in capsys.readouterr().err
+    text = spoil((editions / "solutions" / "1_best_rank.ipynb").read_text("utf-8"))
+    (lessons / "1.ipynb").write_text(text, "utf-8")
+    assert main(command) == 1
+    assert cause in capsys.readouterr().err
+    assert [path.read_text("utf-8") for path in tmp_path.glob("*/*")] == [text]
