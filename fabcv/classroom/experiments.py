@@ -75,6 +75,7 @@ def rank_choices(simulated: xr.Dataset) -> xr.Dataset:
         held_out_error=("k", found.curve.by_rank(len(errors))),
         n_factors=("selector", ranks),
         ree=("selector", ree),
+        at_limit=("selector", np.equal(ranks, largest)),
     )
 
 

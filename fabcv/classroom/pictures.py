@@ -18,12 +18,6 @@ CATEGORY_LOOKS = {
     "undetectable": (style.PURPLE, "D"),
 }
 
-
-RULE_NAMES = {
-    "bcv": "bi-cross-validation", "threshold": "fabcv's threshold", "pa": "parallel analysis",
-    "ed": "eigenvalue gaps", "er": "eigenvalue ratios", "ic1": "information criterion",
-    "ne": "white-noise spread",
-}  # fmt: skip
 _SETTING: dict[str, Any] = {"marker": "o", "ls": "", "ms": 13, "mfc": "none", "mew": 2}
 _SETTING |= {"mec": style.BLACK, "label": "your setting"}
 
@@ -77,17 +71,24 @@ def errors(result: xr.Dataset, held_out: xr.DataArray, ax: Axes, *, zoom: bool =
     _legend(ax, 2)
 
 
+def rule_name(selector: str) -> str:
+    """The paper's abbreviation. It does not have the threshold."""
+    return selector if selector == "threshold" else selector.upper()
+
+
 def rule_losses(result: xr.Dataset, ax: Axes) -> None:
     ree, ranks = result["ree"].values, result["n_factors"].values
     names = [
-        f"{RULE_NAMES[name]}: {'–' if np.isnan(k) else int(k)}"
-        for name, k in zip(result["selector"].values, ranks, strict=True)
+        f"{rule_name(name)}: {'–' if np.isnan(k) else int(k)}{' (limit)' if at_limit else ''}"
+        for name, k, at_limit in zip(
+            result["selector"].values, ranks, result["at_limit"].values, strict=True
+        )
     ]
     reach = max(ree[np.isfinite(ree)].max(), 0.1)
     bars = ax.barh(names, np.nan_to_num(ree, posinf=reach), color=style.SKY)
     ax.bar_label(bars, ["" if np.isnan(value) else f"{value:.0%}" for value in ree], padding=3)
     ax.set(xticks=[], xlim=(0, 1.45 * reach), ylim=(len(names) - 0.5, -0.5))
-    style.finish(ax, "Each rule's rank", "extra error, over\nthe best rank's")
+    style.finish(ax, "Each rule's rank", "REE: extra error,\nover the best rank's")
 
 
 def error_by_steps(result: xr.Dataset, steps: int, k: int, ax: Axes) -> None:

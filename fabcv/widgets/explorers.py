@@ -19,7 +19,11 @@ _ABOUT_SCENARIOS = (
     "A factor under the detection threshold cannot be seen. A harmful one can, but keeping it "
     "adds more noise than signal. Useful and strong ones lie above the estimation threshold. So"
     " the best rank, which has the least error, is often below the true one. "
-    "Bi-cross-validation (BCV) estimates that error without knowing the signal."
+    "Bi-cross-validation (BCV) estimates that error without knowing the signal. The paper's "
+    "other rules are parallel analysis (PA), the eigenvalue difference (ED), the eigenvalue ratio "
+    "(ER), Bai and Ng's criterion (IC1), and Nadakuditi and Edelman's (NE). The threshold is "
+    "fabcv's own. NE follows the paper's printed formula, which takes noisy variables for "
+    "factors. The paper's tables have it at 0 to 7, so its authors probably ran another."
 )
 _ABOUT_ESA = (
     "Each step fits the signal under the last noise variances, and then estimates those again. "
@@ -92,6 +96,10 @@ class _Explorer(Panel):
         self._on(self._compute, "run")
         self._act(self._data_changed)
 
+    def __repr__(self) -> str:
+        """What a stored notebook shows in the widget's place."""
+        return f"<{type(self).__name__}: run this cell in Jupyter to start it>"
+
     def _value(self, name: str) -> Any:
         return self.controls[name].value
 
@@ -163,13 +171,17 @@ class ScenarioExplorer(_Explorer):
         self.result = computed
         draw.spectrum(computed, axes[0])
         draw.errors(computed, computed["held_out_error"], axes[1], zoom=self._value("zoom"))
-        axes[2].set_position((0.86, 0.32, 0.135, 0.6))  # leaves room for the rules' names
+        axes[2].set_position((0.80, 0.32, 0.19, 0.6))  # leaves room for the rules' names
         draw.rule_losses(computed, axes[2])
         counts = ", ".join(f"{self._value(name)} {name}" for name in CATEGORIES)
-        self._say(
+        said = (
             f"Factors: {counts}. The best rank is {int(computed['oracle_rank'])}, and BCV picks "
             f"{int(computed['n_factors'].sel(selector='bcv'))}."
         )
+        stopped = computed["selector"].values[computed["at_limit"].values]
+        if names := ", ".join(map(draw.rule_name, stopped)):
+            said += f" The search ends at rank {int(computed['k'][-1])}, which stopped {names}."
+        self._say(said)
 
 
 class EsaExplorer(_Explorer):

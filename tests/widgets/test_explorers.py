@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 import fabcv
 from fabcv import widgets
+from fabcv._support.shipped import notebook_folder
 from fabcv.classroom import experiments
 
 EXPLORERS = [widgets.scenario_explorer, widgets.esa_explorer, widgets.holdout_explorer]
@@ -46,6 +47,27 @@ def test_the_scenario_explorer_shows_true_errors_and_each_rules_loss():
         error / result["true_error"].min().item() - 1
     )
     assert change(widget, zoom=False) is result
+
+
+def test_a_stored_explorer_says_to_run_its_cell():
+    """JupyterLab shows a stored view of a widget as an error. Delete it after running these."""
+    texts = [path.read_text("utf-8") for path in notebook_folder().glob("*/*.ipynb")]
+    with_one = [text for text in texts if '_explorer()"' in text or "_explorer()\\n" in text]
+    assert len(with_one) == 4
+    assert all("run this cell" in text and "widget-view" not in text for text in with_one)
+
+
+def test_a_rule_that_the_search_stopped_says_so():
+    widget = widgets.scenario_explorer()
+
+    def labels():
+        return [label.get_text() for label in widget._figure.axes[2].get_yticklabels()]
+
+    assert labels()[2:] == ["PA: 4", "ED: 2", "ER: 2", "IC1: 6", "NE: 14 (limit)"]
+    assert "ends at rank 14, which stopped NE." in widget._status.value
+    change(widget, noise_dispersion=0)
+    assert "limit" not in "".join(labels())
+    assert "stopped" not in widget._status.value
 
 
 def test_long_work_waits_for_the_button_and_shows_progress():
