@@ -20,11 +20,16 @@ from fabcv.paper.scales import SCALES, at_scale
 from fabcv.report.files import check_free
 from fabcv.study.readings import READINGS
 
-_SET_BY_FLAGS = ("scale", "reading", "out", "checkpoints")
+_SET_BY_FLAGS = {"scale": "--scale", "reading": "--reading", "out": "--out", "checkpoints": "--out"}
+_LEAST = {"seed": 0, "clusters": 2}
 _IN_THE_PAPERS_ORDER = (
     "table1", "figure1", "table2", "figure2", "figures3_4_5", "agemap", "tables3_4", "tables5_6",
     "beyond", "real_noise",
 )  # fmt: skip
+
+
+def _notebooks() -> dict[str, Path]:
+    return {name: notebook_folder() / "paper" / f"{name}.ipynb" for name in _IN_THE_PAPERS_ORDER}
 
 
 def _cells(notebook: Path) -> list[dict[str, Any]]:
@@ -48,19 +53,24 @@ def _typed(name: str, text: str, default: Any) -> Any:
         return text
     if isinstance(default, bool):
         return validation.one_of(f"The parameter {name}", text.lower(), ("true", "false")) == "true"
-    if not text.isdecimal():
-        raise InputError(f"The parameter {name} must be a whole number, not {text!r}.")
-    return int(text)
+    number = int(text) if text.isdecimal() else text
+    return validation.whole_number(f"The parameter {name}", number, least=_LEAST.get(name, 1))
 
 
 def _plan(given: dict[str, str], only: list[str] | None) -> dict[Path, dict[str, Any]]:
     """Each notebook with its parameters. papermill only warns of a name that it does not know."""
-    every = {name: notebook_folder() / "paper" / f"{name}.ipynb" for name in _IN_THE_PAPERS_ORDER}
+    every = _notebooks()
     chosen = [every[validation.one_of("A notebook", name, every)] for name in only or every]
     plan = {path: declared_parameters(path) for path in chosen}
-    known = sorted({name for declared in plan.values() for name in declared} - set(_SET_BY_FLAGS))
+    owners = {name: path for path in every.values() for name in declared_parameters(path)}
     for name in given:
-        validation.one_of("A parameter", name, known)
+        if name in _SET_BY_FLAGS:
+            raise InputError(f"{name} is set by the flag {_SET_BY_FLAGS[name]}, and not by -p.")
+        validation.one_of("A parameter", name, sorted(set(owners) - set(_SET_BY_FLAGS)))
+        if not any(name in declared for declared in plan.values()):
+            raise InputError(
+                f"{name} is a parameter of {owners[name].stem}, which --only leaves out."
+            )
         for declared in plan.values():
             if name in declared:
                 declared[name] = _typed(name, given[name], declared[name])
@@ -101,7 +111,8 @@ def _execute(notebook: Path, target: Path, parameters: dict[str, Any], n_jobs: i
                 request_save_on_cell_execute=False,
             )
         except papermill.PapermillExecutionError as error:
-            raise InputError(f"{notebook.stem} failed with {error.ename}: {error.evalue}") from None
+            kind = "" if error.ename == "InputError" else f" with {error.ename}"
+            raise InputError(f"{notebook.stem} failed{kind}: {error.evalue}") from None
         finally:
             if kernel.has_kernel:
                 kernel.shutdown_kernel(now=True)
@@ -149,5 +160,4 @@ def make(
             bar.update()
     if not any(checkpoints.iterdir()):
         checkpoints.rmdir()
-    titles = {path.stem: "".join(_cells(path)[0]["source"]).splitlines()[0][2:] for path in plan}
-    return write_index(out, titles, scale, reading)
+    return write_index(out, _IN_THE_PAPERS_ORDER)

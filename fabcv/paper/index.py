@@ -1,8 +1,11 @@
 """The page that shows what the paper's notebooks made."""
 
 import html
+import json
 import re
+from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 import pandas as pd
 
@@ -12,12 +15,12 @@ from fabcv.report.page import page
 _MOST_OPEN_ROWS = 30
 _READINGS = {
     "printed": (
-        "The paper is taken as it is printed. With <code>--reading inferred</code>, more numbers "
-        "agree."
+        "The printed reading takes the paper at its word. With <code>--reading inferred</code>, "
+        "more numbers agree."
     ),
     "inferred": (
-        "This is what the authors most likely ran. It was inferred from the published numbers, so "
-        "agreement supports the reading and is no independent check."
+        "The inferred reading is what the authors most likely ran. It comes from the published "
+        "numbers, so agreement supports it and is no independent check."
     ),
 }
 
@@ -38,28 +41,47 @@ def _numbers(file: Path) -> str:
     return f"<details{opened}><summary>{html.escape(file.name)}</summary>{grid}</details>"
 
 
-def _section(folder: Path, title: str) -> str:
+def _finished(folder: Path) -> Any:
+    """The notebook that filled a folder, if it ran to its end."""
+    try:
+        notebook = json.loads((folder / f"{folder.name}.ipynb").read_bytes())
+        run = notebook["metadata"]["papermill"]
+    except (OSError, ValueError, KeyError):
+        return None
+    return notebook if run["end_time"] and not run["exception"] else None
+
+
+def _section(folder: Path, notebook: Any) -> str:
+    title = "".join(notebook["cells"][0]["source"]).splitlines()[0].removeprefix("# ")
+    given = notebook["metadata"]["papermill"]["parameters"]
+    settings = " ".join(
+        f"{name.capitalize()}: <strong>{html.escape(given[name])}</strong>."
+        for name in ("scale", "reading")
+        if name in given
+    )
     files = sorted(folder.iterdir())
     links = {file: html.escape(f"{folder.name}/{file.name}") for file in files}
     shown = [_figure(file, links[file]) for file in files if file.suffix == ".png"]
     laid_out = [file.read_text(encoding="utf-8") for file in files if file.suffix == ".html"]
     shown += laid_out or [_numbers(file) for file in files if file.suffix == ".csv"]
     listed = " · ".join(f'<a href="{link}">{html.escape(f.name)}</a>' for f, link in links.items())
-    return f"<h2>{html.escape(title)}</h2>{''.join(shown)}<p>Files: {listed}</p>"
+    return f"<h2>{html.escape(title)}</h2><p>{settings}</p>{''.join(shown)}<p>Files: {listed}</p>"
 
 
-def write_index(out: Path, titles: dict[str, str], scale: str, reading: str) -> Path:
-    """`titles` has the title of each notebook's folder in `out`."""
+def write_index(out: Path, names: Iterable[str]) -> Path:
+    """Shows each of these folders of `out` that is there, whichever run made it."""
+    notebooks = {name: found for name in names if (found := _finished(out / name))}
+    used = {one["metadata"]["papermill"]["parameters"].get("reading") for one in notebooks.values()}
+    readings = "".join(f"<p>{text}</p>" for name, text in _READINGS.items() if name in used)
     introduction = (
-        f"<p>Scale: <strong>{scale}</strong>. Reading: <strong>{reading}</strong>. "
-        f"{_READINGS[reading]}</p><p>Figures 1 and 2 and all tables use simulated data. "
+        f"{readings}<p>Figures 1 and 2 and all tables use simulated data. "
         "The paper's meteorite was not found in public, so Figures 3 to 5 use other data, which "
         "each names.</p><p>The rules are parallel analysis (PA), Onatski's eigenvalue difference "
         "(ED), the eigenvalue ratio (ER), Bai and Ng's criterion (IC1), Nadakuditi and Edelman's "
         "(NE), and bi-cross-validation (BCV). ESA is early stopping alternation, and QMLE quasi "
         "maximum likelihood. Var(σ²) says how unequal the noise variances are.</p>"
     )
-    body = introduction + "\n".join(_section(out / name, title) for name, title in titles.items())
+    body = introduction + "\n".join(_section(out / name, one) for name, one in notebooks.items())
     index = out / "index.html"
     index.write_text(page("The paper's figures and tables", body), encoding="utf-8")
     return index

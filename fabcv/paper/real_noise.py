@@ -21,6 +21,7 @@ from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats
 
 CLEAR, WEAK = (8.0, 4.0, 2.0), (4.0, 2.0, 1.0, 0.5)
+_LEAST_SIDE = 4
 _RULES = "threshold", "signflip", "dyson", "screenot", "ed"
 # The error is in standard units, so the rivals are given those.
 RIVALS: dict[str, dict[str, Any]] = {
@@ -61,6 +62,7 @@ def complete_part(data: Any, most_variables: int, most_observations: int) -> Flo
     """Of data, a file or an example: evenly spread variables that vary, and a block with no gap."""
     if isinstance(data, str):
         data = fabcv.example(data) if data in EXAMPLES else fabcv.read(data)  # type: ignore[arg-type]
+    validation.whole_number("most_variables", most_variables, least=_LEAST_SIDE)
     values = np.moveaxis(to_matrix(data).data.values, 0, -1)
     side = round(most_observations ** (1 / (values.ndim - 1)))
     values = values[(slice(side),) * (values.ndim - 1)].astype(float)
@@ -68,10 +70,15 @@ def complete_part(data: Any, most_variables: int, most_observations: int) -> Flo
     kept = gaps.mean(axis=0) < 0.05 if values.ndim == 2 else ~gaps.any(axis=0)
     values = values[..., kept]
     values = values[~gaps[:, kept].any(axis=1)] if values.ndim == 2 else values
-    if min(values.shape) < 4:
-        raise InputError("Too little of this data is complete for a race.")
-    values = values[..., values.reshape(-1, values.shape[-1]).std(axis=0) > 0]
-    return values[..., :: -(-values.shape[-1] // most_variables)]
+    if min(values.shape) >= _LEAST_SIDE:
+        values = values[..., values.reshape(-1, values.shape[-1]).std(axis=0) > 0]
+        values = values[..., :: max(1, -(-values.shape[-1] // most_variables))]
+    if min(values.shape) < _LEAST_SIDE:
+        raise InputError(
+            f"Within most_variables and most_observations, the part with no gaps has the shape "
+            f"{values.shape}. Each side must be at least {_LEAST_SIDE}."
+        )
+    return values
 
 
 def race(
@@ -106,6 +113,8 @@ def race(
             rank, estimate = fitted(noise + signal, **RIVALS[name])
             error = np.sum(((estimate - signal) / units) ** 2) / told
             rows.append((name, seed, fitted(noise, **RIVALS[name])[0], rank, error))
+    if not rows:
+        raise InputError("The benchmark needs at least one seed and one rule.")
     return pd.DataFrame(rows, columns=["rule", "seed", "in_noise", "with_factors", "error"])
 
 

@@ -25,6 +25,10 @@ from fabcv.paper.tissues import simulated_tissues
         (["-p", "reps=many"], "whole number"),
         (["-p", "mix=maybe"], "true, false"),
         (["-p", "reps"], "NAME=VALUE"),
+        (["-p", "seeds=0"], "seeds must be a whole number of at least 1"),
+        (["-p", "clusters=1"], "clusters must be a whole number of at least 2"),
+        (["-p", "reading=inferred"], "reading is set by the flag --reading"),
+        (["-p", "seeds=1", "--only", "table2"], "of real_noise, which --only leaves out"),
         (["--only", "figure9"], "A notebook must be one of"),
     ],
 )
@@ -86,6 +90,19 @@ def test_the_page_marks_differences_and_explains_each(tmp_path):
         assert len(links) == marked[reading]
         assert (out / "table2" / "table2.tex").read_text().count("textbf") == marked[reading]
     assert marked["inferred"] < marked["printed"]
+
+
+def test_a_run_of_some_notebooks_keeps_the_others_in_the_index(tmp_path, capsys):
+    command = ["figures", "--out", str(tmp_path), "--overwrite", "--only"]
+    assert main([*command, "table2", "--reading", "inferred"]) == 0
+    assert main([*command, "real_noise", "-p", "most_observations=3"]) == 1
+    assert "real_noise failed: Within most_variables" in capsys.readouterr().err
+    assert main([*command, "figure1"]) == 0
+    page = (tmp_path / "index.html").read_text("utf-8")
+    sections = re.findall(r"<h2>(.*?):.*?Reading: <strong>(\w+)", page)
+    assert sections == [("Figure 1", "printed"), ("Table 2", "inferred")]
+    assert page.count("<h2>") == 2
+    assert "BCV finds the best rank in 52.4% of all data sets" in page
 
 
 def test_a_long_temporary_folder(tmp_path, monkeypatch):
