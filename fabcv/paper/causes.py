@@ -2,6 +2,8 @@
 
 from typing import Any
 
+import xarray as xr
+
 CAUSES = {
     "order": (
         "The appendix asks for falling strengths, but lists them rising. The order decides which "
@@ -34,12 +36,19 @@ CAUSES = {
 _OF_METHOD = {"pa": "percentile", "er": "ratio", "ne": "leading", "qmle": "start"}
 
 
-def cause_of(cell: Any, reading: str) -> str:
-    """`cell` is a row of a long table, in which ours and the paper's differ."""
+def cause_of(cell: Any, column: str) -> str:
+    """`cell` is a row of a long table, in whose `column` ours and the paper's differ."""
     method = cell.get("method", cell.get("versus"))
     if method == "m50":
         return "rounding"
-    if reading != "printed":
+    # The other causes are points of the inferred reading, and hold only where that comes nearer.
+    ours, paper = cell[column], cell[f"{column}_paper"]
+    if abs(cell.get(f"{column}_inferred", ours) - paper) >= abs(ours - paper):
         return "unknown"
     # A table with no sizes sums over them, those with 20 variables too.
     return _OF_METHOD.get(method, "order" if cell.get("n_variables", 20) == 20 else "unknown")
+
+
+def no_comparison(results: xr.Dataset) -> str:
+    cases = results.sizes["scenario"] * results.sizes["size"]
+    return f"The paper's numbers are over its 60 cases, so these, over {cases}, cannot be compared."

@@ -8,8 +8,9 @@ import pandas as pd
 import xarray as xr
 
 from fabcv.labelled.simulate import SCENARIOS
-from fabcv.paper.causes import cause_of
-from fabcv.paper.published import TableName, beside_published, published
+from fabcv.paper.causes import cause_of, no_comparison
+from fabcv.paper.published import KEYS, LEAST_REPLICATES, TableName, beside_published, published
+from fabcv.paper.scales import stored
 from fabcv.results.schema import settings_of
 from fabcv.study import tables
 
@@ -35,10 +36,10 @@ _VERSUS = {
 _REE = "REE is the error at the chosen rank over that at the best rank, minus 1."
 _CAPTIONS = {
     1: ("The number of factors of each kind in the six scenarios."),
-    2: (f"The largest mean REE of each rule, over the 60 cases. {_REE}"),
+    2: (f"The largest mean REE of each rule, over the {{cases}} cases. {_REE}"),
     3: (
-        "The error of three ESA steps over that of each alternative: the mean over all cases, ± "
-        "the standard deviation. Under 1, three steps win."
+        "The error of three ESA steps over that of each alternative: the mean over the {cases} "
+        "cases, ± the standard deviation. Under 1, three steps win."
     ),
     4: (
         "The ratios of Table 3 for each scenario and size (variables, observations), at Var(σ²) = "
@@ -51,6 +52,21 @@ _CAPTIONS = {
     ),
     6: "As Table 5, with more variables than observations.",
 }
+
+
+def _key(results: xr.Dataset, other_cases: bool) -> str:
+    if other_cases:
+        return no_comparison(results)
+    replicates, order = results.sizes["replicate"], "Ours is above, and the paper's below."
+    if replicates < LEAST_REPLICATES:
+        return (
+            f"{order} Ours has too few replicates ({replicates}) to tell a difference from chance, "
+            "so none is marked."
+        )
+    return (
+        f"{order} Bold numbers differ by more than rounding and two standard errors, and their "
+        "letter names the likely cause."
+    )
 
 
 def _method(row: Any) -> str:
@@ -66,7 +82,7 @@ def _scenario(row: Any) -> str:
     return f"{row['scenario']}: {'/'.join(map(str, SCENARIOS[row['scenario']].values()))}"
 
 
-def _cell(row: Any, column: str, digits: int, reading: str) -> Cell:
+def _cell(row: Any, column: str, digits: int) -> Cell:
     def shown(ending: str) -> str:
         spread = f" ± {row[f'sd_ratio{ending}']:.2f}" if "sd_ratio" in row else ""
         return f"{row[column + ending]:.{digits}f}{spread}"
@@ -74,9 +90,8 @@ def _cell(row: Any, column: str, digits: int, reading: str) -> Cell:
     if pd.isna(row[column]):
         return Cell("–")
     agrees = row[f"{column}_agrees"]
-    return Cell(
-        shown(""), shown("_paper"), "" if pd.isna(agrees) or agrees else cause_of(row, reading)
-    )
+    paper = "" if pd.isna(row[f"{column}_paper"]) else shown("_paper")
+    return Cell(shown(""), paper, "" if pd.isna(agrees) or agrees else cause_of(row, column))
 
 
 @dataclass(frozen=True)
@@ -127,14 +142,16 @@ def laid_out(number: int, results: xr.Dataset | None) -> Table:
     layout, reading = _LAYOUTS[number], settings_of(results).get("reading", "printed")
     ours = getattr(tables, layout.source)(results)
     long = beside_published(ours, layout.source, results.sizes["replicate"])
+    if reading == "printed":
+        inferred = getattr(tables, layout.source)(stored("inferred"))
+        keys = [key for key in KEYS if key in inferred]
+        long = long.merge(inferred, "left", keys, suffixes=("", "_inferred"))
     long = long.query(layout.where) if layout.where else long
     found = {}
     for _, row in long.iterrows():
         for column, digits in layout.digits.items():
             part = ({"mean_ree": "REE", "mean_k": "k"}[column],) if len(layout.digits) > 1 else ()
-            found[layout.row(row), (*layout.column(row), *part)] = _cell(
-                row, column, digits, reading
-            )
+            found[layout.row(row), (*layout.column(row), *part)] = _cell(row, column, digits)
     # The published file is in the paper's order.
     theirs = [row for _, row in published(layout.source).iterrows()]
     row_order, column_order = (
@@ -152,4 +169,5 @@ def laid_out(number: int, results: xr.Dataset | None) -> Table:
     )
     if cells.columns.nlevels == 1:
         cells.columns = cells.columns.get_level_values(0)
-    return Table(number, _CAPTIONS[number], cells)
+    caption = _CAPTIONS[number].format(cases=results.sizes["scenario"] * results.sizes["size"])
+    return Table(number, f"{caption} {_key(results, bool(ours.attrs.get('other_cases')))}", cells)

@@ -20,9 +20,11 @@ _FILES = {
     "rank_selection": "table5_6_rank_selection.csv",
     "oracle_matches": "figure1_oracle_matches.csv",
 }
-_KEYS = ("panel", "versus", *CASE_COLUMNS, "method")
+KEYS = ("panel", "versus", *CASE_COLUMNS, "method")
 PUBLISHED_REPLICATES = 100
 STANDARD_ERRORS = 2.0
+# Our own run differs from itself in a third of the cells at 2 replicates, and in 6% at 20.
+LEAST_REPLICATES = 20
 
 
 @shared_docs
@@ -60,6 +62,8 @@ def beside_published(ours: pd.DataFrame, table: TableName, replicates: int) -> p
 
     Two numbers agree if they differ by no more than half a unit of the paper's last digit plus
     two standard errors of their difference. The paper gives no errors; ours stand in for them.
+    With under 20 replicates those are too rough, and agreement is left missing. So is the paper's
+    number, if ours sums up other cases than its 60.
 
     Parameters
     ----------
@@ -84,16 +88,19 @@ def beside_published(ours: pd.DataFrame, table: TableName, replicates: int) -> p
     True
     """
     theirs = published(table)
-    keys = [key for key in _KEYS if key in theirs]
+    keys = [key for key in KEYS if key in theirs]
     both = ours.merge(
         theirs.astype({k: ours[k].dtype for k in keys}), on=keys, suffixes=("", "_paper")
     )
     for column in theirs.columns.difference(keys):
+        if ours.attrs.get("other_cases"):
+            both[f"{column}_paper"] = np.nan
         if f"{column}_se" in both:
             printed = theirs[column].dropna()
             digits = next(d for d in range(6) if np.allclose(printed, printed.round(d), rtol=0))
             error = both[f"{column}_se"] * np.sqrt(1 + replicates / PUBLISHED_REPLICATES)
             difference = (both[column] - both[f"{column}_paper"]).abs()
             agrees = difference <= 0.5 * 10.0**-digits + STANDARD_ERRORS * error + 1e-9
-            both[f"{column}_agrees"] = agrees.astype("boolean").mask(difference.isna())
+            unknown = difference.isna() | (replicates < LEAST_REPLICATES)
+            both[f"{column}_agrees"] = agrees.astype("boolean").mask(unknown)
     return both

@@ -9,10 +9,6 @@ from fabcv.io.spreadsheet import to_csv_bytes
 from fabcv.paper.causes import CAUSES
 from fabcv.paper.layouts import Cell, Table
 
-_KEY = (
-    "Ours is above, and the paper's below. Bold numbers differ by more than rounding and two "
-    "standard errors, and their letter names the likely cause."
-)
 _CSS = """<style>
 .paper-table table { border-collapse: collapse; font-size: 13px; line-height: 1.2; }
 .paper-table th, .paper-table td { padding: 3px 6px; text-align: center; white-space: nowrap; }
@@ -31,10 +27,6 @@ def _causes(table: Table) -> list[str]:
     return [cause for cause in CAUSES if cause in used]
 
 
-def _caption(table: Table, about: str) -> str:
-    return " ".join(filter(None, [table.caption, _KEY * (table.number > 1), about]))
-
-
 def as_html(table: Table, about: str) -> str:
     """`about` says where the numbers come from."""
     anchor = f"table{table.number}"
@@ -51,7 +43,9 @@ def as_html(table: Table, about: str) -> str:
         f'<p id="{anchor}-{cause}"><b>{_LETTERS[cause]}.</b> {html.escape(CAUSES[cause])}</p>'
         for cause in _causes(table)
     )
-    caption = f"<p><b>Table {table.number}.</b> {html.escape(_caption(table, about))}</p>"
+    caption = (
+        f"<p><b>Table {table.number}.</b> {html.escape(f'{table.caption} {about}'.strip())}</p>"
+    )
     return f'{_CSS}<div class="paper-table" id="{anchor}">{caption}{grid}{notes}</div>'
 
 
@@ -76,7 +70,8 @@ def as_latex(table: Table, about: str) -> str:
 
     grid = table.cells.map(shown).style.to_latex(
         column_format="l" * table.cells.index.nlevels + "c" * table.cells.shape[1],
-        environment="longtable", caption=_caption(table, about), label=f"tab:fabcv{table.number}",
+        environment="longtable", caption=f"{table.caption} {about}".strip(),
+        label=f"tab:fabcv{table.number}",
         hrules=True, multirow_align="naive", multicol_align="c",
     )  # fmt: skip
     notes = "".join(rf"\noindent $^{_LETTERS[c]}$ {CAUSES[c]}\par" + "\n" for c in _causes(table))

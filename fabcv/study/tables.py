@@ -9,6 +9,8 @@ import xarray as xr
 
 from fabcv._support.docstrings import shared_docs
 from fabcv.errors import InputError
+from fabcv.labelled.simulate import SCENARIOS
+from fabcv.study.grid import SIZES, size_label
 
 CASE_COLUMNS = ["noise_dispersion", "scenario", "n_variables", "n_observations"]
 _RESAMPLES = 400
@@ -25,6 +27,17 @@ def _long(columns: dict[str, Any], keys: list[str]) -> pd.DataFrame:
     table = xr.Dataset(columns).to_dataframe().reset_index()
     table = table[[*keys, *columns]].dropna(subset=list(columns), how="all")
     return table.rename(columns={"selector": "method"}).reset_index(drop=True)
+
+
+def has_the_papers_cases(results: xr.Dataset) -> bool:
+    sizes = {size_label(*size) for size in SIZES}
+    return (set(results["scenario"].values), set(results["size"].values)) == (set(SCENARIOS), sizes)
+
+
+def _over_cases(table: pd.DataFrame, results: xr.Dataset) -> pd.DataFrame:
+    """A summary over other cases than the paper's cannot be compared with its own."""
+    table.attrs["other_cases"] = not has_the_papers_cases(results)
+    return table
 
 
 @shared_docs
@@ -85,7 +98,7 @@ def worst_case(results: xr.Dataset) -> pd.DataFrame:
         "worst_mean_ree_se": resampled.fillna(0).max(cases).std("resample"),
     }
     table = _long(columns, ["noise_dispersion", "selector"])
-    return table.dropna(subset="worst_mean_ree").reset_index(drop=True)
+    return _over_cases(table.dropna(subset="worst_mean_ree").reset_index(drop=True), results)
 
 
 def _ratios(results: xr.Dataset) -> xr.DataArray:
@@ -123,7 +136,7 @@ def early_stopping(results: xr.Dataset) -> pd.DataFrame:
         "mean_ratio_se": np.sqrt((within**2).sum(every[:2])) / cases,
         "sd_ratio": ratios.std(every),
     }
-    return _long(columns, ["versus", "noise_dispersion"])
+    return _over_cases(_long(columns, ["versus", "noise_dispersion"]), results)
 
 
 @shared_docs
@@ -202,4 +215,5 @@ def oracle_matches(results: xr.Dataset) -> pd.DataFrame:
             ),
         }
         rows.append(_long(columns, ["selector"]).assign(panel=panel))
-    return pd.concat(rows, ignore_index=True)[["panel", "method", "share", "share_se"]]
+    table = pd.concat(rows, ignore_index=True)[["panel", "method", "share", "share_se"]]
+    return _over_cases(table, results)
