@@ -1,5 +1,8 @@
 import json
+import re
+import subprocess
 from pathlib import Path
+from urllib.parse import quote
 
 import nbformat
 import psutil
@@ -20,7 +23,8 @@ from playwright.sync_api import expect
 from fabcv.classroom.handout import copy_notebooks
 
 pytestmark = pytest.mark.hub
-CONFIG = Path(__file__).parents[2] / "hub" / "jupyterhub_config.py"
+ROOT = Path(__file__).parents[2]
+CONFIG = ROOT / "hub" / "jupyterhub_config.py"
 LESSON = "solutions/4_real_data.ipynb"
 
 
@@ -31,7 +35,31 @@ def log_in(page, port, user, password):
     page.get_by_role("button", name="Sign in").click()
 
 
-def test_two_users_run_a_lesson_at_once_and_one_uploads_200_mb(tmp_path):
+def git(folder, *arguments):
+    author = ["-c", "user.name=test", "-c", "user.email=test@example.invalid"]
+    return subprocess.check_output(["git", *author, *arguments], cwd=folder, text=True)
+
+
+def follow_the_documented_link(page, port, course, home):
+    """The student gets the course, and later the instructor's change beside her own work."""
+    copy_notebooks(course)
+    git(course, "init", "--initial-branch=main")
+    (link,) = re.findall("https://HUB.*", (ROOT / "docs" / "classroom.md").read_text("utf-8"))
+    link = link.replace("https://HUB", f"http://127.0.0.1:{port}")
+    own = home / "course" / "classroom" / "2_unequal_noise.ipynb"
+    for news in ("first", "second"):
+        (course / "news.txt").write_text(news)
+        git(course, "add", ".")
+        git(course, "commit", "--message", news)
+        page.goto(link.replace("REPOSITORY", quote(course.as_uri(), safe="")))
+        expect(page.locator(".jp-Notebook:visible")).to_contain_text("Lesson 1: how many factors")
+        expect(page.get_by_text("| Idle")).to_be_visible()
+        assert (home / "course" / "news.txt").read_text() == news
+        assert ("My lesson" in own.read_text("utf-8")) == (news == "second")
+        own.write_text(own.read_text("utf-8").replace("Lesson 2", "My lesson"), "utf-8")
+
+
+def test_two_users_pull_a_course_run_a_lesson_at_once_and_upload(tmp_path, tmp_path_factory):
     port, command = free_port(3), [str(PROGRAMS / "jupyterhub"), "-f", str(CONFIG)]
     with chromium() as browser, serving(command, port, tmp_path, FABCV_HUB_PORT=str(port)) as hub:
         passwords, log = (
@@ -89,3 +117,12 @@ def test_two_users_run_a_lesson_at_once_and_one_uploads_200_mb(tmp_path):
         expect(cell).to_contain_text(f"50 variables and {count:,} observations")
         kept = (tmp_path / "homes" / "student1" / LESSON).with_name("large.npy")
         assert kept.read_bytes() == (tmp_path / "large.npy").read_bytes()
+
+        course = tmp_path_factory.mktemp("instructor") / "course"
+        follow_the_documented_link(pages["student2"], port, course, tmp_path / "homes" / "student2")
+
+        # Started anywhere in a clone, the hub leaves nothing for git to add.
+        git(tmp_path, "init", "--initial-branch=main")
+        ignoring = f"core.excludesFile={ROOT / '.gitignore'}"
+        listed = git(tmp_path, "-c", ignoring, "ls-files", "--others", "--exclude-standard")
+        assert set(listed.split()) == {"server.log", "large.npy"}  # this test's own
