@@ -6,7 +6,7 @@ LOWEST = $(VENV)-lowest
 CORE_TESTS = tests/numerics tests/labelled tests/io tests/plot tests/cli tests/test_sklearn.py \
 	tests/released/test_stored_files.py
 
-.PHONY: demo test test-hub test-lowest test-sanitised lint docs lab bench
+.PHONY: demo test test-slow test-hub test-lowest test-sanitised lint docs lab bench
 
 # Denoising keeps weak factors too. Their tables are left to its report, as they are not for reading.
 demo: $(VENV)/.has-examples
@@ -19,7 +19,10 @@ demo: $(VENV)/.has-examples
 	@echo "The maps, raw and denoised:    out/demo/denoised/report.html"
 
 test: $(VENV)/.has-dev
-	$(BIN)/pytest -n 2 --dist loadscope -m "not hub" \
+	$(BIN)/pytest -n 2 --dist loadscope -m "not slow and not hub"
+
+test-slow: $(VENV)/.has-dev
+	$(BIN)/pytest -n 2 --dist loadscope -m "slow and not hub" \
 		--nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg
 
 # The packages that only the tests need are not what is being tried, and stay current.

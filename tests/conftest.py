@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 
@@ -5,6 +6,33 @@ import pytest
 from real_data import FOLDER as REAL_DATA
 
 from fabcv.numerics.linalg import kernel
+
+# The starts of the ids of the tests that `make test` leaves to `make test-slow`.
+SLOW = (
+    "notebooks/",
+    "tests/released/test_notebooks.py",
+    "tests/released/test_numbers.py::test_the_numbers_stand[streamed",
+    "tests/project/test_packaging.py::test_the_wheel_",
+    "tests/project/test_packaging.py::test_with_no_compiler_",
+    "tests/widgets/test_app",
+    "tests/widgets/test_browser",
+    "tests/study/test_runner.py::test_killed_and_restarted_",
+    "tests/study/test_runner.py::test_on_a_dask_cluster_",
+    "tests/io/test_store.py::test_any_fit_that_can_be_made_",
+)
+
+
+@pytest.hookimpl(tryfirst=True)
+def pytest_collection_modifyitems(items):
+    for item in items:
+        if item.nodeid.startswith(SLOW) or "real_data" in getattr(item, "fixturenames", ()):
+            item.add_marker("slow")
+
+
+def pytest_collection_finish():
+    """Or every full garbage collection would walk through all that the tests import."""
+    gc.collect()
+    gc.freeze()
 
 
 @pytest.fixture(scope="session")

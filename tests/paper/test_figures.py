@@ -38,6 +38,7 @@ def test_a_mistyped_parameter_is_an_error_before_any_work(tmp_path, capsys, flag
     assert not (tmp_path / "out").exists()
 
 
+@pytest.mark.slow
 def test_and_is_one_under_plain_papermill(tmp_path, monkeypatch):
     monkeypatch.setenv("PATH", str(Path(sys.executable).parent), prepend=os.pathsep)
     with pytest.raises(papermill.PapermillExecutionError, match="Did you mean 'scale'"):
@@ -46,6 +47,7 @@ def test_and_is_one_under_plain_papermill(tmp_path, monkeypatch):
         )
 
 
+@pytest.mark.slow
 def test_the_map_figures_take_a_path(tmp_path, capsys):
     for one in fabcv.example("meteorite_like")[:, :24, :32]:
         tifffile.imwrite(tmp_path / f"{one['variable'].item()}.tif", one.values)
@@ -77,6 +79,7 @@ def test_the_full_scale_reads_nothing_stored(monkeypatch, tmp_path):
     xr.testing.assert_allclose(fresh, expected, rtol=1e-4)
 
 
+@pytest.mark.slow
 def test_the_page_marks_differences_and_explains_each(tmp_path):
     marked = {}
     for reading in ("printed", "inferred"):
@@ -92,6 +95,7 @@ def test_the_page_marks_differences_and_explains_each(tmp_path):
     assert marked["inferred"] < marked["printed"]
 
 
+@pytest.mark.slow
 def test_a_run_of_some_notebooks_keeps_the_others_in_the_index(tmp_path, capsys):
     command = ["figures", "--out", str(tmp_path), "--overwrite", "--only"]
     assert main([*command, "table2", "--reading", "inferred"]) == 0
@@ -105,12 +109,14 @@ def test_a_run_of_some_notebooks_keeps_the_others_in_the_index(tmp_path, capsys)
     assert "BCV finds the best rank in 52.4% of all data sets" in page
 
 
+@pytest.mark.slow
 def test_a_long_temporary_folder(tmp_path, monkeypatch):
     (scratch := tmp_path / ("long" * 40)).mkdir()
     monkeypatch.setattr(tempfile, "tempdir", str(scratch))
     assert main(["figures", "--out", str(tmp_path / "out"), "--only", "table1"]) == 0
 
 
+@pytest.mark.slow
 def test_agemap_takes_tissues_from_files(tmp_path):
     for name, tissue in list(simulated_tissues().items())[:2]:
         table = tissue[:, :300].to_pandas().assign(months=tissue["age"].values)

@@ -22,10 +22,12 @@ RELEASED = {
     ).items()
     if cells != todays_cells(name)
 }
+# Releases often share a notebook.
+DISTINCT = {tuple(cells): name for name, cells in RELEASED.items()}.values()
 
 
 @pytest.mark.filterwarnings("ignore::fabcv.FitWarning", "ignore:FigureCanvasAgg")
-@pytest.mark.parametrize("name", RELEASED)
+@pytest.mark.parametrize("name", DISTINCT)
 def test_a_released_notebook_runs(name, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"display": lambda *shown: None}
