@@ -225,8 +225,9 @@ class HoldoutExplorer(_Explorer):
         draw.blocks(computed, share, axes[0])
         draw.errors(computed, computed["held_out_error"].sel(share=share), axes[1])
         draw.rank_by_share(computed, share, axes[2])
+        limit = ", where the search ends" if rank == computed["k"][-1] else ""
         self._say(
-            f"With {share:.0%} of the cells held in, BCV picks {rank}. The best rank is "
+            f"With {share:.0%} of the cells held in, BCV picks {rank}{limit}. The best rank is "
             f"{int(computed['oracle_rank'])}, and Perry's size is "
             f"{float(computed['perry_share']):.0%}."
         )

@@ -110,6 +110,7 @@ def test_the_held_in_share_moves_the_rank():
     same = fabcv.bcv(at_perry["data"], center=False, mix=False, reps=8, k_max=11)
     assert at_perry["n_factors"] == same["n_factors"]
     assert change(widget, share=0.02)["n_factors"] < change(widget, share=0.7)["n_factors"]
+    assert "picks 11, where the search ends" in widget._status.value
 
 
 def test_nothing_piles_up():
