@@ -22,7 +22,8 @@ test: $(VENV)/.has-dev
 	$(BIN)/pytest -n 2 --dist loadscope -m "not slow and not hub"
 
 test-slow: $(VENV)/.has-dev
-	$(BIN)/pytest -n 2 --dist loadscope -m "slow and not hub" \
+	PYTHONSTARTUP=$(abspath tests/nbval_startup.py) \
+		$(BIN)/pytest -n 2 --dist loadscope -m "slow and not hub" \
 		--nbval --nbval-current-env --nbval-sanitize-with tests/nbval.cfg
 
 # The packages that only the tests need are not what is being tried, and stay current.

@@ -19,6 +19,13 @@ SLOW = (
     "tests/study/test_runner.py::test_killed_and_restarted_",
     "tests/study/test_runner.py::test_on_a_dask_cluster_",
     "tests/io/test_store.py::test_any_fit_that_can_be_made_",
+    # Sweeps over many seeds or shapes.
+    "tests/labelled/test_intervals.py::test_they_are_as_wide_as_the_spread_",
+    "tests/labelled/test_lazy.py::test_a_streamed_fit_is_as_good_",
+    "tests/model/test_hard_cases.py::test_the_rank_is_right_in_nine_seeds_",
+    "tests/numerics/test_bcv.py::test_cube_equals_the_equations_on_random_",
+    "tests/plot/test_plots.py::test_ranks_0_and_1_work_",
+    "tests/released/test_stored_files.py::test_every_variable_comes_back",
 )
 
 

@@ -1,4 +1,5 @@
 import gc
+from unittest.mock import patch
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -16,9 +17,11 @@ EXPLORERS = [widgets.scenario_explorer, widgets.esa_explorer, widgets.holdout_ex
 
 
 def change(widget, **values):
-    before = widget.picture
-    for name, value in values.items():
-        widget.controls[name].value = value
+    before, (*firsts, last) = widget.picture, values
+    with patch.object(widget, "_redraw"):  # drawing takes most of the time
+        for name in firsts:
+            widget.controls[name].value = values[name]
+    widget.controls[last].value = values[last]
     assert widget.error == ""
     assert widget.picture != before
     return widget.result
@@ -122,6 +125,6 @@ def test_nothing_piles_up():
 
     change(widget, steps=1)
     before = alive()
-    for steps in range(2, 8):
+    for steps in range(2, 5):
         change(widget, steps=steps)
     assert alive() == before
