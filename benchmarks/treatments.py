@@ -2,7 +2,7 @@
 
 python benchmarks/treatments.py [arabidopsis|planted|labels|paired AIRWAY.h5ad ...]
 
-It was developed on seed 0. `paired` takes the experiment of Himes and colleagues (2014), as the
+It was developed on seeds under 10. `paired` takes the experiment of Himes and colleagues (2014), as the
 package inmoose has it.
 """
 
@@ -112,7 +112,7 @@ def with_real_effects(expression, changes, confounding, seed):
     return data + np.outer(group, effects * data.std(axis=0)), group, effects != 0
 
 
-def planted(seeds=SEEDS):
+def planted(seeds=range(100, 120)):
     """Arabidopsis's changes with time, in units of each gene's deviation, in other real data."""
     counts, sheet = experiment()
     theirs = voom(counts.loc[:, FILTERS["10 counts in 3"](counts)], sheet, "~ cultivar + time")

@@ -21,7 +21,7 @@ from fabcv.numerics.arrays import Floats
 from fabcv.numerics.data.sparse_source import SparseSubmatrix
 from fabcv.numerics.data.survey import survey
 from fabcv.numerics.data.tiles import is_lazy
-from fabcv.numerics.denoising.law import Law
+from fabcv.numerics.denoising.distribution import Distribution
 from fabcv.numerics.denoising.pipeline import Way, best_way, signal_by
 from fabcv.results.views import common_parts, model_deviation, signal_of
 
@@ -53,12 +53,12 @@ def neighbour_axes(neighbours: Any, matrix: Matrix) -> tuple[int, ...] | None:
 
 
 def denoising_record(found: Way, matrix: Matrix) -> dict[str, Any]:
-    law, dims = found.law, matrix.data.dims[1:]
+    distribution, dims = found.distribution, matrix.data.dims[1:]
     return {
-        "noise": law.name,
-        "gain": float(np.median(law.gain)),
-        "offset": float(np.median(law.offset)),
-        "lowest": None if np.isinf(law.lowest) else law.lowest,
+        "noise": distribution.name,
+        "gain": float(np.median(distribution.gain)),
+        "offset": float(np.median(distribution.offset)),
+        "lowest": None if np.isinf(distribution.lowest) else distribution.lowest,
         "neighbours": [matrix.layout["names"].get(dims[axis], dims[axis]) for axis in found.axes],
         "correlated": found.correlated,
         "removed": found.removed,
@@ -71,7 +71,7 @@ def _way_for(fit: xr.Dataset, values: Floats, table: Table, axes: tuple[int, ...
     noise = table.settings.noise if table.settings.whitens else "auto"
     noiseless = np.median(variance / model_deviation(fit) ** 2) < EXACT
     if noiseless or noise == "log" or (noise == "gaussian" and axes == ()):
-        return Way(Law.gaussian(variance))
+        return Way(Distribution.gaussian(variance))
     check_memory(4 * 8 * values.size, "Denoising this data", IN_CHUNKS)
 
     def common(part: tuple[slice, ...]) -> Floats:

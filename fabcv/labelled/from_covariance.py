@@ -69,7 +69,7 @@ def from_covariance(matrix: Any, n_observations: int) -> xr.DataArray:
     Returns
     -------
     xarray.DataArray
-        The stand-in (observation, variable), for `fit`, `bcv` or `compare`.
+        The pseudo-data (observation, variable), for `fit`, `bcv` or `compare`.
 
     Examples
     --------
@@ -98,7 +98,7 @@ def from_covariance(matrix: Any, n_observations: int) -> xr.DataArray:
     )
     notes: list[str] = [finding("from_covariance", count=n_observations)]
     root = _root(correlation_of(covariance), n_observations, notes)
-    draws = generator(0, Stream.STAND_IN).standard_normal((n_observations, root.shape[1]))
+    draws = generator(0, Stream.PSEUDO_DATA).standard_normal((n_observations, root.shape[1]))
     frame = np.linalg.qr(draws - draws.mean(axis=0))[0] * np.sqrt(n_observations - 1)
     return xr.DataArray(
         frame @ root.T * np.sqrt(np.diag(covariance)),

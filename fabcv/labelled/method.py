@@ -9,9 +9,9 @@ from fabcv.labelled.default.noise import Modelled, modelled, noise_part
 from fabcv.labelled.default.table import scaled
 from fabcv.labelled.factors import Fitted
 from fabcv.labelled.input import covariates as known
-from fabcv.labelled.input.covariance import OBSERVATIONS, check_stand_in
+from fabcv.labelled.input.covariance import OBSERVATIONS, check_pseudo_data
 from fabcv.labelled.input.matrix import Matrix, to_matrix
-from fabcv.labelled.ordinal.stand_in import as_ordinal
+from fabcv.labelled.ordinal.pseudo_data import as_ordinal
 from fabcv.labelled.published import factors as published_factors
 from fabcv.labelled.published import rank as published_rank
 from fabcv.labelled.published.prepare import Prepared, prepare
@@ -73,7 +73,7 @@ def labelled(
     """In memory."""
     matrix = to_matrix(data, settings.variables, covariates)
     if OBSERVATIONS in matrix.data.attrs:
-        check_stand_in(matrix, center=settings.center, has_covariates=covariates is not None)
+        check_pseudo_data(matrix, center=settings.center, has_covariates=covariates is not None)
     effects, matrix = known.resolve(covariates, matrix, center=settings.center)
     return matrix, effects
 

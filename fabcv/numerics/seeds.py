@@ -14,7 +14,7 @@ class Stream(IntEnum):
     RESAMPLING = 4
     NULL_DATA = 5
     OTHER_NOISE = 6
-    STAND_IN = 7
+    PSEUDO_DATA = 7
     CLUSTERS = 8
     CHECKING = 9
     SAMPLE = 11

@@ -190,7 +190,7 @@ def _noise(result: xr.Dataset, evidence: xr.Dataset | None) -> list[str]:
             "correlations by pairs of items."
         )
         if evidence is not None or chooser_of(result) != "given":
-            sentences.append("The rank was sought in a stand-in for those, an addition of fabcv.")
+            sentences.append("The rank was sought in pseudo-data for those, an addition of fabcv.")
     # The rest describes the default of format 3.
     if counts := record.get("counts"):
         sentences.append(_counts(counts))
@@ -201,12 +201,12 @@ def _noise(result: xr.Dataset, evidence: xr.Dataset | None) -> list[str]:
     lighter = ["noisier observations"] * ("noisiest" in record)
     lighter += ["variables with few non-zero values"] * record.get("by_products", False)
     done += [f"gave less weight to {' and to '.join(lighter)}"] * bool(lighter)
-    if wild := record.get("wild_cells"):
-        done.append(f"limited the influence of {counted(wild, 'outlying value')}")
+    if outliers := record.get("wild_cells"):
+        done.append(f"limited the influence of {counted(outliers, 'outlying value')}")
     if done:
         alone = " for bi-cross-validation alone" * ("bcv_alone_allowed" in _found(result))
         sentences.append(
-            f"To even out the noise{alone}, fabcv {_in_turn(done)}; this is not in Owen and Wang."
+            f"To whiten the noise{alone}, fabcv {_in_turn(done)}; this is not in Owen and Wang."
         )
     return sentences
 
@@ -235,7 +235,7 @@ def _by_bcv(result: xr.Dataset) -> list[str]:
         f"{curve_of(result).ranks[-1]}, with {counted(result.sizes['rep'], 'random partition')} "
         "that held in {:,} variables × {:,} observations.".format(*held_in_of(result))
     ]
-    mixed = settings["mix"] and not record.get("by_products")  # evened sparse data is not mixed
+    mixed = settings["mix"] and not record.get("by_products")  # sparse data is not rotated
     added = ["the observations were first rotated at random"] * mixed
     if "block" in record:
         added = [

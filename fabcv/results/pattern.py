@@ -10,7 +10,7 @@ from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.pattern.model import LEAST_UNIQUENESS, Model
 from fabcv.numerics.pattern.observations import Observations
-from fabcv.numerics.pattern.samples import Covariance, Sample, evened, sample_of, spread_of
+from fabcv.numerics.pattern.samples import Covariance, Sample, sample_of, spread_of, whitened
 from fabcv.results.ordinal import is_ordinal, latent_of
 from fabcv.results.schema import (
     fitted_observations,
@@ -158,7 +158,7 @@ def sample_in(fit: xr.Dataset, *, as_matrix: bool = False) -> Sample | None:
     if as_matrix or not _needs_evening(fit):
         return sample_of(observations, as_matrix=as_matrix)
     levels = fit["observation_noise"].values[-observations.count :]
-    return evened(observations, levels, _scores(fit))
+    return whitened(observations, levels, _scores(fit))
 
 
 def as_fitted(fit: xr.Dataset) -> Model:

@@ -54,7 +54,7 @@ def modelled(fit: xr.Dataset) -> Floats:
 
 
 def _bridge(residual: Floats) -> Floats:
-    """What the neighbours of a missing cell say of its noise, where that persists."""
+    """What the neighbours of a missing cell say of its autocorrelated noise."""
     shape, residual = residual.shape, residual.reshape(len(residual), -1)
     seen = ~np.isnan(residual)
     present, found = np.flatnonzero(seen.any(axis=0)), np.zeros(seen.shape)

@@ -16,16 +16,16 @@ LOWER = np.tri(12, dtype=bool)
 
 
 def test_the_stand_in_has_exactly_that_covariance_and_gives_the_datas_fit():
-    stand_in = fabcv.from_covariance(TABLE.cov(), 500)
-    assert_allclose(np.cov(stand_in.values.T), TABLE.cov(), atol=1e-9)
-    ours = fabcv.rotate(quietly(fabcv.fit, stand_in, scale=True))
+    pseudo_data = fabcv.from_covariance(TABLE.cov(), 500)
+    assert_allclose(np.cov(pseudo_data.values.T), TABLE.cov(), atol=1e-9)
+    ours = fabcv.rotate(quietly(fabcv.fit, pseudo_data, scale=True))
     real = fabcv.rotate(quietly(fabcv.fit, TABLE, scale=True, noise="paper"))
     assert ours["n_factors"] == real["n_factors"] == 3
     xr.testing.assert_allclose(ours["loadings"], real["loadings"], atol=1e-7)
     assert_allclose(
         fabcv.plot.scree(ours).lines[0].get_ydata(), np.linalg.eigvalsh(TABLE.corr())[::-1]
     )
-    assert (fabcv.compare(stand_in, ["bcv", "pa"], scale=True)["n_factors"] == 3).all()
+    assert (fabcv.compare(pseudo_data, ["bcv", "pa"], scale=True)["n_factors"] == 3).all()
 
 
 def test_it_has_no_scores_and_says_so(tmp_path):
@@ -50,8 +50,8 @@ def test_it_has_no_scores_and_says_so(tmp_path):
     ids=["lower", "upper with zeros", "no diagonal", "ragged"],
 )
 def test_a_triangle_is_enough(form):
-    stand_in = fabcv.from_covariance(form(TABLE.corr()), 500)
-    assert_allclose(np.corrcoef(stand_in.values.T), TABLE.corr(), atol=1e-12)
+    pseudo_data = fabcv.from_covariance(form(TABLE.corr()), 500)
+    assert_allclose(np.corrcoef(pseudo_data.values.T), TABLE.corr(), atol=1e-12)
 
 
 def test_a_singular_matrix_from_few_observations():
@@ -75,12 +75,12 @@ def test_bad_matrices(matrix, count, cause):
 
 
 def test_made_up_rows_are_not_used_as_real_ones():
-    stand_in = fabcv.from_covariance(TABLE.corr(), 500)
+    pseudo_data = fabcv.from_covariance(TABLE.corr(), 500)
     for misuse in (
-        lambda: fabcv.denoise(stand_in),
-        lambda: fabcv.fit(stand_in[:100]),
-        lambda: fabcv.fit(stand_in, variables="rows"),
-        lambda: fabcv.fit(stand_in, covariates=np.arange(500)),
+        lambda: fabcv.denoise(pseudo_data),
+        lambda: fabcv.fit(pseudo_data[:100]),
+        lambda: fabcv.fit(pseudo_data, variables="rows"),
+        lambda: fabcv.fit(pseudo_data, covariates=np.arange(500)),
     ):
         with pytest.raises(fabcv.InputError, match="covariance matrix"):
             misuse()

@@ -1,4 +1,4 @@
-"""Denoising by the law of the noise and by neighbours."""
+"""Denoising by the distribution of the noise and by neighbours."""
 
 from functools import partial
 

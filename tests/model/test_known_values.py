@@ -60,13 +60,16 @@ def test_the_noisy_date_of_a_series_is_the_one_that_is_named():
     assert f"'{dates[120]:%Y-%m-%d}'" in " ".join(fabcv.summary(fit).notes)
 
 
-@pytest.mark.parametrize(("size", "limit"), [(40, 2), (500, 5)])
-def test_a_cell_pulls_a_score_no_further_than_hubers_limit(size, limit):
-    """With loadings of 1 and noise of variance 4, a cell moves the signal by its value over p."""
+@pytest.mark.parametrize(("size", "deviation", "limit"), [(40, 2, 2), (500, 2, 5), (500, 6, 5)])
+def test_a_cell_pulls_a_score_no_further_than_hubers_limit(size, deviation, limit):
+    """With loadings of 1, a cell adds its value over p. The limit is in its row's deviations."""
     rng = np.random.default_rng(0)
     data = 5 * rng.standard_normal((600, 1)) + 2 * rng.standard_normal((600, size))
     fit = fabcv.fit(data, 1, noise="gaussian")
-    rows = np.tile(2 * rng.permutation(np.resize([-1.0, 1], size)), (2, 1)) + fit["offset"].values
-    rows[:, 0] = fit["offset"].values[0] + np.array([0, 2 * 2.5 * limit])
+    rows = (
+        np.tile(deviation * rng.permutation(np.resize([-1.0, 1], size)), (2, 1))
+        + fit["offset"].values
+    )
+    rows[:, 0] = fit["offset"].values[0] + np.array([0, deviation * 2.5 * limit])
     moved = np.diff(fabcv.transform(fit, rows).values[0]) * fit["loadings"].mean().item()
-    assert_allclose(moved * size, 2 * limit, rtol=0.25)
+    assert_allclose(moved * size, deviation * limit, rtol=0.25)

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from fabcv.numerics.confounding.libraries import library_sizes
 from fabcv.numerics.denoising import count_table
-from fabcv.numerics.denoising.law import Law
+from fabcv.numerics.denoising.distribution import Distribution
 
 
 @pytest.fixture
@@ -57,8 +57,8 @@ def test_rates_are_in_the_units_of_scaled_counts_and_fill_missing_cells(rng):
     rates = np.outer(rng.uniform(0.2, 1, 150), rng.uniform(0.5, 2, 80))
     counts = rng.poisson(rates) * 1.0
     counts[rng.random(rates.shape) < 0.3] = np.nan
-    plain = count_table.table_rates(counts, Law.counts(150))
+    plain = count_table.table_rates(counts, Distribution.counts(150))
     assert_allclose(
-        count_table.table_rates(2.5 * counts + 7, Law.counts(150, 2.5, 7)), 2.5 * plain + 7
+        count_table.table_rates(2.5 * counts + 7, Distribution.counts(150, 2.5, 7)), 2.5 * plain + 7
     )
     assert plain[np.isnan(counts)].mean() == pytest.approx(rates.mean(), rel=0.03)

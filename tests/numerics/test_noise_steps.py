@@ -12,9 +12,9 @@ from fabcv.numerics.data.grid import Grid
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.data.tiles import sample_length, sample_positions
 from fabcv.numerics.denoising.count_table import _predicted
-from fabcv.numerics.denoising.field_law import law_of_field
-from fabcv.numerics.denoising.law import lattice
-from fabcv.numerics.denoising.table_law import law_of_table
+from fabcv.numerics.denoising.distribution import lattice
+from fabcv.numerics.denoising.field_noise import distribution_of_field
+from fabcv.numerics.denoising.table_noise import distribution_of_table
 from fabcv.numerics.diagnostics import residuals as checks
 from fabcv.numerics.diagnostics.codes import suspected_codes
 from fabcv.numerics.model.factors import loading_gains
@@ -40,7 +40,7 @@ def test_large_counts_have_no_offset():
 
 def test_whole_numbers_with_far_less_than_poissons_noise_are_not_counts(rng):
     values = np.round(rng.normal(100, 3, (3, 80, 80)))
-    assert law_of_field(values, (0, 1), "auto", np.ones(3), rng).name == "gaussian"
+    assert distribution_of_field(values, (0, 1), "auto", np.ones(3), rng).name == "gaussian"
 
 
 def test_an_empty_observation_has_no_level():
@@ -168,5 +168,7 @@ def test_the_residual_variance_allows_for_the_known_effects(rng):
 def test_counts_that_are_told_keep_their_gain_of_one(rng):
     counts = rng.binomial(30, 0.8, (20, 300)).astype(float)  # steadier than Poisson's
     counts[0, 0] = 0
-    law = law_of_table(counts, np.full(counts.shape, 24.0), counts.var(axis=1), told=True)
-    assert law.name == "poisson"
+    distribution = distribution_of_table(
+        counts, np.full(counts.shape, 24.0), counts.var(axis=1), told=True
+    )
+    assert distribution.name == "poisson"

@@ -13,8 +13,8 @@ from fabcv.numerics.confounding import libraries, robust, sva, testing
 from fabcv.numerics.data.design import Design
 from fabcv.numerics.data.incomplete import prepare_incomplete
 from fabcv.numerics.data.submatrix import Submatrix
-from fabcv.numerics.denoising import count_table, field, field_law
-from fabcv.numerics.denoising.law import Law, lattice
+from fabcv.numerics.denoising import count_table, field, field_noise
+from fabcv.numerics.denoising.distribution import Distribution, lattice
 from fabcv.numerics.diagnostics import residuals as checks
 from fabcv.numerics.diagnostics.codes import suspected_codes
 from fabcv.numerics.diagnostics.dependence import copies_and_total
@@ -112,10 +112,12 @@ def test_observations_levels_and_their_dispersion(rng):
 
 @pytest.mark.parametrize(("gain", "constant"), [(2.0, 0.0), (0.0, 9.0), (2.0, 9.0)])
 def test_a_split_gives_independent_halves_and_the_law_of_the_first(rng, gain, constant):
-    law = Law("scaled counts", np.array([gain]), np.zeros(1), np.array([constant]))
+    distribution = Distribution(
+        "scaled counts", np.array([gain]), np.zeros(1), np.array([constant])
+    )
     values = rng.normal(60, np.sqrt(constant), (40_000, 1))
     values += gain * (rng.poisson(30, values.shape) - 30)
-    first, second, noisier = law.split(values, rng)
+    first, second, noisier = distribution.split(values, rng)
     assert first.var() == pytest.approx(noisier.variance(np.array([60]))[0], rel=0.03)
     assert abs(np.corrcoef(first.T, second.T)[0, 1]) < 0.02
 
@@ -132,18 +134,18 @@ def test_a_maps_noise_is_measured_beneath_the_texture_that_its_variables_share(r
     sigma = np.geomspace(0.1, 0.4, 16)[:, None, None]
     maps = rng.normal(size=(16, 1, 1)) * rng.normal(size=(60, 60)) * sigma * 2
     maps += sigma * rng.normal(size=maps.shape)
-    law = field_law.law_of_field(maps, (0, 1), "auto", np.ones(16), rng)
-    assert law.name == "gaussian"
+    distribution = field_noise.distribution_of_field(maps, (0, 1), "auto", np.ones(16), rng)
+    assert distribution.name == "gaussian"
     # A variable can become a factor of its own, and then keeps its texture.
-    assert np.isclose(law.constant, sigma.ravel() ** 2, rtol=0.2).sum() >= 15
+    assert np.isclose(distribution.constant, sigma.ravel() ** 2, rtol=0.2).sum() >= 15
 
 
 def test_a_maps_gain_and_readout_noise_are_measured(rng):
     signal = np.linspace(20, 400, 120) * np.ones((4, 120, 1))
     maps = rng.normal(signal, np.sqrt(0.5 * signal + 16))
-    law = field_law.law_of_field(maps, (0, 1), "auto", np.ones(4), rng)
+    distribution = field_noise.distribution_of_field(maps, (0, 1), "auto", np.ones(4), rng)
     levels = np.array([[30.0], [350]])
-    assert_allclose(law.variance(levels) / (0.5 * levels + 16), 1, rtol=0.15)
+    assert_allclose(distribution.variance(levels) / (0.5 * levels + 16), 1, rtol=0.15)
 
 
 def overdispersed(rng, expected, dispersion):
@@ -168,7 +170,7 @@ def test_rates_follow_unequal_depths_nearly_as_if_those_were_known(rng):
     rates = np.geomspace(2, 60, 200)[:, None] * depths
     counts = 1.0 * rng.poisson(rates)
     known = counts.sum(axis=1, keepdims=True) * depths / depths.sum()
-    ours = count_table.table_rates(counts, Law.counts(200))
+    ours = count_table.table_rates(counts, Distribution.counts(200))
     assert np.mean((ours - rates) ** 2 / rates) < 1.5 * np.mean((known - rates) ** 2 / rates)
 
 
@@ -197,7 +199,7 @@ def test_svas_f_test_of_several_terms_is_that_of_least_squares(rng):
 
 def test_a_line_through_levels_and_variances_is_found_in_any_units():
     levels = 1e-4 * np.array([[1.0, 2, 4, 8, 16]])
-    found = field_law._straight_lines(levels, 3e-4 * levels + 2e-8)
+    found = field_noise._straight_lines(levels, 3e-4 * levels + 2e-8)
     assert_allclose(found, [[3e-4], [5e-8]])
 
 

@@ -164,8 +164,8 @@ def test_ordinal_items_are_offered_with_the_answer_and_credited_to_their_own_met
     fit = quietly(fabcv.fit, answers, 2, noise="ordinal")
     said = methods_paragraph(fit) + " ".join(fabcv.summary(fit).notes)
     assert "alternation" not in said
-    assert "stand-in" not in said
-    assert "stand-in" in paragraph(answers, noise="ordinal")
+    assert "pseudo-data" not in said
+    assert "pseudo-data" in paragraph(answers, noise="ordinal")
 
 
 def test_it_says_which_estimator_gave_what_and_defines_the_rotation():

@@ -1,4 +1,4 @@
-"""Telling a covariance matrix, and a stand-in for one, from data."""
+"""Telling a covariance matrix, and pseudo-data for one, from data."""
 
 import numpy as np
 
@@ -49,11 +49,11 @@ def refuse_if_covariance(matrix: Matrix) -> None:
         )
 
 
-def check_stand_in(matrix: Matrix, *, center: bool, has_covariates: bool) -> None:
+def check_pseudo_data(matrix: Matrix, *, center: bool, has_covariates: bool) -> None:
     """Its rows are made up, so only what treats them all alike makes sense."""
     if matrix.values.shape[1] != matrix.data.attrs[OBSERVATIONS] or matrix.layout["names"]:
         raise InputError(
-            "The rows of a stand-in for a covariance matrix are made up. Use them all, as "
+            "The rows of pseudo-data for a covariance matrix are made up. Use them all, as "
             "observations."
         )
     if has_covariates or not center:

@@ -167,7 +167,7 @@ def to_matrix(
         check_memory(
             array.nbytes,
             "Holding this data",
-            "Only fit, bcv, denoise and transform work in chunks.",
+            "Only fit, bcv, denoise, impute and transform work in chunks.",
         )
         array = array.compute()
     if isinstance(variables, list | tuple) and variables not in array.dims and len(variables) == 1:

@@ -11,7 +11,7 @@ from fabcv.labelled.table import Table
 from fabcv.numerics.arrays import Floats, Ints
 from fabcv.numerics.data.chunked import gathered
 from fabcv.numerics.data.tiles import is_wide, sample_length, sample_positions, tiling
-from fabcv.numerics.denoising.pipeline import Way, law_of, signal_by
+from fabcv.numerics.denoising.pipeline import Way, distribution_of, signal_by
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.seeds import Stream, generator
 from fabcv.results.views import signal_of
@@ -48,15 +48,15 @@ def _cross_faded(
 def _of_variables(
     values: Floats, common: Floats, variance: Floats, *, way: Way, seed: int
 ) -> Floats:
-    """Each has its own law of noise, of the kind that the sample showed."""
+    """Each has its own distribution of noise, of the kind that the sample showed."""
     signal, rows = common.copy(), np.flatnonzero(variance.ravel() > 0)
     if len(rows) > 1:
-        noise = "gaussian" if way.law.name == "gaussian" else "counts"
+        noise = "gaussian" if way.distribution.name == "gaussian" else "counts"
         with workers(1):
-            law = law_of(
+            distribution = distribution_of(
                 values[rows], lambda: common[rows], variance.ravel()[rows], noise, way.axes, seed
             )
-            if (own := Way(law, way.axes)).adds_detail:
+            if (own := Way(distribution, way.axes)).adds_detail:
                 signal[rows] = signal_by(values[rows], own, seed)
     return signal
 

@@ -7,7 +7,7 @@ import numpy as np
 from fabcv.errors import InputError
 from fabcv.explain.findings import Said, finding
 from fabcv.labelled.factors import Factors, in_places, signs
-from fabcv.labelled.ordinal.stand_in import answers_of
+from fabcv.labelled.ordinal.pseudo_data import answers_of
 from fabcv.labelled.result import Part
 from fabcv.labelled.table import Table
 from fabcv.numerics import linalg

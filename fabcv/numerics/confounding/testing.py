@@ -59,7 +59,7 @@ class Question:
 
 
 def null_width(statistics: Floats, dof: float) -> float:
-    """The scale at which the t law's centre fits the statistics' centre."""
+    """The scale at which the t distribution's centre fits the statistics' centre."""
     sizes = np.abs(statistics[np.isfinite(statistics)])
     if len(sizes) < _FEWEST_TO_CALIBRATE:
         return 1.0

@@ -1,4 +1,4 @@
-"""Where noise persists, a missing cell's noise is partly known from its neighbours'."""
+"""Where noise is autocorrelated, a missing cell's noise is partly known from its neighbours'."""
 
 import numpy as np
 import scipy
@@ -13,7 +13,7 @@ _MOST_FILLINGS, _SETTLED = 12, 1e-3
 class Bridge:
     """Interpolates each variable's residuals as its own first-order autoregression would.
 
-    A variable with too few cells side by side is taken to persist as the others do.
+    A variable with too few cells side by side gets the autocorrelation of the others.
     """
 
     def __init__(self, observed: Bools, grid: Grid) -> None:

@@ -1,1 +1,1 @@
-"""Signal that the common factors do not carry, told from noise by its law or by neighbours."""
+"""Signal beyond the common factors, told from noise by its distribution or by neighbours."""

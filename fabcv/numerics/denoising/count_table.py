@@ -7,8 +7,8 @@ Poisson's variance is its own signal, and the matching share of each residual is
 import numpy as np
 
 from fabcv.numerics.arrays import Bools, Floats, row_chunks, row_squares
+from fabcv.numerics.denoising.distribution import Distribution
 from fabcv.numerics.denoising.grains import CLEARLY_SIGNAL, deviance_residuals
-from fabcv.numerics.denoising.law import Law
 from fabcv.numerics.linalg.weighted_svd import WeightedSVD
 from fabcv.numerics.parallel import stop_if_cancelled
 from fabcv.numerics.theory import spikes
@@ -128,9 +128,9 @@ def own_signal(counts: Floats, expected: Floats, dispersion: Floats) -> Floats:
     return np.where(large, counts - expected, kept)
 
 
-def table_rates(values: Floats, law: Law) -> Floats:
+def table_rates(values: Floats, distribution: Distribution) -> Floats:
     """(variable, observation), in the values' units. Missing cells get their prediction."""
-    gain, offset = law.gain[:, None], law.offset[:, None]
+    gain, offset = distribution.gain[:, None], distribution.offset[:, None]
     counts = np.maximum((values - offset) / gain, 0)
     seen = ~np.isnan(counts)
     counts[~seen] = 0

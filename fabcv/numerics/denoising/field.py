@@ -8,8 +8,8 @@ import numpy as np
 
 from fabcv.numerics.arrays import Floats, as_float
 from fabcv.numerics.data.tiles import Tile, is_small
+from fabcv.numerics.denoising.distribution import Distribution
 from fabcv.numerics.denoising.grains import restore_grains
-from fabcv.numerics.denoising.law import Law
 from fabcv.numerics.denoising.patches import PatchDenoiser, patch_offsets, smoothed, tile_count
 from fabcv.numerics.linalg.weighted_svd import WeightedSVD
 from fabcv.numerics.parallel import Progress, imap, run_all
@@ -37,8 +37,8 @@ def _channel_groups(whitened: Floats, at_once: int) -> tuple[list[Floats], Float
 
 
 def field_signal(
-    values: Floats, axes: tuple[int, ...], law: Law, seed: int, progress: Progress | None = None,
-    less: Callable[[int], Floats] | None = None,
+    values: Floats, axes: tuple[int, ...], distribution: Distribution, seed: int,
+    progress: Progress | None = None, less: Callable[[int], Floats] | None = None,
 ) -> Floats:  # fmt: skip
     """`axes` count from the first dimension after the variables'. NaN cells are filled.
 
@@ -47,7 +47,7 @@ def field_signal(
     """
     n_variables, shape = len(values), values.shape[1:]
     means, extent = np.array(list(imap(_mean_and_extent, values))).T
-    sigma = np.sqrt(law.variance(means) + 1e-300)
+    sigma = np.sqrt(distribution.variance(means) + 1e-300)
     dtype = np.float32 if np.max(extent / sigma) < 3e3 else np.float64
 
     def read(where: Tile) -> Floats:
@@ -63,7 +63,7 @@ def field_signal(
         advance = partial(progress or (lambda *_: None), 1, 0)
         return PatchDenoiser(channels, shape, axes, growth).run(seed, advance, dtype)
 
-    slopes, cells = law.gain / sigma, len(patch_offsets(shape, axes))
+    slopes, cells = distribution.gain / sigma, len(patch_offsets(shape, axes))
     # A patch needs several times as many examples as it has cells.
     at_once = max(min(_MOST_IN_A_PATCH // cells, math.prod(shape) // (4 * cells)), 1)
     if n_variables <= at_once:
@@ -75,8 +75,8 @@ def field_signal(
     def finish(variable: int) -> None:
         signal = field[variable] * sigma[variable]
         signal += means[variable]
-        restore_grains(values[variable], signal, axes, law[[variable]])
-        np.maximum(signal, law.lowest, out=signal)
+        restore_grains(values[variable], signal, axes, distribution[[variable]])
+        np.maximum(signal, distribution.lowest, out=signal)
         np.subtract(signal, less(variable) if less else 0, out=found[variable])
 
     run_all(finish, range(n_variables))

@@ -7,7 +7,7 @@ import scipy
 
 from fabcv.numerics.arrays import Bools, Floats
 from fabcv.numerics.data.tiles import counts_for, even_parts, grown, tiles_of
-from fabcv.numerics.denoising.law import Law
+from fabcv.numerics.denoising.distribution import Distribution
 
 # In standard deviations of the noise.
 CLEARLY_SIGNAL = 4.5
@@ -40,12 +40,12 @@ def _over_windows(
 
 
 def _standing_out(
-    values: Floats, expected: Floats, axes: tuple[int, ...], law: Law, level: float,
-    *, either_way: bool,
+    values: Floats, expected: Floats, axes: tuple[int, ...], distribution: Distribution,
+    level: float, *, either_way: bool,
 ) -> Bools:  # fmt: skip
     """The cells of small windows whose sums are not as expected."""
-    gain, constant = float(law.gain[0]), float(law.constant[0])
-    shift = constant / gain - float(law.offset[0]) if gain else 0
+    gain, constant = float(distribution.gain[0]), float(distribution.constant[0])
+    shift = constant / gain - float(distribution.offset[0]) if gain else 0
     covered, residual = np.zeros(values.shape, bool), values - expected
     # Mirrored, so that a window at the edge expects as many cells as any other.
     rim = [int(axis in axes) for axis in range(values.ndim)]
@@ -70,8 +70,10 @@ def _standing_out(
     return covered
 
 
-def restore_grains(values: Floats, signal: Floats, axes: tuple[int, ...], law: Law) -> None:
-    """Corrects one variable's `signal` in place. `law` is that variable's.
+def restore_grains(
+    values: Floats, signal: Floats, axes: tuple[int, ...], distribution: Distribution
+) -> None:
+    """Corrects one variable's `signal` in place. `distribution` is that variable's.
 
     A small window whose sum the estimate clearly misses gets its values back. A small peak that
     stands far above its background gets its sum back, to within its own error.
@@ -87,7 +89,7 @@ def restore_grains(values: Floats, signal: Floats, axes: tuple[int, ...], law: L
     peaks = np.empty(shape, bool)
     for tile, where, own in parts:
         found = _standing_out(
-            filled(where), signal[where], axes, law, CLEARLY_SIGNAL, either_way=True
+            filled(where), signal[where], axes, distribution, CLEARLY_SIGNAL, either_way=True
         )
         peaks[tile] = found[own]
     signal[peaks] = filled(peaks)
@@ -95,7 +97,9 @@ def restore_grains(values: Floats, signal: Floats, axes: tuple[int, ...], law: L
     for tile, where, own in parts:
         background = _over_windows(np.minimum, signal[where], (half, half), axes)
         background = _over_windows(np.maximum, background, (half, half), axes)
-        found = _standing_out(filled(where), background, axes, law, _A_PEAK, either_way=False)[own]
+        found = _standing_out(
+            filled(where), background, axes, distribution, _A_PEAK, either_way=False
+        )[own]
         peaks[tile] = found
         places.append(np.array(np.nonzero(found)) + [[cut.start] for cut in tile])
         floors.append(background[own][found])
@@ -112,6 +116,6 @@ def restore_grains(values: Floats, signal: Floats, axes: tuple[int, ...], law: L
     core = smoothed > _CORE * tallest[grain]
     grain, heights = 2 * grain + core, np.where(core, heights, smoothed)
     lacking, total = (np.bincount(grain, part) for part in (raw - smooth, heights))
-    error = np.sqrt(np.bincount(grain, law.variance(smooth[:, None])[:, 0]))
+    error = np.sqrt(np.bincount(grain, distribution.variance(smooth[:, None])[:, 0]))
     lacking -= np.clip(lacking, -error, error)
     signal[at] += heights * lacking[grain] / (total[grain] + 1e-300)

@@ -84,7 +84,7 @@ def order_helps(values: Floats, axis: int, rng: np.random.Generator) -> bool:
         helped = _held_out_squares(
             centre[row, known], np.vstack([others, around[row], near_scores])[:, known], folds
         )
-        # Capped, so that a few wild cells cannot outvote the rest.
+        # Capped, so that a few outliers cannot outvote the rest.
         gains[known] += np.clip((alone - helped) / (alone.mean() + 1e-12), -10, 10) / len(tried)
     gains = np.bincount(stretches, gains) / np.bincount(stretches)
     return bool(

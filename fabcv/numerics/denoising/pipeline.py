@@ -11,11 +11,11 @@ import numpy as np
 from fabcv.numerics.arrays import Floats, as_float, central_part
 from fabcv.numerics.denoising.correlated import noise_is_correlated
 from fabcv.numerics.denoising.count_table import table_rates
+from fabcv.numerics.denoising.distribution import Distribution, sample_of
 from fabcv.numerics.denoising.field import field_signal
-from fabcv.numerics.denoising.field_law import law_of_field
-from fabcv.numerics.denoising.law import Law, sample_of
+from fabcv.numerics.denoising.field_noise import distribution_of_field
 from fabcv.numerics.denoising.order import order_helps
-from fabcv.numerics.denoising.table_law import law_of_table
+from fabcv.numerics.denoising.table_noise import distribution_of_table
 from fabcv.numerics.parallel import Progress
 from fabcv.numerics.seeds import Stream, generator
 
@@ -27,14 +27,14 @@ _LEAST_REMOVED = 0.05
 class Way:
     """How noise is told from signal, beyond the common factors."""
 
-    law: Law
+    distribution: Distribution
     axes: tuple[int, ...] = ()  # along which neighbours are used
     correlated: bool = False  # neighbours would help, but the noise is shared with them
     removed: float | None = None  # the share of the noise variance, on average over the variables
 
     @property
     def adds_detail(self) -> bool:
-        return bool(self.axes) or self.law.name != "gaussian"
+        return bool(self.axes) or self.distribution.name != "gaussian"
 
 
 def signal_by(
@@ -43,8 +43,8 @@ def signal_by(
 ) -> Floats:  # fmt: skip
     """`less` gives what to take from each variable's, so that no second array need be held."""
     if way.axes:
-        return field_signal(values, way.axes, way.law, seed, progress, less)
-    signal = table_rates(values.reshape(len(values), -1), way.law).reshape(values.shape)
+        return field_signal(values, way.axes, way.distribution, seed, progress, less)
+    signal = table_rates(values.reshape(len(values), -1), way.distribution).reshape(values.shape)
     if less:
         for number, row in enumerate(signal):
             row -= less(number)
@@ -57,15 +57,17 @@ def _central_part(values: Floats, cells: int) -> tuple[slice, ...]:
     return slice(None), *central_part(values.shape[1:], lambda s: math.prod(s) > most, 7 / 8)
 
 
-def _share_removed(values: Floats, axes: tuple[int, ...], law: Law, seed: int) -> float | None:
+def _share_removed(
+    values: Floats, axes: tuple[int, ...], distribution: Distribution, seed: int
+) -> float | None:
     """A part of the data is split into two measurements. One is denoised, and the other judges."""
     part = as_float(values[_central_part(values, _CHECKED_CELLS)])
     rows = np.flatnonzero((~np.isnan(part)).reshape(len(part), -1).sum(axis=1) >= 8)
     rows = rows[:: 1 if axes else 1 + len(rows) // 2000]
     if len(rows) < 2:
         return None
-    part, law = np.moveaxis(part[rows], 0, -1), law[rows]
-    first, second, noisier = law.split(part, generator(seed, Stream.CHECKING))
+    part, distribution = np.moveaxis(part[rows], 0, -1), distribution[rows]
+    first, second, noisier = distribution.split(part, generator(seed, Stream.CHECKING))
     signal = np.moveaxis(signal_by(np.moveaxis(first, -1, 0), Way(noisier, axes), seed), 0, -1)
     gain = np.nansum(
         ((first - second) ** 2 - (signal - second) ** 2).reshape(-1, len(rows)), axis=0
@@ -78,16 +80,16 @@ def _share_removed(values: Floats, axes: tuple[int, ...], law: Law, seed: int) -
     )
 
 
-def law_of(
+def distribution_of(
     values: Floats, common: Callable[[], Floats], variance: Floats, noise: str,
     axes: tuple[int, ...], seed: int | np.random.Generator,
-) -> Law:  # fmt: skip
+) -> Distribution:  # fmt: skip
     if axes:
-        return law_of_field(values, axes, noise, variance, np.random.default_rng(seed))
+        return distribution_of_field(values, axes, noise, variance, np.random.default_rng(seed))
     if noise == "gaussian":
-        return Law.gaussian(variance)
+        return Distribution.gaussian(variance)
     sample, fitted = (sample_of(part.reshape(len(part), -1)) for part in (values, common()))
-    return law_of_table(sample, fitted, variance, told=noise == "counts")
+    return distribution_of_table(sample, fitted, variance, told=noise == "counts")
 
 
 def best_way(
@@ -102,13 +104,15 @@ def best_way(
     if chosen is None:
         chosen = tuple(axis for axis in range(values.ndim - 1) if order_helps(values, axis, rng))
     if chosen:
-        law = law_of(values, whole, variance, noise, chosen, rng)
-        if axes is None and law.name != "poisson":
+        distribution = distribution_of(values, whole, variance, noise, chosen, rng)
+        if axes is None and distribution.name != "poisson":
             part = _central_part(values, 2**22)
             correlated = noise_is_correlated(values[part] - common(part[1:]), chosen)
-        removed = None if correlated else _share_removed(values, chosen, law, seed)
+        removed = None if correlated else _share_removed(values, chosen, distribution, seed)
         if axes or (removed or 0) > _LEAST_REMOVED:
-            return Way(law, chosen, removed=removed)
-    law = law_of(values, whole, variance, noise, (), rng)
-    removed = None if law.name == "gaussian" else _share_removed(values, (), law, seed)
-    return Way(law, (), correlated, removed)
+            return Way(distribution, chosen, removed=removed)
+    distribution = distribution_of(values, whole, variance, noise, (), rng)
+    removed = (
+        None if distribution.name == "gaussian" else _share_removed(values, (), distribution, seed)
+    )
+    return Way(distribution, (), correlated, removed)

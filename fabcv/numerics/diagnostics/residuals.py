@@ -104,7 +104,7 @@ def excess_spread(residual: Floats, k: int, fitted: int) -> Check:
     rows, columns = len(flat) - k, flat.shape[1] - fitted
     if min(rows, columns) < 3:
         return Check(0.0, math.inf)
-    # Unequal observations have a check of their own, so they are evened out for this one.
+    # Unequal observations have a check of their own, so they are whitened for this one.
     flat = flat / lengths[lengths > 0]
     gram = flat @ flat.T if len(flat) <= flat.shape[1] else flat.T @ flat
     spread = (gram**2).sum() / np.trace(gram) ** 2 / (1 / rows + 1 / columns)

@@ -1,4 +1,4 @@
-"""A small square stand-in for a wide matrix."""
+"""A small square pseudo-data for a wide matrix."""
 
 from collections.abc import Iterable
 from typing import Any

@@ -49,7 +49,7 @@ def smoothed(pairs: Floats, open_ended: Floats, k: int) -> tuple[Floats, Floats]
     return implied, filled
 
 
-def evened(items: Items, latent: Floats) -> Floats:
+def whitened(items: Items, latent: Floats) -> Floats:
     """Correlations with the latent variables' factors, and the noise of normal data's.
 
     Pearson's are a curved function of the latent correlations, and the curve makes false factors
@@ -137,21 +137,21 @@ class Latent:
         # Scoring's last step leaves an error far smaller than itself.
         return Latent(self.items.of(rng.integers(count, size=count)), self.size, settled=0.02)
 
-    def _evened(self, k: int) -> tuple[Floats, Model]:
-        matrix = self._usable(evened(self.items, self._smoothed(k)[0]))
+    def _whitened(self, k: int) -> tuple[Floats, Model]:
+        matrix = self._usable(whitened(self.items, self._smoothed(k)[0]))
         return matrix, _likeliest(matrix, k, self.count)
 
     def misfit(self, model: Model) -> Misfit | None:
-        """The usual χ² of polychoric correlations is far too large, so it is that of `evened`."""
+        """The usual χ² of polychoric correlations is far too large, so it is that of `whitened`."""
         k = model.loadings.shape[1]
-        even = misfit_of(*self._evened(k))
+        even = misfit_of(*self._whitened(k))
         return even and replace(even, rmsr=rmsr(self.correlation(k), model))
 
     def detected(self, most: int | None = None) -> tuple[int, Floats]:
         """How many factors it takes to leave no eigenvalue beyond noise's, and what they leave."""
         k = 0
         while True:
-            matrix, model = self._evened(k)
+            matrix, model = self._whitened(k)
             left = (matrix - model.covariance) / np.sqrt(np.outer(*[model.uniqueness] * 2))
             rows, columns = self.size - k, self.count - k
             edge = spikes.largest_noise_eigenvalue(rows, columns, TRACY_WIDOM_95) / columns

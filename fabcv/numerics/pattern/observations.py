@@ -23,7 +23,7 @@ class Observations:
     terms: Floats  # (term, observation)
     coefficients: Floats  # (variable, term)
     deviations: Floats
-    scales: Floats | None = None  # each observation is multiplied by its own, to even out the noise
+    scales: Floats | None = None  # each observation is multiplied by its own, to whiten the noise
 
     @property
     def scaled_terms(self) -> Floats:

@@ -178,7 +178,7 @@ class Incomplete:
 
 
 @dataclass(frozen=True)
-class Evened:
+class Whitened:
     """Scaled observations, whose factors have the covariance `root` squared. The model's do not."""
 
     sample: Sample
@@ -196,7 +196,7 @@ class Evened:
     def misfit(self, model: Model) -> None:
         return None
 
-    def resampled(self, rng: np.random.Generator) -> "Evened":
+    def resampled(self, rng: np.random.Generator) -> "Whitened":
         return replace(self, sample=self.sample.resampled(rng))
 
 
@@ -207,11 +207,11 @@ def spread_of(scores: Floats) -> Floats:
     return axes.T * np.sqrt(np.maximum(values, 1e-12 * values[0])) @ axes
 
 
-def evened(observations: Observations, levels: Floats, scores: Floats) -> Evened:
+def whitened(observations: Observations, levels: Floats, scores: Floats) -> Whitened:
     """Or else a noisy observation becomes a factor. `scores` are (factor, observation)."""
     scales = np.nan_to_num(levels, nan=1) ** -0.5
     scores = np.linalg.solve(spread_of(scores), scores)
-    return Evened(sample_of(replace(observations, scales=scales)), spread_of(scores * scales))
+    return Whitened(sample_of(replace(observations, scales=scales)), spread_of(scores * scales))
 
 
 def sample_of(observations: Observations, *, as_matrix: bool = False) -> Sample:

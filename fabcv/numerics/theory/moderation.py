@@ -19,7 +19,7 @@ def inverse_trigamma(value: float) -> float:
 def _prior(
     variances: Floats, dof: Floats, chance: Floats, *, weighted: bool = False
 ) -> tuple[float, float]:
-    """The degrees of freedom and the scale of the inverse-gamma law that fits them all.
+    """The degrees of freedom and the scale of the inverse-gamma distribution that fits them all.
 
     `chance` is the variance that sampling alone gives each one's logarithm.
     """

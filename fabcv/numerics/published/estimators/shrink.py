@@ -54,10 +54,10 @@ def shrink(prepared: Any, k: int | None, steps: int = 3) -> Estimate:
 
 @shrink.register
 def _(prepared: IncompleteMatrix, k: int | None, steps: int = 3) -> Estimate:
-    """Shrinks a stand-in: the least-squares fit, plus its residuals over the share observed.
+    """Shrinks pseudo-data: the least-squares fit, plus its residuals over the share observed.
 
     That matrix is the signal plus noise of variance σ² / share, as the theory for complete data
-    needs. The fit and the stand-in are renewed in turn until the rank stands.
+    needs. The fit and the pseudo-data are renewed in turn until the rank stands.
     """
     blocks, n_terms = as_blocks(prepared), len(prepared.terms)
     seen = prepared.observed.mean(axis=1)

@@ -70,10 +70,10 @@ class _Search:
         self,
         prepared: CompleteMatrix,
         unequal_observations: bool,
-        persistence: Autoregression | None,
+        autocorrelation: Autoregression | None,
     ) -> None:
-        if persistence:
-            white = persistence.remove(prepared.matrix)
+        if autocorrelation:
+            white = autocorrelation.remove(prepared.matrix)
             prepared = CompleteMatrix.of(white, prepared.dof, centred=prepared.centred)
         self._prepared, self._shape = prepared, prepared.shape
         self._solvers = cache(prepared.solver)
@@ -87,8 +87,8 @@ class _Search:
         if self.levels is None:
             solver = self._solvers(gram_range)
         else:
-            evened = as_float(self._prepared.matrix) / np.sqrt(self.levels)
-            solver = WeightedSVD(evened[None], gram_range)
+            whitened = as_float(self._prepared.matrix) / np.sqrt(self.levels)
+            solver = WeightedSVD(whitened[None], gram_range)
         scales = self.variance[None, None] ** -0.5
         return solver.truncate(scales, np.array([count]), with_right=self.levels is not None)
 
@@ -163,8 +163,8 @@ def whiten(
     The rank grows in small steps with the variances settled in between. Otherwise a variance
     that is still too low passes for a factor, which then keeps that variance low.
     """
-    persistence = Autoregression.first_order(correlation) if correlation else None
-    search, shape = _Search(prepared, unequal_observations, persistence), prepared.shape
+    autocorrelation = Autoregression.first_order(correlation) if correlation else None
+    search, shape = _Search(prepared, unequal_observations, autocorrelation), prepared.shape
     largest = min(identifiable_rank(*shape), most or shape[0]) if k is None else k
     rank = 0
     while True:

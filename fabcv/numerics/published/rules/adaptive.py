@@ -46,7 +46,7 @@ def _noise_scales(vectors: Floats, sizes: Floats, level: float) -> Floats:
 
 
 def dyson_equalizer(spectra: Spectra, request: Request) -> Choice:
-    """Landa and Kluger (2023): scale rows and columns to even out the noise, then count."""
+    """Landa and Kluger (2023): scale rows and columns to whiten the noise, then count."""
     matrix = as_float(spectra.prepared.matrix)
     left, sizes, right = linalg.svd(matrix)
     level = float(np.median(sizes))

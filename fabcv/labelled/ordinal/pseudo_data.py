@@ -48,14 +48,14 @@ def _stand_in(correlation: Floats, table: Table) -> Floats:
     known, dof = basis_of(table.design.terms), table.shape[1]
     values, vectors = linalg.eigh(correlation)
     kept = slice(min(int((values > 0).sum()), dof))
-    rng = generator(table.settings.seed, Stream.STAND_IN)
+    rng = generator(table.settings.seed, Stream.PSEUDO_DATA)
     draws = rng.standard_normal((known.shape[1], kept.stop))
     frame = np.linalg.qr(draws - known.T @ (known @ draws))[0]
     return vectors[kept].T * np.sqrt(dof * values[kept]) @ frame.T
 
 
 def as_ordinal(prepared: Prepared, *, for_bcv: bool) -> Prepared:
-    """Every rule for the rank then reads a stand-in for the latent variables."""
+    """Every rule for the rank then reads pseudo-data for the latent variables."""
     _check(table := prepared.table)
     latent = Latent.behind(*answers_of(table))
     continuous = np.flatnonzero(latent.items.sizes[: latent.size] == 0)

@@ -1,4 +1,4 @@
-"""The law of the noise: how its variance goes with the signal, and the evidence for counts."""
+"""The noise's distribution: how its variance goes with the signal, and the evidence for counts."""
 
 from dataclasses import dataclass, replace
 from typing import Any, Literal
@@ -14,7 +14,7 @@ _MOST_ANSWERS = 11
 
 
 @dataclass(frozen=True)
-class Law:
+class Distribution:
     """Each variable's noise variance is `gain` × (signal − `offset`) + `constant`."""
 
     name: Literal["gaussian", "poisson", "scaled counts"]
@@ -24,16 +24,16 @@ class Law:
     lowest: float = -np.inf  # no rate lies below this
 
     @classmethod
-    def gaussian(cls, variance: Floats) -> "Law":
+    def gaussian(cls, variance: Floats) -> "Distribution":
         return cls("gaussian", 0 * variance, 0 * variance, variance)
 
     @classmethod
-    def counts(cls, n_variables: int, gain: float = 1, offset: float = 0) -> "Law":
+    def counts(cls, n_variables: int, gain: float = 1, offset: float = 0) -> "Distribution":
         name: Any = "poisson" if (gain, offset) == (1, 0) else "scaled counts"
         ones = np.ones(n_variables)
         return cls(name, gain * ones, offset * ones, 0 * ones, offset)
 
-    def __getitem__(self, variables: Any) -> "Law":
+    def __getitem__(self, variables: Any) -> "Distribution":
         parts = {name: getattr(self, name)[variables] for name in ("gain", "offset", "constant")}
         return replace(self, **parts)
 
@@ -41,8 +41,10 @@ class Law:
         """With the variables along the last axis."""
         return np.maximum(self.gain * (signal - self.offset), 0) + self.constant
 
-    def split(self, values: Floats, rng: np.random.Generator) -> tuple[Floats, Floats, "Law"]:
-        """Two independent measurements of the same signal, and the law of the first, the better."""
+    def split(
+        self, values: Floats, rng: np.random.Generator
+    ) -> tuple[Floats, Floats, "Distribution"]:
+        """Two independent measurements of the signal, and the better first one's distribution."""
         share = 0.75
         if self.constant.any() or not self.gain.all():
             return self._split_by_noise(values, rng, share)
@@ -58,7 +60,7 @@ class Law:
 
     def _split_by_noise(
         self, values: Floats, rng: np.random.Generator, share: float
-    ) -> tuple[Floats, Floats, "Law"]:
+    ) -> tuple[Floats, Floats, "Distribution"]:
         added = np.sqrt(self.variance(values)) * rng.standard_normal(values.shape)
         odds = np.sqrt((1 - share) / share)
         noisier = replace(self, gain=self.gain / share, constant=self.constant / share)

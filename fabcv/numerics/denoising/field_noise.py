@@ -1,10 +1,10 @@
-"""The law of the noise in a map or series. Noise is what does not carry over to the next cell."""
+"""The noise's distribution in a map or series: of what does not carry over to the next cell."""
 
 import numpy as np
 
 from fabcv.numerics.arrays import Bools, Floats, row_squares
 from fabcv.numerics.data.complete import CompleteMatrix
-from fabcv.numerics.denoising.law import Law, are_poisson, lattice, sample_of
+from fabcv.numerics.denoising.distribution import Distribution, are_poisson, lattice, sample_of
 from fabcv.numerics.denoising.order import Neighbourhoods
 from fabcv.numerics.published.estimators.whitening import whiten
 
@@ -84,15 +84,15 @@ def _straight_lines(levels: Floats, variances: Floats) -> tuple[Floats, Floats]:
     return gain, np.maximum(mean_y - gain * mean_x, 0)
 
 
-def law_of_field(
+def distribution_of_field(
     values: Floats, axes: tuple[int, ...], noise: str, fallback: Floats, rng: np.random.Generator
-) -> Law:
+) -> Distribution:
     """`fallback` is the noise variance of variables that have too few neighbouring cells."""
     levels, variances, overall = _levels_and_variances(values, axes, rng)
     known, sample = ~np.isnan(overall), sample_of(values.reshape(len(values), -1))
     overall = np.where(known, overall, fallback)
     if noise == "gaussian" or not known.any():
-        return Law.gaussian(overall)
+        return Distribution.gaussian(overall)
     levels, variances = levels[known], variances[known]
     spans = variances[:, -1] / (variances[:, 0] + 1e-300)
     if (steps := lattice(sample)) is not None:
@@ -109,9 +109,9 @@ def law_of_field(
             )
             steady = not judged.any() or np.quantile(swing, 0.25) < 2
             if steady or noise == "counts":
-                return Law.counts(len(values), *steps)
+                return Distribution.counts(len(values), *steps)
     if noise != "counts" and np.mean(spans > _GROWS) < _IN_SHARE:
-        return Law.gaussian(overall)
+        return Distribution.gaussian(overall)
     gain, offset, constant = np.zeros(len(values)), np.zeros(len(values)), overall.copy()
     (gain[known], constant[known]), offset[known] = _straight_lines(levels, variances), levels[:, 0]
     # From the darkest bin down to where the line ends, or to the darkest value.
@@ -119,6 +119,6 @@ def law_of_field(
         constant / (gain + 1e-300), np.maximum(offset - np.nanmin(sample, axis=1), 0)
     )
     lowest = 0.0 if np.nanmin(sample) >= 0 else -np.inf
-    return Law(
+    return Distribution(
         "scaled counts", gain, offset - depth, np.maximum(constant - gain * depth, 0), lowest
     )

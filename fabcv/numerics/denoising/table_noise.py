@@ -1,9 +1,9 @@
-"""The law of the noise in a table, judged from the residuals of its common factors."""
+"""The distribution of the noise in a table, judged from the residuals of its common factors."""
 
 import numpy as np
 
 from fabcv.numerics.arrays import Floats, row_squares
-from fabcv.numerics.denoising.law import Law, are_poisson, lattice
+from fabcv.numerics.denoising.distribution import Distribution, are_poisson, lattice
 
 LEAST_ELASTICITY = 0.5
 
@@ -25,7 +25,9 @@ def elasticity(sample: Floats, fitted: Floats, offset: float) -> float:
     return float(((x * y).sum() - 3 * np.sqrt(row_squares(x * y).sum())) / spread)
 
 
-def law_of_table(sample: Floats, fitted: Floats, variance: Floats, *, told: bool) -> Law:
+def distribution_of_table(
+    sample: Floats, fitted: Floats, variance: Floats, *, told: bool
+) -> Distribution:
     """`told` says that these are counts, so that only their gain and offset are in question."""
     means = np.nanmean(sample, axis=1)
     if (steps := lattice(sample)) is not None:
@@ -40,11 +42,11 @@ def law_of_table(sample: Floats, fitted: Floats, variance: Floats, *, told: bool
             if enough and (
                 told or are_poisson(ratios) or elasticity(sample, fitted, offset) > LEAST_ELASTICITY
             ):
-                return Law.counts(len(sample), gain, offset)
+                return Distribution.counts(len(sample), gain, offset)
     if not told:
-        return Law.gaussian(variance)
+        return Distribution.gaussian(variance)
     if steps == (1, 0) and np.nanmin(sample) == 0:
-        return Law.counts(len(sample))
+        return Distribution.counts(len(sample))
     offset = float(np.nanmin(sample))
     ratios = variance / np.maximum(means - offset, 1e-300)
-    return Law.counts(len(sample), float(np.quantile(ratios, 0.25)), offset)
+    return Distribution.counts(len(sample), float(np.quantile(ratios, 0.25)), offset)
