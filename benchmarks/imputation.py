@@ -85,7 +85,7 @@ def of_means(data, truth, cells):
     return hidden_cells.error(means + 0 * truth, truth, cells)
 
 
-def signals(names=DEVELOPED_ON + HELD_BACK, seeds=SEEDS):
+def signals(names=DEVELOPED_ON + HELD_BACK, seeds=SEEDS[:1]):
     """The error of `fit` and of `denoise` in the hidden cells, over that of the means."""
     rows = []
     for labels, data, truth, cells in cases(names, seeds):

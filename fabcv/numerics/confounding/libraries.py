@@ -23,7 +23,7 @@ def library_sizes(counts: Floats) -> Floats:
     return sizes / sizes.mean()
 
 
-def log_counts(counts: Floats, sizes: Floats, unit: float) -> tuple[Floats, Bools]:
+def log_counts(counts: Floats, sizes: Floats, unit: float = 1) -> tuple[Floats, Bools]:
     """log₂ of the counts at the mean library size, plus half a count; and the genes with enough."""
     values = counts / sizes
     enough = (values >= LEAST_COUNT * unit).sum(axis=1) >= LEAST_SAMPLES
