@@ -36,10 +36,10 @@ _VERSUS = {
 _REE = "REE is the error at the chosen rank over that at the best rank, minus 1."
 _CAPTIONS = {
     1: ("The number of factors of each kind in the six scenarios."),
-    2: (f"The largest mean REE of each rule, over the {{cases}} cases. {_REE}"),
+    2: (f"The largest mean REE of each rule, over the {{cases}} cases at each Var(σ²). {_REE}"),
     3: (
         "The error of three ESA steps over that of each alternative: the mean over the {cases} "
-        "cases, ± the standard deviation. Under 1, three steps win."
+        "cases at each Var(σ²), ± the standard deviation. Under 1, three steps win."
     ),
     4: (
         "The ratios of Table 3 for each scenario and size (variables, observations), at Var(σ²) = "
