@@ -40,6 +40,10 @@ _IN_THE_WIDGET = {
     "fabcv.impute": "the task 'Fill gaps'",
     "counts=True": "yes in the box 'raw counts'",
     "counts=False": "no",
+    "randomised=True": "yes in the box 'randomised'",
+    "block": "the choice in the box 'subjects'",
+    "reference": "the box 'reference'",
+    "contrasts": "the box 'contrasts'",
     "n_observations": "the box 'observations'",
     "covariates": "the tab 'Covariates'",
     "controls": "negative controls",
@@ -85,11 +89,11 @@ def _as_control(code: str, controls: Iterable[str]) -> str:
     return _IN_THE_WIDGET.get(code, _NO_CONTROL)
 
 
-def _in_a_sentence(before: str, control: str) -> str:
+def _in_a_sentence(before: str, control: str, after: str) -> str:
     """Code stands for a value or starts a sentence as it is, and a control's name does not."""
     if re.search(r"\b(smaller|larger|lower|higher) $", before) and control.startswith("the "):
         return f"value in {control}"
-    if before.endswith(". "):
+    if before.endswith(". ") or (after and not before):
         return f"The choice {control}" if control[0] == "'" else control[0].upper() + control[1:]
     return control
 
@@ -102,7 +106,8 @@ def with_remedies(message: str, place: Place, controls: Iterable[str] = ()) -> s
             code = found["code"]
             if place == "shell":
                 return _as_flag(code)
-            return _in_a_sentence(message[: found.start()], _as_control(code, controls))
+            before, after = message[: found.start()], message[found.end() :]
+            return _in_a_sentence(before, _as_control(code, controls), after)
         if found["option"] in controls and place == "widget":
             return f"{found['verb']} {_as_control(found['option'], controls)}"
         return found[0]

@@ -192,10 +192,11 @@ class Analysis(Opening):
         self._status.value = as_html(self._answer(run), BOLD)
 
     def _word(self, run: Run) -> None:
-        result, term = run.result, None
+        result, term = run.result, self._views.term
         if self._worded is not None and self._worded[0] is result and self._worded[1] == term:
             return
-        self._described = described = fabcv.summary(result).reworded("widget", READING)
+        shown = result if term is None else result.sel(term=term)
+        self._described = described = fabcv.summary(shown).reworded("widget", READING)
         self._views.offer_traits(self._second_count())
         doubts = (f"Warning: {self._reachable(text)}" for text in described.warnings)
         self._doubts.value = "".join(as_html(text, WARNING) for text in doubts)

@@ -6,6 +6,7 @@ from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
+from fabcv._support.validation import comma_list
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.labelled.input.matrix import logged
@@ -29,6 +30,11 @@ _IN_WORDS = {
     "covariates": "allowing for {}",
     "controls": "controlling with {}",
     "primary": "testing {}",
+    "interaction": "the interaction with {}",
+    "reference": "comparing with {}",
+    "contrasts": "the contrasts {}",
+    "block": "the subjects in {}",
+    "randomised": "{} for randomised",
     "noise": "the noise {}",
     "scale": "standardising",
     "log": "log(1 + x)",
@@ -55,6 +61,11 @@ class Choices:
     observations: int = 0
     draws: int = 0
     primary: str | None = None
+    interaction: str | None = None
+    reference: str | None = None
+    contrasts: str = ""
+    block: str | None = None
+    randomised: str = "check"
     method: str = "robust"
     counts: str = "check"
     controls: tuple[str, ...] = ()
@@ -125,7 +136,7 @@ class Choices:
     @property
     def effects(self) -> set[str]:
         """The columns that explain the variables, and so are none themselves."""
-        tested = [self.primary] if self.task == "associate" else []
+        tested = [self.primary, self.interaction, self.block] if self.task == "associate" else []
         return set(names_in([self.covariates, tested]))
 
     @property
@@ -134,7 +145,12 @@ class Choices:
         return [name for name in self.controls if name not in left_out]
 
     def _for_tests(self) -> dict[str, Any]:
+        pairs = (one.split("=", 1) for one in comma_list(self.contrasts) if one.strip())
         return {
+            "reference": self.reference,
+            "contrasts": {pair[0].strip(): pair[-1].strip() for pair in pairs} or None,
+            "block": self.block,
+            "randomised": ANSWERS[self.randomised],
             "method": self.method,
             "counts": ANSWERS[self.counts],
             "controls": self._kept_controls if self.method == "controls" else None,
@@ -145,7 +161,8 @@ class Choices:
         if k is not None or (self.task == "associate" and self.method != "robust"):
             options["noise"] = self.noise  # or else it is the paper's
         if self.task == "associate":
-            return call(function, "data", repr(self.primary), k=k, **self._for_tests(), **options)
+            primary = ":".join(filter(None, [self.primary, self.interaction]))
+            return call(function, "data", repr(primary), k=k, **self._for_tests(), **options)
         draws = self.draws if self.task == "impute" and self.draws else None
         return call(function, "data", k=k, draws=draws, **options)
 
@@ -154,6 +171,8 @@ class Choices:
             return
         if self.primary is None:
             raise InputError("Choose what the variables may respond to.")
+        if self.primary in (self.interaction, self.block):
+            raise InputError(f"{self.primary!r} is chosen twice. Choose another column, or none.")
         if self.method == "controls" and not self._kept_controls:
             raise InputError("Tick the negative controls, or upload a list of them.")
 

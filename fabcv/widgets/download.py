@@ -8,10 +8,11 @@ from pathlib import Path
 import xarray as xr
 
 import fabcv
+from fabcv.explain.summaries.association import effect_units
 from fabcv.report.document import Context
 from fabcv.report.files import files_of, write_files, write_tables
 from fabcv.results.ordinal import is_ordinal
-from fabcv.results.schema import noise_of, settings_of
+from fabcv.results.schema import noise_of
 from fabcv.widgets.runs import Run
 
 _MOST_PACKED_BYTES = 10**8
@@ -33,13 +34,13 @@ write_tables(here / "analysis_results", {listed})
 def units_of(result: xr.Dataset, *, logs: bool) -> str:
     """The scale that was used, and the units of the tables. `logs` were taken beforehand."""
     own = "units of log(1 + x)" if logs else "the data's own units"
-    settings, link = settings_of(result), noise_of(result).get("counts", {})
+    link = noise_of(result).get("counts", {})
     if "filled" in result:
         return f"Filled values and their standard errors are in {own}."
     if "p_value" in result:
-        if settings.get("counts") or settings["noise"] == "log":
-            return "Tested on a log scale, so effects are in units of log₂."
-        return f"Tested with no change of scale, so effects are in {own}."
+        if (units := effect_units(result)).startswith("log₂"):
+            return "The tests, their effects and corrected.csv are on the scale of log₂."
+        return f"The tests, their effects and corrected.csv are in {own if logs else units}."
     signal = f" The denoised data are in {own}." * ("signal.csv" in files_of(result))
     if is_ordinal(result):
         scale = "the normal scale behind the answers"

@@ -64,14 +64,15 @@ class Form:
         self.change(**vars(self.applied))
         return self.applied
 
-    def show(self, has_sheet: bool | None = None) -> Choices:
-        """Sets the controls, as far as they offer what is wanted. With no data, pass None."""
-        offered: dict[str, Any] = {"samples": [""]} if has_sheet is False else {}
+    def show(self, limits: dict[str, Any], *, has_data: bool) -> Choices:
+        """Sets the controls, as far as they offer what is wanted, and `limits` allow it."""
+        offered: dict[str, Any] = {}
         for name, control in self._controls.items():
             if name in LISTS:
                 offered[name] = control.labels
             elif isinstance(control, Choice) and name not in READING:
                 offered[name] = values_of(control.options)
+        offered |= limits
         self.applied = applied = (wanted := self.wanted).within(offered)
         for name, control in self._controls.items():
             if name in LISTS:
@@ -86,5 +87,5 @@ class Form:
             said["Reset for this file"] = before.beyond(carried)
             said["Kept from the last file"] = carried.within(offered).beyond(Choices())
         text = "\n".join(f"{start}: {parts}." for start, parts in said.items() if parts)
-        self.notice.value = as_html(text, WARNING) if text and has_sheet is not None else ""
+        self.notice.value = as_html(text, WARNING) if text and has_data else ""
         return applied

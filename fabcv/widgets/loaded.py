@@ -3,6 +3,7 @@
 import html
 import itertools
 import os
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
@@ -19,6 +20,7 @@ from fabcv.errors import InputError
 from fabcv.explain.findings import worded_for
 from fabcv.io.examples import EXAMPLES
 from fabcv.io.tables.samples import with_samples
+from fabcv.labelled.input.covariates import PRIMARY, resolve
 from fabcv.labelled.input.groups import group_sizes, names_groups
 from fabcv.labelled.input.labels import TRANSPOSED, plain_attributes
 from fabcv.labelled.input.matrix import Matrix, carries_data, plain_coordinates
@@ -195,6 +197,15 @@ def effects_in(matrix: Matrix, *, with_variables: bool) -> list[str]:
     ]
     cycles = [] if dates_of(matrix.data) is None else ["time.month", "time.weekday"]
     return [*dict.fromkeys([*known, *cycles, *columns]), *others]
+
+
+def groups_of(matrix: Matrix, name: str | None) -> list[str]:
+    """The levels of that effect, as `associate` will see them. A quantity has none."""
+    with suppress(InputError):  # Run will say why
+        found, _ = resolve(name, replace(matrix, notes=[], warnings=[]), center=False, role=PRIMARY)
+        if found is not None:
+            return [level for levels in found.coding.values() for level in levels or ()]
+    return []
 
 
 def preview_html(matrix: Matrix, boxes: dict[str, str]) -> str:

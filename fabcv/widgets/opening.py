@@ -70,8 +70,10 @@ class Opening(Panel):
         raise NotImplementedError
 
     def _apply(self) -> Choices:
-        self._setup.offer_for_task(self._form.wanted)
-        return self._form.show(None if self._loaded is None else self._loaded.has_sheet)
+        limits = self._setup.offer_for_task(self._form.wanted)
+        if self._loaded is not None and not self._loaded.has_sheet:
+            limits["samples"] = [""]
+        return self._form.show(limits, has_data=self._loaded is not None)
 
     def _on_upload(self, name: str, take: Callable[[str], None]) -> None:
         def follow(what: str, detail: Any) -> None:

@@ -1,5 +1,7 @@
 """The controls of `analyze` that say what to do, and what they offer for the data at hand."""
 
+from collections.abc import Callable
+from functools import cache, partial
 from typing import Any
 
 import ipywidgets as widgets
@@ -11,6 +13,7 @@ from fabcv.widgets.loaded import (
     LoadedData,
     coordinates_of,
     effects_in,
+    groups_of,
     other_names,
     preview_html,
 )
@@ -19,7 +22,9 @@ from fabcv.widgets.picker import Picker
 from fabcv.widgets.reading_options import READING, ReadingOptions
 from fabcv.widgets.transfer import Uploader
 
-_FOR_TESTS = ("primary", "method", "counts")
+_FOR_TESTS = (
+    "primary", "interaction", "reference", "contrasts", "block", "method", "randomised", "counts"
+)  # fmt: skip
 _FOR_ANY = ("task", "noise", "scale", "log", "observations", "draws")
 OF_THE_TASK = (*LISTS, *_FOR_ANY, *_FOR_TESTS)
 _TASKS = {
@@ -67,6 +72,16 @@ class Setup:
             ),
             "draws": _number("draws", 1000, "Completed data sets, for multiple imputation"),
             "primary": dropdown("respond to", [], "250px", "75px"),
+            "interaction": dropdown("interaction with", [], "250px", "105px"),
+            "reference": dropdown("reference", [], "220px", "70px"),
+            "contrasts": widgets.Text(
+                description="contrasts",
+                placeholder="dose = high - low, low - none",
+                continuous_update=False,
+                **sized("340px", "75px"),
+            ),
+            "block": dropdown("subjects", [], "220px", "60px"),
+            "randomised": dropdown("randomised", list(ANSWERS), "180px", "85px"),
             "method": dropdown("method", list(_METHODS.items()), "210px", "55px"),
             "counts": dropdown("raw counts", list(ANSWERS), "170px", "75px"),
             "controls": Picker(),
@@ -76,6 +91,7 @@ class Setup:
         self._preview = widgets.HTML()
         self.coordinates: list[str] = []
         self._other_names: list[list[str]] = []
+        self._groups_of: Callable[[str | None], list[str]] = lambda _: []
         self.tabs = widgets.Tab(
             [self._preview, c["leave_out"], c["covariates"], self.reading.box],
             titles=["Data as read", "Variables", "Covariates", "Reading options"],
@@ -93,7 +109,7 @@ class Setup:
         return list(self.controls["leave_out"].labels)
 
     def clear(self) -> None:
-        self._preview.value = ""
+        self._preview.value, self._groups_of = "", lambda _: []
         for name in LISTS:
             self.controls[name].offer([])
 
@@ -107,12 +123,18 @@ class Setup:
         labels = [] if "grid" in matrix.layout else list(map(str, matrix.labels[:_MOST_LISTED]))
         effects = effects_in(matrix, with_variables=not loaded.has_sheet)
         # Beside a sheet the variables are not offered, but those that are in use must stay.
-        in_use = filter(None, [*wanted.covariates, wanted.primary])
-        effects += [one for one in in_use if one not in effects and names_in([one])[0] in labels]
+        in_use = filter(
+            None, [*wanted.covariates, wanted.primary, wanted.interaction, wanted.block]
+        )
+        effects += [one for one in in_use if names_in([one])[0] in labels]
+        effects = list(dict.fromkeys(effects))
         for name in ("leave_out", "controls"):
             self.controls[name].offer(labels, *self._other_names[:1])
         self.controls["covariates"].offer(effects)
         offer(self.controls["primary"], [("choose…", None), *named(effects)])
+        for name in ("interaction", "block"):
+            offer(self.controls[name], [("none", None), *named(effects)])
+        self._groups_of = cache(partial(groups_of, matrix))
         self.reading.suggest("labels", self.coordinates)
 
     def variables_called(self, names: list[str]) -> tuple[tuple[str, ...], list[str]]:
@@ -122,14 +144,22 @@ class Setup:
         found = tuple(label for label, *others in rows if wanted & {label, *others})
         return found, sorted(wanted.difference(*rows))
 
-    def offer_for_task(self, wanted: Choices) -> None:
+    def offer_for_task(self, wanted: Choices) -> dict[str, list[str]]:
+        """Returns the choices that others rule out, with the one value that each may have."""
         offer(self.controls["noise"], _noises(wanted.task))
+        groups = self._groups_of(wanted.primary)
+        every = list(dict.fromkeys(groups + self._groups_of(wanted.interaction)))
+        offer(self.controls["reference"], [("the first group", None), *named(every)])
+        ruled_out = {} if wanted.method == "robust" else {"randomised": ["check"]}
+        return ruled_out | ({} if groups and not wanted.interaction else {"contrasts": [""]})
 
     def adapt(self, choices: Choices, matrix: Matrix) -> None:
         """Only what applies is shown."""
         c, testing = self.controls, choices.task == "associate"
+        ruled_out = self.offer_for_task(choices)
         for name in _FOR_TESTS:
-            show(c[name], testing)
+            show(c[name], testing and name not in ruled_out)
+        show(c["reference"], testing and len(c["reference"].options) > 1)
         show(self._for_controls, testing and choices.method == "controls")
         show(c["scale"], choices.name == "fit")
         show(c["log"], choices.log)  # only programs tick it: `noise` has the scales

@@ -56,7 +56,7 @@ class Views:
             c["view"],
             row(*(c[name] for name in VIEWING[1:])),
         ]
-        self._maps = False
+        self._maps = self._has_terms = False
 
     def __getitem__(self, name: str) -> Any:
         return self.controls[name].value
@@ -75,13 +75,19 @@ class Views:
         offer(c["across"], factors)
         offer(c["up"], factors, 1)
         offer(c["colour"], [("nothing", None), *named(coordinates)])
-        labels = _listed(result, "variable" if is_fit else "term")
-        offer(c["shown"], [("the usual", None), *named(labels)])
+        self._has_terms = len(terms := _listed(result, "term")) > 1
+        variables = [("the usual", None), *named(_listed(result, "variable"))]
+        offer(c["shown"], named(terms) or variables)
         self._maps = "scores" in result and result["scores"].ndim == 3
         show(c["k"], has_rank)
         show(c["rotation"], is_fit)
         show(c["intervals"], is_fit and self["rotation"] is not None)
         show(c["table"], is_fit)
+
+    @property
+    def term(self) -> str | None:
+        """The one that is shown, if tests have several."""
+        return self["shown"] if self._has_terms else None
 
     def offer_traits(self, count: int) -> None:
         """A button for a second count of factors, unless it is 0."""
@@ -102,16 +108,17 @@ class Views:
         """For the plot that is chosen. Only its own controls are shown."""
         view, pair = self["view"], list(dict.fromkeys([self["across"], self["up"]]))
         scatter = view == "scores" and not self._maps and None not in pair
-        many_terms = view in ("volcano", "p_values") and len(self.controls["shown"].options) > 2
         wanted = {
             "cutoff": view in ("loadings", "diagram"),
-            "shown": view == "denoising" or many_terms,
+            "shown": view == "denoising" or self._has_terms,
         }
         for name in VIEWING[1:]:
             show(self.controls[name], wanted.get(name, scatter))
         if scatter:
             usual = [1, 2][: len(self.controls["up"].options)]
             return {"factors": None if pair == usual else pair, "colour": self["colour"]}
-        if wanted["shown"] and self["shown"] is not None:
-            return {"term": self["shown"]} if many_terms else {"variables": [self["shown"]]}
+        if view in ("volcano", "p_values"):
+            return {"term": self.term}
+        if view == "denoising" and self["shown"] is not None:
+            return {"variables": [self["shown"]]}
         return {"cutoff": round(self["cutoff"], 2)} if view == "diagram" else {}

@@ -110,6 +110,43 @@ def test_controls_go_by_symbol_and_advice_names_what_is_on_the_screen(page, tmp_
     sees(page, "can be used. Give more negative controls.")
 
 
+def test_a_design_and_the_term_that_is_chosen(page, tmp_path):
+    arms = np.tile(["vehicle", "low", "high"], 12)
+    values = np.random.default_rng(0).normal(8, 0.2, (36, 200))
+    values[arms == "high", :12] += 3
+    values[arms == "low", 50:54] += 3
+    design = {"arm": arms, "mouse": np.arange(12).repeat(3), "sex": np.repeat([*"fm"], 18)}
+    table = pd.DataFrame(values).add_prefix("g").assign(**design).rename(index="s{}".format)
+    table.to_csv(tmp_path / "doses.csv")
+    upload(page, page, tmp_path / "doses.csv")
+    sees(page, "Loaded: doses.csv")
+    press(page, "Test variables")
+    chosen = {
+        "method": "robust", "respond to": "arm", "reference": "vehicle", "subjects": "mouse",
+        "randomised": "yes",
+    }  # fmt: skip
+    for label, option in chosen.items():
+        page.get_by_label(label).select_option(option)
+    press(page, "Run")
+    sees(page, "respond to the term 'arm=high'")
+    sees(page, "The groups were assigned at random")
+    sees(page, "within each of the 12 subjects of 'mouse'")
+    picture = page.locator(".widget-image").get_attribute("src")
+    page.get_by_label("show", exact=True).select_option("arm=low")
+    sees(page, re.compile(r"^[45] of 200 variables respond to the term 'arm=low'"))
+    leading = page.locator(".fabcv-table table").filter(has_text="p_value").locator("tbody th")
+    assert set(leading.all_inner_texts()[:4]) == {"g50", "g51", "g52", "g53"}
+    expect(page.locator(".widget-image")).not_to_have_attribute("src", picture)
+    screenshot(page, "app_design")
+    page.get_by_label("contrasts").fill("dose = high - low")
+    press(page, "Run")
+    sees(page, re.compile(r"^1[6-9] of 200 variables respond to the contrast 'dose'"))
+    page.get_by_label("interaction with").select_option("sex")
+    sees(page, "no longer applies: the contrasts 'dose = high - low'.")
+    press(page, "Run")
+    sees(page, "0 of 200 variables respond to the term 'arm=high:sex=m'")
+
+
 def assert_the_script_writes_the_same_tables(page, folder):
     zipfile.ZipFile(downloaded(page)).extractall(folder)
     ran = subprocess.run(
