@@ -61,7 +61,8 @@ class Form:
 
     def settle(self) -> Choices:
         self._before = None
-        self.change(**vars(self.applied))
+        turned = self.wanted.variables and self.applied.variables  # the likeliest way is no choice
+        self.change(**vars(self.applied) | {"variables": turned})
         return self.applied
 
     def show(self, limits: dict[str, Any], *, has_data: bool) -> Choices:

@@ -264,6 +264,7 @@ def test_a_workbook_of_samples_turns_genes_in_rows():
     assert_code_reproduces(widget, "tests")
     upload(widget, "newer.csv", (genes.T + 1).to_csv())
     assert "Loaded: newer.csv" in widget._name.value
+    assert "Reset" not in widget._form.notice.value
     assert (controls["samples"].value, controls["covariates"].value) == ("sheet.xlsx", (2,))
     upload(widget, "other.csv", frame(8, 20).to_csv())
     assert (widget.error, controls["samples"].value) == ("", "")

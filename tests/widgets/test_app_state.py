@@ -108,6 +108,7 @@ def test_a_second_export_is_loaded_with_the_choices_that_suit_it(page, tmp_path)
     page.get_by_label("noise").select_option("on a log scale")
     press(page, "Run")
     sees(page, "are on the scale of natural logs")
+    expect(page.get_by_role("button", name="Run", exact=True)).to_be_enabled()
     page.evaluate("""() => {
         const old = document.querySelector(".widget-image").src;
         new MutationObserver(() => {
