@@ -43,8 +43,11 @@ def units_of(result: xr.Dataset, *, logs: bool) -> str:
         return f"The tests, their effects and corrected.csv are in {own if logs else units}."
     signal = f" The denoised data are in {own}." * ("signal.csv" in files_of(result))
     if is_ordinal(result):
-        scale = "the normal scale behind the answers"
-    elif link.get("pseudocount") is not None:
+        return (
+            "The standardised loadings are on the normal scale behind the answers. loadings.csv "
+            f"and noise_variance.csv are in {own}."
+        )
+    if link.get("pseudocount") is not None:
         scale = "the scale of natural logs"
     elif link.get("sizes"):
         scale = "the scale of values over their size factors"

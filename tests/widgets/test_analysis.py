@@ -87,6 +87,7 @@ def test_from_a_questionnaire_to_the_table_for_a_paper(monkeypatch):
     controls["run"].click()
     controls["rotation"].value, controls["intervals"].value = "oblimin", True
     assert {"polychoric", "pattern_interval"} < set(widget.result)
+    assert "standardised loadings are on the normal scale" in widget._words.value
     assert_code_reproduces(widget)
     monkeypatch.setattr(transfer.Saver, "save", lambda _, name, file: saved.update({name: file}))
     controls["table"].click()
