@@ -2,8 +2,8 @@
 
 python benchmarks/treatments.py [arabidopsis|planted|labels|paired AIRWAY.h5ad ...]
 
-It was developed on seeds under 10. `paired` takes the experiment of Himes and colleagues (2014), as the
-package inmoose has it.
+It was developed on seeds under 10. `paired` takes the experiment of Himes and colleagues (2014),
+as the package inmoose has it.
 """
 
 import itertools

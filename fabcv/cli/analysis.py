@@ -32,7 +32,7 @@ from fabcv.report.workbook import WORKBOOK
 from fabcv.results.schema import shape_of
 from fabcv.study.execute import connected
 
-_WHICH_TABLE = f"\nThe loadings to report are in {WORKBOOK}; loadings.csv is in the data's units."
+_WHICH_TABLE = f"\nThe loadings to report are in {WORKBOOK}; loadings.csv is on the fitted scale."
 _LISTS = ("columns", "drop", "missing", "long", "covariates", "selectors")
 
 

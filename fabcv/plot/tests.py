@@ -27,6 +27,7 @@ def _name_leading(ax: Axes, x: Any, y: Any, labels: Any, order: Any) -> None:
     """Names point inwards, and one that would run into an earlier one is left out."""
     places = (ax.transData + ax.transAxes.inverted()).transform(np.c_[x[order], y[order]])
     taken: list[Any] = []
+    names = style.as_texts(labels, 16)
     for at, place in zip(order, places, strict=True):
         if all(
             abs(place[1] - other[1]) > 0.045 or abs(place[0] - other[0]) > 0.4 for other in taken
@@ -34,7 +35,7 @@ def _name_leading(ax: Axes, x: Any, y: Any, labels: Any, order: Any) -> None:
             taken.append(place)
             shift, side = (-6, "right") if place[0] > 0.5 else (6, "left")
             look: dict[str, Any] = {"textcoords": "offset points", "va": "center", "fontsize": 9}
-            ax.annotate(style.as_text(labels[at], 16), (x[at], y[at]), (shift, 0), ha=side, **look)
+            ax.annotate(names[at], (x[at], y[at]), (shift, 0), ha=side, **look)
 
 
 @shared_docs

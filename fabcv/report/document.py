@@ -39,7 +39,7 @@ _FILES = {
     "table_for_paper.xlsx": "the table shown here, sorted and at two decimals, with the indices",
     "standardised_loadings.csv": "the loadings shown here, in full",
     "loadings.csv": (
-        "not for a paper's table: loadings in the data's own units, which times the scores give "
+        "not for a paper's table: loadings on the fitted scale, which times the scores give "
         "the signal"
     ),
     "scores.csv": "each observation's scores on the factors",
