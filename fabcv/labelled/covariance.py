@@ -37,7 +37,7 @@ def sample_of(fit: xr.Dataset, cells: int) -> xr.Dataset:
         positions = sample_positions(shape, length, np.random.default_rng(0))[1:]
         fit = fit.isel(dict(zip(dims, positions, strict=True)))
     check_memory(10 * 8 * fit["data"].size, "Predicting from this fit", "Fit fewer variables.")
-    return fit.assign(data=fit["data"].compute())
+    return fit.assign(data=fit["data"].variable.compute())
 
 
 def terms_of(fit: xr.Dataset) -> Floats:

@@ -51,6 +51,6 @@ def observation_noise(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     ax.legend(title="Noisiest", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     style.whole_ticks(ax.xaxis)
     return style.finish(
-        ax, "Noisier observations count for less", "position of the observation",
+        ax, "Noisier observations count for less", "position of the observation, from 1",
         "noise variance, over the usual",
     )  # fmt: skip

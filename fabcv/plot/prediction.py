@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from fabcv._support.docstrings import shared_docs
 from fabcv.explain.kinds import for_plot
-from fabcv.explain.summaries.prediction import ALARM
+from fabcv.explain.summaries.prediction import ALARM, held_out_errors
 from fabcv.plot import style
 
 
@@ -35,7 +35,7 @@ def held_out_error(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     >>> drawn = fabcv.plot.held_out_error(fabcv.impute(table))
     """
     result, ax = for_plot("held_out_error", result), style.axes(ax, (6.4, 3.8))
-    errors = result["held_out_error"].to_series().dropna()
+    errors = held_out_errors(result)
     if errors.empty:
         return style.message(ax, "Too few cells could be hidden to check.")
     title = f"Error in cells hidden like the gaps{style.simulated(result)}"
@@ -87,7 +87,7 @@ def control_chart(result: xr.Dataset, *, ax: Axes | None = None) -> Any:
         limit = result[name].attrs["limit"]
         panel.axhline(limit, color=style.BLACK, ls="--", lw=1, label=f"limit, p = {ALARM:g}")
         style.log_if_wide(panel, np.append(values[values > 0], limit))
-        x = "" if dated or name == "t2" else "position of the observation"
+        x = "" if dated or name == "t2" else "position of the observation, from 1"
         style.finish(panel, f"{symbol}: {meaning}{style.simulated(result)}", x, symbol)
     panels[0].legend(loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     return panels

@@ -1,4 +1,5 @@
 import numpy as np
+import pandas as pd
 import pytest
 import scipy
 import xarray as xr
@@ -162,6 +163,15 @@ def test_what_was_never_seen_is_named_and_not_invented():
     assert said["filled_as_constant"]["names"] == ["v2"]
     assert filled.isna().sum().sum() == 60 + 7
     assert filled.iloc[9, 2] == 7
+
+
+def test_labels_of_several_levels_reach_the_summary_and_the_plot():
+    columns = pd.MultiIndex.from_product([["left", "right"], range(4)])
+    result = fabcv.impute(pd.DataFrame(with_missing(planted(8), 0.1), columns=columns))
+    errors = fabcv.summary(result).tables["held_out"]["error"]
+    assert errors["('right', 2)"] == result["held_out_error"][6]
+    heights = [bar.get_height() for bar in fabcv.plot.held_out_error(result).patches]
+    assert_allclose(heights, result["held_out_error"])
 
 
 def test_complete_data_comes_back_as_it_is(tmp_path):

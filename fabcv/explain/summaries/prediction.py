@@ -22,12 +22,18 @@ def imputation_of(result: xr.Dataset) -> dict[str, Any]:
     return dict(json.loads(result.attrs["imputation"]))
 
 
+def held_out_errors(result: xr.Dataset) -> pd.Series:
+    """Of the variables that had cells hidden."""
+    labels = list(map(str, result.get_index("variable")))
+    return pd.Series(result["held_out_error"].values, labels).dropna()
+
+
 def describe_imputation(result: xr.Dataset) -> Summary:
-    record, errors = imputation_of(result), result["held_out_error"].to_series().dropna()
+    record, errors = imputation_of(result), held_out_errors(result)
     notes: list[str] = [finding("not_checked")]
     if record["error"] is not None:
         notes = [finding("checked_on_hidden", count=record["hidden"], error=record["error"])]
-    errors = errors.sort_values(ascending=False).rename_axis(None)
+    errors = errors.sort_values(ascending=False)
     if (poor := errors.index[errors >= 1]).size:
         notes.append(finding("no_better_than_mean", count=len(poor), names=first_of(poor)))
     notes += [finding("used_neighbours")] * record["neighbours"]
