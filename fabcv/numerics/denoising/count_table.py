@@ -21,7 +21,7 @@ def _predicted(values: Floats, seen: Bools) -> Floats:
     """Each cell of a matrix with centred rows, from factors fitted as if that cell were unknown."""
     n_variables, n_observations = values.shape
     scales, levels = (
-        1 / np.sqrt(row_squares(values) / n_observations + 1e-300),
+        1 / np.sqrt(row_squares(values) / n_observations + 1e-100),
         np.ones(n_observations),
     )
     most, aspect = max(min(values.shape) // 2, 1), n_variables / n_observations
