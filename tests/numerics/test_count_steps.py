@@ -66,8 +66,8 @@ def test_rates_are_in_the_units_of_scaled_counts_and_fill_missing_cells(rng):
 
 def test_a_variable_with_no_counts_beside_its_gaps_gets_a_rate_of_zero():
     counts = np.random.default_rng(0).poisson(5.0, (150, 64)).astype(float)
-    counts[0], counts[:, ::8] = 0, np.where(np.arange(150)[:, None] < 30, np.nan, counts[:, ::8])
+    counts[:20], counts[:, ::8] = 0, np.where(np.arange(150)[:, None] < 30, np.nan, counts[:, ::8])
     with np.errstate(over="raise", invalid="raise"):
         rates = count_table.table_rates(counts, Distribution.counts(150))
-    assert rates[0].max() < 1e-6
-    assert abs(rates[1:].mean() - 5) < 0.1
+    assert rates[:20].max() < 1e-6
+    assert abs(rates[20:].mean() - 5) < 0.1
