@@ -55,6 +55,7 @@ def with_new_data(
     layout["sizes"] = {"variable": len(values), **dict(zip(dims[1:], sides, strict=True))}
     empty = about_observations("not_evaluated", np.flatnonzero(~present), matrix)
     attributes = {"layout": json.dumps(layout), **as_attributes([], empty)}
+    attributes["missing"] = json.dumps({"cells": 0})  # so that no row bears on another's signal
     kept = fit.drop_dims(observation_dims(fit))
     kept.attrs = {name: one for name, one in fit.attrs.items() if name != "findings"} | attributes
     return kept.assign(shaped).assign_coords(labels)

@@ -66,12 +66,12 @@ def _bridge(residual: Floats) -> Floats:
 
 def _signal(
     left: Floats, right: Floats, detail: Floats | None, data: Floats | None, sizes: Floats | None,
-    *, lowest: float | None, link: Link, linked: bool, bounded: bool,
+    *, lowest: float | None, link: Link, linked: bool, bridged: bool, bounded: bool,
 ) -> Floats:  # fmt: skip
-    """Of any block. `data` is given where its missing cells are to be bridged."""
+    """Of any block. `data` is given where its missing cells are to be bridged or bounded."""
     values, link = np.tensordot(left, right, axes=1), replace(link, sizes=sizes)
     sizes = np.ones(1) if sizes is None else sizes
-    if data is not None:
+    if data is not None and bridged:
         values += _bridge((data if link.is_identity else link.linked(data, sizes)) - values)
     if not (linked or link.is_identity):
         values = np.maximum(link.rates(values), 0, out=values)
@@ -138,16 +138,17 @@ def signal_of(fit: xr.Dataset, *, detail: bool = False, linked: bool = False) ->
     record = noise_of(fit)
     alike = record.get("persists") or ("lags" in record and len(dims) > 2)
     bridged = detail and alike and not (has_detail(fit) or "imputed" in denoising_of(fit))
+    bounded = "lags" in record and "counts" in record and "data" in fit
     parts: list[Any] = [
         np.hstack(left),
         np.concatenate(right),
         held("detail", *dims) if detail else None,
-        held("data", *dims) if bridged and missing_of(fit)["cells"] else None,
+        held("data", *dims) if (bridged or bounded) and missing_of(fit)["cells"] else None,
         held("size_factor", *dims[1:]),
     ]
     signal = partial(
         _signal, lowest=denoising_of(fit).get("lowest"), link=replace(link_of(fit), sizes=None),
-        linked=linked, bounded="lags" in record,
+        linked=linked, bridged=bridged, bounded=bounded,
     )  # fmt: skip
     lazy = any(name in fit and is_lazy(fit[name]) for name in ("data", "detail"))
     if lazy or not (is_small(shape) or 8 * math.prod(shape) < _COMFORTABLE * available_bytes()):

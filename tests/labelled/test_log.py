@@ -61,3 +61,13 @@ def test_rounded_scores_with_a_general_factor_are_not_taken_for_counts(seed):
     fit = fabcv.fit(scores.round(1).clip(0))
     assert "size_factor" not in fit
     assert fit["n_factors"] == 3
+
+
+def test_a_missing_cells_signal_is_no_larger_than_its_variable_was_ever_seen():
+    rng = np.random.default_rng(0)
+    scores = np.append(rng.standard_normal(99), 12)
+    data = np.exp(scores[:, None] + 0.3 * rng.standard_normal((100, 10)))
+    data[-1, 0] = np.nan
+    fit = fabcv.fit(data, 1, noise="log")
+    assert fabcv.reconstruct(fit)[-1, 0] == np.nanmax(data[:, 0])
+    assert fabcv.evaluate(fit, data[-2:])["signal"][0, -1] > 1e4

@@ -71,7 +71,8 @@ def test_the_chance_of_no_effect_is_that_of_the_true_mixture():
 def test_the_confounded_share_is_the_primarys_r_squared_on_the_factors(rng):
     scores = rng.normal(size=(2, 40))
     primary = scores.sum(axis=0) + rng.normal(size=40)
-    share = testing.confounding(np.ones((1, 40)), primary[None], scores)[1]
+    question = testing.Question(None, np.ones((1, 40)), primary[None], np.eye(1), primary[None])
+    share = testing.confounding(question, scores)[1]
     assert share == pytest.approx(sm.OLS(primary, sm.add_constant(scores.T)).fit().rsquared)
 
 
