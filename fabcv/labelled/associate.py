@@ -1,6 +1,7 @@
 """`associate`: which variables respond, once hidden factors are allowed for."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
 import xarray as xr
@@ -8,6 +9,7 @@ import xarray as xr
 from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
 from fabcv.errors import InputError
+from fabcv.explain.findings import Said
 from fabcv.labelled import result
 from fabcv.labelled.default.rank import by_bcv
 from fabcv.labelled.input.controls import control_mask
@@ -35,7 +37,9 @@ def _rank(way: Default | Published, progress: bool | None) -> Rank:
     settings = way.table.settings
     if not (isinstance(way, Default) and settings.chooser == "bcv" and settings.k_max_is_cap):
         return way.rank(progress)
-    return by_bcv(way.model, progress, largest_block, way.table.shape[1] // 2)
+    rank = by_bcv(way.model, progress, largest_block, most := way.table.shape[1] // 2)
+    # To stop there is no cause for doubt, since the directions beyond the rank are used too.
+    return replace(rank, part=replace(rank.part, said=Said())) if rank.k == most else rank
 
 
 @shared_docs

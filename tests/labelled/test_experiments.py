@@ -188,6 +188,12 @@ def test_many_effects_are_kept_and_so_is_the_precision_that_the_factors_give():
     assert (quietly(fabcv.associate, data, group, randomised=False)["q_value"] < 0.1).sum() < 100
 
 
+def test_factors_that_take_half_the_degrees_of_freedom_raise_no_doubt():
+    data, group, _ = treated()
+    tests = fabcv.associate(data[:8], group[:8], randomised=True)
+    assert (tests["n_factors"], findings(tests)) == (3, {})
+
+
 def test_the_corrected_data_keeps_the_effects_and_loses_the_factors():
     data, group, effects = treated()
     corrected = fabcv.reconstruct(fabcv.associate(data, group, randomised=True)).values
