@@ -49,7 +49,9 @@ def _as_it_came(fit: xr.Dataset, signal: xr.DataArray) -> pd.DataFrame:
     layout = layout_of(fit)
     in_rows = (layout["dims"][0] == "variable") != layout.get("transposed", False)
     if signal.ndim > 2 or layout["dataset"] or "grid" in layout or not in_rows:
-        return _by_observation(signal, _by_variable(fit)["variable"])
+        table, dim = _by_observation(signal, _by_variable(fit)["variable"]), signal.dims[1]
+        heading = signal[dim].attrs.get(HEADING, dim) if "filled" in fit else dim
+        return table.rename(columns={dim: heading})  # signal.csv keeps its released header
     table = _by_observation(signal.T, (label_at(signal, at) for at in range(signal.shape[1])))
     return table.rename(columns={"variable": fit["variable"].attrs.get(HEADING, "variable")})
 

@@ -22,6 +22,7 @@ def test_the_table_is_written_back_in_its_layout(in_rows, tmp_path, capsys):
     filled, errors = (
         pd.read_csv(tmp_path / f"{name}.csv", index_col=0) for name in ("filled", "standard_errors")
     )
+    assert filled.index.name == "id"
     assert (list(filled.index), list(filled)) == (list(given.index), list(given))
     assert_allclose(filled.T if in_rows else filled, fabcv.reconstruct(fabcv.impute(table)))
     assert np.array_equal(errors > 0, given.isna())
