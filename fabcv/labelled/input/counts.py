@@ -1,5 +1,6 @@
 """The scale of the tests: the values as they are, or log₂ with or without library sizes."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -77,7 +78,7 @@ def _often_whole(sample: Floats) -> bool:
 def _base_of_logged_counts(sample: Floats) -> float | None:
     """If many of the values are log(1 + a whole number), and those look like counts."""
     if 0 <= np.nanmin(sample) <= np.nanmax(sample) < 40:
-        for base in (np.e, 2):
+        for base in (math.e, 2):
             counts = base**sample - 1
             if _often_whole(counts) and look_like_counts(counts.round(), _SKEW):
                 return base
