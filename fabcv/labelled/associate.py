@@ -109,7 +109,7 @@ def associate(
         if `noise` is ``"paper"``.
     noise : {"auto", "paper", "gaussian", "counts", "log"}, optional
         All but ``"paper"`` give less weight to noisy observations and to low counts.
-        ``"gaussian"`` and ``"counts"`` also settle `counts`, and ``"log"`` tests log₂ of positive
+        ``"gaussian"`` and ``"counts"`` also fix `counts`, and ``"log"`` tests log₂ of positive
         values. The default is ``"auto"``, or ``"paper"`` for another method.
     {variables}
     selector : str, default "bcv"

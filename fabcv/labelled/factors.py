@@ -125,7 +125,7 @@ def with_gains(found: Factors, estimate: Estimate) -> Factors:
 
 def least_squares_factors(table: Table, estimate: Estimate, *, has_missing: bool) -> Factors:
     first = unscored(table, estimate)
-    # With missing values, scores depend a little on the loadings' scale. A few rounds settle it.
+    # With missing values, scores depend a little on the loadings' scale. A few rounds converge.
     for _ in range(4 if has_missing else 1):
         scores = least_squares_scores(
             table.source.only(table.varying), first.effects, table.design.terms,

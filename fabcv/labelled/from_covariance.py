@@ -1,4 +1,4 @@
-"""`from_covariance`: made-up observations that stand in for a covariance matrix."""
+"""`from_covariance`: pseudo-data that has a given covariance matrix."""
 
 from typing import Any
 

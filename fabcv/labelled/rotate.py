@@ -17,7 +17,7 @@ from fabcv.labelled.target import target_for
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.pattern.rotation import (
     ROTATIONS,
-    SETTLED,
+    TOLERANCE,
     RotationName,
     factor_correlation_of,
     toward,
@@ -124,7 +124,7 @@ def rotate(
     turn: Floats = np.eye(len(earlier))
     unconverged: list[str] = []
     if len(turn) > 1:
-        turn = rotation(model_of(fit).loadings, unconverged.append, SETTLED)
+        turn = rotation(model_of(fit).loadings, unconverged.append, TOLERANCE)
     if len(turn) > 1 or (len(turn) and target is not None):
         turn = _arranged(fit, method, turn)
     rotated = _turned(fit, turn)

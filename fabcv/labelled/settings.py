@@ -17,7 +17,7 @@ class Settings:
     """Everything that can change a result. `n_jobs` and `progress` cannot, and are not here."""
 
     k: int | None = None
-    noise: Any = "paper"  # None is settled by the other options
+    noise: Any = "paper"  # None is decided by the other options
     variables: Any = None
     selector: str = "bcv"
     estimator: str = "esa"

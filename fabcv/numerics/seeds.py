@@ -9,7 +9,7 @@ class Stream(IntEnum):
     """Stored results depend on these numbers: add to them, and never change one."""
 
     SIMULATION = 1
-    MIXING = 2
+    ROTATION = 2
     PARTITIONS = 3
     RESAMPLING = 4
     NULL_DATA = 5

@@ -3,8 +3,8 @@
 from fabcv.paper.clusters import cluster
 from fabcv.paper.comparisons.experiments import standings
 from fabcv.paper.notebook import Run
+from fabcv.paper.plots.benchmark import denoising_gain, race
 from fabcv.paper.plots.maps import cluster_maps, factor_maps
-from fabcv.paper.plots.race import denoising_gain, race
 from fabcv.paper.plots.study import rank_distribution, survival
 from fabcv.paper.published import beside_published
 

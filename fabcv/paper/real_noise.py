@@ -1,4 +1,4 @@
-"""A race of rank rules on real noise, in which the true number of factors is known.
+"""A benchmark of rank rules on real noise, in which the true number of factors is known.
 
 What a real matrix's variables share is destroyed, and factors are planted in what is left. Arrays
 have their variables on the last axis: (observation, variable) or (y, x, variable).

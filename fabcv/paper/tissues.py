@@ -1,4 +1,4 @@
-"""Simulated tissues, which stand in for the 16 of AGEMAP."""
+"""Simulated tissues, in place of the 16 of AGEMAP."""
 
 import numpy as np
 import xarray as xr

@@ -157,8 +157,8 @@ def sample_in(fit: xr.Dataset, *, as_matrix: bool = False) -> Sample | None:
     observations = observations_of(fit)
     if as_matrix or not _needs_evening(fit):
         return sample_of(observations, as_matrix=as_matrix)
-    levels = fit["observation_noise"].values[-observations.count :]
-    return whitened(observations, levels, _scores(fit))
+    observation_noise = fit["observation_noise"].values[-observations.count :]
+    return whitened(observations, observation_noise, _scores(fit))
 
 
 def as_fitted(fit: xr.Dataset) -> Model:

@@ -26,7 +26,7 @@ def observation_dims(fit: xr.Dataset) -> tuple[Any, ...]:
 
 
 def chooser(k: int | None, selector: str, estimator: str) -> str:
-    """What settles the rank: "given", "estimator", or the selector's name."""
+    """What decides the rank: "given", "estimator", or the selector's name."""
     if k is not None:
         return "given"
     return "estimator" if ESTIMATORS[estimator].own_rank and selector == "bcv" else selector

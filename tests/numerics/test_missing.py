@@ -6,7 +6,7 @@ from samples import limit, planted, quietly, rank, with_missing
 import fabcv
 from fabcv.numerics.data.complete import CompleteMatrix
 from fabcv.numerics.data.design import Design
-from fabcv.numerics.data.incomplete import mixed, prepare_incomplete
+from fabcv.numerics.data.incomplete import prepare_incomplete, rotated
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.linalg import kernel
 from fabcv.numerics.linalg.masked import regress
@@ -84,16 +84,16 @@ def test_no_held_out_value_reaches_its_own_prediction(covariates):
 
 
 @pytest.mark.filterwarnings("ignore::fabcv.FitWarning")
-def test_mixing_leaks_nothing_either():
+def test_the_random_rotation_leaks_nothing_either():
     data = planted(20, 60)
     data[:25, :11] = data[45:, 12:17] = data[30, 7] = np.nan  # too many to fill
     variables, observations = held_out(fabcv.bcv(data, **OPTIONS), data.shape)
-    # Mixing the identity as a design shows which direction in the data each mixed cell is.
+    # Rotating the identity as a design shows which direction in the data each rotated cell is.
     prepared = prepare_incomplete(
         Submatrix.whole(data.T), Design.of(60, center=False), scale=False
     )[0]
     prepared.terms = np.eye(60)
-    rotation = mixed(prepared, generator(0, Stream.MIXING)).terms
+    rotation = rotated(prepared, generator(0, Stream.ROTATION)).terms
     assert_allclose(rotation @ rotation.T, np.eye(60), atol=1e-12)
     seen = observations[~np.isnan(data[observations, variables[0]])]
     direction = np.zeros_like(data)

@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 
 from fabcv.numerics.arrays import Floats, Ints
-from fabcv.numerics.data.sizes import NEWTON_STEPS, sizes_of
+from fabcv.numerics.data.size_factors import NEWTON_STEPS, sizes_of
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.model import scores
 from fabcv.numerics.model.constants import HUBER

@@ -99,9 +99,12 @@ def as_prepared(model: Modelled, *, for_bcv: bool = False) -> Prepared:
     values = white.values.dense(np.arange(len(scales))) * scales[:, None]
     if white.form == "root":
         return Prepared(table, CompleteMatrix.of(values, white.dof, centred=settings.center))
-    mixing = generator(settings.seed, Stream.MIXING) if for_bcv and settings.mix else None
+    rotation_rng = generator(settings.seed, Stream.ROTATION) if for_bcv and settings.mix else None
     data = prepare_complete(
-        Submatrix.whole(values), Design(white.terms, intercept=False), reduce=for_bcv, mixing=mixing
+        Submatrix.whole(values),
+        Design(white.terms, intercept=False),
+        reduce=for_bcv,
+        rotation_rng=rotation_rng,
     )[0]
     return Prepared(table, replace(data, centred=settings.center))
 
@@ -118,8 +121,8 @@ def _is_dated(matrix: Matrix) -> bool:
 
 def noise_part(model: Modelled) -> Part:
     table, white, data = model.table, model.white, model.table.matrix.data
-    levels = np.full(table.source.width, np.nan)
-    levels[table.columns] = model.by_observation(white.levels / np.median(white.levels))
+    variances = np.full(table.source.width, np.nan)
+    variances[table.columns] = model.by_observation(white.levels / np.median(white.levels))
     trends = model.autocorrelation.fading() > max(_TREND_SHARE * white.dof, _TREND_STEPS)
     record: dict[str, Any] = {
         "wild_cells": white.outliers,
@@ -128,13 +131,13 @@ def noise_part(model: Modelled) -> Part:
         "trends": trends,
         "mostly_zero": isinstance(table.source, SparseSubmatrix),
     }
-    if levels[worst := int(np.nanargmax(levels))] > _NOISIER:
-        record["noisiest"] = [table.matrix.observation_label(worst), float(levels[worst])]
+    if variances[worst := int(np.nanargmax(variances))] > _NOISIER:
+        record["noisiest"] = [table.matrix.observation_label(worst), float(variances[worst])]
     if link := table.source.link:
         sized = link.sizes is not None
         record["counts"] = {"pseudocount": link.pseudocount, "sizes": sized, "unit": link.unit}
     doubts: list[str] = (
         [finding("undated_trends")] if trends and not _is_dated(table.matrix) else []
     )
-    variables = {"observation_noise": (data.dims[1:], levels.reshape(data.shape[1:]))}
+    variables = {"observation_noise": (data.dims[1:], variances.reshape(data.shape[1:]))}
     return Part(variables, Said([], doubts), noise=record, imputed=True)

@@ -72,7 +72,7 @@ def scaled(
     matrix: Matrix, whole: Submatrix, effects: known.Covariates | None, settings: Settings,
     *, for_tests: bool = False,
 ) -> Scaled:  # fmt: skip
-    """`whole` is all of the matrix, however it is held. For tests the scale is settled already."""
+    """`whole` is all of the matrix, however it is held. For tests the scale is fixed already."""
     stage("Estimating the noise")
     cells = survey(whole)
     check_values(

@@ -22,7 +22,7 @@ _QUANTITIES = re.compile(
 
 
 def without_kind(name: Any) -> tuple[Any, str | None]:
-    """A name may end in ":groups" or ":slope", to settle the question."""
+    """A name may end in ":groups" or ":slope", to say which it is."""
     found = re.fullmatch(r"(.+):(groups|slope)", name) if isinstance(name, str) else None
     return (found[1], found[2]) if found else (name, None)
 

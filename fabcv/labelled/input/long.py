@@ -25,7 +25,7 @@ def numbered(column: Any) -> Ints:
 
 
 def follows(numbers: Ints, key: Ints) -> bool:
-    """Whether the key settles it, as a sample settles its treatment."""
+    """Whether the key determines it, as a sample determines its treatment."""
     usual = np.empty(key.max() + 1, int)
     usual[key] = numbers
     return bool((usual[key] == numbers).all())

@@ -43,7 +43,7 @@ def answers_of(table: Table) -> tuple[Floats, Floats]:
     return values, known
 
 
-def _stand_in(correlation: Floats, table: Table) -> Floats:
+def _pseudo_data(correlation: Floats, table: Table) -> Floats:
     """Made-up observations with these correlations, and none with the known effects."""
     known, dof = basis_of(table.design.terms), table.shape[1]
     values, vectors = linalg.eigh(correlation)
@@ -72,7 +72,8 @@ def as_ordinal(prepared: Prepared, *, for_bcv: bool) -> Prepared:
     if table.settings.k is not None:
         return replace(prepared, table=table, latent=latent)
     data, _ = prepared_from(
-        Submatrix.whole(_stand_in(latent.for_rank(), table)), table.design, prepared.mixing,
+        Submatrix.whole(_pseudo_data(latent.for_rank(), table)), table.design,
+        prepared.rotation_rng,
         scale=True, has_missing=False, reduce=for_bcv,
     )  # fmt: skip
-    return Prepared(replace(table, missing_cells=0), data, prepared.mixing, latent)
+    return Prepared(replace(table, missing_cells=0), data, prepared.rotation_rng, latent)

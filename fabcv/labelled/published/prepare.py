@@ -1,4 +1,4 @@
-"""The data as the published methods take it: less its known effects, and mixed for BCV."""
+"""The data as the published methods take it: less its known effects, and rotated for BCV."""
 
 from dataclasses import dataclass, replace
 
@@ -33,26 +33,28 @@ from fabcv.numerics.seeds import Stream, generator
 class Prepared:
     table: Table
     data: Data
-    mixing: np.random.Generator | None = None
+    rotation_rng: np.random.Generator | None = None
     latent: Latent | None = None  # under `noise="ordinal"`
 
 
 def prepared_from(
-    source: Submatrix, design: Design, mixing: np.random.Generator | None,
+    source: Submatrix, design: Design, rotation_rng: np.random.Generator | None,
     *, has_missing: bool, reduce: bool, scale: bool,
 ) -> tuple[Data, Removed]:  # fmt: skip
     if isinstance(source, SparseSubmatrix):
-        return prepare_sparse(source.operator(), design, scale=scale, reduce=reduce, mixing=mixing)
+        return prepare_sparse(
+            source.operator(), design, scale=scale, reduce=reduce, rotation_rng=rotation_rng
+        )
     if has_missing:
         return prepare_incomplete(source, design, scale=scale)
-    return prepare_complete(source, design, scale=scale, reduce=reduce, mixing=mixing)
+    return prepare_complete(source, design, scale=scale, reduce=reduce, rotation_rng=rotation_rng)
 
 
 def prepare(
     matrix: Matrix, effects: known.Covariates | None, settings: Settings,
     *, for_bcv: bool, for_tests: bool = False, by_products: bool = False,
 ) -> Prepared:  # fmt: skip
-    """`for_bcv` reduces it, and mixes it if so set. `by_products` lets sparse data stay so."""
+    """`for_bcv` reduces it, and rotates it if so set. `by_products` lets sparse data stay so."""
     source = whole_of(matrix, settings, for_bcv=for_bcv, by_products=by_products)
     missing, said = 0, Said(matrix.notes, matrix.warnings)
     if (counts := observed_counts(matrix)) is not None:
@@ -61,11 +63,11 @@ def prepare(
     design, positions, redundant = design_of(effects, source, settings, matrix)
     if missing:
         check_fit_memory(source, settings, has_missing=True, for_bcv=for_bcv)
-    mixing = generator(settings.seed, Stream.MIXING) if for_bcv and settings.mix else None
+    rotation_rng = generator(settings.seed, Stream.ROTATION) if for_bcv and settings.mix else None
     data, removed = prepared_from(
         source,
         design,
-        mixing,
+        rotation_rng,
         has_missing=bool(missing),
         reduce=for_bcv,
         scale=settings.standardises,
@@ -78,4 +80,4 @@ def prepare(
         rows, values = np.arange(data.shape[0]), source.only(table.varying)
         repeats = redundancy(table, rows, values, *data.comparable_rows())
         said += about_data(table, matrix.sample) + Said([], repeats)
-    return Prepared(replace(table, said=said), data, mixing)
+    return Prepared(replace(table, said=said), data, rotation_rng)

@@ -26,7 +26,7 @@ def by_bcv(prepared: Prepared, progress: bool | None) -> Rank:
     table, data, settings = prepared.table, prepared.data, prepared.table.settings
     as_published, k_max = settings.bcv_as_published, settings.k_max
     block = (held_in_shape if as_published else steadier_shape)(*data.shape)
-    scorer = scorer_of(data, settings.bcv_steps, block, prepared.mixing)
+    scorer = scorer_of(data, settings.bcv_steps, block, prepared.rotation_rng)
     filled = scorer.data if table.missing_cells and not scorer.data.has_missing else None
     with counting_bar(progress, "BCV", "repeat") as advance:
         search = partial(

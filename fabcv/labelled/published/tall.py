@@ -24,7 +24,7 @@ from fabcv.numerics.arrays import Floats, Ints
 from fabcv.numerics.data.chunked import joined
 from fabcv.numerics.data.design import Design, Removed, orthonormalise
 from fabcv.numerics.data.submatrix import Sums
-from fabcv.numerics.data.summed import Summed, about_terms, mixed_observations
+from fabcv.numerics.data.summed import Summed, about_terms, rotated_observations
 from fabcv.numerics.data.tiles import flat_positions, sample_length, sample_positions
 from fabcv.numerics.diagnostics.outliers import outlying
 from fabcv.numerics.linalg.compress import root_of
@@ -75,7 +75,7 @@ class _Sample:
             axes, roots**2 * 1e12 if exact else np.maximum(roots**2 - 1, 0.1),
             table.removed.variance[varying], suspects,
             np.random.SeedSequence(settings.seed, spawn_key=(int(Stream.SAMPLE), 0)),
-            usual_level=0.0 if exact else 1.0,
+            usual_variance=0.0 if exact else 1.0,
         )  # fmt: skip
         counting = table.term_positions - settings.center
         terms = None if effects is None else effects.terms[counting[counting >= 0]]
@@ -124,8 +124,8 @@ def _held_in(
     settings, positions = sample.table.settings, sample.positions
     if settings.mix or settings.chooser != "bcv":
         count = min(max(sample_length(len(root)), 8 * len(root)), dof - len(root))
-        return mixed_observations(
-            root, dof, count, generator(settings.seed, Stream.MIXING)
+        return rotated_observations(
+            root, dof, count, generator(settings.seed, Stream.ROTATION)
         ), np.arange(count)
     known_terms = np.empty(0) if sample.terms is None else sample.terms[:, positions]
     tile = sample.whitener.read(sample.table.matrix.data.values, known_terms)

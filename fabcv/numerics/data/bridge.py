@@ -7,7 +7,7 @@ from fabcv.numerics.arrays import Bools, Floats, row_squares
 from fabcv.numerics.data.grid import Grid
 
 _FEWEST_PAIRS = 10
-_MOST_FILLINGS, _SETTLED = 12, 1e-3
+_MOST_IMPUTATIONS, _TOLERANCE = 12, 1e-3
 
 
 class Bridge:
@@ -94,12 +94,12 @@ def bridged(
     """`values` with each missing cell filled by the factors, and by its own noise's bridge."""
     bridge, known = Bridge(observed, grid), np.where(observed, values, 0)
     filled = known + bridge(known)
-    for _ in range(_MOST_FILLINGS):
+    for _ in range(_MOST_IMPUTATIONS):
         fitted = loadings @ (projection @ filled)
         residual = (known - fitted) * observed
         before, filled = filled, np.where(observed, known, fitted + bridge(residual))
         shocks = row_squares(np.diff(residual) * (observed[:, 1:] & observed[:, :-1]))
         shocks = np.where(shocks > 0, shocks, row_squares(known) + 1e-300)  # no two cells adjoin
-        if np.mean(row_squares(filled - before) / shocks) < _SETTLED:
+        if np.mean(row_squares(filled - before) / shocks) < _TOLERANCE:
             break
     return filled

@@ -7,7 +7,14 @@ from typing import Any
 import numpy as np
 
 from fabcv.numerics.arrays import Floats, as_float, row_chunks, row_squares
-from fabcv.numerics.data.design import FLAT, Design, Projection, Removed, mix, random_signs
+from fabcv.numerics.data.design import (
+    FLAT,
+    Design,
+    Projection,
+    Removed,
+    random_signs,
+    rotate_randomly,
+)
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.linalg.compiled_svd import CompiledSVD, solver_of_many
 from fabcv.numerics.linalg.compress import compress
@@ -93,7 +100,7 @@ def prepare_complete(
     *,
     scale: bool = False,
     reduce: bool = False,
-    mixing: np.random.Generator | None = None,
+    rotation_rng: np.random.Generator | None = None,
     overwrite: bool = False,
 ) -> tuple[CompleteMatrix, Removed]:
     """Remove the design from complete data, and leave out the rows of which nothing remains.
@@ -104,9 +111,9 @@ def prepare_complete(
     n_variables, n_observations = source.shape
     dof = n_observations - len(design)
     width = dof if reduce else n_observations
-    # Mixing comes first, while the length is the data's own: one less is often a slow prime.
-    signs = None if mixing is None else random_signs(mixing, n_observations)
-    terms = design.terms if signs is None else mix(design.terms.copy(), signs)
+    # The rotation comes first, while the length is the data's own: one less is often a slow prime.
+    signs = None if rotation_rng is None else random_signs(rotation_rng, n_observations)
+    terms = design.terms if signs is None else rotate_randomly(design.terms.copy(), signs)
     projection = Projection(terms) if len(design) else None
     untouched = source.ready and projection is None and signs is None and not scale
     reused = untouched or (overwrite and source.ready and width == n_observations)
@@ -127,7 +134,7 @@ def prepare_complete(
             cancelled = after < 1e-3 * before
             after[cancelled] = (rows[cancelled] - rows[cancelled, :1]).var(axis=1)
         if signs is not None:
-            rows = mix(rows, signs)
+            rows = rotate_randomly(rows, signs)
         if projection is not None:
             rows, found = projection.remove(rows, reduce=reduce)
             coefficients[chunk] += found

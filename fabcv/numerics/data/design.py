@@ -58,7 +58,7 @@ def random_signs(rng: np.random.Generator, count: int) -> Floats:
     return 1.0 - 2.0 * rng.integers(2, size=count, dtype=np.int8)
 
 
-def mix(rows: Floats, signs: Floats) -> Floats:
+def rotate_randomly(rows: Floats, signs: Floats) -> Floats:
     """Rotate the observations: random signs, then an orthonormal DCT. Overwrites `rows`."""
     rows *= signs
     return scipy.fft.dct(rows, norm="ortho", overwrite_x=True)

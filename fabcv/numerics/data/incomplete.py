@@ -6,7 +6,7 @@ import numpy as np
 
 from fabcv.numerics.arrays import Bools, Floats, row_squares
 from fabcv.numerics.data.complete import CompleteMatrix, prepare_complete
-from fabcv.numerics.data.design import FLAT, Design, Removed, mix, orthonormalise
+from fabcv.numerics.data.design import FLAT, Design, Removed, orthonormalise, rotate_randomly
 from fabcv.numerics.data.interface import Source
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.linalg.eigenvalues import squared_singular_values
@@ -114,11 +114,11 @@ def prepare_incomplete(
     return prepared, Removed(coefficients, units, variance)
 
 
-def mixed(prepared: IncompleteMatrix, rng: np.random.Generator) -> IncompleteMatrix:
+def rotated(prepared: IncompleteMatrix, rng: np.random.Generator) -> IncompleteMatrix:
     """Rotate each set of observations that miss the same variables among themselves.
 
-    Every mixed cell is then a combination of observed cells alone, with independent noise, so
-    holding one out leaks nothing. Mixing filled-in values would.
+    Every rotated cell is then a combination of observed cells alone, with independent noise, so
+    holding one out leaks nothing. Rotating imputed values would.
     """
     patterns = np.ascontiguousarray(np.packbits(prepared.observed, axis=0).T)
     pattern = np.unique(patterns.view(f"V{patterns.shape[1]}").ravel(), return_inverse=True)[1]
@@ -127,6 +127,6 @@ def mixed(prepared: IncompleteMatrix, rng: np.random.Generator) -> IncompleteMat
     signs = rng.choice([-1.0, 1.0], len(order))
     for group in np.split(order, np.flatnonzero(np.diff(pattern[order])) + 1):
         if len(group) > 1:
-            both[:, group] = mix(both[:, group], signs[group])
+            both[:, group] = rotate_randomly(both[:, group], signs[group])
     matrix, terms = np.split(both, [len(prepared.matrix)])
     return replace(prepared, matrix=matrix, terms=terms)

@@ -8,7 +8,7 @@ import scipy
 
 from fabcv.numerics.arrays import Floats, Ints, row_chunks, row_squares
 from fabcv.numerics.data.complete import CompleteMatrix
-from fabcv.numerics.data.design import Design, Projection, Removed, mix, random_signs
+from fabcv.numerics.data.design import Design, Projection, Removed, random_signs, rotate_randomly
 from fabcv.numerics.linalg.operator import Operator
 from fabcv.numerics.linalg.product_svd import EXACTLY, ProductSVD
 from fabcv.numerics.theory import spikes
@@ -19,48 +19,48 @@ _FIRST_VALUES, _MOST_VALUES, _ROUGH_STEPS, _NEAR = 24, 400, 4, 1.5
 
 
 @dataclass(frozen=True)
-class Mixed:
-    """Some rows of an operator, with the observations mixed and reduced as dense data's are."""
+class Rotated:
+    """Some rows of an operator, with the observations rotated and reduced as dense data's are."""
 
-    unmixed: Operator
+    unrotated: Operator
     signs: Floats
     projection: Projection | None
     columns: Ints
 
     @property
     def shape(self) -> tuple[int, int]:
-        return self.unmixed.shape[0], len(self.columns)
+        return self.unrotated.shape[0], len(self.columns)
 
     def _turned(self, rows: Floats) -> Floats:
-        rows = mix(rows, self.signs)
+        rows = rotate_randomly(rows, self.signs)
         rows = rows if self.projection is None else self.projection.remove(rows, reduce=True)[0]
         return rows[:, self.columns]
 
     def under(self, vectors: Floats) -> Floats:
-        return self._turned(self.unmixed.under(vectors))
+        return self._turned(self.unrotated.under(vectors))
 
     def times(self, vectors: Floats) -> Floats:
         full = np.zeros((len(vectors), len(self.signs)))
         full[:, self.columns] = vectors
         if self.projection is not None:
             full = self.projection.restored(full[:, : self.projection.dof])
-        return self.unmixed.times(scipy.fft.idct(full, norm="ortho") * self.signs)
+        return self.unrotated.times(scipy.fft.idct(full, norm="ortho") * self.signs)
 
     def squares(self) -> Floats:
         """A few dense rows at a time."""
         positions = np.arange(self.shape[0])
-        parts = row_chunks(*self.unmixed.shape, min_rows=2**22 // len(self.signs) + 1)
+        parts = row_chunks(*self.unrotated.shape, min_rows=2**22 // len(self.signs) + 1)
         return np.hstack(
-            [row_squares(self._turned(self.unmixed.dense(positions[p]))) for p in parts]
+            [row_squares(self._turned(self.unrotated.dense(positions[p]))) for p in parts]
         )
 
     def squares_in(self, columns: Ints) -> Floats:
         return self.part(columns=columns).squares()
 
-    def part(self, rows: Ints | None = None, columns: Ints | None = None) -> "Mixed":
-        unmixed = self.unmixed if rows is None else self.unmixed.part(rows)
+    def part(self, rows: Ints | None = None, columns: Ints | None = None) -> "Rotated":
+        unrotated = self.unrotated if rows is None else self.unrotated.part(rows)
         these = self.columns if columns is None else self.columns[columns]
-        return Mixed(unmixed, self.signs, self.projection, these)
+        return Rotated(unrotated, self.signs, self.projection, these)
 
 
 @dataclass
@@ -68,7 +68,7 @@ class SparseMatrix:
     """Ready to be fitted, by products alone."""
 
     residuals: Operator  # (variable, observation)
-    reduced: Operator | Mixed | None  # with one column for each degree of freedom, for BCV
+    reduced: Operator | Rotated | None  # with one column for each degree of freedom, for BCV
     dof: int
     variance: Floats
     squares: Floats
@@ -130,7 +130,7 @@ def _reduced(residuals: Operator, projection: Projection | None) -> Operator:
 
 def prepare_sparse(
     values: Operator, design: Design, *, scale: bool, reduce: bool,
-    mixing: np.random.Generator | None = None,
+    rotation_rng: np.random.Generator | None = None,
 ) -> tuple[SparseMatrix, Removed]:  # fmt: skip
     """As `prepare_complete`."""
     n_variables, count = values.shape
@@ -145,11 +145,11 @@ def prepare_sparse(
     kept = np.flatnonzero(variance)
     units = np.sqrt(np.where(variance > 0, variance, 1)) if scale else np.ones(n_variables)
     residuals = (values if len(kept) == n_variables else values.part(kept)).scaled(1 / units[kept])
-    reduced: Operator | Mixed | None = None
-    if reduce and mixing is not None:
-        signs = random_signs(mixing, count)
-        turned = Projection(mix(design.terms.copy(), signs)) if len(design) else None
-        reduced = Mixed(residuals, signs, turned, np.arange(dof))
+    reduced: Operator | Rotated | None = None
+    if reduce and rotation_rng is not None:
+        signs = random_signs(rotation_rng, count)
+        turned = Projection(rotate_randomly(design.terms.copy(), signs)) if len(design) else None
+        reduced = Rotated(residuals, signs, turned, np.arange(dof))
     elif reduce:
         reduced = _reduced(residuals, projection)
     squares = (before if projection is None else after) / units**2

@@ -48,7 +48,7 @@ class Submatrix:
     values: Any
     rows: Ints
     columns: Ints | None = None
-    link: Link | None = None  # its sizes are those of all the array's columns
+    link: Link | None = None  # its size factors are those of all the array's columns
     sides: tuple[int, ...] = ()  # of the map on which the array's columns lie, if they do
 
     @classmethod
@@ -114,7 +114,7 @@ class Submatrix:
         return replace(self, columns=None if len(columns) == self.width else columns)
 
     def linked(self, link: Link, sizes: Floats) -> Self:
-        """`sizes` are those of its own observations."""
+        """`sizes` are the size factors of its own observations."""
         everywhere = np.ones(self.width)
         everywhere[self.positions] = sizes
         return replace(self, link=replace(link, sizes=everywhere))

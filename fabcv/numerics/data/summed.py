@@ -57,10 +57,10 @@ def _normal_and_length(
     return first, np.linalg.cholesky(first @ first.mT + rest @ rest.mT)
 
 
-def mixed_observations(root: Floats, dof: int, count: int, rng: np.random.Generator) -> Floats:
+def rotated_observations(root: Floats, dof: int, count: int, rng: np.random.Generator) -> Floats:
     """The first `count` observations after a uniformly random rotation of all `dof`.
 
-    Their law depends on the data through `root` alone, so they are drawn without reading it.
+    Their distribution depends on the data through `root` alone, so drawing them reads nothing.
     """
     first, lower = _normal_and_length((len(root),), dof, count, rng)
     return scipy.linalg.solve_triangular(lower, root.T, trans="T", lower=True).T @ first

@@ -20,15 +20,15 @@ _DISPERSIONS = np.r_[0, np.geomspace(1e-4, 30, 19)]
 def _predicted(values: Floats, seen: Bools) -> Floats:
     """Each cell of a matrix with centred rows, from factors fitted as if that cell were unknown."""
     n_variables, n_observations = values.shape
-    scales, levels = (
+    scales, observation_noise = (
         1 / np.sqrt(row_squares(values) / n_observations + 1e-100),
         np.ones(n_observations),
     )
     most, aspect = max(min(values.shape) // 2, 1), n_variables / n_observations
     for _ in range(_ROUNDS):
         stop_if_cancelled()
-        even = values / np.sqrt(levels)
-        found = WeightedSVD(even[None]).truncate(
+        whitened = values / np.sqrt(observation_noise)
+        found = WeightedSVD(whitened[None]).truncate(
             scales[None, None], np.array([most]), with_right=True, negligible=np.inf
         )
         gains = spikes.best_gain(found.values[0, 0] ** 2 / n_observations, aspect)
@@ -36,16 +36,16 @@ def _predicted(values: Floats, seen: Bools) -> Floats:
         left, sizes, right, gains = (
             part[kept] for part in (found.left[0, 0], found.values[0, 0], found.right[0, 0], gains)
         )
-        fitted = (left.T * gains * sizes / scales[:, None]) @ (right * np.sqrt(levels))
+        fitted = (left.T * gains * sizes / scales[:, None]) @ (right * np.sqrt(observation_noise))
         by_observation = gains @ right**2
         free = np.maximum(
             1 - 1 / n_observations - (gains @ left**2)[:, None] - by_observation, 0.05
         )
         squares = (values - fitted) ** 2 * seen
-        scales = 1 / np.sqrt((squares / levels / free).mean(axis=1) + 1e-12 / scales**2)
+        scales = 1 / np.sqrt((squares / observation_noise / free).mean(axis=1) + 1e-12 / scales**2)
         if n_variables >= 100:  # enough to tell a noisy observation
-            levels = scales**2 @ squares / (1 - by_observation) + 1e-3 * n_variables
-            levels /= levels.mean()
+            observation_noise = scales**2 @ squares / (1 - by_observation) + 1e-3 * n_variables
+            observation_noise /= observation_noise.mean()
     return np.where(seen, values - (values - fitted) / free, fitted)
 
 

@@ -1,4 +1,4 @@
-"""A small square pseudo-data for a wide matrix."""
+"""A small square matrix with the same inner products of rows as a wide one."""
 
 from collections.abc import Iterable
 from typing import Any

@@ -58,7 +58,7 @@ def regress(values: Floats, observed: Bools, basis: Floats, ridge: Floats) -> Fl
 
     `ridge` (block, term) is noise variance over prior variance. It is charged in proportion to
     the share of a row that is missing, so complete rows get plain least squares, and rows with
-    few cells get modest coefficients rather than wild ones.
+    few cells get modest coefficients rather than huge ones.
     """
     coefficients = values @ basis.swapaxes(1, 2)
     missing = 1 - observed.mean(axis=2)

@@ -76,10 +76,10 @@ class ProductSVD:
             vectors, products = turn[:size] @ basis, turn[:size] @ images
             new = products - values[:size, None] * vectors
             limits = self._tolerance * np.maximum(values[:size], 1e-6 * values[0])
-            unsettled = row_squares(new) > limits**2
-            if not unsettled[: settled or count].any():
+            unconverged = row_squares(new) > limits**2
+            if not unconverged[: settled or count].any():
                 break
-            new = new[unsettled]
+            new = new[unconverged]
             if len(basis) >= _MOST_BLOCKS * size:
                 kept = turn[: 2 * size]
                 basis, images, inner = kept @ basis, kept @ images, np.diag(values[: len(kept)])

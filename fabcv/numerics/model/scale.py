@@ -8,7 +8,7 @@ import numpy as np
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.data.design import Design
 from fabcv.numerics.data.link import Link
-from fabcv.numerics.data.sizes import sizes_of
+from fabcv.numerics.data.size_factors import sizes_of
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.data.survey import Survey
 from fabcv.numerics.model.constants import (

@@ -17,7 +17,7 @@ from fabcv.numerics.published.estimators.whitening import TRACY_WIDOM_95
 from fabcv.numerics.theory import spikes
 
 _LEAST_EIGENVALUE = 0.01
-_MOST_ROUNDS, _SETTLED = 30, 1e-3
+_MOST_ROUNDS, _TOLERANCE = 30, 1e-3
 
 
 def definite(matrix: Floats) -> Floats:
@@ -29,7 +29,7 @@ def definite(matrix: Floats) -> Floats:
 
 
 def smoothed(pairs: Floats, open_ended: Floats, k: int) -> tuple[Floats, Floats]:
-    """What k principal axes make of the pairs, and the pairs with the open-ended ones settled.
+    """What k principal axes make of the pairs, and the pairs with the open-ended ones fixed.
 
     Those take the value that the other pairs imply, if it is on the open side.
     """
@@ -42,7 +42,7 @@ def smoothed(pairs: Floats, open_ended: Floats, k: int) -> tuple[Floats, Floats]
         implied, before = axes @ axes.T, filled
         filled = np.where((implied - pairs) * open_ended <= 0, pairs, implied)
         np.fill_diagonal(filled, np.diag(implied))
-        if np.abs(filled - before).max() < _SETTLED:
+        if np.abs(filled - before).max() < _TOLERANCE:
             break
     np.fill_diagonal(filled, 1)
     np.fill_diagonal(implied, 1)
@@ -80,7 +80,7 @@ class Latent:
 
     items: Items
     size: int
-    settled: float = 1e-6
+    tolerance: float = 1e-6
 
     @classmethod
     def behind(cls, values: Floats, covariates: Floats) -> "Latent":
@@ -95,7 +95,7 @@ class Latent:
 
     @cached_property
     def _pairs(self) -> tuple[Floats, Floats]:
-        return polychoric(self.items, self.settled)
+        return polychoric(self.items, self.tolerance)
 
     @property
     def open_pairs(self) -> int:
@@ -135,7 +135,7 @@ class Latent:
     def resampled(self, rng: np.random.Generator) -> "Latent":
         count = len(self.items.values.T)
         # Scoring's last step leaves an error far smaller than itself.
-        return Latent(self.items.of(rng.integers(count, size=count)), self.size, settled=0.02)
+        return Latent(self.items.of(rng.integers(count, size=count)), self.size, tolerance=0.02)
 
     def _whitened(self, k: int) -> tuple[Floats, Model]:
         matrix = self._usable(whitened(self.items, self._smoothed(k)[0]))

@@ -34,7 +34,7 @@ def _probabilities(first: Floats, second: Floats, rho: Floats) -> tuple[Floats, 
 
 
 def _most_likely(
-    tables: Floats, first: Floats, second: Floats, start: Floats, settled: float
+    tables: Floats, first: Floats, second: Floats, start: Floats, tolerance: float
 ) -> Floats:
     """Fisher's scoring, with bisection wherever a step would leave what is known of the root."""
     rho, active = np.clip(start, -0.95, 0.95), np.arange(len(tables))
@@ -49,7 +49,7 @@ def _most_likely(
         new = at + score / np.maximum(information, 1e-100)
         trusted = (low[active] <= new) & (new <= high[active]) & (number < 8)
         rho[active] = np.where(trusted, new, (low[active] + high[active]) / 2)
-        if not (active := active[np.abs(rho[active] - at) > settled]).size:
+        if not (active := active[np.abs(rho[active] - at) > tolerance]).size:
             break
     return rho
 
@@ -60,7 +60,7 @@ def _never_crossed(tables: Floats) -> Bools:
     return (tables[:, 1:, :-1] * earlier[:, :-1, 1:]).sum(axis=(1, 2)) == 0
 
 
-def polychoric(items: Items, settled: float = 1e-6) -> tuple[Floats, Floats]:
+def polychoric(items: Items, tolerance: float = 1e-6) -> tuple[Floats, Floats]:
     """The correlations, and for each the way in which the data leaves it open: +1, -1 or 0.
 
     An empty cell can put the maximum at ±1, which says only that the correlation is beyond some
@@ -82,7 +82,7 @@ def polychoric(items: Items, settled: float = 1e-6) -> tuple[Floats, Floats]:
         edge = rising | falling
         tables[edge] += 2 * items.shares[rows[edge], :, None] * items.shares[columns[edge], None]
         first, second = items.ordinal[rows], items.ordinal[columns]
-        found = _most_likely(tables, cuts[rows], cuts[columns], latent[first, second], settled)
+        found = _most_likely(tables, cuts[rows], cuts[columns], latent[first, second], tolerance)
         latent[first, second] = latent[second, first] = found
         sides = np.where(rising & falling, np.nan, rising * 1.0 - falling)
         open_ended[first, second] = open_ended[second, first] = sides

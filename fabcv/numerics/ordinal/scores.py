@@ -11,7 +11,7 @@ from fabcv.numerics.ordinal.latent import Latent
 from fabcv.numerics.parallel import imap
 from fabcv.numerics.pattern.model import Model
 
-_MOST_STEPS, _SETTLED = 100, 1e-7
+_MOST_STEPS, _TOLERANCE = 100, 1e-7
 _LEAST_UNIQUENESS = 0.02  # so that one odd answer to a near-perfect item cannot decide a score
 
 
@@ -40,7 +40,7 @@ def _modes(low: Floats, high: Floats, loadings: Floats) -> Floats:
         curvature = (firmness @ pairs).reshape(-1, k, k) + np.eye(k)
         step = np.linalg.solve(curvature, (pull @ loadings - scores[active])[..., None])[..., 0]
         scores[active] += step
-        if not (active := active[np.abs(step).max(axis=1) > _SETTLED**0.5]).size:
+        if not (active := active[np.abs(step).max(axis=1) > _TOLERANCE**0.5]).size:
             break
     return np.where(seen.any(axis=1, keepdims=True), scores, np.nan)
 

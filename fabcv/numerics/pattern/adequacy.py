@@ -61,7 +61,7 @@ def kmo(covariance: Floats) -> tuple[float, Floats]:
 
 def _noncentrality(chi2: float, df: int, share_below: float) -> float:
     def excess(shift: float) -> float:
-        if df + shift > 1e6:  # the exact series is slow there, and the law is normal
+        if df + shift > 1e6:  # the exact series is slow there, and the distribution is normal
             standard = (chi2 - df - shift) / np.sqrt(2 * df + 4 * shift)
             return float(scipy.special.ndtr(standard)) - share_below
         return float(scipy.special.chndtr(chi2, df, shift)) - share_below

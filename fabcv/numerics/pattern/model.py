@@ -18,9 +18,9 @@ from fabcv.numerics.parallel import stop_if_cancelled
 # The usual one alone would distort spectra, whose real noise can be a millionth of the variance.
 _USUAL_FLOOR, _LEAST_SHARE = 0.005, 0.05
 LEAST_UNIQUENESS = 1e-9  # below this, rounding error swamps the likelihood
-_MOST_STEPS, _SETTLED = 300, 1e-6
+_MOST_STEPS, _TOLERANCE = 300, 1e-6
 # Each of these steps reads the data. They end once they move by this share of a standard error.
-MOST_PRODUCTS, _SETTLED_ERRORS = 25, 0.003
+MOST_PRODUCTS, _TOLERANCE_IN_ERRORS = 25, 0.003
 
 # Multiplies the covariance matrix into (variable, factor).
 Times = Callable[[Floats], Floats]
@@ -99,7 +99,7 @@ def _profile(covariance: Floats, uniqueness: Floats, k: int) -> tuple[float, Flo
 
 
 def most_likely(
-    covariance: Floats, k: int, start: Floats, floor: Floats, settled: float = _SETTLED
+    covariance: Floats, k: int, start: Floats, floor: Floats, tolerance: float = _TOLERANCE
 ) -> Model:
     """Fisher's scoring on the uniquenesses (Jöreskog, 1967). The variances should be near 1."""
     variance = np.diag(covariance)
@@ -112,7 +112,7 @@ def most_likely(
         curvature += np.diag(damping * np.diag(curvature) + 1e-10)
         step = np.zeros(len(slope))
         step[free] = -np.linalg.solve(curvature, slope[free])
-        if -step @ slope < settled**2:
+        if -step @ slope < tolerance**2:
             break
         trial = np.maximum(uniqueness * np.clip(1 + step, 0.1, 10), floor)
         found = _profile(covariance, trial, k)
@@ -139,7 +139,7 @@ def by_products(times: Times, variance: Floats, near: Model, count: int) -> Mode
         root = np.linalg.cholesky(spread + scoring.T @ covariances)
         loadings = covariances @ np.linalg.inv(root).T
         before, model = model, Model(loadings, np.maximum(variance - row_squares(loadings), floor))
-        if count * np.mean((model.uniqueness - before.uniqueness) ** 2) < _SETTLED_ERRORS**2:
+        if count * np.mean((model.uniqueness - before.uniqueness) ** 2) < _TOLERANCE_IN_ERRORS**2:
             break
     return model
 
@@ -153,6 +153,6 @@ def components(times: Times, variance: Floats, near: Model, weights: Floats) -> 
         sizes, axes = linalg.eigh(basis.T @ covariances)
         loadings = covariances @ axes.T / np.sqrt(np.maximum(sizes, 1e-14 * sizes[0]))
         before, model = model, Model(loadings, np.maximum(variance - row_squares(loadings), 0))
-        if np.abs(model.uniqueness - before.uniqueness).max() < 10 * _SETTLED:
+        if np.abs(model.uniqueness - before.uniqueness).max() < 10 * _TOLERANCE:
             break
     return model

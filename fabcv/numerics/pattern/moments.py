@@ -77,7 +77,7 @@ class Moments:
         return products / self.count, effects + change, float(deviance) / self.count
 
     def maximised(
-        self, best: Callable[[Floats], Floats], start: Floats, settled: float
+        self, best: Callable[[Floats], Floats], start: Floats, tolerance: float
     ) -> tuple[Floats, float]:
         """A model's most likely covariance, and its deviance for each observation.
 
@@ -89,6 +89,6 @@ class Moments:
             before = deviance
             expected, effects, deviance = self._expected(covariance, effects)
             covariance = best(expected)
-            if before - deviance < settled:
+            if before - deviance < tolerance:
                 break
         return covariance, deviance

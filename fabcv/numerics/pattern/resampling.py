@@ -9,7 +9,7 @@ import scipy
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.parallel import Progress, stop_if_cancelled
 from fabcv.numerics.pattern.model import Model, congruence
-from fabcv.numerics.pattern.rotation import ROUGHLY, Rotation, Search, factor_correlation_of
+from fabcv.numerics.pattern.rotation import LOOSE_TOLERANCE, Rotation, Search, factor_correlation_of
 
 RESAMPLES = 399  # with this many, the 2.5% points are the tenth from each end
 LEVEL = 0.95
@@ -78,7 +78,7 @@ def bootstrap(
         try:
             with np.errstate(divide="raise", invalid="raise"):
                 loadings = refit().standardised().facing(facing).loadings
-                turn = rotation(loadings, lambda _: None, ROUGHLY)
+                turn = rotation(loadings, lambda _: None, LOOSE_TOLERANCE)
                 turn = turn @ aligned(loadings @ turn, target)
                 correlations[done] = factor_correlation_of(turn)
         except (np.linalg.LinAlgError, FloatingPointError):  # a variable or a factor is absent

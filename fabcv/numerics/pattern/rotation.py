@@ -17,7 +17,7 @@ from fabcv.numerics.pattern import criteria
 from fabcv.numerics.pattern.criteria import Criterion
 
 _MOST_ITERATIONS = 5000
-SETTLED, ROUGHLY = 1e-9, 1e-3  # radians
+TOLERANCE, LOOSE_TOLERANCE = 1e-9, 1e-3  # radians
 RANDOM_STARTS = 50
 PROMAX_POWER = 4
 # Is told the name of a method that did not converge.
@@ -25,7 +25,7 @@ Unconverged = Callable[[str], object]
 Rotation = Callable[[Floats, Unconverged, float], Floats]
 
 
-def varimax(loadings: Floats, unconverged: Unconverged, settled: float = SETTLED) -> Floats:
+def varimax(loadings: Floats, unconverged: Unconverged, tolerance: float = TOLERANCE) -> Floats:
     """Kaiser (1958), on rows of unit length. Each pair of factors is turned by its best angle."""
     lengths = np.sqrt(row_squares(loadings))
     factors = (loadings[lengths > 0] / lengths[lengths > 0, None]).T.copy()
@@ -40,7 +40,7 @@ def varimax(loadings: Floats, unconverged: Unconverged, settled: float = SETTLED
             pair = [first, second]
             factors[pair], turn[pair] = plane @ factors[pair], plane @ turn[pair]
             largest = max(largest, abs(angle))
-        if largest < settled:
+        if largest < tolerance:
             break
     else:
         unconverged("varimax")
@@ -58,16 +58,16 @@ def factor_correlation_of(turn: Floats) -> Floats:
     return inverse @ inverse.T
 
 
-def promax(loadings: Floats, unconverged: Unconverged, settled: float = SETTLED) -> Floats:
+def promax(loadings: Floats, unconverged: Unconverged, tolerance: float = TOLERANCE) -> Floats:
     """Hendrickson and White (1964): least squares from varimax toward its fourth power."""
-    turn = varimax(loadings, unconverged, settled)
+    turn = varimax(loadings, unconverged, tolerance)
     simple = loadings @ turn
     target = np.sign(simple) * np.abs(simple) ** PROMAX_POWER
     return _to_unit_variance(turn @ linalg.pinv(simple) @ (target / np.abs(target).max(axis=0)))
 
 
 def _minimised(
-    objective: Callable[[Floats], tuple[float, Floats]], start: Floats, settled: float
+    objective: Callable[[Floats], tuple[float, Floats]], start: Floats, tolerance: float
 ) -> tuple[Floats, bool]:
     """Over square matrices, and whether it converged."""
 
@@ -76,15 +76,15 @@ def _minimised(
         return value, slope.ravel()
 
     stop_if_cancelled()
-    stopping = {"maxiter": _MOST_ITERATIONS, "ftol": 1e-16, "gtol": settled / 100}
+    stopping = {"maxiter": _MOST_ITERATIONS, "ftol": 1e-16, "gtol": tolerance / 100}
     found = scipy.optimize.minimize(
         flat, start.ravel(), jac=True, method="L-BFGS-B", options=stopping
     )
-    return found.x.reshape(start.shape), np.abs(found.jac).max() <= max(settled, 1e-6)
+    return found.x.reshape(start.shape), np.abs(found.jac).max() <= max(tolerance, 1e-6)
 
 
 def _oblique(
-    criterion: Criterion, loadings: Floats, start: Floats, settled: float
+    criterion: Criterion, loadings: Floats, start: Floats, tolerance: float
 ) -> tuple[Floats, bool]:
     def objective(free: Floats) -> tuple[float, Floats]:
         """The rows of `free`, at unit length, are the factors' directions."""
@@ -95,12 +95,12 @@ def _oblique(
         slope = -pattern.T @ slope @ inverse.T
         return value, (slope - axes * (slope * axes).sum(axis=1, keepdims=True)) / lengths
 
-    axes, converged = _minimised(objective, np.linalg.inv(start), settled)
+    axes, converged = _minimised(objective, np.linalg.inv(start), tolerance)
     return _to_unit_variance(np.linalg.inv(axes)), converged
 
 
 def _orthogonal(
-    criterion: Criterion, loadings: Floats, start: Floats, settled: float
+    criterion: Criterion, loadings: Floats, start: Floats, tolerance: float
 ) -> tuple[Floats, bool]:
     """By Cayley's transform, which makes the rotation 2 (I − S)⁻¹ − I of any skew matrix S."""
     loadings, identity = loadings @ start, np.eye(len(start))
@@ -111,15 +111,15 @@ def _orthogonal(
         slope = 2 * inverse.T @ loadings.T @ slope @ inverse.T
         return value, slope - slope.T
 
-    free, converged = _minimised(objective, np.zeros(start.shape), settled)
+    free, converged = _minimised(objective, np.zeros(start.shape), tolerance)
     return start @ (2 * np.linalg.inv(identity - free + free.T) - identity), converged
 
 
-def oblimin(loadings: Floats, unconverged: Unconverged, settled: float = SETTLED) -> Floats:
+def oblimin(loadings: Floats, unconverged: Unconverged, tolerance: float = TOLERANCE) -> Floats:
     """Direct quartimin (Jennrich and Sampson, 1966), which is oblimin with γ = 0, from varimax."""
     loadings = loadings / np.sum(row_squares(loadings) ** 2) ** 0.25
-    start = varimax(loadings, unconverged, settled)
-    turn, converged = _oblique(criteria.quartimin, loadings, start, settled)
+    start = varimax(loadings, unconverged, tolerance)
+    turn, converged = _oblique(criteria.quartimin, loadings, start, tolerance)
     if not converged:
         unconverged("oblimin")
     return turn
@@ -134,7 +134,7 @@ class Search:
     is_oblique: bool = True
     start: Floats | None = None  # the only one, if it is given
 
-    def __call__(self, loadings: Floats, unconverged: Unconverged, settled: float) -> Floats:
+    def __call__(self, loadings: Floats, unconverged: Unconverged, tolerance: float) -> Floats:
         def mean(pattern: Floats) -> tuple[float, Floats]:
             value, slope = self.criterion(pattern)
             return value / len(pattern), slope / len(pattern)
@@ -143,10 +143,10 @@ class Search:
         if (start := self.start) is None:
             count = loadings.shape[1]
             draws = np.random.default_rng(0).standard_normal((RANDOM_STARTS, count, count))
-            starts = [varimax(loadings, lambda _: None, ROUGHLY), *np.linalg.qr(draws)[0]]
-            minima = (descend(start, ROUGHLY)[0] for start in starts)
+            starts = [varimax(loadings, lambda _: None, LOOSE_TOLERANCE), *np.linalg.qr(draws)[0]]
+            minima = (descend(start, LOOSE_TOLERANCE)[0] for start in starts)
             start = min(minima, key=lambda turn: mean(loadings @ turn)[0])
-        turn, converged = descend(start, settled)
+        turn, converged = descend(start, tolerance)
         if not converged:
             unconverged(self.name)
         return turn

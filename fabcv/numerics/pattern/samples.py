@@ -25,8 +25,8 @@ from fabcv.numerics.published.estimators.qmle import maximise_observed
 # number of variables, and up to the second if the observations are so many times as many.
 _FEW, _FEW_IF_TALL, _TALL = 100, 500, 3
 # With missing cells: the work of a step for few variables, and the numbers held for many.
-_MOST_FILLING, _MOST_HELD = 10**8, 3 * 10**7
-_SETTLED, _ROUGHLY = 1e-6, 1e-3
+_MOST_IMPUTATION_COST, _MOST_HELD = 10**8, 3 * 10**7
+_TOLERANCE, _LOOSE_TOLERANCE = 1e-6, 1e-3
 
 
 class Sample(Protocol):
@@ -60,8 +60,8 @@ class Covariance:
     def model(self, near: Model, *, quickly: bool = False) -> Model:
         if not _is_few(len(self.matrix), self.count):
             return by_products(*self.products(), near, self.count)
-        k, settled = near.loadings.shape[1], _ROUGHLY if quickly else _SETTLED
-        return most_likely(self.matrix, k, *_start(self.matrix, near, quickly), settled)
+        k, tolerance = near.loadings.shape[1], _LOOSE_TOLERANCE if quickly else _TOLERANCE
+        return most_likely(self.matrix, k, *_start(self.matrix, near, quickly), tolerance)
 
     def products(self) -> tuple[Times, Floats]:
         return self.matrix.__matmul__, np.diag(self.matrix)
@@ -111,22 +111,25 @@ class Incomplete:
     @property
     def is_few(self) -> bool:
         gaps = np.isnan(self.moments.values).sum(axis=0).astype(float)
-        return _is_few(*self.moments.values.shape) and (gaps**3).sum() <= _MOST_FILLING
+        return _is_few(*self.moments.values.shape) and (gaps**3).sum() <= _MOST_IMPUTATION_COST
 
     def model(self, near: Model, *, quickly: bool = False) -> Model:
         if not self.is_few:
             return self._of_many(near)
         start, floor = _start(self.moments.first_look(), near, quickly)
         floor = np.minimum(floor, floor_for(near.unpredictable()))  # zeros look like noise
-        model, settled = Model(near.loadings, start), _ROUGHLY if quickly else _ROUGHLY / 10
+        model, tolerance = (
+            Model(near.loadings, start),
+            _LOOSE_TOLERANCE if quickly else _LOOSE_TOLERANCE / 10,
+        )
 
         def best(covariance: Floats) -> Floats:
             nonlocal model
             k = near.loadings.shape[1]
-            model = most_likely(covariance, k, model.uniqueness, floor, settled)
+            model = most_likely(covariance, k, model.uniqueness, floor, tolerance)
             return model.covariance
 
-        self.moments.maximised(best, model.covariance, 100 * settled / self.moments.count)
+        self.moments.maximised(best, model.covariance, 100 * tolerance / self.moments.count)
         return model
 
     def _of_many(self, near: Model) -> Model:
@@ -159,16 +162,18 @@ class Incomplete:
         seen = (~np.isnan(self.moments.values)).astype(float)
         if not self.is_few or (seen @ seen.T).min() < 2 or is_singular(self.moments.first_look()):
             return None
-        maximised, settled = self.moments.maximised, 0.01 / self.moments.count
+        maximised, tolerance = self.moments.maximised, 0.01 / self.moments.count
         fitted = self.model(model, quickly=True).covariance
         try:
-            covariance, least = maximised(lambda any_: any_, fitted, settled)
+            covariance, least = maximised(lambda any_: any_, fitted, tolerance)
         except np.linalg.LinAlgError:
             return None
         if is_singular(covariance):
             return None
-        unrelated = maximised(lambda one: np.diag(np.diag(one)), np.diag(np.diag(fitted)), settled)
-        factors = maximised(lambda _: fitted, fitted, settled)
+        unrelated = maximised(
+            lambda one: np.diag(np.diag(one)), np.diag(np.diag(fitted)), tolerance
+        )
+        factors = maximised(lambda _: fitted, fitted, tolerance)
         deviances = unrelated[1] - least, max(factors[1] - least, 0)
         return Misfit(covariance, *deviances, rmsr(covariance, model))
 
@@ -207,9 +212,9 @@ def spread_of(scores: Floats) -> Floats:
     return axes.T * np.sqrt(np.maximum(values, 1e-12 * values[0])) @ axes
 
 
-def whitened(observations: Observations, levels: Floats, scores: Floats) -> Whitened:
+def whitened(observations: Observations, observation_noise: Floats, scores: Floats) -> Whitened:
     """Or else a noisy observation becomes a factor. `scores` are (factor, observation)."""
-    scales = np.nan_to_num(levels, nan=1) ** -0.5
+    scales = np.nan_to_num(observation_noise, nan=1) ** -0.5
     scores = np.linalg.solve(spread_of(scores), scores)
     return Whitened(sample_of(replace(observations, scales=scales)), spread_of(scores * scales))
 

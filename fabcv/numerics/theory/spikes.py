@@ -44,6 +44,6 @@ def best_gain(eigenvalues: Floats, aspect: Floats | float) -> Floats:
 
 
 def largest_noise_eigenvalue(n_rows: Any, n_columns: Any, quantile: float) -> Any:
-    """Of E Eᵀ for white noise E, at a quantile of the Tracy–Widom law (Johnstone, 2001)."""
+    """Of E Eᵀ for white noise E, at a Tracy–Widom quantile (Johnstone, 2001)."""
     rows, columns = np.sqrt(n_rows - 0.5), np.sqrt(n_columns - 0.5)
     return (rows + columns) ** 2 + quantile * (rows + columns) * (1 / rows + 1 / columns) ** (1 / 3)

@@ -125,7 +125,7 @@ def _against_bcv(sample: Sample, searches: list[dict[str, Any]]) -> dict[str, An
 
 
 def under_other_noise(task: tuple[str, Case]) -> dict[str, Any]:
-    """denoise, then BCV with and without mixing."""
+    """denoise, then BCV with and without the random rotation."""
     noise, case = task
     searches = [{"reps": 12, "mix": mix, "seed": case.seed} for mix in (True, False)]
     return _against_bcv(hard_cases.with_other_noise(case, noise), searches)

@@ -34,7 +34,7 @@ WIDE_EIGENGAP, NEARBY_EIGENGAPS, SEARCHED_SPECTRUM = 6, 15, 2 / 3
 # smaller rank is taken if its error in the signal is larger by no more than a share: nothing up to
 # the first rank, then the second for each further one, up to the third.
 EXACT_UP_TO, SHARE_EACH, MOST_SHARE = 10, 0.02, 0.15
-# A plateau's edge moves with the mixing, so the plausible ranks reach this much further.
+# A plateau's edge moves with the rotation, so the plausible ranks reach this much further.
 PLATEAU_LEEWAY = 1.5
 
 # Plausible ranks are also those that this share of resamples pick, and another run's choices
@@ -44,7 +44,7 @@ PLAUSIBLE_SUPPORT, UNLIKELY_TAIL, FLAT_WITHIN, FLAT_GAIN = 0.05, 0.02, 0.002, 0.
 
 # Repeats. They double until this share of so many bootstrap resamples agree, to within one rank
 # in so many.
-SETTLED_SUPPORT, RESAMPLES, RANKS_TO_A_SLIP = 0.99, 1000, 16
+DECISIVE_SUPPORT, RESAMPLES, RANKS_TO_A_SLIP = 0.99, 1000, 16
 # With this many cycles over the variables, whole cycles are resampled, so that differences between
 # variables are not taken for chance.
 CYCLES_TO_RESAMPLE = 8
@@ -57,7 +57,7 @@ FIRST_BUDGET, WHOLE_BUDGET = (0.05, 12), (3.5, 20)
 MOST_FILLED = 0.25
 # Draws go on for between so many rounds: until this share of the first fill's error is left, and
 # the typical log noise variance changes by less than this.
-FEWEST_FILLINGS, MOST_FILLINGS, FORGOTTEN, SETTLED_VARIANCE = 4, 40, 1e-4, 0.03
+FEWEST_IMPUTATIONS, MOST_IMPUTATIONS, FORGOTTEN, VARIANCE_TOLERANCE = 4, 40, 1e-4, 0.03
 # Unfilled, each held-out observation needs its own regression. Past this many an even sample is
 # scored: the chance in which observations are held in outweighs the chance in that sample by far.
 MOST_SCORED_OBSERVATIONS = 1000

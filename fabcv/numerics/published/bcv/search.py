@@ -44,16 +44,16 @@ def last_wide_eigengap(values: Floats) -> int:
     return int(wide[-1]) + 1 if wide.size else 0
 
 
-def _needs_higher_ranks(curve: Curve, support: Floats, *, settled: bool, most_repeats: int) -> bool:
+def _needs_higher_ranks(curve: Curve, support: Floats, *, decided: bool, most_repeats: int) -> bool:
     largest = curve.ranks[-1]
     if largest >= policy.USUAL_RANKS:
         return bool(largest < policy.LEAST_GROWTH * curve.rank and not curve.has_turned_up())
     end = max(largest + 1 - policy.RISING_RANKS, 0)  # a choice from here on is too near the last
-    if support[end:].sum() >= policy.SETTLED_SUPPORT:
+    if support[end:].sum() >= policy.DECISIVE_SUPPORT:
         return True
     if curve.rank >= end:
-        return settled or most_repeats < policy.PLENTY_OF_REPEATS
-    return settled and not curve.has_turned_up()
+        return decided or most_repeats < policy.PLENTY_OF_REPEATS
+    return decided and not curve.has_turned_up()
 
 
 def _higher_ranks(largest: int, expected: int, ceiling: int) -> Ints:
@@ -125,8 +125,8 @@ def cross_validate(
         most = reps or _affordable_repeats(policy.WHOLE_BUDGET, scorer, cube.ranks, cycle)
         near = distances <= curve.rank // policy.RANKS_TO_A_SLIP
         # Until every variable has been held out, agreement among the repeats proves little.
-        settled = count >= most or (
-            support[near].sum() >= policy.SETTLED_SUPPORT and count >= cycle
+        decided = count >= most or (
+            support[near].sum() >= policy.DECISIVE_SUPPORT and count >= cycle
         )
         guarded = curve.ranks[-1] < largest or cube.all_stopped
         if (
@@ -135,11 +135,11 @@ def cross_validate(
             and not guarded
             and (
                 largest <= suspected <= ceiling
-                or _needs_higher_ranks(curve, support, settled=settled, most_repeats=most)
+                or _needs_higher_ranks(curve, support, decided=decided, most_repeats=most)
             )
         ):
             cube.add_ranks(_higher_ranks(largest, max(curve.rank, suspected), ceiling))
-        elif not settled:
+        elif not decided:
             cube.add_repeats(
                 partitioner.draw(min(most, cycle * math.ceil(2 * count / cycle)) - count)
             )

@@ -1,7 +1,7 @@
 """ESA on stacks of blocks with missing cells. With none missing it is the paper's ESA.
 
 Each step fills the missing cells from the current fit and takes the truncated SVD, which finds weak
-factors. Alternating least squares on the observed cells then removes the bias of the filling,
+factors. Alternating least squares on the observed cells then removes the bias of the imputation,
 which matters for strong factors and for long runs of missing cells.
 """
 
@@ -153,7 +153,7 @@ def from_loadings(
 ) -> Estimate:
     """`loadings` (variable, factor) go with orthonormal scores.
 
-    A weak factor kept whole predicts missing cells worse than one diluted by filling with means.
+    A weak factor kept whole predicts missing cells worse than one diluted by imputing means.
     So factors are shrunk toward their best size, by no more than two such dilutions would.
     """
     left, values, _ = linalg.svd(loadings * scales[:, None])

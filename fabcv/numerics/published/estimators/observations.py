@@ -39,7 +39,7 @@ def lag_one_correlation(residual: Floats, scores: Floats, centred: bool) -> floa
 
 
 def departures(prepared: CompleteMatrix, fit: Whitened) -> tuple[float, bool]:
-    """The noise's lag-one correlation, or 0 if that is slight, and whether its levels differ."""
+    """The noise's lag-one correlation, or 0 if that is slight, and whether its variances differ."""
     (n_variables, dof), k = prepared.shape, len(fit.values)
     if n_variables < _FEWEST_VARIABLES or not 10 <= dof <= _MOST_OBSERVATIONS_EACH * n_variables:
         return 0.0, False

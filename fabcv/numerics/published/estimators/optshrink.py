@@ -1,6 +1,6 @@
 """Nadakuditi's OptShrink (2014): the truncated SVD, with each component at its best size.
 
-The singular values that are left over stand for the noise, whatever its law.
+The singular values that are left over stand for the noise, whatever its distribution.
 """
 
 from dataclasses import replace

@@ -16,7 +16,7 @@ from fabcv.numerics.published.estimators.observations import departures
 from fabcv.numerics.published.estimators.variances import ROUNDING
 from fabcv.numerics.published.estimators.whitening import HIGH_RANK, Whitened, whiten
 
-_MOST_FILLINGS = 8
+_MOST_IMPUTATIONS = 8
 
 
 def _estimate(fit: Whitened, values: Floats, gain: Floats) -> Estimate:
@@ -46,8 +46,8 @@ def shrink(prepared: Any, k: int | None, steps: int = 3) -> Estimate:
         return _estimate(fit, fit.values, gains(fit))
     values = np.sqrt(row_squares((fit.left / np.sqrt(fit.variance)) @ prepared.matrix))
     evenness = (1 - correlation**2) / (1 + correlation**2)
-    if fit.levels is not None:
-        evenness /= np.mean(1 / fit.levels)
+    if fit.observation_noise is not None:
+        evenness /= np.mean(1 / fit.observation_noise)
     correction = observation_gain(fit, (values / fit.values) ** 2, evenness)
     return _estimate(fit, values, gains(fit, correction))
 
@@ -70,7 +70,7 @@ def _(prepared: IncompleteMatrix, k: int | None, steps: int = 3) -> Estimate:
         steady = len(ranks) >= 3 and abs(ranks[-1] - ranks[-2]) <= ranks[-1] // 10
         # So few missing cells cannot change what one look has found, once they are filled.
         steady |= len(ranks) == 2 and ranks[-1] > HIGH_RANK and seen.mean() > 0.98
-        if not ranks[-1] or steady or len(ranks) == _MOST_FILLINGS:
+        if not ranks[-1] or steady or len(ranks) == _MOST_IMPUTATIONS:
             break
         previous = weighted_fit(
             blocks, ranks[-1], (found.scales / np.sqrt(seen))[None], previous, 1e-3

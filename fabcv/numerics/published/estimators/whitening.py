@@ -17,7 +17,7 @@ from fabcv.numerics.theory.moderation import moderate
 
 TRACY_WIDOM_95 = 0.9793
 _WEAK = 2.0
-# Few variables settle slowly but cheaply. With many, only a collapsing variance keeps moving.
+# Few variables converge slowly but cheaply. With many, only a collapsing variance keeps moving.
 _STEP_BUDGET, _STEP_RANGE = 4000, (20, 200)
 # Past this rank one factor more or less matters little, and the variances get only a few steps.
 _HIGH_RANK_FLOOR = 1e-4
@@ -32,7 +32,7 @@ class Whitened:
     values: Floats  # singular values
     variance: Floats
     shape: tuple[int, int]
-    levels: Floats | None = None  # of the observations, if they were whitened too
+    observation_noise: Floats | None = None  # their variances, if they were whitened too
 
     @property
     def eigenvalues(self) -> Floats:
@@ -78,24 +78,26 @@ class _Search:
         self._prepared, self._shape = prepared, prepared.shape
         self._solvers = cache(prepared.solver)
         self.variance = prepared.variance
-        self.levels = np.ones(prepared.matrix.shape[1]) if unequal_observations else None
+        self.observation_noise = np.ones(prepared.matrix.shape[1]) if unequal_observations else None
         self.exact = False
 
     def _decompose(self, count: int) -> Truncation:
         stop_if_cancelled()
         gram_range = ROUGH_RANGE if count > HIGH_RANK else GRAM_RANGE
-        if self.levels is None:
+        if self.observation_noise is None:
             solver = self._solvers(gram_range)
         else:
-            whitened = as_float(self._prepared.matrix) / np.sqrt(self.levels)
+            whitened = as_float(self._prepared.matrix) / np.sqrt(self.observation_noise)
             solver = WeightedSVD(whitened[None], gram_range)
         scales = self.variance[None, None] ** -0.5
-        return solver.truncate(scales, np.array([count]), with_right=self.levels is not None)
+        return solver.truncate(
+            scales, np.array([count]), with_right=self.observation_noise is not None
+        )
 
-    def settle(self, k: int, extra: int, *, last: bool) -> tuple[Whitened, Floats]:
+    def converge(self, k: int, extra: int, *, last: bool) -> tuple[Whitened, Floats]:
         """Iterate the variances at rank k. Also returns `extra` further singular values."""
         n_variables, dof = self._shape
-        # Settled means that no variance moves by more than a small part of its own uncertainty.
+        # Converged means that no variance moves by more than a small part of its own uncertainty.
         tolerance = 0.1 * math.sqrt(2 / dof)
         steps = int(np.clip(_STEP_BUDGET // n_variables, *_STEP_RANGE))
         if k > HIGH_RANK:
@@ -103,7 +105,7 @@ class _Search:
         for step in range(steps):
             found = self._decompose(k + extra)
             left, values = found.left[0, 0], found.values[0, 0]
-            fit = Whitened(left[:k], values[:k], self.variance, self._shape, self.levels)
+            fit = Whitened(left[:k], values[:k], self.variance, self._shape, self.observation_noise)
             squares = (found.residual[0, 0] + values[k:] ** 2 @ left[k:] ** 2) * self.variance
             squares = np.maximum(squares, ROUNDING * dof * self._prepared.variance)
             if (squares < NOISE_FREE * dof * self._prepared.variance).all():
@@ -116,31 +118,33 @@ class _Search:
                     variance, lowest_variance(variance, self._prepared.variance, _HIGH_RANK_FLOOR)
                 )
             change = np.abs(np.log(variance / self.variance)).max()
-            if self.levels is not None:
-                self._update_levels(fit, found.right[0, 0, :k], overfit * n_variables / dof)
-            # There is no need to settle once a further factor is clear of any drift to come.
+            if self.observation_noise is not None:
+                self._update_observation_noise(
+                    fit, found.right[0, 0, :k], overfit * n_variables / dof
+                )
+            # There is no need to converge once a further factor is clear of any drift to come.
             clear = not last and clearance(values, self._shape)[k] > 1 + 6 * change
-            if (change < tolerance or clear) and step > (self.levels is not None):
+            if (change < tolerance or clear) and step > (self.observation_noise is not None):
                 break
             self.variance = variance
         return fit, values[k:]
 
-    def _update_levels(self, fit: Whitened, right: Floats, overfit: float) -> None:
-        assert self.levels is not None
+    def _update_observation_noise(self, fit: Whitened, right: Floats, overfit: float) -> None:
+        assert self.observation_noise is not None
         residual = self._prepared.matrix / np.sqrt(fit.variance)[:, None]
-        residual -= (fit.left.T * fit.values) @ (right * np.sqrt(self.levels))
+        residual -= (fit.left.T * fit.values) @ (right * np.sqrt(self.observation_noise))
         squares = row_squares(residual.T)
         squares = np.maximum(squares, 1e-8 * squares.mean())
-        levels = noise_from_residuals(
+        variances = noise_from_residuals(
             squares, row_squares(right.T), len(residual) - len(right), overfit
         )
-        self.levels = levels / levels.mean()
+        self.observation_noise = variances / variances.mean()
 
 
 def clearance(values: Floats, shape: tuple[int, int]) -> Floats:
     """Each squared singular value over the level at which it counts as a factor.
 
-    That is the Tracy–Widom law's 95% point. After a weak factor, a weaker one is likely, and the
+    That is the Tracy–Widom 95% point. After a weak factor, a weaker one is likely, and the
     bulk's edge is enough.
     """
     rows, columns = (side - np.arange(len(values)) for side in shape)
@@ -160,7 +164,7 @@ def whiten(
 ) -> tuple[Whitened, bool]:
     """The components, and whether they fit exactly. With `k`, exactly that many are kept.
 
-    The rank grows in small steps with the variances settled in between. Otherwise a variance
+    The rank grows in small steps with the variances converged in between. Otherwise a variance
     that is still too low passes for a factor, which then keeps that variance low.
     """
     autocorrelation = Autoregression.first_order(correlation) if correlation else None
@@ -169,21 +173,21 @@ def whiten(
     rank = 0
     while True:
         extra = min(max(1, shape[0] // 25, rank // 2), 8 + rank, min(shape) - rank)
-        fit, further = search.settle(rank, extra, last=rank == largest)
+        fit, further = search.converge(rank, extra, last=rank == largest)
         if rank == k or (search.exact and k is None):
             return fit, search.exact
         more = leading_run(clearance(np.append(fit.values, further), shape)[rank:] > 1)
         more = min(more if k is None else extra, largest - rank)
         rank += more
         if rank > HIGH_RANK and k is None and more <= rank // 16:  # a plateau
-            fit = search.settle(rank, 1, last=True)[0]
+            fit = search.converge(rank, 1, last=True)[0]
             break
         if not more:
             break
-    # The last components may have sunk into the noise as the variances settled.
+    # The last components may have sunk into the noise as the variances converged.
     while (kept := leading_run(clearance(fit.values, shape) > 1)) < rank:
         if kept > HIGH_RANK and rank - kept <= rank // 16:
             return replace(fit, left=fit.left[:kept], values=fit.values[:kept]), search.exact
         rank = kept
-        fit = search.settle(rank, 1, last=True)[0]
+        fit = search.converge(rank, 1, last=True)[0]
     return fit, search.exact

@@ -27,7 +27,7 @@ def eigenvalue_difference(spectra: Spectra, request: Request) -> Choice:
     values, limit = spectra.covariance, request.search_limit(spectra.size - 5)
     eigengaps = -np.diff(values[: limit.rank + 1])
     rank, seen = limit.rank, set()
-    # The calibration can cycle rather than settle. It then ends on the first repeated rank.
+    # The calibration can cycle rather than converge. It then ends on the first repeated rank.
     while rank not in seen:
         seen.add(rank)
         positions = np.arange(rank, rank + 5) ** (2 / 3)

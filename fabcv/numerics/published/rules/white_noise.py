@@ -10,7 +10,7 @@ from fabcv.numerics.published.rules.choice import Choice, Request, count_above, 
 from fabcv.numerics.published.rules.spectra import Spectra
 from fabcv.numerics.theory import spikes
 
-# Kritchman and Nadler's own threshold for a level of 0.5%, from the Tracy–Widom law's tail. The
+# Kritchman and Nadler's own threshold for a level of 0.5%, from the Tracy–Widom tail. The
 # exact quantile, 2.42, gives several times that level where one side is short.
 _KRITCHMAN_NADLER = (-1.5 * math.log(4 * math.sqrt(math.pi) * 0.005)) ** (2 / 3)
 

@@ -76,7 +76,7 @@ class Whitener:
     total_variance: Floats
     constants: Floats  # what each variable that was set aside is in the sample, and else infinite
     seed: np.random.SeedSequence
-    usual_level: float  # 0 if the data has no noise
+    usual_variance: float  # 0 if the data has no noise
 
     def _filled(self, values: Floats, seen: Bools, rng: np.random.Generator) -> None:
         """Draws the missing cells from the model, in place."""
@@ -88,7 +88,7 @@ class Whitener:
             both = np.linalg.solve(normal, np.dstack([(some @ self.axes)[..., None], shocks]))
             squares = row_squares((some - both[..., 0] @ self.axes.T) * known)
             dof = np.maximum(known.sum(axis=1) - k, 0)
-            sizes = np.sqrt((squares + 2 * self.usual_level) / (dof + 2))
+            sizes = np.sqrt((squares + 2 * self.usual_variance) / (dof + 2))
             drawn = (both[..., 0] + sizes[:, None] * both[..., 1]) @ self.axes.T
             where = np.nonzero(~known)
             some[where] = drawn[where] + sizes[where[0]] * rng.standard_normal(len(where[0]))

@@ -13,7 +13,7 @@ NEWTON_STEPS = 2
 
 
 def sizes_of(source: Submatrix, usual: Floats, link: Link, most_steps: int = 20) -> Floats:
-    """Sizes at which each observation is level with the `usual` counts, on the link's scale.
+    """Size factors at which each observation matches the `usual` counts, on the link's scale.
 
     Off that scale, what they share would be left as a factor. An empty observation is a small one.
     """

@@ -1,7 +1,7 @@
-"""Fills missing cells with random draws, so that the data can be mixed as complete data is.
+"""Imputes missing cells by random draws, so that the data can be rotated as complete data is.
 
 A draw is the cell's expected value, given the rest of its observation, plus noise of the right
-size. Filling with the expected value alone would make the cell easier to predict than a real one.
+size. Imputing the expected value alone would make the cell easier to predict than a real one.
 Cells and loadings are drawn in turn, as in a Gibbs sampler.
 """
 
@@ -72,8 +72,8 @@ def imputed(prepared: IncompleteMatrix, rng: np.random.Generator) -> Floats:
     variance, floor, k = prepared.variance, ROUNDING * prepared.variance, 0
     # A round leaves about the missing share of each variable's error, and the first fill is poor.
     emptiest = max(1 - prepared.observed.mean(axis=1).min(), policy.FORGOTTEN)
-    fewest = max(policy.FEWEST_FILLINGS, np.log(policy.FORGOTTEN) / np.log(emptiest))
-    for number in range(policy.MOST_FILLINGS):
+    fewest = max(policy.FEWEST_IMPUTATIONS, np.log(policy.FORGOTTEN) / np.log(emptiest))
+    for number in range(policy.MOST_IMPUTATIONS):
         stop_if_cancelled()
         effects = filled @ terms.T
         count = min(2 * k + 8, min(shape))
@@ -104,6 +104,9 @@ def imputed(prepared: IncompleteMatrix, rng: np.random.Generator) -> Floats:
         whitened = (filled[:, incomplete] - known) / sigma
         drawn = _draws(whitened.T, observed.T, _signed(basis.T), sizes**2, rng).T * sigma + known
         filled[:, incomplete] = np.where(observed, filled[:, incomplete], drawn)
-        if number + 1 >= fewest and abs(np.log(variance / before).mean()) < policy.SETTLED_VARIANCE:
+        if (
+            number + 1 >= fewest
+            and abs(np.log(variance / before).mean()) < policy.VARIANCE_TOLERANCE
+        ):
             break
     return filled
