@@ -36,10 +36,6 @@ def _largest_rank(simulated: xr.Dataset, extra: int) -> int:
     return min(simulated.sizes["factor"] + extra, min(simulated["data"].shape) - 1)
 
 
-def _seed(simulated: xr.Dataset) -> int:
-    return int(simulated.attrs["seed"])
-
-
 def _with_true_error(simulated: xr.Dataset, truth: Truth) -> xr.Dataset:
     errors = truth.esa_by_rank / simulated["data"].size
     return simulated.assign(
@@ -49,7 +45,7 @@ def _with_true_error(simulated: xr.Dataset, truth: Truth) -> xr.Dataset:
 
 def rank_choices(simulated: xr.Dataset) -> xr.Dataset:
     """Adds the whitened spectrum, the true and held-out errors, and each rule's rank and REE."""
-    largest, seed = _largest_rank(simulated, 6), _seed(simulated)
+    largest, seed = _largest_rank(simulated, 6), int(simulated.attrs["seed"])
     with workers(None), progress_bar(False, "", "", total=len(RULES) + 1) as bar:
         truth = _truth(simulated, largest)
         result, spectra = _with_true_error(simulated, truth), Spectra(truth.prepared)
@@ -100,14 +96,14 @@ def esa_paths(simulated: xr.Dataset) -> xr.Dataset:
 def holdout_sizes(simulated: xr.Dataset) -> xr.Dataset:
     """Adds BCV's curve and rank for several held-in shares, Perry's among them."""
     shape, largest = simulated["data"].shape, _largest_rank(simulated, 3)
-    perry = held_in_fraction(*shape)
+    perry, seed = held_in_fraction(*shape), int(simulated.attrs["seed"])
     shares = sorted({perry, *(share for share in SHARES if abs(np.log(share / perry)) > 0.2)})
     blocks, curves = [held_in_shape(shape[0], shape[1], share) for share in shares], []
     with workers(None), progress_bar(False, "", "", total=len(shares)) as bar:
         truth = _truth(simulated, largest)
         for block in blocks:
             scorer = CompleteScorer(truth.prepared, 3, held_in=block)
-            found = cross_validate(scorer, k_max=largest, reps=8, seed=_seed(simulated))
+            found = cross_validate(scorer, k_max=largest, reps=8, seed=seed)
             curves.append(found.curve.by_rank(largest + 1))
             bar.update()
         result = _with_true_error(simulated, truth)

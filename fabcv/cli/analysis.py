@@ -64,14 +64,9 @@ def _data(given: dict[str, Any]) -> xr.DataArray:
     if "," in (given["variables"] or "") and given["variables"] not in data.dims:
         given["variables"] = comma_list(given["variables"])
     if given.get("samples"):
-        names = [
-            given.get("primary"),
-            given.get("block"),
-            *(flags.split(given["covariates"]) or ()),
-        ]
-        data = with_samples(
-            data, given["samples"], list(filter(None, names)), given.pop("variables")
-        )
+        names = [given[flag] for flag in ("primary", "block") if given.get(flag)]
+        names += filter(None, flags.split(given["covariates"]) or ())
+        data = with_samples(data, given["samples"], names, given.pop("variables"))
     if given.get("observations") is not None:
         if given["log"]:
             raise InputError("--log is for observations, not for a covariance matrix.")
@@ -98,41 +93,38 @@ def _scheduler(given: dict[str, Any]) -> AbstractContextManager[Any]:
     return connected(name, as_default=True)  # type: ignore[no-any-return]
 
 
-def _run(method: Callable[..., xr.Dataset], given: dict[str, Any], names: tuple[str, ...]) -> None:
-    with _scheduler(given):
-        _analyse(method, given, names)
+def _check_folder(folder: Path, names: tuple[str, ...], given: dict[str, Any]) -> None:
+    check_free(folder, names, overwrite=given["overwrite"])
+    for source in filter(None, (given["file"], given.get("samples"))):
+        if source.resolve() in {(folder / name).resolve() for name in names}:
+            raise InputError(f"The results would replace the input {source}. Use another --out.")
 
 
-def _analyse(
-    method: Callable[..., xr.Dataset], given: dict[str, Any], names: tuple[str, ...]
-) -> None:
-    folder = None if given["out"] is None else Path(given["out"])
-    if folder is not None:
-        check_free(folder, names, overwrite=given["overwrite"])
-        for source in filter(None, (given["file"], given.get("samples"))):
-            if source.resolve() in {(folder / name).resolve() for name in names}:
-                raise InputError(
-                    f"The results would replace the input {source}. Use another --out."
-                )
+def _result(method: Callable[..., xr.Dataset], given: dict[str, Any]) -> xr.Dataset:
     if rotation := given.get("rotate"):
         validation.one_of("rotate", rotation, ROTATIONS)
     elif given.get("intervals"):
         raise InputError("--intervals needs a rotation too, such as --rotate oblimin.")
     result = method(_data(given), **_taken_by(method, given))
-    if rotation:
-        result = fabcv.rotate(result, rotation, **_taken_by(fabcv.rotate, given))
-    if "signal.csv" in names:
-        names = (*kind_of(result).files, *signal_files(result))
-    if "filled" in result:
-        large = is_lazy(result["filled"]) and not is_small(result["filled"].shape)
-        result = result if large else result.compute()  # or each file would impute anew
-        names = tuple(name for name in names if not (large and name.endswith(".csv")))
-    described = fabcv.summary(result).reworded("shell")
-    if folder is not None:
-        title = (
-            Path(given["file"]).absolute().name if given["file"] else f"Example: {given['example']}"
-        )
-        write_files(result, described, Context(title, logs=given["log"]), folder, names)
+    return fabcv.rotate(result, rotation, **_taken_by(fabcv.rotate, given)) if rotation else result
+
+
+def _run(method: Callable[..., xr.Dataset], given: dict[str, Any], names: tuple[str, ...]) -> None:
+    folder, file = given["out"], given["file"]
+    with _scheduler(given):
+        if folder is not None:
+            _check_folder(folder, names, given)
+        result = _result(method, given)
+        if "signal.csv" in names:
+            names = (*kind_of(result).files, *signal_files(result))
+        if "filled" in result:
+            large = is_lazy(result["filled"]) and not is_small(result["filled"].shape)
+            result = result if large else result.compute()  # or each file would impute anew
+            names = tuple(name for name in names if not (large and name.endswith(".csv")))
+        described = fabcv.summary(result).reworded("shell")
+        if folder is not None:
+            title = file.absolute().name if file else f"Example: {given['example']}"
+            write_files(result, described, Context(title, logs=given["log"]), folder, names)
     files = [] if folder is None else [str(folder / name) for name in names]
     if given["as_json"]:
         print(_as_json(result, described, files))

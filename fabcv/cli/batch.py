@@ -22,13 +22,13 @@ Folder = Annotated[Path, typer.Option(help="A folder for the results.")]
 
 
 def _parsed(name: str, values: list[str] | None, parse: Any, example: str) -> dict[str, Any]:
+    if not values:
+        return {}
     try:
-        return {} if not values else {name: [parse(value) for value in flags.split(values) or ()]}
+        return {name: [parse(value) for value in flags.split(values) or ()]}
     except ValueError:
         flag = name.replace("_", "-")
-        raise InputError(
-            f"--{flag} must be like {example}, not {','.join(values or ())!r}."
-        ) from None
+        raise InputError(f"--{flag} must be like {example}, not {','.join(values)!r}.") from None
 
 
 def study(

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 
 import numpy as np
 import pandas as pd
+import xarray as xr
 
 from fabcv._support.wording import shortened
 from fabcv.results.views import by_main_factor
@@ -82,6 +83,10 @@ def adequacy_text(table: pd.DataFrame) -> pd.DataFrame:
         rows["Omega, hierarchical"] = f"{of['omega_h']:.2f}"
         rows["Omega, total"] = f"{of['omega_total']:.2f}"
     return pd.DataFrame({"value": rows})
+
+
+def factor_labels(fit: xr.Dataset) -> list[str]:
+    return [f"F{number}" for number in fit["factor"].values]
 
 
 def factor_names(tables: Tables) -> list[str]:

@@ -13,6 +13,7 @@ from fabcv.io.limits import check_table_cells
 from fabcv.numerics.arrays import Ints
 
 Text = NDArray[Any]
+Columns = dict[str, NDArray[Any]]
 TEXT = np.dtypes.StringDType()
 _PADDING = " \t\r\n\ufeff\u00a0\u200b\u202f\u3000\x1a"
 

@@ -14,6 +14,7 @@ from fabcv._support import validation
 from fabcv._support.docstrings import shared_docs
 from fabcv.errors import InputError
 from fabcv.explain.kinds import for_plot
+from fabcv.explain.tables import factor_labels
 from fabcv.plot import style
 from fabcv.plot.intervals import whiskers, whiskers_size
 from fabcv.plot.maps import colour_bar, draw_map, grid_maps, is_map
@@ -50,7 +51,7 @@ def loadings(fit: xr.Dataset, *, ax: Axes | None = None) -> Any:
         unsure = fit["pattern_interval"].prod("bound", skipna=False).transpose("factor", ...) <= 0
         values, blank = np.where(unsure, 0, values), ", or 0 if within the 95% interval"
     if k and is_map(fit):
-        titles = [f"F{label}" for label in fit["factor"].values[:_MOST_MAPS]]
+        titles = factor_labels(fit)[:_MOST_MAPS]
         return grid_maps(fit, values, titles, f"standardised loading{blank}", ax)
     if size := whiskers_size(fit):
         return whiskers(fit, size, ax)
@@ -62,7 +63,7 @@ def loadings(fit: xr.Dataset, *, ax: Axes | None = None) -> Any:
     ax.set_facecolor(style.GREY)
     ax.figure.colorbar(image, ax=ax, pad=0.02)
     every = slice(None, None, -(-k // 20))
-    ax.set_yticks(np.arange(k)[every], [f"F{label}" for label in fit["factor"].values[every]])
+    ax.set_yticks(np.arange(k)[every], factor_labels(fit)[every])
     x_title = style.label_variables(ax, fit["variable"].values)
     return style.finish(ax, f"Standardised loadings{blank}{style.simulated(fit)}", x_title)
 

@@ -11,10 +11,10 @@ from fabcv.plot import style
 from fabcv.results.grid import grid_of
 
 
-def draw_map(ax: Axes, values: Any, title: str, colours: str = style.DIVERGING) -> Any:
+def draw_map(ax: Axes, values: Any, title: str) -> Any:
     # A few extreme pixels would otherwise wash out the rest.
     reach = np.nanquantile(np.abs(values), 0.995) or np.nanmax(np.abs(values)) or 1.0
-    image = ax.imshow(values, cmap=colours, vmin=-reach, vmax=reach, aspect=style.aspect(values))
+    image = ax.imshow(values, style.DIVERGING, vmin=-reach, vmax=reach, aspect=style.aspect(values))
     ax.set(xticks=[], yticks=[], facecolor=style.GREY)
     style.finish(ax, title).spines[:].set_visible(False)
     return image

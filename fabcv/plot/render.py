@@ -4,20 +4,20 @@ import io
 import warnings
 from collections.abc import Callable
 
-from matplotlib.axes import Axes
 from matplotlib.figure import Figure
 
 
-def to_png(figure: Figure, dpi: int = 100) -> bytes:
+def to_png(figure: Figure) -> bytes:
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         # A label in a script that the font lacks still appears in the tables.
         warnings.filterwarnings("ignore", "Glyph .* missing from")
-        figure.savefig(buffer, format="png", dpi=dpi, pil_kwargs={"compress_level": 3})
+        figure.savefig(buffer, format="png", dpi=100, pil_kwargs={"compress_level": 3})
     return buffer.getvalue()
 
 
-def png_of(draw: Callable[[Axes], object], size: tuple[float, float]) -> bytes:
+def png_of(draw: Callable[..., object], size: tuple[float, float]) -> bytes:
+    """`draw` takes `ax`, as every plot does."""
     figure = Figure(figsize=size, layout="constrained")
-    draw(figure.add_subplot())
+    draw(ax=figure.add_subplot())
     return to_png(figure)

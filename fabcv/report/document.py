@@ -31,11 +31,9 @@ _HOW_SURE = (
     "many_plausible",
 )
 _CHECKS = ("scree", "noise_variance", "residuals", "p_values")
+_WHOLE = ("fit.nc", "tests.nc", "imputed.nc", "comparison.nc")
 _FILES = {
-    "fit.nc": "the whole result, for fabcv.load",
-    "tests.nc": "the whole result, for fabcv.load",
-    "imputed.nc": "the whole result, for fabcv.load",
-    "comparison.nc": "the whole result, for fabcv.load",
+    **dict.fromkeys(_WHOLE, "the whole result, for fabcv.load"),
     "table_for_paper.xlsx": "the table shown here, sorted and at two decimals, with the indices",
     "standardised_loadings.csv": "the loadings shown here, in full",
     "loadings.csv": (
@@ -77,7 +75,7 @@ def _figures(sources: Iterable[tuple[str, xr.Dataset]], numbers: Iterable[int]) 
 
     parts = []
     for (plot, result), number in zip(sources, numbers, strict=False):
-        png = png_of(partial(_draw, plot, result), size_of(plot, result))
+        png = png_of(partial(getattr(fabcv.plot, plot), result), size_of(plot, result))
         source = f"data:image/png;base64,{base64.b64encode(png).decode()}"
         parts.append(
             f'<figure><img alt="{plot.replace("_", " ")}" src="{source}">'
@@ -87,22 +85,16 @@ def _figures(sources: Iterable[tuple[str, xr.Dataset]], numbers: Iterable[int]) 
     return "".join(parts)
 
 
-def _draw(plot: str, result: xr.Dataset, ax: object) -> None:
-    getattr(fabcv.plot, plot)(result, ax=ax)
-
-
 def report_html(
     result: xr.Dataset, described: Summary, context: Context, files: Iterable[str]
 ) -> bytes:
     result, numbers, evidence = flat(result), itertools.count(1), context.evidence
-    plots = ({} if evidence is None else {"bcv_curve": evidence}) | dict.fromkeys(
-        plots_of(result), result
-    )
+    plots = {} if evidence is None else {"bcv_curve": evidence}
+    plots |= dict.fromkeys(plots_of(result), result)
     first = [(name, plots.pop(name)) for name in list(plots)[:1]]
     if "term" in result.dims:  # a volcano for each
-        first = [
-            ("volcano", result.isel(term=[at])) for at in range(max(len(result["term"]) - 1, 1))
-        ]
+        single_terms = range(max(len(result["term"]) - 1, 1))
+        first = [("volcano", result.isel(term=[at])) for at in single_terms]
     checks = {name: plots.pop(name) for name in _CHECKS if name in plots}
     reading = list(described.reading)
     notes = [note for note in described.notes if note not in reading]
@@ -115,15 +107,14 @@ def report_html(
     logs = "Each value x was replaced by log(1 + x) first. " * context.logs
     is_fit = "loadings" in result and "method" not in settings_of(result)
     methods = _paragraphs([logs + methods_paragraph(result, evidence), CITATION])
+    doubts = [f"Warning: {text}" for text in described.warnings[:_WARNINGS_FIRST]]
     others = described.warnings[_WARNINGS_FIRST:]
     link = f'<a href="#more-warnings">{counted(len(others), "more warning")}</a>'
     more = f'<p class="warning">{link}</p>' * bool(others)
     sections = {
         "Answer": _paragraphs([described.headline], "answer")
         + _paragraphs(how_sure)
-        + _paragraphs(
-            [f"Warning: {text}" for text in described.warnings[:_WARNINGS_FIRST]], "warning"
-        )
+        + _paragraphs(doubts, "warning")
         + more
         + _figures(first, numbers)
         + _paragraphs(notes)
@@ -133,7 +124,7 @@ def report_html(
         + _figures(plots.items(), numbers),
         "Checks": _figures(checks.items(), numbers),
         "The data": _paragraphs(reading),
-        "Methods": (f"<blockquote>{methods}</blockquote>"),
+        "Methods": f"<blockquote>{methods}</blockquote>",
         "Files": "".join(
             f"<p><code>{name}</code>: {_FILES[name]}.</p>" for name in files if name in _FILES
         ),

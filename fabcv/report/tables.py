@@ -9,6 +9,7 @@ import xarray as xr
 
 from fabcv.explain.summaries.association import TEST_COLUMNS
 from fabcv.explain.summaries.fit import fit_tables
+from fabcv.explain.tables import factor_labels
 from fabcv.labelled.input.labels import HEADING
 from fabcv.results.grid import grid_of
 from fabcv.results.schema import label_at, layout_of
@@ -28,20 +29,12 @@ def _by_observation(array: xr.DataArray, names: Iterable[Any]) -> pd.DataFrame:
     return pd.concat([pd.DataFrame(labels), pd.DataFrame(values, columns=list(names))], axis=1)
 
 
-def _factor_names(fit: xr.Dataset) -> list[str]:
-    return [f"F{label}" for label in fit["factor"].values]
-
-
 def _by_variable(result: xr.Dataset) -> pd.DataFrame:
     """Labels, and for the cells of a grid their places too."""
-    places = {
-        dim: result[dim].values
-        for dim in (grid_of(result) or {"dims": []})["dims"]
-        if dim in result.coords
-    }
-    return pd.DataFrame(
-        {"variable": [str(label) for label in result.get_index("variable")], **places}
-    )
+    labels = [str(label) for label in result.get_index("variable")]
+    dims = (grid_of(result) or {}).get("dims", [])
+    places = {dim: result[dim].values for dim in dims if dim in result.coords}
+    return pd.DataFrame({"variable": labels, **places})
 
 
 def _as_it_came(fit: xr.Dataset, signal: xr.DataArray) -> pd.DataFrame:
@@ -91,13 +84,13 @@ TABLES: dict[str, Callable[[xr.Dataset], pd.DataFrame]] = {
     "ranks.csv": _ranks,
     "tests.csv": _tests,
     "corrected.csv": lambda tests: _as_it_came(tests, corrected(tests)),
-    "scores.csv": lambda fit: _by_observation(fit["scores"], _factor_names(fit)),
+    "scores.csv": lambda fit: _by_observation(fit["scores"], factor_labels(fit)),
     "signal.csv": lambda fit: _as_it_came(fit, signal_of(fit, detail=True)),
     "filled.csv": lambda result: _as_it_came(result, result["filled"]),
     "standard_errors.csv": lambda result: _as_it_came(result, result["standard_error"]),
     "draws.csv": _draws,
     "loadings.csv": lambda fit: _by_variable(fit).join(
-        pd.DataFrame(fit["loadings"].values, columns=_factor_names(fit))
+        pd.DataFrame(fit["loadings"].values, columns=factor_labels(fit))
     ),
     "standardised_loadings.csv": _pattern,
     "noise_variance.csv": lambda fit: _by_variable(fit).assign(

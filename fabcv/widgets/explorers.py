@@ -5,7 +5,6 @@ from typing import Any
 
 import ipywidgets as widgets
 import xarray as xr
-from matplotlib.figure import Figure
 
 from fabcv.classroom import experiments
 from fabcv.classroom import pictures as draw
@@ -14,6 +13,7 @@ from fabcv.widgets.panel import Panel, as_html, row, show, sized
 
 _SIDES = (10, 20, 30, 50, 80, 100, 150, 200, 300, 500, 1000, 2000)
 _OWN = "own"
+_MARGINS = {"left": 0.07, "right": 0.985, "bottom": 0.32, "top": 0.92, "wspace": 0.36}
 _ABOUT_NOISE = "'Uneven noise' is the variance of the variables' noise variances, whose mean is 1."
 _ABOUT_SCENARIOS = (
     "A factor under the detection threshold cannot be seen. A harmful one can, but keeping it "
@@ -136,16 +136,11 @@ class _Explorer(Panel):
         self._redraw()
 
     def _redraw(self) -> None:
-        if (computed := self._computed) is not None:
-            self._paint(lambda figure: self._show(computed, self._three_axes(figure)))
+        if (data := self._computed) is not None:
+            self._paint(lambda whole: self._show(data, whole.subplots(1, 3, gridspec_kw=_MARGINS)))
 
     def _view_changed(self) -> None:
         self._redraw()
-
-    @staticmethod
-    def _three_axes(figure: Figure) -> Any:
-        margins = {"left": 0.07, "right": 0.985, "bottom": 0.32, "top": 0.92, "wspace": 0.36}
-        return figure.subplots(1, 3, gridspec_kw=margins)
 
     def _adapt(self, computed: xr.Dataset) -> None:
         """Fit the view controls to a new experiment."""

@@ -11,7 +11,7 @@ from collections.abc import Callable
 from pathlib import Path
 from typing import IO
 
-_PIECE = 2**22
+PIECE = 2**22  # bytes that are moved at a time
 
 
 def in_units(size: float) -> str:
@@ -60,5 +60,5 @@ def write_upload(content: IO[bytes], files: list[tuple[str, int]], path: Path) -
     with zipfile.ZipFile(path, "w") as archive:
         for name, size in files:
             with archive.open(zipfile.ZipInfo(_plain(name)), "w", force_zip64=True) as member:
-                for start in range(0, size, _PIECE):
-                    member.write(content.read(min(_PIECE, size - start)))
+                for start in range(0, size, PIECE):
+                    member.write(content.read(min(PIECE, size - start)))

@@ -13,11 +13,10 @@ import traitlets
 from fabcv.errors import InputError
 from fabcv.io.arrays.zipped import are_one_data_set
 from fabcv.io.limits import MOST_TABLE_BYTES
-from fabcv.widgets.keeping import in_units, keep, work_folder, write_upload
+from fabcv.widgets.keeping import PIECE, in_units, keep, work_folder, write_upload
 
 STATIC = Path(__file__).with_name("static")
 MOST_UPLOAD_BYTES = MOST_TABLE_BYTES
-_PIECE = 2**22
 
 
 class Uploader(anywidget.AnyWidget):
@@ -108,6 +107,6 @@ class Saver(anywidget.AnyWidget):
     _esm = (STATIC / "save.js").read_text(encoding="utf-8")
 
     def save(self, name: str, content: bytes) -> None:
-        for start in range(0, len(content), _PIECE):
-            self.send({}, [content[start : start + _PIECE]])
+        for start in range(0, len(content), PIECE):
+            self.send({}, [content[start : start + PIECE]])
         self.send({"name": name})

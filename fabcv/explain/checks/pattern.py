@@ -42,13 +42,17 @@ def _single_variables(fit: xr.Dataset) -> list[str]:
     ]  # fmt: skip
 
 
+def is_plain_table(fit: xr.Dataset) -> bool:
+    """Its observations are neither pixels nor an autocorrelated series."""
+    return len(layout_of(fit)["sizes"]) == 2 and not noise_of(fit).get("persists")
+
+
 def _is_for_reporting(fit: xr.Dataset) -> bool:
     """A questionnaire's loadings are published, and so are any that someone has standardised.
 
     Otherwise those of maps, series and denoising seldom are.
     """
-    is_table = len(layout_of(fit)["sizes"]) == 2 and not noise_of(fit).get("persists")
-    return (is_table or settings_of(fit)["scale"]) and chooser_of(fit) != "estimator"
+    return (is_plain_table(fit) or settings_of(fit)["scale"]) and chooser_of(fit) != "estimator"
 
 
 def pattern_warnings(fit: xr.Dataset) -> list[str]:

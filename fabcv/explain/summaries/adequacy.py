@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from fabcv.explain.checks.pattern import is_plain_table
+from fabcv.explain.tables import factor_labels
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.ordinal.items import answers_in
 from fabcv.numerics.parallel import workers
@@ -23,7 +25,7 @@ from fabcv.results.pattern import (
     sample_in,
     used_in,
 )
-from fabcv.results.schema import denoising_of, fitted_observations, layout_of, noise_of, shape_of
+from fabcv.results.schema import denoising_of, fitted_observations, shape_of
 from fabcv.results.views import factor_correlation, link_of, model_deviation
 
 _MOST_VARIABLES = 500
@@ -43,10 +45,9 @@ def _applies(fit: xr.Dataset) -> bool:
 
     Size factors tie the variables to a nearly constant sum, which no factor model fits.
     """
-    is_table = len(layout_of(fit)["sizes"]) == 2 and not noise_of(fit).get("persists")
     few = 3 <= used_in(fit).sum() <= min(_MOST_VARIABLES, shape_of(fit)[1] - 1)
     plain = not denoising_of(fit) and "size_factor" not in fit
-    return bool(is_table and few and is_whole(fit) and plain)
+    return bool(is_plain_table(fit) and few and is_whole(fit) and plain)
 
 
 def _scales(fit: xr.Dataset, covariance: Floats, uniqueness: Floats) -> pd.DataFrame:
@@ -64,7 +65,7 @@ def _scales(fit: xr.Dataset, covariance: Floats, uniqueness: Floats) -> pd.DataF
         if np.count_nonzero(key) > 1:
             rows[-1]["alpha"] = reliability.alpha(weights, correlation)
             rows[-1]["omega"] = reliability.omega(weights, correlation, uniqueness)
-    scales = pd.DataFrame(rows, [f"F{label}" for label in fit["factor"].values])
+    scales = pd.DataFrame(rows, factor_labels(fit))
     return scales if is_likeliest(fit) else scales.drop(columns="omega")
 
 

@@ -12,6 +12,7 @@ from fabcv.explain.findings import code_of, finding, first_of
 from fabcv.explain.summaries.adequacy import adequacy_tables
 from fabcv.explain.summaries.rank import describe_rank
 from fabcv.explain.summary import Summary
+from fabcv.explain.tables import factor_labels
 from fabcv.numerics.data.tiles import is_lazy
 from fabcv.numerics.published.estimators.table import ESTIMATORS
 from fabcv.results.ordinal import is_ordinal
@@ -24,21 +25,14 @@ from fabcv.results.pattern import (
     pattern_of,
     with_pattern,
 )
-from fabcv.results.schema import (
-    denoising_of,
-    has_detail,
-    is_streamed,
-    noise_of,
-    settings_of,
-)
+from fabcv.results.schema import denoising_of, has_detail, is_streamed, noise_of, settings_of
 from fabcv.results.views import factor_correlation, model_deviation
 
 
 def fit_tables(fit: xr.Dataset) -> dict[str, pd.DataFrame]:
     fit = with_pattern(fit)
-    names = [f"F{label}" for label in fit["factor"].values]
+    names = factor_labels(fit)
     standardised, correlation = pattern_of(fit), factor_correlation(fit)
-    noise = fit["noise_variance"].values
     variables = pd.DataFrame(standardised, fit.get_index("variable"), names)
     variables = variables.assign(communality=fit["communality"].values)
     tables = {}
@@ -48,7 +42,7 @@ def fit_tables(fit: xr.Dataset) -> dict[str, pd.DataFrame]:
             {"explained": shares, "cumulative": shares.cumsum()}, names
         )
         tables["factors"].attrs["in_own_units"] = in_own_units(fit)
-    tables["variables"] = variables.assign(noise_variance=noise)
+    tables["variables"] = variables.assign(noise_variance=fit["noise_variance"].values)
     tables["variables"].attrs["has_general"] = has_general(fit)
     if not np.allclose(correlation, np.eye(len(names)), atol=1e-8):
         tables["factor_correlation"] = pd.DataFrame(correlation, names, names)

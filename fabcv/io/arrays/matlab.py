@@ -58,9 +58,8 @@ def read_matlab(path: Path, reading: Reading) -> xr.DataArray:
             values = _values(file[_chosen(arrays, reading)])
     else:
         with path.open("rb") as file:
-            name = _chosen(
-                {name: (shape, kind) for name, shape, kind in scipy.io.whosmat(file)}, reading
-            )
+            arrays = {name: (shape, kind) for name, shape, kind in scipy.io.whosmat(file)}
+            name = _chosen(arrays, reading)
             file.seek(0)
             values = scipy.io.loadmat(file, variable_names=[name])[name]
     return as_asked(labelled(values), reading)

@@ -44,10 +44,10 @@ def without_codes(array: xr.DataArray, reading: Reading) -> xr.DataArray:
     if not reading.missing.codes:
         return array
     if is_lazy(array):
-        return array.where(
-            array.copy(data=~array.data.map_blocks(reading.missing.is_code, dtype=bool))
-        )
-    return array.where(array.copy(data=~reading.missing.is_code(array.values)))
+        coded = array.data.map_blocks(reading.missing.is_code, dtype=bool)
+    else:
+        coded = reading.missing.is_code(array.values)
+    return array.where(array.copy(data=~coded))
 
 
 def as_asked(array: xr.DataArray, reading: Reading) -> xr.DataArray:

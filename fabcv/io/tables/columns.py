@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from fabcv._support.wording import listing
 from fabcv.errors import InputError
 from fabcv.explain.findings import finding, first_of
-from fabcv.io.cells import TEXT, Text
+from fabcv.io.cells import TEXT, Columns, Text
 from fabcv.io.reading import Reading, left_out
 from fabcv.io.tables import exports, roles
 from fabcv.io.tables.long import widened
@@ -24,7 +24,6 @@ from fabcv.numerics.arrays import Ints
 from fabcv.numerics.diagnostics.assays import limit_observations
 from fabcv.results.schema import label_at
 
-Columns = dict[str, NDArray[Any]]
 _MOST_SEARCHED = 10**6  # cells, for rows of limits
 
 

@@ -12,7 +12,7 @@ from numpy.typing import NDArray
 from fabcv.errors import InputError
 from fabcv.explain.findings import finding, first_of
 from fabcv.io.arrays.selection import as_asked
-from fabcv.io.cells import TEXT
+from fabcv.io.cells import TEXT, Columns
 from fabcv.io.limits import check_table_cells
 from fabcv.io.reading import Reading
 from fabcv.io.tables import roles
@@ -21,8 +21,6 @@ from fabcv.labelled.input.long import follows, numbered
 from fabcv.labelled.input.matching import spelt_alike
 from fabcv.labelled.input.sources import annotated
 from fabcv.numerics.arrays import Floats, Ints
-
-Columns = dict[str, NDArray[Any]]
 
 
 def _values(name: str, table: Columns, lines: Ints, reading: Reading, delimiter: str) -> Floats:
