@@ -209,9 +209,8 @@ def _less_the_factor(trial: int) -> Exercise:
 
 
 def _judged_error(trial: int) -> Exercise:
-    estimate, judge = (
-        np.random.default_rng(trial).poisson([[[9]], [[12]]], (2, 4, 5 + trial)).astype(float)
-    )
+    rng = np.random.default_rng(trial)
+    estimate, judge = rng.poisson([[[9]], [[12]]], (2, 4, 5 + trial)).astype(float)
     squares = np.mean((estimate - judge) ** 2)
     slips = (
         (squares, "That still holds the judge's own noise. Subtract the judge's mean."),

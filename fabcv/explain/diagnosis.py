@@ -23,7 +23,6 @@ _MOST_SIDE = 1000
 class Diagnosis:
     residual: Floats  # (variable, *observation dimensions), each variable at mean square 1
     dims: tuple[str, ...]
-    fitted: int
     neighbours: dict[str, checks.Check]
     dispersion: checks.Check
     spread: checks.Check
@@ -91,16 +90,7 @@ def diagnose(fit: xr.Dataset) -> Diagnosis | None:
         }
         dispersion = checks.observation_dispersion(residual, k)
         spread = checks.excess_spread(residual, k, fitted)
-        leverage, where = checks.largest_leverage(
-            scores.values.reshape(k, scores.size // max(k, 1))
-        )
-    return Diagnosis(
-        residual,
-        dims,
-        fitted,
-        neighbours,
-        dispersion,
-        spread,
-        leverage,
-        label_at(scores, where) if k else "",
-    )
+        by_factor = scores.values.reshape(k, scores.size // max(k, 1))
+        leverage, where = checks.largest_leverage(by_factor)
+    name = label_at(scores, where) if k else ""
+    return Diagnosis(residual, dims, neighbours, dispersion, spread, leverage, name)

@@ -32,6 +32,7 @@ class Kind:
 
 
 _OF_FACTORS = ("bcv_curve", "scree", "loadings", "diagram")
+_OF_NOISE = ("noise_variance", "observation_noise", "residuals")
 _FILES = ("fit.nc", "table_for_paper.xlsx", "loadings.csv", "standardised_loadings.csv")
 # The keys are the values of the attribute `fabcv_kind`, which saved files hold.
 KINDS = {
@@ -40,14 +41,7 @@ KINDS = {
         core="loadings",
         describe=describe_fit,
         answer=rank_and_plausible,
-        plots=(
-            "denoising",
-            *_OF_FACTORS,
-            "scores",
-            "noise_variance",
-            "observation_noise",
-            "residuals",
-        ),
+        plots=("denoising", *_OF_FACTORS, "scores", *_OF_NOISE),
         files=(*_FILES, "scores.csv", "noise_variance.csv", "report.html"),
     ),
     "covariance fit": Kind(

@@ -52,15 +52,13 @@ class Summary:
                 f"<p><em>{caption}</em></p>{table.to_html(border=0, escape=True)}"
                 for caption, table in shown(self.tables)
             ]
-        return "".join(tables) + f"<p><strong>{html.escape(self.advice)}</strong></p>" * bool(
-            self.advice
-        )
+        advice = f"<p><strong>{html.escape(self.advice)}</strong></p>" if self.advice else ""
+        return "".join(tables) + advice
 
     def _repr_html_(self) -> str:
         parts = [f"<p><strong>{html.escape(self.headline)}</strong></p>"]
         parts.append(f"<p>{'<br>'.join(map(html.escape, self.brief_notes))}</p>")
         parts += [f"<p><strong>Warning:</strong> {html.escape(text)}</p>" for text in self.warnings]
+        parts.append(self.tables_html())
         # These classes stop MathJax from reading a label's dollar signs as mathematics.
-        return (
-            f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}{self.tables_html()}</div>'
-        )
+        return f'<div class="tex2jax_ignore mathjax_ignore">{"".join(parts)}</div>'

@@ -166,11 +166,8 @@ def recognise(path: Path) -> Format:
     start = start.removeprefix(codecs.BOM_UTF8)
     by_contents = [one for one in FORMATS if one.start and re.match(one.start, start)]
     # Plain text is often saved as .mat.
-    by_name = [
-        one
-        for one in FORMATS
-        if path.suffix.lower() in one.suffixes and (one.name != "MATLAB" or b"\0" in start)
-    ]
+    possible = (one for one in FORMATS if one.name != "MATLAB" or b"\0" in start)
+    by_name = [one for one in possible if path.suffix.lower() in one.suffixes]
     found = [*by_contents, *by_name, TEXT_TABLE][0]
     if packed and not found.may_be_packed:
         raise InputError(f"This is a gzipped {found.name} file. Unpack it first.")

@@ -6,11 +6,11 @@ import pandas as pd
 
 from fabcv.labelled.input.labels import unique_names
 
+_STARTS_A_FORMULA = ("=", "+", "-", "@", "\t", "\r")
+
 
 def _inert(value: Any) -> Any:
-    risky = isinstance(value, str) and value.lstrip(" \n").startswith(
-        ("=", "+", "-", "@", "\t", "\r")
-    )
+    risky = isinstance(value, str) and value.lstrip(" \n").startswith(_STARTS_A_FORMULA)
     return f"'{value}" if risky else value
 
 

@@ -33,10 +33,9 @@ _ACTIVE_ATTRIBUTES = (
 
 
 def _zone_note(zone: Any) -> dict[str, Any]:
-    if isinstance(zone, datetime.timezone) or (
-        zone.utcoffset(None) is not None and str(zone) != "UTC"
-    ):
-        return {"seconds": zone.utcoffset(None).total_seconds(), "zone": zone.tzname(None)}
+    offset = zone.utcoffset(None)
+    if isinstance(zone, datetime.timezone) or (offset is not None and str(zone) != "UTC"):
+        return {"seconds": offset.total_seconds(), "zone": zone.tzname(None)}
     return {"zone": str(zone)}
 
 
@@ -61,18 +60,16 @@ def _zone(note: dict[str, Any]) -> Any:
 def _plain_times(result: xr.Dataset, times: dict[str, Any]) -> xr.Dataset:
     for name, coordinate in list(result.coords.items()):
         note: dict[str, Any] = {}
-        if not isinstance(coordinate.dtype, np.dtype) or (
-            coordinate.dtype == object and coordinate.ndim == 1
-        ):
-            index = pd.Index(coordinate.variable.to_index()) if coordinate.ndim == 1 else None
+        of_pandas = not isinstance(coordinate.dtype, np.dtype) or coordinate.dtype == object
+        if of_pandas and coordinate.ndim == 1:
+            index = pd.Index(coordinate.variable.to_index())
             if isinstance(index, pd.PeriodIndex):
                 note, plain = {"period": index.freqstr}, index.to_timestamp()
             elif isinstance(index, pd.DatetimeIndex) and index.tz is not None:
                 note, plain = _zone_note(index.tz), index.tz_convert(None)
         if note:
-            result = result.assign_coords(
-                {name: (coordinate.dims, plain.to_numpy(), coordinate.attrs)}
-            )
+            variable = coordinate.dims, plain.to_numpy(), coordinate.attrs
+            result = result.assign_coords({name: variable})
         if result[name].dtype.kind in "Mm":
             times[str(name)] = note | {"unit": np.datetime_data(result[name].dtype)[0]}
     return result
@@ -81,11 +78,8 @@ def _plain_times(result: xr.Dataset, times: dict[str, Any]) -> xr.Dataset:
 def _with_plain_attributes(result: xr.Dataset, kept_aside: dict[str, Any]) -> xr.Dataset:
     result = result.copy()
     for name, variable in result.variables.items():
-        acted_on = (
-            (*_ACTIVE_ATTRIBUTES, "units")
-            if variable.dtype.kind in "Mm" or " since " in str(variable.attrs.get("units"))
-            else _ACTIVE_ATTRIBUTES
-        )
+        is_time = variable.dtype.kind in "Mm" or " since " in str(variable.attrs.get("units"))
+        acted_on = (*_ACTIVE_ATTRIBUTES, "units") if is_time else _ACTIVE_ATTRIBUTES
         odd = [key for key in variable.attrs if key in acted_on or not _PLAIN_NAME.fullmatch(key)]
         if odd:
             kept_aside[str(name)] = {key: np.asarray(variable.attrs[key]).tolist() for key in odd}
@@ -117,11 +111,8 @@ def _decoded_times(stored: xr.Variable, unit: Any) -> xr.Variable:
     if attributes.get("calendar") == "proleptic_gregorian" and stored.dtype == np.int64:
         for tried in (unit, "us"):  # nanoseconds reach only from 1678 to 2262
             with suppress(ValueError, OverflowError):
-                return (
-                    xr.coders.CFDatetimeCoder(use_cftime=False, time_unit=tried)
-                    .decode(stored)
-                    .load()
-                )
+                coder = xr.coders.CFDatetimeCoder(use_cftime=False, time_unit=tried)
+                return coder.decode(stored).load()
     if str(attributes.get("dtype")).startswith("timedelta64"):
         return xr.coders.CFTimedeltaCoder().decode(stored).load()
     return stored
@@ -132,10 +123,8 @@ def restored(stored: xr.Dataset) -> xr.Dataset:
     notes = json.loads(stored.attrs.pop(_RESTORE, "{}"))
     result = stored.rename({plain: name for name, plain in notes.get("names", {}).items()})
     for name, coordinate in list(result.coords.items()):
-        note, variable = (
-            notes.get("times", {}).get(name, {}),
-            coordinate.variable.to_base_variable(),
-        )
+        note = notes.get("times", {}).get(name, {})
+        variable = coordinate.variable.to_base_variable()
         if (decoded := _decoded_times(variable, note.get("unit", "ns"))) is variable:
             continue
         values: Any = decoded.values

@@ -108,10 +108,8 @@ def load(path: str | os.PathLike[str]) -> xr.Dataset:
             left = ["detail"] if is_streamed(stored) and "detail" in stored else []
             whole = stored.drop_vars(left)
             check_array_bytes(whole.nbytes)
-            whole = whole.load().assign(
-                {name: stored[name].variable.chunk("auto") for name in left}
-            )
-            return _completed(joined(restored(whole.drop_encoding())))
+            lazy = {name: stored[name].variable.chunk("auto") for name in left}
+            return _completed(joined(restored(whole.load().assign(lazy).drop_encoding())))
     except InputError as error:
         raise InputError(f"{path}: {error}") from None
     except (OSError, ValueError, KeyError) as error:

@@ -65,9 +65,8 @@ def _levels(ax: Axes, found: Diagnosis, fit: xr.Dataset) -> None:
     unequal = found.dispersion.fired or (found.leverage.fired and not has_detail(fit))
     apart = bool(np.abs(seen - expected).max() > 0.25 * np.ptp(expected))
     title = f"Observations: {_verdict(unequal, 'unequal noise', apart, 'the curves differ')}"
-    style.legend_below(
-        style.finish(ax, title, "percentile of observations", "residual mean square")
-    )
+    style.finish(ax, title, "percentile of observations", "residual mean square")
+    style.legend_below(ax)
 
 
 @shared_docs

@@ -116,9 +116,8 @@ def _coordinate(fit: xr.Dataset, name: str) -> pd.Index:
     names = [n for n in (*sizes, *fit.coords) if fit[n].dims and set(fit[n].dims) <= set(sizes)]
     given = {own.get(one, str(one)): one for one in names}
     found = fit[given[validation.one_of("colour", name, given)]].variable
-    return pd.Index(
-        found.to_base_variable().set_dims(sizes).values.ravel(), name=name, tupleize_cols=False
-    )
+    values = found.to_base_variable().set_dims(sizes).values.ravel()
+    return pd.Index(values, name=name, tupleize_cols=False)
 
 
 def _coloured(ax: Axes, x: Any, y: Any, values: pd.Index, look: dict[str, Any]) -> None:

@@ -99,6 +99,5 @@ def diagram(fit: xr.Dataset, cutoff: float = 0.3, *, ax: Axes | None = None) -> 
     ax.set(xlim=(0, 1), ylim=(len(rows), -1))
     ax.set_axis_off()
     part = f", for {len(rows)} of {len(every):,} variables" * (len(rows) < len(every))
-    return style.finish(
-        ax, f"Standardised loadings of {cutoff:g} or more{part}{style.simulated(fit)}"
-    )
+    title = f"Standardised loadings of {cutoff:g} or more{part}{style.simulated(fit)}"
+    return style.finish(ax, title)

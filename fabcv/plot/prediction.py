@@ -78,10 +78,8 @@ def control_chart(result: xr.Dataset, *, ax: Axes | None = None) -> Any:
     places = index.to_numpy() if dated else np.arange(1, result["q"].size + 1)
     titles = {"t2": ("T²", "far out along the factors"), "q": ("Q", "the variables disagree")}
     for panel, (name, (symbol, meaning)) in zip(panels, titles.items(), strict=True):
-        values, alarms = (
-            result[name].values.ravel(),
-            result[f"{name}_p_value"].values.ravel() < ALARM,
-        )
+        values = result[name].values.ravel()
+        alarms = result[f"{name}_p_value"].values.ravel() < ALARM
         panel.plot(places, values, ".-", color=style.BLUE, lw=0.5, ms=3)
         panel.plot(places[alarms], values[alarms], ".", color=style.RED, label="alarm")
         limit = result[name].attrs["limit"]

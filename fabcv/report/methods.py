@@ -136,17 +136,14 @@ def _data(result: xr.Dataset) -> list[str]:
 def _scale(result: xr.Dataset) -> list[str]:
     if not (link := noise_of(result).get("counts")):
         return []
-    steps = ["divided by size factors"] * link["sizes"]
-    steps += [
-        "taken to logs" + f" after adding {link['pseudocount']:.3g}" * bool(link["pseudocount"])
-    ]
-    why = ", since held-out values were likeliest on that scale" * (
-        settings_of(result)["noise"] != "log"
-    )
-    back = ["Expected values on the data's own scale were corrected for bias."] * (
-        "offset" in result
-    )
-    return [f"The values were {_in_turn(steps)}{why}.", *back]
+    divided = "divided by size factors and " if link["sizes"] else ""
+    added = f" after adding {link['pseudocount']:.3g}" if link["pseudocount"] else ""
+    chosen = settings_of(result)["noise"] != "log"
+    why = ", since held-out values were likeliest on that scale" if chosen else ""
+    sentences = [f"The values were {divided}taken to logs{added}{why}."]
+    if "offset" in result:
+        sentences.append("Expected values on the data's own scale were corrected for bias.")
+    return sentences
 
 
 def _whitening(result: xr.Dataset) -> list[str]:
@@ -200,7 +197,8 @@ def _noise(result: xr.Dataset, evidence: xr.Dataset | None) -> list[str]:
         done.append("filtered out its correlation between neighbouring observations")
     lighter = ["noisier observations"] * ("noisiest" in record)
     lighter += ["variables with few non-zero values"] * record.get("by_products", False)
-    done += [f"gave less weight to {' and to '.join(lighter)}"] * bool(lighter)
+    if lighter:
+        done.append(f"gave less weight to {' and to '.join(lighter)}")
     if outliers := record.get("wild_cells"):
         done.append(f"limited the influence of {counted(outliers, 'outlying value')}")
     if done:
@@ -226,10 +224,11 @@ def _by_bcv(result: xr.Dataset) -> list[str]:
     settings, record = settings_of(result), noise_of(result)
     standard = _is_whitened(result) or record.get("cautious") or settings["scale"]
     unit_free = "block" in record or ESTIMATORS[settings["estimator"]].unit_free
-    on = (" in standard units" if standard else " in units of the noise") * bool(
-        record and unit_free
-    )
-    on = " on the standardised residuals" if "method" in settings else on
+    on = ""
+    if "method" in settings:
+        on = " on the standardised residuals"
+    elif record and unit_free:
+        on = " in standard units" if standard else " in units of the noise"
     sentences = [
         f"We ran bi-cross-validation (Owen and Wang, 2016){on}, up to rank "
         f"{curve_of(result).ranks[-1]}, with {counted(result.sizes['rep'], 'random partition')} "
@@ -285,9 +284,8 @@ def _fitting(fit: xr.Dataset) -> str:
         text += f" Their intervals are from {RESAMPLES} bootstrap resamples, allowing for bias."
     if how:
         law = {"gaussian": "Gaussian", "poisson": "Poisson"}.get(how["noise"], "scaled Poisson")
-        along = f", and neighbours along {listing(how['neighbours'])} were used" * bool(
-            how["neighbours"]
-        )
+        dims = how["neighbours"]
+        along = f", and neighbours along {listing(dims)} were used" if dims else ""
         text += f" For denoising, the noise was taken to be {law}{along}."
     return text
 

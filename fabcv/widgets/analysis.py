@@ -64,13 +64,12 @@ class Analysis(Opening):
         return "To start this widget, choose Run > Run All Cells."
 
     def _lay_out(self) -> None:
-        self._texts = [widgets.HTML() for _ in range(6)]
-        self._words, self._doubts, self._caption, self._table, self._reading, self._code = (
-            self._texts
-        )
+        above = self._words, self._doubts = [widgets.HTML() for _ in range(2)]
+        below = [widgets.HTML() for _ in range(4)]
+        self._caption, self._table, self._reading, self._code = below
+        self._texts = above + below
         running = row(self.controls["run"], self._meter.stop, self._bar, self._meter.label)
         self._ready.children += (running,)
-        above, below = self._texts[:2], self._texts[2:]
         self._results = widgets.VBox([*self._views.rows, *above, self._image, *below])
         parts = self._setup.tabs, self._ready, self._status, self._results, self._saver
         self.children = [self._top, self._sheet, *parts]
@@ -226,10 +225,9 @@ class Analysis(Opening):
 
         self._paint(draw)
         self._caption.value = as_html(CAPTIONS[view], "opacity:0.75")
+        cutoff = round(self._views["cutoff"], 2)
         tables = {
-            "loadings": lambda: loadings_html(
-                self._described.tables, round(self._views["cutoff"], 2)
-            ),
+            "loadings": lambda: loadings_html(self._described.tables, cutoff),
             "comparison": lambda: fabcv.summary(subject).tables_html(),
             "volcano": self._described.tables_html,
             "held_out_error": self._described.tables_html,

@@ -30,6 +30,7 @@ from fabcv.widgets.keeping import in_units, keep, work_folder
 from fabcv.widgets.script import Script, call
 
 _EXAMPLES = {f"example: {name}": name for name in EXAMPLES}
+_CREDITS = {"epmatools": "rock", "by fabcv": "meteorite_like"}  # words in the examples' sources
 _MOST_KEPT_BYTES = 10**9
 _MOST_FILES, _MOST_EFFECTS = 300, 2000
 
@@ -55,18 +56,15 @@ def _example_name(source: Any) -> Any:
     if not isinstance(source, xr.DataArray):
         return _EXAMPLES.get(source) if isinstance(source, str) else None
     credit = str(source.attrs.get("source"))
-    name: Any = (
-        "rock" if "epmatools" in credit else "meteorite_like" if "by fabcv" in credit else None
-    )
+    name: Any = next((name for word, name in _CREDITS.items() if word in credit), None)
     return name if name and source.identical(fabcv.example(name)) else None
 
 
 def _kept(data: xr.DataArray | xr.Dataset) -> Script:
     """Data that came from memory is written down, since a fresh kernel has none."""
     if data.nbytes > _MOST_KEPT_BYTES:
-        return Script().given(
-            "data", data, "# Your data is too large to be copied. Load it as `data`."
-        )
+        remark = "# Your data is too large to be copied. Load it as `data`."
+        return Script().given("data", data, remark)
     dataset = plain_coordinates(
         data if isinstance(data, xr.Dataset) else data.to_dataset(name="data")
     )

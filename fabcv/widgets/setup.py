@@ -123,10 +123,8 @@ class Setup:
         labels = [] if "grid" in matrix.layout else list(map(str, matrix.labels[:_MOST_LISTED]))
         effects = effects_in(matrix, with_variables=not loaded.has_sheet)
         # Beside a sheet the variables are not offered, but those that are in use must stay.
-        in_use = filter(
-            None, [*wanted.covariates, wanted.primary, wanted.interaction, wanted.block]
-        )
-        effects += [one for one in in_use if names_in([one])[0] in labels]
+        in_use = [*wanted.covariates, wanted.primary, wanted.interaction, wanted.block]
+        effects += [one for one in in_use if one and names_in([one])[0] in labels]
         effects = list(dict.fromkeys(effects))
         for name in ("leave_out", "controls"):
             self.controls[name].offer(labels, *self._other_names[:1])

@@ -65,9 +65,8 @@ class Meter:
     def _name(self, course: Course) -> None:
         seconds = int(time.monotonic() - self._start)
         parts = [course.stage, course.done, f"{seconds} s" * bool(seconds)]
-        self.label.value = (
-            "Stopping…" if self._stopping.is_set() else ", ".join(filter(None, parts))
-        )
+        said = ", ".join(filter(None, parts))
+        self.label.value = "Stopping…" if self._stopping.is_set() else said
 
     @contextmanager
     def running(self, first: str) -> Iterator[None]:

@@ -44,14 +44,14 @@ def about_fit(estimate: Estimate, table: Table, total: Floats, data: Data | None
     """`total` has the variances of the data that was fitted."""
     if np.median(ratio := estimate.variance / total) < EXACT:
         return []
-    doubts, collapsed = [], np.flatnonzero(ratio < _COLLAPSED * np.median(ratio))
+    doubts, collapsed = list[str](), np.flatnonzero(ratio < _COLLAPSED * np.median(ratio))
     if collapsed.size:
         doubts.append(finding("heywood", names=table.names(collapsed)))
     if not estimate.converged:
         doubts.append(finding("qmle_not_converged", iterations=MOST_ITERATIONS))
-    return doubts + (
-        [] if data is None else _nearly_factors(estimate, table, total, data, collapsed)
-    )
+    if data is not None:
+        doubts += _nearly_factors(estimate, table, total, data, collapsed)
+    return doubts
 
 
 def counts_as_numbers(table: Table) -> list[str]:

@@ -112,9 +112,8 @@ def describe_association(tests: xr.Dataset) -> Summary:
         notes.append(finding("adjusted", count=k, chosen=how_chosen(tests), unadjusted=unadjusted))
         notes.append(finding("tested_by", method=method, seed=tests.attrs["seed"]))
         correlations = tests["confounding"].transpose("factor", "term").to_pandas()
-        tables["confounding"] = correlations.rename(index="F{}".format).rename_axis(
-            index=None, columns=None
-        )
+        correlations = correlations.rename_axis(index=None, columns=None)
+        tables["confounding"] = correlations.rename(index="F{}".format)
         sizes = tables["confounding"].iloc[:, -1].abs()
         notes.append(finding("most_confounded", factor=sizes.idxmax(), correlation=sizes.max()))
     elif settings["method"] == "none":

@@ -50,10 +50,9 @@ def chunk_lengths(
 
 def unnamed_sizes(shape: tuple[int, ...]) -> dict[str, int]:
     """By the names that an array with none of its own will get."""
-    dims = (
-        ("observation", "variable") if len(shape) == 2 else map("dim_{}".format, range(len(shape)))
-    )
-    return dict(zip(dims, shape, strict=True))
+    if len(shape) == 2:
+        return {"observation": shape[0], "variable": shape[1]}
+    return {f"dim_{axis}": size for axis, size in enumerate(shape)}
 
 
 @dataclass(frozen=True)
@@ -89,9 +88,8 @@ class Stored:
 
     def _of_sparse(self, node: Any, key: tuple[Any, ...]) -> Any:
         by_rows = hdf5.sparse_layout(node)[0]
-        (outer, inner), (count, width) = (
-            (key, self.shape) if by_rows else (key[::-1], self.shape[::-1])
-        )
+        outer, inner = key if by_rows else key[::-1]
+        count, width = self.shape if by_rows else self.shape[::-1]
         wanted = np.arange(count)[outer]
         first, last = (int(wanted.min()), int(wanted.max()) + 1) if wanted.size else (0, 0)
         starts = node["indptr"][first : last + 1]

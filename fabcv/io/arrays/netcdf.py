@@ -77,33 +77,22 @@ def _with_labels(dataset: xr.Dataset) -> xr.Dataset:
             # What no calendar can decode, such as months, stays a number with its units.
             with suppress(ValueError, OverflowError, ImportError), warnings.catch_warnings():
                 warnings.simplefilter("ignore")
-                dates = (
-                    xr.coders.CFDatetimeCoder()
-                    .decode(coordinate.variable.to_base_variable())
-                    .load()
-                )
-                dataset = dataset.assign_coords({name: dates})
-        elif (
-            coordinate.dtype.kind in "SO"
-            and coordinate.size
-            and isinstance(coordinate.values.flat[0], bytes)
-        ):
+                dates = xr.coders.CFDatetimeCoder().decode(coordinate.variable.to_base_variable())
+                dataset = dataset.assign_coords({name: dates.load()})
+        elif coordinate.dtype.kind in "SO" and isinstance(next(coordinate.values.flat, ""), bytes):
             words = np.char.strip(np.char.decode(coordinate.values.astype("S"), "utf-8", "replace"))
             dataset = dataset.assign_coords({name: (coordinate.dims, words.astype(object))})
     for dim in set(dataset.dims) - set(dataset.indexes):
-        names = [
-            c.values for c in dataset.coords.values() if c.dims == (dim,) and c.dtype.kind in "OU"
-        ]
+        along = (one for one in dataset.coords.values() if one.dims == (dim,))
+        names = [one.values for one in along if one.dtype.kind in "OU"]
         if names and len(set(names[0])) == len(names[0]):
             dataset = dataset.assign_coords({dim: names[0]})
     return dataset
 
 
 def _masked(decoded: Any, stored: Any, attributes: dict[Any, Any], dtype: Any) -> Any:
-    decoded, missing = (
-        decoded.astype(dtype, copy=False),
-        np.logical_or(*_invalid(stored, attributes)),
-    )
+    decoded = decoded.astype(dtype, copy=False)
+    missing = np.logical_or(*_invalid(stored, attributes))
     return np.where(missing, np.nan, decoded) if missing.any() else decoded
 
 
@@ -111,13 +100,10 @@ def _in_chunks(stored: xr.Dataset, names: list[str], chunks: Chunks) -> xr.Datas
     """Nothing is read, so the cells that become missing are not counted."""
     first = stored[names[0]]
     own = first.encoding.get("preferred_chunks")
-    sizes = chunk_lengths(
-        chunks, first.sizes, own and tuple({**first.sizes, **own}.values()), layers=len(names)
-    )
-    lazy = {
-        name: stored.variables[name].chunk(dict(zip(first.dims, sizes, strict=True)))
-        for name in names
-    }
+    own = own and tuple({**first.sizes, **own}.values())
+    sizes = chunk_lengths(chunks, first.sizes, own, layers=len(names))
+    by_dim = dict(zip(first.dims, sizes, strict=True))
+    lazy = {name: stored.variables[name].chunk(by_dim) for name in names}
     stored = stored.drop_vars(names).load().assign(lazy)
     chosen = xr.decode_cf(stored, decode_times=False, decode_timedelta=False)
     for name in names:
@@ -130,11 +116,8 @@ def _in_chunks(stored: xr.Dataset, names: list[str], chunks: Chunks) -> xr.Datas
 
 
 def _decoded(dataset: xr.Dataset, names: list[str], reading: Reading) -> xr.Dataset:
-    texts = [
-        name
-        for name, array in dataset.data_vars.items()
-        if array.dtype.kind in "OSU" and name not in names
-    ]
+    others = (name for name in dataset.data_vars if name not in names)
+    texts = [name for name in others if dataset[name].dtype.kind in "OSU"]
     chosen = dataset.set_coords(texts)[names]
     if reading.chunks is not None:
         return _in_chunks(chosen, names, reading.chunks)
@@ -158,12 +141,8 @@ def _decoded(dataset: xr.Dataset, names: list[str], reading: Reading) -> xr.Data
 
 def _array(path: Path, groups: dict[str, xr.Dataset], reading: Reading) -> xr.DataArray:
     key, notes = reading.key, reading.notes
-    if (
-        path.is_file()
-        and "layout" in groups["/"].attrs
-        and "data" in groups["/"]
-        and key in (None, "data")
-    ):
+    is_saved_fit = path.is_file() and "layout" in groups["/"].attrs and "data" in groups["/"]
+    if is_saved_fit and key in (None, "data"):
         fit = load(path)
         found = in_input_layout(fit["data"], fit)
         return found.to_dataarray("variable") if isinstance(found, xr.Dataset) else found
@@ -189,13 +168,8 @@ def _array(path: Path, groups: dict[str, xr.Dataset], reading: Reading) -> xr.Da
     place, names = homes[chosen[0]][0], [homes[name][1] for name in chosen]
     dataset = groups[place]
     for parent in map(str, PurePosixPath(place).parents):  # a group inherits its coordinates
-        dataset = dataset.assign_coords(
-            {
-                n: c
-                for n, c in groups[parent].coords.items()
-                if n in dataset.dims and n not in dataset.coords
-            }
-        )
+        lacking, above = set(dataset.dims) - set(dataset.coords), groups[parent].coords
+        dataset = dataset.assign_coords({name: above[name] for name in above if name in lacking})
     dataset = _decoded(dataset, names, reading)
     return dataset.to_dataarray("variable") if len(names) > 1 else dataset[names[0]]
 

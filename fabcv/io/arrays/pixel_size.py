@@ -44,13 +44,11 @@ def pixel_sizes(tiff: Any, image: int | None = None) -> Sizes:
 
 
 def with_pixel_sizes(maps: xr.DataArray, sizes: Sizes) -> xr.DataArray:
-    return maps.assign_coords(
-        {
-            dim: (dim, step * np.arange(maps.sizes[dim]), {"units": unit})
-            for dim, (step, unit) in sizes.items()
-            if dim in maps.dims
-        }
-    )
+    for dim, (step, unit) in sizes.items():
+        if dim in maps.dims:
+            places = step * np.arange(maps.sizes[dim])
+            maps = maps.assign_coords({dim: (dim, places, {"units": unit})})
+    return maps
 
 
 def _size_along(axis: xr.DataArray) -> tuple[float, str] | None:

@@ -83,15 +83,8 @@ def read_matrix_market(path: Path, reading: Reading) -> xr.DataArray:
                 reading.notes.append(f"The lists beside the matrix name its {genes_in} as genes.")
                 cells, genes = map(_annotation, lists, matrix.shape, ((), _ABOUT_GENES))
                 return _by_cell(matrix, cells, genes, reading)
-    reading.warnings.append(
-        finding(
-            "lists_do_not_fit",
-            rows=rows,
-            columns=columns,
-            cells=lengths[0] or 0,
-            genes=lengths[1] or 0,
-        )
-    )
+    listed = {"cells": lengths[0] or 0, "genes": lengths[1] or 0}
+    reading.warnings.append(finding("lists_do_not_fit", rows=rows, columns=columns, **listed))
     return as_asked(labelled(values), reading)
 
 

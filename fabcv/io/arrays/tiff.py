@@ -49,15 +49,10 @@ def _image(tiff: Any, copies: int, notes: list[str]) -> tuple[NDArray[Any], str]
     """All the pages of full size, and a letter for each axis. Smaller pages are previews."""
     pages = [page.aspage() for page in tiff.pages]
     largest = max(pages, key=lambda page: (not page.is_reduced, page.imagelength * page.imagewidth))
-    alike = [
-        page
-        for page in pages
-        if page.shape == largest.shape and page.is_reduced == largest.is_reduced
-    ]
-    if len(alike) < len(pages):
-        notes.append(
-            f"Left out {counted(len(pages) - len(alike), 'page')} of another size, as previews."
-        )
+    kind = largest.shape, largest.is_reduced
+    alike = [page for page in pages if (page.shape, page.is_reduced) == kind]
+    if previews := len(pages) - len(alike):
+        notes.append(f"Left out {counted(previews, 'page')} of another size, as previews.")
     series = max(tiff.series, key=lambda one: one.size)
     # Pages that were appended later are in no series, or each in its own.
     declared = series.keyframe.shape == largest.shape and series.size >= len(alike) * largest.size
@@ -66,9 +61,8 @@ def _image(tiff: Any, copies: int, notes: list[str]) -> tuple[NDArray[Any], str]
         values, axes = series.asarray(), series.axes
     else:
         values, axes = np.stack([page.asarray() for page in alike]), "I" + largest.axes
-    if (tag := largest.tags.get("GDAL_NODATA")) and (
-        blank := MissingWords([tag.value]).is_code(values)
-    ).any():
+    no_data = largest.tags.get("GDAL_NODATA")
+    if no_data and (blank := MissingWords([no_data.value]).is_code(values)).any():
         values = np.where(blank, np.nan, values)
     single = tuple(at for at, axis in enumerate(axes) if values.shape[at] == 1 and axis not in "YX")
     return values.squeeze(single), "".join(axis for at, axis in enumerate(axes) if at not in single)
@@ -104,9 +98,7 @@ def _chosen_image(tiff: Any, reading: Reading) -> int | None:
 
 def _channel_names(tiff: Any, count: int, image: int | None) -> list[str]:
     """From OME's, ImageJ's or GDAL's description, or from the pages' own names."""
-    description = tiff.ome_metadata or getattr(
-        tiff.pages[0].tags.get("GDAL_METADATA"), "value", "<a/>"
-    )
+    description = tiff.ome_metadata or tiff.pages[0].tags.valueof("GDAL_METADATA", "<a/>")
     root = ElementTree.fromstring(description)
     elements = list((root if image is None else root.findall("{*}Image")[image]).iter())
     labels = (tiff.imagej_metadata or {}).get("Labels", [])
@@ -114,12 +106,10 @@ def _channel_names(tiff: Any, count: int, image: int | None) -> list[str]:
         [element.get("Name") for element in elements if element.tag.endswith("}Channel")],
         [element.text for element in elements if element.get("role") == "description"],
         [label.partition("\n")[0] for label in labels[:count]] if isinstance(labels, list) else [],
-        [getattr(page.aspage().tags.get("PageName"), "value", None) for page in tiff.pages],
+        [page.aspage().tags.valueof("PageName") for page in tiff.pages],
     )
-    numbers = [str(number) for number in range(1, count + 1)]
-    return unique_names(
-        next((one for one in candidates if len(one) == count and all(one)), numbers)
-    )
+    whole = (one for one in candidates if len(one) == count and all(one))
+    return unique_names(next(whole, [str(number) for number in range(1, count + 1)]))
 
 
 def read_stack(file: Path, reading: Reading) -> xr.DataArray:
@@ -152,20 +142,17 @@ def _map(file: Path, count: int) -> tuple[NDArray[Any], Sizes]:
     if values.ndim > 2:
         raise InputError(
             f"{file.name} has the shape {values.shape}. Each TIFF in a folder must be one grey "
-            "map, "
-            "not a colour image or a stack. A stack can be read by itself."
+            "map, not a colour image or a stack. A stack can be read by itself."
         )
     return values, sizes
 
 
 def read_maps(folder: Path, reading: Reading) -> xr.DataArray:
     """Each TIFF is one variable, named after its file."""
-    tiffs = [
-        f for f in folder.iterdir() if f.suffix.lower() in (".tif", ".tiff") and f.name[0] != "."
-    ]
+    visible = (file for file in folder.iterdir() if file.name[0] != ".")
+    tiffs = sorted((f for f in visible if f.suffix.lower() in (".tif", ".tiff")), key=_natural)
     if not tiffs:
         raise InputError("The folder holds no .tif or .tiff files, and no matrix.mtx.")
-    tiffs.sort(key=_natural)
     files = dict(zip(unique_names(file.stem for file in tiffs), tiffs, strict=True))
     names = choose_names(list(files), reading.columns, reading.drop, reading.notes)
     maps, sizes = zip(*(_map(files[name], len(names)) for name in names), strict=True)

@@ -65,10 +65,8 @@ def _as_dataset(array: Any) -> xr.Dataset:
     if "_ARRAY_DIMENSIONS" in array.attrs and array.metadata.fill_value is not None:
         attributes.setdefault("_FillValue", array.metadata.fill_value)
     if isinstance(fill := attributes.get("_FillValue"), str):
-        packed = fill.endswith("=")
-        attributes["_FillValue"] = (
-            struct.unpack("<d", b64decode(fill))[0] if packed else float(fill)
-        )
+        fill = struct.unpack("<d", b64decode(fill))[0] if fill.endswith("=") else float(fill)
+        attributes["_FillValue"] = fill
     dims = _dimensions(array) or list(unnamed_sizes(array.shape))
     encoding = {"preferred_chunks": dict(zip(dims, array.chunks, strict=True))}
     values = da.from_array(array, chunk_lengths("auto", unnamed_sizes(array.shape), array.chunks))

@@ -35,9 +35,7 @@ def _of_frame(frame: pd.DataFrame) -> pd.DataFrame:
     if not isinstance(frame.index, pd.RangeIndex):
         frame = frame.reset_index(allow_duplicates=True)
     columns = [as_text(column).where(column.notna(), "") for _, column in frame.items()]
-    table = (
-        pd.concat(columns, axis=1).set_axis(unique_names(map(str, frame)), axis=1).astype(object)
-    )
+    table = pd.concat(columns, axis=1, keys=unique_names(map(str, frame))).astype(object)
     table.attrs = dict(zip(table, map(declared_levels, frame.dtypes), strict=True))
     return table
 

@@ -31,10 +31,8 @@ def _starts(cells: Cells, reading: Reading) -> list[int]:
             row -= 1
         header = row + int(np.argmin(is_title[row:]))
         above = range(max(starts[-1], row - 6), row)
-        if (
-            sum(_counts(cells, r, reading)[0] > 1 for r in above) > 1
-            and _counts(cells, header + 1, reading)[0] > 1
-        ):
+        follows_data = sum(_counts(cells, r, reading)[0] > 1 for r in above) > 1
+        if follows_data and _counts(cells, header + 1, reading)[0] > 1:
             starts.append(int(row))
     return starts
 
@@ -57,9 +55,8 @@ def chosen_block(cells: Cells, reading: Reading) -> Cells:
     elif key.isdecimal():
         found = [int(key)] if 1 <= int(key) <= len(blocks) else []
     else:
-        found = [
-            n for n, block in enumerate(blocks, 1) if key.casefold() in _title(block).casefold()
-        ]
+        titles = (_title(block).casefold() for block in blocks)
+        found = [n for n, title in enumerate(titles, 1) if key.casefold() in title]
     described = [
         f"{number}, {f'{_title(block)!r}, ' * bool(_title(block))}in rows {block.lines[0]} to "
         f"{block.lines[-1]}"

@@ -39,12 +39,8 @@ def _plain_columns(table: Table, reading: Reading, *, points_are_decimal: bool) 
     marks = {mark for column in columns for mark in numbers.evidence(column).only}
     if reading.decimal == "," or "," in marks or not (marks or points_are_decimal):
         return []
-    labels = {
-        reading.labels,
-        *(reading.long or ())[:2],
-        *exports.annotations(names),
-        *mass_and_time(names),
-    }
+    asked = reading.labels, *(reading.long or ())[:2]
+    labels = {*asked, *exports.annotations(names), *mass_and_time(names)}
     first = int(np.argmax((columns != "").any(axis=1)))
     return [
         position

@@ -33,9 +33,9 @@ def _row_labels(others: Columns, ids: list[str], reading: Reading) -> str | None
 
     def dated(name: str) -> bool:
         column = others[name]
-        return column.dtype.kind == "M" or (
-            column.dtype == TEXT and roles.are_dates(column.tolist())
-        )
+        if column.dtype == TEXT:
+            return roles.are_dates(column.tolist())
+        return bool(column.dtype.kind == "M")
 
     if reading.labels:
         return reading.labels
@@ -85,20 +85,18 @@ def _variables(
     chosen = set(reading.columns or ())
     variables, ids, texts = {}, [], []
     for name, column in candidates.items():
-        unwanted = reading.columns is not None and name not in chosen
+        must, unwanted = name in chosen, reading.columns is not None and name not in chosen
         try:
-            values = (
-                parser.parse(name, column, must=name in chosen) if column.dtype == TEXT else column
-            )
+            values = parser.parse(name, column, must=must) if column.dtype == TEXT else column
         except InputError:
             if not unwanted:
                 raise
             continue
         if values is None or values.dtype.kind not in "biuf":
-            if name in chosen:
+            if must:
                 raise InputError(f"The column {name!r} does not hold numbers.")
             texts.append(name)
-        elif name not in chosen and roles.numbers_label_rows(name, values, first=name == first):
+        elif not must and roles.numbers_label_rows(name, values, first=name == first):
             ids.append(name)
         elif not unwanted:
             variables[name] = values
@@ -160,9 +158,7 @@ def assemble(
     every, table = table, {name: column for name, column in table.items() if name not in dropped}
     ids = [n for n in table if (n in marked or roles.always_a_label(n)) and n not in chosen]
     candidates = {n: column for n, column in table.items() if n not in ids and n not in known}
-    parser = Parser(
-        {n: c for n, c in candidates.items() if c.dtype == TEXT}, lines, reading, delimiter
-    )
+    parser = Parser(candidates, lines, reading, delimiter)
     variables, numbered, texts = _variables(candidates, first, parser, reading)
     if not variables:
         raise InputError(
@@ -177,11 +173,8 @@ def assemble(
     kept = {*ids, *numbered, *texts, *known}
     others = {name: column for name, column in table.items() if name in kept}
     notes += left_out(every, [*variables, *others])
-    parsed = {
-        name: variables.get(name, table[name])
-        for name in table
-        if name in kept or name in variables
-    }
+    used = (name for name in table if name in kept or name in variables)
+    parsed = {name: variables.get(name, table[name]) for name in used}
     if long := long_form(parsed, variables):
         reading.warnings.append(finding("long_table", **long))
     elif reading.columns is None and len(texts) > max(len(variables), 2):
@@ -191,18 +184,15 @@ def assemble(
     if label := _row_labels(others, ids + numbered, reading) or next(iter(peaks), None):
         which = "first column" if label == first and unnamed else f"column {label!r}"
         notes.append(f"The rows are labelled by the {which}.")
-        coordinates["observation"] = roles.row_labels(
-            others[label], notes, measured=label in [*numbered, *peaks]
-        )
+        measured = label in [*numbered, *peaks]
+        coordinates["observation"] = roles.row_labels(others[label], notes, measured=measured)
         others = {name: column for name, column in others.items() if name != label or name in peaks}
     if others or about:
         notes.append(f"Kept as coordinates, not as variables: {listing([*others, *about])}.")
     free = iter(unique_names(["variable", "observation", *others, *about])[2:])
     for name, column in others.items():
-        coordinates[next(free)] = (
-            "observation",
-            roles.as_labels(column, measured=name in numbered or name in known),
-        )
+        measured = name in numbered or name in known
+        coordinates[next(free)] = "observation", roles.as_labels(column, measured=measured)
     for row in about.values():
         coordinates[next(free)] = "variable", roles.typed([row[places[n]] for n in variables])
     data = xr.DataArray(matrix, dims=("observation", "variable"), coords=coordinates)

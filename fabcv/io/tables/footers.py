@@ -35,13 +35,10 @@ def _summarises(body: Cells, row: int, ends: range, columns: Any) -> bool:
     for column in [c for c in columns if is_number(body.text[row, c])][:_CHECKED_COLUMNS]:
         cell, cells, near = body.text[row, column], body.text[:row, column].tolist(), False
         for decimal in ".,":
-            own, values = (
-                value_of(cell, decimal),
-                np.array([value_of(c, decimal) for c in cells], float),
-            )
-            parts = [
-                part for end in ends if len(part := values[:end][np.isfinite(values[:end])]) > 1
-            ]
+            own = value_of(cell, decimal)
+            values = np.array([value_of(c, decimal) for c in cells], float)
+            above = (values[:end][np.isfinite(values[:end])] for end in ends)
+            parts = [part for part in above if len(part) > 1]
             digits = len(re.split(rf"[{decimal}]|$", cell)[1])
             for expected in (statistic(part) for statistic in statistics for part in parts):
                 # Both the summary and the cells above it may have been rounded.
@@ -56,12 +53,8 @@ def _is_remark(body: Cells, row: int, usual: int, top: Top, reading: Reading) ->
     if any(is_value(cell, reading) for cell in present) or len(present) > max(1, usual // 3):
         return False
     # A lone short word under a column of labels is an observation with no values.
-    return bool(
-        body.lengths[row] != usual
-        or top.numeric[0]
-        or len(present[0].split()) > 2
-        or ":" in present[0]
-    )
+    is_prose = len(present[0].split()) > 2 or ":" in present[0]
+    return bool(body.lengths[row] != usual or top.numeric[0] or is_prose)
 
 
 def footer_rows(body: Cells, usual: int, top: Top, reading: Reading) -> list[int]:
@@ -71,17 +64,14 @@ def footer_rows(body: Cells, usual: int, top: Top, reading: Reading) -> list[int
         or _is_remark(body, first - 1, usual, top, reading)
     ):
         first -= 1
-    found = []
+    found, columns = [], np.flatnonzero(top.numeric)
     for row in range(first, len(body)):
         cells, line = body.text[row].tolist(), body.lines[row]
-        if not statistics_named(cells) or _summarises(
-            body, row, range(first, row + 1), np.flatnonzero(top.numeric)
-        ):
+        if not statistics_named(cells) or _summarises(body, row, range(first, row + 1), columns):
             found.append(row)
             continue
         label = next(filter(None, cells))
         # A short label can well be a name, such as South Dakota's.
-        (reading.notes if len(label) < 4 else reading.warnings).append(
-            finding("false_footer", row=line, label=label)
-        )
+        said = reading.notes if len(label) < 4 else reading.warnings
+        said.append(finding("false_footer", row=line, label=label))
     return found

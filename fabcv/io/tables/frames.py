@@ -25,39 +25,27 @@ def _array(column: pd.Series) -> NDArray[Any]:
     if column.dtype.kind in "biuf" and not column.hasnans:
         return np.asarray(column.to_numpy())
     present = column.dropna()
-    if column.dtype.kind in "biuf" or (
-        len(present) and isinstance(present.iloc[0], decimal.Decimal)
-    ):
+    if column.dtype.kind in "biuf" or isinstance(next(iter(present), None), decimal.Decimal):
         return column.astype("Float64").to_numpy(float, na_value=np.nan)
-    cells = [
-        "" if blank else str(v).strip() for v, blank in zip(column, column.isna(), strict=True)
-    ]
-    return np.array(cells, TEXT)
+    cells = zip(column, column.isna(), strict=True)
+    return np.array(["" if blank else str(cell).strip() for cell, blank in cells], TEXT)
 
 
 def from_frame(
     frame: pd.DataFrame, reading: Reading, annotations: Iterable[str] = ()
 ) -> xr.DataArray:
     index = frame.index.to_frame()
-    if (
-        isinstance(frame.index, pd.RangeIndex)
-        and frame.index.name is None
-        and frame.index.start == 0
-    ):
+    only_counts = isinstance(frame.index, pd.RangeIndex) and frame.index.start == 0
+    if only_counts and frame.index.name is None:
         index = index.iloc[:, :0]
     if reading.codes is None:
         frame = with_ordered_coded(frame, reading.notes)
     names = [str(name or "") for name in frame.index.names[: index.shape[1]]]
     names += [str(name) for name in frame.columns]
     columns = [_array(column) for part in (index, frame) for _, column in part.items()]
+    lines, count = np.arange(len(frame)) + 1, index.shape[1]
     data = assemble(
-        names,
-        columns,
-        np.arange(len(frame)) + 1,
-        reading,
-        index=index.shape[1],
-        annotations=annotations,
-        numbered_lines=False,
+        names, columns, lines, reading, index=count, annotations=annotations, numbered_lines=False
     )
     for name, dtype in frame.dtypes.items():
         if str(name) in data.coords:

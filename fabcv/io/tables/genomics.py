@@ -75,9 +75,8 @@ def _geo_annotation(rows: Iterable[list[str]]) -> Annotation:
     found: Annotation = []
     traits: dict[tuple[str, int], list[str]] = {}
     for name, *cells in rows:
-        if name.startswith("!Sample_characteristics") and all(
-            ": " in cell for cell in cells if cell
-        ):
+        are_pairs = all(": " in cell for cell in cells if cell)
+        if name.startswith("!Sample_characteristics") and are_pairs:
             channel = name.removeprefix("!Sample_characteristics").removesuffix("_ch1")
             for at, (trait, _, value) in enumerate(cell.partition(": ") for cell in cells):
                 for copy in count() if trait else ():

@@ -33,10 +33,8 @@ def _numbers_are_names(sample: Top, row: int, line: int) -> bool:
     years_below = any(_are_years(sample.values(other)) for other in later)
     if _is_ordered(values) and _are_years(values) and not years_below:
         return True
-    if (
-        not _is_ordered(values)
-        or sum(_is_ordered(sample.values(r)) for r in later) > len(later) / 4
-    ):
+    ordered_below = sum(_is_ordered(sample.values(other)) for other in later)
+    if not _is_ordered(values) or ordered_below > len(later) / 4:
         return False
     whole = (values == np.round(values)).all()
     fractions_below = any((sample.values(r) % 1).any() for r in later)
@@ -58,9 +56,7 @@ def _choose_header(sample: Top, first: int, cells: Cells) -> int:
         return first
     if sample.number[second, sample.numeric].any() or sample.rows[second] == sample.rows[first]:
         return first
-    upper, lower = (
-        [sample.rows[r][c] for c in np.flatnonzero(sample.numeric)] for r in (first, second)
-    )
+    upper, lower = sample.over_numbers(first), sample.over_numbers(second)
     upper_names, lower_names = (len(set(row) - {""}) == len(row) for row in (upper, lower))
     units = all(re.fullmatch(r"[\[(].*[\])]|", cell) for cell in lower)
     wordier = int(sample.is_prose(second)) - int(sample.is_prose(first))

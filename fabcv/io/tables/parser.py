@@ -9,7 +9,7 @@ import numpy as np
 from fabcv.errors import InputError
 from fabcv.explain.findings import finding, first_of
 from fabcv.io import numbers
-from fabcv.io.cells import Text
+from fabcv.io.cells import TEXT, Columns, Text
 from fabcv.io.reading import Reading
 from fabcv.io.tables import answers
 from fabcv.io.tables.faults import Fault, refuse
@@ -21,11 +21,10 @@ _TRUTH = {"true": 1.0, "false": 0.0}
 class Parser:
     """Reads text columns as numbers, under the decimal mark that the whole file points to."""
 
-    def __init__(
-        self, texts: dict[str, Text], lines: Ints, reading: Reading, delimiter: str
-    ) -> None:
-        self._lines, self._wanted, self._delimiter = lines, reading, delimiter
-        self._texts = texts
+    def __init__(self, table: Columns, lines: Ints, reading: Reading, delimiter: str) -> None:
+        self._lines, self._delimiter = lines, delimiter
+        self._wanted, self._notes = reading, reading.notes
+        self._texts = texts = {name: one for name, one in table.items() if one.dtype == TEXT}
         self._evidence = {name: numbers.evidence(column) for name, column in texts.items()}
         self._marks = {mark for found in self._evidence.values() for mark in found.only}
         chosen = {name: texts[name] for name in reading.columns or texts if name in texts}
@@ -50,10 +49,8 @@ class Parser:
 
     def _with_limits(self, name: str, cells: list[str], rows: Ints, decimal: str) -> list[Any]:
         """The numbers, with None for what is neither a number nor a detection limit."""
-        values, choice = (
-            [numbers.value_of(cell, decimal, flagged=True) for cell in cells],
-            self._wanted.below_limit,
-        )
+        values = [numbers.value_of(cell, decimal, flagged=True) for cell in cells]
+        choice = self._wanted.below_limit
         others = (at for at, value in enumerate(values) if value is None)
         limits = {at: numbers.detection_limit(cells[at], decimal) for at in others}
         below = {at: limit for at, limit in limits.items() if limit is not None}
@@ -71,34 +68,32 @@ class Parser:
         """Says how these columns were read, or names everything that stands in the way."""
         faults = {name: self._faults[name] for name in names if name in self._faults}
         refuse(faults, self._limits(names), self._wanted, len(names))
-        notes, found = self._wanted.notes, {n: self._marked[n] for n in names if n in self._marked}
+        found = {name: self._marked[name] for name in names if name in self._marked}
         if flags := Counter(one.flag for marks in found.values() for one in marks if one.flag):
-            notes.append(finding("flags_dropped", count=flags.total(), flags=first_of(flags)))
+            self._notes.append(finding("flags_dropped", count=flags.total(), flags=first_of(flags)))
         if bracketed := [n for n, marks in found.items() if any(one.bracketed for one in marks)]:
-            notes.append(finding("bracketed_negatives", names=first_of(bracketed, 3)))
+            self._notes.append(finding("bracketed_negatives", names=first_of(bracketed, 3)))
 
     def _limits(self, names: list[str]) -> str:
         """The question, if the user has yet to say what becomes of detection limits."""
         found = {name: self._censored[name] for name in names if name in self._censored}
+        if not found:
+            return ""
         shares = [
             f"{share:.{0 if share >= 0.01 else 1}%} of {name!r}"
             for name, (share, _) in found.items()
         ]
-        shown = ", ".join(shares[:30]) + f" and some of {len(shares) - 30} more" * (
-            len(shares) > 30
-        )
-        if found and self._wanted.below_limit is None:
+        shown = ", ".join(shares[:30])
+        if len(shares) > 30:
+            shown += f" and some of {len(shares) - 30} more"
+        if self._wanted.below_limit is None:
             return (
                 f"{next(iter(found.values()))[1]} is a detection limit: the value lies somewhere "
-                "below it. "
-                f"So are {shown}. "
+                f"below it. So are {shown}. "
                 'Choose `below_limit="half"` for half the limit, or `below_limit="missing"`.'
             )
-        if found:
-            fate = "half the limit" if self._wanted.below_limit == "half" else "missing"
-            self._wanted.notes.append(
-                f"Values below a detection limit were read as {fate}: {shown}."
-            )
+        fate = "half the limit" if self._wanted.below_limit == "half" else "missing"
+        self._notes.append(f"Values below a detection limit were read as {fate}: {shown}.")
         return ""
 
     @cached_property
@@ -119,10 +114,8 @@ class Parser:
         if found.either is None:
             return "."
         cell = str(column[found.either])
-        point_is_usual = self._delimiter == "," or (
-            self._delimiter != ";" and not found.small_whole
-        )
-        if "." in cell and point_is_usual:
+        may_group = self._delimiter == ";" or (self._delimiter != "," and found.small_whole)
+        if "." in cell and not may_group:
             return "."
         raise InputError(
             f"{self._place(found.either, name)}: {cell!r} could have a decimal mark "
@@ -140,9 +133,7 @@ class Parser:
         values = np.full(len(column), np.nan)
         present = np.flatnonzero(~self._wanted.missing.mask(column))
         plain = numbers.plain_floats(column[present]) if decimal == "." else None
-        found: Any = (
-            plain if plain is not None else self._slowly(name, column, present, decimal, must)
-        )
+        found: Any = self._slowly(name, column, present, decimal, must) if plain is None else plain
         if found is None:
             return None
         values[present] = found
@@ -153,9 +144,7 @@ class Parser:
     ) -> list[Any] | None:
         cells = column[present].tolist()
         if cells and all(cell.lower() in _TRUTH for cell in cells):
-            self._wanted.notes.append(
-                f"The column {name!r} was read as 1 for true and 0 for false."
-            )
+            self._notes.append(f"The column {name!r} was read as 1 for true and 0 for false.")
             return [_TRUTH[cell.lower()] for cell in cells]
         spread = cells[:: max(1, len(cells) // 500)]
         others = [cell for cell in spread if not numbers.resembles_number(cell)]
@@ -183,7 +172,5 @@ class Parser:
             what = f"is not in the same unit as {cells[0]!r}"
             self._faults[name] = Fault(self._place(present[at], name), [cells[at]], what)
         if kinds - {""}:
-            self._wanted.notes.append(
-                f"The column {name!r} was read without its {kinds.pop()} signs."
-            )
+            self._notes.append(f"The column {name!r} was read without its {kinds.pop()} signs.")
         return values

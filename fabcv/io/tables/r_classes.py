@@ -133,9 +133,8 @@ def converter(rdata: Any, encoding: str) -> Any:
             if not isinstance(value, np.ndarray) or getattr(node, "attributes", None) is None:
                 return value
             attributes = self._convert_next(node.attributes)
-            return (
-                _times(value, attributes) if value.ndim == 1 and "tclass" in attributes else value
-            )
+            is_time = value.ndim == 1 and "tclass" in attributes
+            return _times(value, attributes) if is_time else value
 
     usual = rdata.conversion.DEFAULT_CLASS_MAP
     classes = {**usual, **_CLASSES, "data.frame": partial(_data_frame, usual["data.frame"])}

@@ -44,6 +44,7 @@ _DATE = re.compile(
     r"(\d{1,2},? )?\d{2,4})([T ]\d{1,2}:\d\d.{0,20})?"
 )
 _ID = re.compile(r"[A-Za-z]{0,3}[0-9]+(?:[-_]?[A-Za-z]{1,3}[0-9]*)?")
+_FRACTION = re.compile(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?")
 _ISO_DATE = re.compile(r"\d{4}-\d\d-\d\d([T ]\d\d:\d\d(:\d\d(\.\d+)?)?)?")
 
 
@@ -130,10 +131,7 @@ def as_labels(column: NDArray[Any], *, measured: bool = False) -> NDArray[Any]:
     cells = column.tolist()
     if all(re.fullmatch(r"(0|-?[1-9][0-9]{0,17})(\.0)?", cell) for cell in cells):
         return np.array([int(cell.removesuffix(".0")) for cell in cells], np.int64)
-    if measured and all(
-        re.fullmatch(r"-?(0|[1-9][0-9]{0,14})(\.[0-9]+)?([eE][-+]?[0-9]{1,2})?", cell)
-        for cell in cells
-    ):
+    if measured and all(_FRACTION.fullmatch(cell) for cell in cells):
         return np.array(cells, float)
     if all(_ISO_DATE.fullmatch(cell) for cell in cells):
         days = pd.to_datetime(cells, format="ISO8601", errors="coerce")

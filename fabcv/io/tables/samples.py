@@ -91,9 +91,8 @@ def with_samples(
     if data.ndim != 2:
         raise InputError("A sample sheet goes with a table, not with maps.")
     dims = list(map(str, data.dims[:: -1 if TRANSPOSED in data.attrs else 1]))  # as in the file
-    fixed = {"columns": dims[:1], "rows": dims[1:]}.get(
-        variables or "", [d for d in dims if d != variables]
-    )
+    others = [dim for dim in dims if dim != variables]
+    fixed = {"columns": dims[:1], "rows": dims[1:]}.get(variables or "", others)
     needed = [without_kind(one)[0] for name in names or () for one in crossed(name) or [name]]
     notes, warnings = (settled(stored(data.attrs, kind, READING)) for kind in ("notes", "warnings"))
     with naming_the_file(path):

@@ -105,10 +105,5 @@ def read_statistics(kind: str, path: Path, reading: Reading) -> xr.DataArray:
             for one in scales
         ],
     }
-    return data.assign_coords(
-        {
-            name: ("variable", np.array(texts, object))
-            for name, texts in labels.items()
-            if any(texts)
-        }
-    )
+    given = {name: np.array(texts, object) for name, texts in labels.items() if any(texts)}
+    return data.assign_coords({name: ("variable", texts) for name, texts in given.items()})

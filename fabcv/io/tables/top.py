@@ -51,6 +51,10 @@ class Top:
         self.width = float(np.median(self.filled[lower]))
         self._lengths = cells.lengths[:_SAMPLE_ROWS]
 
+    def over_numbers(self, row: int) -> list[str]:
+        """Its cells in the numeric columns."""
+        return list(itertools.compress(self.rows[row], self.numeric))
+
     def is_sparse(self, row: int) -> bool:
         if self.is_comment(row):
             return True
@@ -91,7 +95,7 @@ class Top:
 
     def gives_classes(self, row: int) -> bool:
         """Such as "Label,0,1,0,1" above the genes."""
-        cells = [self.rows[row][column] for column in np.flatnonzero(self.numeric)]
+        cells = self.over_numbers(row)
         coded, label = self.number[row, self.numeric].all(), self.rows[row][0]
         few = 1 < len(set(cells) - {""}) <= len(cells) / 2
         return few and not self.numeric[0] and roles.names_classes(label, coded=bool(coded))
@@ -109,7 +113,7 @@ class Top:
         own = self.values(row)
         runs = np.split(own, np.flatnonzero(np.diff(own) <= 0) + 1)
         same = len(runs) > 1 and all(np.array_equal(run, runs[0]) for run in runs)
-        headings = {self.rows[row - 1][c] for c in np.flatnonzero(self.numeric)} - {""}
+        headings = set(self.over_numbers(row - 1)) - {""}
         whole = len(runs[0]) > 1 and not (own % 1).any()
         return bool(row and same and whole and len(headings) == len(runs))
 
@@ -123,7 +127,7 @@ class Top:
 
     def is_prose(self, row: int) -> bool:
         """Such as the questions of a survey."""
-        cells = [self.rows[row][column] for column in np.flatnonzero(self.numeric)]
+        cells = self.over_numbers(row)
         prose = [len(cell.split()) > 3 or cell.endswith(("?", '"}')) for cell in cells]
         return 2 * sum(prose) >= len(prose)
 

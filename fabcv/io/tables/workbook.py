@@ -153,9 +153,7 @@ def read_workbook(path: Path, sheet: str | int | None, notes: list[str]) -> Cell
     zeros: Places = set()
     with _opened(path, results=True) as book:
         titles = {one.title: one.sheet_state == "visible" for one in book.worksheets}
-        chosen = book[
-            _choose(titles, lambda title: book[title].iter_rows(values_only=True), sheet, notes)
-        ]
+        chosen = book[_choose(titles, lambda title: book[title].values, sheet, notes)]
 
         def rows() -> Iterator[tuple[int, list[str]]]:
             for line, row in enumerate(chosen.iter_rows(), 1):
