@@ -241,7 +241,7 @@ def _blurred(trial: int) -> Exercise:
     return Exercise((image,), (image + around) / 5, praise, hint, slips)
 
 
-def _evened(trial: int) -> Exercise:
+def _whitened(trial: int) -> Exercise:
     rng = np.random.default_rng(trial)
     data = rng.normal(size=(6, 6 + 2 * trial)) * rng.uniform(1, 3, (6, 1))
     squares = np.mean(data**2, axis=1, keepdims=True)
@@ -268,5 +268,5 @@ EXERCISES: dict[str, Callable[[int], Exercise]] = {
     "4.1": _communality, "4.2": _plausible,
     "5.1": _false_share, "5.2": _less_the_factor,
     "6.1": _judged_error, "6.2": _blurred,
-    "7.1": _evened,
+    "7.1": _whitened,
 }  # fmt: skip

@@ -16,7 +16,7 @@ _SOLUTION = re.compile(
 
 
 def _blank(match: re.Match[str]) -> str:
-    """What stands in for a solution: its last statement's target, left for the student to fill."""
+    """What replaces a solution: its last statement's target, left for the student to fill."""
     target = ""
     with suppress(SyntaxError, IndexError):
         last = ast.parse(textwrap.dedent(match[2])).body[-1]

@@ -152,7 +152,7 @@ def denoise(**given: Any) -> None:
 
 @flags.taking(flags.FILES, flags.IMPUTING, flags.READING)
 def impute(**given: Any) -> None:
-    """Fill the missing cells, and write the table back with their standard errors."""
+    """Impute the missing cells, and write the table back with their standard errors."""
     names = *KINDS["imputation"].files, *["draws.csv"] * bool(given["draws"])
     _run(fabcv.impute, given | {"log": False}, names)
 

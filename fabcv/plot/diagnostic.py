@@ -53,11 +53,11 @@ def _correlations(ax: Axes, found: Diagnosis, fit: xr.Dataset) -> None:
         style.legend_below(ax, 3)
 
 
-def _levels(ax: Axes, found: Diagnosis, fit: xr.Dataset) -> None:
-    levels = observation_levels(found.residual)
-    shares = (np.arange(min(len(levels), 400)) + 0.5) / min(len(levels), 400)
+def _observation_noise(ax: Axes, found: Diagnosis, fit: xr.Dataset) -> None:
+    squares = observation_levels(found.residual)
+    shares = (np.arange(min(len(squares), 400)) + 0.5) / min(len(squares), 400)
     dof = max(len(found.residual) - fit.sizes["factor"], 1)
-    expected, seen = scipy.stats.chi2.ppf(shares, dof) / dof, np.quantile(levels, shares)
+    expected, seen = scipy.stats.chi2.ppf(shares, dof) / dof, np.quantile(squares, shares)
     label = "equal Gaussian noise"
     ax.plot(100 * shares, expected, "--", color=style.ORANGE, lw=style.LINE, label=label)
     ax.plot(100 * shares, seen, color=style.BLUE, lw=style.LINE, label="observed")
@@ -92,5 +92,5 @@ def residuals(fit: xr.Dataset, *, ax: Axes | None = None) -> Any:
         return np.array([style.message(style.axes(ax, (6.4, 2.0)), "The fit leaves no residual.")])
     panels = style.panels(ax, 2, 2, (4.6, 3.9))
     _correlations(panels[0], found, fit)
-    _levels(panels[1], found, fit)
+    _observation_noise(panels[1], found, fit)
     return panels

@@ -1,4 +1,4 @@
-"""Each observation's level of noise."""
+"""Each observation's noise variance."""
 
 import numpy as np
 import xarray as xr
@@ -35,19 +35,19 @@ def observation_noise(fit: xr.Dataset, *, ax: Axes | None = None) -> Axes:
     >>> drawn = fabcv.plot.observation_noise(fabcv.fit(table))
     """
     array = for_plot("observation_noise", fit)["observation_noise"].expand_dims("variable")
-    levels, ax = np.nan_to_num(array.values.ravel()), style.axes(ax, (6.4, 3.6))
-    order = np.argsort(-levels, kind="stable")[: np.count_nonzero(levels)]
-    if levels[order[0]] == levels[order[-1]]:
+    variances, ax = np.nan_to_num(array.values.ravel()), style.axes(ax, (6.4, 3.6))
+    order = np.argsort(-variances, kind="stable")[: np.count_nonzero(variances)]
+    if variances[order[0]] == variances[order[-1]]:
         return style.message(ax, "All observations have about the same noise.")
     drawn = np.union1d(order[:100], order[:: -(-len(order) // _MOST_DRAWN)])
-    ax.plot(drawn + 1, levels[drawn], ".", color=style.BLUE, ms=6 if len(drawn) < 300 else 3)
+    ax.plot(drawn + 1, variances[drawn], ".", color=style.BLUE, ms=6 if len(drawn) < 300 else 3)
     ax.axhline(1, color=style.GREY, lw=1)
     for place, at in enumerate(order[:_NAMED]):
         name = style.as_text(label_at(array, at))
-        ax.plot(at + 1, levels[at], style.MARKERS[place], color=style.ORANGE, label=name)
+        ax.plot(at + 1, variances[at], style.MARKERS[place], color=style.ORANGE, label=name)
     ax.set_yscale("log")
     ax.yaxis.set_major_formatter("{x:g}")
-    ax.yaxis.set_minor_formatter("{x:g}" if levels.max() < 12 * levels[order[-1]] else "")
+    ax.yaxis.set_minor_formatter("{x:g}" if variances.max() < 12 * variances[order[-1]] else "")
     ax.legend(title="Noisiest", loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     style.whole_ticks(ax.xaxis)
     return style.finish(

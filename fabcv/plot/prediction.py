@@ -14,7 +14,7 @@ from fabcv.plot import style
 
 @shared_docs
 def held_out_error(result: xr.Dataset, *, ax: Axes | None = None) -> Axes:
-    """Draw how well each variable's hidden cells were filled, beside its mean.
+    """Draw how well each variable's hidden cells were imputed, beside its mean.
 
     Parameters
     ----------

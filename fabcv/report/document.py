@@ -45,7 +45,7 @@ _FILES = {
     "signal.csv": "the denoised data",
     "signal.nc": "the denoised maps, as netCDF",
     "signal_maps": "the denoised maps, as TIFFs",
-    "filled.csv": "the data, with its gaps filled",
+    "filled.csv": "the data, with its missing cells imputed",
     "standard_errors.csv": "each cell's standard error, which is 0 where it was observed",
     "draws.csv": "completed data sets, one under another, for multiple imputation",
     "tests.csv": "every variable's effect and p-value",

@@ -44,8 +44,8 @@ CAPTIONS = {
         "the observations' noise should follow the dashed curve."
     ),
     "held_out_error": (
-        "How well cells were filled that were hidden in the shape of the real gaps. At 1, filling "
-        "with the variable's mean would do as well."
+        "How well cells were imputed that were hidden in the shape of the real gaps. At 1, the "
+        "variable's mean would do as well."
     ),
     "comparison": "What each rule looks at, with a red line at the rank that it chooses.",
     "volcano": (

@@ -35,9 +35,9 @@ CITATION = (
 )
 
 _MISSING_IN_BCV = {
-    True: "For the rank alone, missing values were filled by random draws from a factor model.",
+    True: "For the rank alone, missing values were imputed by random draws from a factor model.",
     False: "Bi-cross-validation used the observed values alone.",
-    None: "Missing values may have been filled for it by random draws from a factor model.",
+    None: "Missing values may have been imputed for it by random draws from a factor model.",
 }
 _SMALLER_BY = {
     "plateau": "nearly level from {rank} on, so fabcv's plateau rule",
@@ -84,7 +84,7 @@ def _chunks(result: xr.Dataset) -> list[str]:
             f"{sample.fields['count']:,} observations, and the factors on the products of all."
         )
         if missing_of(result)["cells"]:
-            sentences.append("Missing values were filled by random draws from the sample's model.")
+            sentences.append("Missing values were imputed by random draws from the sample's model.")
     if sample := found.get("sampled_variables"):
         refined = ", and its factors were refined by regression on all" * ("scores" in result)
         sentences.append(
@@ -234,8 +234,8 @@ def _by_bcv(result: xr.Dataset) -> list[str]:
         f"{curve_of(result).ranks[-1]}, with {counted(result.sizes['rep'], 'random partition')} "
         "that held in {:,} variables × {:,} observations.".format(*held_in_of(result))
     ]
-    mixed = settings["mix"] and not record.get("by_products")  # sparse data is not rotated
-    added = ["the observations were first rotated at random"] * mixed
+    rotated = settings["mix"] and not record.get("by_products")  # sparse data is not rotated
+    added = ["the observations were first rotated at random"] * rotated
     if "block" in record:
         added = [
             f"each partition held out one in {record['folds']} of the variables, the block held "
@@ -283,10 +283,10 @@ def _fitting(fit: xr.Dataset) -> str:
     if settings.get("intervals"):
         text += f" Their intervals are from {RESAMPLES} bootstrap resamples, allowing for bias."
     if how:
-        law = {"gaussian": "Gaussian", "poisson": "Poisson"}.get(how["noise"], "scaled Poisson")
+        kind = {"gaussian": "Gaussian", "poisson": "Poisson"}.get(how["noise"], "scaled Poisson")
         dims = how["neighbours"]
         along = f", and neighbours along {listing(dims)} were used" if dims else ""
-        text += f" For denoising, the noise was taken to be {law}{along}."
+        text += f" For denoising, the noise was taken to be {kind}{along}."
     return text
 
 
@@ -330,10 +330,10 @@ def methods_paragraph(result: xr.Dataset, evidence: xr.Dataset | None = None) ->
         missing, whitened = missing_of(result), _is_whitened(result)
         as_they_came = noise_of(result).get("bcv_alone", not whitened)
         if missing["cells"] and as_they_came and not is_ordinal(result):
-            filled = "bi-cross-validation filled them by random draws from a factor model, and "
-            filled *= bool(missing["filled_for_bcv"]) and not whitened
+            by_bcv = "bi-cross-validation imputed them by random draws from a factor model, and "
+            by_bcv *= bool(missing["filled_for_bcv"]) and not whitened
             sentences.append(
-                f"As for missing values, {filled}rules that need complete data used the complete "
+                f"As for missing values, {by_bcv}rules that need complete data used the complete "
                 "observations or the variables' means."
             )
     elif "method" in settings:

@@ -136,7 +136,7 @@ class Analysis(Opening):
         if self._loaded is None:
             raise InputError("Upload a file first.")
         self._apply().check()
-        choices = self._form.settle()
+        choices = self._form.confirm()
         self._apply()
         self._hide_result()
         self._say("")

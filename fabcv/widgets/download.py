@@ -36,7 +36,7 @@ def units_of(result: xr.Dataset, *, logs: bool) -> str:
     own = "units of log(1 + x)" if logs else "the data's own units"
     link = noise_of(result).get("counts", {})
     if "filled" in result:
-        return f"Filled values and their standard errors are in {own}."
+        return f"Imputed values and their standard errors are in {own}."
     if "p_value" in result:
         if (units := effect_units(result)).startswith("log₂"):
             return "The tests, their effects and corrected.csv are on the scale of log₂."

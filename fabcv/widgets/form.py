@@ -59,7 +59,7 @@ class Form:
         self._before = None if file == self.wanted.file else self.wanted
         self.change(**vars(self.wanted.for_file(file)))
 
-    def settle(self) -> Choices:
+    def confirm(self) -> Choices:
         self._before = None
         turned = self.wanted.variables and self.applied.variables  # the likeliest way is no choice
         self.change(**vars(self.applied) | {"variables": turned})

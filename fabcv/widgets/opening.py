@@ -118,8 +118,8 @@ class Opening(Panel):
         self._turn()
 
     def _take_sheet(self, path: str) -> None:
-        settled = {"variables": None} if path else {}  # the sheet shows where the samples are
-        self._form.change(samples=path, **settled)
+        turning = {"variables": None} if path else {}  # the sheet shows where the samples are
+        self._form.change(samples=path, **turning)
         self._join()
 
     def _take_controls(self, path: str) -> None:

@@ -19,9 +19,9 @@ def test_the_table_holds_the_codes_that_are_raised_and_no_others():
     call = r'(?:finding|about_observations|about_variables)\(\s*"(\w+)"'
     raised = {code for text in SOURCE.values() for code in re.findall(call, text)}
     limits = {f"limit_{cause}" for cause in ("shape", "k_max", "guard", "rule")}
-    laws, rules = {"gaussian", "poisson", "scaled counts"}, {"plateau", "standard_error"}
+    distributions, rules = {"gaussian", "poisson", "scaled counts"}, {"plateau", "standard_error"}
     found = {"limit_observations", "counted_copies"}  # as keys of a table of findings
-    assert raised | limits | laws | rules | found == set(WORDING)
+    assert raised | limits | distributions | rules | found == set(WORDING)
 
 
 def test_nothing_takes_more_than_two_sentences():

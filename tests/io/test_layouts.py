@@ -242,7 +242,7 @@ def test_a_code_in_single_precision(tmp_path):
         assert_array_equal(fabcv.read(tmp_path / name, missing=[-999.9]).isnull(), ANSWERS == 1)
 
 
-def test_one_wild_column_is_named():
+def test_one_outlying_column_is_named():
     table = frame(12).assign(code=np.random.default_rng(0).permutation(150) * 1000)
     assert warnings_of(table, noise="paper")["wild_variable"]["name"] == "code"
     assert "wild_variable" not in warnings_of(table, noise="paper", scale=True)

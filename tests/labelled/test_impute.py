@@ -178,7 +178,7 @@ def test_complete_data_comes_back_as_it_is(tmp_path):
     table = frame(8, 60)
     result = fabcv.impute(table, draws=1)
     assert_array_equal(fabcv.reconstruct(result), table)
-    assert fabcv.summary(result).headline == "Filled 0 missing cells."
+    assert fabcv.summary(result).headline == "Imputed 0 missing cells."
     fabcv.save(result, tmp_path / "imputed.nc")
     xr.testing.assert_identical(fabcv.load(tmp_path / "imputed.nc"), result)
 

@@ -30,7 +30,7 @@ def test_a_rank_from_the_plateau_rule_is_not_credited_to_the_paper():
 
 
 @pytest.mark.parametrize(
-    ("share", "options", "filled"),
+    ("share", "options", "how"),
     [
         (0.1, {}, "random draws"),
         (0.1, {"mix": False}, None),
@@ -42,11 +42,11 @@ def test_a_rank_from_the_plateau_rule_is_not_credited_to_the_paper():
         (0.1, {"selector": "kaiser"}, "variables' means"),
     ],
 )
-def test_it_says_when_and_how_missing_cells_were_filled(share, options, filled):
+def test_it_says_when_and_how_missing_cells_were_imputed(share, options, how):
     data = with_missing(planted(), share)
     said = paragraph(data, **options)
     assert f"{np.isnan(data).sum():,} missing values" in said
-    assert filled in said if filled else "filled" not in said and "imputed" not in said
+    assert how in said if how else "imputed" not in said
 
 
 def test_tests_say_so_too_and_name_the_method_that_ran():
@@ -57,10 +57,10 @@ def test_tests_say_so_too_and_name_the_method_that_ran():
     assert "robust" not in methods_paragraph(quietly(fabcv.associate, data, group, k=0))
 
 
-def test_a_file_that_did_not_record_the_filling_does_not_deny_it():
+def test_a_file_that_did_not_record_the_imputation_does_not_deny_it():
     fit = quietly(fabcv.fit, with_missing(planted(), 0.1), reps=12, noise="paper")
     del fit.attrs["missing"]
-    assert "may have been filled" in methods_paragraph(fit)
+    assert "may have been imputed" in methods_paragraph(fit)
 
 
 def test_a_rank_from_the_standard_error_is_not_credited_to_the_plateau():

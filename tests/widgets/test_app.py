@@ -194,7 +194,7 @@ def test_gaps_are_filled(page, tmp_path):
     press(page, "Fill gaps")
     page.get_by_label("draws").fill("2")
     press(page, "Run")
-    sees(page, f"Filled {gaps.isna().sum().sum()} missing cells.")
+    sees(page, f"Imputed {gaps.isna().sum().sum()} missing cells.")
     screenshot(page, "app_filled")
     _, tables = assert_the_script_writes_the_same_tables(page, tmp_path / "out")
     assert tables == {"filled.csv", "standard_errors.csv", "draws.csv"}

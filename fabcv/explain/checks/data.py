@@ -21,7 +21,7 @@ if TYPE_CHECKING:
     from fabcv.labelled.table import Table
 
 _MOST_NAMED = 3
-_WILD = 100
+_FAR_WIDER = 100
 _HANDFUL, _HANDFUL_SHARE = 5, 0.1
 
 
@@ -82,7 +82,7 @@ def outliers(table: Table) -> list[str]:
 
 def look_like_counts(sample: Floats, skew: float) -> bool:
     """Whole numbers, of which the largest hundredth are `skew` times the median."""
-    if np.nan_to_num(sample[0] % 1).any():  # most data is settled by one row
+    if np.nan_to_num(sample[0] % 1).any():  # most data is decided by one row
         return False
     seen = sample[~np.isnan(sample)]
     if not seen.size or seen.min() < 0 or seen.max() < 100 or (seen % 1).any():
@@ -172,13 +172,13 @@ def cycles(scores: Floats, dates: pd.DatetimeIndex) -> list[str]:
     return []
 
 
-def wild_variable(table: Table) -> list[str]:
+def outlying_variable(table: Table) -> list[str]:
     """One column on quite another scale, among columns that are alike, is often not data."""
     deviations = np.sqrt(table.removed.variance[table.varying])
     if table.settings.scale or len(deviations) < 6:
         return []
     second, largest = np.partition(deviations, -2)[-2:]
-    if largest < _WILD * second or second > 10 * np.median(deviations):
+    if largest < _FAR_WIDER * second or second > 10 * np.median(deviations):
         return []
     name, decides = table.name(deviations.argmax()), not table.settings.standardises
     return [finding("wild_variable", name=name, ratio=largest / second, decides=decides)]
@@ -193,6 +193,6 @@ def about_values(table: Table, sample: Floats) -> Said:
 
 def about_data(table: Table, sample: Floats) -> Said:
     """`sample` has some of the values as they came."""
-    units = wild_variable(table)  # which does little harm once the variables are standardised
+    units = outlying_variable(table)  # which does little harm once the variables are standardised
     said = Said(units) if table.settings.standardises else Said([], units)
     return about_values(table, sample) + said + constant_sum(sample, _labels_in(sample, table))

@@ -78,11 +78,11 @@ def describe_covariance_fit(fit: xr.Dataset) -> Summary:
 
 def _denoising_notes(fit: xr.Dataset) -> list[str]:
     how = denoising_of(fit)
-    law = finding(how["noise"], gain=how["gain"], offset=how["offset"])
+    distribution = finding(how["noise"], gain=how["gain"], offset=how["offset"])
     notes: list[str] = [finding("more_than_fit")] if fit.sizes["factor"] else []
     if how["removed"] is not None:
         notes.append(finding("noise_removed", share=how["removed"]))
-    notes.append(finding("noise_law", law=law, neighbours=first_of(how["neighbours"])))
+    notes.append(finding("noise_law", law=distribution, neighbours=first_of(how["neighbours"])))
     if how["correlated"]:
         notes.append(finding("neighbours_share_noise"))
     if not has_detail(fit):

@@ -39,7 +39,7 @@ def describe_imputation(result: xr.Dataset) -> Summary:
     notes += [finding("used_neighbours")] * record["neighbours"]
     if (added := record["pseudocount"]) is not None:
         notes.append(finding("on_log_scale", sizes=False, pseudocount=added, chosen=False))
-    headline = f"Filled {counted(missing_of(result)['cells'], 'missing cell')}."
+    headline = f"Imputed {counted(missing_of(result)['cells'], 'missing cell')}."
     reading, tables = how_read(result), {"held_out": errors.to_frame("error")}
     warnings = stored(result.attrs, "warnings")
     return Summary(headline, notes + reading, warnings, tables, reading=reading)

@@ -39,7 +39,7 @@ WORDING = {
     ),
     "empty_cells": (
         "In {count:#pair} of items an empty cell leaves the correlation open, so the other pairs "
-        "helped to settle it."
+        "helped to fix it."
     ),
     "indefinite": (
         "The polychoric correlations had a negative eigenvalue ({value:.2g}), and were smoothed."

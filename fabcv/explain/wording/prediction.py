@@ -12,7 +12,7 @@ WORDING = {
     "used_neighbours": "Neighbours in the order of the data helped, and were used.",
     "no_better_than_mean": "For {count:#variable} it did no better than the mean: {names}.",
     "worse_than_mean": (
-        "In hidden cells, {names} {count:1?was|were} filled clearly worse than by "
+        "In hidden cells, {names} {count:1?was|were} imputed clearly worse than by "
         "{count:1?its mean|their means}. Do not rely on those values."
     ),
     "left_empty": (

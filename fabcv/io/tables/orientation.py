@@ -47,7 +47,7 @@ def oriented(
 ) -> xr.DataArray:
     """`about` names the rows that describe the columns. `known` is a program's own word."""
     labels = table.get_index("observation")
-    # "Sample" in the corner may head either side, but a row that sorts the columns settles it.
+    # "Sample" in the corner may head either side, but a row that sorts the columns decides it.
     headed = str(heading).lower().startswith("sample") and len(labels) > table.shape[1]
     classes = [name for name in about if headed or roles.names_classes(name)]
     if heading is None or labels.dtype.kind == "M":
