@@ -18,6 +18,7 @@ from fabcv.labelled.settings import NoiseName
 from fabcv.numerics.arrays import Floats, row_chunks
 from fabcv.numerics.model.conditional import Conditional, Gaps, Normal, of_observations
 from fabcv.numerics.model.covariance import Covariance
+from fabcv.numerics.model.gross_errors import gross_errors
 from fabcv.numerics.pattern.rotation import RotationName
 from fabcv.numerics.published.estimators.table import EstimatorName
 from fabcv.numerics.published.rules.table import SelectorName
@@ -321,7 +322,9 @@ class BCVImputer(OneToOneFeatureMixin, TransformerMixin, BaseEstimator):
             warn([finding("left_empty", count=len(empty), names=first_of(empty))])
         if self._varying.any():
             rng = generator(_seed(self.random_state), Stream.IMPUTING)
-            found = of_observations(data.T[self._varying], np.ones((1, len(data))), rng)
+            values, terms = data.T[self._varying], np.ones((1, len(data)))
+            values[gross_errors(values, terms, (len(data),))] = np.nan
+            found = of_observations(values, terms, rng)
             self._covariance, self.mean_[self._varying] = found.covariance, found.effects[:, 0]
         return self
 

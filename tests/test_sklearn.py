@@ -68,3 +68,11 @@ def test_the_imputer_fills_each_new_row_from_the_training_rows_alone():
     assert_allclose(imputer.transform(gappy[300:305]), filled[:5])
     pipeline = make_pipeline(BCVImputer(), LinearRegression())
     assert cross_val_score(pipeline, gappy.drop(columns="v0"), table["v0"]).mean() > 0.7
+
+
+def test_the_imputer_does_not_learn_from_a_gross_outlier():
+    rng = np.random.default_rng(0)
+    truth = rng.normal(size=(300, 1)) + 0.1 * rng.normal(size=(300, 8))
+    training, new = truth[:200].copy(), truth[200:].copy()
+    training[4, 3], new[:, 3] = 1e4, np.nan
+    assert np.std(BCVImputer().fit(training).transform(new)[:, 3] - truth[200:, 3]) < 0.15

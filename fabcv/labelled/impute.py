@@ -129,5 +129,5 @@ def impute(
             found = scaled(matrix, whole, effects, settings)
             plan = Imputation.of(found.table, found.cells)
         part = _part(plan, matrix.data, draws, progress)
-    said = about_imputation(found.table, plan.check.worse)
+    said = about_imputation(found.table, plan.check.worse, plan.screened)
     return result.announced(result.build("imputation", replace(found.table, said=said), part))

@@ -206,3 +206,31 @@ def test_the_signals_of_fit_and_denoise_beat_the_mean_where_a_whole_scale_was_sk
         signal = fabcv.reconstruct(quietly(verb, data)).values
         assert ((signal - truth)[gaps] ** 2).mean() < (truth[gaps] ** 2).mean()
     assert_allclose(signal[gaps], parts(data)[0][gaps], atol=1e-3)
+
+
+@pytest.mark.parametrize("error", [100, -1e12])
+@pytest.mark.parametrize("shape", [(300, 12), (40, 200), (60_000, 10), (20, 30_000)])
+def test_a_gross_outlier_does_not_reach_the_gaps_of_its_variable(shape, error):
+    """The last two shapes are checked on a sample, which need not hold the outlier."""
+    rng = np.random.default_rng(0)
+    truth = rng.normal(size=(shape[0], 2)) @ rng.normal(size=(2, shape[1]))
+    truth += 0.1 * rng.normal(size=shape)
+    data, gaps = truth.copy(), np.arange(0, shape[0], 7)
+    data[gaps, 3], data[4, 3] = np.nan, error * truth[:, 3].std()
+    result = fabcv.impute(data)
+    filled = fabcv.reconstruct(result).values
+    assert filled[4, 3] == data[4, 3]
+    assert np.median(result["standard_error"].values[3, gaps]) < 0.2
+    assert np.sqrt(np.mean((filled - truth)[gaps, 3] ** 2)) < 0.2
+
+
+@pytest.mark.parametrize("shared", ["with variables", "with neighbours", "with nothing"])
+def test_a_far_value_is_an_outlier_only_if_nothing_else_predicts_it(shared):
+    rng = np.random.default_rng(0)
+    data = rng.normal(size=(200, 1)) + 0.2 * rng.normal(size=(200, 10))
+    cells = {"with variables": np.s_[50], "with neighbours": np.s_[50:53, 2]}
+    data[cells.get(shared, np.s_[50, 2])] += 40
+    data[::9, 5] = np.nan
+    notes = fabcv.summary(fabcv.impute(data)).notes
+    named = [note.fields["names"] for note in notes if note.code == "outliers_unused"]
+    assert named == ([["2"]] if shared == "with nothing" else [])

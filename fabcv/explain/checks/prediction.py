@@ -18,8 +18,8 @@ _RENAMED = {
 _OF_FACTORS_ALONE = ("redundant_variables", "copied_observations", "wild_variable")
 
 
-def about_imputation(table: "Table", worse: Ints) -> Said:
-    """What was said of the table, as it bears on imputing; and the variables that did `worse`."""
+def about_imputation(table: "Table", worse: Ints, screened: Ints) -> Said:
+    """What was said of the table, as it bears on imputing; and of these two sets of variables."""
     notes, doubts = (
         [said for said in part if code_of(said) not in (*_OF_FACTORS_ALONE, *_RENAMED)]
         for part in (table.said.notes, table.said.warnings)
@@ -31,6 +31,8 @@ def about_imputation(table: "Table", worse: Ints) -> Said:
             on_map |= table.matrix.data.ndim > 2 and said.code == "empty_observations"
             if not (on_map and said.code == "constant_variables"):
                 (notes if on_map else doubts).append(_RENAMED[said.code](said.fields))
+    if np.size(screened):
+        notes.append(finding("outliers_unused", names=first_of(table.matrix.labels[screened])))
     if np.size(worse):
         names = first_of(table.matrix.labels[worse])
         doubts.append(finding("worse_than_mean", count=len(worse), names=names))

@@ -10,6 +10,10 @@ WORDING = {
         "model's own."
     ),
     "used_neighbours": "Neighbours in the order of the data helped, and were used.",
+    "outliers_unused": (
+        "Gross outliers, which no other values predict, stay as they are and were not used to "
+        "fill the gaps. There are some in {names}."
+    ),
     "no_better_than_mean": "For {count:#variable} it did no better than the mean: {names}.",
     "worse_than_mean": (
         "In hidden cells, {names} {count:1?was|were} imputed clearly worse than by "

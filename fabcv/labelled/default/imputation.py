@@ -102,9 +102,10 @@ class Imputation:
     check: Check
     sampled: Ints  # the variables that the check's arrays are over
     bounds: Floats  # (2, variable)
-    fallback: Standard  # whose known effects are all that a constant variable has
+    fallback: Standard  # gross errors are sought on its scale, and constants get its effects
     empty: Bools  # of the variables
     seed: int
+    screened: Ints  # the variables that had gross errors in the sample
 
     @classmethod
     def of(cls, table: Table, cells: Survey) -> Self:
@@ -115,8 +116,11 @@ class Imputation:
         bounds[0, cells.negative == 0] = 0
         if are_answers(sample.values):
             bounds[:] = [[np.nanmin(sample.values)], [np.nanmax(sample.values)]]
-        check = checked(sample, standards, bounds, generator(seed, Stream.IMPUTING))
-        return cls(layout, check, sample.rows, bounds, standards[0], empty, seed)
+        sample, errors = sample.screened(standards[0].link)
+        scales = [one.refitted(sample, errors) for one in standards]
+        check = checked(sample, scales, bounds, generator(seed, Stream.IMPUTING))
+        screened = sample.rows[errors.any(axis=1)]
+        return cls(layout, check, sample.rows, bounds, standards[0], empty, seed, screened)
 
     def of_part(self, part: Any, start: int, draws: int) -> Floats:
         """The filled values, their errors and the draws, of a part that begins at this line."""
@@ -133,6 +137,9 @@ class Imputation:
         if (missing := np.isnan(values)).any():
             rng = np.random.default_rng([self.seed, Stream.IMPUTING, start])
             widening, modelled = self.check.widening, layout.variables[block.rows, None]
+            block, errors = block.screened(self.fallback.link)
+            if layout.wide:  # the sample may not have had these variables
+                imputer = replace(imputer, standard=imputer.standard.refitted(block, errors))
             predicted = imputer.predicted(block, rng)
             means, deviations = imputer.moments(block, predicted)
             drawn = (imputer.drawn(block, predicted, widening, rng) for _ in range(draws))

@@ -10,7 +10,9 @@ from fabcv.numerics.arrays import Bools, Floats, Ints
 from fabcv.numerics.data.bridge import Bridge
 from fabcv.numerics.data.grid import Grid
 from fabcv.numerics.data.link import Link
+from fabcv.numerics.linalg.masked import known_effects
 from fabcv.numerics.model.conditional import Conditional, Gaps, Normal
+from fabcv.numerics.model.gross_errors import gross_errors
 from fabcv.numerics.model.neighbours import are_alike, with_neighbours
 
 
@@ -21,6 +23,13 @@ class Block:
     terms: Floats
     of_variables: bool  # whether the longer side is the variables
     sides: tuple[int, ...]  # of the series or the map along the longer side
+
+    def screened(self, link: Link) -> tuple[Self, Bools]:
+        """With its gross errors on this scale taken for gaps; and those. No line is left empty."""
+        sides = self.values.shape[1:] if self.of_variables else self.sides
+        errors = gross_errors(link.linked(self.values, 1), self.terms, sides)
+        errors &= (~np.isnan(self.values) & ~errors).any(axis=0)
+        return replace(self, values=np.where(errors, np.nan, self.values)), errors
 
 
 @dataclass(frozen=True)
@@ -34,6 +43,16 @@ class Standard:
     def values(self, block: Block) -> Floats:
         linked = self.link.linked(block.values, 1)
         return (linked - self.effects[block.rows] @ block.terms) / self.units[block.rows, None]
+
+    def refitted(self, block: Block, errors: Bools) -> Self:
+        """From a screened block, for the variables with gross `errors`, in it or beyond it."""
+        values, effects, units = self.link.linked(block.values, 1), self.effects, self.units
+        ranges = np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1)
+        some = errors.any(axis=1) | ((ranges > 0) & (ranges < units[block.rows]))
+        rows, values, effects, units = block.rows[some], values[some], effects.copy(), units.copy()
+        effects[rows] = known_effects(np.nan_to_num(values), ~np.isnan(values), block.terms)[0]
+        units[rows] = np.nanstd(values, axis=1)
+        return replace(self, effects=effects, units=units)
 
     def linked(self, block: Block, values: Floats) -> Floats:
         if self.link.pseudocount is not None:  # an error in a logarithm can be vast in the values
