@@ -17,8 +17,9 @@ _LEAST_PAIRS, _MOST_OBSERVATIONS, _MOST_CELLS = 0.2, 4000, 2**23
 
 def _dispersion(fit: xr.Dataset, table: Table) -> np.ndarray:
     raw = SparseSubmatrix(table.source.values, table.rows)
-    sums = raw.row_sums(np.ones(raw.shape[1]))[0]
-    pairs = raw.operator(rough=True).powers(1) / sums - 1  # the others, beside a typical count
+    counts = raw.operator(rough=True)
+    sums = counts.times(np.ones((1, raw.shape[1])), exact=True)[0]
+    pairs = counts.sparse_squares(1) / sums - 1  # the others, beside a typical count
     some = slice(None, None, -(-raw.shape[1] // _MOST_OBSERVATIONS))
     most = _MOST_CELLS // min(raw.shape[1], _MOST_OBSERVATIONS)
     chosen = np.sort(np.argsort(-pairs * np.sqrt(sums))[:most])

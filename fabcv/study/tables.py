@@ -16,10 +16,10 @@ CASE_COLUMNS = ["noise_dispersion", "scenario", "n_variables", "n_observations"]
 _RESAMPLES = 400
 
 
-def _mean_and_error(values: xr.DataArray, name: str, over: Any = "replicate") -> dict[str, Any]:
+def _mean_and_error(values: xr.DataArray, name: str) -> dict[str, Any]:
     values = values.astype(float)
-    count, mean = values.count(over), values.mean(over)
-    squares = ((values - mean) ** 2).sum(over)
+    count, mean = values.count("replicate"), values.mean("replicate")
+    squares = ((values - mean) ** 2).sum("replicate")
     return {name: mean, f"{name}_se": np.sqrt(squares / (count * (count - 1)).where(count > 1))}
 
 

@@ -20,8 +20,8 @@ from fabcv.numerics.diagnostics.codes import suspected_codes
 from fabcv.numerics.diagnostics.dependence import copies_and_total
 from fabcv.numerics.published.bcv.curve import Curve
 from fabcv.numerics.published.bcv.incomplete import IncompleteScorer
+from fabcv.numerics.published.estimators.whitening import without_autocorrelation
 from fabcv.numerics.theory import spikes
-from fabcv.numerics.theory.autoregression import Autoregression
 
 
 @pytest.fixture
@@ -101,7 +101,7 @@ def test_a_curve_has_turned_up_only_after_a_steady_rise(rng):
 def test_autocorrelation_is_removed(rng):
     white = rng.normal(size=(50, 400))
     red = white @ np.linalg.cholesky(scipy.linalg.toeplitz(0.6 ** np.arange(400))).T
-    assert_allclose(Autoregression.first_order(0.6).remove(red), white, atol=1e-12)
+    assert_allclose(without_autocorrelation(red, 0.6), white, atol=1e-12)
 
 
 def test_observations_levels_and_their_dispersion(rng):

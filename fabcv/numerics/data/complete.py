@@ -101,12 +101,10 @@ def prepare_complete(
     scale: bool = False,
     reduce: bool = False,
     rotation_rng: np.random.Generator | None = None,
-    overwrite: bool = False,
 ) -> tuple[CompleteMatrix, Removed]:
     """Remove the design from complete data, and leave out the rows of which nothing remains.
 
-    `reduce` keeps one column for each degree of freedom, as BCV needs. `overwrite` offers the
-    source's own array for the result.
+    `reduce` keeps one column for each degree of freedom, as BCV needs.
     """
     n_variables, n_observations = source.shape
     dof = n_observations - len(design)
@@ -116,8 +114,7 @@ def prepare_complete(
     terms = design.terms if signs is None else rotate_randomly(design.terms.copy(), signs)
     projection = Projection(terms) if len(design) else None
     untouched = source.ready and projection is None and signs is None and not scale
-    reused = untouched or (overwrite and source.ready and width == n_observations)
-    matrix = source.values if reused else np.empty((n_variables, width), copy_dtype(source))
+    matrix = source.values if untouched else np.empty((n_variables, width), copy_dtype(source))
     coefficients = np.zeros((n_variables, len(design)))
     variance, units = np.empty(n_variables), np.ones(n_variables)
 

@@ -60,6 +60,5 @@ class Link:
 
     def correction(self, wanted: Floats, found: Floats) -> Floats:
         """What to add on this scale, so that a mean rate of `found` becomes `wanted`."""
-        if self.pseudocount is None:
-            return wanted - found
+        assert self.pseudocount is not None
         return np.log((wanted + self.pseudocount) / (found + self.pseudocount))

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass
-from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -88,10 +87,6 @@ class SparseSubmatrix(Submatrix):
             return slab if whole else slab[self.rows]
 
         return Operator.of(list(self.each(kept)))
-
-    def row_sums(self, exposures: Floats) -> tuple[Floats, Floats]:
-        sums = reduce(np.add, self.each(lambda slab, _: slab @ np.ones(slab.shape[1])))
-        return sums[self.rows], np.full(len(self.rows), exposures.sum())
 
     def column_sums(self, weights: Floats, exposures: Floats) -> tuple[Floats, Floats]:
         weights = self._among_all(weights)

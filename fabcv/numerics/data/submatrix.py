@@ -218,31 +218,16 @@ class Submatrix:
             long[..., np.argsort(self.rows, kind="stable")] = long.copy()
         return (long, sums["short"]) if wide else (sums["short"], long)
 
-    def row_sums(self, exposures: Floats) -> tuple[Floats, Floats]:
-        """Of the values, and of the observations' `exposures` in the cells that are observed."""
-
-        def sums(tile: Tile) -> tuple[Floats, int]:
-            ones = np.ones(tile.values.shape[1])
-            return _observed_sums(tile.values, ones, exposures[tile.observations]), 0
-
-        found = self.margins(sums)[0]
-        return found[0], found[1]
-
     def column_sums(self, weights: Floats, exposures: Floats) -> tuple[Floats, Floats]:
-        """The same for the observations, with the values weighted."""
+        """Of the weighted values, and of the variables' `exposures` in the observed cells."""
 
         def sums(tile: Tile) -> tuple[int, Floats]:
-            return 0, _observed_sums(
-                tile.values.T, weights[tile.variables], exposures[tile.variables]
-            )
+            values, own = tile.values.T, exposures[tile.variables]
+            weighted = values @ weights[tile.variables]
+            if not np.isnan(weighted).any():
+                return 0, np.array([weighted, np.full(len(weighted), own.sum())])
+            seen = ~np.isnan(values)
+            return 0, np.array([np.where(seen, values, 0) @ weights[tile.variables], seen @ own])
 
         found = self.margins(sums)[1]
         return found[0], found[1]
-
-
-def _observed_sums(values: Floats, weights: Floats, exposures: Floats) -> Floats:
-    sums = values @ weights
-    if not np.isnan(sums).any():
-        return np.array([sums, np.full(len(sums), exposures.sum())])
-    seen = ~np.isnan(values)
-    return np.array([np.where(seen, values, 0) @ weights, seen @ exposures])

@@ -48,11 +48,11 @@ def counts_for(sides: tuple[int, ...], most: float) -> list[int]:
     return counts
 
 
-def tiling(shape: tuple[int, ...], *, wide: bool | None = None, least: int = 1) -> Chunks:
-    """A tile has all the variables, or if `wide` all the observations; and `least` of the rest."""
+def tiling(shape: tuple[int, ...], *, least: int = 1) -> Chunks:
+    """A tile has all of the shorter side, and at least `least` of the longer."""
     counts = [1] * len(shape)
     if not is_small(shape):
-        if is_wide(shape) if wide is None else wide:
+        if is_wide(shape):
             counts[:1] = counts_for(shape[:1], max(TILE_CELLS / math.prod(shape[1:]), least))
         else:
             counts[1:] = counts_for(shape[1:], max(TILE_CELLS / shape[0], least))

@@ -112,14 +112,13 @@ class Operator:
         slabs = list(self.each(cut))
         return Operator(slabs, self.rows[i], self.columns[j], self.left[:, i], self.right[:, j])
 
-    def powers(self, axis: int, power: int = 2) -> Floats:
-        """Sums of a power of the sparse part's cells, along the rows (1) or the columns (0)."""
-        rows, columns = self.rows**power, self.columns**power
+    def sparse_squares(self, axis: int) -> Floats:
+        """Sums of squares of the sparse part's cells, along the rows (1) or the columns (0)."""
+        rows, columns = self.rows**2, self.columns**2
 
         def sums(slab: Any, some: slice) -> Floats:
-            values = np.square(slab.data, dtype=float)
-            raised = with_values(slab, values if power == 2 else values ** (power // 2))
-            return raised @ columns[some] if axis else raised.T @ rows
+            squared = with_values(slab, np.square(slab.data, dtype=float))
+            return squared @ columns[some] if axis else squared.T @ rows
 
         if axis:
             return reduce(np.add, self.each(sums)) * rows
@@ -128,7 +127,7 @@ class Operator:
     def squares(self, axis: int = 1) -> Floats:
         """Sums of squares along the rows (1) or the columns (0)."""
         near, far = (self.left, self.right) if axis else (self.right, self.left)
-        found = self.powers(axis)
+        found = self.sparse_squares(axis)
         if len(near):
             products = (self.times if axis else self.under)(far, exact=True)
             found -= ((2 * products + far @ far.T @ near) * near).sum(axis=0)

@@ -38,10 +38,10 @@ def _orthonormal(vectors: Floats, basis: Floats) -> Floats:
 class ProductSVD:
     """Works on the shorter side. Each call starts from the vectors that the last one ended on."""
 
-    def __init__(self, matrix: Products, tolerance: float, start: Floats | None = None) -> None:
+    def __init__(self, matrix: Products, tolerance: float) -> None:
         self._matrix, self._tolerance = matrix, tolerance
         self._on_rows = matrix.shape[0] < matrix.shape[1]
-        self.start = np.empty((0, min(matrix.shape))) if start is None else start
+        self._start = np.empty((0, min(matrix.shape)))
 
     @cached_property
     def squares(self) -> Floats:
@@ -62,8 +62,8 @@ class ProductSVD:
         """
         side = min(self._matrix.shape)
         size = min(count + _SPARE, side)
-        drawn = np.random.default_rng(0).standard_normal((max(size - len(self.start), 0), side))
-        new = np.vstack([self.start[:size], drawn])
+        drawn = np.random.default_rng(0).standard_normal((max(size - len(self._start), 0), side))
+        new = np.vstack([self._start[:size], drawn])
         basis, images, inner = new[:0], new[:0], np.empty((0, 0))
         for _ in range(steps):
             if not len(new := _orthonormal(new, basis)):
@@ -83,7 +83,7 @@ class ProductSVD:
             if len(basis) >= _MOST_BLOCKS * size:
                 kept = turn[: 2 * size]
                 basis, images, inner = kept @ basis, kept @ images, np.diag(values[: len(kept)])
-        self.start = np.vstack([vectors, self.start[size:]])
+        self._start = np.vstack([vectors, self._start[size:]])
         return np.maximum(values[:count], 0), vectors[:count], products[:count]
 
     def triplets(

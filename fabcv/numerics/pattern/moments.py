@@ -28,10 +28,6 @@ class Moments:
     def count(self) -> int:
         return self.values.shape[1]
 
-    @property
-    def dof(self) -> int:
-        return self.count - len(self.basis)
-
     def of(self, observations: Ints) -> "Moments":
         return Moments(self.values.take(observations, 1), self.terms.take(observations, 1))
 

@@ -1,6 +1,6 @@
 """What every estimator returns."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -20,10 +20,6 @@ class Estimate:
     # What the least-squares loadings are multiplied by: (factor,) or (variable, factor).
     gains: Floats | None = None
     converged: bool = True
-
-    def leading(self, k: int) -> "Estimate":
-        gains = None if self.gains is None else self.gains[..., :k]
-        return replace(self, left=self.left[:k], values=self.values[:k], gains=gains)
 
     def loadings(self, n_observations: int) -> Floats:
         """(factor, variable), for scores of mean square 1, before any shrinking."""

@@ -12,7 +12,6 @@ from fabcv.numerics.linalg.weighted_svd import GRAM_RANGE, ROUGH_RANGE, Truncati
 from fabcv.numerics.parallel import stop_if_cancelled
 from fabcv.numerics.published.estimators.variances import NOISE_FREE, ROUNDING, lowest_variance
 from fabcv.numerics.theory import spikes
-from fabcv.numerics.theory.autoregression import Autoregression
 from fabcv.numerics.theory.moderation import moderate
 
 TRACY_WIDOM_95 = 0.9793
@@ -65,15 +64,20 @@ def noise_from_residuals(squares: Floats, leverage: Floats, count: int, overfit:
     return moderate(squares / dof, np.maximum(dof * free, 0.5))
 
 
+def without_autocorrelation(rows: Floats, correlation: float) -> Floats:
+    """Prais and Winsten's transform, which whitens a first-order autoregression."""
+    white = np.array(rows, float)
+    white[:, 1:] -= correlation * white[:, :-1]
+    white[:, 1:] /= math.sqrt(1 - correlation**2)
+    return white
+
+
 class _Search:
     def __init__(
-        self,
-        prepared: CompleteMatrix,
-        unequal_observations: bool,
-        autocorrelation: Autoregression | None,
+        self, prepared: CompleteMatrix, unequal_observations: bool, correlation: float
     ) -> None:
-        if autocorrelation:
-            white = autocorrelation.remove(prepared.matrix)
+        if correlation:
+            white = without_autocorrelation(prepared.matrix, correlation)
             prepared = CompleteMatrix.of(white, prepared.dof, centred=prepared.centred)
         self._prepared, self._shape = prepared, prepared.shape
         self._solvers = cache(prepared.solver)
@@ -167,8 +171,7 @@ def whiten(
     The rank grows in small steps with the variances converged in between. Otherwise a variance
     that is still too low passes for a factor, which then keeps that variance low.
     """
-    autocorrelation = Autoregression.first_order(correlation) if correlation else None
-    search, shape = _Search(prepared, unequal_observations, autocorrelation), prepared.shape
+    search, shape = _Search(prepared, unequal_observations, correlation), prepared.shape
     largest = min(identifiable_rank(*shape), most or shape[0]) if k is None else k
     rank = 0
     while True:

@@ -84,7 +84,7 @@ class Regression:
         seen, mean, total, variance, weight = found[: len(FIELDS)]
         own = slice(None) if self.columns is None else self.columns
         seen[:] = source.shape[1] if observed is None else observed[:, own].sum(axis=1)
-        mean[:] = source.row_sums(np.ones(source.shape[1]))[0] / np.maximum(seen, 1)
+        mean[:] = np.nansum(values[:, own], axis=1, dtype=float) / np.maximum(seen, 1)
         source = source.only(seen > 0)
         if not len(source.rows):
             return {}, found
