@@ -23,6 +23,7 @@ from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, Ints
 from fabcv.numerics.data.chunked import joined
 from fabcv.numerics.data.design import Design, Removed, orthonormalise
+from fabcv.numerics.data.sparse import SparseMatrix
 from fabcv.numerics.data.submatrix import Sums
 from fabcv.numerics.data.summed import Summed, about_terms, rotated_observations
 from fabcv.numerics.data.tiles import flat_positions, sample_length, sample_positions
@@ -66,6 +67,7 @@ class _Sample:
         suspects = constants.copy()
         suspects[table.rows] = np.inf
         detected, exact = whiten(data.without_missing(), None, most=_MOST_FACTORS)
+        assert not isinstance(data, SparseMatrix)
         fit = shrink(data, len(detected.values))
         deviations = np.sqrt(data.variance if exact else fit.variance)
         axes, roots, _ = linalg.svd(fit.loadings(data.shape[1]).T / deviations[:, None])

@@ -7,7 +7,7 @@ import numpy as np
 
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.confounding.regression import regress_all
-from fabcv.numerics.data.interface import Source
+from fabcv.numerics.data.submatrix import Submatrix
 
 _BINS, _FEWEST_IN_A_BIN = 20, 50
 
@@ -20,7 +20,7 @@ class Precisions:
     knots: Floats  # of the trend: log counts, and log variances
 
     @classmethod
-    def of(cls, source: Source, terms: Floats, depths: Floats) -> Self:
+    def of(cls, source: Submatrix, terms: Floats, depths: Floats) -> Self:
         """The trend goes through the medians of bins of variables, by their mean log count."""
         found = regress_all(source, terms, 1)
         usable = found.variance > 0

@@ -7,7 +7,7 @@ import numpy as np
 
 from fabcv.numerics.arrays import Floats, row_chunks, row_squares
 from fabcv.numerics.data.design import orthonormalise
-from fabcv.numerics.data.interface import Source
+from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.linalg.masked import normal_inverses
 from fabcv.numerics.parallel import run_all
 
@@ -24,7 +24,7 @@ class Regression:
 
 
 def regress_all(
-    source: Source, terms: Floats, n_tested: int, directions: Floats | None = None,
+    source: Submatrix, terms: Floats, n_tested: int, directions: Floats | None = None,
     weights: Callable[[slice], Floats] | None = None,
 ) -> Regression:  # fmt: skip
     """The first term is the intercept, weighted or not, and the last `n_tested` are tested.

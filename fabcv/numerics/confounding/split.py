@@ -10,7 +10,7 @@ import numpy as np
 
 from fabcv.numerics.arrays import Bools, Floats, row_squares
 from fabcv.numerics.confounding.regression import regress_all
-from fabcv.numerics.data.interface import Source
+from fabcv.numerics.data.submatrix import Submatrix
 
 # A few numbers are estimated from the variables, and more of them would add nothing.
 MOST_VARIABLES = 20_000
@@ -30,7 +30,7 @@ class Split:
 
     @classmethod
     def of(
-        cls, source: Source, known: Floats, primary: Floats, scores: Floats, is_control: Bools
+        cls, source: Submatrix, known: Floats, primary: Floats, scores: Floats, is_control: Bools
     ) -> "Split":
         """From an even sample of the variables. Missing cells are filled from the model."""
         some = is_control.copy()

@@ -12,7 +12,7 @@ from fabcv.numerics.confounding.precisions import Precisions
 from fabcv.numerics.confounding.regression import regress_all
 from fabcv.numerics.confounding.split import Adjustment
 from fabcv.numerics.data.design import basis_of, independent
-from fabcv.numerics.data.interface import Source
+from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.theory.moderation import posterior_variances
 
 _CENTRE = 0.99  # of the null's mass; statistics beyond it are not used to find its width
@@ -50,7 +50,7 @@ def are_many(plain: Tests, adjusted: Tests, dof: int) -> bool:
 class Question:
     """What is asked of every variable. Values and terms are over their observations' deviations."""
 
-    source: Source
+    source: Submatrix
     known: Floats
     primary: Floats
     contrasts: Floats  # (term, row of `primary`)

@@ -60,16 +60,20 @@ class CompleteMatrix:
 
     @cached_property
     def standardised_spectrum(self) -> Floats:
+        """If the data is centred, the eigenvalues of its correlation matrix."""
         return squared_singular_values(self.compact, self.variance**-0.5) / self.dof
 
     def mean_squares(self) -> Floats:
+        """Of each variable, for each degree of freedom."""
         chunks = row_chunks(*self.matrix.shape)
         return np.concatenate([row_squares(as_float(self.matrix[c])) for c in chunks]) / self.dof
 
     def without_missing(self) -> "CompleteMatrix":
+        """For methods that know nothing of missing cells."""
         return self
 
     def comparable_rows(self) -> tuple[Floats, int]:
+        """Rows in which one variable's dependence on others shows, and their degrees of freedom."""
         return self.compact, self.dof
 
     def solver_of_many(self) -> CompiledSVD | WeightedSVD | TallSVD:

@@ -7,7 +7,6 @@ import numpy as np
 from fabcv.numerics.arrays import Bools, Floats, row_squares
 from fabcv.numerics.data.complete import CompleteMatrix, prepare_complete
 from fabcv.numerics.data.design import FLAT, Design, Removed, orthonormalise, rotate_randomly
-from fabcv.numerics.data.interface import Source
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.linalg.eigenvalues import squared_singular_values
 from fabcv.numerics.linalg.masked import known_effects
@@ -87,7 +86,7 @@ def row_variance(residual: Floats, observed: Bools, n_terms: int) -> Floats:
 
 @np.errstate(over="ignore", invalid="ignore")  # the caller reports variances out of range
 def prepare_incomplete(
-    source: Source, design: Design, *, scale: bool
+    source: Submatrix, design: Design, *, scale: bool
 ) -> tuple[IncompleteMatrix, Removed]:
     """Like `prepare_complete`. Every row must have an observed cell."""
     matrix = source.take(slice(None))

@@ -1,12 +1,10 @@
 """Each kind of data, as BCV partitions and scores it."""
 
-from functools import singledispatch
-from typing import Any
-
 import numpy as np
 
-from fabcv.numerics.data.complete import prepare_complete
-from fabcv.numerics.data.incomplete import IncompleteMatrix, rotated
+from fabcv.numerics.data.complete import CompleteMatrix, prepare_complete
+from fabcv.numerics.data.incomplete import rotated
+from fabcv.numerics.data.interface import Data
 from fabcv.numerics.data.sparse import SparseMatrix
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.published.bcv import policy
@@ -16,19 +14,15 @@ from fabcv.numerics.published.bcv.imputation import imputed
 from fabcv.numerics.published.bcv.incomplete import IncompleteScorer
 from fabcv.numerics.published.bcv.sparse import SparseScorer
 
-RotationRng = np.random.Generator | None
 
-
-@singledispatch
-def scorer_of(data: Any, steps: int, block: tuple[int, int], rotation_rng: RotationRng) -> Scorer:
-    """Complete data was rotated as it was prepared, which spares a copy."""
-    return CompleteScorer(data, steps, block)
-
-
-@scorer_of.register
-def _(
-    data: IncompleteMatrix, steps: int, block: tuple[int, int], rotation_rng: RotationRng
+def scorer_of(
+    data: Data, steps: int, block: tuple[int, int], rotation_rng: np.random.Generator | None
 ) -> Scorer:
+    """Complete data was rotated as it was prepared, which spares a copy."""
+    if isinstance(data, CompleteMatrix):
+        return CompleteScorer(data, steps, block)
+    if isinstance(data, SparseMatrix):
+        return SparseScorer(data, steps, block)
     if rotation_rng is None:
         return IncompleteScorer(data, steps, block)
     if 1 - data.observed.mean() <= policy.MOST_FILLED:
@@ -37,8 +31,3 @@ def _(
         if completed.shape == data.shape:
             return CompleteScorer(completed, steps, block)
     return IncompleteScorer(rotated(data, rotation_rng), steps, block)
-
-
-@scorer_of.register
-def _(data: SparseMatrix, steps: int, block: tuple[int, int], rotation_rng: RotationRng) -> Scorer:
-    return SparseScorer(data, steps, block)

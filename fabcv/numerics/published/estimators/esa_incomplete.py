@@ -19,7 +19,7 @@ from fabcv.numerics.published.estimators.estimate import Estimate
 from fabcv.numerics.published.estimators.variances import NOISE_FREE, lowest_variance
 from fabcv.numerics.theory import spikes
 
-MOST_SWEEPS = 40
+MOST_SWEEPS, _LEAST_GAIN = 40, 1e-4
 
 
 @dataclass
@@ -161,3 +161,9 @@ def from_loadings(
     noise = max(np.mean(variance * scales**2), 1e-30 * values[0] ** 2 / dof) / seen
     gains = np.maximum(spikes.best_gain(values**2 / (dof * noise), n_variables / dof), seen**2)
     return Estimate(left.T, values, scales, variance, effects, gains)
+
+
+def esa_incomplete(data: IncompleteMatrix, k: int, start: Floats, steps: int) -> Estimate:
+    fit, scales, variance = alternate_blocks(as_blocks(data), start[None], k, steps, _LEAST_GAIN)
+    effects, loadings = np.split(fit.coefficients[0], [len(data.terms)], axis=1)
+    return from_loadings(data, loadings, scales[0], variance[0], effects @ data.to_coefficients)

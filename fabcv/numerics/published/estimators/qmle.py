@@ -1,15 +1,14 @@
 """Quasi maximum likelihood for loadings and noise variances, by EM."""
 
 from dataclasses import replace
-from functools import singledispatch
 from typing import Any
 
 import numpy as np
 
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Bools, Floats, as_float, row_squares
+from fabcv.numerics.data.complete import CompleteMatrix
 from fabcv.numerics.data.incomplete import IncompleteMatrix
-from fabcv.numerics.data.interface import Data
 from fabcv.numerics.linalg.masked import normal_matrices
 from fabcv.numerics.parallel import stop_if_cancelled
 from fabcv.numerics.published.estimators.basic import pca
@@ -63,8 +62,7 @@ def maximise_likelihood(
     return loadings, np.maximum(variance, FLOOR * total), False
 
 
-@singledispatch
-def qmle_from(prepared: Any, start: Estimate, **stopping: Any) -> Estimate:
+def qmle_from(prepared: CompleteMatrix, start: Estimate, **stopping: Any) -> Estimate:
     loadings, variance, converged = maximise_likelihood(
         prepared.compact, prepared.dof, start.loadings(prepared.dof), start.variance, **stopping
     )
@@ -106,8 +104,7 @@ def maximise_observed(
     return loadings, np.maximum(variance, floor), converged
 
 
-@qmle_from.register
-def _(prepared: IncompleteMatrix, start: Estimate) -> Estimate:
+def _qmle_incomplete(prepared: IncompleteMatrix, start: Estimate) -> Estimate:
     """With the known effects of its start."""
     assert start.effects is not None
     observed, n_observations = prepared.observed, prepared.matrix.shape[1]
@@ -125,5 +122,8 @@ def _(prepared: IncompleteMatrix, start: Estimate) -> Estimate:
     return replace(found, converged=converged)
 
 
-def qmle(data: Data, k: int, steps: int = 3) -> Estimate:
-    return qmle_from(data, pca(data, k)) if k else pca(data, k)
+def qmle(data: CompleteMatrix | IncompleteMatrix, k: int, steps: int = 3) -> Estimate:
+    start = pca(data, k)
+    if isinstance(data, IncompleteMatrix):
+        return _qmle_incomplete(data, start) if k else start
+    return qmle_from(data, start) if k else start

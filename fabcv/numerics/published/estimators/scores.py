@@ -4,7 +4,7 @@ import numpy as np
 
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, row_chunks, subtract_product
-from fabcv.numerics.data.interface import Source
+from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.linalg.masked import scores_of
 from fabcv.numerics.parallel import imap, run_all
 
@@ -14,7 +14,7 @@ _HUGE_PAGES = 2**20
 
 
 def least_squares_scores(
-    source: Source,
+    source: Submatrix,
     coefficients: Floats,
     terms: Floats,
     loadings: Floats,

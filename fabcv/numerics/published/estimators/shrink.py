@@ -1,8 +1,6 @@
 """The shrinkage estimator, with a second pass when the observations' noise is not white."""
 
 from dataclasses import replace
-from functools import singledispatch
-from typing import Any
 
 import numpy as np
 
@@ -24,8 +22,9 @@ def _estimate(fit: Whitened, values: Floats, gain: Floats) -> Estimate:
     return Estimate(fit.left, values, variance**-0.5, variance, gains=gain.T)
 
 
-@singledispatch
-def shrink(prepared: Any, k: int | None, steps: int = 3) -> Estimate:
+def shrink(prepared: CompleteMatrix | IncompleteMatrix, k: int | None, steps: int = 3) -> Estimate:
+    if isinstance(prepared, IncompleteMatrix):
+        return _shrink_incomplete(prepared, k)
     # Noise that is not white would draw ever more false factors, so the first look is a short one.
     short = max(8, min(prepared.shape) // 8)
     fit, exact = whiten(prepared, k, most=short)
@@ -52,8 +51,7 @@ def shrink(prepared: Any, k: int | None, steps: int = 3) -> Estimate:
     return _estimate(fit, values, gains(fit, correction))
 
 
-@shrink.register
-def _(prepared: IncompleteMatrix, k: int | None, steps: int = 3) -> Estimate:
+def _shrink_incomplete(prepared: IncompleteMatrix, k: int | None) -> Estimate:
     """Shrinks pseudo-data: the least-squares fit, plus its residuals over the share observed.
 
     That matrix is the signal plus noise of variance σ² / share, as the theory for complete data
