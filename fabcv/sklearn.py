@@ -23,7 +23,7 @@ from fabcv.numerics.pattern.rotation import RotationName
 from fabcv.numerics.published.estimators.table import EstimatorName
 from fabcv.numerics.published.rules.table import SelectorName
 from fabcv.numerics.seeds import Stream, generator
-from fabcv.results.views import link_of
+from fabcv.results.views import link_of, used_in
 
 import_extra("sklearn", "sklearn")
 
@@ -221,7 +221,7 @@ class BCVFactorAnalysis(ClassNamePrefixFeaturesOutMixin, TransformerMixin, BaseE
     def _in_places(self, part: Callable[[Covariance], Floats]) -> Floats:
         found, size = self._normal().covariance, self.n_features_in_
         check_memory(4 * 8 * size**2, f"A matrix of {size:,} features", "Use `score_samples`.")
-        whole, used = np.zeros((size, size)), self.result_["weight"].values > 0
+        whole, used = np.zeros((size, size)), used_in(self.result_)
         whole[np.ix_(used, used)] = part(found)
         return whole
 

@@ -12,13 +12,14 @@ from fabcv.explain.findings import finding, first_of, warn
 from fabcv.explain.kinds import as_fit
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats
+from fabcv.numerics.data.design import Design
 from fabcv.numerics.data.tiles import sample_positions
 from fabcv.numerics.model.conditional import Normal, of_observations
 from fabcv.numerics.model.covariance import Covariance
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.seeds import Stream, generator
 from fabcv.results.schema import observation_dims, settings_of
-from fabcv.results.views import factor_correlation, modelled
+from fabcv.results.views import covariates_in, factor_correlation, modelled, used_in
 
 _SAMPLED_CELLS, _FEWEST_SAMPLED = 2**23, 2000  # observations
 _LEAST_UNIQUENESS = 1e-6
@@ -42,17 +43,13 @@ def sample_of(fit: xr.Dataset, cells: int) -> xr.Dataset:
 
 def terms_of(fit: xr.Dataset) -> Floats:
     """(term, observation): the intercept and the covariates."""
-    dims = observation_dims(fit)
-    terms = np.ones((int(settings_of(fit)["center"]), math.prod(fit.sizes[dim] for dim in dims)))
-    if "covariates" not in fit:
-        return terms
-    known = fit["covariates"].transpose("covariate", *dims).values
-    return np.vstack([terms, np.nan_to_num(known.reshape(len(known), -1))])
+    known = np.nan_to_num(covariates_in(fit))
+    return Design.of(known.shape[1], center=settings_of(fit)["center"], covariates=known).terms
 
 
 def normal_of(fit: xr.Dataset) -> Normal:
     """Of the variables that were fitted, on the fitted scale."""
-    fit = sample_of(fit.isel(variable=fit["weight"].values > 0), _SAMPLED_CELLS)
+    fit = sample_of(fit.isel(variable=used_in(fit)), _SAMPLED_CELLS)
     values = np.asarray(modelled(fit), float).reshape(fit.sizes["variable"], -1)
     with workers(None):
         return of_observations(
@@ -62,7 +59,7 @@ def normal_of(fit: xr.Dataset) -> Normal:
 
 def normal_of_factors(fit: xr.Dataset) -> Normal:
     """With the same variances, and the correlations that the fit's pattern gives."""
-    whole, fit = normal_of(fit), fit.isel(variable=fit["weight"].values > 0)
+    whole, fit = normal_of(fit), fit.isel(variable=used_in(fit))
     pattern = fit["pattern"].values @ np.linalg.cholesky(factor_correlation(fit))
     scales = np.sqrt(np.maximum(1 - fit["communality"].values, _LEAST_UNIQUENESS))
     _, sizes, basis = linalg.svd(pattern.T / scales)
@@ -104,7 +101,7 @@ def covariance(fit: xr.Dataset) -> xr.DataArray:
     (100, 100)
     """
     fit = as_fit(fit)
-    labels, used = fit.get_index("variable"), fit["weight"].values > 0
+    labels, used = fit.get_index("variable"), used_in(fit)
     size = int(used.sum())
     check_memory(
         3 * 8 * size**2, f"The covariance of {size:,} variables",

@@ -20,15 +20,15 @@ from fabcv.labelled import result
 from fabcv.labelled.covariance import normal_of, sample_of, terms_of
 from fabcv.labelled.fit import fit as fit_anew
 from fabcv.labelled.input.matrix import Variables
+from fabcv.labelled.new_data import matched, new_matrix, scores_of
 from fabcv.labelled.table import about_observations
-from fabcv.labelled.transform import matched, new_matrix, scores_of
 from fabcv.numerics.arrays import Floats, row_chunks
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.model.alarms import Distances
 from fabcv.numerics.model.conditional import Conditional, Gaps, Normal
 from fabcv.numerics.seeds import Stream, generator
 from fabcv.results.schema import layout_of, noise_of, observation_dims, settings_of
-from fabcv.results.views import link_of, modelled, signal_of
+from fabcv.results.views import link_of, modelled, signal_of, used_in
 
 _FOLDS, _SAMPLED_CELLS = 10, 2**19
 
@@ -43,7 +43,7 @@ def with_new_data(
     present = ~np.isnan(matrix.values).all(axis=0)
     source = matched(fit, matrix, Submatrix.whole(matrix.values).at(present))
     values = np.full((fit.sizes["variable"], source.width), np.nan)
-    values[fit["weight"].values > 0] = matrix.values[source.rows]
+    values[used_in(fit)] = matrix.values[source.rows]
     own = {"data": (dims, values), "scores": (("factor", *dims[1:]), scores)}
     if effects:
         own["covariates"] = ("covariate", *dims[1:]), effects.terms
@@ -67,7 +67,7 @@ def _by_observation(values: Floats) -> Floats:
 
 def _of_lines(method: Callable[..., Floats], normal: Normal, new: xr.Dataset) -> Floats:
     """One of `Conditional`'s, over the fitted variables."""
-    values = _by_observation(modelled(new))[new["weight"].values > 0]
+    values = _by_observation(modelled(new))[used_in(new)]
     lines = normal.lines(values, terms_of(new))
     parts = (lines[rows] for rows in row_chunks(*lines.shape))
     return np.concatenate(
@@ -85,7 +85,7 @@ def log_likelihoods(normal: Normal, new: xr.Dataset) -> Floats:
 def _distances(fit: xr.Dataset, normal: Normal, new: xr.Dataset) -> tuple[Distances, Floats]:
     """And the residuals (variable, observation)."""
     residuals = np.full(_by_observation(new["data"].values).shape, np.nan)
-    residuals[fit["weight"].values > 0] = _of_lines(Conditional.residuals, normal, new).T
+    residuals[used_in(fit)] = _of_lines(Conditional.residuals, normal, new).T
     scores, own = (
         _by_observation(one["scores"].transpose("factor", ...).values) for one in (new, fit)
     )

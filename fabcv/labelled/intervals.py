@@ -14,15 +14,8 @@ from fabcv.numerics.pattern.model import Model, components
 from fabcv.numerics.pattern.resampling import RESAMPLES, Intervals, TooFewResamples, bootstrap
 from fabcv.numerics.pattern.rotation import Rotation
 from fabcv.numerics.seeds import Stream, generator
-from fabcv.results.pattern import (
-    has_components,
-    in_own_units,
-    is_whole,
-    model_of,
-    sample_in,
-    used_in,
-)
-from fabcv.results.views import model_deviation, unrotated
+from fabcv.results.pattern import has_components, in_own_units, is_whole, model_of, sample_in
+from fabcv.results.views import model_deviation, unrotated, used_in
 
 _USUALLY = 0.75  # a factor is named if it comes back in a smaller share of the resamples
 

@@ -23,9 +23,9 @@ from fabcv.numerics.pattern.rotation import (
     toward,
 )
 from fabcv.results.grid import flat, gridded
-from fabcv.results.pattern import explained_shares, model_of, pattern_of, used_in, with_pattern
+from fabcv.results.pattern import explained_shares, model_of, pattern_of, with_pattern
 from fabcv.results.schema import settings_of
-from fabcv.results.views import unrotated
+from fabcv.results.views import unrotated, used_in
 
 _OF_A_ROTATION = ("rotation_not_converged", "unstable_factors")
 

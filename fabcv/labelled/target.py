@@ -9,7 +9,7 @@ import xarray as xr
 from fabcv._support.wording import counted, listing
 from fabcv.errors import InputError
 from fabcv.numerics.arrays import Floats
-from fabcv.results.pattern import used_in
+from fabcv.results.views import used_in
 
 
 def _by_label(table: pd.DataFrame, labels: pd.Index) -> pd.DataFrame:

@@ -1,100 +1,15 @@
 """`transform`: scores for new observations."""
 
-import json
-from contextlib import nullcontext
-from functools import partial
 from typing import Any
 
-import numpy as np
 import xarray as xr
 
 from fabcv._support.docstrings import shared_docs
-from fabcv._support.wording import listing
-from fabcv.errors import InputError
 from fabcv.explain.kinds import as_fit
-from fabcv.labelled.default.new_scores import new_scores, on_fitted_scale
-from fabcv.labelled.input import covariates as known
-from fabcv.labelled.input.matrix import Matrix, Variables, to_matrix
-from fabcv.labelled.input.values import check_values, observed_counts
-from fabcv.labelled.lazy.passes import chunked
+from fabcv.labelled.input.matrix import Variables
 from fabcv.labelled.lazy.transform import lazy_scores
-from fabcv.labelled.ordinal.new_scores import ordinal_scores
-from fabcv.numerics.arrays import Floats, Ints
-from fabcv.numerics.data.design import Design
-from fabcv.numerics.data.submatrix import Submatrix
-from fabcv.numerics.data.survey import survey
-from fabcv.numerics.data.tiles import is_lazy, is_small
-from fabcv.numerics.parallel import workers
-from fabcv.numerics.published.estimators.scores import least_squares_scores
-from fabcv.results.ordinal import is_ordinal
-from fabcv.results.schema import settings_of
-from fabcv.results.views import link_of, unrotated
-
-
-def _orientation(fit: xr.Dataset, new_data: Any) -> Variables:
-    """The way in which the fit's own data was read, as far as it applies to the new."""
-    layout = json.loads(fit.attrs["layout"])
-    if isinstance(new_data, xr.Dataset):
-        return None
-    if isinstance(new_data, xr.DataArray):
-        name = layout["names"].get("variable", "variable")
-        return (
-            name
-            if name in new_data.dims and "grid" not in layout
-            else settings_of(fit)["variables"]
-        )
-    return "rows" if settings_of(fit)["variables"] == "rows" else None
-
-
-def _matching_rows(fit: xr.Dataset, matrix: Matrix, used: Ints) -> Ints:
-    wanted, given = fit.get_index("variable"), matrix.data.get_index("variable")
-    if (
-        not matrix.layout["named_variables"]
-        or not json.loads(fit.attrs["layout"])["named_variables"]
-    ):
-        if len(given) != len(wanted):
-            raise InputError(
-                f"The fit has {len(wanted)} variables and the new data has {len(given)}. "
-                "Without labels on both they are matched by position, and must be as many."
-            )
-        return used
-    rows = given.get_indexer(wanted[used])
-    if (rows < 0).any():
-        raise InputError(
-            f"The new data lacks the variables {listing(wanted[used][rows < 0])}. "
-            "If they were not measured, add them as NaN."
-        )
-    return rows
-
-
-def new_matrix(
-    fit: xr.Dataset, new_data: Any, variables: Variables, covariates: Any, *, lazily: bool
-) -> tuple[Matrix, known.Covariates | None]:
-    """Read as the fit's own data was."""
-    settings = settings_of(fit)
-    coding, effects = settings["covariates"], None
-    given = list(coding or ()) if covariates is None else covariates
-    where = _orientation(fit, new_data) if variables is None else variables
-    matrix = to_matrix(new_data, where, given, lazily=lazily)
-    if is_lazy(matrix.data) and is_small(matrix.data.shape):
-        matrix.data = matrix.data.compute()
-    if coding:
-        try:
-            effects, matrix = known.resolve(given, matrix, center=settings["center"], coding=coding)
-        except InputError as error:
-            raise InputError(f"The fit has covariates, so transform needs them. {error}") from None
-    elif covariates is not None:
-        raise InputError("The fit has no covariates. Leave covariates unset.")
-    return matrix, effects
-
-
-def matched(fit: xr.Dataset, matrix: Matrix, whole: Submatrix) -> Submatrix:
-    """The fit's own variables of the new data, on its scale."""
-    used, counted = np.flatnonzero(fit["weight"].values > 0), None
-    if "usual_count" in fit:
-        rows = np.flatnonzero(fit["usual_count"].notnull())
-        counted = whole.only(_matching_rows(fit, matrix, rows))
-    return on_fitted_scale(fit, whole.only(_matching_rows(fit, matrix, used)), counted)
+from fabcv.labelled.new_data import new_matrix, scores_of
+from fabcv.numerics.data.tiles import is_lazy
 
 
 @shared_docs
@@ -130,58 +45,8 @@ def transform(
     """
     fit = as_fit(fit)
     matrix, effects = new_matrix(fit, new_data, variables, covariates, lazily=True)
-    if is_lazy(matrix.data):
-        scores = lazy_scores(fit, matrix, effects, scores_of, partial(_matching_rows, fit, matrix))
-    else:
-        scores = scores_of(fit, matrix, effects)
+    scores = (lazy_scores if is_lazy(matrix.data) else scores_of)(fit, matrix, effects)
+    scores = scores.reshape(len(scores), *matrix.data.shape[1:])
     frame = matrix.data.to_dataset(name="data").drop_dims("variable")
-    frame = frame.assign(
-        scores=(
-            ("factor", *matrix.data.dims[1:]),
-            scores.reshape(len(scores), *matrix.data.shape[1:]),
-        )
-    )
+    frame = frame.assign(scores=(("factor", *matrix.data.dims[1:]), scores))
     return frame["scores"].assign_coords(factor=fit["factor"].values)
-
-
-def _shrunk_scores(fit: xr.Dataset, matrix: Matrix, effects: known.Covariates | None) -> Floats:
-    """Of the default model."""
-    used, added = np.flatnonzero(fit["weight"].values > 0), link_of(fit).pseudocount
-    scale = "log" if added == 0 else "" if link_of(fit).is_identity else "counts"
-    stored = chunked(matrix, 3, None) if is_lazy(matrix.data) else nullcontext(matrix.source())
-    with workers(None), stored as whole:
-        cells = survey(whole)
-        check_values(matrix, whole, cells, scale, "This fit")
-        if effects:
-            known.check_finite(effects, cells.seen_by_observation > 0, matrix)
-        terms = Design.of(
-            whole.width, center=True, covariates=effects.terms if effects else None
-        ).terms
-        source = matched(fit, matrix, whole.at(cells.seen_by_observation > 0))
-        return new_scores(fit, used, source, terms)
-
-
-def scores_of(fit: xr.Dataset, matrix: Matrix, effects: known.Covariates | None) -> Floats:
-    if "scoring_map" in fit:
-        return np.linalg.inv(unrotated(fit)[1]) @ _shrunk_scores(fit, matrix, effects)
-    used = np.flatnonzero(fit["weight"].values > 0)
-    source = matrix.source().only(_matching_rows(fit, matrix, used))
-    counts = observed_counts(matrix)
-    coefficients = fit["offset"].values[:, None]
-    if effects:
-        known.check_finite(effects, True if counts is None else counts[1] > 0, matrix)
-        coefficients = np.hstack([coefficients, fit["coefficients"].transpose("variable", ...)])
-    design = Design.of(source.shape[1], center=True, covariates=effects.terms if effects else None)
-    loadings, turn = unrotated(fit)
-    with workers(None):
-        if is_ordinal(fit):
-            scores = ordinal_scores(fit, source.take(slice(None)), design.terms)
-        else:
-            if "shrinkage" in fit:
-                loadings = loadings / fit["shrinkage"].transpose("variable", "factor").values
-            scores = least_squares_scores(
-                source, coefficients[used], design.terms, loadings[used],
-                fit["weight"].values[used], fit["noise_variance"].values[used],
-                has_missing=counts is not None,
-            )  # fmt: skip
-    return np.linalg.inv(turn) @ scores

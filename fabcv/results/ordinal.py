@@ -3,9 +3,9 @@
 import numpy as np
 import xarray as xr
 
-from fabcv.numerics.arrays import Floats
 from fabcv.numerics.ordinal.latent import Latent
 from fabcv.results.schema import settings_of
+from fabcv.results.views import covariates_in, used_in
 
 MOST_ITEMS = 1000  # every pair has its own table
 # Longer scales, and small samples, lose too little by being taken as continuous.
@@ -28,15 +28,6 @@ def looks_ordinal(data: xr.DataArray) -> bool:
     return bool((few & steps.any(axis=1)).mean() > 0.5)
 
 
-def covariates_in(fit: xr.Dataset) -> Floats:
-    """(covariate, observation)."""
-    dims = fit["data"].transpose("variable", ...).dims[1:]
-    count = fit["data"].size // fit.sizes["variable"]
-    if "covariates" not in fit:
-        return np.empty((0, count))
-    return fit["covariates"].transpose("covariate", *dims).values.reshape(-1, count)
-
-
 def latent_of(fit: xr.Dataset) -> Latent:
     values = fit["data"].transpose("variable", ...).values.reshape(fit.sizes["variable"], -1)
-    return Latent.behind(values[fit["weight"].values > 0].astype(float), covariates_in(fit))
+    return Latent.behind(values[used_in(fit)].astype(float), covariates_in(fit))

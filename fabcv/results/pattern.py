@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from fabcv.errors import InputError
-from fabcv.numerics.arrays import Bools, Floats, row_squares
+from fabcv.numerics.arrays import Floats, row_squares
 from fabcv.numerics.data.bridge import seen_changes
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.parallel import workers
@@ -23,12 +23,14 @@ from fabcv.results.schema import (
 )
 from fabcv.results.views import (
     common_parts,
+    covariates_in,
     factor_correlation,
     model_deviation,
     modelled,
     source_of,
     stored_correlation,
     unrotated,
+    used_in,
 )
 
 PATTERN = ("pattern", "communality")
@@ -62,10 +64,6 @@ def method_of(fit: xr.Dataset) -> str:
     method += " from polychoric correlations" * is_ordinal(fit)
     method += " on the series' differences" * _takes_differences(fit)
     return method + ", with less weight on noisier observations" * _needs_evening(fit)
-
-
-def used_in(fit: xr.Dataset) -> Bools:
-    return fit["weight"].values > 0
 
 
 def is_table_at_hand(fit: xr.Dataset) -> bool:
@@ -102,14 +100,13 @@ def _deviations(fit: xr.Dataset) -> Floats:
 
 
 def observations_of(fit: xr.Dataset) -> Observations:
-    used, data = used_in(fit), fit["data"].transpose("variable", ...)
+    used = used_in(fit)
     source = source_of(fit).only(used)
     centred = int(settings_of(fit)["center"])
     terms, coefficients = np.ones((centred, source.shape[1])), fit["offset"].values[used, None]
     coefficients = coefficients[:, :centred]
     if "covariates" in fit:
-        known = fit["covariates"].transpose("covariate", *data.dims[1:]).values
-        known = known.reshape(len(known), -1)
+        known = covariates_in(fit)
         slopes = fit["coefficients"].transpose("variable", ...).values[used]
         centre = np.nanmean(known, axis=1, keepdims=True) * centred
         terms = np.vstack([terms, np.nan_to_num(known - centre)])

@@ -15,9 +15,17 @@ from fabcv.numerics.linalg.product_svd import CLOSELY, ProductSVD
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.pattern.adequacy import correlation_of
 from fabcv.numerics.published.rules.spectra import Spectra
-from fabcv.results.pattern import explained_shares, used_in
+from fabcv.results.pattern import explained_shares
 from fabcv.results.schema import settings_of
-from fabcv.results.views import model_deviation, signal_of, source_of, stored_correlation, unrotated
+from fabcv.results.views import (
+    covariates_in,
+    model_deviation,
+    signal_of,
+    source_of,
+    stored_correlation,
+    unrotated,
+    used_in,
+)
 
 _LEADING = 30
 
@@ -47,15 +55,14 @@ def _spectrum(fit: xr.Dataset, *, scale: bool) -> tuple[Floats, float]:
         matrix = correlation_of(fit["covariance"].values) if scale else fit["covariance"].values
     if matrix is not None:
         return linalg.eigvalsh(matrix), float(np.trace(matrix))
-    source, columns, covariates = source_of(fit).only(fit["weight"].values > 0), None, None
+    source, columns, covariates = source_of(fit).only(used_in(fit)), None, None
     if source.values.dtype.kind == "f" and (missing := np.isnan(source.values)).any():
         columns = np.flatnonzero(~missing.all(axis=0))
         values = np.where(missing, signal_of(fit).values.reshape(missing.shape), source.values)
         source = replace(source, values=values, columns=columns)
     if "covariates" in fit:
-        terms = fit["covariates"].values.reshape(fit.sizes["covariate"], -1)
         active = np.nan_to_num(fit["coefficients"].values).any(axis=0)
-        covariates = terms[active][:, slice(None) if columns is None else columns]
+        covariates = covariates_in(fit)[active][:, slice(None) if columns is None else columns]
         covariates = covariates - covariates.mean(axis=1, keepdims=True)
         _, sizes, basis = linalg.svd(covariates)
         covariates = basis[sizes > 1e-12 * sizes.max(initial=0)]

@@ -12,7 +12,7 @@ import xarray as xr
 
 from fabcv._support.memory import available_bytes
 from fabcv.errors import InputError
-from fabcv.numerics.arrays import Floats, Ints
+from fabcv.numerics.arrays import Bools, Floats, Ints
 from fabcv.numerics.data.bridge import Bridge
 from fabcv.numerics.data.grid import Grid
 from fabcv.numerics.data.link import Link
@@ -29,6 +29,20 @@ from fabcv.results.schema import (
 )
 
 _COMFORTABLE = 0.25  # of the free memory
+
+
+def used_in(fit: xr.Dataset) -> Bools:
+    """The variables that were fitted."""
+    return fit["weight"].values > 0
+
+
+def covariates_in(fit: xr.Dataset) -> Floats:
+    """(covariate, observation)."""
+    dims = observation_dims(fit)
+    count = math.prod(fit.sizes[dim] for dim in dims)
+    if "covariates" not in fit:
+        return np.empty((0, count))
+    return fit["covariates"].transpose("covariate", *dims).values.reshape(-1, count)
 
 
 def link_of(fit: xr.Dataset) -> Link:
@@ -164,7 +178,7 @@ def stored_correlation(fit: xr.Dataset) -> Floats | None:
     """Of the variables used, if the fit holds it and they have not been selected or reordered."""
     if "data_correlation" not in fit or fit.sizes["variable"] != fit.sizes["other_variable"]:
         return None
-    used = fit["weight"].values > 0
+    used = used_in(fit)
     found = fit["data_correlation"].transpose("variable", ...).values[np.ix_(used, used)]
     return found if np.allclose(np.diag(found), 1) else None
 
@@ -190,9 +204,7 @@ def model_deviation(fit: xr.Dataset) -> Floats:
     """Each variable's standard deviation, from signal and noise. NaN if it was set aside."""
     loadings = fit["loadings"].transpose("variable", "factor").values
     signal = ((loadings @ factor_correlation(fit)) * loadings).sum(axis=1)
-    return np.sqrt(
-        np.where(fit["weight"].values > 0, signal + fit["noise_variance"].values, np.nan)
-    )
+    return np.sqrt(np.where(used_in(fit), signal + fit["noise_variance"].values, np.nan))
 
 
 def by_main_factor(standardised: Floats, has_general: bool = False) -> Ints:

@@ -14,7 +14,7 @@ from fabcv.numerics.data.tiles import is_wide, sample_length, sample_positions, 
 from fabcv.numerics.denoising.pipeline import Way, distribution_of, signal_by
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.seeds import Stream, generator
-from fabcv.results.views import signal_of
+from fabcv.results.views import signal_of, used_in
 
 # In cells. Tiles are blended over half of it, and a patch's influence fades within the rest.
 _OVERLAP = 16
@@ -78,7 +78,7 @@ def lazy_detail(fit: xr.Dataset, table: Table, way: Way) -> Any:
     detail: Any = da.zeros(data.shape, chunks=chunks)
     if way.adds_detail:
         values, common = data.data.rechunk(chunks, method="tasks"), signal_of(fit).data
-        used = (fit["weight"].values > 0).reshape(-1, *[1] * (data.ndim - 1))
+        used = used_in(fit).reshape(-1, *[1] * (data.ndim - 1))
         kind: dict[str, Any] = {"dtype": float, "meta": np.empty((0,) * data.ndim)}
         if is_wide(data.shape):
             variance = np.where(used, fit["noise_variance"].values.reshape(used.shape), 0)

@@ -9,10 +9,10 @@ from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, row_squares
 from fabcv.numerics.ordinal.items import Items
 from fabcv.numerics.ordinal.scores import posterior_modes
-from fabcv.results.ordinal import covariates_in, latent_of
-from fabcv.results.pattern import is_whole, model_of, used_in
+from fabcv.results.ordinal import latent_of
+from fabcv.results.pattern import is_whole, model_of
 from fabcv.results.schema import shape_of
-from fabcv.results.views import unrotated
+from fabcv.results.views import covariates_in, unrotated, used_in
 
 
 def ordinal_scores(fit: xr.Dataset, values: Floats, terms: Floats) -> Floats:
