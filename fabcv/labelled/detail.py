@@ -15,7 +15,7 @@ from fabcv.explain.checks.rank import EXACT
 from fabcv.labelled.default.imputation import Imputation
 from fabcv.labelled.input.matrix import Matrix
 from fabcv.labelled.lazy.detail import lazy_detail, sampled
-from fabcv.labelled.sparse_detail import with_detail_of_sparse
+from fabcv.labelled.sparse_detail import sparse_dispersion
 from fabcv.labelled.table import Table
 from fabcv.numerics.arrays import Floats
 from fabcv.numerics.data.sparse_source import SparseSubmatrix
@@ -23,6 +23,7 @@ from fabcv.numerics.data.survey import survey
 from fabcv.numerics.data.tiles import is_lazy
 from fabcv.numerics.denoising.distribution import Distribution
 from fabcv.numerics.denoising.pipeline import Way, best_way, signal_by
+from fabcv.results.sparse_detail import with_sparse_detail
 from fabcv.results.views import common_parts, model_deviation, signal_of
 
 Neighbours = Literal["auto"] | bool | Hashable | Sequence[Hashable]
@@ -89,12 +90,21 @@ def _with_imputed(detail: Any, fit: xr.Dataset, table: Table) -> Any:
     return np.where(np.isnan(data) & ~np.isnan(rest), rest.astype(detail.dtype), detail)
 
 
+def _with_detail_of_sparse(fit: xr.Dataset, table: Table) -> xr.Dataset:
+    noise = Distribution.gaussian(np.ones(1))
+    if table.source.link is not None and table.source.link.unit == 1:
+        noise = Distribution.counts(1, 1.0, 0.0)
+        fit = fit.assign(dispersion=("variable", sparse_dispersion(fit, table)))
+    record = denoising_record(Way(noise), table.matrix)
+    return with_sparse_detail(fit.assign_attrs(denoising=json.dumps(record)))
+
+
 def with_detail(
     fit: xr.Dataset, table: Table, axes: tuple[int, ...] | None, progress: bool | None
 ) -> xr.Dataset:
     matrix, rows, seed = table.matrix, table.rows, table.settings.seed
     if isinstance(table.source, SparseSubmatrix):
-        return with_detail_of_sparse(fit, table)
+        return _with_detail_of_sparse(fit, table)
     if is_lazy(matrix.data):
         part, values = sampled(fit, table)
         way = _way_for(part, values, table, axes)

@@ -5,7 +5,7 @@ from typing import Any, Protocol
 
 from fabcv.labelled.default import factors as default_factors
 from fabcv.labelled.default import rank as default_rank
-from fabcv.labelled.default.noise import Modelled, modelled, noise_part
+from fabcv.labelled.default.noise import Modelled, as_prepared, modelled, noise_part
 from fabcv.labelled.default.table import scaled
 from fabcv.labelled.factors import Fitted
 from fabcv.labelled.input import covariates as known
@@ -15,7 +15,7 @@ from fabcv.labelled.ordinal.pseudo_data import as_ordinal
 from fabcv.labelled.published import factors as published_factors
 from fabcv.labelled.published import rank as published_rank
 from fabcv.labelled.published.prepare import Prepared, prepare
-from fabcv.labelled.rank import Rank
+from fabcv.labelled.rank import Rank, given
 from fabcv.labelled.result import Part
 from fabcv.labelled.settings import Settings
 from fabcv.labelled.table import Table, whole_of
@@ -45,7 +45,12 @@ class Default:
         return noise_part(self.model)
 
     def rank(self, progress: bool | None) -> Rank:
-        return default_rank.rank_of(self.model, progress)
+        settings = self.table.settings
+        if settings.chooser == "bcv":
+            return default_rank.by_bcv(self.model, progress)
+        if settings.chooser in ("given", "estimator"):
+            return given(settings.k, self.model.white.shape)
+        return published_rank.by_rule(as_prepared(self.model))
 
     def factors(self, rank: Rank) -> Fitted:
         return default_factors.factors_of(self.model, rank)

@@ -1,6 +1,4 @@
-"""`denoise`'s last step for large sparse data: each variable's variation beyond Poisson's."""
-
-import json
+"""For `denoise` of large sparse counts: each variable's variation beyond Poisson's."""
 
 import numpy as np
 import xarray as xr
@@ -8,14 +6,13 @@ import xarray as xr
 from fabcv.labelled.table import Table
 from fabcv.numerics.data.sparse_source import SparseSubmatrix
 from fabcv.numerics.denoising.count_table import dispersions
-from fabcv.results.sparse_detail import with_sparse_detail
 from fabcv.results.views import signal_of
 
 # A variable's residuals are worth keeping only where it is often counted more than once.
 _LEAST_PAIRS, _MOST_OBSERVATIONS, _MOST_CELLS = 0.2, 4000, 2**23
 
 
-def _dispersion(fit: xr.Dataset, table: Table) -> np.ndarray:
+def sparse_dispersion(fit: xr.Dataset, table: Table) -> np.ndarray:
     raw = SparseSubmatrix(table.source.values, table.rows)
     counts = raw.operator(rough=True)
     sums = counts.times(np.ones((1, raw.shape[1])), exact=True)[0]
@@ -28,14 +25,3 @@ def _dispersion(fit: xr.Dataset, table: Table) -> np.ndarray:
         part = fit.isel({"variable": rows, fit["data"].dims[1]: some})
         found[rows] = dispersions(part["data"].values.astype(float), signal_of(part).values)
     return found
-
-
-def with_detail_of_sparse(fit: xr.Dataset, table: Table) -> xr.Dataset:
-    counted = table.source.link is not None and table.source.link.unit == 1
-    record: dict[str, object] = {
-        "noise": "poisson" if counted else "gaussian", "gain": float(counted), "offset": 0.0,
-        "lowest": 0.0 if counted else None, "neighbours": [], "correlated": False, "removed": None,
-    }  # fmt: skip
-    if counted:
-        fit = fit.assign(dispersion=("variable", _dispersion(fit, table)))
-    return with_sparse_detail(fit.assign_attrs(denoising=json.dumps(record)))

@@ -212,3 +212,7 @@ def run_all(function: Callable[[Task], object], tasks: Iterable[Task]) -> None:
 
 # Called with the tasks that were just finished and those that were just planned.
 Progress = Callable[[int, int], None]
+
+
+def no_progress(finished: int, planned: int) -> None:
+    """A `Progress` that tells nobody."""

@@ -1,4 +1,4 @@
-"""The paper's simulated data (Appendix A.1), as arrays."""
+"""The paper's simulated data (Appendix A.1), as arrays; and Wishart's matrices."""
 
 from dataclasses import dataclass
 
@@ -28,6 +28,14 @@ def inverse_gamma(rng: np.random.Generator, size: int, dispersion: float) -> Flo
     if dispersion == 0:
         return np.ones(size)
     return (1 + 1 / dispersion) / rng.gamma(2 + 1 / dispersion, size=size)
+
+
+def bartlett_triangle(shape: tuple[int, ...], dof: int, rng: np.random.Generator) -> Floats:
+    """(*shape, shape[-1]): rows with the inner products of normal ones of length `dof`."""
+    size = shape[-1]
+    triangle = np.tril(rng.standard_normal((*shape, size)), -1)
+    np.einsum("...ii->...i", triangle)[...] = np.sqrt(rng.chisquare(dof - np.arange(size), shape))
+    return triangle
 
 
 def _uniform_frame(rng: np.random.Generator, length: int, count: int) -> Floats:

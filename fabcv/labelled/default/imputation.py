@@ -18,7 +18,7 @@ from fabcv.numerics.model.constants import ENOUGH
 from fabcv.numerics.model.imputer import Block, Standard
 from fabcv.numerics.model.scale import are_answers
 from fabcv.numerics.model.whitening import SHORT
-from fabcv.numerics.parallel import Progress, imap
+from fabcv.numerics.parallel import Progress, imap, no_progress
 from fabcv.numerics.seeds import Stream, generator
 from fabcv.numerics.theory.moderation import moderate
 
@@ -152,7 +152,7 @@ class Imputation:
         found[:, self.empty[rows]] = found[:, :, ~layout.observations[columns]] = np.nan
         return found.reshape(len(found), *part.shape)
 
-    def whole(self, data: Any, draws: int, advance: Progress = lambda *_: None) -> Any:
+    def whole(self, data: Any, draws: int, advance: Progress = no_progress) -> Any:
         """The same of all the `data` (variable, ...). It is lazy if that is."""
         layout, axis = self.layout, int(not self.layout.wide)
         first, inner = layout.sides[0], math.prod(layout.sides[1:])

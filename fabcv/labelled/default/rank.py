@@ -5,7 +5,7 @@ from functools import partial
 from fabcv._support.progress import counting_bar
 from fabcv.labelled.default.noise import Modelled, as_prepared
 from fabcv.labelled.published import rank as published
-from fabcv.labelled.rank import Rank, by_search, given
+from fabcv.labelled.rank import Rank, by_search
 from fabcv.labelled.result import Part
 from fabcv.numerics.data.products import Dense
 from fabcv.numerics.data.tiles import is_lazy
@@ -41,12 +41,3 @@ def by_bcv(
         attributes["detectable"] = detectable_count(spectrum, white.shape, settings.seed)[0]
     record = {"block": found.block, "folds": FOLDS}
     return by_search(found, table, Part(attributes=attributes, noise=record))
-
-
-def rank_of(model: Modelled, progress: bool | None) -> Rank:
-    settings = model.table.settings
-    if settings.chooser == "bcv":
-        return by_bcv(model, progress)
-    if settings.chooser in ("given", "estimator"):
-        return given(settings.k, model.white.shape)
-    return published.by_rule(as_prepared(model))

@@ -47,10 +47,6 @@ def _on_tile(function: Callable[..., Any], number: int, values: Any, own: Any) -
             raise FaultyTile(number) from None
 
 
-def _added(*parts: Sums) -> Sums:
-    return added(parts)
-
-
 def _unfinished(keys: list[Any], dask_scheduler: Any) -> int:
     """How many tasks these keys still wait for."""
     found, ahead = set(), [dask_scheduler.tasks[key] for key in keys if key in dask_scheduler.tasks]
@@ -128,7 +124,7 @@ def over_tiles(
     sums, kept = ([task(getitem)(one, part) for one in done] for part in (0, 1))
     while len(sums) > 1:
         starts = range(0, len(sums), _SUMMED_AT_ONCE)
-        sums = [task(_added)(*sums[start : start + _SUMMED_AT_ONCE]) for start in starts]
+        sums = [task(added)(*sums[start : start + _SUMMED_AT_ONCE]) for start in starts]
     total, *kept = computed([*sums, *kept], advance)
     return total, kept
 

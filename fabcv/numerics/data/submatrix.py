@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
@@ -31,7 +31,7 @@ class Tile:
     grid: Grid
 
 
-def added(parts: Iterable[Sums]) -> Sums:
+def added(*parts: Sums) -> Sums:
     total: Sums = {}
     for part in parts:
         total |= {name: total[name] + one if name in total else one for name, one in part.items()}
@@ -126,12 +126,10 @@ class Submatrix:
         """
         (size, count), grid, rng = self.shape, self.grid, np.random.default_rng(0)
         rows, columns = np.arange(size), np.arange(count)
-        if self.is_wide or count <= length:
-            return (
-                sample_positions((size, 1), length, rng)[0] if self.is_wide else rows,
-                columns,
-                grid,
-            )
+        if self.is_wide:
+            return sample_positions((size, 1), length, rng)[0], columns, grid
+        if count <= length:
+            return rows, columns, grid
         if len(grid.shape) == 1:
             return rows, sample_positions((1, count), length, rng)[1], grid
         shape = 1, *self.sides
@@ -193,12 +191,11 @@ class Submatrix:
             )
 
         places = self._places(self._cuts_variables(by_observation))
+        places = [at for at in places if at[0].size and at[1].stop > at[1].start]
         total: Sums = {}
         kept = []
-        for sums, part in imap(
-            one, [at for at in places if at[0].size and at[1].stop > at[1].start]
-        ):
-            total = added([total, sums])
+        for sums, part in imap(one, places):
+            total = added(total, sums)
             kept.append(part)
         return total, kept
 

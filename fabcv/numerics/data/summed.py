@@ -8,6 +8,7 @@ import scipy
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, row_squares
 from fabcv.numerics.data.complete import CompleteMatrix
+from fabcv.numerics.sampler import bartlett_triangle
 
 
 @dataclass
@@ -46,14 +47,7 @@ def _normal_and_length(
 
     Bartlett's triangle stands for the other columns.
     """
-    size = shape[-1]
-    first, rest = (
-        rng.standard_normal((*shape, count)),
-        np.tril(rng.standard_normal((*shape, size)), -1),
-    )
-    np.einsum("...ii->...i", rest)[...] = np.sqrt(
-        rng.chisquare(dof - count - np.arange(size), shape)
-    )
+    first, rest = rng.standard_normal((*shape, count)), bartlett_triangle(shape, dof - count, rng)
     return first, np.linalg.cholesky(first @ first.mT + rest @ rest.mT)
 
 

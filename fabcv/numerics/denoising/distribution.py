@@ -6,11 +6,12 @@ from typing import Any, Literal
 import numpy as np
 
 from fabcv.numerics.arrays import Floats, as_float
+from fabcv.numerics.model.scale import are_answers
+from fabcv.numerics.ordinal.items import MOST_ANSWERS
 
 _SAMPLE = 20_000
 # Poisson's variance equals the mean. Signal that passes for noise can only raise that ratio.
 _POISSON_RATIOS = 0.6, 1.7
-_MOST_ANSWERS = 11
 
 
 @dataclass(frozen=True)
@@ -79,9 +80,7 @@ def lattice(sample: Floats) -> tuple[float, float] | None:
     Answers on a scale are whole too, but they pile up against one low ceiling.
     """
     levels = np.unique(sample[~np.isnan(sample)])
-    if len(levels) < 2 or (
-        len(levels) <= _MOST_ANSWERS and (sample == levels[-1]).any(axis=1).mean() > 0.5
-    ):
+    if len(levels) < 2 or (len(levels) <= MOST_ANSWERS and are_answers(sample)):
         return None
     steps, offset = np.diff(levels), float(levels[0])
     if levels[-1] < 2**53 and not (levels % 1).any():

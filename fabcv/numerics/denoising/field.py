@@ -12,7 +12,7 @@ from fabcv.numerics.denoising.distribution import Distribution
 from fabcv.numerics.denoising.grains import restore_grains
 from fabcv.numerics.denoising.patches import PatchDenoiser, patch_offsets, smoothed, tile_count
 from fabcv.numerics.linalg.weighted_svd import WeightedSVD
-from fabcv.numerics.parallel import Progress, imap, run_all
+from fabcv.numerics.parallel import Progress, imap, no_progress, run_all
 from fabcv.numerics.theory import spikes
 
 _MOST_IN_A_PATCH = 200
@@ -38,7 +38,7 @@ def _channel_groups(whitened: Floats, at_once: int) -> tuple[list[Floats], Float
 
 def field_signal(
     values: Floats, axes: tuple[int, ...], distribution: Distribution, seed: int,
-    progress: Progress | None = None, less: Callable[[int], Floats] | None = None,
+    progress: Progress = no_progress, less: Callable[[int], Floats] | None = None,
 ) -> Floats:  # fmt: skip
     """`axes` count from the first dimension after the variables'. NaN cells are filled.
 
@@ -58,9 +58,8 @@ def field_signal(
         return found
 
     def denoised(channels: Callable[[Tile], Floats], growth: Floats) -> Floats:
-        if progress:
-            progress(0, tile_count(shape))
-        advance = partial(progress or (lambda *_: None), 1, 0)
+        progress(0, tile_count(shape))
+        advance = partial(progress, 1, 0)
         return PatchDenoiser(channels, shape, axes, growth).run(seed, advance, dtype)
 
     slopes, cells = distribution.gain / sigma, len(patch_offsets(shape, axes))

@@ -16,7 +16,7 @@ from fabcv.numerics.denoising.field import field_signal
 from fabcv.numerics.denoising.field_noise import distribution_of_field
 from fabcv.numerics.denoising.order import order_helps
 from fabcv.numerics.denoising.table_noise import distribution_of_table
-from fabcv.numerics.parallel import Progress
+from fabcv.numerics.parallel import Progress, no_progress
 from fabcv.numerics.seeds import Stream, generator
 
 _CHECKED_CELLS = 150_000
@@ -38,7 +38,7 @@ class Way:
 
 
 def signal_by(
-    values: Floats, way: Way, seed: int, progress: Progress | None = None,
+    values: Floats, way: Way, seed: int, progress: Progress = no_progress,
     less: Callable[[int], Floats] | None = None,
 ) -> Floats:  # fmt: skip
     """`less` gives what to take from each variable's, so that no second array need be held."""

@@ -22,9 +22,12 @@ def triangle(slabs: Iterable[Floats]) -> Floats:
     return upper
 
 
-def gram_of_rows(matrix: Floats) -> Floats:
+def gram_of_rows(matrix: Floats, scales: Floats | None = None) -> Floats:
+    """With its columns multiplied by `scales`."""
+
     def part(columns: slice) -> Floats:
         slab = as_float(matrix[:, columns])
+        slab = slab if scales is None else slab * scales[columns]
         return slab @ slab.T
 
     gram = np.zeros((len(matrix), len(matrix)))

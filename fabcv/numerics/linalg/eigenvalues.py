@@ -13,7 +13,7 @@ def squared_singular_values(matrix: Floats, scales: Floats | None = None) -> Flo
     """Of the row-scaled matrix, largest first, through the Gram matrix of its short side."""
     scales = np.ones(len(matrix)) if scales is None else scales
     if len(matrix) > matrix.shape[1]:
-        return np.maximum(dense.eigvalsh(TallSVD(matrix).gram(scales)), 0)
+        return np.maximum(dense.eigvalsh(gram_of_rows(matrix.T, scales)), 0)
     return np.maximum(dense.eigvalsh(gram_of_rows(matrix) * scales * scales[:, None]), 0)
 
 

@@ -4,16 +4,15 @@ import numpy as np
 
 from fabcv.numerics.arrays import Floats, Ints, as_float, row_chunks, row_squares
 from fabcv.numerics.linalg import dense
-from fabcv.numerics.linalg.compress import triangle
+from fabcv.numerics.linalg.compress import gram_of_rows, triangle
 from fabcv.numerics.linalg.dense import leading_eigenpairs
 from fabcv.numerics.linalg.weighted_svd import GRAM_RANGE, Truncation, reciprocal
-from fabcv.numerics.parallel import imap, run_all
+from fabcv.numerics.parallel import run_all
 
 
 class TallSVD:
     def __init__(self, matrix: Floats, gram_range: float = GRAM_RANGE) -> None:
         self._matrix, self._gram_range = matrix, gram_range
-        self._chunks = row_chunks(*matrix.shape, min_rows=512)
 
     def first(self, scales: Floats, rank: int) -> Truncation:
         return self.truncate(scales[:, None], np.array([rank]))
@@ -42,28 +41,13 @@ class TallSVD:
             found.left[0, index, :k] = projected * reciprocal(values)[:, None]
         return found
 
-    def gram(self, scales: Floats) -> Floats:
-        """Yᵀ D² Y, which is square on the short side."""
-
-        def part(rows: slice) -> Floats:
-            slab = self._weighted(rows, scales)
-            return slab.T @ slab
-
-        gram = np.zeros((self._matrix.shape[1],) * 2)
-        for addend in imap(part, self._chunks):
-            gram += addend
-        return gram
-
     def triangle(self, scales: Floats) -> Floats:
         """A square matrix with the singular values and right vectors of D Y."""
         chunks = row_chunks(*self._matrix.shape, min_rows=2 * self._matrix.shape[1])
-        return triangle(self._weighted(rows, scales) for rows in chunks)
-
-    def _weighted(self, rows: slice, scales: Floats) -> Floats:
-        return self._matrix[rows] * scales[rows, None]
+        return triangle(self._matrix[rows] * scales[rows, None] for rows in chunks)
 
     def _leading(self, scales: Floats, k: int) -> tuple[Floats, Floats]:
-        eigenvalues, right = leading_eigenpairs(self.gram(scales), k)
+        eigenvalues, right = leading_eigenpairs(gram_of_rows(self._matrix.T, scales), k)
         if eigenvalues[-1] > self._gram_range * eigenvalues[0]:
             return np.sqrt(eigenvalues), right
         _, values, right = dense.svd(self.triangle(scales))
@@ -80,6 +64,6 @@ class TallSVD:
             rest[cancelled] = row_squares(slab[cancelled] - coordinates[cancelled] @ right)
             projected[:, rows], residual[rows] = coordinates.T, rest
 
-        run_all(project, self._chunks)
+        run_all(project, row_chunks(*self._matrix.shape, min_rows=512))
         projected *= scales
         return projected, residual * scales**2

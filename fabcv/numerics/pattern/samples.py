@@ -20,6 +20,7 @@ from fabcv.numerics.pattern.model import (
 from fabcv.numerics.pattern.moments import Moments
 from fabcv.numerics.pattern.observations import Observations
 from fabcv.numerics.published.estimators.qmle import maximise_observed
+from fabcv.numerics.sampler import bartlett_triangle
 
 # Steps on the covariance matrix itself cost the cube of its size. They are taken up to the first
 # number of variables, and up to the second if the observations are so many times as many.
@@ -76,8 +77,7 @@ class Covariance:
             return replace(self, matrix=drawn.covariance())
         size = min(len(self.matrix), self.count - 1)
         values, vectors = linalg.eigh(self.matrix)
-        triangle = np.tril(rng.standard_normal((size, size)), -1)
-        triangle += np.diag(np.sqrt(rng.chisquare(self.count - 1 - np.arange(size))))
+        triangle = bartlett_triangle((size,), self.count - 1, rng)
         root = vectors[:size].T * np.sqrt(np.maximum(values[:size], 0)) @ triangle
         return replace(self, matrix=root @ root.T / (self.count - 1))
 

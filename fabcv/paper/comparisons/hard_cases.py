@@ -3,6 +3,7 @@
 from dataclasses import replace
 
 import numpy as np
+import scipy
 
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats
@@ -23,8 +24,7 @@ def with_other_noise(case: Case, kind: str) -> Sample:
         noise *= np.sqrt(inverse_gamma(rng, shape[1], 1))
     if kind == "AR(1)":
         noise[:, 1:] *= np.sqrt(1 - AUTOREGRESSION**2)
-        for column in range(1, shape[1]):
-            noise[:, column] += AUTOREGRESSION * noise[:, column - 1]
+        noise = scipy.signal.lfilter([1], [1, -AUTOREGRESSION], noise)
     return replace(sample, data=sample.signal + np.sqrt(sample.noise_variance)[:, None] * noise)
 
 

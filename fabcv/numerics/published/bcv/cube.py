@@ -47,7 +47,7 @@ class ErrorCube:
     Ranks that were not tried, or that lie past the guard, hold NaN.
     """
 
-    def __init__(self, scorer: Scorer, ranks: Ints, progress: Progress | None) -> None:
+    def __init__(self, scorer: Scorer, ranks: Ints, progress: Progress) -> None:
         self._scorer, self._progress, self.ranks = scorer, progress, ranks
         self.by_variable = np.empty((0, ranks[-1] + 1, scorer.shape[0]))
         self.errors = np.empty((0, ranks[-1] + 1))
@@ -103,11 +103,9 @@ class ErrorCube:
                     self._store(repeats, group)
             return int(repeats.stop - repeats.start)
 
-        if self._progress:
-            self._progress(0, count)
+        self._progress(0, count)
         for finished in imap(fill, map(slice, edges[:-1], edges[1:])):
-            if self._progress:
-                self._progress(finished, 0)
+            self._progress(finished, 0)
 
     def _store(self, repeats: slice, ranks: Ints) -> None:
         partitions, tripped_at = self.partitions[repeats], self._tripped_at[repeats]

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from fabcv.numerics.arrays import Floats, Ints
-from fabcv.numerics.parallel import Progress
+from fabcv.numerics.parallel import Progress, no_progress
 from fabcv.numerics.published.bcv import policy
 from fabcv.numerics.published.bcv.cube import ErrorCube, Scorer
 from fabcv.numerics.published.bcv.curve import Curve
@@ -94,7 +94,7 @@ def cross_validate(
     reps: int | None,
     seed: int,
     plateaus: bool = False,
-    progress: Progress | None = None,
+    progress: Progress = no_progress,
     ceiling: int | None = None,
 ) -> CrossValidation:
     """`k_max` ranks are all tried. Without it the search ends by itself, at `ceiling` at most.

@@ -12,7 +12,7 @@ from fabcv.numerics.published.bcv import policy
 from fabcv.numerics.published.bcv.cube import guard_tripped
 from fabcv.numerics.published.bcv.partitions import Partitions, complement
 from fabcv.numerics.published.estimators.esa import Alternation
-from fabcv.numerics.published.estimators.variances import NOISE_FREE
+from fabcv.numerics.published.estimators.variances import usable_variance
 
 
 class _Split:
@@ -73,8 +73,7 @@ class SparseScorer:
         solver = ProductSVD(split.block, EXACTLY)
         squares = solver.squares / count
         initial = squares - split.block.times(np.full((1, count), 1 / count))[0] ** 2
-        initial = np.where(initial > max(NOISE_FREE, 1e-12) * squares, initial, squares)
-        initial[initial <= 0] = 1
+        initial = usable_variance(initial, squares, 1e-12)  # it was found as a difference
         esa = Alternation(solver, (initial if self._steps else np.ones(len(initial)))[None], count)
         for place in places[::-1]:  # each rank starts from the vectors of a larger one
             step = esa.run(ranks[[place]], max(self._steps, 1))

@@ -16,7 +16,7 @@ from fabcv.numerics.linalg.masked import regress, ridge_for, scores_of
 from fabcv.numerics.linalg.weighted_svd import Truncation, WeightedSVD
 from fabcv.numerics.parallel import stop_if_cancelled
 from fabcv.numerics.published.estimators.estimate import Estimate
-from fabcv.numerics.published.estimators.variances import NOISE_FREE, lowest_variance
+from fabcv.numerics.published.estimators.variances import lowest_variance, usable_variance
 from fabcv.numerics.theory import spikes
 
 MOST_SWEEPS, _LEAST_GAIN = 40, 1e-4
@@ -34,8 +34,7 @@ class Blocks:
     def initial_variance(self) -> Floats:
         variance = row_variance(self.values, self.observed, self.terms.shape[1])
         mean_square = row_squares(self.values) / np.maximum(self.observed.sum(axis=2), 1)
-        variance = np.where(variance > NOISE_FREE * mean_square, variance, mean_square)
-        return np.where(variance > 0, variance, 1.0)
+        return usable_variance(variance, mean_square)
 
 
 @dataclass

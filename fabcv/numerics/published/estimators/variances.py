@@ -14,12 +14,15 @@ NOISE_FREE = 1e-22
 COLLAPSE_FLOOR = 1e-12
 
 
-def initial_variance(blocks: Floats) -> Floats:
-    """Row variances. A row that is flat within this block falls back on its mean square."""
-    variance = blocks.var(axis=-1)
-    mean_square = variance + blocks.mean(axis=-1) ** 2
-    variance = np.where(variance > NOISE_FREE * mean_square, variance, mean_square)
+def usable_variance(variance: Floats, mean_square: Floats, flat: float = NOISE_FREE) -> Floats:
+    """A row that is flat within a block falls back on its mean square, and one of zeros on 1."""
+    variance = np.where(variance > flat * mean_square, variance, mean_square)
     return np.where(variance > 0, variance, 1.0)
+
+
+def initial_variance(blocks: Floats) -> Floats:
+    variance = blocks.var(axis=-1)
+    return usable_variance(variance, variance + blocks.mean(axis=-1) ** 2)
 
 
 def lowest_variance(variance: Floats, initial: Floats, floor: float = COLLAPSE_FLOOR) -> Floats:

@@ -5,6 +5,7 @@ import numpy as np
 from fabcv.numerics import linalg
 from fabcv.numerics.arrays import Floats, leading_run, row_squares
 from fabcv.numerics.published.estimators.whitening import TRACY_WIDOM_95
+from fabcv.numerics.sampler import bartlett_triangle
 from fabcv.numerics.seeds import Stream, generator
 from fabcv.numerics.theory import spikes
 
@@ -14,9 +15,7 @@ _DRAWS = 39
 
 def _noise_eigenvalues(n_variables: int, dof: int, rng: np.random.Generator) -> Floats:
     """Of Gaussian noise's correlation matrices, by Bartlett's decomposition, which costs no n."""
-    roots = np.tril(rng.standard_normal((_DRAWS, n_variables, n_variables)), -1)
-    degrees = dof - np.arange(n_variables)
-    np.einsum("...ii->...i", roots)[...] = np.sqrt(rng.chisquare(degrees, roots.shape[:2]))
+    roots = bartlett_triangle((_DRAWS, n_variables), dof, rng)
     roots /= np.sqrt(row_squares(roots))[..., None]
     return np.array([linalg.eigvalsh(root @ root.T) for root in roots])
 
