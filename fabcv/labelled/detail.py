@@ -111,10 +111,8 @@ def with_detail(
         detail = lazy_detail(fit, table, way)
     else:
         values = matrix.data.values if len(rows) == len(matrix.data) else matrix.data.values[rows]
-        way, detail = (
-            _way_for(fit.drop_vars("data").isel(variable=rows), values, table, axes),
-            np.broadcast_to(0.0, matrix.data.shape),
-        )
+        way = _way_for(fit.drop_vars("data").isel(variable=rows), values, table, axes)
+        detail = np.broadcast_to(0.0, matrix.data.shape)
         if way.adds_detail:
             with counting_bar(progress, "Denoising", "tile") as advance:
                 detail = signal_by(values, way, seed, advance, common_parts(fit, rows))

@@ -79,15 +79,15 @@ def fitted(
     neighbours: Any = "auto",
 ) -> xr.Dataset:  # fmt: skip
     with workers(validation.job_count(n_jobs)):
-        if not is_lazy(data):
+        matrix = None
+        if is_lazy(data):
+            matrix = to_matrix(data, settings.variables, covariates, lazily=True)
+        if matrix is None:
             found = _in_memory(data, covariates, settings, progress, neighbours)
-        elif is_held(
-            data, matrix := to_matrix(data, settings.variables, covariates, lazily=True), settings
-        ):
+        elif is_held(data, matrix, settings):
             data = held(data, matrix, settings, progress)
-            found = _lazy_again(
-                _in_memory(data, covariates, settings, progress, neighbours), matrix
-            )
+            found = _in_memory(data, covariates, settings, progress, neighbours)
+            found = _lazy_again(found, matrix)
         else:
             axes = neighbour_axes(neighbours, matrix)
             with in_passes(matrix, covariates, settings, progress, scores=True) as method:

@@ -33,11 +33,8 @@ def _orientation(fit: xr.Dataset, new_data: Any) -> Variables:
         return None
     if isinstance(new_data, xr.DataArray):
         name = layout["names"].get("variable", "variable")
-        return (
-            name
-            if name in new_data.dims and "grid" not in layout
-            else settings_of(fit)["variables"]
-        )
+        named = name in new_data.dims and "grid" not in layout
+        return name if named else settings_of(fit)["variables"]
     return "rows" if settings_of(fit)["variables"] == "rows" else None
 
 

@@ -130,10 +130,8 @@ def rotate(
     rotated = _turned(fit, turn)
     if "scores" in fit:
         scores = fit["scores"].transpose("factor", ...)
-        rotated["scores"] = (
-            scores.dims,
-            np.tensordot(np.linalg.solve(turn, earlier), scores.values, axes=1),
-        )
+        turned = np.tensordot(np.linalg.solve(turn, earlier), scores.values, axes=1)
+        rotated["scores"] = scores.dims, turned
     doubts: list[str] = [finding("rotation_not_converged", method=name) for name in unconverged]
     if intervals:
         rotated, unstable = with_intervals(rotated, rotation, progress)

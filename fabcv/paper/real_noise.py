@@ -92,9 +92,8 @@ def race(
 
     The error is in standard units, over that of plain ESA when it is told the true rank.
     """
-    make = {"flipped": flipped, "shifted": shifted}[
-        validation.one_of("kind", kind, ("flipped", "shifted"))
-    ]
+    kinds = {"flipped": flipped, "shifted": shifted}
+    make = kinds[validation.one_of("kind", kind, kinds)]
     rows = []
     for seed in seeds:
         rng = np.random.default_rng(seed)
@@ -103,8 +102,7 @@ def race(
         units = noise.std(axis=tuple(range(noise.ndim - 1)))
 
         def fitted(data: Floats, **options: Any) -> tuple[int, Floats]:
-            with warnings.catch_warnings():
-                warnings.simplefilter("ignore", fabcv.FitWarning)
+            with warnings.catch_warnings(action="ignore", category=fabcv.FitWarning):
                 fit = fabcv.fit(labelled(data), progress=False, **options)
             return int(fit["n_factors"]), np.asarray(fabcv.reconstruct(fit))
 

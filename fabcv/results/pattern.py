@@ -143,10 +143,9 @@ def sample_in(fit: xr.Dataset, *, as_matrix: bool = False) -> Sample | None:
         matrix = fit["covariance"].values[np.ix_(used, used)] / deviations / deviations[:, None]
         return Covariance(matrix, shape_of(fit)[1])
     if is_streamed(fit):
-        correlation = stored_correlation(fit)
-        return (
-            None if correlation is None else Covariance(correlation, lazy_of(fit)["observations"])
-        )
+        if (correlation := stored_correlation(fit)) is None:
+            return None
+        return Covariance(correlation, lazy_of(fit)["observations"])
     if "data" not in fit:
         return None
     if is_ordinal(fit) and not as_matrix:

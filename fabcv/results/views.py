@@ -125,9 +125,9 @@ def _products(fit: xr.Dataset) -> list[tuple[Floats, Floats]]:
 
     ones = np.broadcast_to(1.0, (1, *(fit.sizes[dim] for dim in dims)))
     pairs = [pair("loadings", "scores", "factor"), (fit["offset"].values[:, None], ones)]
-    return pairs + (
-        [pair("coefficients", "covariates", "covariate")] if "covariates" in fit else []
-    )
+    if "covariates" in fit:
+        pairs.append(pair("coefficients", "covariates", "covariate"))
+    return pairs
 
 
 def common_parts(fit: xr.Dataset, rows: Ints) -> Callable[[int], Floats]:

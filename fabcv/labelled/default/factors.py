@@ -32,21 +32,15 @@ def estimated(model: Modelled, rank: Rank) -> tuple[Table, Estimate, list[str], 
     if settings.estimator not in ("esa", "shrink"):
         prepared = as_prepared(model)
         estimate = published.estimated(prepared, k)[0]
-        return (
-            prepared.table,
-            estimate,
-            published.doubts_of(prepared, rank, estimate, capped=False),
-            False,
-        )
+        doubts = published.doubts_of(prepared, rank, estimate, capped=False)
+        return prepared.table, estimate, doubts, False
     if k is None:
         k = detected_rank(white, settings.seed)
         if capped := settings.k_max is not None and k > settings.k_max:
             k = settings.k_max or 0
     model = replace(model, white=model.expected())
-    estimate, total = (
-        Components.of(model.white, k).esa(k, settings.steps),
-        white.squares / white.dof,
-    )
+    estimate = Components.of(model.white, k).esa(k, settings.steps)
+    total = white.squares / white.dof
     if settings.estimator == "shrink":
         estimate = with_own_gains(estimate, white)
     root = None
@@ -96,10 +90,8 @@ def _mean_corrections(model: Modelled, found: Factors) -> Floats:
     table, link = model.table, model.table.source.link
     assert link is not None
     totals = model.scaled.cells.sums[table.rows]
-    left, right = (
-        np.hstack([found.effects, found.loadings]),
-        np.vstack([table.design.terms, found.scores]),
-    )
+    left = np.hstack([found.effects, found.loadings])
+    right = np.vstack([table.design.terms, found.scores])
     sizes = np.ones(right.shape[1]) if link.sizes is None else link.sizes[table.columns]
 
     def of_tile(tile: Tile) -> tuple[Floats, int]:

@@ -43,7 +43,6 @@ def new_scores(fit: xr.Dataset, used: Ints, source: Submatrix, terms: Floats) ->
         return found
     terms, scoring = terms[:, columns], _scoring(fit, used, len(terms))
     means = scores.shrunk(scoring, scores.measure(source, terms, scoring))
-    found[:, columns] = fit["scoring_map"].transpose("factor", ...).values @ np.vstack(
-        [terms, means]
-    )
+    to_scores = fit["scoring_map"].transpose("factor", ...).values
+    found[:, columns] = to_scores @ np.vstack([terms, means])
     return found

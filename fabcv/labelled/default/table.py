@@ -56,10 +56,8 @@ def _about_glimpse(table: Table, *, for_tests: bool) -> Said:
     if for_tests:
         return about_values(table, raw)
     terms, seen = table.design.terms[:, columns], ~np.isnan(raw)
-    design, present = (
-        Design(terms[independent(terms)], table.design.intercept),
-        np.flatnonzero(seen.any(axis=1)),
-    )
+    design = Design(terms[independent(terms)], table.design.intercept)
+    present = np.flatnonzero(seen.any(axis=1))
     data, removed = prepared_from(
         Submatrix(raw, present), design, None, has_missing=not seen.all(), reduce=False, scale=False
     )

@@ -66,9 +66,7 @@ def _columns(
     elif isinstance(given, pd.Series) and given.name is None:
         given = given.rename(name)
     if role is _SUBJECT:  # even if they are numbered
-        own = (
-            f"{without_kind(given if isinstance(given, str) else getattr(given, 'name', name))[0]}"
-        )
+        own = without_kind(given if isinstance(given, str) else getattr(given, "name", name))[0]
         given = f"{own}:groups" if isinstance(given, str) else given.rename(f"{own}:groups")
     found, matrix = known.resolve(given, matrix, center=False, role=role)
     if found is None or not np.ptp(np.nan_to_num(found.terms), axis=1).all():

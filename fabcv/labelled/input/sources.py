@@ -253,10 +253,10 @@ def as_labelled(data: Any, effects: Iterable[Any]) -> xr.DataArray:
         return _from_dataset(data)
     if isinstance(data, xr.DataArray) and isinstance(data.data, SparseArray):
         return data
+    if isinstance(data, xr.DataArray) and is_lazy(data):
+        return _from_dask(data)
     if isinstance(data, xr.DataArray):
-        return (
-            _from_dask(data) if is_lazy(data) else data.copy(deep=False, data=_numeric(data.values))
-        )
+        return data.copy(deep=False, data=_numeric(data.values))
     if isinstance(data, pd.DataFrame):
         return _from_frame(data)
     return _from_anndata(data) if hasattr(data, "obs_names") else _from_array(data)

@@ -53,12 +53,10 @@ def _chunks_line(matrix: Matrix, chunks: tiles.Chunks) -> str:
 
 def _check_chunks(matrix: Matrix, chunks: tiles.Chunks) -> None:
     """A tile needs every chunk that it lies in, and the rest of each waits for its own tiles."""
-    array, threads, free, where = (
-        matrix.data.data,
-        worker_count(),
-        available_bytes(),
-        "is available",
-    )
+    array = matrix.data.data
+    threads = worker_count()
+    free = available_bytes()
+    where = "is available"
     if client := current_client():
         members = client.run_on_scheduler(_limits)
         threads, free = min(members, key=lambda one: one[1] / one[0], default=(1, sys.maxsize))
@@ -163,7 +161,5 @@ def chunked(matrix: Matrix, planned: int, progress: bool | None) -> Iterator[Chu
         matrix, (whole.chunks[0], *((1,) if side == 1 else next(cuts) for side in array.shape[1:]))
     )
     with share_bar(progress, "Reading") as advance:
-        yield replace(
-            whole,
-            next_pass=Passes(matrix, whole.chunks, planned, advance, open_ended=True).next_pass,
-        )
+        passes = Passes(matrix, whole.chunks, planned, advance, open_ended=True)
+        yield replace(whole, next_pass=passes.next_pass)

@@ -24,10 +24,9 @@ def estimated(prepared: Prepared, k: int | None) -> tuple[Estimate, bool]:
 def doubts_of(prepared: Prepared, rank: Rank, estimate: Estimate, *, capped: bool) -> list[str]:
     data = prepared.data
     doubts = about_fit(estimate, prepared.table, data.variance, rank.filled or data)
-    own = rank.k is None
-    return doubts + (
-        about_own_rank(estimate, data.variance, data.shape, capped=capped) if own else []
-    )
+    if rank.k is None:
+        doubts += about_own_rank(estimate, data.variance, data.shape, capped=capped)
+    return doubts
 
 
 def factors_of(prepared: Prepared, rank: Rank) -> Fitted:

@@ -50,9 +50,9 @@ def by_bcv(prepared: Prepared, progress: bool | None) -> Rank:
     elif not as_published or not found.rank:
         spectrum = (filled or data.without_missing()).standardised_spectrum
         attributes["detectable"], first = detectable_count(spectrum, data.shape, settings.seed)
-    doubts = units(found, table, data.variance) + (
-        [] if found.rank else no_factors(first, settings)
-    )
+    doubts = units(found, table, data.variance)
+    if not found.rank:
+        doubts += no_factors(first, settings)
     part = Part(
         said=Said(skewed_counts(table), doubts), attributes=attributes, imputed=bool(filled)
     )

@@ -56,10 +56,8 @@ class _Sample:
         effects: known.Covariates | None,
         settings: Settings,
     ) -> Self:
-        sampled, matrix = (
-            flat_positions(positions, passes.matrix.data.shape),
-            passes.sample(positions),
-        )
+        sampled = flat_positions(positions, passes.matrix.data.shape)
+        matrix = passes.sample(positions)
         own = effects and replace(effects, terms=effects.terms[:, sampled])
         prepared = prepare(matrix, own, settings, for_bcv=False)
         table, data, varying = prepared.table, prepared.data, prepared.table.varying
@@ -126,15 +124,13 @@ def _held_in(
     settings, positions = sample.table.settings, sample.positions
     if settings.mix or settings.chooser != "bcv":
         count = min(max(sample_length(len(root)), 8 * len(root)), dof - len(root))
-        return rotated_observations(
-            root, dof, count, generator(settings.seed, Stream.ROTATION)
-        ), np.arange(count)
+        rng = generator(settings.seed, Stream.ROTATION)
+        return rotated_observations(root, dof, count, rng), np.arange(count)
     known_terms = np.empty(0) if sample.terms is None else sample.terms[:, positions]
     tile = sample.whitener.read(sample.table.matrix.data.values, known_terms)
     terms, white, _ = sample.whitener.whitened(tile, len(passes.tiles))
-    return (white - white @ linalg.pinv(terms) @ terms) * scales[:, None], positions[
-        sample.table.columns
-    ]
+    residuals = white - white @ linalg.pinv(terms) @ terms
+    return residuals * scales[:, None], positions[sample.table.columns]
 
 
 @dataclass(frozen=True)
@@ -172,17 +168,14 @@ class Tall:
                 break
             positions, passes.planned = including(positions, missed, shape), passes.planned + 2
         sizes = joined([one[0] for one in kept], passes.chunks[1:])
-        return cls._summed(
-            passes, sample, _whole_table(passes, sample, effects, sums["seen"], sizes), sums
-        )
+        table = _whole_table(passes, sample, effects, sums["seen"], sizes)
+        return cls._summed(passes, sample, table, sums)
 
     @classmethod
     def _summed(cls, passes: Passes, sample: _Sample, table: Table, sums: Sums) -> Self:
-        deviations, varying, count = (
-            sample.whitener.deviations,
-            table.varying,
-            table.source.shape[1],
-        )
+        deviations = sample.whitener.deviations
+        varying = table.varying
+        count = table.source.shape[1]
         white, slopes, fitted = about_terms(sums["white"], len(table.design))
         means, dof = sums["totals"] / count * (not len(table.design)), count - fitted
         spread = np.maximum(np.diag(white) / dof - means**2, 1e-300)
@@ -201,11 +194,8 @@ class Tall:
         return rank_of(replace(self.prepared, table=table), progress=False)
 
     def factors(self, rank: Rank) -> Fitted:
-        (estimate, capped), table, passes = (
-            estimated(self.prepared, rank.k),
-            self.table,
-            self.passes,
-        )
+        estimate, capped = estimated(self.prepared, rank.k)
+        table, passes = self.table, self.passes
         found = replace(unscored(table, estimate), scores=np.empty((0, table.source.shape[1])))
         if len(estimate.values):
             check_memory(
@@ -215,13 +205,11 @@ class Tall:
             read = self.sample.whitener.read
             scorer = Scorer(read, found.effects, found.loadings, found.weights, found.variance)
             parts = passes.over(scorer, passes.by_tile(self.sample.terms))[1]
-            found = with_gains(
-                unit_scores(found, joined(parts, passes.chunks[1:])[:, table.columns]), estimate
-            )
+            scores = joined(parts, passes.chunks[1:])[:, table.columns]
+            found = with_gains(unit_scores(found, scores), estimate)
         lengths = np.sqrt(np.diag(self.products))
         half = table.in_input_places(self.products / lengths / lengths[:, None])
         correlation = ("variable", "other_variable"), table.in_input_places(half.T)
         variables = factor_variables(table, estimate, found) | {"data_correlation": correlation}
-        return Fitted(
-            table, Part(variables), doubts_of(self.prepared, rank, estimate, capped=capped), capped
-        )
+        doubts = doubts_of(self.prepared, rank, estimate, capped=capped)
+        return Fitted(table, Part(variables), doubts, capped)

@@ -122,11 +122,9 @@ class Wide:
         rows, count, shape = table.rows, sample.source.shape[1], table.shape
         scales, (basis, upper) = np.sqrt(fields["weight"][rows]), np.linalg.qr(scores.T)
         left, values, turn = linalg.svd(scales[:, None] * loadings[rows] @ upper.T)
-        scores, variance, shrunk = (
-            turn @ basis.T * np.sqrt(count),
-            fields["variance"][rows],
-            first.gains,
-        )
+        scores = turn @ basis.T * np.sqrt(count)
+        variance = fields["variance"][rows]
+        shrunk = first.gains
         # Of the data, only its shape and its variances are asked for from here on.
         total = variance + row_squares(left * values) / count / scales**2
         data = CompleteMatrix(np.broadcast_to(0.0, shape), shape[1], total, sample.design.intercept)

@@ -41,10 +41,8 @@ class Split:
         fitted = regress_all(source, basis, 1).coefficients
         residual = np.nan_to_num(source.take(slice(None)) - fitted @ basis, copy=False)
         edges = [len(known), len(known) + len(primary)]
-        (_, axes, factors), (_, marginal, loadings) = (
-            np.split(basis, edges),
-            np.hsplit(fitted, edges),
-        )
+        _, axes, factors = np.split(basis, edges)
+        _, marginal, loadings = np.hsplit(fitted, edges)
         dof = basis.shape[1] - len(basis)
         return cls(axes, factors, marginal, loadings, residual, dof, is_control[some])
 

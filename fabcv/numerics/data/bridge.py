@@ -36,9 +36,8 @@ class Bridge:
         pairs = seen[:, 1:] & seen[:, :-1]
         changes = row_squares((np.diff(along, axis=1) * pairs).reshape(len(cube), -1))
         counts = pairs.reshape(len(cube), -1).sum(axis=1)
-        squares = row_squares(cube.reshape(len(cube), -1)) / self._seen.reshape(len(cube), -1).sum(
-            1
-        ).clip(1)
+        cells = self._seen.reshape(len(cube), -1).sum(axis=1)
+        squares = row_squares(cube.reshape(len(cube), -1)) / cells.clip(1)
         found = 1 - changes / np.maximum(2 * counts * squares, 1e-300)
         found, known = np.clip(found, -0.9, 1 - 1e-6), counts >= _FEWEST_PAIRS
         return np.where(known, found, np.median(found[known]) if known.any() else 0)

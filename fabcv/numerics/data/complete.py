@@ -85,11 +85,9 @@ class CompleteMatrix:
 
     def solver(self, gram_range: float = GRAM_RANGE) -> WeightedSVD | TallSVD:
         n_variables, width = self.compact.shape
-        return (
-            TallSVD(self.compact, gram_range)
-            if n_variables > width
-            else WeightedSVD(self.compact[None], gram_range)
-        )
+        if n_variables > width:
+            return TallSVD(self.compact, gram_range)
+        return WeightedSVD(self.compact[None], gram_range)
 
 
 def copy_dtype(source: Submatrix) -> type[np.floating[Any]]:

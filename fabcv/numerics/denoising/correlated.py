@@ -14,10 +14,8 @@ def _looks_like_noise(correlations: Floats, chance: float) -> bool:
     if np.abs(correlations - geometric).max() < leeway and two - one**2 <= leeway * (1 - one**2):
         return True
     # Under independent noise, fourth differences are as large as second ones, for their scale.
-    second, fourth = (
-        1 - (8 * one - 2 * two) / 6,
-        1 - (112 * one - 56 * two + 16 * three - 2 * four) / 70,
-    )
+    second = 1 - (8 * one - 2 * two) / 6
+    fourth = 1 - (112 * one - 56 * two + 16 * three - 2 * four) / 70
     return bool(
         abs(six) < 0.12 and two < one**2 + chance and (fourth < 0.6 * second or abs(two) < 0.2)
     )
@@ -44,10 +42,7 @@ def noise_is_correlated(residual: Floats, axes: tuple[int, ...]) -> bool:
         chance = 1 / np.sqrt(along[0].size)
         alike = np.subtract(*np.quantile(correlations[0], [0.85, 0.15])) < 0.15 + 3 * chance
         typical = correlations.mean(axis=1)
-        if (
-            alike
-            and abs(typical[0]) > 0.1
-            and _looks_like_noise(typical, 3 * chance / np.sqrt(len(along)))
-        ):
+        leeway = 3 * chance / np.sqrt(len(along))
+        if alike and abs(typical[0]) > 0.1 and _looks_like_noise(typical, leeway):
             return True
     return False

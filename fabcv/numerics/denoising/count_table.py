@@ -20,10 +20,8 @@ _DISPERSIONS = np.r_[0, np.geomspace(1e-4, 30, 19)]
 def _predicted(values: Floats, seen: Bools) -> Floats:
     """Each cell of a matrix with centred rows, from factors fitted as if that cell were unknown."""
     n_variables, n_observations = values.shape
-    scales, observation_noise = (
-        1 / np.sqrt(row_squares(values) / n_observations + 1e-100),
-        np.ones(n_observations),
-    )
+    scales = 1 / np.sqrt(row_squares(values) / n_observations + 1e-100)
+    observation_noise = np.ones(n_observations)
     most, aspect = max(min(values.shape) // 2, 1), n_variables / n_observations
     for _ in range(_ROUNDS):
         stop_if_cancelled()
@@ -64,11 +62,10 @@ def _expected(counts: Floats, seen: Bools) -> Floats:
         changes = (
             _predicted((changes - centre) * precision, seen) / np.where(seen, precision, 1) + centre
         )
-        rates = (
-            np.exp(np.minimum(changes, 30)) * (base + cushion) - cushion
-            if logs
-            else base * (1 + changes)
-        )
+        if logs:
+            rates = np.exp(np.minimum(changes, 30)) * (base + cushion) - cushion
+        else:
+            rates = base * (1 + changes)
         rates = np.maximum(rates, 0.05 * base)
         total += rates * means / ((rates * seen).sum(axis=1) / seen.sum(axis=1))[:, None]
     return total / 2

@@ -96,11 +96,8 @@ class PatchDenoiser:
         if np.count_nonzero(self._growth) > np.count_nonzero(slope):
             return estimate
         cushion = 3 / 8 * slope**2
-        return (
-            2
-            * estimate
-            / (np.sqrt(np.maximum(1 + slope * estimate, 0) + cushion) + np.sqrt(1 + cushion))
-        )
+        deviation = np.sqrt(np.maximum(1 + slope * estimate, 0) + cushion)
+        return 2 * estimate / (deviation + np.sqrt(1 + cushion))
 
     def _change(
         self, estimate: Floats, tile: Tile, piloted: bool, rng: np.random.Generator

@@ -73,11 +73,9 @@ def _share_removed(
         ((first - second) ** 2 - (signal - second) ** 2).reshape(-1, len(rows)), axis=0
     )
     noise = np.nansum(noisier.variance(part).reshape(-1, len(rows)), axis=0)
-    return (
-        float(np.clip(np.mean(gain[noise > 0] / noise[noise > 0]), 0, 0.99))
-        if noise.any()
-        else None
-    )
+    if not noise.any():
+        return None
+    return float(np.clip(np.mean(gain[noise > 0] / noise[noise > 0]), 0, 0.99))
 
 
 def distribution_of(

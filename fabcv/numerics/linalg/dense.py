@@ -29,7 +29,7 @@ def eigh(matrices: Floats) -> tuple[Floats, Floats]:
             all_values, all_vectors = zip(*map(eigh, matrices), strict=True)
             return np.stack(all_values), np.stack(all_vectors)
         values, vectors = scipy.linalg.eigh(matrices, driver="ev")
-    return values[..., ::-1], vectors.swapaxes(-1, -2)[..., ::-1, :]
+    return values[..., ::-1], vectors.mT[..., ::-1, :]
 
 
 def eigvalsh(matrix: Floats) -> Floats:

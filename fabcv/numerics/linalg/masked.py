@@ -13,16 +13,14 @@ def normal_matrices(observed: Bools, basis: Floats) -> Floats:
     """B diag(observed) Bᵀ for each row of `observed` (..., row, cell) and B (..., term, cell)."""
     count = basis.shape[-2]
     if observed.shape[-2] < count:
-        return (observed[..., None, :] * basis[..., None, :, :]) @ basis.swapaxes(-1, -2)[
-            ..., None, :, :
-        ]
+        return (observed[..., None, :] * basis[..., None, :, :]) @ basis.mT[..., None, :, :]
     total = np.zeros((*observed.shape[:-1], count * count))
     for cells in row_chunks(basis.shape[-1], count * count, min_rows=1024):
         part = basis[..., cells]
         products = (part[..., None, :] * part[..., None, :, :]).reshape(
             *part.shape[:-2], count * count, part.shape[-1]
         )
-        total += observed[..., cells].astype(float) @ products.swapaxes(-1, -2)
+        total += observed[..., cells].astype(float) @ products.mT
     return total.reshape(*observed.shape[:-1], count, count)
 
 
@@ -99,7 +97,7 @@ def normal_inverses(observed: Bools, terms: Floats) -> tuple[Floats, Floats]:
     sizes, directions = dense.eigh(normal_matrices(observed, terms))
     known = sizes > 1e-10 * row_squares(terms).sum(axis=-1)[..., None, None]
     inverses = np.divide(1, sizes, out=np.zeros_like(sizes), where=known)
-    transposed = directions.swapaxes(-1, -2)
+    transposed = directions.mT
     return (
         transposed @ (directions * inverses[..., None]),
         transposed @ (directions * ~known[..., None]),
@@ -111,4 +109,4 @@ def known_effects(values: Floats, observed: Bools, terms: Floats) -> tuple[Float
     if not terms.shape[-2]:
         return np.zeros((*values.shape[:-1], 0)), np.zeros((*values.shape[:-1], 0, 0))
     inverses, left_open = normal_inverses(observed, terms)
-    return (inverses @ (values @ terms.swapaxes(-1, -2))[..., None])[..., 0], left_open
+    return (inverses @ (values @ terms.mT)[..., None])[..., 0], left_open

@@ -103,9 +103,8 @@ class Operator:
 
         def cut(slab: Any, some: slice) -> Any:
             if columns is not None:
-                slab = slab[
-                    :, columns[(some.start <= columns) & (columns < some.stop)] - some.start
-                ]
+                inside = (some.start <= columns) & (columns < some.stop)
+                slab = slab[:, columns[inside] - some.start]
             return slab if rows is None else slab[rows]
 
         i, j = (slice(None) if one is None else one for one in (rows, columns))

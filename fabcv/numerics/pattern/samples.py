@@ -118,10 +118,8 @@ class Incomplete:
             return self._of_many(near)
         start, floor = _start(self.moments.first_look(), near, quickly)
         floor = np.minimum(floor, floor_for(near.unpredictable()))  # zeros look like noise
-        model, tolerance = (
-            Model(near.loadings, start),
-            _LOOSE_TOLERANCE if quickly else _LOOSE_TOLERANCE / 10,
-        )
+        model = Model(near.loadings, start)
+        tolerance = _LOOSE_TOLERANCE if quickly else _LOOSE_TOLERANCE / 10
 
         def best(covariance: Floats) -> Floats:
             nonlocal model

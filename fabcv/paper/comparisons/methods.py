@@ -96,8 +96,7 @@ class OnPaperCase:
 
     def __call__(self, case: Case) -> dict[str, Any]:
         rules = Measurement(dict.fromkeys(self.methods), LARGEST_RANK, reps=12)
-        with workers(1), warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # the other packages' remarks on convergence too
+        with workers(1), warnings.catch_warnings(action="ignore"):  # the other packages' too
             sample = case.sample()
             spectra = Spectra(CompleteMatrix.raw(sample.data))
             scores = [
@@ -110,8 +109,7 @@ class OnPaperCase:
 
 
 def _against_bcv(sample: Sample, searches: list[dict[str, Any]]) -> dict[str, Any]:
-    with workers(1), warnings.catch_warnings():
-        warnings.simplefilter("ignore", FitWarning)
+    with workers(1), warnings.catch_warnings(action="ignore", category=FitWarning):
         fits = [fabcv.denoise(sample.data, noise="paper", **AS_IN_THE_STUDY)]
         fits += [
             fabcv.fit(sample.data, noise="paper", **AS_IN_THE_STUDY, **search)

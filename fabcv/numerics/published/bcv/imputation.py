@@ -89,14 +89,12 @@ def imputed(prepared: IncompleteMatrix, rng: np.random.Generator) -> Floats:
         k = min(leading_run(clearance(values / np.sqrt(level), shape) > 1), largest)
         fit = Whitened(left[:k], values[:k], variance, shape)
         squares = (found.residual[0, 0] + values[k:] ** 2 @ left[k:] ** 2) * variance
-        before, variance = (
-            variance,
-            noise_from_residuals(
-                np.maximum(squares, shape[1] * floor),
-                row_squares(fit.left.T),
-                shape[1] - k,
-                float((1 / fit.strengths).sum()),
-            ),
+        before = variance
+        variance = noise_from_residuals(
+            np.maximum(squares, shape[1] * floor),
+            row_squares(fit.left.T),
+            shape[1] - k,
+            float((1 / fit.strengths).sum()),
         )
         sigma, known = np.sqrt(variance)[:, None], effects @ terms[:, incomplete]
         signal = _drawn_loadings(fit, level, rng) * np.sqrt(before)[:, None]
@@ -104,9 +102,7 @@ def imputed(prepared: IncompleteMatrix, rng: np.random.Generator) -> Floats:
         whitened = (filled[:, incomplete] - known) / sigma
         drawn = _draws(whitened.T, observed.T, _signed(basis.T), sizes**2, rng).T * sigma + known
         filled[:, incomplete] = np.where(observed, filled[:, incomplete], drawn)
-        if (
-            number + 1 >= fewest
-            and abs(np.log(variance / before).mean()) < policy.VARIANCE_TOLERANCE
-        ):
+        change = abs(np.log(variance / before).mean())
+        if number + 1 >= fewest and change < policy.VARIANCE_TOLERANCE:
             break
     return filled

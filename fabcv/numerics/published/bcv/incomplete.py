@@ -75,9 +75,7 @@ class IncompleteScorer:
                 tripped[:, index] = guard_tripped(variance, initial, row_squares(y11.values) > 0)
             squares[:, index] = row_squares(residual)
         counts = y00.observed.sum(axis=2)[:, None]
-        return np.divide(
-            squares, counts, out=np.full_like(squares, np.nan), where=counts > 0
-        ), tripped
+        return squares / np.where(counts > 0, counts, np.nan), tripped
 
     def _scored_observations(self, partitions: Partitions) -> Ints:
         available = self.shape[1] - self.held_in[1]
@@ -111,12 +109,9 @@ class IncompleteScorer:
         orthonormalise = (
             left * (reciprocal(sizes) * (sizes > 1e-7 * sizes[:, :1]))[:, None]
         ).swapaxes(1, 2)
-        return (
-            Blocks(values_in, seen_in, orthonormalise @ terms_in),
-            Blocks(
-                (values_out - effects @ terms_out) * seen_out, seen_out, orthonormalise @ terms_out
-            ),
-        )
+        values_out = (values_out - effects @ terms_out) * seen_out
+        held_in = Blocks(values_in, seen_in, orthonormalise @ terms_in)
+        return held_in, Blocks(values_out, seen_out, orthonormalise @ terms_out)
 
     def _predict(
         self, fit: BlockFit, scales: Floats, variance: Floats, y10: Blocks, y01: Blocks

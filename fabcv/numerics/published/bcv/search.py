@@ -73,11 +73,8 @@ def _finer_ranks(curve: Curve) -> Ints:
     at = int(np.searchsorted(curve.ranks, curve.rank))
     above = min(at + (curve.rank == curve.least), len(curve.ranks) - 1)
     untried = np.setdiff1d(np.arange(curve.ranks[max(at - 1, 0)], curve.ranks[above]), curve.ranks)
-    return untried[
-        np.linspace(0, len(untried) - 1, min(len(untried), policy.RANKS_A_STAGE))
-        .round()
-        .astype(int)
-    ]
+    even = np.linspace(0, len(untried) - 1, min(len(untried), policy.RANKS_A_STAGE))
+    return untried[even.round().astype(int)]
 
 
 def _affordable_repeats(budget: tuple[float, int], scorer: Scorer, ranks: Ints, cycle: int) -> int:
@@ -109,11 +106,8 @@ def cross_validate(
     cycle = cycle_length(scorer.shape, scorer.held_in, observations_too=plateaus)
     first_ranks = np.arange(min(policy.FIRST_RANKS if k_max is None else k_max, ceiling) + 1)
     cube = ErrorCube(scorer, first_ranks, progress)
-    cube.add_repeats(
-        partitioner.draw(
-            reps or _affordable_repeats(policy.FIRST_BUDGET, scorer, first_ranks, cycle)
-        )
-    )
+    first_repeats = reps or _affordable_repeats(policy.FIRST_BUDGET, scorer, first_ranks, cycle)
+    cube.add_repeats(partitioner.draw(first_repeats))
     if np.isnan(cube.errors[:, 0]).all():
         raise NothingScored
 
@@ -129,20 +123,15 @@ def cross_validate(
             support[near].sum() >= policy.DECISIVE_SUPPORT and count >= cycle
         )
         guarded = curve.ranks[-1] < largest or cube.all_stopped
-        if (
-            k_max is None
-            and largest < ceiling
-            and not guarded
-            and (
-                largest <= suspected <= ceiling
-                or _needs_higher_ranks(curve, support, decided=decided, most_repeats=most)
-            )
+        may_grow = k_max is None and largest < ceiling and not guarded
+        if may_grow and (
+            largest <= suspected <= ceiling
+            or _needs_higher_ranks(curve, support, decided=decided, most_repeats=most)
         ):
             cube.add_ranks(_higher_ranks(largest, max(curve.rank, suspected), ceiling))
         elif not decided:
-            cube.add_repeats(
-                partitioner.draw(min(most, cycle * math.ceil(2 * count / cycle)) - count)
-            )
+            doubled = min(most, cycle * math.ceil(2 * count / cycle))
+            cube.add_repeats(partitioner.draw(doubled - count))
         elif (finer := np.setdiff1d(_finer_ranks(curve), cube.ranks)).size:
             cube.add_ranks(finer)
         else:

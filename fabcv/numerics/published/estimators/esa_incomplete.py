@@ -110,9 +110,8 @@ def weighted_fit(
     # Sweeps can gain little if the filled values hardly moved. Each block stops on its own, or
     # one repeat's held-out cells could steer another's fit.
     moved = (fit.coefficients @ fit.basis - filled) * ~blocks.observed
-    live = (row_squares(moved) * scales**2).sum(axis=1) > least_gain * (
-        fit.squares * scales**2
-    ).sum(1)
+    worthwhile = least_gain * (fit.squares * scales**2).sum(axis=1)
+    live = (row_squares(moved) * scales**2).sum(axis=1) > worthwhile
     for _ in range(MOST_SWEEPS):
         if not live.any():
             break

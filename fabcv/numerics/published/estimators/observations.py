@@ -43,10 +43,8 @@ def departures(prepared: CompleteMatrix, fit: Whitened) -> tuple[float, bool]:
     (n_variables, dof), k = prepared.shape, len(fit.values)
     if n_variables < _FEWEST_VARIABLES or not 10 <= dof <= _MOST_OBSERVATIONS_EACH * n_variables:
         return 0.0, False
-    scales, some = (
-        fit.variance**-0.5,
-        slice(None, None, -(-n_variables // _SAMPLED_VARIABLES)),
-    )
+    scales = fit.variance**-0.5
+    some = slice(None, None, -(-n_variables // _SAMPLED_VARIABLES))
     scores = (fit.left * scales).astype(prepared.matrix.dtype) @ prepared.matrix
     residual = prepared.matrix[some] * scales[some, None] - fit.left[:, some].T @ scores
     correlation = lag_one_correlation(residual, scores, prepared.centred)

@@ -69,12 +69,11 @@ def marchenko_pastur_median(aspect: float) -> float:
     def position(angle: float) -> float:
         return (1 - root) ** 2 + 4 * root * math.sin(angle / 2) ** 2
 
+    def density(angle: float) -> float:
+        return 2 * math.sin(angle) ** 2 / (math.pi * position(angle))
+
     def mass_below(angle: float) -> float:
-        return float(
-            scipy.integrate.quad(
-                lambda a: 2 * math.sin(a) ** 2 / (math.pi * position(a)), 0, angle
-            )[0]
-        )
+        return float(scipy.integrate.quad(density, 0, angle)[0])
 
     return position(scipy.optimize.brentq(lambda angle: mass_below(angle) - 0.5, 0.1, math.pi))
 
