@@ -22,7 +22,7 @@ from fabcv.numerics.data.sparse_source import SparseSubmatrix
 from fabcv.numerics.data.survey import survey
 from fabcv.numerics.data.tiles import is_lazy
 from fabcv.numerics.denoising.distribution import Distribution
-from fabcv.numerics.denoising.pipeline import Way, best_way, signal_by
+from fabcv.numerics.denoising.pipeline import Strategy, best_strategy, signal_by
 from fabcv.results.sparse_detail import with_sparse_detail
 from fabcv.results.views import common_parts, model_deviation, signal_of
 
@@ -53,7 +53,7 @@ def neighbour_axes(neighbours: Any, matrix: Matrix) -> tuple[int, ...] | None:
     return axes
 
 
-def denoising_record(found: Way, matrix: Matrix) -> dict[str, Any]:
+def denoising_record(found: Strategy, matrix: Matrix) -> dict[str, Any]:
     distribution, dims = found.distribution, matrix.data.dims[1:]
     return {
         "noise": distribution.name,
@@ -66,19 +66,21 @@ def denoising_record(found: Way, matrix: Matrix) -> dict[str, Any]:
     }
 
 
-def _way_for(fit: xr.Dataset, values: Floats, table: Table, axes: tuple[int, ...] | None) -> Way:
+def _strategy_for(
+    fit: xr.Dataset, values: Floats, table: Table, axes: tuple[int, ...] | None
+) -> Strategy:
     """`fit` and `values` have the same variables, which all vary, and the same observations."""
     dims, variance = table.matrix.data.dims[1:], fit["noise_variance"].values
     noise = table.settings.noise if table.settings.whitens else "auto"
     noiseless = np.median(variance / model_deviation(fit) ** 2) < EXACT
     if noiseless or noise == "log" or (noise == "gaussian" and axes == ()):
-        return Way(Distribution.gaussian(variance))
+        return Strategy(Distribution.gaussian(variance))
     check_memory(4 * 8 * values.size, "Denoising this data", IN_CHUNKS)
 
     def common(part: tuple[slice, ...]) -> Floats:
         return signal_of(fit.isel(dict(zip(dims, part, strict=False)))).values
 
-    return best_way(values, common, variance, noise=noise, axes=axes, seed=table.settings.seed)
+    return best_strategy(values, common, variance, noise=noise, axes=axes, seed=table.settings.seed)
 
 
 def _with_imputed(detail: Any, fit: xr.Dataset, table: Table) -> Any:
@@ -95,7 +97,7 @@ def _with_detail_of_sparse(fit: xr.Dataset, table: Table) -> xr.Dataset:
     if table.source.link is not None and table.source.link.unit == 1:
         noise = Distribution.counts(1, 1.0, 0.0)
         fit = fit.assign(dispersion=("variable", sparse_dispersion(fit, table)))
-    record = denoising_record(Way(noise), table.matrix)
+    record = denoising_record(Strategy(noise), table.matrix)
     return with_sparse_detail(fit.assign_attrs(denoising=json.dumps(record)))
 
 
@@ -107,19 +109,19 @@ def with_detail(
         return _with_detail_of_sparse(fit, table)
     if is_lazy(matrix.data):
         part, values = sampled(fit, table)
-        way = _way_for(part, values, table, axes)
-        detail = lazy_detail(fit, table, way)
+        strategy = _strategy_for(part, values, table, axes)
+        detail = lazy_detail(fit, table, strategy)
     else:
         values = matrix.data.values if len(rows) == len(matrix.data) else matrix.data.values[rows]
-        way = _way_for(fit.drop_vars("data").isel(variable=rows), values, table, axes)
+        strategy = _strategy_for(fit.drop_vars("data").isel(variable=rows), values, table, axes)
         detail = np.broadcast_to(0.0, matrix.data.shape)
-        if way.adds_detail:
+        if strategy.adds_detail:
             with counting_bar(progress, "Denoising", "tile") as advance:
-                detail = signal_by(values, way, seed, advance, common_parts(fit, rows))
+                detail = signal_by(values, strategy, seed, advance, common_parts(fit, rows))
             if len(rows) < len(matrix.data):
                 found, detail = detail, np.zeros(matrix.data.shape, detail.dtype)
                 detail[rows] = found
-    record = denoising_record(way, matrix)
+    record = denoising_record(strategy, matrix)
     if table.missing_cells and table.settings.whitens:
         detail, record["imputed"] = _with_imputed(detail, fit, table), True
     return fit.assign(detail=(matrix.data.dims, detail)).assign_attrs(denoising=json.dumps(record))

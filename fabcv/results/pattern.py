@@ -63,7 +63,7 @@ def method_of(fit: xr.Dataset) -> str:
         method = "maximum likelihood"
     method += " from polychoric correlations" * is_ordinal(fit)
     method += " on the series' differences" * _takes_differences(fit)
-    return method + ", with less weight on noisier observations" * _needs_evening(fit)
+    return method + ", with less weight on noisier observations" * _needs_whitening(fit)
 
 
 def is_table_at_hand(fit: xr.Dataset) -> bool:
@@ -125,7 +125,7 @@ def _scores(fit: xr.Dataset) -> Floats:
     return np.diff(scores) if noise_of(fit).get("trends") else scores
 
 
-def _needs_evening(fit: xr.Dataset) -> bool:
+def _needs_whitening(fit: xr.Dataset) -> bool:
     """In wide tables and in series. The pattern of a tall table stays the textbook one."""
     noise, (variables, observations) = noise_of(fit), shape_of(fit)
     if "noisiest" not in noise or not is_table_at_hand(fit) or not _has_likelihood(fit):
@@ -151,7 +151,7 @@ def sample_in(fit: xr.Dataset, *, as_matrix: bool = False) -> Sample | None:
     if is_ordinal(fit) and not as_matrix:
         return latent_of(fit)
     observations = observations_of(fit)
-    if as_matrix or not _needs_evening(fit):
+    if as_matrix or not _needs_whitening(fit):
         return sample_of(observations, as_matrix=as_matrix)
     observation_noise = fit["observation_noise"].values[-observations.count :]
     return whitened(observations, observation_noise, _scores(fit))

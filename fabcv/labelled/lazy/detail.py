@@ -11,7 +11,7 @@ from fabcv.labelled.table import Table
 from fabcv.numerics.arrays import Floats, Ints
 from fabcv.numerics.data.chunked import gathered
 from fabcv.numerics.data.tiles import is_wide, sample_length, sample_positions, tiling
-from fabcv.numerics.denoising.pipeline import Way, distribution_of, signal_by
+from fabcv.numerics.denoising.pipeline import Strategy, distribution_of, signal_by
 from fabcv.numerics.parallel import workers
 from fabcv.numerics.seeds import Stream, generator
 from fabcv.results.views import signal_of, used_in
@@ -20,11 +20,11 @@ from fabcv.results.views import signal_of, used_in
 _OVERLAP = 16
 
 
-def _of_observations(values: Floats, rows: Ints, way: Way, seed: int) -> Floats:
+def _of_observations(values: Floats, rows: Ints, strategy: Strategy, seed: int) -> Floats:
     signal, values = np.full(values.shape, np.nan), values[rows]
     if not np.isnan(values).all():
         with workers(1):
-            signal[rows] = signal_by(values, way, seed)
+            signal[rows] = signal_by(values, strategy, seed)
     return signal
 
 
@@ -46,17 +46,22 @@ def _cross_faded(
 
 
 def _of_variables(
-    values: Floats, common: Floats, variance: Floats, *, way: Way, seed: int
+    values: Floats, common: Floats, variance: Floats, *, strategy: Strategy, seed: int
 ) -> Floats:
     """Each has its own distribution of noise, of the kind that the sample showed."""
     signal, rows = common.copy(), np.flatnonzero(variance.ravel() > 0)
     if len(rows) > 1:
-        noise = "gaussian" if way.distribution.name == "gaussian" else "counts"
+        noise = "gaussian" if strategy.distribution.name == "gaussian" else "counts"
         with workers(1):
             distribution = distribution_of(
-                values[rows], lambda: common[rows], variance.ravel()[rows], noise, way.axes, seed
+                values[rows],
+                lambda: common[rows],
+                variance.ravel()[rows],
+                noise,
+                strategy.axes,
+                seed,
             )
-            if (own := Way(distribution, way.axes)).adds_detail:
+            if (own := Strategy(distribution, strategy.axes)).adds_detail:
                 signal[rows] = signal_by(values[rows], own, seed)
     return signal
 
@@ -71,24 +76,24 @@ def sampled(fit: xr.Dataset, table: Table) -> tuple[xr.Dataset, Floats]:
     return part, gathered(data.data, positions, lambda _: None)
 
 
-def lazy_detail(fit: xr.Dataset, table: Table, way: Way) -> Any:
+def lazy_detail(fit: xr.Dataset, table: Table, strategy: Strategy) -> Any:
     import dask.array as da
 
     data, seed, chunks = table.matrix.data, table.settings.seed, tiling(table.matrix.data.shape)
     detail: Any = da.zeros(data.shape, chunks=chunks)
-    if way.adds_detail:
+    if strategy.adds_detail:
         values, common = data.data.rechunk(chunks, method="tasks"), signal_of(fit).data
         used = used_in(fit).reshape(-1, *[1] * (data.ndim - 1))
         kind: dict[str, Any] = {"dtype": float, "meta": np.empty((0,) * data.ndim)}
         if is_wide(data.shape):
             variance = np.where(used, fit["noise_variance"].values.reshape(used.shape), 0)
             variance = da.from_array(variance, (chunks[0], *used.shape[1:]))
-            of_tile = partial(_of_variables, way=way, seed=seed)
+            of_tile = partial(_of_variables, strategy=strategy, seed=seed)
             signal = da.map_blocks(of_tile, values, common, variance, **kind)
         else:
-            cut = [axis + 1 for axis in way.axes if len(chunks[axis + 1]) > 1]
+            cut = [axis + 1 for axis in strategy.axes if len(chunks[axis + 1]) > 1]
             depth = {axis: min(_OVERLAP, *chunks[axis]) for axis in cut}
-            of_tile = partial(_of_observations, rows=table.rows, way=way, seed=seed)
+            of_tile = partial(_of_observations, rows=table.rows, strategy=strategy, seed=seed)
             signal = da.overlap.overlap(values, depth, "none").map_blocks(of_tile, **kind)
             signal = da.overlap.overlap(signal, depth, "none").map_blocks(
                 partial(_cross_faded, depth=depth, counts=values.numblocks), chunks=chunks, **kind

@@ -20,17 +20,17 @@ def sizes_of(source: Submatrix, usual: Floats, link: Link, most_steps: int = 20)
     weights, half = 1 / (1 + usual / (LARGE_COUNT * link.unit)), link.unit / 2
     found, expected = source.column_sums(weights, weights * usual)
     slopes = np.maximum(expected, half)
-    sizes = np.maximum(found, half) / slopes
+    size_factors = np.maximum(found, half) / slopes
     if link.pseudocount is None:
-        return sizes
+        return size_factors
     weights *= usual + link.pseudocount
     wanted = weights * np.log1p(usual / link.pseudocount)
-    moving = np.ones(len(sizes), bool)
+    moving = np.ones(len(size_factors), bool)
     for number in range(most_steps):
-        found, expected = source.linked(link, sizes).column_sums(weights, wanted)
+        found, expected = source.linked(link, size_factors).column_sums(weights, wanted)
         steps = np.clip((found - expected) / slopes, -0.5, 0.5) * moving
-        sizes = sizes * np.exp(steps)
+        size_factors = size_factors * np.exp(steps)
         # Only a start that an outlier has carried off needs more than the first steps.
         if number + 1 >= NEWTON_STEPS and not (moving := steps == -0.5).any():
             break
-    return sizes
+    return size_factors

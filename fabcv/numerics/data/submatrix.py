@@ -113,10 +113,10 @@ class Submatrix:
         columns = self.positions[observations]
         return replace(self, columns=None if len(columns) == self.width else columns)
 
-    def linked(self, link: Link, sizes: Floats) -> Self:
-        """`sizes` are the size factors of its own observations."""
+    def linked(self, link: Link, size_factors: Floats) -> Self:
+        """The size factors are those of its own observations."""
         everywhere = np.ones(self.width)
-        everywhere[self.positions] = sizes
+        everywhere[self.positions] = size_factors
         return replace(self, link=replace(link, sizes=everywhere))
 
     def sample(self, length: int) -> tuple[Ints, Ints, Grid]:

@@ -24,7 +24,7 @@ _LEAST_REMOVED = 0.05
 
 
 @dataclass
-class Way:
+class Strategy:
     """How noise is told from signal, beyond the common factors."""
 
     distribution: Distribution
@@ -38,13 +38,15 @@ class Way:
 
 
 def signal_by(
-    values: Floats, way: Way, seed: int, progress: Progress = no_progress,
+    values: Floats, strategy: Strategy, seed: int, progress: Progress = no_progress,
     less: Callable[[int], Floats] | None = None,
 ) -> Floats:  # fmt: skip
     """`less` gives what to take from each variable's, so that no second array need be held."""
-    if way.axes:
-        return field_signal(values, way.axes, way.distribution, seed, progress, less)
-    signal = table_rates(values.reshape(len(values), -1), way.distribution).reshape(values.shape)
+    if strategy.axes:
+        return field_signal(values, strategy.axes, strategy.distribution, seed, progress, less)
+    signal = table_rates(values.reshape(len(values), -1), strategy.distribution).reshape(
+        values.shape
+    )
     if less:
         for number, row in enumerate(signal):
             row -= less(number)
@@ -68,7 +70,7 @@ def _share_removed(
         return None
     part, distribution = np.moveaxis(part[rows], 0, -1), distribution[rows]
     first, second, noisier = distribution.split(part, generator(seed, Stream.CHECKING))
-    signal = np.moveaxis(signal_by(np.moveaxis(first, -1, 0), Way(noisier, axes), seed), 0, -1)
+    signal = np.moveaxis(signal_by(np.moveaxis(first, -1, 0), Strategy(noisier, axes), seed), 0, -1)
     gain = np.nansum(
         ((first - second) ** 2 - (signal - second) ** 2).reshape(-1, len(rows)), axis=0
     )
@@ -90,10 +92,10 @@ def distribution_of(
     return distribution_of_table(sample, fitted, variance, told=noise == "counts")
 
 
-def best_way(
+def best_strategy(
     values: Floats, common: Callable[[Any], Floats], variance: Floats,
     *, noise: str, axes: tuple[int, ...] | None, seed: int,
-) -> Way:  # fmt: skip
+) -> Strategy:  # fmt: skip
     """`values` is (variable, ...). `common` gives the factors' fit to some of their observations,
     and `variance` is their noise variance. Without `axes`, those that help are found.
     """
@@ -108,9 +110,9 @@ def best_way(
             correlated = noise_is_correlated(values[part] - common(part[1:]), chosen)
         removed = None if correlated else _share_removed(values, chosen, distribution, seed)
         if axes or (removed or 0) > _LEAST_REMOVED:
-            return Way(distribution, chosen, removed=removed)
+            return Strategy(distribution, chosen, removed=removed)
     distribution = distribution_of(values, whole, variance, noise, (), rng)
     removed = (
         None if distribution.name == "gaussian" else _share_removed(values, (), distribution, seed)
     )
-    return Way(distribution, (), correlated, removed)
+    return Strategy(distribution, (), correlated, removed)

@@ -60,7 +60,7 @@ def observation_levels(residual: Floats) -> Floats:
 
 
 def observation_dispersion(residual: Floats, k: int) -> Check:
-    """Variance of the observations' noise levels, which average 1.
+    """Variance of the observations' noise variances, which average 1.
 
     It is the covariance of squared residuals between different variables, so heavy tails in
     single cells do not count.

@@ -144,8 +144,8 @@ class Latent:
     def misfit(self, model: Model) -> Misfit | None:
         """The usual χ² of polychoric correlations is far too large, so it is that of `whitened`."""
         k = model.loadings.shape[1]
-        even = misfit_of(*self._whitened(k))
-        return even and replace(even, rmsr=rmsr(self.correlation(k), model))
+        found = misfit_of(*self._whitened(k))
+        return found and replace(found, rmsr=rmsr(self.correlation(k), model))
 
     def detected(self, most: int | None = None) -> tuple[int, Floats]:
         """How many factors it takes to leave no eigenvalue beyond noise's, and what they leave."""

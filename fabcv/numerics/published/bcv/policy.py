@@ -53,13 +53,13 @@ PLENTY_OF_REPEATS, MOST_REPEATS = 100, 4000
 # The work for the first repeats and for all, each with the fewest repeats that it allows.
 FIRST_BUDGET, WHOLE_BUDGET = (0.05, 12), (3.5, 20)
 
-# Missing cells. Past this share, BCV on filled data would choose for more data than there is.
-MOST_FILLED = 0.25
-# Draws go on for between so many rounds: until this share of the first fill's error is left, and
+# Missing cells. Past this share, BCV on imputed data would choose for more data than there is.
+MOST_IMPUTED = 0.25
+# Draws go on for between so many rounds: until this share of the first error is left, and
 # the typical log noise variance changes by less than this.
 FEWEST_IMPUTATIONS, MOST_IMPUTATIONS, FORGOTTEN, VARIANCE_TOLERANCE = 4, 40, 1e-4, 0.03
-# Unfilled, each held-out observation needs its own regression. Past this many an even sample is
-# scored: the chance in which observations are held in outweighs the chance in that sample by far.
+# Without imputation, each held-out observation needs its own regression. Past this many an even
+# sample is scored: the chance in which observations are held in far outweighs that in the sample.
 MOST_SCORED_OBSERVATIONS = 1000
 # A held-in block's least squares stops once a sweep gains less than this share.
 LEAST_SWEEP_GAIN = 0.03

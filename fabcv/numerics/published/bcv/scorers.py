@@ -25,7 +25,7 @@ def scorer_of(
         return SparseScorer(data, steps, block)
     if rotation_rng is None:
         return IncompleteScorer(data, steps, block)
-    if 1 - data.observed.mean() <= policy.MOST_FILLED:
+    if 1 - data.observed.mean() <= policy.MOST_IMPUTED:
         filled = Submatrix.whole(imputed(data, rotation_rng.spawn(1)[0]))
         completed = prepare_complete(filled, data.design, reduce=True, rotation_rng=rotation_rng)[0]
         if completed.shape == data.shape:

@@ -53,5 +53,5 @@ def dyson_equalizer(spectra: Spectra, request: Request) -> Choice:
     applies_given(level > 1e-12 * sizes[0], "noise in at least half of the directions")
     rows, columns = (_noise_scales(vectors, sizes, level) for vectors in (left, right.T))
     applies_given(rows.min() > 0 and columns.min() > 0, "no observation that is exactly the mean")
-    even = squared_singular_values(matrix / np.sqrt(columns), rows**-0.5)
-    return count_above(np.sqrt(even), float(np.sqrt(matrix.shape).sum()))
+    whitened = squared_singular_values(matrix / np.sqrt(columns), rows**-0.5)
+    return count_above(np.sqrt(whitened), float(np.sqrt(matrix.shape).sum()))

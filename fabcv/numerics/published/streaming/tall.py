@@ -78,7 +78,7 @@ class Whitener:
     seed: np.random.SeedSequence
     usual_variance: float  # 0 if the data has no noise
 
-    def _filled(self, values: Floats, seen: Bools, rng: np.random.Generator) -> None:
+    def _impute(self, values: Floats, seen: Bools, rng: np.random.Generator) -> None:
         """Draws the missing cells from the model, in place."""
         k = len(self.strengths)
         for part in row_chunks(values.shape[1], max(k * k, len(values)), min_rows=256):
@@ -102,7 +102,7 @@ class Whitener:
             values[~(seen := ~np.isnan(values))] = 0
         sizes = np.einsum("i,ij,ij->j", self.deviations**2 / self.total_variance, values, values)
         if tile.observed is not None:
-            self._filled(
+            self._impute(
                 values, seen, np.random.default_rng([*self.seed.generate_state(4), number])
             )
         return self.to_basis @ tile.terms, values, sizes
