@@ -57,7 +57,7 @@ def _spectrum(fit: xr.Dataset, *, scale: bool) -> tuple[Floats, float]:
         return linalg.eigvalsh(matrix), float(np.trace(matrix))
     source, columns, covariates = source_of(fit).only(used_in(fit)), None, None
     if source.values.dtype.kind == "f" and (missing := np.isnan(source.values)).any():
-        columns = np.flatnonzero(~missing.all(axis=0))
+        columns = np.flatnonzero(~missing[source.rows].all(axis=0))
         values = np.where(missing, signal_of(fit).values.reshape(missing.shape), source.values)
         source = replace(source, values=values, columns=columns)
     if "covariates" in fit:

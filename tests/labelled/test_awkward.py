@@ -4,6 +4,18 @@ from numpy.testing import assert_allclose
 from samples import findings, frame, parts, planted, quietly, rank, warnings_of, with_missing
 
 import fabcv
+from fabcv.results.spectrum import correlation_eigenvalues
+
+
+@pytest.mark.parametrize("verb", [fabcv.fit, fabcv.denoise])
+def test_a_row_that_has_only_a_constant_is_left_unscored_as_an_empty_one_is(verb):
+    table = frame()
+    table.loc["s9"] = np.nan
+    found, without = quietly(verb, table.assign(year=2021)), quietly(verb, table)
+    assert table.index[found["scores"].isnull().any("factor").values].tolist() == ["s9"]
+    signals = [fabcv.reconstruct(one).to_pandas()[table.columns] for one in (found, without)]
+    assert np.nanmax(np.abs(signals[0] - signals[1]) / table.std()) < 0.01
+    assert_allclose(correlation_eigenvalues(found), correlation_eigenvalues(without), atol=1e-9)
 
 
 @pytest.mark.parametrize("center", [True, False])

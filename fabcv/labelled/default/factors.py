@@ -14,7 +14,7 @@ from fabcv.labelled.rank import Rank
 from fabcv.labelled.result import Part
 from fabcv.labelled.table import Table
 from fabcv.numerics import linalg
-from fabcv.numerics.arrays import Floats, row_chunks
+from fabcv.numerics.arrays import Floats, Ints, row_chunks
 from fabcv.numerics.data.complete import CompleteMatrix
 from fabcv.numerics.data.submatrix import Tile
 from fabcv.numerics.model import scores
@@ -63,8 +63,18 @@ def _standard_axes(loadings: Floats, means: Floats, weights: Floats, *, turn: bo
     return right / roots @ axes
 
 
+def _informative(table: Table) -> Ints | slice:
+    """The observations that have a value in some variable that varies."""
+    if not table.missing_cells or table.varying.all():
+        return slice(None)
+    source = table.source.only(table.varying)
+    seen = source.margins(lambda tile: (0, (~np.isnan(tile.values)).sum(axis=0)))[1]
+    return slice(None) if seen.all() else np.flatnonzero(seen)
+
+
 def _scored(model: Modelled, table: Table, estimate: Estimate) -> tuple[Factors, Scoring]:
-    source, terms, settings = table.source.only(table.varying), table.design.terms, table.settings
+    present, settings = _informative(table), table.settings
+    source, terms = table.source.only(table.varying).at(present), table.design.terms[:, present]
     first = unscored(table, estimate)
     scoring, variance = Scoring(first.effects, first.loadings, first.weights), first.variance
     if model.autocorrelation:  # the filtered noise has other variances than the data's own
@@ -80,6 +90,9 @@ def _scored(model: Modelled, table: Table, estimate: Estimate) -> tuple[Factors,
     axes = _standard_axes(loadings, means, scoring.weights, turn=estimate.gains is None)
     for part in parts:
         means[:, part] = axes @ means[:, part]
+    if source.shape[1] < table.source.shape[1]:
+        found, means = means, np.full((len(means), table.source.shape[1]), np.nan)
+        means[:, present] = found
     again = np.hstack([first.effects, first.loadings]), np.hstack([-axes @ slopes, axes])
     effects, loadings = first.effects + loadings @ slopes, loadings @ np.linalg.inv(axes)
     return Factors(effects, loadings, means, variance, scoring.weights, again), scoring
@@ -91,7 +104,7 @@ def _mean_corrections(model: Modelled, found: Factors) -> Floats:
     assert link is not None
     totals = model.scaled.cells.sums[table.rows]
     left = np.hstack([found.effects, found.loadings])
-    right = np.vstack([table.design.terms, found.scores])
+    right = np.nan_to_num(np.vstack([table.design.terms, found.scores]), copy=False)
     sizes = np.ones(right.shape[1]) if link.sizes is None else link.sizes[table.columns]
 
     def of_tile(tile: Tile) -> tuple[Floats, int]:

@@ -109,7 +109,7 @@ class Submatrix:
     def only(self, kept: NDArray[Any]) -> Self:
         return replace(self, rows=self.rows[kept])
 
-    def at(self, observations: NDArray[Any]) -> Self:
+    def at(self, observations: NDArray[Any] | slice) -> Self:
         columns = self.positions[observations]
         return replace(self, columns=None if len(columns) == self.width else columns)
 
