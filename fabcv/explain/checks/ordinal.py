@@ -5,8 +5,8 @@ import xarray as xr
 
 from fabcv.explain.findings import Said, finding, first_of
 from fabcv.results.ordinal import is_ordinal, latent_of, looks_ordinal
-from fabcv.results.pattern import used_in
 from fabcv.results.schema import chooser_of, fitted_observations, noise_of
+from fabcv.results.views import used_in
 
 _MOST_CHECKED = 200  # items
 _UNEQUAL_SKEW = 1.5

@@ -5,8 +5,9 @@ import xarray as xr
 
 from fabcv.explain.findings import Said, code_of, finding, first_of, stored
 from fabcv.numerics.pattern.model import congruence, degrees_of_freedom
-from fabcv.results.pattern import as_fitted, is_likeliest, model_of, used_in
+from fabcv.results.pattern import as_fitted, is_likeliest, model_of
 from fabcv.results.schema import chooser_of, layout_of, noise_of, settings_of
+from fabcv.results.views import used_in
 
 _UNLIKE = 0.7  # congruence
 _MOST_NAMED = 4

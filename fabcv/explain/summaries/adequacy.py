@@ -23,10 +23,9 @@ from fabcv.results.pattern import (
     model_of,
     pattern_of,
     sample_in,
-    used_in,
 )
 from fabcv.results.schema import denoising_of, fitted_observations, shape_of
-from fabcv.results.views import factor_correlation, link_of, model_deviation
+from fabcv.results.views import factor_correlation, link_of, model_deviation, used_in
 
 _MOST_VARIABLES = 500
 _MOST_FOR_KAISER = 100  # more variables have many eigenvalues over 1 with no factor behind them
