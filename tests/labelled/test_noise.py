@@ -406,7 +406,6 @@ def test_wide_data_may_have_observations_that_are_all_zero():
     assert np.isfinite(fabcv.fit(data, center=False)["noise_variance"]).all()
 
 
-@limit("their bridges share a zigzag")
 def test_some_persistent_series_may_be_seen_only_at_every_other_step():
     data = 1e6 * planted(persistent((200, 60), 0.9))[0]
     data[::2, ::6] = np.nan
@@ -419,17 +418,37 @@ def of_mixed_frequency(every):
     return data
 
 
-@limit("the slower series' bridges add a factor")
 @pytest.mark.parametrize("every", [2, 3])
 def test_trending_series_of_mixed_frequency_keep_their_rank(every):
     fit = fabcv.fit(of_mixed_frequency(every))
     assert (fit["n_factors"], "of_trends" in allowed(fit)) == (2, True)
 
 
-@limit("the slower series' loadings come from their bridges")
 @pytest.mark.parametrize("every", [2, 3])
 def test_trending_series_of_mixed_frequency_keep_their_loadings(every):
     fit = fabcv.fit(of_mixed_frequency(every))
     whole = fabcv.fit(trending())
     assert scipy.linalg.subspace_angles(fit["loadings"], whole["loadings"]).max() < 0.2
     assert abs(fit["communality"] - whole["communality"])[::5].mean() < 0.08
+
+
+@pytest.mark.parametrize("correlation", [0, 0.7])
+@pytest.mark.parametrize(
+    ("shape", "missing"), [((2000, 12), 0.8), ((300, 60), 0.8), ((60, 400), 0.6)]
+)
+def test_a_variable_that_is_mostly_missing_keeps_its_signal(shape, missing, correlation):
+    rng = np.random.default_rng(7)
+    signal = rng.standard_normal((shape[0], 3)) @ rng.standard_normal((3, shape[1]))
+    data = signal + persistent(shape, correlation) * (1 - correlation**2) ** 0.5
+    data[:, ::4] = with_gaps(data[:, ::4], missing)
+    fit = fabcv.fit(data)
+    found, signal = fabcv.reconstruct(fit, detail=False).values[:, ::4], signal[:, ::4]
+    assert np.sum(found * signal) / np.sum(found**2) == pytest.approx(1, abs=0.08)
+    assert 2 / 3 < fit["noise_variance"][::4].median() < 3 / 2
+
+
+def test_the_noise_variances_of_a_few_series_are_not_too_low():
+    rng = np.random.default_rng(7)
+    signal = rng.standard_normal((1000, 3)) @ rng.standard_normal((3, 12))
+    fit = fabcv.fit(signal + 0.6 * persistent(signal.shape, 0.8))
+    assert fit["noise_variance"].mean() == pytest.approx(1, abs=0.1)

@@ -19,6 +19,7 @@ from fabcv.numerics.data.complete import CompleteMatrix
 from fabcv.numerics.data.submatrix import Tile
 from fabcv.numerics.model import scores
 from fabcv.numerics.model.factors import Components, loading_gains, with_own_gains
+from fabcv.numerics.model.gaps import refitted
 from fabcv.numerics.model.rank import detected_rank
 from fabcv.numerics.model.scores import Scoring
 from fabcv.numerics.published.estimators.estimate import Estimate
@@ -82,6 +83,13 @@ def _scored(model: Modelled, table: Table, estimate: Estimate) -> tuple[Factors,
         scoring = scores.reweighted(source, terms, scoring, max(settings.steps - 1, 1))
         scoring, variance = replace(scoring, bridged=True), 1 / scoring.weights
     scoring, means = scores.learn(source, terms, scoring)
+    if table.missing_cells:
+        white, before = model.white, scoring.weights
+        shares, levels = 1 - white.seen**settings.steps, model.by_observation(white.divisors)
+        scoring = refitted(source, terms, means, scoring, shares, levels, model.autocorrelation)
+        variance = variance * before / scoring.weights
+        first = replace(first, effects=scoring.effects, loadings=scoring.loadings)
+        scoring, means = scores.learn(source, terms, scoring)
     seen = 1 - table.missing_cells / np.prod(table.source.shape, dtype=float)
     loadings = first.loadings * loading_gains(estimate, model.white.shape, seen)
     slopes, parts = means @ linalg.pinv(terms), row_chunks(*means.T.shape)

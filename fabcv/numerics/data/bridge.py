@@ -87,6 +87,12 @@ def seen_changes(observed: Bools) -> Bools:
     return np.where(both.sum(axis=1, keepdims=True) < _FEWEST_PAIRS, either, both)
 
 
+def innovating(observed: Bools) -> Bools:
+    """The same, but bridges count only if most series need them. Else they would be factors."""
+    both = observed[:, 1:] & observed[:, :-1]
+    return both if np.median(both.sum(axis=1)) >= _FEWEST_PAIRS else seen_changes(observed)
+
+
 def bridged(
     values: Floats, observed: Bools, loadings: Floats, projection: Floats, grid: Grid
 ) -> Floats:

@@ -8,7 +8,7 @@ import numpy as np
 import scipy
 
 from fabcv.numerics.arrays import Bools, Floats, Ints, row_squares
-from fabcv.numerics.data.bridge import Bridge, seen_changes
+from fabcv.numerics.data.bridge import Bridge, innovating
 from fabcv.numerics.data.grid import Grid
 from fabcv.numerics.model.constants import (
     GAIN_PER_CELL,
@@ -123,7 +123,7 @@ class Autocorrelation:
             known = grid.spread(seen)
             for axis in np.flatnonzero(reach) + 1:
                 along = np.moveaxis(known, axis, -1)
-                lost = ~seen_changes(along.reshape(-1, along.shape[-1]))
+                lost = ~innovating(along.reshape(-1, along.shape[-1]))
                 np.moveaxis(cube, axis, -1)[..., 1:][
                     lost.reshape(*along.shape[:-1], lost.shape[1])
                 ] = np.nan
@@ -157,6 +157,11 @@ class Autocorrelation:
         order = int(np.argmax(gains - orders * (GAIN_PER_CELL + GAIN_PER_LAG / left.cells)))
         slopes = scipy.linalg.solve_triangular(lower[:order, :order].T, lower[-1, :order])
         return type(self)(lags[: order + 1], np.append(1, -slopes) / np.sqrt(rest[order]))
+
+    @property
+    def carried(self) -> float:
+        """The share of a lasting shift in the noise that the neighbours predict."""
+        return float(np.clip(1 - self.taps.sum() / self.taps[0], 0, 1 - ROUNDING**0.5))
 
     def fading(self) -> float:
         """In a series, the number of steps over which the noise keeps about a third of itself."""

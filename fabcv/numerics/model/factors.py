@@ -36,7 +36,9 @@ class Components:
         else:
             solver = ProductSVD(values, CLOSELY)
             right = solver.triplets(np.ones(white.shape[0]), count, settled=max(k, 1))[2]
-        return cls(values.times(right), white.squares, white.dof, white.noisy)
+        seen = white.seen > 1.5 / len(white.observations)  # the rest are taken for noise alone
+        squares, noisy = np.where(seen, white.squares, white.dof), np.where(seen, white.noisy, 1)
+        return cls(values.times(right) * seen, squares, white.dof, noisy)
 
     def esa(self, k: int, steps: int) -> Estimate:
         """The variances are divided by one less each variable's leverage, and so cannot collapse.

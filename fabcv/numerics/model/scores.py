@@ -50,7 +50,7 @@ class Measured:
     coordinates: Floats  # (factor, observation), along the weighted loadings' singular vectors
     squares: Floats  # each observation's mean squared residual
     dof: Floats
-    variance: Floats  # each variable's mean squared residual
+    variance: Floats  # each variable's mean squared residual, in its observed cells
 
 
 def _axes(scoring: Scoring) -> tuple[Floats, Floats, Floats]:
@@ -192,16 +192,19 @@ def measure(source: Submatrix, terms: Floats, scoring: Scoring) -> Measured:
             axes, own, _ = linalg.svd(axes * sizes)
         subtract_product(tile.values, scoring.effects[rows], terms[:, tile.observations])
         values = np.multiply(tile.values.T, scales[rows], order="C")
-        if scoring.bridged and not (seen := ~np.isnan(values.T)).all():
-            filled = bridged(values.T, seen, axes, axes.T, tile.grid)
-            values = np.where(seen.any(axis=0), filled, np.nan).T.copy()
+        observed = ~np.isnan(values.T)
+        if scoring.bridged and not observed.all():
+            filled = bridged(values.T, observed, axes, axes.T, tile.grid)
+            values = np.where(observed.any(axis=0), filled, np.nan).T.copy()
         given, ridge = ~np.isnan(values), ridge_for(own[None], level, 1)
         found, residual, seen = _robustly(values, axes, scoring, ridge)
         if scoring.levels and scoring.shrinks_gaps:
             _shrunk_for_gaps(found, given, axes, ridge)
         counts = np.count_nonzero(seen, axis=1)
         sums = row_squares(residual), np.maximum(counts - len(own), 0), counts
-        by_variable = np.array([row_squares(residual.T), np.count_nonzero(seen, axis=0)])
+        by_variable = np.array(
+            [row_squares(residual.T * observed), (seen.T & observed).sum(axis=1)]
+        )
         return by_variable, np.vstack([left[rows].T @ axes @ found.T, *sums])
 
     (sums, cells), whole = source.margins(of_tile, by_observation=True)
@@ -239,15 +242,26 @@ def shrunk(scoring: Scoring, measured: Measured) -> Floats:
     return means
 
 
+def _free(scoring: Scoring) -> Floats:
+    """One less each variable's leverage: the share of its noise that its residuals show."""
+    return np.maximum(1 - row_squares(_axes(scoring)[0]), 1 / len(scoring.weights))
+
+
 def reweighted(source: Submatrix, terms: Floats, scoring: Scoring, steps: int) -> Scoring:
     """With weights from the residuals in the data itself, as ESA would find them."""
     start = 1 / scoring.weights
     for _ in range(steps):
-        variance = measure(source, terms, scoring).variance
+        variance = measure(source, terms, scoring).variance / _free(scoring)
         scoring = replace(
             scoring, weights=1 / np.maximum(variance, lowest_variance(variance, start))
         )
     return scoring
+
+
+def misfits(source: Submatrix, terms: Floats, scoring: Scoring) -> Floats:
+    """Each variable's noise variance over what its weight supposes, with median 1."""
+    found = measure(source, terms, scoring).variance * scoring.weights / _free(scoring) + 1e-200
+    return found / np.median(found)
 
 
 def learn(source: Submatrix, terms: Floats, scoring: Scoring) -> tuple[Scoring, Floats]:

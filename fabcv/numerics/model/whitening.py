@@ -42,6 +42,7 @@ class Whitened:
     effects: Floats  # (variable, term), with less weight on noisy observations and outliers
     outliers: int  # beyond chance
     noisy: Floats  # the share of each variable's cells that have noise, their own or drawn
+    seen: Floats  # and that have their own
 
     @property
     def shape(self) -> tuple[int, int]:
@@ -193,5 +194,5 @@ def whiten(
         values, form, basis[: len(used)], len(places) - len(used), variance * np.median(divisors),
         places, levels / np.median(levels), divisors / np.median(divisors),
         removed.coefficients if noise.autocorrelation else effects, int(sums["outliers"]),
-        seen if seed is None else np.ones(len(seen)),
+        seen if seed is None else np.ones(len(seen)), seen,
     )  # fmt: skip

@@ -1,0 +1,77 @@
+"""The loadings of variables with gaps, from their observed cells.
+
+Imputed cells follow the factors less than real ones would, so ESA alone leaves such loadings too
+small. A series of a lower frequency has no innovations at all, and gets its loadings here.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fabcv.numerics.arrays import Floats, Ints, row_chunks
+from fabcv.numerics.data.submatrix import Submatrix, Tile
+from fabcv.numerics.model.autocorrelation import Autocorrelation
+from fabcv.numerics.model.scores import Scoring, misfits
+from fabcv.numerics.model.variances import outlier_limit
+
+
+def _normal_equations(
+    residuals: Floats, regressors: Floats, deviations: Floats, correlation: float
+) -> Floats:
+    """(variable, term, term and the residual), for noise that is a first-order autoregression."""
+    seen, steps = ~np.isnan(residuals), np.arange(residuals.shape[1])
+    both = np.empty((len(residuals), len(regressors) + 1, len(steps)))
+    both[:, :-1], both[:, -1] = regressors, np.nan_to_num(residuals)
+    weights = seen / deviations
+    if correlation:
+        last = np.maximum.accumulate(np.where(seen, steps, -1), axis=1)
+        before = np.pad(last[:, :-1], ((0, 0), (1, 0)), constant_values=-1)
+        carried = correlation ** (steps - before) * (before >= 0)
+        both -= carried[:, None] * np.take_along_axis(both, before[:, None], axis=2)
+        weights /= np.sqrt(1 - carried**2)
+    both *= weights[:, None]
+    return both[:, :-1] @ both.mT
+
+
+def _regressed(
+    source: Submatrix, regressors: Floats, scoring: Scoring, shares: Floats,
+    variances: Floats, correlation: float,
+) -> Scoring:  # fmt: skip
+    found, count = np.hstack([scoring.effects, scoring.loadings]), len(regressors)
+    deviations, reach = np.sqrt(variances), np.sqrt(outlier_limit(len(variances)) / scoring.weights)
+    regressors, gappy = np.nan_to_num(regressors), np.flatnonzero(shares)
+    # A loading is expected to be of the size of its factor's others, in units of the noise.
+    sizes = scoring.weights @ scoring.loadings**2 / len(found)
+    ridge = np.append(np.zeros(scoring.effects.shape[1]), 1 / sizes)
+    for part in row_chunks(len(gappy), count**2, min_rows=4096):
+
+        def of_tile(tile: Tile, rows: Ints = gappy[part]) -> tuple[Floats, int]:
+            own, spread = regressors[:, tile.observations], deviations[tile.observations]
+            bounds = np.outer(reach[rows[tile.variables]], spread)
+            rest = np.clip(tile.values - found[rows[tile.variables]] @ own, -bounds, bounds)
+            sums = [
+                _normal_equations(rest[some], own, spread, correlation)
+                for some in row_chunks(len(rest), own.size)
+            ]
+            return np.moveaxis(np.concatenate(sums), 0, -1), 0
+
+        sums = np.moveaxis(source.only(gappy[part]).margins(of_tile)[0], -1, 0)
+        pulls = sums[..., -1] - ridge * found[gappy[part]]
+        steps = np.linalg.pinv(sums[..., :-1] + np.diag(ridge), hermitian=True) @ pulls[..., None]
+        found[gappy[part]] += shares[gappy[part], None] * steps[..., 0]
+    effects, loadings = np.hsplit(found, [scoring.effects.shape[1]])
+    return replace(scoring, effects=effects, loadings=loadings)
+
+
+def refitted(
+    source: Submatrix, terms: Floats, scores: Floats, scoring: Scoring, shares: Floats,
+    variances: Floats, autocorrelation: Autocorrelation,
+) -> Scoring:  # fmt: skip
+    """Each variable goes its share of the way to its regression on the terms and the scores.
+
+    So does its weight. `variances` are those of the observations' noise.
+    """
+    regressors = np.vstack([terms, scores])
+    scoring = _regressed(source, regressors, scoring, shares, variances, autocorrelation.carried)
+    weights = scoring.weights / misfits(source, terms, scoring) ** shares
+    return replace(scoring, weights=weights, levels=None)
