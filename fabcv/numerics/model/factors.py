@@ -86,4 +86,4 @@ def loading_gains(estimate: Estimate, shape: tuple[int, int], seen: float) -> Fl
     of_scores = np.maximum(1 - 1 / eigenvalues, LEAST_GAIN)
     if estimate.gains is not None:
         return estimate.gains / of_scores
-    return np.clip(spikes.best_gain(eigenvalues, size / dof) / of_scores, LEAST_GAIN, 1)
+    return np.maximum(spikes.best_gain(eigenvalues, size / dof) / of_scores, LEAST_GAIN)

@@ -30,7 +30,7 @@ def tempering(levels: Floats, share: float) -> float:
     usual = float(np.median(levels))
     for _ in range(10 if share < 1 else 0):
         usual = np.average(levels, weights=1 / ((1 - share) * usual + share * levels))
-    return usual * max(1 / share - 1, 0)
+    return usual * (1 / share - 1)
 
 
 def needed_share(shape: tuple[int, ...]) -> float:
