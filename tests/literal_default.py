@@ -1,7 +1,8 @@
 """The default model for small complete data, with no thought for speed.
 
 Y is variables × observations, and the only known effect is each variable's mean. No variable is
-constant or mostly tied, and no side is so long that it would be sampled.
+constant or mostly tied, and no side is so long that it would be sampled. `tau` holds the
+observations' noise variances.
 """
 
 from typing import NamedTuple
@@ -10,7 +11,7 @@ import numpy as np
 import scipy
 
 from fabcv.numerics.model import constants as c
-from fabcv.numerics.model.levels import LevelPrior
+from fabcv.numerics.model.noise_prior import NoisePrior
 from fabcv.numerics.theory.moderation import moderate
 
 # Held-out residuals. `term` is the intercept after whitening, and Z has nothing along it.
@@ -99,27 +100,27 @@ def moderated(squares, free=1.0):
     return moderate(means, np.full(len(means), max(dof, 0.5)))
 
 
-def floored(levels):
-    return np.maximum(levels, c.LOWEST_LEVEL * np.median(levels))
+def floored(tau):
+    return np.maximum(tau, c.LOWEST_NOISE * np.median(tau))
 
 
-def tempering(levels, n_variables):
-    """What is added to the levels, where observations are more than enough."""
-    share, usual = min(1, c.ENOUGH * n_variables / len(levels)), np.median(levels)
+def tempering(tau, n_variables):
+    """What is added to tau, where observations are more than enough."""
+    share, usual = min(1, c.ENOUGH * n_variables / len(tau)), np.median(tau)
     for _ in range(10):
-        usual = np.average(levels, weights=1 / ((1 - share) * usual + share * levels))
+        usual = np.average(tau, weights=1 / ((1 - share) * usual + share * tau))
     return usual * (1 / share - 1)
 
 
-def whitened(y, variance, levels):
-    divisors = levels + tempering(levels, len(y))
+def whitened(y, variance, tau):
+    divisors = tau + tempering(tau, len(y))
     scales, term = np.sqrt(np.outer(variance, divisors)), divisors**-0.5
     return without(term, y / scales), term, scales
 
 
 class Variances(NamedTuple):
     variance: np.ndarray
-    levels: np.ndarray
+    observation_noise: np.ndarray
     residuals: np.ndarray
     cleaned: np.ndarray
 
@@ -127,9 +128,9 @@ class Variances(NamedTuple):
 def variances(y, rounds=c.ROUNDS):
     spread, limit = centre_and_spread(y)[1], outlier_limit(y)
     cleaned = y = y / spread
-    variance, levels = np.ones(len(y)), np.ones(y.shape[1])
+    variance, tau = np.ones(len(y)), np.ones(y.shape[1])
     for number in range(rounds):
-        z, term, scales = whitened(cleaned, variance, levels)
+        z, term, scales = whitened(cleaned, variance, tau)
         predicted = cleaned - held_out(z, term) * scales
         residuals, deviations = y - predicted, np.sqrt(variance)[:, None]
         squares = (without_twins(z, residuals / deviations) * deviations) ** 2
@@ -137,12 +138,12 @@ def variances(y, rounds=c.ROUNDS):
             rows, columns = (1 - np.diag(hat) for hat in hats(z, term))
             squares *= np.outer(rows / rows.mean(), columns / columns.mean())
         for _ in range(2):
-            variance = moderated(np.minimum(squares / levels, limit * variance[:, None]))
-            levels = floored(moderated(np.minimum(squares / variance[:, None], limit * levels).T))
-            variance, levels = variance * np.median(levels), levels / np.median(levels)
-        bound = np.sqrt(limit * np.outer(variance, levels))
+            variance = moderated(np.minimum(squares / tau, limit * variance[:, None]))
+            tau = floored(moderated(np.minimum(squares / variance[:, None], limit * tau).T))
+            variance, tau = variance * np.median(tau), tau / np.median(tau)
+        bound = np.sqrt(limit * np.outer(variance, tau))
         cleaned = predicted + np.clip(residuals, -bound, bound)
-    return Variances(variance * spread[:, 0] ** 2, levels, residuals * spread, cleaned * spread)
+    return Variances(variance * spread[:, 0] ** 2, tau, residuals * spread, cleaned * spread)
 
 
 # The pass over the lines of the longer side.
@@ -182,7 +183,7 @@ class White(NamedTuple):
     z: np.ndarray
     term: np.ndarray
     variance: np.ndarray
-    levels: np.ndarray
+    observation_noise: np.ndarray
     means: np.ndarray
     first: Variances  # before the pass
 
@@ -191,7 +192,7 @@ def whiten(y):
     means = y.mean(axis=1, keepdims=True)
     y, limit = y - means, outlier_limit(y)
     first = variances(y)
-    z, term, _ = whitened(first.cleaned, first.variance, first.levels)
+    z, term, _ = whitened(first.cleaned, first.variance, first.observation_noise)
     of_observations, of_variables = hats(z, term)
     if len(y) > y.shape[1]:
         centre, spread = centre_and_spread(y)
@@ -199,38 +200,38 @@ def whiten(y):
         units = np.minimum(y.var(axis=1, ddof=1), limit * spread[:, 0] ** 2)
         lines, variance, mending = cleaned_lines(y * term, start * term, units, of_variables, limit)
         cleaned = lines / term
-        levels = divisors = floored(mending / term**2)
+        tau = divisors = floored(mending / term**2)
     else:
         shift = np.average(first.cleaned, axis=1, weights=term**2, keepdims=True)
-        deviations, added = np.sqrt(first.variance), tempering(first.levels, len(y))
+        deviations, added = np.sqrt(first.variance), tempering(first.observation_noise, len(y))
         usual, lines = ((part - shift).T / deviations for part in (first.cleaned, y))
         reach = np.maximum(abs(usual).max(axis=0), limit**0.5 * usual.std(axis=0))
         start, ones = np.clip(lines, -reach, reach), np.ones(len(lines))
-        lines, levels, mending = cleaned_lines(
+        lines, tau, mending = cleaned_lines(
             lines, start, ones, of_observations, limit, added, floored
         )
         cleaned = (lines * deviations).T + shift
         leverage = np.diag(of_observations)
         mending += np.maximum(mending - np.median(mending), 0) * leverage / (1 - leverage)
-        variance, divisors = first.variance * mending, levels + added
+        variance, divisors = first.variance * mending, tau + added
     variance, divisors = variance * np.median(divisors), divisors / np.median(divisors)
     z = without(divisors**-0.5, cleaned / np.sqrt(np.outer(variance, divisors)))
     means = means[:, 0] + np.average(cleaned, axis=1, weights=1 / divisors)
-    return White(z, divisors**-0.5, variance, levels / np.median(levels), means, first)
+    return White(z, divisors**-0.5, variance, tau / np.median(tau), means, first)
 
 
 # The rank.
 
 
-def bcv_errors(z, held_out, mixture, turn, k_max):
+def bcv_errors(z, held_out, rotation, turn, k_max):
     """Sums of squares (rank, held-out variable) in one repeat.
 
-    The rows of `mixture` are the held-in variables, and the columns of `turn` the held-in
+    The rows of `rotation` are the held-in variables, and the columns of `turn` the held-in
     observations. The held-out observations are all the directions that those leave.
     """
     rest = scipy.linalg.null_space(turn.T)
     y00, y01 = z[held_out] @ rest, z[held_out] @ turn
-    y10, y11 = mixture @ z @ rest, mixture @ z @ turn
+    y10, y11 = rotation @ z @ rest, rotation @ z @ turn
     u, d, vt = np.linalg.svd(y11)
     blocks = [(u[:, :k] * d[:k]) @ vt[:k] for k in range(k_max + 1)]
     predictions = [y01 @ np.linalg.pinv(block, rcond=1e-11) @ y10 for block in blocks]
@@ -258,18 +259,18 @@ def esa(z, k, steps=3):
         if step < steps - 1:
             weighting = moderate(variance, np.full(size, free))
             weighting = np.maximum(weighting, unexplained * np.median(weighting / unexplained))
-    level = np.mean(variance / weighting)
-    return u, d / level**0.5, 1 / (weighting * level), variance
+    unit = np.mean(variance / weighting)
+    return u, d / unit**0.5, 1 / (weighting * unit), variance
 
 
 def huber_scores(values, u, prior, huber, ridge):
-    """One observation's coordinates along `u`, and its level."""
+    """One observation's coordinates along `u`, and its noise variance."""
     deviation, used = prior.scale**0.5, np.ones(len(values), bool)
     scores = np.linalg.lstsq(u, values)[0]
 
-    def level(residuals):
+    def variance(residuals):
         dof = np.array(used.sum() - len(scores))
-        return prior.levels(residuals @ residuals / dof, dof)
+        return prior.moderated(residuals @ residuals / dof, dof)
 
     def loss(scores):
         return np.log1p(((values - u @ scores) / (huber * deviation)) ** 2).sum()
@@ -286,39 +287,39 @@ def huber_scores(values, u, prior, huber, ridge):
             scores, used = other, kept
     residuals = (values - u @ scores) * used
     for _ in range(5):
-        bound = huber * level(residuals) ** 0.5
+        bound = huber * variance(residuals) ** 0.5
         residuals = np.clip((values - u @ scores) * used, -bound, bound)
         scores = scores + u.T @ residuals
-    return scores, level(residuals)
+    return scores, variance(residuals)
 
 
-def prior_variances(coordinates, levels):
-    """Of the scores (factor, observation): a strength times the likeliest power of the level."""
+def prior_variances(coordinates, tau):
+    """Of the scores (factor, observation): a strength times the likeliest power of tau."""
     candidates = []
     for power in c.POWERS:
-        growth, priors = levels**power, []
-        least = c.LEAST_GAIN / (1 - c.LEAST_GAIN) * levels.mean() / growth.mean()
+        growth, priors = tau**power, []
+        least = c.LEAST_GAIN / (1 - c.LEAST_GAIN) * tau.mean() / growth.mean()
         for squares in coordinates**2:
             strength = squares.mean() / growth.mean()
             for _ in range(4):  # Fisher's scoring
-                weights = (growth / (strength * growth + levels)) ** 2
-                strength = max(np.average((squares - levels) / growth, weights=weights), least)
+                weights = (growth / (strength * growth + tau)) ** 2
+                strength = max(np.average((squares - tau) / growth, weights=weights), least)
             priors.append(strength * growth)
         candidates.append(np.array(priors))
     density = scipy.stats.norm.logpdf
-    return max(candidates, key=lambda one: density(coordinates, 0, np.sqrt(one + levels)).sum())
+    return max(candidates, key=lambda one: density(coordinates, 0, np.sqrt(one + tau)).sum())
 
 
 def posterior_scores(white, u, d):
     """Along `u`, for weighted data whose components have the singular values `d`."""
     (size, count), k = white.shape, len(d)
     squares = ((white - u @ u.T @ white) ** 2).sum(axis=0) / (size - k)
-    prior = LevelPrior.of(squares, np.full(count, size - k))
+    prior = NoisePrior.of(squares, np.full(count, size - k))
     huber, ridge = max(c.HUBER, (size / c.ENOUGH) ** 0.5), prior.scale * count / d**2
     found = [huber_scores(column, u, prior, huber, ridge) for column in white.T]
-    coordinates, levels = (np.array(part).T for part in zip(*found, strict=True))
-    priors = prior_variances(coordinates, levels)
-    return coordinates * priors / (priors + levels)
+    coordinates, tau = (np.array(part).T for part in zip(*found, strict=True))
+    priors = prior_variances(coordinates, tau)
+    return coordinates * priors / (priors + tau)
 
 
 def loading_gains(d, size, dof):
@@ -380,7 +381,7 @@ def log_likelihoods(y, g, unit, shifts=0):
     A count is the interval halfway to its neighbours on that scale, and 0 is all below.
     """
     found = variances(g(y) + shifts, c.ROUGH_ROUNDS)
-    scale = np.sqrt(np.outer(found.variance, found.levels) * 3 / 4)
+    scale = np.sqrt(np.outer(found.variance, found.observation_noise) * 3 / 4)
     noise = scipy.stats.t(4, g(y) - found.residuals, scale)
     lower = np.where(y > 0, (g(y) + g(np.maximum(y - unit, 0))) / 2, -np.inf)
     return np.log(noise.cdf((g(y) + g(y + unit)) / 2) - noise.cdf(lower)).sum(axis=1)

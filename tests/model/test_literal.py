@@ -23,7 +23,7 @@ from fabcv.numerics.model.residuals import Decomposition
 from fabcv.numerics.model.variances import variances_of
 from fabcv.numerics.model.whitening import whiten
 
-# (variable, observation). The very tall one has more than enough observations, so its levels are
+# (variable, observation). The very tall one has more than enough observations, so their noise is
 # tempered. Its variables are so few that an outlier passes for a noisy observation.
 SHAPES = {"tall": (26, 54), "squarish": (28, 30), "wide": (54, 26), "very tall": (6, 140)}
 shapes = pytest.mark.parametrize("shape", SHAPES.values(), ids=list(SHAPES))
@@ -102,7 +102,7 @@ def test_the_pass_over_the_lines(shape):
     found, expected = product_white(shape, "dense"), naive_white(shape)
     close(found.values.array, expected.z)
     close(found.variance, expected.variance)
-    close(found.levels, expected.levels)
+    close(found.observation_noise, expected.observation_noise)
     close(found.effects[:, 0], expected.means)
 
 
@@ -121,20 +121,38 @@ def recorded(monkeypatch, name):
 @shapes
 def test_bcv_errors_are_those_of_the_rotated_blocks(shape, monkeypatch):
     white, z, dof = product_white(shape, "dense"), naive_white(shape).z, shape[1] - 1
-    folds, mixtures = recorded(monkeypatch, "_folds"), recorded(monkeypatch, "_mixture")
+    folds, rotations = recorded(monkeypatch, "_folds"), recorded(monkeypatch, "_rotation")
     turns, reps = recorded(monkeypatch, "haar_columns"), 2 * constants.FOLDS
     found = rank.cross_validate(white, k_max=3, reps=reps, seed=0, progress=lambda *_: None)
     height, count = rank.perrys_block(shape[0], dof)
     for number in range(reps):
         held_out, turn = folds[0][0][number], turns[0][number // constants.FOLDS]
-        mixture = mixtures[0][number * height : (number + 1) * height].toarray()
-        close(mixture @ mixture.T, np.eye(height))
+        rotation = rotations[0][number * height : (number + 1) * height].toarray()
+        close(rotation @ rotation.T, np.eye(height))
         close(turn.T @ turn, np.eye(count))
         close(naive_white(shape).term @ turn, 0)
-        assert not mixture[:, held_out].any()
-        errors = literal.bcv_errors(z, held_out, mixture, turn, 3) / (dof - count)
+        assert not rotation[:, held_out].any()
+        errors = literal.bcv_errors(z, held_out, rotation, turn, 3) / (dof - count)
         expected = errors / ((z[held_out] ** 2).sum(axis=1) / dof)
         close(found.by_variable[number][:, held_out], expected)
+
+
+@pytest.mark.parametrize("name", ["squarish", "wide"])
+def test_bcv_errors_by_products_hold_the_blocks_residuals_less_their_share(name, monkeypatch):
+    white, z, k = product_white(SHAPES[name], "dense"), naive_white(SHAPES[name]).z, 2
+    monkeypatch.setattr("fabcv.numerics.model.whitening.SHORT", 10)
+    monkeypatch.setattr(rank, "_TOLERANCE", 1e-12)
+    folds, rotations = recorded(monkeypatch, "_folds"), recorded(monkeypatch, "_rotation")
+    found = rank.cross_validate(white, k_max=k, reps=None, seed=0, progress=lambda *_: None)
+    (dof, count), held_out = (white.dof, found.block[1]), folds[0][0][0]
+    rows, columns = (one.toarray() for one in rotations[:2])
+    inside, scores = z[held_out] @ columns.T, literal.truncated(rows @ z @ columns.T, k)[2]
+    of_the_block = ((inside - inside @ scores.T @ scores) ** 2).sum(axis=1)
+    errors = literal.bcv_errors(z, held_out, rows, columns.T, k) + of_the_block
+    errors -= errors[-1] * (count - k) / (dof - k)
+    expected = errors / (dof - count) / ((z[held_out] ** 2).sum(axis=1) / dof)
+    close(found.by_variable[0][:, held_out], expected, 1e-6)
+    assert (len(found.errors), found.block) == (constants.FOLDS, rank.perrys_block(len(z), dof))
 
 
 @shapes

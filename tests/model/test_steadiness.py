@@ -238,6 +238,6 @@ def test_every_form_holds_the_same_whitened_matrix(shape, monkeypatch):
     assert forms["dense"].outliers > 0
     for form, white in forms.items():
         np.testing.assert_allclose(grams[form], grams["dense"], atol=ROUNDING, err_msg=form)
-        for name in ("squares", "variance", "levels", "effects", "outliers", "dof"):
+        for name in ("squares", "variance", "observation_noise", "effects", "outliers", "dof"):
             pair = getattr(white, name), getattr(forms["dense"], name)
             np.testing.assert_allclose(*pair, rtol=ROUNDING, err_msg=f"{name} of {form}")

@@ -18,7 +18,7 @@ from fabcv.numerics.denoising.table_noise import distribution_of_table
 from fabcv.numerics.diagnostics import residuals as checks
 from fabcv.numerics.diagnostics.codes import suspected_codes
 from fabcv.numerics.model.factors import loading_gains
-from fabcv.numerics.model.levels import LevelPrior, _log_variance
+from fabcv.numerics.model.noise_prior import NoisePrior, _log_variance
 from fabcv.numerics.model.scores import Measured, Scoring, measure, shrunk
 from fabcv.numerics.pattern.model import Model
 from fabcv.numerics.published.estimators.estimate import Estimate
@@ -152,7 +152,7 @@ def test_the_variance_of_a_log_mean_square_is_the_trigamma_function():
 
 @pytest.mark.parametrize("power", [0, 0.5, 1])
 def test_a_score_is_shrunk_to_its_posterior_mean(power):
-    levels, prior = np.array([0.5, 4]), LevelPrior(1e-9, 1, 0.5, 1)
+    levels, prior = np.array([0.5, 4]), NoisePrior(1e-9, 1, 0.5, 1)
     scoring = Scoring(np.empty((1, 0)), np.ones((1, 1)), np.ones(1), prior, power, np.array([3.0]))
     found = shrunk(scoring, Measured(np.ones((1, 2)), levels, np.full(2, 1e9), np.ones(1)))
     assert_allclose(np.abs(found[0]), 3 * levels**power / (3 * levels**power + levels), rtol=1e-6)

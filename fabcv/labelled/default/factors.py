@@ -147,10 +147,10 @@ def factors_of(model: Modelled, rank: Rank) -> Fitted:
         # Lognormal noise calls for half its variance. Far more than that is an outlier's doing.
         corrections = np.clip(_mean_corrections(model, found), -found.variance, found.variance)
         variables["offset"][1][table.rows] += corrections
-    assert scoring.levels is not None
+    assert scoring.prior is not None
     assert scoring.strengths is not None
     record = {
-        "levels": asdict(scoring.levels), "power": scoring.power, "huber": scoring.huber,
+        "levels": asdict(scoring.prior), "power": scoring.power, "huber": scoring.huber,
         "strengths": scoring.strengths.tolist(),
     }  # fmt: skip
     return Fitted(table, Part(variables, noise=record), doubts, capped)

@@ -10,7 +10,7 @@ from fabcv.numerics.data.size_factors import NEWTON_STEPS, sizes_of
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.model import scores
 from fabcv.numerics.model.constants import HUBER
-from fabcv.numerics.model.levels import LevelPrior
+from fabcv.numerics.model.noise_prior import NoisePrior
 from fabcv.results.schema import noise_of
 from fabcv.results.views import link_of
 
@@ -20,7 +20,7 @@ def _scoring(fit: xr.Dataset, used: Ints, n_terms: int) -> scores.Scoring:
     effects, loadings = np.hsplit(both, [n_terms])
     share = record.get("sparse_share")  # of format 3, whose sparse fits clipped no cell
     return scores.Scoring(
-        effects, loadings, fit["weight"].values[used], LevelPrior(**record["levels"]),
+        effects, loadings, fit["weight"].values[used], NoisePrior(**record["levels"]),
         record["power"], np.array(record["strengths"]), record["persists"],
         record.get("huber", np.inf if share else HUBER), "huber" in record, share or 1,
     )  # fmt: skip

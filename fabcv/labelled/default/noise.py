@@ -122,7 +122,8 @@ def _is_dated(matrix: Matrix) -> bool:
 def noise_part(model: Modelled) -> Part:
     table, white, data = model.table, model.white, model.table.matrix.data
     variances = np.full(table.source.width, np.nan)
-    variances[table.columns] = model.by_observation(white.levels / np.median(white.levels))
+    own = white.observation_noise
+    variances[table.columns] = model.by_observation(own / np.median(own))
     trends = model.autocorrelation.fading() > max(_TREND_SHARE * white.dof, _TREND_STEPS)
     record: dict[str, Any] = {
         "wild_cells": white.outliers,

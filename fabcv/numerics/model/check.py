@@ -48,7 +48,7 @@ class Check:
     hidden: int
     errors: Floats  # each variable's sum of squares, and that of its mean; over its variance
     widening: float  # of the deviations, so that their intervals cover as they should
-    worse: Ints  # the variables that the mean fills clearly better
+    worse: Ints  # the variables that the mean imputes clearly better
 
 
 def checked(

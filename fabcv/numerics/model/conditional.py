@@ -15,7 +15,7 @@ from fabcv.numerics.model.covariance import Covariance
 from fabcv.numerics.parallel import stop_if_cancelled
 from fabcv.numerics.theory.moderation import moderate
 
-_MORE_ROUNDS, _SETTLED = 4, 0.15  # times as many, until the means move by so many standard errors
+_MORE_ROUNDS, _TOLERANCE = 4, 0.15  # times as many, until the means move by so many standard errors
 
 
 @dataclass(frozen=True)
@@ -130,7 +130,7 @@ class Conditional:
         """Mahalanobis' squared distance of each line's observed cells, from its `means`."""
         return np.maximum(np.einsum("lc,lc->l", self.covariance.pulls(means), means), 0)
 
-    def levels(self, means: Floats) -> Floats:
+    def line_variances(self, means: Floats) -> Floats:
         """Each line's variance over the covariance's, drawn toward 1."""
         dof = np.maximum((~self.gaps.missing).sum(axis=1) - self.covariance.effects, 0)
         return (self.distances(means) + PRIOR_CELLS) / (dof + PRIOR_CELLS)
@@ -208,10 +208,10 @@ class Normal:
             stop_if_cancelled()
             given, lines = Conditional(found.covariance, gaps), found.lines(values, terms)
             lines, errors = given.means_and_errors(lines, rng.standard_normal(lines.shape))
-            errors *= np.sqrt(levels := given.levels(lines))[:, None]
+            errors *= np.sqrt(own := given.line_variances(lines))[:, None]
             # Each cell's scale goes half way to that of what the others cannot predict of it.
             residuals = found.covariance.pulls(lines + errors) * found.covariance.unpredictable
-            noise = row_squares(residuals.T / levels**0.25) / np.sum(levels**-0.5)
+            noise = row_squares(residuals.T / own**0.25) / np.sum(own**-0.5)
             noise = np.maximum(noise, 1e-10)
             noise = moderate(noise, np.full(size, float(count))) if size > 2 else noise
             scales = np.sqrt(found.covariance.scales * np.sqrt(noise))
@@ -219,7 +219,7 @@ class Normal:
             found = cls._of_completed(completed, errors, terms, scales, of_variables=of_variables)
             # Gaps that depend on other variables bias the means, and that bias fades slowly.
             drift = 0 if of_variables else np.mean(((found.effects - before.effects) @ terms) ** 2)
-            if number >= least and drift * count <= _SETTLED**2 * len(terms):
+            if number >= least and drift * count <= _TOLERANCE**2 * len(terms):
                 break
         return found
 

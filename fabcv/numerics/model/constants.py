@@ -28,7 +28,7 @@ ENOUGH = 20
 # An outlier is also at least this many deviations from its prediction.
 OUTLIER = 4.0
 # No observation is taken to be cleaner than this share of the median. Padding has no noise at all.
-LOWEST_LEVEL = 0.01
+LOWEST_NOISE = 0.01
 # The share of data sets of Gaussian noise in which a cell, or an observation, stands out by chance.
 FALSE_ALARMS = 1e-3
 

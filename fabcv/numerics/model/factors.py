@@ -64,8 +64,8 @@ class Components:
                 weighting = moderate(np.maximum(variance, ROUNDING * self.squares / free), free)
                 weighting = np.maximum(weighting, unexplained * np.median(weighting / unexplained))
         if not exact.all():  # to weights of about one over the noise variances
-            level = np.sqrt(np.mean(variance / weighting))
-            values, scales = values / level, scales / level
+            deviation = np.sqrt(np.mean(variance / weighting))
+            values, scales = values / deviation, scales / deviation
         return Estimate(left, values, scales, variance)
 
 

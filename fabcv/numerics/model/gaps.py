@@ -74,4 +74,4 @@ def refitted(
     regressors = np.vstack([terms, scores])
     scoring = _regressed(source, regressors, scoring, shares, variances, autocorrelation.carried)
     weights = scoring.weights / misfits(source, terms, scoring) ** shares
-    return replace(scoring, weights=weights, levels=None)
+    return replace(scoring, weights=weights, prior=None)

@@ -77,7 +77,8 @@ def _by_lines(
     empty = np.isnan(lines).all(axis=1, keepdims=True)
     given = Conditional(normal.covariance, Gaps(np.isnan(lines) & ~empty))
     means = given.means(np.nan_to_num(lines))
-    shares, alike = given.levels(means)[:, None], bool(sides) and are_alike(given, means, sides)
+    shares = given.line_variances(means)[:, None]
+    alike = bool(sides) and are_alike(given, means, sides)
     if neighbours:
         seen: Bools = ~np.isnan(lines.T)
         pulls = normal.covariance.pulls(means).T * seen

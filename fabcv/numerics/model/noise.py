@@ -71,7 +71,7 @@ class Noise:
     limit: float  # the squared residual, over its variance, past which a cell is an outlier
     by_chance: float  # and past which Gaussian noise would have none
     # For observations: what the sample adds to the known effects, how far out a cell may be at
-    # first sight, the variables that are mostly tied, and what tempers the levels.
+    # first sight, the variables that are mostly tied, and what tempers their noise variances.
     effects: Any = 0.0
     reach: Any = None
     tied: Any = None
@@ -117,7 +117,7 @@ class Noise:
         deviations = np.sqrt(found.variance)
         white = (found.cleaned - effects @ terms) / deviations[:, None]
         reach = np.maximum(np.abs(white).max(axis=1), np.sqrt(limit) * white.std(axis=1))
-        added = tempering(found.levels, share)
+        added = tempering(found.observation_noise, share)
         return cls(
             filters, False, deviations, parts.of_observations, *limits, effects, reach, tied, added
         )

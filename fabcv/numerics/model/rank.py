@@ -1,8 +1,8 @@
 """BCV on whitened data, whose observations and variables may be rotated at random.
 
-A repeat holds out a part of the variables, as they are. The others are mixed into as many as the
-block holds in, so that a factor of a few variables is in every block, as is one of a few
-observations. The weights are known, so one SVD of the block serves every rank.
+A repeat holds out a part of the variables, as they are. The others are rotated at random into as
+many as the block holds in, so that a factor of a few variables is in every block, as is one of a
+few observations. The weights are known, so one SVD of the block serves every rank.
 """
 
 import math
@@ -37,7 +37,7 @@ from fabcv.numerics.published.bcv.search import CrossValidation
 from fabcv.numerics.published.estimators.whitening import identifiable_rank
 from fabcv.numerics.seeds import Stream, generator
 
-_TOLERANCE = 0.05  # of a block's eigenvalues, which leaves only those of the noise unsettled
+_TOLERANCE = 0.05  # of a block's eigenvalues, which leaves only those of the noise unconverged
 Shaping = Callable[[int, int], tuple[int, int]]
 _BATCH_CELLS = 2**17
 _SCORED_CELLS = 2**21  # with very many variables, the cycles are so few that they score these
@@ -58,7 +58,7 @@ def largest_block(size: int, dof: int) -> tuple[int, int]:
     return min(height, ENOUGH * count), min(count, ENOUGH * height)
 
 
-def _mixture(members: Ints, count: int, total: int, rng: np.random.Generator) -> Any:
+def _rotation(members: Ints, count: int, total: int, rng: np.random.Generator) -> Any:
     """`count` orthonormal rows for each row of `members`, which they sum with random signs."""
     groups = np.arange(members.shape[1]) % count
     weights = rng.choice([-1.0, 1.0], members.shape) / np.sqrt(np.bincount(groups))[groups]
@@ -111,14 +111,15 @@ class _ByGram:
         (size, width), (height, count), repeats = self.rows.shape, self.block, len(held_in)
         turns = haar_columns(repeats // FOLDS, self.white.terms, self.white.dof, count, rng)
         turns = np.repeat(turns, FOLDS, axis=0)
-        mixed = (_mixture(held_in, height, size, rng) @ self.rows).reshape(repeats, height, width)
-        blocks = mixed @ turns
+        rotation = _rotation(held_in, height, size, rng)
+        rotated = (rotation @ self.rows).reshape(repeats, height, width)
+        blocks = rotated @ turns
         short = blocks if height <= count else blocks.mT
         squares, vectors = linalg.leading_eigenpairs(short @ short.mT, k)
         inverse = _inverse_roots(squares)
         others = inverse * vectors @ short
         left, right = (vectors, others) if short is blocks else (others, vectors)
-        whole, inside = inverse * left @ mixed, (inverse > 0) * right @ turns.mT
+        whole, inside = inverse * left @ rotated, (inverse > 0) * right @ turns.mT
         scores = whole - inside
         scored = self.rows[held_out]
         outside = row_squares(scored) - row_squares(scored @ turns)
@@ -145,7 +146,7 @@ class _Block:
 
 @dataclass(frozen=True)
 class _ByProducts:
-    """Where both sides are long. The observations are then mixed as the variables are."""
+    """Where both sides are long. The observations are then rotated as the variables are."""
 
     squares: Floats
     white: Whitened
@@ -162,8 +163,8 @@ class _ByProducts:
     def _repeat(self, held_out: Ints, held_in: Ints, rng: np.random.Generator, k: int) -> Floats:
         values, (height, count), dof = self.white.values, self.block, self.white.dof
         size, width = values.shape
-        rows = _mixture(held_in[None], height, size, rng)
-        columns = _mixture(rng.permutation(width)[None], count, width, rng)
+        rows = _rotation(held_in[None], height, size, rng)
+        columns = _rotation(rng.permutation(width)[None], count, width, rng)
         solver = ProductSVD(_Block(values, rows, columns), _TOLERANCE)  # type: ignore[arg-type]
         left, sizes, right = solver.triplets(np.ones(height), k)
         scores, inside = values.under(_inverse_roots(sizes**2) * left @ rows), right @ columns

@@ -54,14 +54,14 @@ def log_likelihoods(values: Floats, terms: Floats, link: Link) -> tuple[Floats, 
     A value stands for the interval halfway to the next count on each side, and 0 for all below.
     """
     rng, sizes = np.random.default_rng(0), 1 if link.sizes is None else link.sizes
-    # Size factors tie each cell to the rest of its observation. A random level breaks that tie.
-    levels = 0 if link.sizes is None else rng.standard_normal(values.shape[1])
+    # Size factors tie each cell to the rest of its observation. A random shift breaks that tie.
+    shifts = 0 if link.sizes is None else rng.standard_normal(values.shape[1])
     linked, step = link.linked(values, sizes), np.maximum(link.unit, _FINEST * values)
-    found = variances_of(linked + levels, terms, are_tied(values), rng, ROUGH_ROUNDS)
+    found = variances_of(linked + shifts, terms, are_tied(values), rng, ROUGH_ROUNDS)
     previous = np.maximum(values - step, values / 2 * (link.pseudocount == 0))
     below = np.where(values > 0, link.linked(previous, sizes) - linked, -1e100)
     ends = found.residuals + np.array([below, link.linked(values + step, sizes) - linked]) / 2
-    ends /= np.sqrt(np.outer(found.variance, found.levels) * 3 / 4)
+    ends /= np.sqrt(np.outer(found.variance, found.observation_noise) * 3 / 4)
     tails = _lower_tail(np.where(ends[0] > 0, -ends, ends))
     return np.nansum(np.log(np.abs(tails[1] - tails[0]) + 1e-300), axis=1), found.variance
 
@@ -77,8 +77,8 @@ def _is_poisson(variance: Floats, expected: Floats, count: int) -> bool:
 
 def _sample(source: Submatrix, design: Design, cells: Survey) -> tuple[Floats, Floats]:
     """Some values and their terms. A variable that is mostly 0 says little, and is seldom drawn."""
-    rng, filled = np.random.default_rng(0), (cells.nonzero / cells.seen.clip(1))[source.rows]
-    order = np.argsort(rng.exponential(size=len(filled)) / (filled**2 + 1e-100))
+    rng, nonzero = np.random.default_rng(0), (cells.nonzero / cells.seen.clip(1))[source.rows]
+    order = np.argsort(rng.exponential(size=len(nonzero)) / (nonzero**2 + 1e-100))
     some = source.only(np.sort(order[: max(_SAMPLED_VARIABLES, _SAMPLED_CELLS // source.shape[1])]))
     length = max(_SAMPLED_CELLS // some.shape[0], 4 * len(design))
     columns = np.sort(rng.choice(source.shape[1], min(length, source.shape[1]), replace=False))
@@ -104,20 +104,20 @@ class Scale:
         values, terms = _sample(source, design, cells)
         if min(len(values), values.shape[1] - len(terms)) < 3 or (not told and are_answers(values)):
             return cls(Link())
-        unit, size, filled = unit_of(values), len(values), values[values > 0]
+        unit, size, positive = unit_of(values), len(values), values[values > 0]
         has_zeros = bool((cells.nonzero < cells.seen)[source.rows].any())
         links = [Link(has_zeros * unit / 2, None, unit)] * (not told)
-        if told or leaning or np.median(filled) < LARGEST_COUNT * unit:
+        if told or leaning or np.median(positive) < LARGEST_COUNT * unit:
             link, usual = Link(PSEUDOCOUNT * unit, None, unit), np.nanmean(values, axis=1)
             links.append(replace(link, sizes=sizes_of(Submatrix.whole(values), usual, link)))
         own, variance = log_likelihoods(values, terms, Link(unit=unit))
         gains = np.array([log_likelihoods(values, terms, one)[0] - own for one in links])
-        gains *= size / len(filled)
+        gains *= size / len(positive)
         # Poisson's noise suits the two scales alike, and then size factors are reason enough.
         poisson = leaning or _is_poisson(
             variance, np.nanmean(values, axis=1) * unit, values.shape[1]
         )
-        # They spare a factor. Where there is none they cost its scores, as here the random level
+        # They spare a factor. Where there is none they cost its scores, as here the random shift
         # costs its loadings. They are forgiven all of the second, and in counts half of the first.
         scores_cost = np.array([one.sizes is not None for one in links]) / (2 * size)
         forgiven = scores_cost * (poisson / 2 + 2 * size / values.shape[1])

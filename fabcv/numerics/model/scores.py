@@ -1,4 +1,4 @@
-"""Scores that allow for each observation's own level of noise, and for its outliers.
+"""Scores that allow for each observation's own noise variance, and for its outliers.
 
 An observation's scores depend on its own cells alone, given a `Scoring`. So new observations are
 scored just as the fit's own were.
@@ -18,7 +18,7 @@ from fabcv.numerics.data.submatrix import Submatrix, Tile
 from fabcv.numerics.linalg.masked import regress, ridge_for, solve_masked
 from fabcv.numerics.linalg.operator import Operator
 from fabcv.numerics.model.constants import ENOUGH, FAR_OUT, HUBER, LEAST_GAIN, POWERS
-from fabcv.numerics.model.levels import LevelPrior
+from fabcv.numerics.model.noise_prior import NoisePrior
 from fabcv.numerics.published.estimators.variances import lowest_variance
 
 _CLIPPINGS, _TRIMMINGS, _SAMPLED = 5, 3, 20_000
@@ -35,8 +35,8 @@ class Scoring:
     effects: Floats  # (variable, term)
     loadings: Floats  # (variable, factor), for scores of about unit size
     weights: Floats
-    levels: LevelPrior | None = None  # None gives plain least squares
-    # A score's prior variance is its factor's strength times the observation's level to this power.
+    prior: NoisePrior | None = None  # None gives plain least squares
+    # A score's prior variance is its factor's strength times the observation's noise to this power.
     power: float = 0.0
     strengths: Floats | None = None
     bridged: bool = False  # whether a missing cell is first imputed from its neighbours
@@ -73,7 +73,7 @@ def _large_cells(white: Operator, limit: float) -> Any:
 
 def _measure_sparse(source: SparseSubmatrix, terms: Floats, scoring: Scoring) -> Measured:
     """By products. Only large cells can be past Huber's limit, so no others are looked at."""
-    left, prior = _axes(scoring)[0], scoring.levels
+    left, prior = _axes(scoring)[0], scoring.prior
     white = source.operator(rough=True).less(scoring.effects.T, terms)
     white = white.scaled(np.sqrt(scoring.weights))
     linear, (n_variables, count) = white.under(left.T), white.shape
@@ -86,7 +86,7 @@ def _measure_sparse(source: SparseSubmatrix, terms: Floats, scoring: Scoring) ->
         values = cells.data - np.einsum("ti,ti->i", white.left[:, i], white.right[:, j])
         for _ in range(_TRIMMINGS * _CLIPPINGS):  # which are cheap, and spare the trimming
             residual = values - np.einsum("ik,ki->i", left[i], found[:, j])
-            limits = scoring.huber * np.sqrt(prior.levels(sums / np.maximum(dof, 1), dof))[j]
+            limits = scoring.huber * np.sqrt(prior.moderated(sums / np.maximum(dof, 1), dof))[j]
             clipped = np.clip(residual, -limits, limits)
             sums = (
                 plain
@@ -138,7 +138,7 @@ def _robustly(
     values: Floats, left: Floats, scoring: Scoring, ridge: Floats
 ) -> tuple[Floats, Floats, Bools]:
     """Huber's regression of each row on `left`: coordinates, clipped residuals, and cells used."""
-    seen, prior, k = ~np.isnan(values), scoring.levels, left.shape[1]
+    seen, prior, k = ~np.isnan(values), scoring.prior, left.shape[1]
     if not seen.all():
         values[~seen] = 0
     found = regress(values[None], seen[None], left.T[None], ridge)[0]
@@ -150,7 +150,7 @@ def _robustly(
         dof = np.maximum(np.count_nonzero(seen, axis=1) - k, 0)
         return (
             scoring.huber
-            * np.sqrt(prior.levels(row_squares(residual) / np.maximum(dof, 1), dof))[:, None]
+            * np.sqrt(prior.moderated(row_squares(residual) / np.maximum(dof, 1), dof))[:, None]
         )
 
     least = np.minimum(limits(residual, seen), FAR_OUT * scoring.huber * np.sqrt(prior.scale))
@@ -184,7 +184,7 @@ def measure(source: Submatrix, terms: Floats, scoring: Scoring) -> Measured:
     if isinstance(source, SparseSubmatrix):
         return _measure_sparse(source, terms, scoring)
     scales, (left, sizes, _) = np.sqrt(scoring.weights), _axes(scoring)
-    level = np.array([scoring.levels.scale if scoring.levels else 1.0])
+    usual = np.array([scoring.prior.scale if scoring.prior else 1.0])
 
     def of_tile(tile: Tile) -> tuple[Floats, Floats]:
         rows, axes, own = tile.variables, left[tile.variables], sizes
@@ -194,11 +194,11 @@ def measure(source: Submatrix, terms: Floats, scoring: Scoring) -> Measured:
         values = np.multiply(tile.values.T, scales[rows], order="C")
         observed = ~np.isnan(values.T)
         if scoring.bridged and not observed.all():
-            filled = bridged(values.T, observed, axes, axes.T, tile.grid)
-            values = np.where(observed.any(axis=0), filled, np.nan).T.copy()
-        given, ridge = ~np.isnan(values), ridge_for(own[None], level, 1)
+            imputed = bridged(values.T, observed, axes, axes.T, tile.grid)
+            values = np.where(observed.any(axis=0), imputed, np.nan).T.copy()
+        given, ridge = ~np.isnan(values), ridge_for(own[None], usual, 1)
         found, residual, seen = _robustly(values, axes, scoring, ridge)
-        if scoring.levels and scoring.shrinks_gaps:
+        if scoring.prior and scoring.shrinks_gaps:
             _shrunk_for_gaps(found, given, axes, ridge)
         counts = np.count_nonzero(seen, axis=1)
         sums = row_squares(residual), np.maximum(counts - len(own), 0), counts
@@ -214,30 +214,29 @@ def measure(source: Submatrix, terms: Floats, scoring: Scoring) -> Measured:
     return Measured(found, squares / np.maximum(dof, 1), dof, variance)
 
 
-def likeliest_strengths(coordinates: Floats, levels: Floats) -> tuple[float, Floats]:
+def likeliest_strengths(coordinates: Floats, noise: Floats) -> tuple[float, Floats]:
     """The power and the strengths under which these coordinates are most likely."""
     squares, found = coordinates**2, []
     for power in POWERS:
-        growth, strengths = levels**power, squares.mean(axis=1) / np.mean(levels**power)
+        growth, strengths = noise**power, squares.mean(axis=1) / np.mean(noise**power)
+        least = LEAST_GAIN / (1 - LEAST_GAIN) * np.mean(noise) / np.mean(growth)
         for _ in range(4):
-            weights = growth / (np.outer(strengths, growth) + levels) ** 2
-            strengths = (weights * (squares - levels)).sum(axis=1) / (weights @ growth)
-            strengths = np.maximum(
-                strengths, LEAST_GAIN / (1 - LEAST_GAIN) * np.mean(levels) / np.mean(growth)
-            )
-        total = np.outer(strengths, growth) + levels
+            weights = growth / (np.outer(strengths, growth) + noise) ** 2
+            strengths = (weights * (squares - noise)).sum(axis=1) / (weights @ growth)
+            strengths = np.maximum(strengths, least)
+        total = np.outer(strengths, growth) + noise
         found.append((float((np.log(total) + squares / total).sum()), float(power), strengths))
     return min(found, key=lambda one: one[0])[1:]
 
 
 def shrunk(scoring: Scoring, measured: Measured) -> Floats:
     """(factor, observation): the posterior means, which overwrite the coordinates."""
-    assert scoring.levels is not None
+    assert scoring.prior is not None
     assert scoring.strengths is not None
     (_, sizes, right), means = _axes(scoring), measured.coordinates
     for part in row_chunks(*means.T.shape):
-        levels = scoring.levels.levels(measured.squares[part], measured.dof[part])
-        odds = levels ** (1 - scoring.power) / scoring.strengths[:, None]
+        noise = scoring.prior.moderated(measured.squares[part], measured.dof[part])
+        odds = noise ** (1 - scoring.power) / scoring.strengths[:, None]
         means[:, part] = right.T @ (means[:, part] / (1 + odds) / sizes[:, None])
     return means
 
@@ -270,10 +269,10 @@ def learn(source: Submatrix, terms: Floats, scoring: Scoring) -> tuple[Scoring, 
     if not source.is_wide:
         some = source.sample(_SAMPLED)[1]
     plain = measure(source.at(some), terms[:, some], scoring)
-    prior = LevelPrior.of(plain.squares, plain.dof)
-    scoring = replace(scoring, levels=prior, huber=huber_limit(source.shape[0]))
+    prior = NoisePrior.of(plain.squares, plain.dof)
+    scoring = replace(scoring, prior=prior, huber=huber_limit(source.shape[0]))
     measured = measure(source, terms, scoring)
-    levels = prior.levels(measured.squares[some], measured.dof[some])
-    power, strengths = likeliest_strengths(measured.coordinates[:, some], levels)
+    noise = prior.moderated(measured.squares[some], measured.dof[some])
+    power, strengths = likeliest_strengths(measured.coordinates[:, some], noise)
     scoring = replace(scoring, power=power, strengths=strengths)
     return scoring, shrunk(scoring, measured)

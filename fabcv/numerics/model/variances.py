@@ -7,7 +7,7 @@ import numpy as np
 
 from fabcv.numerics.arrays import Bools, Floats, row_squares
 from fabcv.numerics.data.design import independent, orthonormalise
-from fabcv.numerics.model.constants import ENOUGH, LOWEST_LEVEL, OUTLIER, ROUGH_ROUNDS, ROUNDS
+from fabcv.numerics.model.constants import ENOUGH, LOWEST_NOISE, OUTLIER, ROUGH_ROUNDS, ROUNDS
 from fabcv.numerics.model.residuals import ROUNDING, Decomposition
 from fabcv.numerics.parallel import stop_if_cancelled
 from fabcv.numerics.theory.moderation import moderate
@@ -25,11 +25,11 @@ def outlier_limit(count: int, gain: float = 1) -> float:
     return max(OUTLIER**2, count / ENOUGH) * gain**2
 
 
-def tempering(levels: Floats, share: float) -> float:
+def tempering(variances: Floats, share: float) -> float:
     """What to add to noise variances, so that after division none is over the mean by 1 / share."""
-    usual = float(np.median(levels))
+    usual = float(np.median(variances))
     for _ in range(10 if share < 1 else 0):
-        usual = np.average(levels, weights=1 / ((1 - share) * usual + share * levels))
+        usual = np.average(variances, weights=1 / ((1 - share) * usual + share * variances))
     return usual * (1 / share - 1)
 
 
@@ -74,23 +74,24 @@ def moderated(sums: Floats, fourths: Floats, counts: Floats, dof: Floats | None 
     return np.where(known, means, np.median(means[known]))
 
 
-def floored(levels: Floats) -> Floats:
-    return np.maximum(levels, LOWEST_LEVEL * np.median(levels))
+def floored(variances: Floats) -> Floats:
+    return np.maximum(variances, LOWEST_NOISE * np.median(variances))
 
 
 @dataclass(frozen=True)
 class Variances:
-    """A cell's noise variance is its variable's `variance` times its observation's level."""
+    """A cell's noise variance is its variable's `variance` times its observation's."""
 
     variance: Floats
-    levels: Floats  # with median 1
+    observation_noise: Floats  # with median 1
     residuals: Floats  # the held-out ones, and 0 in missing cells
     cleaned: Floats  # the values, with outliers drawn in and missing cells imputed
     terms: Floats
 
     @property
     def divisors(self) -> Floats:
-        return self.levels + tempering(self.levels, needed_share(self.cleaned.shape))
+        added = tempering(self.observation_noise, needed_share(self.cleaned.shape))
+        return self.observation_noise + added
 
     @cached_property
     def decomposed(self) -> tuple[Decomposition, Floats, Floats]:
@@ -119,8 +120,8 @@ def variances_of(
     counts, missing = (seen.sum(axis=1), seen.sum(axis=0)), np.flatnonzero(~seen)
     limit = limit or outlier_limit(values.shape[1])
     caps = np.where(tied, np.inf, limit)
-    variance, levels = np.ones(len(values)), np.ones(values.shape[1])
-    found = Variances(variance, levels, 0 * values, values, terms[independent(terms)])
+    variance, observation_noise = np.ones(len(values)), np.ones(values.shape[1])
+    found = Variances(variance, observation_noise, 0 * values, values, terms[independent(terms)])
     # Each round leaves about the missing share of the imputed cells' error.
     for number in range(round(rounds / (1 - min(missing.size / seen.size, _EMPTIEST)))):
         stop_if_cancelled()
@@ -134,12 +135,13 @@ def variances_of(
             rows, columns = parts.of_observations.free, parts.of_variables.free
             squares *= np.outer(rows / rows.mean(), columns / columns.mean())
         for _ in range(2):
-            part = np.minimum(squares / levels, (caps * variance)[:, None])
+            part = np.minimum(squares / observation_noise, (caps * variance)[:, None])
             variance = moderated(part.sum(axis=1), row_squares(part), counts[0])
-            part = np.minimum(squares / variance[:, None], limit * levels)
-            levels = floored(moderated(part.sum(axis=0), row_squares(part.T), counts[1]))
-            variance, levels = variance * np.median(levels), levels / np.median(levels)
-        bounds = np.outer(np.sqrt(limit * variance), np.sqrt(levels))
+            part = np.minimum(squares / variance[:, None], limit * observation_noise)
+            unscaled = floored(moderated(part.sum(axis=0), row_squares(part.T), counts[1]))
+            usual = np.median(unscaled)
+            variance, observation_noise = variance * usual, unscaled / usual
+        bounds = np.outer(np.sqrt(limit * variance), np.sqrt(observation_noise))
         cleaned = predicted + np.clip(residuals, -bounds, bounds)
         if missing.size:
             white = (cleaned / scales - effects) * seen
@@ -150,10 +152,10 @@ def variances_of(
                     white.T, seen.T, parts.of_observations.fitted(white.T, seen.T), rng
                 ).T
             cleaned = np.where(seen, cleaned, (imputed + effects) * scales)
-        found = Variances(variance, levels, residuals, cleaned, found.terms)
+        found = Variances(variance, observation_noise, residuals, cleaned, found.terms)
     return Variances(
         variance * spread[:, 0] ** 2,
-        levels,
+        observation_noise,
         found.residuals * spread,
         found.cleaned * spread,
         found.terms,

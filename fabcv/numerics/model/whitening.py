@@ -37,7 +37,7 @@ class Whitened:
     dof: int
     variance: Floats  # of each variable's noise
     observations: Ints  # those that the filter leaves
-    levels: Floats  # their noise variances, with median 1
+    observation_noise: Floats  # their variances, with median 1
     divisors: Floats  # the part of those that was whitened
     effects: Floats  # (variable, term), with less weight on noisy observations and outliers
     outliers: int  # beyond chance
@@ -160,21 +160,21 @@ def whiten(
     places = kept_places[0] if wide else np.concatenate(kept_places)
     effects = removed.coefficients + noise.effects
     if wide:
-        variance, levels = long, floored(noise.deviations**2 * short)
-        divisors, mending = levels, {"columns": noise.deviations / np.sqrt(levels)}
+        variance, divisors = long, floored(noise.deviations**2 * short)
+        observation_noise, mending = divisors, {"columns": noise.deviations / np.sqrt(divisors)}
     else:
         # A variable's residuals show only the free share of any noise that the sample missed.
         short += np.maximum(short - np.median(short), 0) * (1 / noise.predictor.free - 1)
         short = np.where(noise.tied, np.maximum(short, np.median(short)), short)
-        variance, levels, divisors = noise.deviations**2 * short, long, long + noise.added
-        mending = {"rows": short**-0.5}
+        variance, divisors = noise.deviations**2 * short, long + noise.added
+        observation_noise, mending = long, {"rows": short**-0.5}
     seen = seen if wide else sums["cells"][2] / len(places)
     values: Any
     if form == "root":
         basis, root = np.split(root_of(sums["gram"]), [len(design)])
         values = Dense(root).scaled(**mending)
     else:
-        basis = terms[0] / np.sqrt(levels) if wide else np.hstack(terms)
+        basis = terms[0] / np.sqrt(divisors) if wide else np.hstack(terms)
     if form == "sparse":
         assert isinstance(source, SparseSubmatrix)
         changes = scipy.sparse.vstack(parts, format="csr")
@@ -190,9 +190,10 @@ def whiten(
         along = values.times(basis, exact=True)
         values = values.less(along, basis)
         effects[:, used] += np.sqrt(variance)[:, None] * along.T @ to_terms
+    observation_noise = observation_noise / np.median(observation_noise)
     return Whitened(
         values, form, basis[: len(used)], len(places) - len(used), variance * np.median(divisors),
-        places, levels / np.median(levels), divisors / np.median(divisors),
+        places, observation_noise, divisors / np.median(divisors),
         removed.coefficients if noise.autocorrelation else effects, int(sums["outliers"]),
         seen if seed is None else np.ones(len(seen)), seen,
     )  # fmt: skip
