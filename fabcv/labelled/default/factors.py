@@ -86,7 +86,8 @@ def _scored(model: Modelled, table: Table, estimate: Estimate) -> tuple[Factors,
     if table.missing_cells:
         white, before = model.white, scoring.weights
         shares, levels = 1 - white.seen**settings.steps, model.by_observation(white.divisors)
-        scoring = refitted(source, terms, means, scoring, shares, levels, model.autocorrelation)
+        counts, filters = model.scaled.cells.seen[table.rows], model.autocorrelation
+        scoring = refitted(source, terms, means, scoring, shares, counts, levels, filters)
         variance = variance * before / scoring.weights
         first = replace(first, effects=scoring.effects, loadings=scoring.loadings)
         scoring, means = scores.learn(source, terms, scoring)

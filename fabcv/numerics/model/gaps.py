@@ -11,6 +11,7 @@ import numpy as np
 from fabcv.numerics.arrays import Floats, Ints, row_chunks
 from fabcv.numerics.data.submatrix import Submatrix, Tile
 from fabcv.numerics.model.autocorrelation import Autocorrelation
+from fabcv.numerics.model.constants import PRIOR_CELLS
 from fabcv.numerics.model.scores import Scoring, misfits
 from fabcv.numerics.model.variances import outlier_limit
 
@@ -65,13 +66,15 @@ def _regressed(
 
 def refitted(
     source: Submatrix, terms: Floats, scores: Floats, scoring: Scoring, shares: Floats,
-    variances: Floats, autocorrelation: Autocorrelation,
+    counts: Ints, variances: Floats, autocorrelation: Autocorrelation,
 ) -> Scoring:  # fmt: skip
     """Each variable goes its share of the way to its regression on the terms and the scores.
 
-    So does its weight. `variances` are those of the observations' noise.
+    Its noise variance loses the signal that it had taken in. `counts` are those of its observed
+    cells, and `variances` those of the observations' noise.
     """
     regressors = np.vstack([terms, scores])
     scoring = _regressed(source, regressors, scoring, shares, variances, autocorrelation.carried)
-    weights = scoring.weights / misfits(source, terms, scoring) ** shares
-    return replace(scoring, weights=weights, prior=None)
+    squares = misfits(source, terms, scoring) * np.maximum(counts - len(terms), 0)
+    kept = (squares + PRIOR_CELLS) / (np.maximum(counts - len(regressors), 0) + PRIOR_CELLS)
+    return replace(scoring, weights=scoring.weights / np.minimum(kept, 1) ** shares, prior=None)

@@ -259,7 +259,7 @@ def reweighted(source: Submatrix, terms: Floats, scoring: Scoring, steps: int) -
 
 def misfits(source: Submatrix, terms: Floats, scoring: Scoring) -> Floats:
     """Each variable's noise variance over what its weight supposes, with median 1."""
-    found = measure(source, terms, scoring).variance * scoring.weights / _free(scoring) + 1e-200
+    found = measure(source, terms, scoring).variance * scoring.weights / _free(scoring) + 1e-100
     return found / np.median(found)
 
 
