@@ -234,3 +234,13 @@ def test_a_far_value_is_an_outlier_only_if_nothing_else_predicts_it(shared):
     notes = fabcv.summary(fabcv.impute(data)).notes
     named = [note.fields["names"] for note in notes if note.code == "outliers_unused"]
     assert named == ([["2"]] if shared == "with nothing" else [])
+
+
+@pytest.mark.parametrize("shape", [(20, 150), (150, 20)])
+@pytest.mark.parametrize("dtype", [np.float64, np.float32])
+def test_data_with_no_noise_is_completed(shape, dtype):
+    rng = np.random.default_rng(0)
+    truth = (rng.normal(size=(shape[0], 3)) @ rng.normal(size=(3, shape[1]))).astype(dtype)
+    data = truth.copy()
+    data[1, 0] = data[5, 7] = np.nan
+    assert_allclose(fabcv.reconstruct(fabcv.impute(data)), truth, atol=1e-3)

@@ -50,7 +50,10 @@ class Covariance:
         parts -= parts @ terms.T @ terms
         free, white = len(scales) - len(terms), parts.sum(axis=0)
         short = parts.reshape(-1, len(scales)).T if free <= count else white
-        squares, vectors = (part[: min(free, count)] for part in linalg.eigh(short @ short.T))
+        gram = short @ short.T
+        if free <= count:  # the terms come last, also after directions that have no variance
+            gram -= np.trace(gram) * terms.T @ terms
+        squares, vectors = (part[: min(free, count)] for part in linalg.eigh(gram))
         squares = np.maximum(squares, _LEAST_VARIANCE * squares[0] + 1e-200)
         variances, weights = held_out_variances(squares, count, free), np.ones(len(squares))
         kept = len(squares) if free <= min(count, SHORT) else min(len(squares), MOST_COMPONENTS)
