@@ -4,7 +4,7 @@ import numpy as np
 import xarray as xr
 
 from fabcv.errors import InputError
-from fabcv.numerics.arrays import Floats, row_squares
+from fabcv.numerics.arrays import Bools, Floats, row_squares
 from fabcv.numerics.data.bridge import seen_changes
 from fabcv.numerics.data.submatrix import Submatrix
 from fabcv.numerics.parallel import workers
@@ -75,15 +75,20 @@ def _takes_differences(fit: xr.Dataset) -> bool:
     return bool(noise_of(fit).get("trends")) and is_table_at_hand(fit)
 
 
+def _stepped(fit: xr.Dataset) -> Bools:
+    """The observations that steps go between. As in the fit, empty ones are passed over."""
+    return fit["scores"].notnull().all("factor").values
+
+
 def _differences(fit: xr.Dataset) -> Floats | None:
     if not _takes_differences(fit):
         return None
-    values = modelled(fit)[used_in(fit)].astype(float)
+    values = modelled(fit)[np.ix_(used_in(fit), _stepped(fit))].astype(float)
     steps, seen, times = np.diff(values), ~np.isnan(values), np.arange(values.shape[1])
     # A series of a lower frequency steps with the factors, and its own part is spread between.
     common, wanted = common_parts(fit, np.flatnonzero(used_in(fit))), seen_changes(seen)
     for row in np.flatnonzero((wanted & np.isnan(steps)).any(axis=1)).tolist():
-        shared = common(row)
+        shared = common(row)[_stepped(fit)]
         at = times[known := np.isfinite(values[row] - shared)]
         own = np.interp(times, at, (values[row] - shared)[known])
         gap = max(np.ptp(at) / max(len(at) - 1, 1), 1)
@@ -112,7 +117,8 @@ def observations_of(fit: xr.Dataset) -> Observations:
         terms = np.vstack([terms, np.nan_to_num(known - centre)])
         coefficients = np.hstack([coefficients + slopes @ centre, slopes])
     if (steps := _differences(fit)) is not None:
-        source, terms = Submatrix.whole(steps), np.vstack([np.ones(len(steps.T)), np.diff(terms)])
+        source = Submatrix.whole(steps)
+        terms = np.vstack([np.ones(len(steps.T)), np.diff(terms[:, _stepped(fit)])])
         coefficients = np.hstack(
             [np.ma.masked_invalid(steps).mean(axis=1).filled(0)[:, None], coefficients]
         )
@@ -122,7 +128,7 @@ def observations_of(fit: xr.Dataset) -> Observations:
 def _scores(fit: xr.Dataset) -> Floats:
     """Before any rotation, and as steps if the data is taken so."""
     scores = unrotated(fit)[1] @ fit["scores"].transpose("factor", ...).values
-    return np.diff(scores) if noise_of(fit).get("trends") else scores
+    return np.diff(scores[:, _stepped(fit)]) if _takes_differences(fit) else scores
 
 
 def _needs_whitening(fit: xr.Dataset) -> bool:
@@ -153,7 +159,9 @@ def sample_in(fit: xr.Dataset, *, as_matrix: bool = False) -> Sample | None:
     observations = observations_of(fit)
     if as_matrix or not _needs_whitening(fit):
         return sample_of(observations, as_matrix=as_matrix)
-    observation_noise = fit["observation_noise"].values[-observations.count :]
+    observation_noise = fit["observation_noise"].values
+    if _takes_differences(fit):
+        observation_noise = observation_noise[_stepped(fit)][1:]
     return whitened(observations, observation_noise, _scores(fit))
 
 

@@ -452,3 +452,10 @@ def test_the_noise_variances_of_a_few_series_are_not_too_low():
     signal = rng.standard_normal((1000, 3)) @ rng.standard_normal((3, 12))
     fit = fabcv.fit(signal + 0.6 * persistent(signal.shape, 0.8))
     assert fit["noise_variance"].mean() == pytest.approx(1, abs=0.1)
+
+
+def test_empty_rows_between_trending_ones_change_no_loading():
+    """As when quarterly series come on a monthly index."""
+    data = trending()
+    spaced = fabcv.fit(data.reindex(pd.date_range(*data.index[[0, -1]], freq="MS")))
+    np.testing.assert_allclose(spaced["pattern"], fabcv.fit(data)["pattern"], atol=1e-6)
