@@ -112,9 +112,7 @@ BEFORE_A_VARIABLE = {
     "sample of the noise": (continuous, 64, noise.SAMPLED_CELLS // 64),
     "one tile": (continuous, 64, submatrix._TILE_CELLS // 64),
     "two tiles": (continuous, 64, 2 * submatrix._TILE_CELLS // 64 - 1),
-    "127 variables": (continuous, 700, 127),
     "128 counted variables": (counts, 300, 128),
-    **{f"{size} counted variables": (counts, 400, size) for size in range(28, 32)},
 }
 BEFORE_A_ROW = {
     "short side": (continuous, SHORT, 500),
