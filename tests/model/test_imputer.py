@@ -200,3 +200,13 @@ def test_only_variables_with_gross_errors_get_their_standard_units_anew():
     own = np.array([True, False, True, False])  # the third's unit is wider than its values here
     assert_allclose(found.effects[:, 0], np.where(own, np.nanmean(values, axis=1), 0))
     assert_allclose(found.units, np.where(own, np.nanstd(values, axis=1), 2))
+
+
+def test_a_neighbour_on_a_map_vouches_for_a_far_cell_on_its_own_side_and_no_line_is_emptied():
+    values = np.random.default_rng(0).normal(size=(6, 100))
+    values[0, [33, 43]], values[1, [55, 66]], values[2, [71, 73]] = -30, 30, -30
+    values[:, 8], values[3, 8] = np.nan, 30
+    errors = replace(block_of(values), sides=(10, 10)).screened(Link())[1]
+    assert np.argwhere(errors).tolist() == [[2, 71], [2, 73]]
+    of_wide_data = block_of(values, wide=True).screened(Link())[1]
+    assert np.flatnonzero(of_wide_data.any(axis=0)).tolist() == [33, 43, 55, 66, 71, 73]

@@ -156,3 +156,14 @@ def test_a_variable_with_gaps_goes_its_share_of_the_way_to_its_regression(correl
         source, TERMS, replace(found, weights=scoring.weights, prior=scoring.prior)
     )
     assert_allclose(found.weights, scoring.weights / misfits**shares)
+
+
+@pytest.mark.parametrize("sign", [-1, 1])
+def test_an_outlier_moves_the_loadings_of_a_variable_with_gaps_only_so_far(sign):
+    (values, scoring), found = model(8), []
+    factors = np.random.default_rng(1).normal(size=(2, 40))
+    for far in (50, 5000):
+        values[3, 5], source = sign * far, submatrix.Submatrix.whole(values)
+        rest = scoring, np.ones(8), np.ones(40), Autocorrelation()
+        found.append(gaps.refitted(source, TERMS, factors, *rest).loadings)
+    assert_allclose(*found)
