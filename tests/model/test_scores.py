@@ -13,6 +13,7 @@ from fabcv.numerics.data.sparse_array import SparseArray
 from fabcv.numerics.data.sparse_source import SparseSubmatrix
 from fabcv.numerics.model import gaps, scores
 from fabcv.numerics.model.autocorrelation import Autocorrelation
+from fabcv.numerics.model.constants import PRIOR_CELLS
 from fabcv.numerics.model.noise_prior import NoisePrior
 
 TERMS = np.ones((1, 40))
@@ -141,7 +142,8 @@ def test_a_variable_with_gaps_goes_its_share_of_the_way_to_its_regression(correl
     factors, variances = rng.normal(size=(2, 40)), np.full(40, 2.0)
     filters = Autocorrelation(np.array([[0], [1]]), 2 * np.array([1, -correlation]))
     source, shares = submatrix.Submatrix.whole(values), np.linspace(0, 1, 8)
-    found = gaps.refitted(source, TERMS, factors, scoring, shares, variances, filters)
+    counts = (~np.isnan(values)).sum(axis=1)
+    found = gaps.refitted(source, TERMS, factors, scoring, shares, counts, variances, filters)
     regressors, before = np.vstack([TERMS, factors]), np.hstack([scoring.effects, scoring.loadings])
     ridge = np.diag([0, *8 / (scoring.weights @ scoring.loadings**2)])
     covariance = 2 * scipy.linalg.toeplitz(correlation ** np.arange(40))
@@ -155,7 +157,8 @@ def test_a_variable_with_gaps_goes_its_share_of_the_way_to_its_regression(correl
     misfits = scores.misfits(
         source, TERMS, replace(found, weights=scoring.weights, prior=scoring.prior)
     )
-    assert_allclose(found.weights, scoring.weights / misfits**shares)
+    kept = (misfits * (counts - 1) + PRIOR_CELLS) / (counts - 3 + PRIOR_CELLS)
+    assert_allclose(found.weights, scoring.weights / np.minimum(kept, 1) ** shares)
 
 
 @pytest.mark.parametrize("sign", [-1, 1])
@@ -164,6 +167,6 @@ def test_an_outlier_moves_the_loadings_of_a_variable_with_gaps_only_so_far(sign)
     factors = np.random.default_rng(1).normal(size=(2, 40))
     for far in (50, 5000):
         values[3, 5], source = sign * far, submatrix.Submatrix.whole(values)
-        rest = scoring, np.ones(8), np.ones(40), Autocorrelation()
+        rest = scoring, np.ones(8), np.full(8, 40), np.ones(40), Autocorrelation()
         found.append(gaps.refitted(source, TERMS, factors, *rest).loadings)
     assert_allclose(*found)
