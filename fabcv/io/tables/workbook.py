@@ -124,6 +124,10 @@ def _unmerged(cells: Cells, merged: Any) -> Cells:
     return cells
 
 
+def _merged(book: Any, title: str) -> Any:
+    return book.get_sheet_by_name(title, load_merged_cells=True).merged_cell_ranges
+
+
 def _in_calamine(path: Path) -> Any:
     calamine = import_extra("python_calamine", "files")
     try:
@@ -171,8 +175,7 @@ def read_workbook(path: Path, sheet: str | int | None, notes: list[str]) -> Cell
     _refuse_uncomputed(path, chosen.title, blanks, zeros)
     cells.lengths[:] = cells.text.shape[1]
     if _mentions(path, "xl/worksheets/", rb"mergeCell "):
-        merged = _in_calamine(path).get_sheet_by_name(chosen.title).merged_cell_ranges
-        return _unmerged(cells, merged)
+        return _unmerged(cells, _merged(_in_calamine(path), chosen.title))
     return cells
 
 
@@ -195,7 +198,7 @@ def read_other_workbook(path: Path, sheet: str | int | None, notes: list[str]) -
     book = _in_calamine(path)
 
     def rows_of(title: str) -> Any:
-        found = book.get_sheet_by_name(title)
+        found = book.get_sheet_by_name(title, load_merged_cells=False)
         check_table_cells(math.prod(last + 1 for last in found.end or ()), 100)
         return found.to_python(skip_empty_area=False)
 
@@ -206,5 +209,5 @@ def read_other_workbook(path: Path, sheet: str | int | None, notes: list[str]) -
         for row in rows[down.start : down.stop]:
             row[across.start : across.stop] = [error] * len(across)
     cells = collect(enumerate(([_text(value) for value in row] for row in rows), 1))
-    merged = sheets[title].merged if is_ods else book.get_sheet_by_name(title).merged_cell_ranges
+    merged = sheets[title].merged if is_ods else _merged(book, title)
     return _unmerged(cells, merged)
