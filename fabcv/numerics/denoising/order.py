@@ -65,7 +65,8 @@ def order_helps(values: Floats, axis: int, rng: np.random.Generator) -> bool:
     centre, before, after = (sample.step(axis, distance) for distance in (0, -1, 1))
     seen = ~np.isnan(centre)
     mean = (np.nansum(centre, axis=1) / np.maximum(seen.sum(axis=1), 1))[:, None]
-    size = np.sqrt(np.nansum((centre - mean) ** 2, axis=1) / len(sample))[:, None] + 1e-300
+    size = np.sqrt(np.nansum((centre - mean) ** 2, axis=1) / len(sample))[:, None]
+    size[size == 0] = np.inf  # its neighbours may vary even so
     centre, before, after = (
         np.nan_to_num((part - mean) / size) for part in (centre, before, after)
     )
