@@ -173,6 +173,8 @@ def evaluate(
             held_out = _held_out(fit)
     except InputError as error:
         raise InputError(f"The fit's data is too little to hold any of it out. {error}") from None
+    if np.isnan(held_out.q).all():
+        raise InputError("The fit's observations share too few variables to predict one another.")
     names = "log_likelihood", "t2", "q", "t2_p_value", "q_p_value"
     values = likelihoods, found.t2, found.q, *found.p_values(held_out)
     signal = signal_of(new)

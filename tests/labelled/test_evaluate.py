@@ -121,3 +121,11 @@ def test_sparse_counts_and_maps_are_taken_as_they_come():
     assert found["q"].dims == ("y", "x")
     assert_allclose(found["signal"].sum(), counts[200:].sum(), rtol=0.05)
     assert 0.3 < found["q_p_value"].median() < 0.7
+
+
+@pytest.mark.filterwarnings("ignore::fabcv.FitWarning")
+def test_observations_that_cannot_be_held_out_are_refused():
+    data = np.random.default_rng(0).normal(size=(4, 40))
+    data[np.add.outer(range(4), range(40)) % 2 > 0] = np.nan
+    with pytest.raises(fabcv.InputError, match="share too few variables"):
+        fabcv.evaluate(fabcv.fit(data), data)

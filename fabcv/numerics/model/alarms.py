@@ -52,4 +52,4 @@ def _exceeding(values: Floats, reference: Floats) -> Floats:
     shares = np.arange(len(ordered), 0, -1) / (len(ordered) + 1)
     tail = ordered[-max(round(_TAIL * len(ordered)), 2) :]
     past = np.maximum(values - ordered[-1], 0) / (np.mean(tail[1:] - tail[0]) + 1e-200)
-    return np.interp(values, ordered, shares, left=1) / (1 + past * _TAIL) ** (1 / _TAIL)
+    return np.interp(values, ordered, shares, left=1) * (1 + past * _TAIL) ** (-1 / _TAIL)
