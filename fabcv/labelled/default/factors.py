@@ -83,7 +83,7 @@ def _scored(model: Modelled, table: Table, estimate: Estimate) -> tuple[Factors,
         scoring = scores.reweighted(source, terms, scoring, max(settings.steps - 1, 1))
         scoring, variance = replace(scoring, bridged=True), 1 / scoring.weights
     scoring, means = scores.learn(source, terms, scoring)
-    if table.missing_cells:
+    if table.missing_cells and len(means):
         white, before = model.white, scoring.weights
         shares, levels = 1 - white.seen**settings.steps, model.by_observation(white.divisors)
         counts, filters = model.scaled.cells.seen[table.rows], model.autocorrelation
