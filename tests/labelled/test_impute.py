@@ -244,3 +244,12 @@ def test_data_with_no_noise_is_completed(shape, dtype):
     data = truth.copy()
     data[1, 0] = data[5, 7] = np.nan
     assert_allclose(fabcv.reconstruct(fabcv.impute(data)), truth, atol=1e-3)
+
+
+def test_variables_that_are_seen_two_or_three_times_have_no_gross_outliers():
+    """As under clouds, where a few cells cannot say what is far."""
+    rng = np.random.default_rng(0)
+    truth = rng.normal(size=(10, 2000))
+    result = fabcv.impute(np.where(rng.random(truth.shape) < 0.7, np.nan, truth))
+    errors = (result["filled"] - truth.T) / result["standard_error"].where(lambda one: one > 0)
+    assert (abs(errors) < 1.96).sum() / errors.count() > 0.9

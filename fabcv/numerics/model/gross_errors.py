@@ -5,6 +5,7 @@ import scipy
 
 from fabcv.numerics.arrays import Bools, Floats
 from fabcv.numerics.data.design import basis_of
+from fabcv.numerics.model.constants import FALSE_ALARMS
 from fabcv.numerics.model.residuals import Decomposition
 from fabcv.numerics.model.variances import outlier_limit
 
@@ -29,9 +30,11 @@ def gross_errors(values: Floats, terms: Floats, sides: tuple[int, ...]) -> Bools
     as far. The spread leaves out cells at the median, so that rare events are not far.
     """
     centred = values - _quantiles(values, 0.5)
-    spreads = _quantiles(np.where(centred == 0, np.nan, np.abs(centred)), 0.9)
-    reach = outlier_limit(values.shape[1]) ** 0.5
-    shares = np.clip(np.nan_to_num(centred / spreads) / reach, -1, 1)
+    distances = np.where(centred == 0, np.nan, np.abs(centred))
+    dof = np.maximum((distances > 0).sum(axis=1, keepdims=True) - 1, 1)
+    by_chance = -scipy.special.stdtrit(dof, FALSE_ALARMS / 2)
+    reach = np.maximum(outlier_limit(values.shape[1]) ** 0.5, by_chance)
+    shares = np.clip(np.nan_to_num(centred / _quantiles(distances, 0.9)) / reach, -1, 1)
     far = np.abs(shares) == 1
     for sign in (1, -1) if (rows := far.any(axis=1)).any() else ():
         signed = sign * shares[rows]

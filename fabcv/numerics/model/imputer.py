@@ -48,7 +48,8 @@ class Standard:
         """From a screened block, for the variables with gross `errors`, in it or beyond it."""
         values, effects, units = self.link.linked(block.values, 1), self.effects, self.units
         ranges = np.fmax.reduce(values, axis=1) - np.fmin.reduce(values, axis=1)
-        some = errors.any(axis=1) | ((ranges > 0) & (ranges < units[block.rows]))
+        beyond = (ranges > 0) & (ranges < units[block.rows]) & (not block.of_variables)
+        some = errors.any(axis=1) | beyond
         rows, values, effects, units = block.rows[some], values[some], effects.copy(), units.copy()
         effects[rows] = known_effects(np.nan_to_num(values), ~np.isnan(values), block.terms)[0]
         units[rows] = np.nanstd(values, axis=1)
