@@ -47,7 +47,7 @@ def some_of_the_study(replicates):
     return seconds, results["n_factors"].values + 1
 
 
-def race(title, times, function, *arguments):
+def compared(title, times, function, *arguments):
     """The two take turns, since a shared machine's speed drifts."""
     runs = [
         [version(f"against_release.{function}", *arguments) for version in VERSIONS]
@@ -62,29 +62,29 @@ def race(title, times, function, *arguments):
 
 def given():
     ratios = [
-        race(f"12 repeats, {size[0]} × {size[1]}", 5, "simulated_bcv", size, 12, 0, True)
+        compared(f"12 repeats, {size[0]} × {size[1]}", 5, "simulated_bcv", size, 12, 0, True)
         for size in MIDDLE
     ]
     print(f"| geometric mean of those | | | {np.exp(np.log(ratios).mean()):.1f}× | |")
     for size in [(50, 50), (20, 100), (10, 262_144)]:
-        race(f"200 repeats, {size[0]} × {size[1]}", 5, "simulated_bcv", size, 200, 0, True)
+        compared(f"200 repeats, {size[0]} × {size[1]}", 5, "simulated_bcv", size, 200, 0, True)
 
 
 def missing():
     for count in (1, 10_000):
         for mix in (True, False):
             title = f"200 × 500, {count} missing{'' if mix else ', unmixed'}"
-            race(title, 3, "simulated_bcv", (200, 500), 12, count, mix)
+            compared(title, 3, "simulated_bcv", (200, 500), 12, count, mix)
 
 
 def defaults():
     for name in ("samson", "hapmap_rnaseq", "fred_md_transformed"):
         for function in ("fit", "denoise"):
-            race(f"{function}, {name}", 1, "default_call", function, name)
+            compared(f"{function}, {name}", 1, "default_call", function, name)
 
 
 def study():
-    race("the study, 1 replicate", 1, "some_of_the_study", 1)
+    compared("the study, 1 replicate", 1, "some_of_the_study", 1)
 
 
 def reading():

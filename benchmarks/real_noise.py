@@ -38,7 +38,7 @@ def part(name, *, small=False):
     return complete_part(data, 2000, 128**2 if data.ndim == 3 else 2000)
 
 
-def raced(names, *arguments, small=False, **options):
+def benchmarked(names, *arguments, small=False, **options):
     from fabcv.paper.real_noise import race
 
     runs = (race(part(name, small=small), *arguments, **options) for name in names)
@@ -48,7 +48,7 @@ def raced(names, *arguments, small=False, **options):
 def on_each(names, *arguments):
     from fabcv.paper.real_noise import scored
 
-    runs = raced(names, *arguments, seeds=SEEDS, rivals=["default"])
+    runs = benchmarked(names, *arguments, seeds=SEEDS, rivals=["default"])
     table = scored(runs, 3, "data")
     print(table.round(2), scored(runs, 3).round(3), sep="\n")
     print("Held back", scored(runs[runs["data"].isin(HELD_BACK)], 3).round(3), sep="\n")
@@ -71,7 +71,7 @@ def strong():
 def among_rivals(strengths, seeds):
     from fabcv.paper.real_noise import scored
 
-    runs = raced(NAMES, "flipped", strengths, seeds, small=True)
+    runs = benchmarked(NAMES, "flipped", strengths, seeds, small=True)
     by_data = np.exp(np.log(runs["error"]).groupby([runs["rule"], runs["data"]]).mean()).unstack(0)
     table = scored(runs, len(strengths)).assign(
         worst=by_data.max(), wins=by_data.idxmin(axis=1).value_counts()

@@ -3,7 +3,7 @@
 RUN is printed, inferred or comparisons. Each takes long, and resumes from the folder CHECKPOINTS.
 `fabcv figures --scale full` leaves a finished one in its output.
 
-After a rule is added or changed, `python benchmarks/store_runs.py rules NAME ...` races it alone.
+After a rule is added or changed, `python benchmarks/store_runs.py rules NAME ...` runs it alone.
 """
 
 import sys

@@ -10,7 +10,7 @@ import xarray as xr
 import fabcv
 
 SHAPES = {"tall": (100_000, 100), "wide": (100, 100_000)}
-NOISES = ("plain", "noisy observations", "wild cells", "persistent", "counts", "10% missing")
+NOISES = ("plain", "noisy observations", "outliers", "autocorrelated", "counts", "10% missing")
 
 
 def planted(shape, noise):
@@ -20,9 +20,9 @@ def planted(shape, noise):
     errors = rng.normal(size=shape) * np.exp(rng.normal(0, 0.3, size))
     if noise == "noisy observations":
         errors *= np.exp(rng.normal(0, 0.5, (count, 1)))
-    elif noise == "wild cells":
+    elif noise == "outliers":
         errors[rng.random(shape) < 1e-4] *= 100
-    elif noise == "persistent":
+    elif noise == "autocorrelated":
         errors = scipy.signal.lfilter([0.6], [1, -0.8], errors, axis=0)
     elif noise == "10% missing":
         errors[rng.random(shape) < 0.1] = np.nan

@@ -68,6 +68,6 @@ def race(table: pd.DataFrame) -> Figure:
     ax.invert_yaxis()
     style.log_scale(ax, "x")
     style.finish(
-        ax, "The race at Var(σ²) = 1", "error over that of ESA at the oracle's rank", legend=True
+        ax, "The rules at Var(σ²) = 1", "error over that of ESA at the oracle's rank", legend=True
     )
     return figure
