@@ -2,7 +2,7 @@
 
 python benchmarks/real_noise.py [flipped|shifted|strong|rivals|weak|denoise|hidden|power ...]
 
-The noise model was developed on seeds under 10, and without the data sets in HELD_BACK.
+The noise model was developed on seeds under 10 of the same data sets.
 """
 
 import sys
@@ -17,7 +17,6 @@ from release import Version
 import fabcv
 
 SEEDS = range(100, 105)
-HELD_BACK = ("samson", "gse5859_sex", "icar_ability", "fed_yields", "simdat", "pbmc_facs")
 NAMES = (*real_data.NAMES, "icar_ability", "simdat", "pbmc_facs")
 ORDERED = ("rock", "meteorite", "jasper", "samson", "fred_md", "fred_md_transformed", "fed_yields")
 EXPRESSION = ("agemap_muscle", "gse5859_sex", "hapmap_rnaseq", "gender_sm")
@@ -51,7 +50,6 @@ def on_each(names, *arguments):
     runs = benchmarked(names, *arguments, seeds=SEEDS, rivals=["default"])
     table = scored(runs, 3, "data")
     print(table.round(2), scored(runs, 3).round(3), sep="\n")
-    print("Held back", scored(runs[runs["data"].isin(HELD_BACK)], 3).round(3), sep="\n")
     print(f"Within 1 of the planted rank: {(abs(runs['with_factors'] - 3) <= 1).mean():.0%}")
     print(f"The largest error in any run: {runs['error'].max():.2f}")
 
@@ -68,15 +66,28 @@ def strong():
     on_each(NAMES, "flipped", (400.0, 200.0, 100.0))
 
 
+def errors_at(ranks, name, seed, strengths):
+    """Of the default's estimator at these ranks, over its error at the true one."""
+    from fabcv.paper import real_noise
+
+    rng, errors = np.random.default_rng(seed), {}
+    noise = real_noise.flipped(part(name, small=True), rng)
+    signal = real_noise.signal_for(noise, strengths, rng)
+    units = noise.std(axis=tuple(range(noise.ndim - 1)))
+    for k in {*ranks, len(strengths)}:
+        fit = fabcv.fit(real_noise.labelled(noise + signal), k, noise="auto", progress=False)
+        errors[k] = np.sum(((fabcv.reconstruct(fit).values - signal) / units) ** 2)
+    return ranks.map(errors) / errors[len(strengths)]
+
+
 def among_rivals(strengths, seeds):
+    """Every rule's rank goes to the same estimator, so that only the ranks are compared."""
     from fabcv.paper.real_noise import scored
 
-    runs = benchmarked(NAMES, "flipped", strengths, seeds, small=True)
-    by_data = np.exp(np.log(runs["error"]).groupby([runs["rule"], runs["data"]]).mean()).unstack(0)
-    table = scored(runs, len(strengths)).assign(
-        worst=by_data.max(), wins=by_data.idxmin(axis=1).value_counts()
-    )
-    print(table.fillna(0).round(2))
+    runs = benchmarked(NAMES, "flipped", strengths, seeds, small=True).reset_index(drop=True)
+    for (name, seed), ranks in runs.groupby(["data", "seed"])["with_factors"]:
+        runs.loc[ranks.index, "error"] = errors_at(ranks, name, seed, strengths)
+    print(scored(runs, len(strengths)).assign(worst=runs.groupby("rule")["error"].max()).round(2))
 
 
 def rivals():
