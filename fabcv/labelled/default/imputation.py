@@ -105,6 +105,7 @@ class Imputation:
     fallback: Standard  # whose known effects are all that a constant variable has
     empty: Bools  # of the variables
     seed: int
+    link: Link  # the fitted scale. On their own, skewed values would all have gross errors.
     screened: Ints  # the variables that had gross errors in the sample
 
     @classmethod
@@ -116,12 +117,11 @@ class Imputation:
         bounds[0, cells.negative == 0] = 0
         if are_answers(sample.values):
             bounds[:] = [[np.nanmin(sample.values)], [np.nanmax(sample.values)]]
-        clean, errors = sample.screened(standards[0].link)
-        scales = [one.refitted(clean, errors) for one in standards]
-        check = checked(clean, scales, bounds, generator(seed, Stream.IMPUTING))
-        # What is far on the data's own scale may be usual on the one that was chosen.
-        screened = sample.rows[sample.screened(check.imputer.standard.link)[1].any(axis=1)]
-        return cls(layout, check, sample.rows, bounds, standards[0], empty, seed, screened)
+        sample, errors = sample.screened(link := standards[-1].link)
+        scales = [one.refitted(sample, errors) for one in standards]
+        check = checked(sample, scales, bounds, generator(seed, Stream.IMPUTING))
+        screened = sample.rows[errors.any(axis=1)]
+        return cls(layout, check, sample.rows, bounds, standards[0], empty, seed, link, screened)
 
     def of_part(self, part: Any, start: int, draws: int) -> Floats:
         """The filled values, their errors and the draws, of a part that begins at this line."""
@@ -138,7 +138,7 @@ class Imputation:
         if (missing := np.isnan(values)).any():
             rng = np.random.default_rng([self.seed, Stream.IMPUTING, start])
             widening, modelled = self.check.widening, layout.variables[block.rows, None]
-            block, errors = block.screened(imputer.standard.link)
+            block, errors = block.screened(self.link)
             if layout.wide:  # the sample may not have had these variables
                 imputer = replace(imputer, standard=imputer.standard.refitted(block, errors))
             predicted = imputer.predicted(block, rng)
