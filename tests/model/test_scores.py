@@ -152,6 +152,7 @@ def test_a_variable_with_gaps_goes_its_share_of_the_way_to_its_regression(correl
         best = np.linalg.solve(
             weighted @ regressors[:, seen].T + ridge, weighted @ values[at, seen]
         )
+        best[0] = np.mean(values[at, seen] - best[1:] @ factors[:, seen])
         expected = before[at] + shares[at] * (best - before[at])
         assert_allclose([*found.effects[at], *found.loadings[at]], expected)
     misfits = scores.misfits(

@@ -34,6 +34,10 @@ def _normal_equations(
     return both[:, :-1] @ both.mT
 
 
+def _solved(normal: Floats, pulls: Floats) -> Floats:
+    return np.asarray((np.linalg.pinv(normal, hermitian=True) @ pulls[..., None])[..., 0])
+
+
 def _regressed(
     source: Submatrix, regressors: Floats, scoring: Scoring, shares: Floats,
     variances: Floats, correlation: float,
@@ -43,7 +47,8 @@ def _regressed(
     regressors, gappy = np.nan_to_num(regressors), np.flatnonzero(shares)
     # A loading is expected to be of the size of its factor's others, in units of the noise.
     sizes = scoring.weights @ scoring.loadings**2 / len(found)
-    ridge = np.append(np.zeros(scoring.effects.shape[1]), 1 / sizes)
+    terms, correlations = scoring.effects.shape[1], sorted({0.0, correlation})
+    ridge = np.append(np.zeros(terms), 1 / sizes)
     for part in row_chunks(len(gappy), count**2, min_rows=4096):
 
         def of_tile(tile: Tile, rows: Ints = gappy[part]) -> tuple[Floats, int]:
@@ -51,16 +56,20 @@ def _regressed(
             bounds = np.outer(reach[rows[tile.variables]], spread)
             rest = np.clip(tile.values - found[rows[tile.variables]] @ own, -bounds, bounds)
             sums = [
-                _normal_equations(rest[some], own, spread, correlation)
+                [_normal_equations(rest[some], own, spread, one) for one in correlations]
                 for some in row_chunks(len(rest), own.size)
             ]
-            return np.moveaxis(np.concatenate(sums), 0, -1), 0
+            return np.moveaxis(np.concatenate(sums, axis=1), 1, -1), 0
 
-        sums = np.moveaxis(source.only(gappy[part]).margins(of_tile)[0], -1, 0)
-        pulls = sums[..., -1] - ridge * found[gappy[part]]
-        steps = np.linalg.pinv(sums[..., :-1] + np.diag(ridge), hermitian=True) @ pulls[..., None]
-        found[gappy[part]] += shares[gappy[part], None] * steps[..., 0]
-    effects, loadings = np.hsplit(found, [scoring.effects.shape[1]])
+        sums = np.moveaxis(source.only(gappy[part]).margins(of_tile)[0], -1, 1)
+        pulls = sums[-1, ..., -1] - ridge * found[gappy[part]]
+        steps = _solved(sums[-1, ..., :-1] + np.diag(ridge), pulls)
+        # Plain means are kept. Near a unit root the generalised ones rest on the first cell alone.
+        plain, known = sums[0, :, :terms], steps[:, terms:, None]
+        pulls = plain[..., -1] - (plain[..., terms:-1] @ known)[..., 0]
+        steps[:, :terms] = _solved(plain[..., :terms], pulls)
+        found[gappy[part]] += shares[gappy[part], None] * steps
+    effects, loadings = np.hsplit(found, [terms])
     return replace(scoring, effects=effects, loadings=loadings)
 
 
