@@ -5,11 +5,12 @@ small. A series of a lower frequency has no innovations at all, and gets its loa
 """
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from fabcv.numerics.arrays import Floats, Ints, row_chunks
-from fabcv.numerics.data.submatrix import Submatrix, Tile
+from fabcv.numerics.data.submatrix import Submatrix, Sums, Tile
 from fabcv.numerics.model.autocorrelation import Autocorrelation
 from fabcv.numerics.model.constants import PRIOR_CELLS
 from fabcv.numerics.model.scores import Scoring, misfits
@@ -42,33 +43,34 @@ def _regressed(
     source: Submatrix, regressors: Floats, scoring: Scoring, shares: Floats,
     variances: Floats, correlation: float,
 ) -> Scoring:  # fmt: skip
-    found, count = np.hstack([scoring.effects, scoring.loadings]), len(regressors)
+    found, regressors = np.hstack([scoring.effects, scoring.loadings]), np.nan_to_num(regressors)
     deviations, reach = np.sqrt(variances), np.sqrt(outlier_limit(len(variances)) / scoring.weights)
-    regressors, gappy = np.nan_to_num(regressors), np.flatnonzero(shares)
-    # A loading is expected to be of the size of its factor's others, in units of the noise.
-    sizes = scoring.weights @ scoring.loadings**2 / len(found)
     terms, correlations = scoring.effects.shape[1], sorted({0.0, correlation})
-    ridge = np.append(np.zeros(terms), 1 / sizes)
-    for part in row_chunks(len(gappy), count**2, min_rows=4096):
+    # A loading is expected to be of the size of its factor's others, in units of the noise.
+    ridge = np.append(np.zeros(terms), len(found) / (scoring.weights @ scoring.loadings**2))
 
-        def of_tile(tile: Tile, rows: Ints = gappy[part]) -> tuple[Floats, int]:
-            own, spread = regressors[:, tile.observations], deviations[tile.observations]
-            bounds = np.outer(reach[rows[tile.variables]], spread)
-            rest = np.clip(tile.values - found[rows[tile.variables]] @ own, -bounds, bounds)
-            sums = [
-                [_normal_equations(rest[some], own, spread, one) for one in correlations]
-                for some in row_chunks(len(rest), own.size)
-            ]
-            return np.moveaxis(np.concatenate(sums, axis=1), 1, -1), 0
-
-        sums = np.moveaxis(source.only(gappy[part]).margins(of_tile)[0], -1, 1)
-        pulls = sums[-1, ..., -1] - ridge * found[gappy[part]]
+    def moved(rows: Ints, sums: Floats) -> tuple[Ints, Floats]:
+        pulls = sums[-1, ..., -1] - ridge * found[rows]
         steps = _solved(sums[-1, ..., :-1] + np.diag(ridge), pulls)
         # Plain means are kept. Near a unit root the generalised ones rest on the first cell alone.
         plain, known = sums[0, :, :terms], steps[:, terms:, None]
         pulls = plain[..., -1] - (plain[..., terms:-1] @ known)[..., 0]
         steps[:, :terms] = _solved(plain[..., :terms], pulls)
-        found[gappy[part]] += shares[gappy[part], None] * steps
+        return rows, found[rows] + shares[rows, None] * steps
+
+    def of_tile(tile: Tile) -> tuple[Sums, Any]:
+        rows = tile.variables[gappy := shares[tile.variables] > 0]
+        own, spread = regressors[:, tile.observations], deviations[tile.observations]
+        bounds = np.outer(reach[rows], spread)
+        rest = np.clip(tile.values[gappy] - found[rows] @ own, -bounds, bounds)
+        sums = np.empty((len(correlations), len(rows), len(own), len(own) + 1))
+        for some in row_chunks(len(rows), own.size):
+            sums[:, some] = [_normal_equations(rest[some], own, spread, c) for c in correlations]
+        return ({}, moved(rows, sums)) if source.is_wide else ({"sums": sums}, None)
+
+    total, kept = source.over(of_tile)
+    for rows, new in kept if source.is_wide else [moved(np.flatnonzero(shares > 0), total["sums"])]:
+        found[rows] = new
     effects, loadings = np.hsplit(found, [terms])
     return replace(scoring, effects=effects, loadings=loadings)
 
