@@ -2,6 +2,7 @@
 
 import io
 import json
+import math
 import re
 import threading
 import time
@@ -11,6 +12,7 @@ from concurrent.futures import CancelledError
 from contextlib import redirect_stderr
 
 import dask
+import dask.array as da
 import numpy as np
 import pytest
 import scipy
@@ -21,6 +23,7 @@ from fabcv._support.progress import reporting_to
 from fabcv.explain.findings import code_of
 from fabcv.labelled.lazy import passes
 from fabcv.numerics.data import tiles
+from fabcv.numerics.data.chunked import ChunkedSubmatrix
 from fabcv.numerics.model import whitening
 from fabcv.numerics.parallel import stop_if_cancelled, stopped_by
 
@@ -339,3 +342,11 @@ def test_a_cluster_that_loses_a_worker_gives_the_same_answer(tmp_path):
     np.testing.assert_array_equal(fabcv.load(tmp_path / "fit.nc")["detail"], -expected["data"])
     assert len(tally.read_text()) == reads[6, 0] + 1
     xr.testing.assert_identical(found.drop_vars("data"), expected.drop_vars("data"))
+
+
+@pytest.mark.parametrize("shape", [(10, 5_000_000), (5_000_000, 10)])
+def test_a_pass_over_a_sample_reads_no_larger_tiles_than_one_over_all(shape):
+    whole = ChunkedSubmatrix.whole(da.zeros(shape))
+    some = np.arange(0, max(shape), 2500)
+    sample = whole.only(some) if whole.is_wide else whole.at(some)
+    assert math.prod(map(max, sample.chunks)) < 2 * whole.tile_cells

@@ -183,6 +183,10 @@ class ChunkedSubmatrix(Submatrix):
         """Any other tile would need every chunk at once."""
         return self.is_wide
 
+    def cuts(self, wide: bool) -> tuple[int, ...]:
+        """Those of the whole array, since a tile is read whole, however little of it is wanted."""
+        return Submatrix.cuts(self.unselected(), wide)
+
     @property
     def chunks(self) -> Chunks:
         whole: list[tuple[int, ...]] = [(side,) for side in self.values.shape]
