@@ -1,6 +1,6 @@
-"""Every number of the default model that can move an answer. docs/noise.md has the equations.
+"""The default model's tuning constants. docs/noise.md has the equations.
 
-The numbers in the other files of this package choose a solver, or guard against rounding.
+The other files of this package have the sizes of samples, the choice of solvers, and guards.
 """
 
 # The scale. A logarithm adds this many counts beside size factors, and half of one without them.
