@@ -1,4 +1,4 @@
-"""The figures of docs/loadings.md: `python benchmarks/loadings.py [PART ...]`."""
+"""The figures for loadings in docs/results.md: `python benchmarks/loadings.py [PART ...]`."""
 
 import sys
 import time
