@@ -8,6 +8,7 @@ import xarray as xr
 from samples import findings, limit
 
 import fabcv
+from fabcv.labelled.default import factors
 from fabcv.numerics.published.bcv.curve import Curve
 from fabcv.paper import real_noise
 
@@ -459,3 +460,14 @@ def test_empty_rows_between_trending_ones_change_no_loading():
     data = trending()
     spaced = fabcv.fit(data.reindex(pd.date_range(*data.index[[0, -1]], freq="MS")))
     np.testing.assert_allclose(spaced["pattern"], fabcv.fit(data)["pattern"], atol=1e-6)
+
+
+@pytest.mark.filterwarnings("ignore::fabcv.FitWarning")
+def test_a_row_of_constants_alone_does_not_shift_the_others_noise_variances(monkeypatch):
+    noise, variances = uneven((200, 30))
+    data = np.column_stack([with_gaps(planted(noise)[0], 0.3), np.ones(200)])
+    data[0, :-1], given = np.nan, []
+    refitted = factors.refitted
+    monkeypatch.setattr(factors, "refitted", lambda *a: given.append(a[6]) or refitted(*a))
+    fabcv.fit(data)
+    assert given[0].argmax() == variances[1:].argmax()

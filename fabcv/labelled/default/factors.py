@@ -85,9 +85,9 @@ def _scored(model: Modelled, table: Table, estimate: Estimate) -> tuple[Factors,
     scoring, means = scores.learn(source, terms, scoring)
     if table.missing_cells and len(means):
         white, before = model.white, scoring.weights
-        shares, levels = 1 - white.seen**settings.steps, model.by_observation(white.divisors)
+        shares, noise = 1 - white.seen**settings.steps, model.by_observation(white.divisors)
         counts, filters = model.scaled.cells.seen[table.rows], model.autocorrelation
-        scoring = refitted(source, terms, means, scoring, shares, counts, levels, filters)
+        scoring = refitted(source, terms, means, scoring, shares, counts, noise[present], filters)
         variance = variance * before / scoring.weights
         first = replace(first, effects=scoring.effects, loadings=scoring.loadings)
         scoring, means = scores.learn(source, terms, scoring)

@@ -43,7 +43,7 @@ def _regressed(
     source: Submatrix, regressors: Floats, scoring: Scoring, shares: Floats,
     variances: Floats, correlation: float,
 ) -> Scoring:  # fmt: skip
-    found, regressors = np.hstack([scoring.effects, scoring.loadings]), np.nan_to_num(regressors)
+    found = np.hstack([scoring.effects, scoring.loadings])
     deviations, reach = np.sqrt(variances), np.sqrt(outlier_limit(len(variances)) / scoring.weights)
     terms, correlations = scoring.effects.shape[1], sorted({0.0, correlation})
     # A loading is expected to be of the size of its factor's others, in units of the noise.
