@@ -83,12 +83,13 @@ def _stepped(fit: xr.Dataset) -> Bools:
 def _differences(fit: xr.Dataset) -> Floats | None:
     if not _takes_differences(fit):
         return None
-    values = modelled(fit)[np.ix_(used_in(fit), _stepped(fit))].astype(float)
+    stepped = _stepped(fit)
+    values = modelled(fit)[np.ix_(used_in(fit), stepped)].astype(float)
     steps, seen, times = np.diff(values), ~np.isnan(values), np.arange(values.shape[1])
     # A series of a lower frequency steps with the factors, and its own part is spread between.
     common, wanted = common_parts(fit, np.flatnonzero(used_in(fit))), seen_changes(seen)
     for row in np.flatnonzero((wanted & np.isnan(steps)).any(axis=1)).tolist():
-        shared = common(row)[_stepped(fit)]
+        shared = common(row)[stepped]
         at = times[known := np.isfinite(values[row] - shared)]
         own = np.interp(times, at, (values[row] - shared)[known])
         gap = max(np.ptp(at) / max(len(at) - 1, 1), 1)
